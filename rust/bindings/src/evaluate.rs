@@ -1,0 +1,7 @@
+//! Evaluation on numpy arrays.
+
+use pyo3::prelude::*;
+
+pub fn register(_module: &Bound<'_, PyModule>) -> PyResult<()> {
+    Ok(())
+}

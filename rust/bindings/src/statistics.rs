@@ -1,0 +1,7 @@
+//! Moments and Sobol indices.
+
+use pyo3::prelude::*;
+
+pub fn register(_module: &Bound<'_, PyModule>) -> PyResult<()> {
+    Ok(())
+}

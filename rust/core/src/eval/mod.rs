@@ -1,0 +1,1 @@
+//! Fast evaluation of an interpolant and its gradient.

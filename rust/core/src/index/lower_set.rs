@@ -1,0 +1,278 @@
+//! A downward-closed set of sparse multi-indices.
+
+use hashbrown::HashTable;
+
+use crate::error::require;
+use crate::interrupt::Pacer;
+use crate::limits::{self, MAX_DEGREE, MAX_INPUTS, MAX_NODES};
+use crate::{Error, Result, memory};
+
+/// One non-zero component of a multi-index. An index is a slice of these, sorted by input.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct Entry {
+    input: u16,
+    degree: u16,
+}
+
+impl Entry {
+    /// Both numbers must be within the [`limits`].
+    #[inline]
+    pub fn new(input: usize, degree: usize) -> Self {
+        debug_assert!(input < MAX_INPUTS && degree <= MAX_DEGREE + 1);
+        Self {
+            input: input as u16,
+            degree: degree as u16,
+        }
+    }
+
+    /// Position of the input.
+    #[inline]
+    pub fn input(self) -> usize {
+        self.input.into()
+    }
+
+    /// Degree in that input.
+    #[inline]
+    pub fn degree(self) -> usize {
+        self.degree.into()
+    }
+
+    /// An index hashes to the sum over its entries, so a neighbour's hash is one update away.
+    #[inline]
+    fn hash(self) -> u64 {
+        if self.degree == 0 {
+            return 0;
+        }
+        let key = (u64::from(self.input) << 16) | u64::from(self.degree);
+        let spread = key.wrapping_mul(0x9e37_79b9_7f4a_7c15);
+        (spread ^ (spread >> 29))
+            .wrapping_mul(0xbf58_476d_1ce4_e5b9)
+            .rotate_left(32)
+    }
+
+    #[inline]
+    fn lowered(self) -> Self {
+        Self {
+            degree: self.degree - 1,
+            ..self
+        }
+    }
+}
+
+fn hash(index: &[Entry]) -> u64 {
+    index
+        .iter()
+        .fold(0, |sum, entry| sum.wrapping_add(entry.hash()))
+}
+
+/// A set that holds, with each index, every index below it.
+///
+/// Ids count up in order of insertion and never change. Id 0 is the zero index, and an index
+/// comes after all those below it, so every prefix of the set is itself a lower set.
+#[derive(Clone, Debug)]
+pub struct LowerSet {
+    /// Index `id` owns `starts[id]..starts[id + 1]` of `entries` and of `below`.
+    starts: Vec<u32>,
+    entries: Vec<Entry>,
+    below: Vec<u32>,
+    ids: HashTable<u32>,
+    max_degrees: Vec<usize>,
+}
+
+impl LowerSet {
+    /// The set that holds only the zero index.
+    pub fn new(inputs: usize) -> Result<Self> {
+        require!(inputs > 0, "at least one input is needed");
+        limits::check("inputs", inputs, MAX_INPUTS)?;
+        let mut ids = HashTable::new();
+        ids.insert_unique(0, 0, |_| 0);
+        Ok(Self {
+            starts: vec![0, 0],
+            entries: Vec::new(),
+            below: Vec::new(),
+            ids,
+            max_degrees: vec![0; inputs],
+        })
+    }
+
+    /// Number of indices, at least 1.
+    #[expect(clippy::len_without_is_empty, reason = "the set is never empty")]
+    pub fn len(&self) -> usize {
+        self.starts.len() - 1
+    }
+
+    /// Number of inputs.
+    pub fn inputs(&self) -> usize {
+        self.max_degrees.len()
+    }
+
+    /// Number of non-zero entries over all indices.
+    pub fn entry_count(&self) -> usize {
+        self.entries.len()
+    }
+
+    /// Each input's largest degree.
+    pub fn max_degrees(&self) -> &[usize] {
+        &self.max_degrees
+    }
+
+    /// The non-zero entries of an index.
+    #[inline]
+    pub fn index(&self, id: usize) -> &[Entry] {
+        &self.entries[self.starts[id] as usize..self.starts[id + 1] as usize]
+    }
+
+    /// For each entry of the index, the id of the index with that entry lowered by one.
+    #[inline]
+    pub fn below(&self, id: usize) -> &[u32] {
+        &self.below[self.starts[id] as usize..self.starts[id + 1] as usize]
+    }
+
+    /// Every index, by id.
+    pub fn iter(&self) -> impl ExactSizeIterator<Item = &[Entry]> {
+        (0..self.len()).map(|id| self.index(id))
+    }
+
+    /// The id of an index, if the set holds it.
+    #[inline]
+    pub fn find(&self, index: &[Entry]) -> Option<usize> {
+        let found = self
+            .ids
+            .find(hash(index), |&id| self.index(id as usize) == index);
+        found.map(|&id| id as usize)
+    }
+
+    /// Appends to `ids` what [`below`](Self::below) would give for `index`. Returns false, having
+    /// appended nothing, if the set lacks one of them: the index is not admissible.
+    pub fn find_below(&self, index: &[Entry], ids: &mut Vec<u32>) -> bool {
+        let (whole, before) = (hash(index), ids.len());
+        for (position, &entry) in index.iter().enumerate() {
+            let lowered = entry.lowered();
+            let key = whole
+                .wrapping_sub(entry.hash())
+                .wrapping_add(lowered.hash());
+            let kept = usize::from(lowered.degree > 0);
+            let found = self.ids.find(key, |&id| {
+                let other = self.index(id as usize);
+                other.len() + 1 == index.len() + kept
+                    && (kept == 0 || other[position] == lowered)
+                    && other.iter().zip(&index[..position]).all(|(a, b)| a == b)
+                    && other[position + kept..].iter().eq(&index[position + 1..])
+            });
+            let Some(&id) = found else {
+                ids.truncate(before);
+                return false;
+            };
+            ids.push(id);
+        }
+        true
+    }
+
+    /// Makes room for `indices` more indices with `entries` entries in all.
+    pub fn reserve(&mut self, indices: usize, entries: usize) -> Result<()> {
+        limits::check("nodes", self.len().saturating_add(indices), MAX_NODES)?;
+        memory::reserve(&mut self.starts, indices)?;
+        memory::reserve(&mut self.entries, entries)?;
+        memory::reserve(&mut self.below, entries)?;
+        let rehash = rehasher(&self.starts, &self.entries);
+        (self.ids.try_reserve(indices, rehash)).map_err(|_| Error::Memory(5 * indices))
+    }
+
+    /// Adds a new index whose lower neighbours are all in the set, and returns its id.
+    pub fn insert(&mut self, index: &[Entry]) -> Result<usize> {
+        require!(
+            index.is_sorted_by(|a, b| a.input < b.input)
+                && index.iter().all(|entry| entry.input() < self.inputs()
+                    && (1..=MAX_DEGREE).contains(&entry.degree())),
+            "an index needs increasing inputs under {} and degrees from 1 to {MAX_DEGREE}",
+            self.inputs()
+        );
+        require!(self.find(index).is_none(), "an index is listed twice");
+        self.reserve(1, index.len())?;
+        let mut below = std::mem::take(&mut self.below);
+        let admissible = self.find_below(index, &mut below);
+        self.below = below;
+        require!(admissible, "an index comes before one that is below it");
+
+        let id = self.len();
+        self.entries.extend_from_slice(index);
+        self.starts.push(self.entries.len() as u32);
+        let rehash = rehasher(&self.starts, &self.entries);
+        self.ids.insert_unique(hash(index), id as u32, rehash);
+        for entry in index {
+            let top = &mut self.max_degrees[entry.input()];
+            *top = entry.degree().max(*top);
+        }
+        Ok(id)
+    }
+
+    /// Adds an index and everything below it that the set lacks.
+    pub fn insert_closed(&mut self, index: &[Entry]) -> Result<()> {
+        let mut pacer = Pacer::default();
+        let mut wanted = vec![index.to_vec()];
+        while let Some(top) = wanted.last() {
+            pacer.advance(64)?;
+            let mut neighbours = (0..top.len()).map(|position| lowered(top, position));
+            if self.find(top).is_some() {
+                wanted.pop();
+            } else if let Some(missing) = neighbours.find(|lower| self.find(lower).is_none()) {
+                wanted.push(missing);
+            } else {
+                self.insert(top)?;
+                wanted.pop();
+            }
+        }
+        Ok(())
+    }
+
+    /// Keeps only the first `len` indices, and at least the zero index.
+    pub fn truncate(&mut self, len: usize) {
+        let len = len.max(1);
+        if len >= self.len() {
+            return;
+        }
+        for id in (len..self.len()).rev() {
+            // The last index of an input's top degree to go is the one on its axis.
+            if let &[entry] = self.index(id) {
+                self.max_degrees[entry.input()] = entry.degree() - 1;
+            }
+            let key = hash(self.index(id));
+            if let Ok(slot) = self.ids.find_entry(key, |&other| other as usize == id) {
+                slot.remove();
+            }
+        }
+        self.starts.truncate(len + 1);
+        self.entries.truncate(self.starts[len] as usize);
+        self.below.truncate(self.starts[len] as usize);
+    }
+
+    /// The largest lower set within the indices that are `wanted`, and the ids they have here.
+    /// The zero index is always kept.
+    pub fn lower_part(&self, wanted: &[bool]) -> Result<(Self, Vec<usize>)> {
+        let mut part = Self::new(self.inputs())?;
+        let mut kept = memory::filled(true, self.len())?;
+        let mut ids = vec![0];
+        let mut pacer = Pacer::default();
+        for id in 1..self.len() {
+            pacer.advance(64)?;
+            kept[id] = wanted[id] && self.below(id).iter().all(|&lower| kept[lower as usize]);
+            if kept[id] {
+                part.insert(self.index(id))?;
+                ids.push(id);
+            }
+        }
+        Ok((part, ids))
+    }
+}
+
+fn rehasher<'a>(starts: &'a [u32], entries: &'a [Entry]) -> impl Fn(&u32) -> u64 + 'a {
+    |&id| hash(&entries[starts[id as usize] as usize..starts[id as usize + 1] as usize])
+}
+
+/// `index` with the entry at `position` lowered by one.
+fn lowered(index: &[Entry], position: usize) -> Vec<Entry> {
+    let mut lower = index.to_vec();
+    lower[position] = lower[position].lowered();
+    lower.retain(|entry| entry.degree > 0);
+    lower
+}

@@ -1,0 +1,1 @@
+//! Moments and Sobol indices, exact from the orthonormal coefficients.

@@ -1,0 +1,229 @@
+//! Changes of basis on a lower set: a triangular 1-D transform along its lines, input by input.
+
+use crate::index::LowerSet;
+use crate::input::Recurrence;
+use crate::interrupt::Pacer;
+use crate::{Axis, Result, memory};
+
+/// The indices that have each (input, degree), with the id one step down that input's line.
+struct Layers {
+    /// Input `k` at degree `j` is layer `first_layer[k] + j - 1`.
+    first_layer: Vec<usize>,
+    starts: Vec<usize>,
+    links: Vec<[u32; 2]>,
+}
+
+impl Layers {
+    fn new(set: &LowerSet) -> Result<Self> {
+        let mut first_layer = vec![0];
+        for (input, degrees) in set.max_degrees().iter().enumerate() {
+            first_layer.push(first_layer[input] + degrees);
+        }
+        // A counting sort; `starts` is shifted by one until the links are placed.
+        let mut starts = vec![0; first_layer[set.inputs()] + 2];
+        for entry in set.iter().flatten() {
+            starts[first_layer[entry.input()] + entry.degree() + 1] += 1;
+        }
+        for layer in 1..starts.len() {
+            starts[layer] += starts[layer - 1];
+        }
+        let mut links = memory::filled([0; 2], set.entry_count())?;
+        let mut pacer = Pacer::default();
+        for id in 0..set.len() {
+            pacer.advance(8)?;
+            for (entry, &below) in set.index(id).iter().zip(set.below(id)) {
+                let next = &mut starts[first_layer[entry.input()] + entry.degree()];
+                links[*next] = [id as u32, below];
+                *next += 1;
+            }
+        }
+        Ok(Self {
+            first_layer,
+            starts,
+            links,
+        })
+    }
+
+    fn layer(&self, input: usize, degree: usize) -> &[[u32; 2]] {
+        let layer = self.first_layer[input] + degree - 1;
+        &self.links[self.starts[layer]..self.starts[layer + 1]]
+    }
+}
+
+/// Applies transforms to tables that have one row per index of a set.
+pub(crate) struct Transforms<'a> {
+    axes: &'a [Axis],
+    set: &'a LowerSet,
+    layers: Layers,
+}
+
+impl<'a> Transforms<'a> {
+    pub(crate) fn new(axes: &'a [Axis], set: &'a LowerSet) -> Result<Self> {
+        let layers = Layers::new(set)?;
+        Ok(Self { axes, set, layers })
+    }
+
+    /// Turns values at the nodes into surpluses: forward substitution along each line.
+    pub(crate) fn values_to_surpluses(&self, table: &mut [f64]) -> Result<()> {
+        let width = table.len() / self.set.len();
+        let mut down = memory::filled(0, self.set.len())?;
+        let mut pacer = Pacer::default();
+        for (input, axis) in self.axes.iter().enumerate() {
+            for degree in 1..=self.set.max_degrees()[input] {
+                let basis: Vec<f64> = axis.basis(axis.nodes()[degree]).take(degree).collect();
+                for &[id, below] in self.layers.layer(input, degree) {
+                    pacer.advance(degree * width)?;
+                    down[id as usize] = below;
+                    let (lower_rows, row) = split_row(table, id as usize, width);
+                    let line = line_below(&down, below, &basis);
+                    if let [value] = row {
+                        *value = line.fold(*value, |rest, (lower, h)| rest - h * lower_rows[lower]);
+                        continue;
+                    }
+                    for (lower, h) in line {
+                        add_scaled(row, -h, &lower_rows[lower * width..][..width]);
+                    }
+                }
+            }
+        }
+        Ok(())
+    }
+
+    /// Turns surpluses into coefficients of the orthonormal polynomials.
+    pub(crate) fn surpluses_to_orthonormal(&self, table: &mut [f64]) -> Result<()> {
+        let width = table.len() / self.set.len();
+        let mut down = memory::filled(0, self.set.len())?;
+        let mut pacer = Pacer::default();
+        for (input, axis) in self.axes.iter().enumerate() {
+            let top = self.set.max_degrees()[input];
+            let mut expansion = Expansion::new(axis, top)?;
+            for degree in 1..=top {
+                let shares = expansion.advance();
+                for &[id, below] in self.layers.layer(input, degree) {
+                    pacer.advance(degree * width)?;
+                    down[id as usize] = below;
+                    let (lower_rows, row) = split_row(table, id as usize, width);
+                    for (lower, share) in line_below(&down, below, &shares[..degree]) {
+                        add_scaled(&mut lower_rows[lower * width..][..width], share, row);
+                    }
+                    row.iter_mut().for_each(|value| *value *= shares[degree]);
+                }
+            }
+        }
+        Ok(())
+    }
+
+    /// The weights whose sum against the values at the nodes is the interpolant's mean: the
+    /// transpose of the surplus transform, applied to the means of the basis functions.
+    pub(crate) fn quadrature_weights(&self) -> Result<Vec<f64>> {
+        let mut weights = basis_products(self.axes, self.set, |shares| shares[0])?;
+        let mut down = memory::filled(0, self.set.len())?;
+        let mut pacer = Pacer::default();
+        for (input, axis) in self.axes.iter().enumerate() {
+            let degrees = 1..=self.set.max_degrees()[input];
+            for &[id, below] in degrees.clone().flat_map(|j| self.layers.layer(input, j)) {
+                down[id as usize] = below;
+            }
+            for degree in degrees.rev() {
+                let basis: Vec<f64> = axis.basis(axis.nodes()[degree]).take(degree).collect();
+                for &[id, below] in self.layers.layer(input, degree) {
+                    pacer.advance(degree)?;
+                    for (lower, h) in line_below(&down, below, &basis) {
+                        weights[lower] -= h * weights[id as usize];
+                    }
+                }
+            }
+        }
+        Ok(weights)
+    }
+}
+
+/// The root mean square of each index's Newton basis function under the inputs' distribution.
+pub(crate) fn basis_norms(axes: &[Axis], set: &LowerSet) -> Result<Vec<f64>> {
+    basis_products(axes, set, |shares| {
+        shares.iter().map(|c| c * c).sum::<f64>().sqrt()
+    })
+}
+
+/// For each index, the product over its inputs of a `measure` of the 1-D basis function's
+/// orthonormal coefficients.
+fn basis_products(axes: &[Axis], set: &LowerSet, measure: fn(&[f64]) -> f64) -> Result<Vec<f64>> {
+    let mut factors = Vec::with_capacity(axes.len());
+    for (axis, &top) in axes.iter().zip(set.max_degrees()) {
+        crate::interrupt::poll()?;
+        let mut expansion = Expansion::new(axis, top)?;
+        factors.push(
+            (0..top)
+                .map(|_| measure(expansion.advance()))
+                .collect::<Vec<_>>(),
+        );
+    }
+    let mut products = memory::with_capacity(set.len())?;
+    products.extend(set.iter().map(|index| {
+        let factors = index
+            .iter()
+            .map(|entry| factors[entry.input()][entry.degree() - 1]);
+        factors.product::<f64>()
+    }));
+    Ok(products)
+}
+
+/// The orthonormal coefficients of an axis's Newton polynomials, one degree after another.
+struct Expansion<'a> {
+    axis: &'a Axis,
+    recurrence: Recurrence,
+    shares: Vec<f64>,
+}
+
+impl<'a> Expansion<'a> {
+    fn new(axis: &'a Axis, top: usize) -> Result<Self> {
+        Ok(Self {
+            axis,
+            recurrence: axis.input().recurrence(top)?,
+            shares: vec![1.0],
+        })
+    }
+
+    /// Multiplies by the next Newton factor, which acts through the Jacobi matrix.
+    fn advance(&mut self) -> &[f64] {
+        let degree = self.shares.len() - 1;
+        let (node, scale) = (self.axis.nodes()[degree], self.axis.scales()[degree]);
+        let Recurrence { a, b } = &self.recurrence;
+        self.shares.push(0.0);
+        let mut previous = 0.0;
+        for j in 0..=degree + 1 {
+            let share = self.shares[j];
+            let from_above = self.shares.get(j + 1).map_or(0.0, |next| b[j + 1] * next);
+            self.shares[j] = scale * (b[j] * previous + (a[j] - node) * share + from_above);
+            previous = share;
+        }
+        &self.shares
+    }
+}
+
+/// Walks down a line from `first`, pairing each id with the factor of its degree.
+#[inline]
+fn line_below<'a>(
+    down: &'a [u32],
+    first: u32,
+    factors: &'a [f64],
+) -> impl Iterator<Item = (usize, f64)> + 'a {
+    factors.iter().rev().scan(first as usize, |next, &factor| {
+        let id = std::mem::replace(next, down[*next] as usize);
+        Some((id, factor))
+    })
+}
+
+/// The rows before `id`, and row `id`.
+#[inline]
+fn split_row(table: &mut [f64], id: usize, width: usize) -> (&mut [f64], &mut [f64]) {
+    let (before, rest) = table.split_at_mut(id * width);
+    (before, &mut rest[..width])
+}
+
+#[inline]
+fn add_scaled(target: &mut [f64], factor: f64, source: &[f64]) {
+    for (target, source) in target.iter_mut().zip(source) {
+        *target += factor * source;
+    }
+}
