@@ -38,14 +38,50 @@ pub struct Input {
 impl Input {
     /// An input that is uniform on `[low, high]`.
     pub fn range(low: f64, high: f64) -> Result<Self> {
-        require!(low.is_finite() && high.is_finite(), "bounds must be finite");
-        require!(low < high, "the lower bound must be under the upper bound");
+        require!(
+            low.is_finite() && high.is_finite(),
+            "the bounds must be finite, but are ({low:?}, {high:?})"
+        );
+        require!(
+            low != high,
+            "both bounds are {low:?}: fix a constant inside the model instead"
+        );
+        require!(
+            low < high,
+            "the bounds ({low:?}, {high:?}) are reversed: the lower one comes first"
+        );
+        require!(
+            (high - low).is_finite(),
+            "the width of the bounds ({low:?}, {high:?}) overflows: use larger units"
+        );
         let map = Map {
             logarithmic: false,
             center: low / 2.0 + high / 2.0,
             scale: high / 2.0 - low / 2.0,
         };
-        Ok(Self { low, high, map })
+        let input = Self { low, high, map };
+        require!(
+            input.max_degree() >= 16 && map.scale > 1e-290,
+            "the bounds ({low:?}, {high:?}) are too narrow for floating point to resolve: \
+             shift or rescale the input"
+        );
+        Ok(input)
+    }
+
+    /// Rebuilds an input from what [`describe`](Self::describe) gave. Any numbers are safe to pass.
+    pub fn from_description(kind: &str, numbers: &[f64]) -> Result<Self> {
+        match (kind, numbers) {
+            ("range", &[low, high]) => Self::range(low, high),
+            _ => Err(crate::Error::Invalid(format!(
+                "{kind:?} with {} numbers describes no input",
+                numbers.len()
+            ))),
+        }
+    }
+
+    /// The kind of input and the finite numbers that define it.
+    pub fn describe(&self) -> (&'static str, Vec<f64>) {
+        ("range", vec![self.low, self.high])
     }
 
     /// The support in the user's units; an end may be infinite.
@@ -70,7 +106,11 @@ impl Input {
 
     /// The value in the user's units, never outside the support.
     pub fn to_user(&self, t: f64) -> f64 {
-        (self.map.center + self.map.scale * t).clamp(self.low, self.high)
+        match t {
+            ..=-1.0 => self.low,
+            1.0.. => self.high,
+            _ => (self.map.center + self.map.scale * t).clamp(self.low, self.high),
+        }
     }
 
     /// The canonical coordinate under which a share `probability` of the distribution lies.
@@ -80,7 +120,9 @@ impl Input {
 
     /// The highest degree for which nodes and a recurrence can be had.
     pub fn max_degree(&self) -> usize {
-        MAX_DEGREE
+        // Nodes crowd to within 1 / degree² at the ends, and must stay distinct once rounded.
+        let rounding = f64::EPSILON * self.low.abs().max(self.high.abs());
+        MAX_DEGREE.min(((self.map.scale / rounding).sqrt() / 2.0) as usize)
     }
 
     /// The recurrence with entries `0..=degree`.
