@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence, Set
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
@@ -55,6 +56,18 @@ class Inputs:
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Inputs.from_description, (self.describe(),)
+
+    @contextmanager
+    def naming_errors(self) -> Iterator[None]:
+        """Put the input's name into the core's errors, which start "input 3: "."""
+        try:
+            yield
+        except ValueError as error:
+            match = re.match(r"input (\d+): ", str(error))
+            if match is None or not self._named or int(match[1]) >= len(self):
+                raise
+            name, cause = self._names[int(match[1])], str(error)[match.end() :]
+            raise ValueError(f"input {name!r}: {cause}") from None
 
     def describe(self) -> dict[str, Any]:
         """Strings and finite numbers, from which `from_description` rebuilds equal inputs."""

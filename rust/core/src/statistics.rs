@@ -1,1 +1,0 @@
-//! Moments and Sobol indices, exact from the orthonormal coefficients.
