@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import operator
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -153,15 +152,14 @@ class Rule:
         return type(self).custom, self._key
 
     def _checked(self, what: str, value: int, largest: int) -> int:
-        if isinstance(value, bool) or not hasattr(value, "__index__"):
+        if isinstance(value, bool) or not isinstance(value, int | np.integer):
             raise TypeError(f"{what} must be an integer, not {type(value).__name__}")
-        value = operator.index(value)
         if not 0 <= value <= largest:
             raise ValueError(
                 f"{what} must be between 0 and {largest} for the {self.name or 'custom'} rule, "
                 f"not {value}"
             )
-        return value
+        return int(value)
 
     def _describe(self) -> str | dict[str, list[Any]]:
         """Data for JSON, from which `_from_description` rebuilds the rule exactly."""

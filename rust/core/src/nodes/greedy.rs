@@ -7,6 +7,7 @@ use super::lagrange::Lagrange;
 use super::leja::Probes;
 use super::{checked_and_sorted, min_lebesgue};
 use crate::Result;
+use crate::error::require;
 use crate::interrupt::Pacer;
 use crate::limits::{self, MAX_DEGREE};
 
@@ -71,6 +72,12 @@ impl Greedy {
             return Ok(progress);
         }
         checked_and_sorted(known)?;
+        // Overflow would disable the bounds that keep the searches short.
+        let amplification = Lagrange::new(known)?.lebesgue_maximum()?.1.score;
+        require!(
+            amplification < libm::log(1e30),
+            "the stored nodes are too unevenly spread to continue from"
+        );
         Ok(Progress::new(known.to_vec()))
     }
 
@@ -128,5 +135,42 @@ impl Progress {
             self.nodes.push(node);
         }
         Ok(())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn continued(greedy: Greedy, start: &[f64], count: usize) -> Vec<f64> {
+        let mut progress = Progress::new(start.to_vec());
+        progress.advance(greedy, count).unwrap();
+        progress.nodes
+    }
+
+    #[test]
+    fn the_optimiser_reproduces_the_table_on_any_number_of_threads() {
+        for greedy in [Greedy::MaxLebesgue, Greedy::MinLebesgue, Greedy::MinDelta] {
+            let table = greedy.table();
+            assert_eq!(table.len(), 513);
+            assert_eq!(greedy.optimize(64).unwrap(), table[..64]);
+            for threads in [1, 3] {
+                crate::parallel::set_num_threads(threads).unwrap();
+                assert_eq!(continued(greedy, &table[..512], 513), table);
+            }
+        }
+    }
+
+    #[test]
+    fn leja_bounds_never_hide_the_best_gap() {
+        let nodes = Greedy::Leja.optimize(1500).unwrap();
+        for count in (1..200).chain([700, 1499]) {
+            let known = &nodes[..count];
+            let gaps = Lagrange::new(known).unwrap().gaps;
+            let peaks: Vec<_> = gaps.iter().map(|gap| gap.product_peak(known)).collect();
+            let best = crate::nodes::search::best(&peaks).unwrap();
+            assert_eq!(peaks[best].at, nodes[count]);
+            assert_eq!(continued(Greedy::Leja, known, count + 1), nodes[..=count]);
+        }
     }
 }

@@ -10,6 +10,7 @@
 use std::cmp::Ordering;
 use std::collections::BinaryHeap;
 
+use super::MIN_SPACING;
 use super::lagrange::{Lagrange, log_product, log_product_derivatives, sums};
 use super::search::{Candidate, best, map_gaps};
 use crate::Result;
@@ -26,6 +27,8 @@ pub(super) fn next_node(basis: &Lagrange) -> Result<f64> {
     for (low, high) in surviving_brackets(basis)? {
         minima.push(local_minimum(basis, low, high)?);
     }
+    // Bisection only approaches an end of the interval, so the ends are tried as they are.
+    minima.retain(|minimum| minimum.at.abs() < 1.0 - MIN_SPACING);
     for end in basis.gaps.iter().filter_map(|gap| gap.free_end) {
         let score = -basis.with_node(end).lebesgue_maximum()?.1.score;
         minima.push(Candidate { at: end, score });

@@ -34,7 +34,8 @@ pub(crate) fn peak(mut low: f64, mut high: f64, derivatives: impl Fn(f64) -> (f6
     for _ in 0..100 {
         let (slope, curvature) = derivatives(x);
         let step = -slope / curvature;
-        if curvature < 0.0 && (step.abs() <= last_step || x + step == x) {
+        let inside = low < x + step && x + step < high;
+        if inside && curvature < 0.0 && (step.abs() <= last_step || x + step == x) {
             return x + step;
         }
         if slope > 0.0 {
