@@ -1,7 +1,198 @@
-//! Evaluation on numpy arrays.
+//! Evaluation on numpy arrays, and the settings that govern it.
 
+mod array;
+
+use std::sync::{Arc, OnceLock};
+
+use pyo3::exceptions::{PyTypeError, PyValueError};
+use pyo3::intern;
 use pyo3::prelude::*;
+use pyo3::types::{PyString, PyTuple};
+use quasigrid::eval::{self, InstructionSet, Outside, Points};
+use quasigrid::{Error, parallel};
 
-pub fn register(_module: &Bound<'_, PyModule>) -> PyResult<()> {
-    Ok(())
+use crate::call::{detached, to_python};
+use crate::grid::Interpolant;
+use array::{ArrayPoints, Output};
+
+/// Calls that cost less, about 10 µs, keep the GIL: getting it back can take far longer.
+const TINY_COST: usize = 1 << 18;
+
+/// Values and gradients of an interpolant. A subclass supplies `_as_array(x)`, which turns
+/// whatever is not a plain float64 or float32 array into one.
+#[pyclass(frozen, subclass, module = "quasigrid._core")]
+pub struct Evaluator {
+    interpolant: Arc<quasigrid::Interpolant>,
+    #[pyo3(get, name = "_input_names")]
+    names: Py<PyTuple>,
+    #[pyo3(get, name = "_inputs_are_named")]
+    named: bool,
+    output_shape: Vec<usize>,
+    core: OnceLock<eval::Evaluator>,
+}
+
+#[pymethods]
+impl Evaluator {
+    #[new]
+    fn new(
+        interpolant: &Interpolant,
+        names: Bound<'_, PyTuple>,
+        named: bool,
+        output_shape: Vec<usize>,
+    ) -> PyResult<Self> {
+        let (inputs, outputs) = (interpolant.0.grid().axes().len(), interpolant.0.outputs());
+        let size = (output_shape.iter()).try_fold(1usize, |size, &length| size.checked_mul(length));
+        if names.len() != inputs || size != Some(outputs) {
+            return Err(PyValueError::new_err(format!(
+                "{} names and an output of shape {output_shape:?} do not fit {inputs} inputs and \
+                 {outputs} outputs",
+                names.len()
+            )));
+        }
+        Ok(Self {
+            interpolant: Arc::clone(&interpolant.0),
+            names: names.unbind(),
+            named,
+            output_shape,
+            core: OnceLock::new(),
+        })
+    }
+
+    #[pyo3(signature = (x, outside = Mode(Outside::Raise)))]
+    fn __call__<'py>(
+        this: &Bound<'py, Self>,
+        x: &Bound<'py, PyAny>,
+        outside: Mode,
+    ) -> PyResult<Bound<'py, PyAny>> {
+        let [values, _] = Self::evaluate(this, x, outside.0, true, false)?;
+        Ok(values)
+    }
+
+    /// The values, or `None` unless `with_values`, and the gradients.
+    fn _differentiate<'py>(
+        this: &Bound<'py, Self>,
+        x: &Bound<'py, PyAny>,
+        outside: Mode,
+        with_values: bool,
+    ) -> PyResult<(Bound<'py, PyAny>, Bound<'py, PyAny>)> {
+        Ok(Self::evaluate(this, x, outside.0, with_values, true)?.into())
+    }
+}
+
+impl Evaluator {
+    fn core(&self, py: Python<'_>) -> PyResult<&eval::Evaluator> {
+        if let Some(core) = self.core.get() {
+            return Ok(core);
+        }
+        // Threads may race to build it. The cell is only locked under the GIL, so never at a fork.
+        let core = detached(py, || eval::Evaluator::new(&self.interpolant))?;
+        Ok(self.core.get_or_init(|| core))
+    }
+
+    /// The values and the gradients, with `None` for what is not wanted.
+    fn evaluate<'py>(
+        this: &Bound<'py, Self>,
+        x: &Bound<'py, PyAny>,
+        outside: Outside,
+        with_values: bool,
+        with_gradients: bool,
+    ) -> PyResult<[Bound<'py, PyAny>; 2]> {
+        let (py, own) = (this.py(), this.get());
+        let converted;
+        let array = match array::readable(x) {
+            Some(array) => array,
+            None => {
+                converted = this.call_method1(intern!(py, "_as_array"), (x,))?;
+                array::readable(&converted)
+                    .ok_or_else(|| PyTypeError::new_err("x must be an array of real numbers"))?
+            }
+        };
+        let core = own.core(py)?;
+        let inputs = own.interpolant.grid().axes().len();
+        let points = ArrayPoints::new(array, inputs)?;
+        let output = |last: &[usize]| Output::new(py, &[points.shape(), &own.output_shape, last]);
+        let mut values = with_values.then(|| output(&[])).transpose()?;
+        let mut gradients = with_gradients.then(|| output(&[inputs])).transpose()?;
+
+        let numbers = [&mut values, &mut gradients].map(|out| out.as_mut().map(Output::numbers));
+        let work = || {
+            let [values, gradients] = numbers;
+            core.evaluate(&points, outside, values, gradients)
+        };
+        let outcome = if core.cost(points.count(), with_gradients) < TINY_COST {
+            work()
+        } else {
+            py.detach(work)
+        };
+        match outcome {
+            Ok(()) => Ok([values, gradients].map(|out| {
+                out.map_or_else(|| py.None().into_bound(py), |out| out.into_python(py))
+            })),
+            Err(Error::Input { input, cause }) => {
+                let name = own.names.bind(py).get_item(input)?.repr()?;
+                Err(PyValueError::new_err(format!("input {name}: {cause}")))
+            }
+            Err(error) => Err(to_python(error)),
+        }
+    }
+}
+
+/// The argument `outside`.
+struct Mode(Outside);
+
+impl<'py> FromPyObject<'_, 'py> for Mode {
+    type Error = PyErr;
+
+    fn extract(value: Borrowed<'_, 'py, PyAny>) -> PyResult<Self> {
+        let text = value.cast::<PyString>().ok();
+        Ok(Self(
+            match text.as_ref().and_then(|text| text.to_str().ok()) {
+                Some("raise") => Outside::Raise,
+                Some("extrapolate") => Outside::Extrapolate,
+                Some("clip") => Outside::Clip,
+                Some("nan") => Outside::Nan,
+                _ => {
+                    return Err(PyValueError::new_err(format!(
+                        "outside must be 'raise', 'extrapolate', 'clip' or 'nan', not {}",
+                        value.repr()?
+                    )));
+                }
+            },
+        ))
+    }
+}
+
+#[pyfunction]
+fn set_num_threads(count: usize) -> PyResult<()> {
+    parallel::set_num_threads(count).map_err(to_python)
+}
+
+#[pyfunction]
+fn get_num_threads() -> usize {
+    parallel::num_threads()
+}
+
+/// The instruction set in use, and all that the processor has.
+#[pyfunction]
+fn instruction_sets() -> (&'static str, Vec<&'static str>) {
+    let available = InstructionSet::available().into_iter();
+    let names = available.map(InstructionSet::name).collect();
+    (InstructionSet::selected().name(), names)
+}
+
+#[pyfunction]
+fn is_instruction_set(name: &str) -> bool {
+    InstructionSet::at_most(name).is_some()
+}
+
+pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
+    // Reads `QUASIGRID_SIMD` now, so that its effect does not depend on what is called first.
+    InstructionSet::selected();
+    module.add("VERSION", env!("CARGO_PKG_VERSION"))?;
+    module.add("OPTIMIZED", !cfg!(debug_assertions))?;
+    module.add_function(wrap_pyfunction!(set_num_threads, module)?)?;
+    module.add_function(wrap_pyfunction!(get_num_threads, module)?)?;
+    module.add_function(wrap_pyfunction!(instruction_sets, module)?)?;
+    module.add_function(wrap_pyfunction!(is_instruction_set, module)?)?;
+    module.add_class::<Evaluator>()
 }

@@ -1,1 +1,111 @@
-//! Fast evaluation of an interpolant and its gradient.
+//! Values and gradients of an interpolant at many points.
+//!
+//! Each term's basis function is split into two factors, a head and a tail, that many terms
+//! share. The polynomial is then `Σ head · (Σ surplus · tail)`: a small table of factors per
+//! point, and a sparse matrix product that costs one fused multiply-add per term whatever the
+//! number of inputs. Vector lanes hold different points, so a point's result does not depend on
+//! the rest of its batch or on the number of threads.
+
+mod batch;
+mod domain;
+mod kernel;
+mod lanes;
+mod points;
+mod program;
+mod schedule;
+mod simd;
+mod split;
+mod table;
+
+pub use domain::Outside;
+pub use points::{Points, RowMajor};
+pub use simd::InstructionSet;
+
+use crate::error::require;
+use crate::{Interpolant, Result};
+use batch::{Batch, Results};
+use domain::Domain;
+use program::Program;
+
+/// An interpolant, laid out for fast evaluation.
+#[derive(Clone, Debug)]
+pub struct Evaluator {
+    domains: Vec<Domain>,
+    program: Program,
+    instruction_set: InstructionSet,
+}
+
+impl Evaluator {
+    /// Takes time linear in the size of the interpolant.
+    pub fn new(interpolant: &Interpolant) -> Result<Self> {
+        let axes = interpolant.grid().axes();
+        Ok(Self {
+            domains: axes.iter().map(|axis| Domain::new(axis.input())).collect(),
+            program: Program::new(interpolant)?,
+            instruction_set: InstructionSet::selected(),
+        })
+    }
+
+    /// The same evaluator on another instruction set.
+    pub fn with_instruction_set(self, instruction_set: InstructionSet) -> Self {
+        Self {
+            instruction_set,
+            ..self
+        }
+    }
+
+    /// Writes one row of outputs for each row of `points`, which are in the user's units.
+    /// A point outside the inputs' bounds is refused.
+    pub fn values(&self, points: &[f64], out: &mut [f64]) -> Result<()> {
+        let points = RowMajor::new(points, self.domains.len())?;
+        self.evaluate(&points, Outside::Raise, Some(out), None)
+    }
+
+    /// Writes the `values`, by point and output, and the `gradients`, by point, output and input.
+    pub fn evaluate(
+        &self,
+        points: &dyn Points,
+        outside: Outside,
+        values: Option<&mut [f64]>,
+        gradients: Option<&mut [f64]>,
+    ) -> Result<()> {
+        let (inputs, outputs) = (self.domains.len(), self.program.outputs);
+        require!(
+            points.inputs() == inputs,
+            "the points have {} coordinates, but there are {inputs} inputs",
+            points.inputs()
+        );
+        for (out, width) in [(&values, outputs), (&gradients, outputs * inputs)] {
+            require!(
+                (out.as_ref())
+                    .is_none_or(|out| points.count().checked_mul(width) == Some(out.len())),
+                "the result needs {width} numbers for each of {} points",
+                points.count()
+            );
+        }
+        let batch = Batch {
+            evaluator: self,
+            points,
+            outside,
+        };
+        let results = Results {
+            points: 0..points.count(),
+            values,
+            gradients,
+        };
+        schedule::run(&batch, results)
+    }
+
+    /// The cost of a call, in multiply-adds of a full vector unit: some 30 make a nanosecond.
+    pub fn cost(&self, points: usize, gradients: bool) -> usize {
+        let (inputs, outputs) = (self.domains.len(), self.program.outputs);
+        let (table, sums) = (4 * self.program.table.len(), self.program.multiply_adds());
+        let per_point = if gradients {
+            table + 3 * sums + outputs * (2 * table + 32 * inputs)
+        } else {
+            table + sums + 32 * outputs
+        };
+        // A few points cost as much as a whole tile.
+        (per_point + 32 * inputs).saturating_mul(points.max(16))
+    }
+}

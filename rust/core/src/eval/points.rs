@@ -1,0 +1,64 @@
+//! Where the points of a batch come from.
+
+use std::ops::Range;
+
+use crate::Result;
+use crate::error::require;
+
+/// Points in any layout. They are read a few at a time, so a batch is never copied whole.
+pub trait Points: Sync {
+    /// Number of points.
+    fn count(&self) -> usize;
+
+    /// Number of coordinates of each point.
+    fn inputs(&self) -> usize;
+
+    /// The relative spacing of the numbers in which the coordinates are stored.
+    fn epsilon(&self) -> f64 {
+        f64::EPSILON
+    }
+
+    /// Writes coordinate `k` of point `points.start + i` to `tile[k * width + i]`.
+    fn read(&self, points: Range<usize>, tile: &mut [f64], width: usize);
+}
+
+/// Points that follow one another in a slice.
+#[derive(Clone, Copy, Debug)]
+pub struct RowMajor<'a> {
+    coordinates: &'a [f64],
+    inputs: usize,
+}
+
+impl<'a> RowMajor<'a> {
+    /// Takes each `inputs` numbers as one point.
+    pub fn new(coordinates: &'a [f64], inputs: usize) -> Result<Self> {
+        require!(
+            inputs > 0 && coordinates.len().is_multiple_of(inputs),
+            "{} numbers do not make points of {inputs} coordinates",
+            coordinates.len()
+        );
+        Ok(Self {
+            coordinates,
+            inputs,
+        })
+    }
+}
+
+impl Points for RowMajor<'_> {
+    fn count(&self) -> usize {
+        self.coordinates.len() / self.inputs
+    }
+
+    fn inputs(&self) -> usize {
+        self.inputs
+    }
+
+    fn read(&self, points: Range<usize>, tile: &mut [f64], width: usize) {
+        let rows = &self.coordinates[points.start * self.inputs..points.end * self.inputs];
+        for (input, lanes) in tile.chunks_exact_mut(width).enumerate() {
+            for (lane, row) in lanes.iter_mut().zip(rows.chunks_exact(self.inputs)) {
+                *lane = row[input];
+            }
+        }
+    }
+}
