@@ -9,7 +9,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from . import _core
+from . import _core, _salib, _scipy
+from ._distributions import Distribution, real_number
 
 if TYPE_CHECKING:
     from numpy.typing import NDArray
@@ -96,10 +97,14 @@ def parse_inputs(inputs: Any) -> Inputs:
         return inputs
     names: list[str] = []
     if isinstance(inputs, Mapping):
-        if "num_vars" in inputs and "bounds" in inputs:
-            names, entries = list(inputs.get("names", ())), list(inputs["bounds"])
+        if _salib.is_problem(inputs):
+            names, entries = _salib.read_problem(inputs)
         else:
             names, entries = list(inputs), list(inputs.values())
+    elif hasattr(inputs, "columns"):
+        raise TypeError(
+            "inputs cannot be a table, whose rows and columns could be confused: pass a dict by name"
+        )
     elif _is_ordered(inputs):
         entries = inputs
     else:
@@ -109,13 +114,23 @@ def parse_inputs(inputs: Any) -> Inputs:
         )
     _check_names(names, len(entries))
     core = []
+    # Tabulating takes milliseconds, and one object often stands for many inputs.
+    entries, parsed = list(entries), dict[int, _core.Input]()
     for position, entry in enumerate(entries):
         with _blaming(repr(str(names[position])) if names else str(position)):
-            core.append(_parse_entry(entry))
+            if id(entry) not in parsed:
+                parsed[id(entry)] = _parse_entry(entry)
+        core.append(parsed[id(entry)])
     return Inputs(core, [str(name) for name in names])
 
 
 def _parse_entry(entry: Any) -> _core.Input:
+    if isinstance(entry, _salib.Entry):
+        entry = entry.resolve()
+    if isinstance(entry, Distribution):
+        return entry._input()
+    if _scipy.is_distribution(entry):
+        return _scipy.to_input(entry)
     if not _is_ordered(entry):
         raise TypeError(
             f"expected (low, high) or a distribution, got {entry!r:.60}; "
@@ -124,18 +139,6 @@ def _parse_entry(entry: Any) -> _core.Input:
     if len(entry) != 2:
         raise ValueError(f"expected (low, high), got a sequence of length {len(entry)}")
     return _core.Input("range", [real_number("a bound", bound) for bound in entry])
-
-
-def real_number(what: str, value: Any) -> float:
-    """`value` as a float, refusing the strings and complex numbers that `float` would take."""
-    if not isinstance(value, str | bytes | complex | np.complexfloating) and not _is_ordered(value):
-        try:
-            return float(value)
-        except OverflowError:
-            raise ValueError(f"{what} overflows a float") from None
-        except (TypeError, ValueError):
-            pass
-    raise TypeError(f"{what} must be a real number, not {value!r:.60}")
 
 
 def _is_ordered(value: Any) -> bool:

@@ -1,6 +1,7 @@
 //! Ranges and distributions.
 
 use pyo3::prelude::*;
+use quasigrid::input::Side;
 
 use crate::call::to_python;
 
@@ -14,6 +15,28 @@ impl Input {
     fn new(kind: &str, numbers: Vec<f64>) -> PyResult<Self> {
         let input = quasigrid::input::Input::from_description(kind, &numbers);
         input.map(Self).map_err(to_python)
+    }
+
+    /// `tail_quantiles(tails, upper)` gives the values beyond which those shares lie.
+    #[staticmethod]
+    fn from_quantiles(low: f64, high: f64, tail_quantiles: &Bound<'_, PyAny>) -> PyResult<Self> {
+        let mut raised = None;
+        let input = quasigrid::input::Input::from_quantiles(low, high, |tails, side| {
+            let values = tail_quantiles.call1((tails.to_vec(), side == Side::Upper));
+            values.and_then(|values| values.extract()).map_err(|error| {
+                raised = Some(error);
+                quasigrid::Error::Interrupted
+            })
+        });
+        input
+            .map(Self)
+            .map_err(|error| raised.unwrap_or_else(|| to_python(error)))
+    }
+
+    /// In the user's units.
+    fn quantiles(&self, probabilities: Vec<f64>) -> Vec<f64> {
+        let quantile = |&p: &f64| self.0.to_user(self.0.quantile(p.clamp(0.0, 1.0)));
+        probabilities.iter().map(quantile).collect()
     }
 
     fn describe(&self) -> (&'static str, Vec<f64>) {
@@ -32,6 +55,18 @@ impl Input {
     #[getter]
     fn max_degree(&self) -> usize {
         self.0.max_degree()
+    }
+
+    #[getter]
+    fn is_uniform(&self) -> bool {
+        self.0.is_uniform()
+    }
+
+    /// Where the logarithm is singular, if the surrogate is a polynomial in one.
+    #[getter]
+    fn log_origin(&self) -> Option<f64> {
+        let map = self.0.map();
+        map.logarithmic.then_some(map.origin)
     }
 }
 

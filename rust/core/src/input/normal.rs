@@ -1,0 +1,45 @@
+//! The standard normal distribution.
+
+use std::f64::consts::{FRAC_1_SQRT_2, TAU};
+
+use super::leja::{Mesh, Nodes};
+use crate::Result;
+
+/// The Newton basis shrinks like `exp(-degree)` in the bulk, and its square must not underflow.
+pub(super) const MAX_DEGREE: usize = 200;
+/// No node lies further from 0.
+pub(super) const REACH: f64 = 30.0;
+
+static NODES: Nodes = Nodes::new(MAX_DEGREE);
+
+/// The highest degree whose nodes lie within `reach` of 0. Node `n` is within `2 sqrt(n)`.
+pub(super) fn degree_within(reach: f64) -> usize {
+    let half = reach.max(0.0) / 2.0;
+    MAX_DEGREE.min((half * half) as usize)
+}
+
+pub(super) fn extend_nodes(known: &[f64], count: usize) -> Result<Vec<f64>> {
+    const PER_UNIT: f64 = 64.0;
+    NODES.extend(0.0, known, count, || {
+        let steps = (REACH * PER_UNIT) as i32;
+        let points = (-steps..=steps).map(|step| f64::from(step) / PER_UNIT);
+        Ok(points.map(|t| (t, -t * t / 2.0)).collect::<Mesh>())
+    })
+}
+
+/// The inverse of the distribution function, to rounding. It stops at the ±8.2 that a probability
+/// next to 1 can express.
+pub(super) fn quantile(probability: f64) -> f64 {
+    let tail = probability.min(1.0 - probability).max(f64::EPSILON / 2.0);
+    if tail == 0.5 {
+        return 0.0;
+    }
+    // Abramowitz and Stegun 26.2.23 is within 4.5e-4, and the inverse's Taylor series does the rest.
+    let s = (-2.0 * libm::log(tail)).sqrt();
+    let z = s
+        - (2.515517 + s * (0.802853 + s * 0.010328))
+            / (1.0 + s * (1.432788 + s * (0.189269 + s * 0.001308)));
+    let r = (libm::erfc(z * FRAC_1_SQRT_2) / 2.0 - tail) * TAU.sqrt() * libm::exp(z * z / 2.0);
+    let higher = (1.0 + 2.0 * z * z) / 6.0 + r * z * (7.0 + 6.0 * z * z) / 24.0;
+    (z + r * (1.0 + r * (z / 2.0 + r * higher))).copysign(probability - 0.5)
+}
