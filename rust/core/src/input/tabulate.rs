@@ -174,7 +174,10 @@ impl Half<'_, '_> {
             .iter()
             .all(|&y| y.is_finite() && y <= self.bound + slack)
             && values.is_sorted_by(|a, b| *a <= b + slack);
-        let smooth = error <= 0.02 * (values[ORDER] - values[0]) + slack
+        // A function that goes through 1 - probability grows rough, and gives out at a logit of 37.
+        // Roughness further out is the start of nonsense.
+        let roughness = if end < 37.0 { 0.02 } else { 1e-6 };
+        let smooth = error <= roughness * (values[ORDER] - values[0]) + slack
             && (self.bound.is_finite() || values.is_sorted_by(|a, b| a < b));
         if !plausible || (start >= MIN_REACH && !smooth) {
             return Ok(None);
