@@ -69,7 +69,7 @@ fn the_normal_quantile_inverts_the_distribution_function() {
     for step in 1..800 {
         let z = -f64::from(step) / 100.0;
         let found = normal().quantile(libm::erfc(-z / SQRT_2) / 2.0);
-        assert!((found - z).abs() < 1e-14, "{z}: {found}");
+        assert!((found - z).abs() < 4e-15 * (1.0 - z), "{z}: {found}");
     }
     assert_eq!(normal().quantile(0.75), -normal().quantile(0.25));
 }

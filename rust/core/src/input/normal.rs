@@ -27,7 +27,7 @@ pub(super) fn extend_nodes(known: &[f64], count: usize) -> Result<Vec<f64>> {
     })
 }
 
-/// The inverse of the distribution function, to rounding. It stops at the ±8.2 that a probability
+/// The inverse of the distribution function, to 14 digits. It stops at the ±8.2 that a probability
 /// next to 1 can express.
 pub(super) fn quantile(probability: f64) -> f64 {
     let tail = probability.min(1.0 - probability).max(f64::EPSILON / 2.0);
