@@ -29,11 +29,18 @@ def fastest(task, repeats):
 def compare(name, count):
     ours, nodes = fastest(lambda: qg._core.optimize_nodes(name, count), 5)
     theirs, grid = fastest(lambda: Tasmanian.makeSequenceGrid(1, 0, count - 1, "level", name), 1)
-    difference = np.abs(grid.getPoints()[:, 0] - nodes).max()
     print(
         f"{count:5} {name:13} quasigrid {ours * 1e3:6.1f} ms   Tasmanian {theirs:6.2f} s   "
-        f"{theirs / ours:6.0f}x (target {TARGET}x)   nodes differ by {difference:.0e}"
+        f"{theirs / ours:6.0f}x (target {TARGET}x)"
     )
+    report_first_difference(nodes, grid.getPoints()[:, 0])
+
+
+def report_first_difference(ours, theirs):
+    for count in np.flatnonzero(np.abs(ours - theirs) > 1e-6)[:1] + 1:
+        for who, nodes in [("quasigrid", ours), ("Tasmanian", theirs)]:
+            constant = qg.Rule.custom(nodes[:count], [count]).lebesgue_constant(0)
+            print(f"      {who}: node {count} is {nodes[count - 1]:.6f}, Lebesgue {constant:.4f}")
 
 
 if __name__ == "__main__":
