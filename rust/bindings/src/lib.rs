@@ -1,5 +1,7 @@
 //! The extension module `quasigrid._core`: arrays, errors and interrupts, and no numerics.
 
+mod adapt;
+mod arrays;
 mod call;
 mod evaluate;
 mod grid;
@@ -12,6 +14,7 @@ use pyo3::prelude::*;
 #[pymodule]
 fn _core(module: &Bound<'_, PyModule>) -> PyResult<()> {
     quasigrid::interrupt::set_hook(call::signal_raised);
+    adapt::register(module)?;
     evaluate::register(module)?;
     grid::register(module)?;
     input::register(module)?;

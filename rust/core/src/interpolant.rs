@@ -43,6 +43,15 @@ impl Interpolant {
         Ok(Self { grid, surpluses })
     }
 
+    /// Another polynomial on the same grid.
+    pub(crate) fn with_surpluses(&self, surpluses: Vec<f64>) -> Self {
+        debug_assert_eq!(surpluses.len(), self.surpluses.len());
+        Self {
+            grid: Arc::clone(&self.grid),
+            surpluses,
+        }
+    }
+
     /// The grid.
     pub fn grid(&self) -> &Arc<Grid> {
         &self.grid

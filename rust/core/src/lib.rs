@@ -2,7 +2,9 @@
 
 #![warn(missing_docs)]
 
+pub mod adapt;
 mod axis;
+pub mod decay;
 mod error;
 pub mod eval;
 mod grid;
@@ -13,7 +15,9 @@ pub mod interrupt;
 pub mod limits;
 pub mod memory;
 pub mod nodes;
+mod outputs;
 pub mod parallel;
+mod sample;
 pub mod statistics;
 mod transform;
 
@@ -21,3 +25,4 @@ pub use axis::Axis;
 pub use error::{Error, Result};
 pub use grid::Grid;
 pub use interpolant::Interpolant;
+pub use outputs::OutputScales;

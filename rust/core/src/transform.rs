@@ -222,7 +222,7 @@ fn split_row(table: &mut [f64], id: usize, width: usize) -> (&mut [f64], &mut [f
 }
 
 #[inline]
-fn add_scaled(target: &mut [f64], factor: f64, source: &[f64]) {
+pub(crate) fn add_scaled(target: &mut [f64], factor: f64, source: &[f64]) {
     for (target, source) in target.iter_mut().zip(source) {
         *target += factor * source;
     }

@@ -1,0 +1,215 @@
+//! The estimate of an interpolant's largest error.
+//!
+//! A few check points tell how large the error is, but miss its peaks. The outermost terms of the
+//! interpolant tell nothing reliable about its size, but they have its shape and can be evaluated
+//! anywhere for free. So the outer shell's peak is scaled by how the two compare at the checks.
+
+use std::sync::Arc;
+
+use super::growth::total_degree;
+use crate::error::require;
+use crate::index::LowerSet;
+use crate::sample::{Sampler, probes};
+use crate::transform::{add_scaled, basis_norms};
+use crate::{Interpolant, OutputScales, Result, memory};
+
+/// Calibrated on the random problems of `benches/accuracy/stopping.py`.
+const SAFETY: f64 = 1.5;
+/// The shell's peak is never trusted to exceed its size at the checks by more than this.
+const MAX_PEAK_RATIO: f64 = 30.0;
+/// A constant output has converged once its error is within this many rounding errors.
+const CONSTANT_ERROR: f64 = 1e4;
+
+/// An output has converged when its error is at most `absolute + relative × spread`.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Tolerance {
+    /// Relative to the output's spread.
+    pub relative: f64,
+    /// In the output's units.
+    pub absolute: f64,
+}
+
+/// Model runs off the grid.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Checks<'a> {
+    /// One row per point, in the user's units.
+    pub points: &'a [f64],
+    /// One row of outputs per point.
+    pub values: &'a [f64],
+}
+
+/// What the runs so far say about an interpolant.
+#[derive(Debug)]
+pub struct Assessment {
+    interpolant: Arc<Interpolant>,
+    scales: OutputScales,
+    /// Whether each node's value came from the model, rather than being filled in.
+    measured: Vec<bool>,
+    term_sizes: Vec<f64>,
+    /// The estimated largest error of each output.
+    pub error: Vec<f64>,
+    /// The error that each output is allowed.
+    pub allowed: Vec<f64>,
+    /// The root mean square over the checks of the largest error in [`OutputScales::unit`]s.
+    pub(super) check_error: Option<f64>,
+}
+
+impl Assessment {
+    /// Assesses the interpolant of `values`, of which the rows `filled` are not the model's.
+    pub fn new(
+        interpolant: Arc<Interpolant>,
+        values: &[f64],
+        filled: &[usize],
+        checks: Checks,
+        tolerance: Tolerance,
+    ) -> Result<Self> {
+        let (grid, outputs) = (interpolant.grid(), interpolant.outputs());
+        let (set, inputs) = (grid.set(), grid.set().inputs());
+        let count = checks.points.len() / inputs;
+        require!(
+            values.len() == set.len() * outputs
+                && (checks.points.len(), checks.values.len()) == (count * inputs, count * outputs)
+                && filled.iter().all(|&id| id < set.len()),
+            "the values and check points do not match the interpolant"
+        );
+        let mut measured = memory::filled(true, set.len())?;
+        filled.iter().for_each(|&id| measured[id] = false);
+
+        let rows = values.chunks_exact(outputs).zip(&measured);
+        let rows = rows.filter_map(|(row, &measured)| measured.then_some(row));
+        let mut scales = OutputScales::of(&interpolant, rows, checks.values)?;
+        let allowed = allowed_errors(&mut scales, tolerance);
+
+        let shell = Sampler::new(&outer_shell(&interpolant, &measured)?)?;
+        let mut error = columns(&shell.at(&probes(&interpolant)?)?, outputs, f64::max);
+        let mut check_error = None;
+        if count > 0 {
+            let mut residuals = Sampler::new(&interpolant)?.at(checks.points)?;
+            add_scaled(&mut residuals, -1.0, checks.values);
+            let shell_at_checks = shell.at(checks.points)?;
+            calibrate(&mut error, &residuals, &shell_at_checks);
+            let sizes = residuals
+                .chunks_exact(outputs)
+                .map(|row| scales.largest(row));
+            check_error = Some(sizes.fold(0.0, f64::hypot) / (count as f64).sqrt());
+        }
+        // Nothing is known of an input that was never varied, unless checks vary it.
+        if count == 0 && set.max_degrees().contains(&0) {
+            error.fill(f64::INFINITY);
+        }
+        let mut term_sizes = scales.sizes(set, interpolant.surpluses())?;
+        let norms = basis_norms(grid.axes(), set)?;
+        term_sizes
+            .iter_mut()
+            .zip(norms)
+            .for_each(|(size, norm)| *size *= norm);
+        Ok(Self {
+            interpolant,
+            scales,
+            measured,
+            term_sizes,
+            error,
+            allowed,
+            check_error,
+        })
+    }
+
+    /// The interpolant that was assessed.
+    pub fn interpolant(&self) -> &Interpolant {
+        &self.interpolant
+    }
+
+    /// The outputs' scales.
+    pub fn scales(&self) -> &OutputScales {
+        &self.scales
+    }
+
+    /// The root mean square of each term, in [`OutputScales::unit`]s.
+    pub(super) fn term_sizes(&self) -> &[f64] {
+        &self.term_sizes
+    }
+
+    pub(super) fn measured(&self) -> &[bool] {
+        &self.measured
+    }
+}
+
+/// Also sets the units in proportion, so that growth goes to the output furthest from its goal.
+fn allowed_errors(scales: &mut OutputScales, tolerance: Tolerance) -> Vec<f64> {
+    let goal = |spread: f64| tolerance.absolute + tolerance.relative * spread;
+    let widest = scales.unit.iter().copied().fold(0.0, f64::max);
+    let outputs = scales
+        .unit
+        .iter_mut()
+        .zip(&scales.spread)
+        .zip(&scales.rounding);
+    let allowed = outputs.map(|((unit, &spread), rounding)| {
+        if *unit == 0.0 {
+            return goal(spread).max(CONSTANT_ERROR * rounding);
+        }
+        if tolerance.absolute > 0.0 {
+            *unit = widest * (goal(spread) / goal(widest));
+        }
+        goal(spread)
+    });
+    allowed.collect()
+}
+
+/// Turns the shell's peaks into estimates of the error's.
+fn calibrate(peaks: &mut [f64], residuals: &[f64], shell: &[f64]) {
+    let outputs = peaks.len();
+    let largest = columns(residuals, outputs, f64::max);
+    let residual = columns(residuals, outputs, f64::hypot);
+    let shell = columns(shell, outputs, f64::hypot);
+    for (output, peak) in peaks.iter_mut().enumerate() {
+        let ratio = if *peak > 0.0 {
+            (*peak / shell[output]).min(MAX_PEAK_RATIO)
+        } else {
+            1.0
+        };
+        *peak = SAFETY * largest[output].max(ratio * residual[output]);
+    }
+}
+
+/// The part of the interpolant whose terms have nothing much higher above them.
+fn outer_shell(interpolant: &Interpolant, measured: &[bool]) -> Result<Interpolant> {
+    let set = interpolant.grid().set();
+    let mut surpluses = memory::copied(interpolant.surpluses())?;
+    let rows = surpluses.chunks_exact_mut(interpolant.outputs());
+    for (row, outer) in rows.zip(is_outer(set, measured)?) {
+        if !outer {
+            row.fill(0.0);
+        }
+    }
+    Ok(interpolant.with_surpluses(surpluses))
+}
+
+/// Whether every measured index above each one has a total degree within an eighth of its own.
+pub(super) fn is_outer(set: &LowerSet, measured: &[bool]) -> Result<Vec<bool>> {
+    let mut reach = memory::filled(0, set.len())?;
+    let mut outer = memory::filled(false, set.len())?;
+    for id in (1..set.len()).rev() {
+        let degree = total_degree(set.index(id));
+        outer[id] = 8 * reach[id] < 9 * degree;
+        let top = if measured[id] {
+            reach[id].max(degree)
+        } else {
+            reach[id]
+        };
+        for &lower in set.below(id) {
+            reach[lower as usize] = top.max(reach[lower as usize]);
+        }
+    }
+    Ok(outer)
+}
+
+/// Folds the magnitudes in each column of a table.
+fn columns(table: &[f64], width: usize, fold: fn(f64, f64) -> f64) -> Vec<f64> {
+    let mut totals = vec![0.0; width];
+    for row in table.chunks_exact(width) {
+        for (total, value) in totals.iter_mut().zip(row) {
+            *total = fold(*total, value.abs());
+        }
+    }
+    totals
+}

@@ -1,0 +1,101 @@
+//! Choosing the next nodes, and judging the error of the present ones.
+//!
+//! Everything here is a pure function of the runs so far, so a resumed study repeats its choices.
+
+mod auto;
+mod estimate;
+mod growth;
+mod paper;
+mod predictor;
+mod symptoms;
+
+pub use crate::sample::check_points;
+pub use estimate::{Assessment, Checks, Tolerance};
+pub use symptoms::Symptoms;
+
+use crate::decay::DecayModel;
+use crate::index::Levels;
+use crate::limits::MAX_NODES;
+use crate::{Grid, Result};
+use growth::{ByTotalDegree, Growth};
+
+/// How the next nodes are chosen.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Strategy {
+    /// The paper's Algorithm 1, with this fit of the decay.
+    Paper(DecayModel),
+    /// Local predictions of each surplus, and a search for what they miss.
+    Auto,
+}
+
+/// How far one step may grow a grid.
+#[derive(Clone, Copy, Debug)]
+pub struct Step<'a> {
+    /// New nodes wanted. Met exactly if the rules grow by one, else passed by less than a tensor.
+    pub wanted: usize,
+    /// New nodes allowed.
+    pub room: usize,
+    /// The largest degree allowed in each input.
+    pub max_degrees: &'a [usize],
+}
+
+/// Grows a grid by one step. The `assessment` is of the grid's nodes that have results; until
+/// there is one, the lowest total degrees come first. The grid comes back unchanged if nothing
+/// more fits.
+pub fn grow(
+    grid: &Grid,
+    assessment: Option<&Assessment>,
+    strategy: Strategy,
+    step: Step,
+) -> Result<Grid> {
+    let levels = Levels::new(grid.axes(), step.max_degrees)?;
+    let room = step.room.min(MAX_NODES - grid.set().len());
+    let wanted = step.wanted.min(room);
+    let mut growth = Growth::new(grid.set(), levels, room)?;
+    match (assessment, strategy) {
+        (Some(assessment), Strategy::Auto) => auto::grow(&mut growth, assessment, wanted)?,
+        (Some(assessment), Strategy::Paper(model)) => {
+            paper::grow(&mut growth, assessment, model, wanted)?;
+        }
+        (None, _) => {
+            let mut queue = growth.queue(ByTotalDegree, wanted)?;
+            growth.take(&mut queue, wanted)?;
+        }
+    }
+    Grid::new(grid.axes().to_vec(), growth.into_set())
+}
+
+/// The most nodes spent on a start of total degree 3 or 2.
+const PAPER_START_NODES: usize = 300;
+
+/// The default first grid, of at most `room` new nodes.
+///
+/// The paper's fit cannot tell α from β below degree 2, and does better from 3. [`Strategy::Auto`]
+/// only needs one step along each input.
+pub fn start(grid: &Grid, strategy: Strategy, room: usize, max_degrees: &[usize]) -> Result<Grid> {
+    let inputs = grid.set().inputs();
+    let total_degree_2 = (inputs + 1) * (inputs + 2) / 2;
+    let total_degree_3 = total_degree_2 * (inputs + 3) / 3;
+    // The priority of the last index to take: see `ByTotalDegree`.
+    let least = match strategy {
+        Strategy::Auto => -1.5,
+        Strategy::Paper(_) if total_degree_3 <= PAPER_START_NODES => -3.5,
+        Strategy::Paper(_) if total_degree_2 <= PAPER_START_NODES => -2.5,
+        Strategy::Paper(_) => -2.02,
+    };
+    let room = room.min(MAX_NODES - grid.set().len());
+    let mut growth = Growth::new(grid.set(), Levels::new(grid.axes(), max_degrees)?, room)?;
+    let mut queue = growth.queue(ByTotalDegree, room)?;
+    growth.take_above(&mut queue, room, least)?;
+    Grid::new(grid.axes().to_vec(), growth.into_set())
+}
+
+/// Whether the grid has every node that the limits on the degrees allow.
+pub fn is_full(grid: &Grid, max_degrees: &[usize]) -> Result<bool> {
+    let levels = Levels::new(grid.axes(), max_degrees)?;
+    let corner = (0..levels.inputs()).filter(|&input| levels.top(input) > 0);
+    let corner: Vec<_> = corner
+        .map(|input| crate::index::Entry::new(input, levels.top(input)))
+        .collect();
+    Ok(grid.set().find(&corner).is_some())
+}
