@@ -54,7 +54,9 @@ def read_problem(problem: Mapping[Any, Any]) -> tuple[list[str], list[Any]]:
     kinds = ["unif"] * len(bounds) if kinds is None else list(kinds)
     for key, count in ("num_vars", problem.get("num_vars", len(bounds))), ("dists", len(kinds)):
         if count != len(bounds):
-            raise ValueError(f"the problem has bounds for {len(bounds)} inputs, but {key} for {count}")
+            raise ValueError(
+                f"the problem has bounds for {len(bounds)} inputs, but {key} for {count}"
+            )
     return [] if names is None else list(names), list(map(Entry, kinds, bounds))
 
 

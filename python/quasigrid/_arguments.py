@@ -1,0 +1,64 @@
+"""Checks of plain arguments, with errors that name them."""
+
+from __future__ import annotations
+
+import operator
+from typing import TYPE_CHECKING, Any, TypeAlias, TypeVar
+
+import numpy as np
+
+if TYPE_CHECKING:
+    from numpy.typing import NDArray
+
+Floats: TypeAlias = "NDArray[np.float64]"
+Ints: TypeAlias = "NDArray[np.intp]"
+
+Array = TypeVar("Array", bound="NDArray[Any]")
+Choice = TypeVar("Choice")
+
+
+def whole_number(name: str, value: Any, least: int) -> int:
+    """`value` as an int. Floats such as ``1e4`` pass if they are whole."""
+    if isinstance(value, float | np.floating) and float(value).is_integer():
+        value = int(value)
+    if isinstance(value, bool) or not hasattr(value, "__index__") or np.ndim(value):
+        raise TypeError(f"{name} must be an integer, not {value!r:.60}")
+    number = operator.index(value)
+    if number < least:
+        raise ValueError(f"{name} must be at least {least}, but is {number}")
+    return number
+
+
+def one_of(name: str, value: Choice, choices: tuple[Choice, ...]) -> Choice:
+    if not any(isinstance(value, type(choice)) and value == choice for choice in choices):
+        listed = ", ".join(map(repr, choices))
+        raise ValueError(f"{name} must be one of {listed}, not {value!r:.60}")
+    return value
+
+
+def real_array(name: str, value: Any) -> Floats:
+    """A fresh float64 array in C order. Masked entries become NaN."""
+    try:
+        array = np.asarray(value)
+    except ValueError as error:
+        raise ValueError(f"{name} must have one shape throughout: {error}") from None
+    numbers = array.dtype.kind in "biuf" or (
+        array.dtype.kind == "O" and all(_is_real(item) for item in array.flat)
+    )
+    if not numbers:
+        found = "complex" if array.dtype.kind == "c" else f"{value!r:.60}"
+        raise TypeError(f"{name} must be real numbers, not {found}")
+    with np.errstate(over="ignore"):
+        array = np.array(array, dtype=np.float64, order="C")
+    if hasattr(value, "filled") and hasattr(value, "mask"):
+        array[np.broadcast_to(value.mask, array.shape)] = np.nan
+    return array
+
+
+def _is_real(item: Any) -> bool:
+    return hasattr(item, "__float__") and not isinstance(item, np.complexfloating | np.str_)
+
+
+def read_only(array: Array) -> Array:
+    array.flags.writeable = False
+    return array

@@ -1,0 +1,70 @@
+"""What to run next: one pass of the paper's Algorithm 1."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from . import _core, _stopping
+from ._arguments import Floats
+from ._options import Options
+from ._runs import FAILED, Runs
+from ._snapshot import Snapshot
+from ._spaces import cover
+
+#: The default batch, as a share of the grid. Smaller ones choose better nodes and overshoot the
+#: tolerance less, but fit more often.
+_BATCH_SHARE = 0.1
+#: A batch is waited for as a whole, so each worker gets several runs to even out their times.
+_RUNS_PER_WORKER = 3
+
+
+def decay_model(runs: Runs, options: Options) -> tuple[bool, bool]:
+    """Whether the paper's fit has β, and whether it is made to surpluses."""
+    surplus = options.coefficients == "surplus"
+    if options.coefficients is None:
+        # Under a distribution, a surplus is the error far out in the tails and need not decay.
+        surplus = runs.grid.is_uniform and all(rule._core.grows_by_one for rule in runs.rules)
+    return options.strategy != "total", surplus
+
+
+def first_grid(runs: Runs, options: Options, initial: Any) -> _core.Grid:
+    if initial is None:
+        room = _room(runs, options) - 1
+        checks = _stopping.checks_to_steer(len(runs.inputs) + 1, options)
+        return _core.start(runs.grid, _strategy(runs, options), room - checks, options.max_degree)
+    grid = cover(runs.grid, initial, options.max_degree)
+    if len(grid) > options.budget:
+        raise ValueError(
+            f"the initial space has {len(grid)} nodes, more than the budget of {options.budget}"
+        )
+    return grid
+
+
+def next_grid(runs: Runs, snapshot: Snapshot | None, options: Options, workers: int) -> _core.Grid:
+    """The planned grid and one more batch of nodes, if any fits."""
+    room, wanted = _room(runs, options), options.batch_size
+    if wanted is None:
+        wanted = max(2, round(_BATCH_SHARE * runs.n_nodes))
+        if workers > 1:
+            wanted = workers * max(_RUNS_PER_WORKER, wanted // workers)
+    assessment = snapshot.assessment if snapshot else None
+    strategy = _strategy(runs, options)
+    return _core.grow(runs.grid, assessment, strategy, min(wanted, room), room, options.max_degree)
+
+
+def next_checks(runs: Runs, grid: _core.Grid, options: Options, total: int) -> Floats:
+    """Check points that bring the usable ones to `total`, as far as `grid` leaves room."""
+    planned = len(runs.check_points)
+    usable = planned - int(np.count_nonzero(runs.state[runs.is_check] == FAILED))
+    count = max(0, min(total - usable, options.budget - len(grid) - planned))
+    return _core.check_points(grid, options.seed, planned, planned + count)
+
+
+def _room(runs: Runs, options: Options) -> int:
+    return max(0, min(options.budget - len(runs), _core.MAX_NODES))
+
+
+def _strategy(runs: Runs, options: Options) -> tuple[bool, bool] | None:
+    return None if options.strategy == "auto" else decay_model(runs, options)
