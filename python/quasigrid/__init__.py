@@ -10,6 +10,7 @@ from ._grid import Grid
 from ._rules import RULES, Rule
 from ._runtime import build_info, get_num_threads, set_num_threads
 from ._spaces import Curved, HyperbolicCross, Smolyak, TensorProduct, TotalDegree
+from ._storage import load
 from ._study import Study
 from ._surrogate import Surrogate
 
@@ -33,5 +34,6 @@ __all__ = [
     "build_info",
     "fit",
     "get_num_threads",
+    "load",
     "set_num_threads",
 ]

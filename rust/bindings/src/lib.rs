@@ -4,6 +4,7 @@ mod adapt;
 mod arrays;
 mod call;
 mod evaluate;
+mod fill;
 mod grid;
 mod input;
 mod rule;
@@ -16,6 +17,7 @@ fn _core(module: &Bound<'_, PyModule>) -> PyResult<()> {
     quasigrid::interrupt::set_hook(call::signal_raised);
     adapt::register(module)?;
     evaluate::register(module)?;
+    fill::register(module)?;
     grid::register(module)?;
     input::register(module)?;
     rule::register(module)?;

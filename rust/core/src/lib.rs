@@ -7,6 +7,7 @@ mod axis;
 pub mod decay;
 mod error;
 pub mod eval;
+pub mod fill;
 mod grid;
 pub mod index;
 pub mod input;

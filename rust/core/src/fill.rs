@@ -1,0 +1,1 @@
+//! Values for the nodes at which the model failed.
