@@ -1,0 +1,1 @@
+"""Accuracy per model run, and the honesty of the stop."""
