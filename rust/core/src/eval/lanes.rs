@@ -1,18 +1,40 @@
-//! Arithmetic on a tile: one number for each of a few points, held in `V` vector registers.
+//! Arithmetic on a tile: one number for each of the few points that are evaluated together.
 
 use pulp::{Simd, bytemuck};
 
-/// One number per point of a tile.
-pub type Tile<S, const V: usize> = [<S as Simd>::f64s; V];
+/// A shape of tile. All shapes on one instruction set round alike.
+pub trait Lanes: Copy {
+    /// One number per point.
+    type Tile: Copy;
+    /// Points per tile.
+    const WIDTH: usize = size_of::<Self::Tile>() / size_of::<f64>();
 
-/// The operations on tiles of `V` vectors.
+    fn splat(self, value: f64) -> Self::Tile;
+    fn add(self, a: Self::Tile, b: Self::Tile) -> Self::Tile;
+    fn sub(self, a: Self::Tile, b: Self::Tile) -> Self::Tile;
+    fn mul(self, a: Self::Tile, b: Self::Tile) -> Self::Tile;
+    /// `a * b + c`, fused where the instruction set has that.
+    fn mul_add(self, a: Self::Tile, b: Self::Tile, c: Self::Tile) -> Self::Tile;
+    /// Numbers as whole tiles.
+    fn tiles(self, numbers: &mut [f64]) -> &mut [Self::Tile];
+    /// The numbers of some tiles.
+    fn numbers(self, tiles: &mut [Self::Tile]) -> &mut [f64];
+
+    /// The numbers of one tile.
+    #[inline(always)]
+    fn each(self, tile: &mut Self::Tile) -> &mut [f64] {
+        self.numbers(std::slice::from_mut(tile))
+    }
+}
+
+/// Tiles of `V` vector registers.
 #[derive(Clone, Copy)]
-pub struct Lanes<S, const V: usize>(pub S);
+pub struct Vectors<S, const V: usize>(pub S);
 
-macro_rules! lanewise {
+macro_rules! on_each_vector {
     ($name:ident, $operation:ident, $first:ident $(, $other:ident)*) => {
         #[inline(always)]
-        pub fn $name(self, mut $first: Tile<S, V> $(, $other: Tile<S, V>)*) -> Tile<S, V> {
+        fn $name(self, mut $first: Self::Tile $(, $other: Self::Tile)*) -> Self::Tile {
             for v in 0..V {
                 $first[v] = self.0.$operation($first[v] $(, $other[v])*);
             }
@@ -21,36 +43,74 @@ macro_rules! lanewise {
     };
 }
 
-impl<S: Simd, const V: usize> Lanes<S, V> {
-    /// Points per tile.
-    pub const WIDTH: usize = V * S::F64_LANES;
+impl<S: Simd, const V: usize> Lanes for Vectors<S, V> {
+    type Tile = [S::f64s; V];
 
-    lanewise!(add, add_f64s, a, b);
-    lanewise!(sub, sub_f64s, a, b);
-    lanewise!(mul, mul_f64s, a, b);
-    // `a * b + c`, fused where the hardware can.
-    lanewise!(mul_add, mul_add_e_f64s, a, b, c);
+    on_each_vector!(add, add_f64s, a, b);
+    on_each_vector!(sub, sub_f64s, a, b);
+    on_each_vector!(mul, mul_f64s, a, b);
+    on_each_vector!(mul_add, mul_add_e_f64s, a, b, c);
 
     #[inline(always)]
-    pub fn splat(self, value: f64) -> Tile<S, V> {
+    fn splat(self, value: f64) -> Self::Tile {
         [self.0.splat_f64s(value); V]
     }
 
-    /// The numbers as whole tiles.
     #[inline(always)]
-    pub fn tiles(self, numbers: &mut [f64]) -> &mut [Tile<S, V>] {
+    fn tiles(self, numbers: &mut [f64]) -> &mut [Self::Tile] {
         S::as_mut_simd_f64s(numbers).0.as_chunks_mut().0
     }
 
-    /// The numbers of some tiles.
     #[inline(always)]
-    pub fn numbers(self, tiles: &mut [Tile<S, V>]) -> &mut [f64] {
+    fn numbers(self, tiles: &mut [Self::Tile]) -> &mut [f64] {
         bytemuck::cast_slice_mut(tiles.as_flattened_mut())
     }
+}
 
-    /// The numbers of one tile.
+/// Tiles of one point, which leave the compiler free to fill vectors with a panel's rows.
+#[derive(Clone, Copy)]
+pub struct Single<S>(pub S);
+
+impl<S: Simd> Lanes for Single<S> {
+    type Tile = f64;
+
     #[inline(always)]
-    pub fn each(self, tile: &mut Tile<S, V>) -> &mut [f64] {
-        bytemuck::cast_slice_mut(tile)
+    fn splat(self, value: f64) -> f64 {
+        value
+    }
+
+    #[inline(always)]
+    fn add(self, a: f64, b: f64) -> f64 {
+        a + b
+    }
+
+    #[inline(always)]
+    fn sub(self, a: f64, b: f64) -> f64 {
+        a - b
+    }
+
+    #[inline(always)]
+    fn mul(self, a: f64, b: f64) -> f64 {
+        a * b
+    }
+
+    #[inline(always)]
+    fn mul_add(self, a: f64, b: f64, c: f64) -> f64 {
+        // Every vector set fuses, and the scalar one does not.
+        if S::F64_LANES > 1 {
+            a.mul_add(b, c)
+        } else {
+            a * b + c
+        }
+    }
+
+    #[inline(always)]
+    fn tiles(self, numbers: &mut [f64]) -> &mut [f64] {
+        numbers
+    }
+
+    #[inline(always)]
+    fn numbers(self, tiles: &mut [f64]) -> &mut [f64] {
+        tiles
     }
 }

@@ -6,16 +6,19 @@
 //! number of inputs. Vector lanes hold different points, so a point's result does not depend on
 //! the rest of its batch or on the number of threads.
 
-mod batch;
 mod domain;
 mod kernel;
 mod lanes;
+mod panels;
 mod points;
 mod program;
 mod schedule;
 mod simd;
 mod split;
+mod sweep;
 mod table;
+mod transfer;
+mod worker;
 
 pub use domain::Outside;
 pub use points::{Points, RowMajor};
@@ -23,9 +26,9 @@ pub use simd::InstructionSet;
 
 use crate::error::require;
 use crate::{Interpolant, Result};
-use batch::{Batch, Results};
 use domain::Domain;
 use program::Program;
+use transfer::Results;
 
 /// An interpolant, laid out for fast evaluation.
 #[derive(Clone, Debug)]
@@ -33,6 +36,13 @@ pub struct Evaluator {
     domains: Vec<Domain>,
     program: Program,
     instruction_set: InstructionSet,
+}
+
+/// What a call evaluates.
+struct Batch<'a> {
+    evaluator: &'a Evaluator,
+    points: &'a dyn Points,
+    outside: Outside,
 }
 
 impl Evaluator {
@@ -83,6 +93,9 @@ impl Evaluator {
                 points.count()
             );
         }
+        if values.is_none() && gradients.is_none() {
+            return Ok(());
+        }
         let batch = Batch {
             evaluator: self,
             points,
@@ -105,7 +118,7 @@ impl Evaluator {
         } else {
             table + sums + 32 * outputs
         };
-        // A few points cost as much as a whole tile.
+        // A few points cost as much as a narrow tile.
         (per_point + 32 * inputs).saturating_mul(points.max(16))
     }
 }

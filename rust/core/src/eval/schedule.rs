@@ -1,64 +1,31 @@
 //! Sharing a batch among threads, while the calling thread stays open to interrupts.
 
-use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::sync::atomic::AtomicBool;
 use std::sync::mpsc::{self, RecvTimeoutError};
 use std::sync::{Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
 
-use super::batch::{Batch, Results};
-use crate::{Error, Result, interrupt, parallel};
+use super::sweep::{self, FullWidth, Sweep};
+use super::transfer::Results;
+use super::worker::{Scratch, Watch};
+use super::{Batch, Evaluator};
+use crate::{Error, Result, parallel};
 
-/// The [cost](super::Evaluator::cost) of a task, about 0.1 ms: more than it takes to wake a thread.
+/// The [cost](Evaluator::cost) of a task, about 0.1 ms: more than it takes to wake a thread.
 const TASK_COST: usize = 1 << 22;
-/// Tasks start at multiples of this, which every tile's width divides.
-const TASK_STEP: usize = 96;
 /// A call gives the pool back this often, so that other callers never wait long for it.
 const TURN: Duration = Duration::from_millis(25);
-
-/// Lets a thread find out, now and then, whether the call is interrupted.
-pub struct Watch<'a> {
-    interrupted: &'a AtomicBool,
-    work: usize,
-}
-
-impl<'a> Watch<'a> {
-    fn new(interrupted: &'a AtomicBool) -> Self {
-        Self {
-            interrupted,
-            work: 0,
-        }
-    }
-
-    /// Counts `work` operations on a tile, of a few nanoseconds each.
-    #[inline(always)]
-    pub fn advance(&mut self, work: usize) -> Result<()> {
-        self.work += work;
-        if self.work < 1 << 18 {
-            return Ok(());
-        }
-        self.work = 0;
-        self.check()
-    }
-
-    fn check(&self) -> Result<()> {
-        if self.interrupted.load(Relaxed) || interrupt::poll().is_err() {
-            self.interrupted.store(true, Relaxed);
-            return Err(Error::Interrupted);
-        }
-        Ok(())
-    }
-}
 
 /// Fills in `results`, on several threads if there is enough work.
 pub fn run(batch: &Batch<'_>, results: Results<'_>) -> Result<()> {
     let interrupted = AtomicBool::new(false);
     let mut watch = Watch::new(&interrupted);
-    let step_cost = (batch.evaluator).cost(TASK_STEP, results.gradients.is_some());
-    let task_size = TASK_STEP * TASK_COST.div_ceil(step_cost);
-    let tasks = results.points.len().div_ceil(task_size);
-    let Some(pool) = (tasks > 1).then(parallel::pool).flatten() else {
-        return batch.run(results, &mut watch);
+    let count = results.points.len();
+    let task_size = task_size(batch.evaluator, count, results.gradients.is_some());
+    let Some(pool) = (task_size < count).then(parallel::pool).flatten() else {
+        return sweep(batch, results, &mut Scratch::take(), &mut watch);
     };
+    let threads = pool.current_num_threads().min(count.div_ceil(task_size));
     let queue = Queue {
         batch,
         task_size,
@@ -68,7 +35,7 @@ pub fn run(batch: &Batch<'_>, results: Results<'_>) -> Result<()> {
         let end = Instant::now() + TURN;
         pool.in_place_scope(|scope| {
             let (busy, all_idle) = mpsc::channel::<()>();
-            for _ in 1..pool.current_num_threads().min(tasks) {
+            for _ in 1..threads {
                 let (busy, queue, interrupted) = (busy.clone(), &queue, &interrupted);
                 scope.spawn(move |_| {
                     queue.work_until(end, &mut Watch::new(interrupted));
@@ -86,6 +53,31 @@ pub fn run(batch: &Batch<'_>, results: Results<'_>) -> Result<()> {
     }
     let failure = queue.lock().1.take();
     failure.map_or(Ok(()), |(_, error)| Err(error))
+}
+
+/// Points per task: whole tiles, unless one task takes all.
+fn task_size(evaluator: &Evaluator, count: usize, gradients: bool) -> usize {
+    if evaluator.cost(count, gradients) < 2 * TASK_COST {
+        return count;
+    }
+    let width = evaluator.instruction_set.dispatch(FullWidth);
+    let tiles_per_thread = count.div_ceil(width * parallel::num_threads());
+    let depth = sweep::depth(&evaluator.program, width).min(tiles_per_thread);
+    width * depth * TASK_COST.div_ceil(evaluator.cost(width * depth, gradients))
+}
+
+fn sweep(
+    batch: &Batch<'_>,
+    results: Results<'_>,
+    scratch: &mut Scratch,
+    watch: &mut Watch<'_>,
+) -> Result<()> {
+    batch.evaluator.instruction_set.dispatch(Sweep {
+        batch,
+        results,
+        scratch,
+        watch,
+    })
 }
 
 /// The points that no thread has taken yet, and the earliest task that failed.
@@ -110,10 +102,11 @@ impl<'b> Queue<'_, 'b> {
     /// Tasks are taken in order and run to their end, so the failure that is kept is the one that
     /// a single thread would meet.
     fn work_until(&self, end: Instant, watch: &mut Watch<'_>) {
+        let mut scratch = Scratch::take();
         while !self.is_finished() {
             let task = self.lock().0.take(self.task_size, self.batch.evaluator);
             let start = task.points.start;
-            if let Err(error) = self.batch.run(task, watch) {
+            if let Err(error) = sweep(self.batch, task, &mut scratch, watch) {
                 let failure = &mut self.lock().1;
                 if failure.as_ref().is_none_or(|(other, _)| start < *other) {
                     *failure = Some((start, error));

@@ -15,39 +15,30 @@ pub struct Split {
 }
 
 impl Split {
-    pub fn new(set: &LowerSet, _outputs: usize) -> Result<Self> {
+    /// Keeps the distinct heads and tails few, where a head costs `head_cost` times a tail.
+    ///
+    /// A part's cost is shared by the terms that could use it, and each term takes the cut at
+    /// which its share is least. This beats any cut at a fixed input, by far on many inputs.
+    pub fn new(set: &LowerSet, head_cost: f32) -> Result<Self> {
         let mut pacer = Pacer::default();
-        let mut parents = memory::filled(0u32, set.len())?;
-        let mut rests = memory::filled(0u32, set.len())?;
-        for id in 1..set.len() {
-            pacer.advance(2)?;
-            let (index, below) = (set.index(id), set.below(id));
-            for (links, at) in [(&mut parents, index.len() - 1), (&mut rests, 0)] {
-                links[id] = match index[at].degree() {
-                    1 => below[at],
-                    _ => links[below[at] as usize],
-                };
-            }
-        }
-        let mut sizes = memory::filled(1u32, set.len())?;
-        for id in (1..set.len()).rev() {
-            pacer.advance(1)?;
-            sizes[parents[id] as usize] += sizes[id];
-        }
-        let least = set.len().isqrt() as u32;
-        let mut heads = memory::filled(0u32, set.len())?;
-        let mut tails = memory::filled(0u32, set.len())?;
+        let parents = links(set, |entries| entries - 1)?;
+        let rests = links(set, |_| 0)?;
+        let head_shares = shares(&parents, head_cost)?;
+        let tail_shares = shares(&rests, 1.0)?;
+        let mut heads = memory::filled(0, set.len())?;
+        let mut tails = memory::filled(0, set.len())?;
+        let mut endings = Vec::new();
         for id in 1..set.len() {
             pacer.advance(8)?;
-            let mut head = id;
-            while sizes[head] < least {
-                head = parents[head] as usize;
+            endings.clear();
+            endings.extend(chain(&rests, id));
+            let mut least = f32::INFINITY;
+            for (head, &tail) in chain(&parents, id).zip(endings.iter().rev()) {
+                let share = head_shares[head] + tail_shares[tail];
+                if share <= least {
+                    (least, heads[id], tails[id]) = (share, head as u32, tail as u32);
+                }
             }
-            let mut tail = id;
-            for _ in set.index(head) {
-                tail = rests[tail] as usize;
-            }
-            (heads[id], tails[id]) = (head as u32, tail as u32);
         }
         Ok(Self {
             parents,
@@ -55,4 +46,38 @@ impl Split {
             tails,
         })
     }
+}
+
+/// For each index, the id of what is left without the entry that `position` picks by their number.
+fn links(set: &LowerSet, position: impl Fn(usize) -> usize) -> Result<Vec<u32>> {
+    let mut pacer = Pacer::default();
+    let mut links = memory::filled(0, set.len())?;
+    for id in 1..set.len() {
+        pacer.advance(1)?;
+        let at = position(set.index(id).len());
+        let below = set.below(id)[at];
+        links[id] = match set.index(id)[at].degree() {
+            1 => below,
+            _ => links[below as usize],
+        };
+    }
+    Ok(links)
+}
+
+/// `id` and all that its links lead to, down to the zero index.
+fn chain(links: &[u32], id: usize) -> impl Iterator<Item = usize> {
+    std::iter::successors(Some(id), |&id| (id > 0).then(|| links[id] as usize))
+}
+
+/// For each index, `cost` over the number of chains that pass through it.
+fn shares(links: &[u32], cost: f32) -> Result<Vec<f32>> {
+    let mut pacer = Pacer::default();
+    // Counts up to the limit on nodes are exact in single precision.
+    let mut shares = memory::filled(1.0, links.len())?;
+    for id in (0..links.len()).rev() {
+        pacer.advance(1)?;
+        shares[links[id] as usize] += if id > 0 { shares[id] } else { 0.0 };
+        shares[id] = cost / shares[id];
+    }
+    Ok(shares)
 }

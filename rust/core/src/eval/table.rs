@@ -2,9 +2,7 @@
 //!
 //! Slot 0 holds 1. Each input's Newton basis follows, from degree 1 up, and then the products.
 
-use pulp::Simd;
-
-use super::lanes::{Lanes, Tile};
+use super::lanes::Lanes;
 use super::split::Split;
 use crate::interrupt::Pacer;
 use crate::{Grid, Result, memory};
@@ -75,12 +73,7 @@ impl Table {
 
     /// Computes the `factors` from each input's canonical coordinate.
     #[inline(always)]
-    pub fn fill<S: Simd, const V: usize>(
-        &self,
-        lanes: Lanes<S, V>,
-        coordinates: &[Tile<S, V>],
-        factors: &mut [Tile<S, V>],
-    ) {
+    pub fn fill<L: Lanes>(&self, lanes: L, coordinates: &[L::Tile], factors: &mut [L::Tile]) {
         factors[0] = lanes.splat(1.0);
         for (&t, span) in coordinates.iter().zip(self.starts.windows(2)) {
             let mut value = lanes.splat(1.0);
@@ -99,13 +92,13 @@ impl Table {
     /// `adjoints`, to its `derivatives` by the coordinates. Nothing is divided, so this is exact
     /// at the nodes too. Leaves the adjoints zero.
     #[inline(always)]
-    pub fn pull_back<S: Simd, const V: usize>(
+    pub fn pull_back<L: Lanes>(
         &self,
-        lanes: Lanes<S, V>,
-        coordinates: &[Tile<S, V>],
-        factors: &[Tile<S, V>],
-        adjoints: &mut [Tile<S, V>],
-        derivatives: &mut [Tile<S, V>],
+        lanes: L,
+        coordinates: &[L::Tile],
+        factors: &[L::Tile],
+        adjoints: &mut [L::Tile],
+        derivatives: &mut [L::Tile],
     ) {
         let zero = lanes.splat(0.0);
         for (slot, &[a, b]) in (1 + self.steps.len()..self.len()).zip(&self.products).rev() {
@@ -132,7 +125,7 @@ impl Table {
 
 impl Step {
     #[inline(always)]
-    fn ratio<S: Simd, const V: usize>(self, lanes: Lanes<S, V>, t: Tile<S, V>) -> Tile<S, V> {
+    fn ratio<L: Lanes>(self, lanes: L, t: L::Tile) -> L::Tile {
         let distance = lanes.sub(t, lanes.splat(self.node));
         lanes.mul(distance, lanes.splat(self.scale))
     }
