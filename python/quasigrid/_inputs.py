@@ -5,15 +5,14 @@ from __future__ import annotations
 import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence, Set
 from contextlib import contextmanager
-from typing import TYPE_CHECKING, Any
+from itertools import islice
+from typing import Any
 
 import numpy as np
 
 from . import _core, _salib, _scipy
+from ._arguments import Floats
 from ._distributions import Distribution, real_number
-
-if TYPE_CHECKING:
-    from numpy.typing import NDArray
 
 
 class Inputs:
@@ -41,7 +40,7 @@ class Inputs:
         return self._named
 
     @property
-    def bounds(self) -> NDArray[np.float64]:
+    def bounds(self) -> Floats:
         return self._bounds.view()
 
     def __len__(self) -> int:
@@ -51,6 +50,11 @@ class Inputs:
         if not isinstance(other, Inputs):
             return NotImplemented
         return (self._named, self._names, self._core) == (other._named, other._names, other._core)
+
+    def matches(self, other: Inputs) -> bool:
+        """Equality, but for the last digits in which two builds of scipy may differ."""
+        same_names = (self._named, self._names) == (other._named, other._names)
+        return same_names and all(map(_core.Input.matches, self._core, other._core))
 
     def __hash__(self) -> int:
         return hash(self._names)
@@ -103,10 +107,12 @@ def parse_inputs(inputs: Any) -> Inputs:
             names, entries = list(inputs), list(inputs.values())
     elif hasattr(inputs, "columns"):
         raise TypeError(
-            "inputs cannot be a table, whose rows and columns could be confused: pass a dict by name"
+            "the rows and columns of a table could be confused: pass inputs as a dict by name"
         )
     elif _is_ordered(inputs):
         entries = inputs
+    elif isinstance(inputs, Iterator):
+        entries = list(islice(inputs, _core.MAX_INPUTS + 1))
     else:
         raise TypeError(
             "inputs must be a list, a (d, 2) array or a dict by name, with (low, high) or a "

@@ -4,12 +4,10 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from functools import cached_property
-from typing import TYPE_CHECKING
 
 import numpy as np
 
-if TYPE_CHECKING:
-    from numpy.typing import NDArray
+from ._arguments import Floats
 
 _SHOWN_INPUTS = 40
 _SHOWN_OUTPUTS = 4
@@ -34,9 +32,9 @@ class SobolIndices:
     def __init__(
         self,
         names: tuple[str, ...],
-        first: NDArray[np.float64],
-        total: NDArray[np.float64],
-        second: Callable[[], NDArray[np.float64]],
+        first: Floats,
+        total: Floats,
+        second: Callable[[], Floats],
     ) -> None:
         self.names = names
         self.first = first
@@ -44,7 +42,7 @@ class SobolIndices:
         self._second = second
 
     @cached_property
-    def second(self) -> NDArray[np.float64]:
+    def second(self) -> Floats:
         """The share that each pair causes only together, of shape ``(*out, d, d)``.
 
         It is symmetric with a zero diagonal, and is computed when first asked for.

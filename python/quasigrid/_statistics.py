@@ -3,18 +3,19 @@
 from __future__ import annotations
 
 import math
-import operator
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from functools import partial
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from . import _core
+from ._arguments import Floats, whole_number
+from ._model import Model, evaluate
 from ._sobol import SobolIndices
 
 if TYPE_CHECKING:
-    from numpy.typing import ArrayLike, NDArray
+    from numpy.typing import ArrayLike
 
     from ._inputs import Inputs
 
@@ -56,9 +57,9 @@ class Statistics:
         @property
         def _vectorized(self) -> bool: ...
         @property
-        def coefficients(self) -> NDArray[np.float64]: ...
+        def coefficients(self) -> Floats: ...
         @property
-        def values(self) -> NDArray[np.float64]: ...
+        def values(self) -> Floats: ...
         def __call__(self, x: ArrayLike) -> Any: ...
 
     def mean(self) -> Any:
@@ -140,7 +141,7 @@ class Statistics:
         first, total = self._indices("first", 1), self._indices("total", 1)
         return SobolIndices(self._inputs.names, first, total, partial(self._indices, "second", 2))
 
-    def sample(self, n: int, seed: int | None = 0) -> NDArray[np.float64]:
+    def sample(self, n: int, seed: int | None = 0) -> Floats:
         """Outputs at quasi-random points that follow the inputs' distribution.
 
         Parameters
@@ -155,7 +156,7 @@ class Statistics:
         -------
         ndarray, shape (n, *out)
         """
-        n = _whole_number("n", n, least=0)
+        n = whole_number("n", n, least=0)
         _check_size("sampled values", n * math.prod(self._output_shape))
         outputs, start = np.empty((n, *self._output_shape)), 0
         for points in self._batches(n, seed, tail=0.0):
@@ -186,14 +187,14 @@ class Statistics:
             raise ValueError(f"q must be between 0 and 1, but is {q!r:.60}")
         if n is None:
             n = max(2**10, min(2**17, 2**25 >> (math.prod(self._output_shape) - 1).bit_length()))
-        outputs = self.sample(_whole_number("n", n, least=1), seed)
+        outputs = self.sample(whole_number("n", n, least=1), seed)
         # Hazen's positions are the middles of the strata that the points fall in.
         flat = np.quantile(outputs, levels.ravel(), axis=0, overwrite_input=True, method="hazen")
         return _plain(flat.reshape(levels.shape + self._output_shape))
 
     def validate(
         self,
-        model: Callable[..., Any],
+        model: Model,
         n: int = 100,
         *,
         vectorized: bool | None = None,
@@ -220,9 +221,9 @@ class Statistics:
         Validation
             The pair ``(max_error, rms_error)``, each a float or an array of shape ``out``.
         """
-        from ._model import evaluate
-
-        n = _whole_number("n", n, least=1)
+        if not callable(model):
+            raise TypeError(f"model must be callable, not {model!r:.60}")
+        n = whole_number("n", n, least=1)
         _check_size("points", n)
         vectorized = self._vectorized if vectorized is None else vectorized
         largest = norm = np.zeros(self._output_shape)
@@ -232,7 +233,7 @@ class Statistics:
             norm = np.hypot(norm, np.hypot.reduce(errors, axis=0))
         return Validation(self._per_output(largest), self._per_output(norm / math.sqrt(n)))
 
-    def by_columns(self, x: ArrayLike) -> NDArray[np.float64]:
+    def by_columns(self, x: ArrayLike) -> Floats:
         """Evaluate points that are the columns of `x`, as `scipy.stats.sobol_indices` has them.
 
         Parameters
@@ -249,39 +250,29 @@ class Statistics:
             raise ValueError(f"expected one point per column, shape ({d}, n), got {columns.shape}")
         return np.reshape(self(columns.T), (columns.shape[1], math.prod(self._output_shape))).T
 
-    def _per_output(self, values: NDArray[np.float64]) -> Any:
+    def _per_output(self, values: Floats) -> Any:
         return _plain(values.reshape(self._output_shape))
 
-    def _variance_part(self, part: str) -> NDArray[np.float64]:
+    def _variance_part(self, part: str) -> Floats:
         coefficients, values = self.coefficients.ravel(), self.values.ravel()
         return _core.variance_part(self._interpolant, coefficients, values, part)
 
-    def _indices(self, part: str, order: int) -> NDArray[np.float64]:
+    def _indices(self, part: str, order: int) -> Floats:
         by_output = self._variance_part(part).reshape(-1, math.prod(self._output_shape)).T
         return by_output.reshape(self._output_shape + (len(self._inputs),) * order)
 
-    def _batches(self, n: int, seed: int | None, tail: float) -> Iterator[NDArray[np.float64]]:
+    def _batches(self, n: int, seed: int | None, tail: float) -> Iterator[Floats]:
         if seed is None:
             seed = int(np.random.default_rng().integers(2**63))
-        seed = _whole_number("seed", seed, least=0) % 2**64
+        seed = whole_number("seed", seed, least=0) % 2**64
         sampler, d = _core.Sampler(self._inputs.core, seed, tail), len(self._inputs)
         size = max(64, _BATCH // max(d, math.prod(self._output_shape)))
         for start in range(0, n, size):
             yield sampler.points(start, min(size, n - start)).reshape(-1, d)
 
 
-def _plain(values: NDArray[np.float64]) -> Any:
+def _plain(values: Floats) -> Any:
     return values if values.ndim else float(values)
-
-
-def _whole_number(name: str, value: Any, least: int) -> int:
-    try:
-        number = operator.index(value)
-    except TypeError:
-        raise TypeError(f"{name} must be an integer, not {value!r:.60}") from None
-    if number < least:
-        raise ValueError(f"{name} must be at least {least}, but is {number}")
-    return number
 
 
 def _check_size(what: str, count: int) -> None:

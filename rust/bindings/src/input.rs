@@ -39,6 +39,10 @@ impl Input {
         probabilities.iter().map(quantile).collect()
     }
 
+    fn matches(&self, other: &Self) -> bool {
+        self.0.matches(&other.0)
+    }
+
     fn describe(&self) -> (&'static str, Vec<f64>) {
         self.0.describe()
     }
@@ -62,11 +66,11 @@ impl Input {
         self.0.is_uniform()
     }
 
-    /// Where the logarithm is singular, if the surrogate is a polynomial in one.
+    /// Whether the surrogate is a polynomial in the logarithm of the input itself.
     #[getter]
-    fn log_origin(&self) -> Option<f64> {
+    fn is_logarithmic(&self) -> bool {
         let map = self.0.map();
-        map.logarithmic.then_some(map.origin)
+        map.logarithmic && map.origin == 0.0
     }
 }
 

@@ -95,6 +95,21 @@ impl Input {
         }
     }
 
+    /// Whether the two are equal, but for rounding in the quantile functions that they came from.
+    pub fn matches(&self, other: &Self) -> bool {
+        let at = |input: &Self, u: f64| input.to_user(input.quantile(table::logistic(u)));
+        let agree_at = |u: f64| {
+            let (x, nearby) = (at(self, u), at(self, u + 1.0) - at(self, u - 1.0));
+            let floor = 1e-13 * (at(self, 9.0) - at(self, -9.0)) + 1e-15 * x.abs();
+            (at(other, u) - x).abs() <= 1e-9 * nearby + floor
+        };
+        self == other
+            || (!self.is_uniform()
+                && self.describe().0 == other.describe().0
+                && self.bounds() == other.bounds()
+                && (-144..=144).all(|step| agree_at(f64::from(step) / 16.0)))
+    }
+
     /// The highest degree for which nodes and a recurrence are accurate, and the nodes stay finite
     /// and distinct in the user's units.
     pub fn max_degree(&self) -> usize {

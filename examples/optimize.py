@@ -1,0 +1,30 @@
+"""Minimise a model through its surrogate, with scipy's gradient-based optimisers."""
+
+import numpy as np
+import quasigrid as qg
+from scipy import optimize
+
+
+def cost(x):
+    """The surface of a can, plus a penalty for holding other than one litre."""
+    radius, height = x
+    volume = np.pi * radius**2 * height
+    return 2 * np.pi * radius * (radius + height) + 20 * np.log(volume) ** 2
+
+
+def main():
+    s = qg.fit(cost, {"radius": (0.3, 0.9), "height": (0.5, 2.0)}, rtol=1e-9)
+    start = s.bounds.mean(axis=1)
+    results = {}
+    for method in ("L-BFGS-B", "SLSQP"):
+        best = optimize.minimize(
+            s.value_and_gradient, start, jac=True, bounds=s.bounds, method=method, tol=1e-12
+        )
+        # One real run confirms the optimum.
+        print(f"{method}: surrogate {best.fun:.6f}, model {cost(best.x):.6f} at {best.x}")
+        results[method] = best
+    return results
+
+
+if __name__ == "__main__":
+    main()

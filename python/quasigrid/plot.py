@@ -1,0 +1,341 @@
+"""Pictures of a surrogate. They need matplotlib, which the ``plot`` extra installs.
+
+Each function draws on the axes ``ax``, or on those of a new figure, and returns them. An input is
+given by name or by position, and ``output`` is an index into one output of the model.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ._arguments import Floats, real_array
+from ._planning import decay_model
+from ._statistics import TAIL
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+    from ._surrogate import Surrogate
+
+__all__ = ["convergence", "decay", "nodes", "slice_1d", "slice_2d", "sobol"]
+
+#: Keeps matplotlib from reading a name as TeX.
+_PLAIN: dict[str, Any] = {"parse_math": False, "usetex": False}
+_MAX_LEGEND = 8
+_MAX_BARS = 20
+
+
+def convergence(surrogate: Surrogate, *, output: Any = None, ax: Axes | None = None) -> Axes:
+    """Plot the estimated error, relative to the output's spread, against the model runs.
+
+    Parameters
+    ----------
+    surrogate : Surrogate
+        From `fit` or a `Study`.
+    output : int or tuple, optional
+        By default, the worst output at each step.
+    ax : matplotlib.axes.Axes, optional
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+    """
+    history, chosen = surrogate.report.history, _outputs(surrogate, output)
+    if not history:
+        raise ValueError("the surrogate has no history of steps: it was made on a fixed grid")
+    errors = np.array([np.ravel(step.error_estimate)[chosen] for step in history])
+    spreads = np.array([np.ravel(step.spread)[chosen] for step in history])
+    varies = surrogate._variance_part("deviations")[chosen] > 0
+    relative = np.divide(errors, spreads, out=np.zeros_like(errors), where=varies & (spreads > 0))
+    worst = np.maximum(relative.max(axis=1), np.finfo(float).eps)
+    worst[np.isinf(errors).any(axis=1)] = np.nan
+
+    ax = _axes(ax)
+    ax.plot([step.n_evals for step in history], worst, ".-", label="estimate")
+    if surrogate._options.rtol > 0:
+        ax.axhline(surrogate._options.rtol, color="0.4", linestyle="--", label="rtol")
+        ax.legend()
+    ax.set(xlabel="model runs", ylabel="estimated largest error / spread", yscale="log")
+    return ax
+
+
+def decay(surrogate: Surrogate, *, output: Any = None, ax: Axes | None = None) -> Axes:
+    """Plot the size of each term against the size that `Surrogate.decay` gives it.
+
+    Where the fit describes the model well, the terms follow the line. Terms in one input alone
+    are coloured by that input.
+
+    Parameters
+    ----------
+    surrogate : Surrogate
+    output : int or tuple, optional
+        By default, the largest over the outputs, each relative to its own largest term.
+    ax : matplotlib.axes.Axes, optional
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+    """
+    chosen = _outputs(surrogate, output)
+    chosen = chosen[surrogate._variance_part("deviations")[chosen] > 0]
+    if len(chosen) == 0:
+        raise ValueError("the output is constant, so it has no terms that could decay")
+    _, of_surpluses = decay_model(surrogate._runs, surrogate._options)
+    table = surrogate.surpluses if of_surpluses else surrogate.coefficients
+    sizes = np.abs(table.reshape(len(table), -1)[1:, chosen])
+    sizes = (sizes / sizes.max(axis=0)).max(axis=1)
+
+    ids, inputs, degrees = surrogate._interpolant.grid.entries(0).T.astype(np.intp)
+    alpha, beta = surrogate.decay.alpha, surrogate.decay.beta
+    exponents = np.bincount(ids - 1, alpha[inputs] * degrees + beta[inputs] * np.log1p(degrees))
+    only_input = np.where(np.bincount(ids - 1) == 1, np.bincount(ids - 1, inputs), -1).astype(int)
+    # What is left of an exact zero would stretch the picture and say nothing.
+    shown = sizes > 1e-15
+    sizes, exponents, only_input = sizes[shown], exponents[shown], only_input[shown]
+
+    ax = _axes(ax)
+    counts = np.bincount(only_input[only_input >= 0])
+    named = [k for k in np.argsort(-counts, kind="stable")[:_MAX_LEGEND] if counts[k]]
+    groups = [(surrogate.names[k], only_input == k, {"s": 18, "zorder": 3}) for k in sorted(named)]
+    groups.append(("other terms", ~np.isin(only_input, named), {"s": 6, "color": "0.7"}))
+    legend: list[tuple[Any, str]] = [
+        (ax.scatter(exponents[members], sizes[members], linewidths=0, **style), label)
+        for label, members, style in groups
+        if members.any()
+    ]
+    ends = np.array([exponents.min(), exponents.max()])
+    line = np.exp(np.median(np.log(sizes) + exponents) - ends)
+    _legend(ax, [*legend, (ax.plot(ends, line, color="black", linewidth=1)[0], "fit")])
+    what = "surplus" if of_surpluses else "coefficient"
+    ax.set(xlabel="α · ν + β · log(ν + 1)", ylabel=f"|{what}| / largest", yscale="log")
+    return ax
+
+
+def nodes(
+    surrogate: Surrogate, x: str | int = 0, y: str | int = 1, *, ax: Axes | None = None
+) -> Axes:
+    """Plot the nodes as seen in two inputs. A larger dot stands for more nodes.
+
+    Parameters
+    ----------
+    surrogate : Surrogate
+    x, y : str or int
+        The inputs along the horizontal and the vertical axis.
+    ax : matplotlib.axes.Axes, optional
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+    """
+    pair = _pair(surrogate, x, y)
+    points, counts = np.unique(surrogate.nodes[:, pair], axis=0, return_counts=True)
+    ax = _axes(ax)
+    ax.scatter(points[:, 0], points[:, 1], s=10 + 8 * np.log2(counts), linewidths=0)
+    _label(ax, surrogate, pair)
+    return ax
+
+
+def sobol(surrogate: Surrogate, *, output: Any = None, ax: Axes | None = None) -> Axes:
+    """Plot the first-order and total Sobol indices of the 20 most important inputs as bars.
+
+    Parameters
+    ----------
+    surrogate : Surrogate
+    output : int or tuple, optional
+        By default, the shares of the variance summed over the outputs.
+    ax : matplotlib.axes.Axes, optional
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+    """
+    chosen, indices, d = _outputs(surrogate, output), surrogate.sobol(), len(surrogate.names)
+    deviations = np.ravel(surrogate.std())[chosen]
+    weights = (deviations / deviations.max()) ** 2 if deviations.any() else None
+    first, total = (
+        np.average(part.reshape(-1, d)[chosen], axis=0, weights=weights)
+        for part in (indices.first, indices.total)
+    )
+    order = np.argsort(-total, kind="stable")[:_MAX_BARS]
+    rows = -np.arange(len(order))
+
+    ax = _axes(ax)
+    ax.barh(rows + 0.2, first[order], height=0.4, label="first order")
+    ax.barh(rows - 0.2, total[order], height=0.4, label="total")
+    ax.set_yticks(rows, [surrogate.names[k] for k in order], **_PLAIN)
+    cut = f" ({len(order)} of {d} inputs)" if len(order) < d else ""
+    ax.set(xlabel=f"share of the variance{cut}", xlim=(0, None))
+    ax.legend()
+    return ax
+
+
+def slice_1d(
+    surrogate: Surrogate,
+    x: str | int = 0,
+    *,
+    at: Any = None,
+    output: Any = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """Plot the surrogate along one input, with the others held fixed.
+
+    An input that is not uniform runs from its 0.01% to its 99.99% quantile.
+
+    Parameters
+    ----------
+    surrogate : Surrogate
+    x : str or int
+        The input that varies.
+    at : dict by name, or array_like of shape (d,), optional
+        Where the others are held. By default, each at its median.
+    output : int or tuple, optional
+        By default, one curve per output; of more than 8, an evenly spaced choice.
+    ax : matplotlib.axes.Axes, optional
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+    """
+    position, chosen = _position(surrogate, x), _outputs(surrogate, output)
+    if len(chosen) > _MAX_LEGEND:
+        chosen = chosen[np.linspace(0, len(chosen) - 1, _MAX_LEGEND).round().astype(int)]
+    steps = _steps(surrogate, position, 400)
+    curves = _evaluate(surrogate, _anchor(surrogate, at), position, steps, chosen)
+
+    ax = _axes(ax)
+    lines = ax.plot(steps, curves)
+    labels = [_output_name(surrogate, flat) for flat in chosen]
+    if len(lines) > 1:
+        _legend(ax, list(zip(lines, labels, strict=True)))
+    ax.set_ylabel(labels[0] if len(lines) == 1 else "output")
+    _label(ax, surrogate, [position])
+    return ax
+
+
+def slice_2d(
+    surrogate: Surrogate,
+    x: str | int = 0,
+    y: str | int = 1,
+    *,
+    at: Any = None,
+    output: Any = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """Plot filled contours of the surrogate over two inputs, with the others held fixed.
+
+    Parameters
+    ----------
+    surrogate : Surrogate
+    x, y : str or int
+        The inputs along the horizontal and the vertical axis, over the span of `slice_1d`.
+    at : dict by name, or array_like of shape (d,), optional
+        Where the others are held. By default, each at its median.
+    output : int or tuple, optional
+        Needed if there are several.
+    ax : matplotlib.axes.Axes, optional
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+    """
+    pair, chosen = _pair(surrogate, x, y), _outputs(surrogate, output)
+    if len(chosen) > 1:
+        raise ValueError(f"choose one output of shape {surrogate._output_shape} with output=")
+    across, up = (_steps(surrogate, position, 100) for position in pair)
+    point, heights = _anchor(surrogate, at), []
+    for level in up:
+        point[pair[1]] = level
+        heights.append(_evaluate(surrogate, point, pair[0], across, chosen)[:, 0])
+
+    ax = _axes(ax)
+    contours = ax.contourf(across, up, heights, levels=16)
+    ax.figure.colorbar(contours, ax=ax, label=_output_name(surrogate, chosen[0]))
+    _label(ax, surrogate, pair)
+    return ax
+
+
+def _axes(ax: Axes | None) -> Axes:
+    if ax is not None:
+        return ax
+    try:
+        from matplotlib import pyplot
+    except ImportError as error:
+        raise ImportError("quasigrid.plot needs matplotlib: install the 'plot' extra") from error
+    return pyplot.subplots(layout="constrained")[1]
+
+
+def _position(surrogate: Surrogate, which: str | int) -> int:
+    names = surrogate.names
+    if isinstance(which, str) and which in names:
+        return names.index(which)
+    if isinstance(which, int | np.integer) and -len(names) <= which < len(names):
+        return int(which) % len(names)
+    raise ValueError(f"there is no input {which!r}: the inputs are {names!r:.200}")
+
+
+def _pair(surrogate: Surrogate, x: str | int, y: str | int) -> list[int]:
+    pair = [_position(surrogate, x), _position(surrogate, y)]
+    if pair[0] == pair[1]:
+        raise ValueError(f"x and y are both input {surrogate.names[pair[0]]!r}")
+    return pair
+
+
+def _outputs(surrogate: Surrogate, output: Any) -> Any:
+    """The flat positions of the outputs that an index picks."""
+    shape = surrogate._output_shape
+    positions = np.arange(surrogate.values[0].size).reshape(shape or 1)
+    try:
+        chosen = np.ravel(positions if output is None else positions[output])
+    except IndexError:
+        chosen = positions.ravel()[:0]
+    if len(chosen) == 0:
+        raise ValueError(f"there is no output {output!r}: the model's have shape {shape}")
+    return chosen
+
+
+def _output_name(surrogate: Surrogate, flat: int) -> str:
+    shape = surrogate._output_shape
+    return f"output{[int(i) for i in np.unravel_index(flat, shape)]}" if shape else "output"
+
+
+def _anchor(surrogate: Surrogate, at: Any) -> Floats:
+    point = np.array([entry.quantiles([0.5])[0] for entry in surrogate._inputs.core])
+    if isinstance(at, Mapping):
+        point[[_position(surrogate, which) for which in at]] = real_array("at", list(at.values()))
+    elif at is not None:
+        point = real_array("at", at)
+        if point.shape != (len(surrogate.names),):
+            raise ValueError(f"at must be a dict by name or one point, but has shape {point.shape}")
+    return point
+
+
+def _steps(surrogate: Surrogate, position: int, count: int) -> Floats:
+    entry = surrogate._inputs.core[position]
+    low, high = entry.bounds if entry.is_uniform else entry.quantiles([TAIL, 1 - TAIL])
+    return np.geomspace(low, high, count) if entry.is_logarithmic else np.linspace(low, high, count)
+
+
+def _evaluate(
+    surrogate: Surrogate, point: Floats, position: int, steps: Floats, chosen: Any
+) -> Floats:
+    points = np.tile(point, (len(steps), 1))
+    points[:, position] = steps
+    return np.reshape(surrogate(points), (len(steps), -1))[:, chosen]
+
+
+def _label(ax: Axes, surrogate: Surrogate, positions: list[int]) -> None:
+    setters = [(ax.set_xlabel, ax.set_xscale), (ax.set_ylabel, ax.set_yscale)]
+    for position, (set_label, set_scale) in zip(positions, setters, strict=False):
+        set_label(surrogate.names[position], **_PLAIN)
+        if surrogate._inputs.core[position].is_logarithmic:
+            set_scale("log")
+
+
+def _legend(ax: Axes, entries: list[tuple[Any, str]]) -> None:
+    # The labels are set afterwards, since matplotlib would drop one that starts with "_".
+    legend = ax.legend([artist for artist, _ in entries], ["-"] * len(entries), fontsize="small")
+    for text, (_, label) in zip(legend.get_texts(), entries, strict=True):
+        text.set(text=label, **_PLAIN)

@@ -1,0 +1,122 @@
+"""The pictures show the right numbers under the right names."""
+
+import subprocess
+import sys
+
+import matplotlib
+import numpy as np
+import pytest
+import quasigrid as qg
+from matplotlib import pyplot
+from numpy.testing import assert_allclose
+from quasigrid import plot
+
+matplotlib.use("agg")
+
+# As TeX the first would not parse, and a legend would drop the second.
+INPUTS = {r"$\oops{$": (0, 1), "_k": qg.LogUniform(1, 100), "z": qg.Normal(2, 0.1)}
+NAMES = list(INPUTS)
+
+
+def model(x):
+    return np.exp(x[0]) * np.log(x[1]) + x[2]
+
+
+@pytest.fixture(scope="module")
+def scalar():
+    return qg.fit(model, INPUTS)
+
+
+@pytest.fixture(scope="module")
+def series():
+    return qg.fit(lambda x: [1, x[0], 3 * x[1]], [(0, 1), (0, 1)])
+
+
+@pytest.fixture(autouse=True)
+def close_figures():
+    yield
+    pyplot.close("all")
+
+
+@pytest.mark.parametrize("name", plot.__all__)
+def test_each_picture_draws_on_the_axes_given(name, scalar, series):
+    figure, (left, right) = pyplot.subplots(1, 2)
+    options = {} if name == "nodes" else {"output": 2}
+    assert getattr(plot, name)(scalar, ax=left) is left
+    assert getattr(plot, name)(series, ax=right, **options) is right
+    figure.canvas.draw()
+    assert left.has_data()
+    assert right.has_data()
+    assert pyplot.get_fignums() == [figure.number]
+
+
+def test_convergence_follows_the_history(scalar):
+    runs, errors = plot.convergence(scalar).lines[0].get_data()
+    last = scalar.report.history[-1]
+    assert (runs[-1], errors[-1]) == (last.n_evals, last.error_estimate / last.spread)
+
+
+def test_the_terms_of_a_product_of_poles_follow_the_fit():
+    poles = np.cosh([1.0, 2.0])
+    s = qg.fit(lambda y: np.prod(1 / (poles - y)), [(-1, 1)] * 2, coefficients="legendre")
+    ax = plot.decay(s)
+    exponents, sizes = np.concatenate([dots.get_offsets().data for dots in ax.collections]).T
+    ends, line = ax.lines[0].get_data()
+    assert len(sizes) == len(s.nodes) - 1
+    assert np.median(np.abs(np.log(sizes) - np.interp(exponents, ends, np.log(line)))) < 0.5
+
+
+def test_names_are_plain_text(scalar):
+    assert [text.get_text() for text in plot.decay(scalar).get_legend().texts][:3] == NAMES
+    ax = plot.nodes(scalar, "_k", 0)
+    assert (ax.get_xlabel(), ax.get_ylabel(), ax.get_xscale()) == ("_k", NAMES[0], "log")
+    assert set(map(tuple, ax.collections[0].get_offsets())) == set(
+        map(tuple, scalar.nodes[:, 1::-1])
+    )
+
+
+def test_bars_are_sorted_and_weighted_by_variance(series):
+    ax = plot.sobol(series)
+    assert [label.get_text() for label in ax.get_yticklabels()] == ["x1", "x0"]
+    assert_allclose([bar.get_width() for bar in ax.patches], [0.9, 0.1] * 2)
+    assert not any(bar.get_width() for bar in plot.sobol(series, output=0).patches)
+
+
+def test_slices_show_the_model(scalar, series):
+    z, values = plot.slice_1d(scalar, "z", at={NAMES[0]: 0.2}).lines[0].get_data()
+    assert_allclose(values, model([0.2, 10, z]), atol=1e-4)
+    assert_allclose(z[[0, -1]], [1.6281, 2.3719], atol=1e-4)
+    assert len(plot.slice_1d(series).lines) == 3
+    contours = plot.slice_2d(scalar, "z", 0, at=[0, 50, 0]).collections[0]
+    for level, band in zip(contours.levels, contours.get_paths(), strict=False):
+        z, x = band.vertices.T
+        assert model([x, 50, z]).min() > level - 1e-3
+
+
+@pytest.mark.parametrize(
+    ("draw", "cause"),
+    [
+        (lambda s: plot.nodes(s, "depth"), "no input 'depth'"),
+        (lambda s: plot.nodes(s, 0, 2), "no input 2"),
+        (lambda s: plot.nodes(s, 1, "x1"), "both input 'x1'"),
+        (lambda s: plot.sobol(s, output=3), "no output 3"),
+        (lambda s: plot.decay(s, output=0), "constant"),
+        (lambda s: plot.slice_1d(s, at=[0.5]), "one point"),
+        (lambda s: plot.slice_1d(s, at={"x1": 7}), "outside"),
+        (plot.slice_2d, "choose one output"),
+        (lambda _: plot.convergence(qg.Grid([(0, 1)], [[1]]).interpolate([1, 2])), "fixed grid"),
+    ],
+)
+def test_a_bad_request_leaves_no_figure(draw, cause, series):
+    with pytest.raises(ValueError, match=cause):
+        draw(series)
+    assert not pyplot.get_fignums()
+
+
+def test_a_missing_matplotlib_is_explained():
+    script = (
+        "import sys; sys.modules['matplotlib'] = None; import quasigrid.plot; "
+        "quasigrid.plot.sobol(quasigrid.fit(sum, [(0, 1)]))"
+    )
+    run = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
+    assert "install the 'plot' extra" in run.stderr
