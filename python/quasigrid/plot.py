@@ -24,7 +24,8 @@ __all__ = ["convergence", "decay", "nodes", "slice_1d", "slice_2d", "sobol"]
 
 #: Keeps matplotlib from reading a name as TeX.
 _PLAIN: dict[str, Any] = {"parse_math": False, "usetex": False}
-_MAX_LEGEND = 8
+#: The next colour of the default cycle is grey, which is kept for other terms.
+_MAX_LEGEND = 7
 _MAX_BARS = 20
 
 
@@ -192,7 +193,7 @@ def slice_1d(
     at : dict by name, or array_like of shape (d,), optional
         Where the others are held. By default, each at its median.
     output : int or tuple, optional
-        By default, one curve per output; of more than 8, an evenly spaced choice.
+        By default, one curve per output; of more than 7, an evenly spaced choice.
     ax : matplotlib.axes.Axes, optional
 
     Returns
