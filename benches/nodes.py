@@ -8,9 +8,8 @@ minute, so it runs once.
 import time
 
 import numpy as np
-import Tasmanian
-
 import quasigrid as qg
+import Tasmanian
 
 CASES = [("leja", 1000), ("min-lebesgue", 56)]
 TARGET = 20

@@ -1,12 +1,20 @@
 import numpy as np
 import pytest
-from skfem import Basis, BilinearForm, ElementQuad2, ElementTriP2, LinearForm, MeshQuad, condense, solve
-from skfem.helpers import dot, grad
-from skfem.models import laplace, mass, unit_load
-
 from paper import tables
 from paper.models import MODELS, inclusion, karhunen_loeve
 from paper.published import TABLES
+from skfem import (
+    Basis,
+    BilinearForm,
+    ElementQuad2,
+    ElementTriP2,
+    LinearForm,
+    MeshQuad,
+    condense,
+    solve,
+)
+from skfem.helpers import dot, grad
+from skfem.models import laplace, mass, unit_load
 
 # From an independent finite-element code on fine meshes, at y = 0 and y = linspace(-0.9, 0.8, d).
 FINE_MESH_VALUES = {

@@ -8,10 +8,9 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import quasigrid as qg
 from hypothesis import given, settings
 from hypothesis import strategies as st
-
-import quasigrid as qg
 from quasigrid._rules import parse_rules
 
 REFERENCE = json.loads((Path(__file__).parent / "data" / "rules.json").read_text())["rules"]
@@ -79,6 +78,41 @@ def test_nodes_keep_their_bits(name, count, digest):
     assert hashlib.sha256(nodes.tobytes()).hexdigest()[:16] == digest
 
 
+def runge_error(rule, degree):
+    def runge(x):
+        return 1 / (1 + 25 * x**2)
+
+    grid, x = qg.Grid([(-1, 1)], qg.TotalDegree(degree), rule), np.linspace(-1, 1, 2001)
+    return np.abs(grid.interpolate(runge(grid.nodes[:, 0]))(x) - runge(x)).max()
+
+
+@pytest.mark.parametrize("name", qg.RULES)
+def test_high_degrees_are_stable(name):
+    assert runge_error(name, 512 if name.startswith(("min", "max")) else 2000) < 1e-12
+
+
+def test_custom_nodes_from_left_to_right_are_stable():
+    nodes = np.cos(np.pi * np.arange(512, -1, -1) / 512)
+    assert runge_error(qg.Rule.custom(nodes, [513]), 512) < 1e-13
+
+
+@pytest.mark.parametrize("strategy", ["auto", "curved"])
+@pytest.mark.parametrize("name", qg.RULES)
+def test_fit_with_mixed_rules(name, strategy):
+    own = qg.Rule.custom(qg.Rule("fejer2").nodes(31), [2, 3, 7, 11, 15, 31])
+    rules = [qg.Rule(name), own]
+
+    def model(x):
+        return np.exp(x[..., 0] + x[..., 0] * x[..., 1] / 2)
+
+    options = {"rtol": 0, "budget": 1000, "vectorized": True, "strategy": strategy}
+    surrogate = qg.fit(model, [(-1, 1)] * 2, rule=[name, own], **options)
+    for rule, used in zip(rules, map(np.unique, surrogate.nodes.T), strict=True):
+        np.testing.assert_allclose(used, np.sort(rule.nodes(len(used))), atol=1e-15)
+    points = np.random.default_rng(0).uniform(-1, 1, (100, 2))
+    np.testing.assert_allclose(surrogate(points), model(points), rtol=1e-6)
+
+
 def test_threads_agree():
     script = """
 from concurrent.futures import ThreadPoolExecutor
@@ -143,7 +177,7 @@ def test_results_are_copies():
         (-1, ValueError),
         (10**5, ValueError),
         (10**30, ValueError),
-        (2.0, TypeError),
+        (2.5, TypeError),
         ("2", TypeError),
         (True, TypeError),
         (None, TypeError),

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from . import _core
+from ._arguments import Floats, whole_number
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike, NDArray
@@ -86,7 +87,7 @@ class Rule:
         """The rule's name, or None for a custom rule."""
         return self._core.name
 
-    def nodes(self, n: int) -> NDArray[np.float64]:
+    def nodes(self, n: int) -> Floats:
         """Return the first nodes of the sequence.
 
         Parameters
@@ -152,14 +153,13 @@ class Rule:
         return type(self).custom, self._key
 
     def _checked(self, what: str, value: int, largest: int) -> int:
-        if isinstance(value, bool) or not isinstance(value, int | np.integer):
-            raise TypeError(f"{what} must be an integer, not {type(value).__name__}")
-        if not 0 <= value <= largest:
+        number = whole_number(what, value, least=0)
+        if number > largest:
+            rule = self.name or "custom"
             raise ValueError(
-                f"{what} must be between 0 and {largest} for the {self.name or 'custom'} rule, "
-                f"not {value}"
+                f"{what} must be at most {largest} for the {rule} rule, but is {number}"
             )
-        return int(value)
+        return number
 
     def _describe(self) -> str | dict[str, list[Any]]:
         """Data for JSON, from which `_from_description` rebuilds the rule exactly."""
