@@ -241,3 +241,25 @@ def test_a_pickled_surrogate_needs_no_scipy():
         [sys.executable, "-c", script], input=pickle.dumps(s), capture_output=True, check=True
     )
     assert_array_equal(np.array(run.stdout.split(), float), [s.mean(), *s.sample(2)])
+
+
+def test_the_stop_is_honest_over_the_bulk_of_the_distribution():
+    choices = [
+        *(stats.norm(), stats.gamma(2), stats.gamma(0.5), stats.beta(2, 5)),
+        *(stats.triang(0.3), stats.lognorm(0.3), stats.logistic(), stats.weibull_min(1.5)),
+    ]
+    rng, ratios = np.random.default_rng(0), []
+    for shape in [np.exp, np.cos, lambda z: np.logaddexp(0, z)] * 10:
+        inputs = rng.choice(choices, rng.integers(1, 5))
+        weights = rng.uniform(0.1, 0.3, len(inputs)) / [entry.std() for entry in inputs]
+
+        def model(x, shape=shape, weights=weights):
+            return shape(x @ weights)
+
+        rtol = 10.0 ** -rng.integers(3, 6)
+        s = qg.fit(model, list(inputs), vectorized=True, rtol=rtol, budget=5000)
+        points = np.stack([entry.ppf(rng.uniform(1e-4, 1 - 1e-4, 2000)) for entry in inputs], 1)
+        exact = model(points)
+        ratios.append(np.abs(s(points) - exact).max() / np.ptp(exact) / rtol)
+    assert np.quantile(ratios, 0.9) < 1
+    assert max(ratios) < 3

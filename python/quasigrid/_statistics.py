@@ -19,8 +19,6 @@ if TYPE_CHECKING:
 
     from ._inputs import Inputs
 
-#: The tolerance leaves out this share at either end of an input that is not uniform.
-TAIL = 1e-4
 #: Numbers in one batch of points or outputs, and in one whole result.
 _BATCH = 2**20
 _MAX_RESULT = 10**9
@@ -159,7 +157,7 @@ class Statistics:
         n = whole_number("n", n, least=0)
         _check_size("sampled values", n * math.prod(self._output_shape))
         outputs, start = np.empty((n, *self._output_shape)), 0
-        for points in self._batches(n, seed, tail=0.0):
+        for points in self._batches(n, seed, bulk_only=False):
             outputs[start : start + len(points)] = self(points)
             start += len(points)
         return outputs
@@ -227,7 +225,7 @@ class Statistics:
         _check_size("points", n)
         vectorized = self._vectorized if vectorized is None else vectorized
         largest = norm = np.zeros(self._output_shape)
-        for points in self._batches(n, seed, TAIL):
+        for points in self._batches(n, seed, bulk_only=True):
             errors = np.abs(self(points) - evaluate(model, points, vectorized, self._output_shape))
             largest = np.maximum(largest, errors.max(axis=0))
             norm = np.hypot(norm, np.hypot.reduce(errors, axis=0))
@@ -261,12 +259,12 @@ class Statistics:
         by_output = self._variance_part(part).reshape(-1, math.prod(self._output_shape)).T
         return by_output.reshape(self._output_shape + (len(self._inputs),) * order)
 
-    def _batches(self, n: int, seed: int | None, tail: float) -> Iterator[Floats]:
+    def _batches(self, n: int, seed: int | None, bulk_only: bool) -> Iterator[Floats]:
         if seed is None:
             seed = int(np.random.default_rng().integers(2**63))
         seed = whole_number("seed", seed, least=0) % 2**64
-        sampler, d = _core.Sampler(self._inputs.core, seed, tail), len(self._inputs)
-        size = max(64, _BATCH // max(d, math.prod(self._output_shape)))
+        sampler, d = _core.Sampler(self._inputs.core, seed, bulk_only), len(self._inputs)
+        size = max(1, _BATCH // max(d, math.prod(self._output_shape)))
         for start in range(0, n, size):
             yield sampler.points(start, min(size, n - start)).reshape(-1, d)
 

@@ -13,7 +13,6 @@ import numpy as np
 
 from ._arguments import Floats, real_array
 from ._planning import decay_model
-from ._statistics import TAIL
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -100,7 +99,9 @@ def decay(surrogate: Surrogate, *, output: Any = None, ax: Axes | None = None) -
     ax = _axes(ax)
     counts = np.bincount(only_input[only_input >= 0])
     named = [k for k in np.argsort(-counts, kind="stable")[:_MAX_LEGEND] if counts[k]]
-    groups = [(surrogate.names[k], only_input == k, {"s": 18, "zorder": 3}) for k in sorted(named)]
+    groups: list[tuple[str, Any, dict[str, Any]]] = [
+        (surrogate.names[k], only_input == k, {"s": 18, "zorder": 3}) for k in sorted(named)
+    ]
     groups.append(("other terms", ~np.isin(only_input, named), {"s": 6, "color": "0.7"}))
     legend: list[tuple[Any, str]] = [
         (ax.scatter(exponents[members], sizes[members], linewidths=0, **style), label)
@@ -303,7 +304,7 @@ def _output_name(surrogate: Surrogate, flat: int) -> str:
 
 
 def _anchor(surrogate: Surrogate, at: Any) -> Floats:
-    point = np.array([entry.quantiles([0.5])[0] for entry in surrogate._inputs.core])
+    point = np.array([entry.bulk_quantile(0.5) for entry in surrogate._inputs.core])
     if isinstance(at, Mapping):
         point[[_position(surrogate, which) for which in at]] = real_array("at", list(at.values()))
     elif at is not None:
@@ -315,7 +316,7 @@ def _anchor(surrogate: Surrogate, at: Any) -> Floats:
 
 def _steps(surrogate: Surrogate, position: int, count: int) -> Floats:
     entry = surrogate._inputs.core[position]
-    low, high = entry.bounds if entry.is_uniform else entry.quantiles([TAIL, 1 - TAIL])
+    low, high = entry.bulk_quantile(0), entry.bulk_quantile(1)
     return np.geomspace(low, high, count) if entry.is_logarithmic else np.linspace(low, high, count)
 
 
@@ -328,7 +329,10 @@ def _evaluate(
 
 
 def _label(ax: Axes, surrogate: Surrogate, positions: list[int]) -> None:
-    setters = [(ax.set_xlabel, ax.set_xscale), (ax.set_ylabel, ax.set_yscale)]
+    setters: list[tuple[Any, Any]] = [
+        (ax.set_xlabel, ax.set_xscale),
+        (ax.set_ylabel, ax.set_yscale),
+    ]
     for position, (set_label, set_scale) in zip(positions, setters, strict=False):
         set_label(surrogate.names[position], **_PLAIN)
         if surrogate._inputs.core[position].is_logarithmic:

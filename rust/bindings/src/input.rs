@@ -39,6 +39,12 @@ impl Input {
         probabilities.iter().map(quantile).collect()
     }
 
+    /// In the user's units.
+    fn bulk_quantile(&self, probability: f64) -> f64 {
+        self.0
+            .to_user(self.0.bulk_quantile(probability.clamp(0.0, 1.0)))
+    }
+
     fn matches(&self, other: &Self) -> bool {
         self.0.matches(&other.0)
     }

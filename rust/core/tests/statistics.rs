@@ -4,7 +4,12 @@ use quasigrid::input::Input;
 use quasigrid::statistics::Sampler;
 
 fn cube(dimensions: usize, seed: u64) -> Sampler {
-    Sampler::new(vec![Input::range(0.0, 1.0).unwrap(); dimensions], seed, 0.0).unwrap()
+    Sampler::new(
+        vec![Input::range(0.0, 1.0).unwrap(); dimensions],
+        seed,
+        false,
+    )
+    .unwrap()
 }
 
 fn is_permutation(mut cells: Vec<usize>) -> bool {

@@ -95,6 +95,13 @@ impl Input {
         }
     }
 
+    /// The [`quantile`](Self::quantile) within the bulk, where tolerances hold. That is all of a
+    /// uniform input, and any other between its 0.01% and 99.99% quantiles.
+    pub fn bulk_quantile(&self, probability: f64) -> f64 {
+        let tail = if self.is_uniform() { 0.0 } else { 1e-4 };
+        self.quantile(tail + (1.0 - 2.0 * tail) * probability)
+    }
+
     /// Whether the two are equal, but for rounding in the quantile functions that they came from.
     pub fn matches(&self, other: &Self) -> bool {
         let at = |input: &Self, u: f64| input.to_user(input.quantile(table::logistic(u)));

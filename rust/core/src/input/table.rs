@@ -19,7 +19,7 @@ pub(super) const MAX_PIECES: usize = 4096;
 /// The logit of 1 - 1e-100. What lies beyond a table is lumped at its end.
 pub(super) const MAX_REACH: f64 = 230.0;
 /// The logit of 99.99%.
-pub(super) const BULK: f64 = 9.210240366975849;
+pub(super) const BULK: f64 = 9.210_240_366_975_85;
 
 #[derive(Debug)]
 pub(super) struct Table {

@@ -11,20 +11,19 @@ use crate::{Result, memory};
 pub struct Sampler {
     inputs: Vec<Input>,
     sequence: Sequence,
-    tail: f64,
+    bulk_only: bool,
 }
 
 impl Sampler {
-    /// Leaves out the share `tail` at either end of each input that is not uniform.
-    pub fn new(inputs: Vec<Input>, seed: u64, tail: f64) -> Result<Self> {
+    /// With `bulk_only`, the points keep to [`Input::bulk_quantile`].
+    pub fn new(inputs: Vec<Input>, seed: u64, bulk_only: bool) -> Result<Self> {
         require!(!inputs.is_empty(), "there are no inputs to sample");
-        require!((0.0..0.5).contains(&tail), "a tail must be in [0, 0.5)");
         limits::check("inputs", inputs.len(), MAX_INPUTS)?;
         let sequence = Sequence::new(inputs.len(), seed)?;
         Ok(Self {
             inputs,
             sequence,
-            tail,
+            bulk_only,
         })
     }
 
@@ -42,8 +41,10 @@ impl Sampler {
         for point in points.chunks_exact_mut(self.inputs.len()) {
             pacer.advance(8 * point.len())?;
             for (x, input) in point.iter_mut().zip(&self.inputs) {
-                let tail = if input.is_uniform() { 0.0 } else { self.tail };
-                *x = input.to_user(input.quantile(tail + (1.0 - 2.0 * tail) * *x));
+                *x = input.to_user(match self.bulk_only {
+                    true => input.bulk_quantile(*x),
+                    false => input.quantile(*x),
+                });
             }
         }
         Ok(points)
