@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
@@ -19,8 +20,9 @@ class ModelError(RuntimeError):
     point : ndarray, shape (d,)
         Where it failed.
     study : Study or None
-        The study, with every finished run; the failed point is still pending in it. None if
-        the model ran outside a study, as in `Surrogate.validate`.
+        The study, with every finished run; the failed point is pending in it, and
+        `Study.resume` goes on from there. None if the model ran outside a study, as in
+        `Surrogate.validate`.
     """
 
     point: Floats
@@ -37,3 +39,14 @@ class FormatError(ValueError):
 
 class ConvergenceWarning(UserWarning):
     """A fit ended without meeting its tolerance, or had to fill in failed runs."""
+
+
+def attach_study(error: BaseException, study: Study) -> None:
+    """Keep the finished runs within reach of whoever catches the error."""
+    with contextlib.suppress(AttributeError, TypeError):
+        if error.__dict__.get("study") is not study:
+            error.study = study  # type: ignore[attr-defined]
+            error.add_note(
+                "Every finished run is kept in this exception's .study (at a prompt: "
+                "sys.last_value.study). To go on, call its resume(model)."
+            )

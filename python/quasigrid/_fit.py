@@ -3,15 +3,20 @@
 from __future__ import annotations
 
 import contextlib
-import warnings
+import math
+import os
 from collections.abc import Callable
 from typing import Any
 
-from . import _model
-from ._errors import ConvergenceWarning
+from . import _failures, _model, _running
+from ._arguments import whole_number
+from ._distributions import real_number
+from ._errors import attach_study
+from ._options import Options
 from ._progress import Progress
 from ._report import Step
-from ._runs import PENDING, QUEUED
+from ._rules import parse_rules
+from ._runs import FAILED, QUEUED, Runs
 from ._study import Study
 from ._surrogate import Surrogate
 
@@ -31,8 +36,12 @@ def fit(
     max_degree: Any = None,
     batch_size: int | None = None,
     workers: int | None = None,
+    executor: Any = None,
+    timeout: float | None = None,
     retries: int = 0,
     on_failure: str = "raise",
+    checkpoint: str | os.PathLike[str] | None = None,
+    model_id: str | None = None,
     callback: Callable[[Step], object] | None = None,
     progress: bool | None = None,
     seed: int = 0,
@@ -70,11 +79,23 @@ def fit(
         New nodes per step, met exactly where the rule grows by one. By default a tenth of the
         grid, and a few runs for each worker.
     workers : int, optional
-        Run the model in this many local processes.
+        Run the model in this many local processes. With an `executor`, it is the number of runs
+        that the executor makes at once, for one that does not say.
+    executor : concurrent.futures.Executor or distributed.Client, optional
+        Run the model there. It is left running.
+    timeout : float, optional
+        Seconds from its start after which a call of the model counts as failed. Its process is
+        killed, so the model runs in a worker even without `workers`. On an `executor` the call
+        is only abandoned.
     retries : int
         How often to repeat a failed run.
     on_failure : {"raise", "fill"}
-        What follows once the retries are used up.
+        What follows once the retries are used up: `ModelError` after the rest of the batch, or
+        a value inferred from the other nodes.
+    checkpoint : str or Path, optional
+        An SQLite file that gets each result as it arrives. If it exists, the fit resumes.
+    model_id : str, optional
+        Names the model's version. A checkpoint with another name is refused.
     callback : callable, optional
         Gets each `Step`, and may raise StopIteration to end the fit.
     progress : bool, optional
@@ -90,12 +111,15 @@ def fit(
     ------
     ModelError
         If the model fails. Its ``study`` holds every finished run, and so does the ``study``
-        attribute that any other exception gains, KeyboardInterrupt included.
+        attribute that any other exception gains, KeyboardInterrupt included. See
+        `Study.resume`.
+    FormatError
+        If `checkpoint` is some other file, or is damaged.
 
     Warns
     -----
     ConvergenceWarning
-        If the fit ends without meeting its tolerance.
+        If the fit ends without meeting its tolerance, or with failed runs.
 
     Examples
     --------
@@ -107,6 +131,7 @@ def fit(
     """
     if not callable(model):
         raise TypeError(f"model must be callable, not {model!r:.60}")
+    runner, workers = _runner(model, bool(vectorized), workers, executor, timeout)
     study = Study(
         inputs,
         budget=budget,
@@ -121,44 +146,65 @@ def fit(
         workers=workers,
         retries=retries,
         on_failure=on_failure,
+        checkpoint=checkpoint,
+        model_id=model_id,
         callback=callback,
         seed=seed,
     )
     study._vectorized = bool(vectorized)
     try:
-        _drive(study, model, progress)
-        surrogate = study.surrogate()
-        report = surrogate.report
-        if study._options.has_tolerance and report.status not in ("converged", "stopped"):
-            warnings.warn(report.message, ConvergenceWarning, stacklevel=2)
+        surrogate = _complete(study, runner, progress)
+        _failures.warn(surrogate.report, study._options.has_tolerance)
     except BaseException as error:
-        _attach(error, study)
+        attach_study(error, study)
         raise
     return surrogate
 
 
-def _drive(study: Study, model: _model.Model, progress: bool | None) -> None:
-    runs = study._runs
-    # Whoever was running these is gone.
-    runs.state[runs.with_state(PENDING)] = QUEUED
-    with contextlib.closing(Progress(progress, study._options.budget, runs.n_evals)) as bar:
-        while not study.done:
-            fatal = None
-            while len(study._queued()):
-                for outcome in _model.run_here(model, *study.ask(), study._vectorized):
-                    error = study._take(outcome)
-                    fatal = fatal or error
-                    bar.count(runs.n_evals)
-            study._settle(fatal)
-            if runs.history:
-                bar.show(runs.history[-1])
+def go_on(
+    model: _model.Model, runs: Runs, earlier: Options, vectorized: bool, options: dict[str, Any]
+) -> Surrogate:
+    """Fit on from some runs, with the earlier options as the defaults."""
+    if parse_rules(options.pop("rule", runs.rules), runs.inputs.names) != runs.rules:
+        raise ValueError("the rule cannot change: the runs so far lie on its nodes")
+    if options.get("initial") is not None:
+        raise ValueError("initial cannot be given: the fit goes on from the grid so far")
+    if earlier.model_id not in (None, options.get("model_id", earlier.model_id)):
+        raise ValueError(f"model_id cannot change: the runs so far are of {earlier.model_id!r}")
+    return fit(model, runs, **({"vectorized": vectorized, **earlier._asdict()} | options))
 
 
-def _attach(error: BaseException, study: Study) -> None:
-    """Keep the finished runs within reach of whoever catches the error."""
-    with contextlib.suppress(AttributeError):
-        error.study = study  # type: ignore[attr-defined]
-        error.add_note(
-            f"The {study._runs.n_evals} finished runs are kept in this exception's .study "
-            "(at a prompt: sys.last_value.study)."
-        )
+def _complete(study: Study, runner: _running.Runner, progress: bool | None) -> Surrogate:
+    runs, options = study._runs, study._options
+    if options.on_failure == "raise" and runs.errors:
+        with study._shared():
+            _failures.reopen(runs, runs.with_state(FAILED), QUEUED)
+    with contextlib.closing(Progress(progress, options.budget, runs.n_evals)) as bar:
+        _running.drive(study, runner, bar)
+    if study._snapshot() is None:
+        with study._shared():
+            why = "No node has a result, so there is nothing to fill in from."
+            error = _failures.give_up(runs, runs.with_state(FAILED), why)
+        raise error
+    return study._surrogate(is_done=True)
+
+
+def _runner(
+    model: _model.Model, vectorized: bool, workers: Any, executor: Any, timeout: Any
+) -> tuple[_running.Runner, int]:
+    """What runs the model, and how many runs it makes at once. Nothing starts yet."""
+    count = 1 if workers is None else whole_number("workers", workers, least=1)
+    if timeout is not None:
+        timeout = real_number("timeout", timeout)
+        if not 0 < timeout <= math.inf:
+            raise ValueError(f"timeout must be a positive number of seconds, but is {timeout}")
+    if executor is not None:
+        from ._executors import Submitter, count_workers
+
+        found = count_workers(executor)
+        return Submitter(model, vectorized, executor, timeout), found if workers is None else count
+    if workers is None and timeout is None:
+        return _running.Here(model, vectorized), 1
+    from ._pool import Pool
+
+    return Pool(model, vectorized, count, timeout), count

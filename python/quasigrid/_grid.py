@@ -12,6 +12,7 @@ from ._inputs import parse_inputs
 from ._options import Options
 from ._rules import parse_rules
 from ._runs import Runs
+from ._snapshot import Snapshot
 from ._spaces import UNLIMITED, cover
 from ._stopping import Verdict
 from ._surrogate import Surrogate, degrees_of, nodes_of
@@ -59,6 +60,9 @@ class Grid:
     def __len__(self) -> int:
         return len(self._runs)
 
+    def __getstate__(self) -> dict[str, Any]:
+        return {"_runs": self._runs, "_options": self._options}
+
     def __repr__(self) -> str:
         return f"<Grid: {len(self)} nodes in {len(self._runs.inputs)} inputs>"
 
@@ -94,8 +98,13 @@ class Grid:
             raise ValueError(
                 f"values needs one row for each of {len(self)} nodes, but has shape {table.shape}"
             )
-        if not np.isfinite(table).all():
-            row = np.argwhere(~np.isfinite(table))[0, :1]
-            point = self._runs.points(row)[0].tolist()
-            raise ValueError(f"values must be finite, but row {row[0]}, at {point}, is not")
-        return Surrogate(self._runs.finished_with(table), self._options, _FIXED, vectorized=False)
+        try:
+            runs = self._runs.finished_with(table)
+            return Surrogate(runs, self._options, _FIXED, False, Snapshot(runs, self._options))
+        except ValueError:
+            # The core refuses such values, so good ones need no pass of their own.
+            if np.isfinite(table).all():
+                raise
+        row = np.argwhere(~np.isfinite(table))[0, :1]
+        point = self._runs.points(row)[0].tolist()
+        raise ValueError(f"values must be finite, but row {row[0]}, at {point}, is not")

@@ -27,6 +27,7 @@ class Options(NamedTuple):
     retries: int = 0
     on_failure: str = "raise"
     seed: int = 0
+    model_id: str | None = None
 
     @property
     def has_tolerance(self) -> bool:
@@ -35,6 +36,8 @@ class Options(NamedTuple):
     def checked(self, inputs: Inputs) -> Options:
         """The same options, with one `max_degree` per input, or an error that names a bad one."""
         batch_size = self.batch_size
+        if not isinstance(self.model_id, str | None):
+            raise TypeError(f"model_id must be a string, not {self.model_id!r:.60}")
         return Options(
             budget=whole_number("budget", self.budget, least=1),
             rtol=_tolerance("rtol", self.rtol),
@@ -46,6 +49,7 @@ class Options(NamedTuple):
             retries=whole_number("retries", self.retries, least=0),
             on_failure=one_of("on_failure", self.on_failure, ("raise", "fill")),
             seed=whole_number("seed", self.seed, least=0) % 2**63,
+            model_id=self.model_id,
         )
 
 
@@ -61,7 +65,7 @@ def _max_degrees(limits: Any, inputs: Inputs) -> list[int]:
         if unknown := set(limits) - set(inputs.names):
             raise ValueError(f"max_degree names {unknown.pop()!r}, which is not an input")
         limits = [limits.get(name) for name in inputs.names]
-    elif np.ndim(limits) == 0:
+    elif not isinstance(limits, list | tuple) and np.ndim(limits) == 0:
         return [_max_degree("max_degree", limits)] * len(inputs)
     if len(limits) != len(inputs):
         raise ValueError(f"max_degree has {len(limits)} entries for {len(inputs)} inputs")

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ._report import Step
+from ._runs import Runs
 
 
 class Progress:
@@ -20,14 +20,16 @@ class Progress:
 
             self._bar = tqdm(total=min(budget, 2**53), initial=finished, unit="run", desc="fit")
 
-    def count(self, finished: int) -> None:
+    def count(self, runs: Runs) -> None:
         if self._bar is not None:
-            self._bar.update(finished - self._bar.n)
+            self._bar.update(runs.n_evals - self._bar.n)
 
-    def show(self, step: Step) -> None:
-        if self._bar is not None:
+    def show(self, runs: Runs) -> None:
+        if self._bar is not None and runs.history:
+            step = runs.history[-1]
             spread = np.where(step.spread > 0, step.spread, 1.0)
-            relative = np.max(step.error_estimate / spread)
+            with np.errstate(over="ignore"):
+                relative = np.max(step.error_estimate / spread)
             self._bar.set_postfix_str(f"relative error {relative:.1e}", refresh=False)
 
     def close(self) -> None:

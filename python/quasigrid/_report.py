@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ._arguments import Floats
+from ._arguments import Floats, read_only
 
 
 class Step(NamedTuple):
@@ -93,6 +93,10 @@ class Report(NamedTuple):
 
     def _repr_html_(self) -> str:
         return html_table(self._rows() | {"message": self.message})
+
+
+def per_output(flat: Floats, output_shape: tuple[int, ...]) -> Any:
+    return read_only(flat.reshape(output_shape)) if output_shape else float(flat[0])
 
 
 def html_table(rows: dict[str, str]) -> str:

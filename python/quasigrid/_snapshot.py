@@ -9,25 +9,43 @@ import numpy as np
 from . import _core
 from ._arguments import Floats, read_only
 from ._options import Options
-from ._runs import FINISHED, Runs
+from ._report import per_output
+from ._runs import FAILED, FINISHED, Runs
+
+
+class NoResults(ValueError):
+    """The runs so far give no interpolant."""
 
 
 class Snapshot:
-    """Interpolates on the largest grid whose nodes all have results."""
+    """Interpolates on the largest grid whose nodes have all finished or failed for good."""
 
-    def __init__(self, runs: Runs, options: Options) -> None:
-        assert runs.output_shape is not None
-        self.output_shape = runs.output_shape
-        self.n_evals = runs.n_evals
-        self._tolerance = (options.rtol, options.atol)
-
+    def __init__(
+        self, runs: Runs, options: Options, fills: Floats | None = None, error: Floats | None = None
+    ) -> None:
+        """Stored `fills` and a stored `error` take the place of what would be computed."""
         grid, values, state = runs.grid, runs.values, runs.state
         if len(runs.check_points):
             values, state = values[~runs.is_check], state[~runs.is_check]
-        known = state == FINISHED
-        if not known.all():
-            grid, kept = grid.lower_part(known.view(np.uint8))
-            values = values[kept]
+        if state.min() < FINISHED:
+            grid, kept = grid.lower_part((state >= FINISHED).view(np.uint8))
+            values, state = values[kept], state[kept]
+        #: The rows of `values` that are filled in.
+        self.filled = np.flatnonzero(state == FAILED)
+        if runs.output_shape is None or state[0] < FINISHED or len(self.filled) == len(state):
+            raise NoResults("there is no surrogate yet: the first nodes have no results")
+        self.output_shape = runs.output_shape
+        self.n_evals, self.revision = runs.n_evals, runs.revision
+        self._tolerance = (options.rtol, options.atol)
+        self._error = error
+
+        if fills is not None and fills.shape != (len(self.filled), values.shape[1]):
+            raise ValueError("the filled values do not match the failed nodes")
+        if len(self.filled):
+            values = values.copy()
+            values[self.filled] = (
+                _core.fill(grid, values, self.filled.tolist()) if fills is None else fills
+            )
         #: One row per node of the interpolant.
         self.values = read_only(values.view())
         self.interpolant = grid.interpolate(self.values)
@@ -38,18 +56,19 @@ class Snapshot:
         self._checks = runs.check_points[checked], runs.values[checks[checked]]
         self._assessment: _core.Assessment | None = None
 
-    @staticmethod
-    def is_possible(runs: Runs) -> bool:
-        return len(runs) > 0 and bool(runs.state[0] == FINISHED)
-
     @property
     def assessment(self) -> _core.Assessment:
         """Made on demand, since a fixed grid may never need it."""
         if self._assessment is None:
             self._assessment = _core.Assessment(
-                self.interpolant, self.values, [], *self._checks, self._tolerance
+                self.interpolant, self.values, self.filled.tolist(), *self._checks, self._tolerance
             )
         return self._assessment
 
+    @property
+    def error(self) -> Floats:
+        """The estimated largest error of each output."""
+        return self.assessment.error if self._error is None else self._error
+
     def per_output(self, flat: Floats) -> Any:
-        return read_only(flat.reshape(self.output_shape)) if self.output_shape else float(flat[0])
+        return per_output(flat, self.output_shape)

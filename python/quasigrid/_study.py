@@ -2,25 +2,29 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+import contextlib
+import os
+import threading
+from collections.abc import Callable, Iterator
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from . import _core, _model, _planning, _stopping
+from . import _core, _failures, _model, _planning, _stopping
 from ._arguments import Floats, Ints, real_array, whole_number
-from ._errors import ModelError
 from ._inputs import parse_inputs
 from ._options import Options
 from ._report import Step
 from ._rules import parse_rules
-from ._runs import FAILED, FINISHED, PENDING, QUEUED, Runs
-from ._snapshot import Snapshot
+from ._runs import FINISHED, PENDING, QUEUED, Runs
+from ._snapshot import NoResults, Snapshot
 from ._stopping import Verdict
 from ._surrogate import Surrogate
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
+
+    from ._checkpoint import Checkpoint
 
 _STOPPED = Verdict("stopped", "The fit was stopped before its end. To go on, call refine.")
 
@@ -33,7 +37,13 @@ class Study:
     inputs : list, array or dict
         As for `fit`.
     **options
-        As for `fit`, apart from those that say how to call the model.
+        As for `fit`, apart from ``vectorized``, ``executor``, ``timeout`` and ``progress``.
+        ``workers`` only sizes the default batch. With a ``checkpoint``, any number of processes
+        share the study, and the options that one leaves out are those stored there.
+
+    Notes
+    -----
+    A study is thread-safe. A pickle or copy of it has no callback and no checkpoint.
 
     Examples
     --------
@@ -54,6 +64,7 @@ class Study:
         rule: Any = "leja",
         initial: Any = None,
         workers: int | None = None,
+        checkpoint: str | os.PathLike[str] | None = None,
         callback: Callable[[Step], object] | None = None,
         **options: Any,
     ) -> None:
@@ -62,20 +73,48 @@ class Study:
         if callback is not None and not callable(callback):
             raise TypeError(f"callback must be callable, not {callback!r:.60}")
         if isinstance(inputs, Runs):
-            self._runs = inputs.copy()
+            runs = inputs.copy()
         else:
             parsed = parse_inputs(inputs)
-            self._runs = Runs(parsed, parse_rules(rule, parsed.names))
-        self._options = Options(**options).checked(self._runs.inputs)
+            runs = Runs(parsed, parse_rules(rule, parsed.names))
+        self._runs, self._options = runs, Options(**options).checked(runs.inputs)
         self._workers = 1 if workers is None else whole_number("workers", workers, least=1)
-        self._callback = callback
         #: How `fit` calls the model, which the surrogate remembers.
         self._vectorized = False
+        self._is_stopped = False
+        self._set_up(callback)
+        if checkpoint is not None:
+            from ._checkpoint import Checkpoint
+
+            self._checkpoint = Checkpoint(checkpoint, runs, self._options.model_id)
+            self._options = self._checkpoint.adopt(options)
+            self._runs = self._checkpoint.runs
+        first = None
+        if len(runs) == len(self._runs) == 0:
+            with runs.inputs.naming_errors():
+                first = _planning.first_grid(runs, self._options, initial)
+        with self._shared():
+            if self._checkpoint is not None:
+                self._checkpoint.merge(runs)
+            if first is not None and len(self._runs) == 0:
+                self._queue(first)
+
+    def _set_up(self, callback: Callable[[Step], object] | None) -> None:
+        """Set what a pickle leaves out."""
+        self._callback = callback
+        self._checkpoint: Checkpoint | None = None
+        self._lock = threading.RLock()
         self._verdict: Verdict | None = None
         self._latest: Snapshot | None = None
-        if len(self._runs) == 0:
-            with self._runs.inputs.naming_errors():
-                self._queue(_planning.first_grid(self._runs, self._options, initial))
+
+    def __getstate__(self) -> dict[str, Any]:
+        with self._lock:
+            kept = ("_options", "_workers", "_vectorized", "_is_stopped")
+            return {"_runs": self._runs.copy()} | {name: getattr(self, name) for name in kept}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.__dict__.update(state)
+        self._set_up(None)
 
     def ask(self, n: int | None = None) -> tuple[Ints, Floats]:
         """Take the next points to run. Earlier ones may still be pending.
@@ -92,12 +131,17 @@ class Study:
         points : ndarray, shape (n, d)
         """
         count = None if n is None else whole_number("n", n, least=0)
-        while len(self._queued()) < (1 if count is None else count) and self._plan():
-            pass
-        ids = self._queued()[:count]
-        points = self._runs.points(ids)
-        self._runs.state[ids] = PENDING
-        return ids, points
+        can_plan = True
+        with self._lock:
+            while True:
+                with self._shared():
+                    ids = self._queued()
+                    if len(ids) >= (1 if count is None else count) or not can_plan:
+                        ids = ids if count is None else ids[: min(count, len(ids))]
+                        points = self._runs.points(ids)
+                        self._runs.mark(ids, PENDING)
+                        return ids, points
+                can_plan = self._plan()
 
     def tell(self, ids: ArrayLike, values: ArrayLike) -> None:
         """Hand in results, in any order and any part. Repeating one is harmless.
@@ -114,25 +158,11 @@ class Study:
             For an id that was never asked, a wrong shape, or a result that conflicts with an
             earlier one. Nothing changes then.
         """
-        runs, results = self._runs, real_array("values", values)
-        asked = self._asked(ids)
-        if np.ndim(ids) == 0:
-            results = results[None]
-        if len(asked) == 0 and results.size == 0:
-            return
-        shape = results.shape[1:] if runs.output_shape is None else runs.output_shape
-        if results.shape != (len(asked), *shape) or results.size == 0:
-            raise ValueError(f"values has shape {results.shape}, expected {(len(asked), *shape)}")
-        rows = results.reshape(len(asked), -1)
-        unique, first, inverse = np.unique(asked, return_index=True, return_inverse=True)
-        earlier, told = rows[first[inverse]], runs.state[asked] == FINISHED
-        if told.any():
-            earlier[told] = runs.values[asked[told]]
-        same = (rows == earlier) | (np.isnan(rows) & np.isnan(earlier))
-        if not same.all():
-            run = asked[~same.all(axis=1)][0]
-            raise ValueError(f"the value for id {run} conflicts with an earlier one")
-        self._settle(self._take((unique, results[first])))
+        results = real_array("values", values)
+        with self._shared(keep=True):
+            outcomes = self._checked(ids, results[None] if np.ndim(ids) == 0 else results)
+            fatal = self._store(outcomes, only_pending=True)
+        self._settle(fatal)
 
     def fail(self, ids: ArrayLike, reason: str = "reported as failed") -> None:
         """Report runs that gave no result.
@@ -151,49 +181,124 @@ class Study:
         ModelError
             If a point has no retry left and ``on_failure="raise"``. It stays pending.
         """
-        asked = np.unique(self._asked(ids))
-        if finished := asked[self._runs.state[asked] == FINISHED].tolist():
-            raise ValueError(f"id {finished[0]} cannot fail: it already has a result")
-        self._settle(self._take((asked, RuntimeError(reason))))
+        with self._shared(keep=True):
+            asked = np.unique(self._asked(ids))
+            if finished := asked[self._runs.state[asked] == FINISHED].tolist():
+                raise ValueError(f"id {finished[0]} cannot fail: it already has a result")
+            fatal = self._store([(asked, RuntimeError(reason))], only_pending=True)
+        self._settle(fatal)
 
     @property
     def pending(self) -> list[int]:
         """The ids that were asked and have no result yet. `points` gives their points."""
-        return [int(run) for run in self._runs.with_state(PENDING)]
+        with self._reading():
+            return [int(run) for run in self._runs.with_state(PENDING)]
 
     def points(self, ids: ArrayLike) -> Floats:
         """The points, of shape ``(n, d)``, of ids that were asked."""
-        return self._runs.points(self._asked(ids))
+        with self._reading():
+            return self._runs.points(self._asked(ids))
 
     @property
     def results(self) -> tuple[Floats, Floats]:
         """The points ``(n, d)`` and values ``(n, *out)`` of every finished run, checks included."""
-        ids = self._runs.with_state(FINISHED)
-        shape = (len(ids), *(self._runs.output_shape or ()))
-        return self._runs.points(ids), self._runs.values[ids].reshape(shape)
+        with self._reading():
+            ids = self._runs.with_state(FINISHED)
+            shape = (len(ids), *(self._runs.output_shape or ()))
+            return self._runs.points(ids), self._runs.values[ids].reshape(shape)
 
     @property
     def done(self) -> bool:
         """Whether nothing is pending and nothing is left to ask."""
-        return self._verdict is _STOPPED or not (self._is_waiting() or self._plan())
+        with self._reading():
+            while not (self._is_stopped or self._is_waiting()):
+                if not self._plan():
+                    return True
+            return self._is_stopped
 
     def surrogate(self) -> Surrogate:
         """The surrogate from the results so far.
 
         A result enters it once the nodes below its own have results too. The others are kept,
         for `Surrogate.refine`.
+
+        Warns
+        -----
+        ConvergenceWarning
+            If runs have failed for good.
         """
-        snapshot = self._snapshot()
-        if snapshot is None:
-            raise ValueError("there is no surrogate yet: the first point, id 0, has no result")
-        verdict = self._verdict if self.done else None
-        return Surrogate(
-            self._runs.copy(), self._options, verdict or _STOPPED, self._vectorized, snapshot
-        )
+        with self._reading():
+            is_cut_off = self._checkpoint is not None and self._checkpoint.has_failed
+            surrogate = self._surrogate(is_done=not is_cut_off and self.done)
+        if self._runs.errors:
+            _failures.warn(surrogate.report, has_tolerance=False)
+        return surrogate
+
+    def resume(self, model: _model.Model, **options: Any) -> Surrogate:
+        """Let `fit` go on from here, as after an error or Ctrl-C. Pending points are run again.
+
+        Parameters
+        ----------
+        model : callable
+        **options
+            As for `Surrogate.refine`. The checkpoint defaults to this study's.
+
+        Returns
+        -------
+        Surrogate
+        """
+        from ._fit import go_on
+
+        if self._checkpoint is not None:
+            options.setdefault("checkpoint", self._checkpoint.path)
+        return go_on(model, self._runs, self._options, self._vectorized, options)
 
     def __repr__(self) -> str:
-        finished, pending = self._runs.n_evals, len(self.pending)
+        finished, pending = self._runs.n_evals, len(self._runs.with_state(PENDING))
         return f"<Study: {finished} of at most {self._options.budget} runs, {pending} pending>"
+
+    @contextlib.contextmanager
+    def _shared(self, *, keep: bool = False) -> Iterator[None]:
+        """Hold the study and its checkpoint, up to date, for one change.
+
+        With `keep`, the change is made in memory even if the checkpoint cannot be reached.
+        """
+        with self._lock:
+            if self._checkpoint is None:
+                yield
+            else:
+                with self._checkpoint.transaction(self, keep=keep):
+                    yield
+
+    @contextlib.contextmanager
+    def _reading(self) -> Iterator[None]:
+        """Hold the study, up to date. If its checkpoint has failed, memory will do."""
+        with self._lock:
+            if self._checkpoint is not None and not self._checkpoint.has_failed:
+                with self._checkpoint.transaction(self):
+                    pass
+            yield
+
+    def _checked(self, ids: ArrayLike, results: Floats) -> list[_model.Outcome]:
+        runs, asked = self._runs, self._asked(ids)
+        if len(asked) == 0 and results.size == 0:
+            return []
+        shape = results.shape[1:] if runs.output_shape is None else runs.output_shape
+        if results.shape != (len(asked), *shape) or results.size == 0:
+            raise ValueError(f"values has shape {results.shape}, expected {(len(asked), *shape)}")
+        told = runs.state[asked] == FINISHED
+        if len(asked) == 1 and not told[0]:
+            return [(asked, results)]
+        rows = results.reshape(len(asked), -1)
+        unique, first, inverse = np.unique(asked, return_index=True, return_inverse=True)
+        earlier = rows[first[inverse]]
+        if told.any():
+            earlier[told] = runs.values[asked[told]]
+        same = (rows == earlier) | (np.isnan(rows) & np.isnan(earlier))
+        if not same.all():
+            run = asked[~same.all(axis=1)][0]
+            raise ValueError(f"the value for id {run} conflicts with an earlier one")
+        return [(unique, results[first])]
 
     def _asked(self, ids: ArrayLike) -> Ints:
         asked = np.atleast_1d(ids)
@@ -208,75 +313,98 @@ class Study:
     def _queued(self) -> Ints:
         """A plan made under a larger budget may reach past the present one."""
         queued = self._runs.with_state(QUEUED)
-        return queued[queued < (0 if self._verdict is _STOPPED else self._options.budget)]
+        stop = 0 if self._is_stopped else min(self._options.budget, len(self._runs))
+        return queued[: np.searchsorted(queued, stop)]
 
     def _is_waiting(self) -> bool:
-        return len(self._queued()) > 0 or bool(np.any(self._runs.state == PENDING))
+        return self._runs.first_unfinished() < min(len(self._runs), self._options.budget)
 
-    def _take(self, outcome: _model.Outcome) -> ModelError | None:
-        """Store an outcome. Returns the error to raise for a point that has failed for good."""
-        runs, fatal = self._runs, None
-        for ids, result in _model.sort_out(outcome, runs.output_shape):
-            if not isinstance(result, Exception):
-                if np.any(runs.state[ids] != FINISHED):
-                    self._latest = None
+    def _take(self, outcomes: list[_model.Outcome]) -> list[_failures.Fatal]:
+        """`tell` and `fail` for `fit`, which runs points without asking."""
+        if self._checkpoint is None:
+            return self._store(outcomes)
+        with self._shared(keep=True):
+            return self._store(outcomes)
+
+    def _store(
+        self, outcomes: list[_model.Outcome], *, only_pending: bool = False
+    ) -> list[_failures.Fatal]:
+        runs, fatal = self._runs, list[_failures.Fatal]()
+        for outcome in outcomes:
+            for ids, result in _model.sort_out(outcome, runs.output_shape):
+                if isinstance(result, Exception):
+                    failed = ids[runs.state[ids] == PENDING] if only_pending else ids
+                    fatal += _failures.record(runs, self._options, failed, result)
+                else:
                     runs.finish(ids, result)
-                continue
-            for run in ids[runs.state[ids] == PENDING].tolist():
-                runs.errors[run] = (*runs.errors.get(run, ()), _model.describe(result))
-                if len(runs.errors[run]) <= self._options.retries:
-                    runs.state[run] = QUEUED
-                elif self._options.on_failure == "fill":
-                    self._latest, runs.state[run] = None, FAILED
-                elif fatal is None:
-                    names = runs.inputs.names if runs.inputs.named else ()
-                    fatal = _model.model_error(self.points(run)[0], names, result)
-                    fatal.study = self
         return fatal
 
-    def _settle(self, fatal: ModelError | None) -> None:
+    def _settle(self, fatal: list[_failures.Fatal]) -> None:
         """Close the step if its last result is in."""
-        if fatal is not None:
-            raise fatal
-        if not self._is_waiting():
-            self._record_step()
+        if fatal:
+            error = _failures.first_error(fatal)
+            error.study = self
+            raise error
+        with self._lock:
+            if not self._is_waiting():
+                self._record_step()
 
     def _snapshot(self) -> Snapshot | None:
-        if self._latest is None and Snapshot.is_possible(self._runs):
-            self._latest = Snapshot(self._runs, self._options)
+        if self._latest is None or self._latest.revision != self._runs.revision:
+            self._latest = None
+            with contextlib.suppress(NoResults):
+                self._latest = Snapshot(self._runs, self._options)
         return self._latest
 
+    def _surrogate(self, *, is_done: bool) -> Surrogate:
+        runs, options = self._runs.copy(), self._options
+        snapshot = self._snapshot() or Snapshot(runs, options)
+        verdict = self._verdict if is_done and not self._is_stopped else None
+        verdict = _failures.qualify(verdict or _STOPPED, runs)
+        return Surrogate(runs, options, verdict, self._vectorized, snapshot)
+
     def _record_step(self) -> None:
-        snapshot, history = self._snapshot(), self._runs.history
-        if snapshot is None or (history and history[-1].n_evals == snapshot.n_evals):
-            return
-        error = snapshot.per_output(snapshot.assessment.error)
-        spread = snapshot.per_output(snapshot.assessment.spread)
-        step = Step(len(history), snapshot.n_evals, len(snapshot.values), error, spread)
-        self._runs.history = (*history, step)
+        with self._shared():
+            runs, history = self._runs, self._runs.history
+            # A budget that cuts a stored batch short must leave the history as it is.
+            is_cut = len(runs) > self._options.budget and runs.first_unfinished() < len(runs)
+            if is_cut or (history and history[-1].n_evals == runs.n_evals):
+                return
+            if (snapshot := self._snapshot()) is None:
+                return
+            error = snapshot.per_output(snapshot.assessment.error)
+            spread = snapshot.per_output(snapshot.assessment.spread)
+            step = Step(len(history), snapshot.n_evals, len(snapshot.values), error, spread)
+            runs.history = (*history, step)
         try:
             if self._callback is not None:
                 self._callback(step)
         except StopIteration:
-            self._verdict = _STOPPED
+            self._is_stopped = True
 
     def _plan(self) -> bool:
         """Queue one more batch. If there is none, keep the reason and return False."""
+        runs, options, size = self._runs, self._options, len(self._runs)
+        if size >= options.budget and self._is_waiting():
+            return False
         self._record_step()
-        if self._verdict is _STOPPED:
+        if self._is_stopped:
             return False
-        runs, snapshot, options = self._runs, self._snapshot(), self._options
-        self._verdict = self._judge(can_go_on=True)
-        if self._verdict is not None:
-            return False
-        if snapshot and _stopping.meets_tolerance(snapshot, options):
-            grew = self._queue(runs.grid, _stopping.checks_to_confirm(len(snapshot.values)))
-        else:
-            with runs.inputs.naming_errors():
-                grew = self._queue(_planning.next_grid(runs, snapshot, options, self._workers))
-        if not grew:
-            self._verdict = self._judge(can_go_on=False)
-        return grew
+        with self._shared():
+            if len(runs) > size:  # Another process was quicker.
+                return True
+            self._verdict = self._judge(can_go_on=True)
+            if self._verdict is not None:
+                return False
+            snapshot = self._snapshot()
+            if snapshot and _stopping.meets_tolerance(snapshot, options):
+                grew = self._queue(runs.grid, _stopping.checks_to_confirm(len(snapshot.values)))
+            else:
+                with runs.inputs.naming_errors():
+                    grew = self._queue(_planning.next_grid(runs, snapshot, options, self._workers))
+            if not grew:
+                self._verdict = self._judge(can_go_on=False)
+            return grew
 
     def _judge(self, *, can_go_on: bool) -> Verdict | None:
         if (snapshot := self._snapshot()) is None:

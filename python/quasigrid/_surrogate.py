@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from functools import cached_property
 from typing import Any, NoReturn
 
@@ -16,7 +17,6 @@ from ._model import Model
 from ._options import Options
 from ._planning import decay_model
 from ._report import Report, html_table
-from ._rules import parse_rules
 from ._runs import Runs
 from ._snapshot import Snapshot
 from ._statistics import Statistics
@@ -43,9 +43,8 @@ class Surrogate(Evaluation, Statistics):
         options: Options,
         verdict: Verdict,
         vectorized: bool,
-        snapshot: Snapshot | None = None,
+        snapshot: Snapshot,
     ) -> Surrogate:
-        snapshot = snapshot or Snapshot(runs, options)
         names, named = runs.inputs.names, runs.inputs.named
         self = super().__new__(cls, snapshot.interpolant, names, named, snapshot.output_shape)
         self.__dict__.update(
@@ -59,6 +58,14 @@ class Surrogate(Evaluation, Statistics):
 
     def __setattr__(self, name: str, value: object) -> NoReturn:
         raise AttributeError(f"cannot set {name!r}: a Surrogate is immutable")
+
+    def __delattr__(self, name: str) -> NoReturn:
+        raise AttributeError(f"cannot delete {name!r}: a Surrogate is immutable")
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        from ._storage import pack, unpack
+
+        return unpack, pack(self)
 
     @property
     def _inputs(self) -> Inputs:
@@ -89,7 +96,7 @@ class Surrogate(Evaluation, Statistics):
 
     @property
     def values(self) -> Floats:
-        """The model's outputs at the nodes, of shape ``(N, *out)``."""
+        """The model's outputs at the nodes, of shape ``(N, *out)``; filled in where it failed."""
         return self._per_node(self._snapshot.values)
 
     @cached_property
@@ -120,7 +127,7 @@ class Surrogate(Evaluation, Statistics):
     @cached_property
     def report(self) -> Report:
         """How the fit ended, and its estimate of the error."""
-        runs, error = self._runs, self._snapshot.per_output(self._snapshot.assessment.error)
+        runs, error = self._runs, self._snapshot.per_output(self._snapshot.error)
         return Report(*self._verdict, runs.n_evals, error, runs.history, runs.failures())
 
     def refine(self, model: Model, **options: Any) -> Surrogate:
@@ -133,21 +140,29 @@ class Surrogate(Evaluation, Statistics):
         **options
             As for `fit`; ``budget`` counts the earlier runs too. The budget, the tolerances and
             the other options that steer the fit default to the earlier ones, as does
-            ``vectorized``. The rule and the initial space cannot change.
+            ``vectorized``. The rule and the initial space cannot change. With
+            ``on_failure="raise"``, points that were filled in are run again.
 
         Returns
         -------
         Surrogate
             A new one.
         """
-        from ._fit import fit
+        from ._fit import go_on
 
-        if parse_rules(options.pop("rule", self._runs.rules), self.names) != self._runs.rules:
-            raise ValueError("refine cannot change the rule: the runs so far lie on its nodes")
-        if options.get("initial") is not None:
-            raise ValueError("refine takes no initial space: it starts from this surrogate's grid")
-        earlier = {"vectorized": self._vectorized, **self._options._asdict()}
-        return fit(model, self._runs, **(earlier | options))
+        return go_on(model, self._runs, self._options, self._vectorized, options)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the surrogate, with all that `refine` needs, to one file that `load` reads.
+
+        Parameters
+        ----------
+        path : str or Path
+            Used exactly as given. An existing file is replaced only once the new one is complete.
+        """
+        from ._storage import save
+
+        save(self, path)
 
     def _per_node(self, table: Floats) -> Floats:
         return read_only(table).reshape(len(table), *self._output_shape)

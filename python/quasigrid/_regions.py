@@ -1,0 +1,118 @@
+"""Telling a region where the model fails from failures that strike at random.
+
+A box is narrowed one bound at a time, each time by the cut that best separates the failed runs
+from the others. It counts as a region if chance could not explain it, given how many boxes there
+were to choose from.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from ._arguments import Floats
+from ._runs import FAILED, FINISHED, Runs
+
+if TYPE_CHECKING:
+    from numpy.typing import NDArray
+
+#: These four are empirical. A region has this many failed runs, which are this share of its runs.
+_MIN_FAILURES, _MIN_SHARE = 3, 0.7
+_MAX_CUTS = 6
+#: The log-likelihood that a region must gain beyond the cost of choosing it.
+_MARGIN = 4.0
+#: Larger studies are thinned to this many coordinates.
+_MAX_COORDINATES = 10_000_000
+
+
+class _Cut(NamedTuple):
+    """Keeps ``sign * x[input] >= sign * edge``. The nearest run left out is at `beyond`."""
+
+    input: int
+    sign: int
+    edge: float
+    beyond: float
+
+
+def find(runs: Runs) -> str | None:
+    """Where the model fails and what to do about it, if its failures fill a region."""
+    ids = np.flatnonzero(runs.state >= FINISHED)
+    ids = ids[:: 1 + len(ids) * len(runs.inputs) // _MAX_COORDINATES]
+    failed = runs.state[ids] == FAILED
+    totals = (int(failed.sum()), len(ids))
+    if not _MIN_FAILURES <= totals[0] < totals[1]:
+        return None
+    points, cuts, cost = runs.points(ids), [], 0.0
+    best, advice = _MARGIN, None
+    while len(cuts) < _MAX_CUTS and not failed.all():
+        cut, gain, choices = _best_cut(points, failed, totals)
+        if cut is None:
+            break
+        inside = cut.sign * points[:, cut.input] >= cut.sign * cut.edge
+        points, failed, cost = points[inside], failed[inside], cost + math.log(choices)
+        cuts.append(cut)
+        if gain - cost > best and failed.mean() >= _MIN_SHARE:
+            best, advice = gain - cost, _advise(runs, cuts, int(failed.sum()), len(failed))
+    return advice
+
+
+def _best_cut(
+    points: Floats, failed: NDArray[np.bool_], totals: tuple[int, int]
+) -> tuple[_Cut | None, float, int]:
+    """The cut, the log-likelihood that its box gains, and how many cuts there were."""
+    best, best_gain, choices = None, 0.0, 0
+    for position, column in enumerate(points.T):
+        levels, level_of = np.unique(column, return_inverse=True)
+        counts = np.array([np.bincount(level_of, weights=failed), np.bincount(level_of)])
+        for sign in (1, -1) if len(levels) > 1 else ():
+            inwards = levels[::-sign]
+            gains = _gain(counts[:, ::-sign].cumsum(axis=1)[:, :-1], totals)
+            choices += len(gains)
+            if gains[last := int(gains.argmax())] > best_gain:
+                best_gain = float(gains[last])
+                best = _Cut(position, sign, float(inwards[last]), float(inwards[last + 1]))
+    return best, best_gain, choices
+
+
+def _gain(counts: Floats, totals: tuple[int, int]) -> Floats:
+    """How much better two rates of failure, inside a box and outside, fit than one."""
+    failures, size = counts
+    rest = _log_likelihood(totals[0] - failures, totals[1] - size)
+    gain = _log_likelihood(failures, size) + rest - _log_likelihood(*totals)
+    is_worse = failures * totals[1] > totals[0] * size
+    return np.where(is_worse & (failures >= _MIN_FAILURES), gain, 0.0)
+
+
+def _log_likelihood(failures: Any, size: Any) -> Any:
+    return sum(n * np.log(np.maximum(n, 1) / size) for n in (failures, size - failures))
+
+
+def _advise(runs: Runs, cuts: list[_Cut], failures: int, size: int) -> str:
+    tightest = {(cut.input, cut.sign): cut for cut in cuts}
+    names = runs.inputs.names
+    where = " and ".join(
+        f"{names[cut.input]!r} {'>=' if cut.sign > 0 else '<='} {cut.edge:.6g}"
+        for cut in tightest.values()
+    )
+    found = (
+        f"The model fails in a whole region, where {where}: {failures} of {size} runs there "
+        "failed, and the surrogate cannot be trusted in or near it."
+    )
+    one_sided = [cut for cut in tightest.values() if (cut.input, -cut.sign) not in tightest]
+    if not one_sided:
+        return (
+            f"{found} Mend the model, or move a bound of input {names[cuts[0].input]!r} so that "
+            "its range leaves the region out."
+        )
+    cut = min(one_sided, key=lambda cut: _share_lost(runs, cut))
+    move = "Lower the upper" if cut.sign > 0 else "Raise the lower"
+    how = "" if runs.inputs.core[cut.input].is_uniform else ", by truncating its distribution"
+    return f"{found} {move} bound of input {names[cut.input]!r} to about {cut.beyond:.6g}{how}."
+
+
+def _share_lost(runs: Runs, cut: _Cut) -> float:
+    """The share of an input's distribution that moving its bound would give up."""
+    quantiles = runs.inputs.core[cut.input].quantiles(np.linspace(0.005, 0.995, 100).tolist())
+    return float(np.mean(cut.sign * np.array(quantiles) > cut.sign * cut.beyond))
