@@ -43,7 +43,7 @@ impl Domain {
     pub fn new(input: &Input) -> Self {
         let (bounds, map) = (input.bounds(), input.map());
         let least = if map.logarithmic {
-            0f64.next_up()
+            map.origin.next_up()
         } else {
             f64::MIN
         };
@@ -66,23 +66,21 @@ impl Domain {
 
     /// Some coordinate that can be used.
     pub fn stand_in(&self) -> f64 {
-        let Map { center, .. } = self.map;
-        if self.map.logarithmic {
-            center.exp()
-        } else {
-            center
-        }
+        let x = match self.map.logarithmic {
+            true => self.map.origin + self.map.center.exp(),
+            false => self.map.center,
+        };
+        x.max(self.usable.0).min(self.usable.1)
     }
 
     fn can_map(&self, x: f64) -> bool {
-        x.is_finite() && (x > 0.0 || !self.map.logarithmic)
+        x.is_finite() && (x > self.map.origin || !self.map.logarithmic)
     }
 
     /// Decides on a coordinate that was stored with a relative spacing of `epsilon`.
     pub fn judge(&self, x: f64, epsilon: f64, outside: Outside) -> Verdict {
         let nearest = x.clamp(self.bounds.0, self.bounds.1);
-        let unit = if self.map.logarithmic { nearest } else { 1.0 };
-        let slack = SLACK * self.map.scale * unit + 4.0 * epsilon * nearest.abs();
+        let slack = SLACK / self.map.slope(nearest) + 4.0 * epsilon * nearest.abs();
         match outside {
             Outside::Extrapolate if self.can_map(x) => Verdict::At(x),
             _ if self.can_map(nearest) && (x - nearest).abs() <= slack => Verdict::At(nearest),
@@ -102,7 +100,8 @@ impl Domain {
         } else if !self.can_map(x) {
             format!(
                 "{x:?} at point {point} is outside the domain: the surrogate is a polynomial in \
-                 this input's logarithm, so it must be positive"
+                 a logarithm of this input, so it must be above {:?}",
+                self.map.origin
             )
         } else {
             format!(
@@ -117,7 +116,7 @@ impl Domain {
     pub fn slopes(&self, xs: &[f64], slopes: &mut [f64]) {
         if self.map.logarithmic {
             for (slope, x) in slopes.iter_mut().zip(xs) {
-                *slope = 1.0 / (self.map.scale * x);
+                *slope = self.map.slope(*x);
             }
         } else {
             slopes.fill(1.0 / self.map.scale);
@@ -129,7 +128,7 @@ impl Domain {
     pub fn make_canonical(&self, xs: &mut [f64], count: usize) {
         if self.map.logarithmic {
             for x in &mut xs[..count] {
-                *x = x.ln();
+                *x = (*x - self.map.origin).ln();
             }
             let last = xs[count - 1];
             xs[count..].fill(last);
