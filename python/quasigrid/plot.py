@@ -329,13 +329,13 @@ def _evaluate(
 
 
 def _label(ax: Axes, surrogate: Surrogate, positions: list[int]) -> None:
-    setters: list[tuple[Any, Any]] = [
-        (ax.set_xlabel, ax.set_xscale),
-        (ax.set_ylabel, ax.set_yscale),
-    ]
-    for position, (set_label, set_scale) in zip(positions, setters, strict=False):
-        set_label(surrogate.names[position], **_PLAIN)
-        if surrogate._inputs.core[position].is_logarithmic:
+    axis: Any
+    sides = [(ax.xaxis, ax.set_xscale), (ax.yaxis, ax.set_yscale)]
+    for position, (axis, set_scale) in zip(positions, sides, strict=False):
+        axis.set_label_text(surrogate.names[position], **_PLAIN)
+        low, high = axis.get_data_interval()
+        # Over a shorter span, the labels of a logarithmic axis run into each other.
+        if surrogate._inputs.core[position].is_logarithmic and high >= 100 * low:
             set_scale("log")
 
 
