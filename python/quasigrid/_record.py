@@ -6,7 +6,7 @@ What is read may come from a damaged file. Whatever is wrong with it, the error 
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
@@ -103,11 +103,11 @@ def read_output_shape(data: Any) -> tuple[int, ...] | None:
     return tuple(data)
 
 
-def plan_arrays(runs: Runs, start: int = 0, earlier: _core.Grid | None = None) -> Arrays:
-    """The plan from run `start` on. `earlier` is the grid that the runs before it make."""
+def plan_arrays(runs: Runs, start: int = 0, axis_sizes: Sequence[int] = ()) -> Arrays:
+    """The plan from run `start` on, without the first `axis_sizes` 1-D nodes of each input."""
     axes = runs.grid.axis_nodes()
-    if earlier is not None:
-        axes = [nodes[len(old) :] for nodes, old in zip(axes, earlier.axis_nodes(), strict=True)]
+    if axis_sizes:
+        axes = [nodes[size:] for nodes, size in zip(axes, axis_sizes, strict=True)]
     checks = int(np.count_nonzero(runs.is_check[:start]))
     arrays = {
         "is_check": runs.is_check[start:],

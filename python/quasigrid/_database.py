@@ -1,0 +1,113 @@
+"""The SQLite file of a checkpoint: its schema, its locks, and a checksum on every row."""
+
+from __future__ import annotations
+
+import contextlib
+import os
+import sqlite3
+import time
+import zlib
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import Any
+
+from ._record import check_version, require
+
+_APPLICATION_ID, _VERSION = int.from_bytes(b"qgrd"), 1
+_TABLES = {
+    "study": "key TEXT PRIMARY KEY, value BLOB",
+    "batches": (
+        "first_id INTEGER PRIMARY KEY, is_check BLOB, entries BLOB, check_points BLOB, "
+        "axis_inputs BLOB, axis_nodes BLOB"
+    ),
+    "events": "number INTEGER PRIMARY KEY, id INTEGER, state INTEGER, value BLOB, reasons BLOB",
+    "steps": "step INTEGER PRIMARY KEY, n_evals INTEGER, n_nodes INTEGER, error BLOB, spread BLOB",
+}
+_SCHEMA = [f"CREATE TABLE {name} ({columns}, crc INTEGER)" for name, columns in _TABLES.items()]
+#: Seconds to wait for another process's lock. SQLite's own wait is deaf to Ctrl-C, so it is short.
+_PATIENCE, _SLICE = 120.0, 0.1
+
+Row = tuple[Any, ...]
+
+
+class Transaction:
+    """One connection and one write lock.
+
+    Nothing stays open between transactions, so a study needs no closing, and threads and forks
+    are harmless. The journal is the rollback kind: WAL does not work on network file systems.
+    """
+
+    def __init__(self, path: str, *, may_create: bool) -> None:
+        address = f"{Path(path).as_uri()}?mode={'rwc' if may_create else 'rw'}"
+        self._connection = sqlite3.connect(address, _SLICE, isolation_level=None, uri=True)
+        try:
+            self._patiently("BEGIN IMMEDIATE")
+            # Only now, since taking the lock rolls back what a killed writer left.
+            self.is_new = may_create and os.path.getsize(path) == 0
+            if self.is_new:
+                self._create()
+            elif may_create:
+                self._check_kind()
+        except BaseException:
+            self.close()
+            raise
+
+    def rows(self, table: str, where: str = "1", *arguments: Any) -> Iterator[Row]:
+        query = f"SELECT * FROM {table} WHERE {where} ORDER BY 1"
+        for row in self._connection.execute(query, arguments):
+            require(row[-1] == _checksum(row[:-1]), f"a row of its table {table!r} is damaged")
+            yield row[:-1]
+
+    def write(self, table: str, rows: Iterable[Row]) -> None:
+        marks = ", ".join("?" * (_TABLES[table].count(",") + 2))
+        verb = "REPLACE" if table == "study" else "INSERT"
+        sealed = ((*row, _checksum(row)) for row in rows)
+        self._connection.executemany(f"{verb} INTO {table} VALUES ({marks})", sealed)
+
+    def commit(self) -> None:
+        self._patiently("COMMIT")
+
+    def close(self) -> None:
+        """Rolls back whatever was not committed."""
+        with contextlib.suppress(sqlite3.Error):
+            self._connection.close()
+
+    def _patiently(self, statement: str) -> None:
+        deadline = time.monotonic() + _PATIENCE
+        while True:
+            try:
+                self._connection.execute(statement)
+                return
+            except sqlite3.OperationalError as error:
+                if _code(error) != sqlite3.SQLITE_BUSY or time.monotonic() > deadline:
+                    raise
+
+    def _create(self) -> None:
+        stamps = [f"PRAGMA application_id = {_APPLICATION_ID}", f"PRAGMA user_version = {_VERSION}"]
+        for statement in stamps + _SCHEMA:
+            self._connection.execute(statement)
+
+    def _check_kind(self) -> None:
+        run = self._connection.execute
+        is_ours = run("PRAGMA application_id").fetchone()[0] == _APPLICATION_ID
+        require(is_ours, "it is of another kind")
+        check_version(run("PRAGMA user_version").fetchone()[0], _VERSION)
+        found = {row[0] for row in run("SELECT sql FROM sqlite_master")}
+        require(found.issuperset(_SCHEMA), "its tables are damaged")
+
+
+def is_damage(error: sqlite3.Error) -> bool:
+    """Whether the file's content is at fault, rather than the disk, the path or a lock."""
+    faults = (sqlite3.SQLITE_NOTADB, sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_CONSTRAINT)
+    return _code(error) in (*faults, sqlite3.SQLITE_ERROR)
+
+
+def _code(error: sqlite3.Error) -> int:
+    return int(getattr(error, "sqlite_errorcode", sqlite3.SQLITE_ERROR)) & 0xFF
+
+
+def _checksum(row: Row) -> int:
+    crc = 0
+    for item in row:
+        crc = zlib.crc32(item if isinstance(item, bytes) else str(item).encode(), crc)
+    return crc
