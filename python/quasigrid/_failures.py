@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from . import _model, _regions
+from . import _core, _model, _regions
 from ._arguments import Ints
 from ._errors import ConvergenceWarning, ModelError
 from ._options import Options
@@ -21,8 +21,6 @@ from ._stopping import Verdict
 _HOPELESS_START = 32
 #: One that has worked is taken to have broken down after this many failures in a row.
 _HOPELESS_STREAK = 64
-#: The fill's time grows with the cube of the number of failed nodes.
-MAX_FAILED = 5000
 
 
 class Fatal(NamedTuple):
@@ -86,9 +84,12 @@ def _judge_fills(runs: Runs, options: Options, cause: Exception, run: int) -> Fa
         if runs.first_unfinished() >= _HOPELESS_START:
             ids = runs.with_state(FAILED)
         why = f"It has failed at all {len(ids)} points so far, so there is nothing to fill in from."
-    elif len(runs.errors) > MAX_FAILED and np.count_nonzero(runs.state == FAILED) > MAX_FAILED:
+    elif (
+        len(runs.errors) > _core.MAX_FILLED
+        and np.count_nonzero(runs.state == FAILED) > _core.MAX_FILLED
+    ):
         ids = np.array([run])
-        why = f"More than {MAX_FAILED} runs have failed, which is too many to fill in."
+        why = f"More than {_core.MAX_FILLED} runs have failed, which is too many to fill in."
     elif runs.first_unfinished() >= min(len(runs), options.budget):
         streak = np.arange(runs.with_state(FINISHED).max(initial=0) + 1, runs.first_unfinished())
         if len(streak) >= _HOPELESS_STREAK and _regions.find(runs) is None:

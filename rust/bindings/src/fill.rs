@@ -1,7 +1,30 @@
 //! Filling in failed runs.
 
+use numpy::{PyArray2, PyReadonlyArray2, PyUntypedArrayMethods};
+use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 
-pub fn register(_module: &Bound<'_, PyModule>) -> PyResult<()> {
-    Ok(())
+use crate::arrays::{rows, table};
+use crate::call::detached;
+use crate::grid::Grid;
+
+/// The rows of `values` for the nodes `failed`, inferred from the other rows.
+#[pyfunction]
+fn fill<'py>(
+    py: Python<'py>,
+    grid: &Grid,
+    values: PyReadonlyArray2<f64>,
+    failed: Vec<usize>,
+) -> PyResult<Bound<'py, PyArray2<f64>>> {
+    if values.shape()[0] != grid.0.set().len() {
+        return Err(PyValueError::new_err("values needs one row per node"));
+    }
+    let (outputs, values) = (values.shape()[1], rows(&values)?);
+    let filled = detached(py, || quasigrid::fill::fill(&grid.0, values, &failed))?;
+    table(py, filled, outputs)
+}
+
+pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
+    module.add("MAX_FILLED", quasigrid::fill::MAX_FILLED)?;
+    module.add_function(wrap_pyfunction!(fill, module)?)
 }
