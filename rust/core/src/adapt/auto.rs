@@ -1,12 +1,102 @@
-//! One step of the automatic strategy.
+//! One step of the automatic strategy: follow the predictions, and search for what they miss.
+//!
+//! Predictions stop at terms that are zero, yet a large term can lie behind them, as in a model
+//! that vanishes on the axes. So a share of each batch searches. The share is small until the
+//! check points, or a lucky find, show more error than the predictions account for.
 
 use super::Assessment;
-use super::growth::Growth;
-use super::predictor::Predictor;
+use super::growth::{Growth, raise};
+use super::predictor::{Predictor, ZERO};
 use crate::Result;
+use crate::interrupt::Pacer;
+
+const LEAST_SEARCH: f64 = 0.04;
+const MOST_SEARCH: f64 = 0.9;
+/// The search grows from its least to its most share as the logarithm of error found over error
+/// predicted goes through this range. Smooth models stay below it.
+const DOUBT: (f64, f64) = (2.5, 6.5);
+/// The part of the search that leaps from large terms. The rest goes by total degree.
+const LEAP_SHARE: f64 = 0.5;
+/// A leap's worth is the size of its term over this power of the nodes that it needs.
+const LEAP_COST: f64 = 1.5;
+const LONGEST_LEAP: usize = 32;
 
 pub(super) fn grow(growth: &mut Growth, assessment: &Assessment, wanted: usize) -> Result<()> {
+    let nodes = growth.set().len();
     let predictor = Predictor::new(growth.set(), assessment)?;
     let mut queue = growth.queue(predictor, wanted)?;
-    growth.take(&mut queue, wanted)
+
+    let predicted = queue
+        .priorities()
+        .map(|size| (2.0 * size).exp())
+        .sum::<f64>()
+        .ln()
+        / 2.0;
+    let found = assessment
+        .check_error
+        .map_or(ZERO, f64::ln)
+        .max(queue.ranking.surprise());
+    let doubt = (found - predicted - DOUBT.0) / (DOUBT.1 - DOUBT.0);
+    let searched = portion(nodes, wanted, doubt.clamp(LEAST_SEARCH, MOST_SEARCH));
+    growth.take_above(&mut queue, wanted - searched, ZERO + 2.0)?;
+
+    let leaps = portion(nodes + 1, wanted.saturating_sub(growth.added()), LEAP_SHARE);
+    if leaps > 0 {
+        leap(growth, &queue.ranking.sizes()[..nodes], leaps)?;
+    }
+    if growth.added() < wanted {
+        growth.sweep(wanted)?;
+    }
+    Ok(())
+}
+
+/// A `share` of `count`, rounded up or down so that it comes out right over many small steps.
+fn portion(nodes: usize, count: usize, share: f64) -> usize {
+    const GOLDEN_RATIO: f64 = 1.618_033_988_749_895;
+    ((share * count as f64 + (nodes as f64 * GOLDEN_RATIO).fract()) as usize).min(count)
+}
+
+/// Spends `count` nodes on steps beyond the largest terms, through whatever is missing below.
+fn leap(growth: &mut Growth, sizes: &[f64], count: usize) -> Result<()> {
+    let (set, total) = (growth.set(), growth.added() + count);
+    let considered = 32 + 2 * count;
+    let is_open = |&id: &usize| sizes[id] > ZERO && growth.raised_inputs(id).count() < set.inputs();
+    let mut terms: Vec<usize> = (1..sizes.len()).filter(is_open).collect();
+    let largest_first = |a: &usize, b: &usize| sizes[*b].total_cmp(&sizes[*a]).then(a.cmp(b));
+    if terms.len() > considered {
+        terms.select_nth_unstable_by(considered, largest_first);
+        terms.truncate(considered);
+    }
+    terms.sort_unstable_by(largest_first);
+
+    let (mut index, mut leaps) = (Vec::new(), Vec::new());
+    let mut pacer = Pacer::default();
+    for (id, input) in terms
+        .into_iter()
+        .flat_map(|id| (0..set.inputs()).map(move |k| (id, k)))
+    {
+        raise(set.index(id), input, &mut index);
+        let missing = set.missing_below(
+            &index,
+            if growth.allows(&index) {
+                LONGEST_LEAP
+            } else {
+                0
+            },
+        );
+        pacer.advance(256 * (missing.len() + 1))?;
+        if !missing.is_empty() {
+            leaps.push((sizes[id] - LEAP_COST * (missing.len() as f64).ln(), missing));
+        }
+        if leaps.len() >= considered {
+            break;
+        }
+    }
+    leaps.sort_by(|a, b| b.0.total_cmp(&a.0));
+    for index in leaps.iter().flat_map(|(_, missing)| missing) {
+        if growth.added() < total {
+            growth.add(index)?;
+        }
+    }
+    Ok(())
 }

@@ -78,10 +78,6 @@ impl<'a> Growth<'a> {
         &self.set
     }
 
-    pub(super) fn levels(&self) -> Levels<'a> {
-        self.levels
-    }
-
     pub(super) fn into_set(self) -> LowerSet {
         self.set
     }
@@ -91,17 +87,22 @@ impl<'a> Growth<'a> {
         self.set.len() - self.start
     }
 
-    /// Adds the tensor of an admissible index, unless it is there or would not fit.
+    /// Adds the tensor of an index, if that is admissible and fits.
     pub(super) fn add(&mut self, index: &[Entry]) -> Result<()> {
-        if self.set.find(index).is_some() || !self.allows(index) {
+        let tensor = Tensor::around(index, self.levels);
+        if !self.allows(index) || tensor.size() > self.room - self.added() {
             return Ok(());
         }
-        let tensor = Tensor::around(index, self.levels);
-        if tensor.size() <= self.room - self.added() {
-            tensor.visit(|index| self.set.insert(index).and_then(|_| self.pacer.advance(64)))?;
-            self.link_new_indices()?;
-        }
-        Ok(())
+        let mut below = Vec::new();
+        // Part of a tensor is there already if an earlier limit on the degree cut it.
+        tensor.visit(|index| {
+            below.clear();
+            if self.set.find(index).is_none() && self.set.find_below(index, &mut below) {
+                self.set.insert(index)?;
+            }
+            self.pacer.advance(64)
+        })?;
+        self.link_new_indices()
     }
 
     /// Whether the limits on the degrees allow `index`.
@@ -134,10 +135,18 @@ impl<'a> Growth<'a> {
                     input as usize,
                     &mut queue.index,
                 );
-                self.add(&queue.index)?;
+                if self.set.find(&queue.index).is_none() {
+                    self.add(&queue.index)?;
+                }
             }
         }
         Ok(())
+    }
+
+    /// Adds the indices of lowest total degree until `total` nodes are new.
+    pub(super) fn sweep(&mut self, total: usize) -> Result<()> {
+        let mut queue = self.queue(ByTotalDegree, total)?;
+        self.take(&mut queue, total)
     }
 
     /// Ranks the admissible indices, of which at most `wanted` will be taken.

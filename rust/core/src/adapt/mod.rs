@@ -57,10 +57,7 @@ pub fn grow(
         (Some(assessment), Strategy::Paper(model)) => {
             paper::grow(&mut growth, assessment, model, wanted)?;
         }
-        (None, _) => {
-            let mut queue = growth.queue(ByTotalDegree, wanted)?;
-            growth.take(&mut queue, wanted)?;
-        }
+        (None, _) => growth.sweep(wanted)?,
     }
     Grid::new(grid.axes().to_vec(), growth.into_set())
 }

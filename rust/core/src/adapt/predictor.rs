@@ -1,41 +1,257 @@
 //! Predicts the size of a term from the terms below it.
+//!
+//! Sizes are logarithms of root mean squares, in units of the output's spread. Several guesses
+//! are blended, with weights learnt from the terms measured so far. The constants are empirical,
+//! from the families in `benches/accuracy`; none of them is critical.
+
+use nalgebra::{SMatrix, SVector};
 
 use super::Assessment;
 use super::growth::Ranking;
-use crate::Result;
 use crate::index::{Entry, LowerSet};
+use crate::interrupt::Pacer;
+use crate::{Result, memory};
 
-pub(super) const FLOOR: f64 = -40.0;
+/// The size of a term that is zero up to rounding.
+pub(super) const ZERO: f64 = -40.0;
+/// Stands in for the constant term, whose own size only reflects the output's offset.
+const CONSTANT_TERM: f64 = -1.0;
+/// A term on an axis opens a whole layer of others, so it is worth more than its size.
+const AXIS_BONUS: f64 = 1.5;
+/// How far under its prediction a zero is put if it may be a gap, as in an odd function.
+const GAP_DEPTH: f64 = 2.0;
+/// A term this far above its prediction shows structure that the predictions miss.
+const SURPRISE: f64 = 12.0;
+
+/// The weights are learnt from about this many of the newest terms.
+const EXAMPLES: usize = 2000;
+/// How many examples the prior weights are worth.
+const PRIOR_STRENGTH: f64 = 10.0;
+/// Missing a large term costs more than running a small one.
+const UNDERESTIMATE_COST: f64 = 4.0;
+/// Misses beyond this count linearly, not squared.
+const OUTLIER: f64 = 5.0;
+
+/// Guesses at how much a term exceeds the mean of its parents: see [`Predictor::clues`].
+type Clues = SVector<f64, 8>;
+const PRIOR: Clues = Clues::from_array_storage(nalgebra::ArrayStorage([[
+    0.5, 0.5, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0,
+]]));
 
 pub(super) struct Predictor {
-    pub(super) sizes: Vec<f64>,
+    /// One per index of the set: measured if there is a result, else predicted.
+    sizes: Vec<f64>,
+    /// For each input and degree, the sum and count of the changes in size on stepping up to it.
+    steps: Vec<Vec<(f64, f64)>>,
+    weights: Clues,
+    surprise: f64,
 }
 
 impl Predictor {
+    /// Replays the set in its order, predicting each term before seeing it.
     pub(super) fn new(set: &LowerSet, assessment: &Assessment) -> Result<Self> {
-        let interpolant = assessment.interpolant();
-        let known = interpolant.grid().set();
-        let sizes = assessment.term_sizes();
-        let mut predictor = Self { sizes: vec![0.0] };
+        let measured = measured_sizes(set, assessment)?;
+        let mut predictor = Self {
+            sizes: memory::with_capacity(set.len())?,
+            steps: set
+                .max_degrees()
+                .iter()
+                .map(|&top| vec![(0.0, 0.0); top + 1])
+                .collect(),
+            weights: PRIOR,
+            surprise: ZERO,
+        };
+        predictor.sizes.push(CONSTANT_TERM);
+        let mut examples = Vec::new();
+        let mut pacer = Pacer::default();
         for id in 1..set.len() {
-            let size = match known.find(set.index(id)) {
-                Some(row) => sizes[row].ln().max(FLOOR),
-                None => predictor.priority_within(set, id),
+            pacer.advance(32)?;
+            let (index, below) = (set.index(id), set.below(id));
+            let predict = || predictor.predict(set, index, below);
+            let is_zero = |id: u32| measured[id as usize] == Some(ZERO);
+            let is_recent = id + EXAMPLES > set.len();
+            let size = match measured[id] {
+                None => predict(),
+                // A zero in a first degree means no interaction, and two in a row a polynomial.
+                Some(ZERO) if !may_be_gap(index, below, is_zero) => ZERO,
+                Some(ZERO) => (predict() - GAP_DEPTH).max(ZERO),
+                Some(size) => {
+                    let expected = if is_recent { predict() } else { size };
+                    if 3 * id > 2 * set.len() && size > expected + SURPRISE {
+                        predictor.surprise = predictor.surprise.max(size);
+                    }
+                    if is_recent && index.len() > 1 && expected > ZERO {
+                        let (parents, clues) = predictor.clues(set, index, below);
+                        examples.push((clues, size - parents.mean));
+                    }
+                    for (entry, &lower) in index.iter().zip(below).filter(|(_, id)| !is_zero(**id))
+                    {
+                        let (sum, count) = &mut predictor.steps[entry.input()][entry.degree() - 1];
+                        *sum += size - predictor.sizes[lower as usize];
+                        *count += 1.0;
+                    }
+                    size
+                }
             };
             predictor.sizes.push(size);
         }
+        predictor.weights = learn(&examples);
+        // A term that is small by accident must not hide the large ones beside those above it.
+        for id in (1..set.len()).rev() {
+            for lower in set
+                .below(id)
+                .iter()
+                .map(|&lower| lower as usize)
+                .filter(|&id| id > 0)
+            {
+                predictor.sizes[lower] = predictor.sizes[lower].max(predictor.sizes[id]);
+            }
+        }
         Ok(predictor)
+    }
+
+    /// For each index, the largest size at or above it.
+    pub(super) fn sizes(&self) -> &[f64] {
+        &self.sizes
+    }
+
+    /// The largest recent term that was far above its prediction.
+    pub(super) fn surprise(&self) -> f64 {
+        self.surprise
+    }
+
+    fn predict(&self, set: &LowerSet, index: &[Entry], below: &[u32]) -> f64 {
+        if let [entry] = index {
+            return self.along_axis(set, entry.degree(), below[0] as usize);
+        }
+        if below.iter().any(|&id| self.sizes[id as usize] <= ZERO) {
+            return ZERO;
+        }
+        let (parents, clues) = self.clues(set, index, below);
+        (parents.mean + self.weights.dot(&clues)).clamp(ZERO, parents.largest)
+    }
+
+    /// Continues the trend of the last third of an axis, from its highest recent point.
+    fn along_axis(&self, set: &LowerSet, degree: usize, below: usize) -> f64 {
+        if degree == 1 {
+            return 0.0;
+        }
+        if self.sizes[below] <= ZERO {
+            return ZERO;
+        }
+        let window = (degree / 3).clamp(1, 8);
+        let down = |&id: &usize| set.below(id).first().map(|&lower| lower as usize);
+        let line = std::iter::successors(Some(below), down).map(|id| self.sizes[id]);
+        let near = line.clone().take(window);
+        let change = near.clone().sum::<f64>() - line.skip(window).take(window).sum::<f64>();
+        let rate = (change / (window * window) as f64).clamp(-3.0, 0.0);
+        near.zip(1..)
+            .map(|(size, steps)| size + rate * f64::from(steps))
+            .fold(ZERO, f64::max)
+    }
+
+    fn clues(&self, set: &LowerSet, index: &[Entry], below: &[u32]) -> (Parents, Clues) {
+        let count = below.len() as f64;
+        let (mut sum, mut least, mut largest) = (0.0, f64::INFINITY, ZERO);
+        let (mut across, mut along, mut usual) = (0.0, 0.0, 0.0);
+        for (entry, &parent) in index.iter().zip(below) {
+            let parent = parent as usize;
+            let size = self.sizes[parent];
+            (sum, least, largest) = (sum + size, least.min(size), largest.max(size));
+            for (other, &grandparent) in set.index(parent).iter().zip(set.below(parent)) {
+                let change = size - self.sizes[grandparent as usize];
+                *if other.input() == entry.input() {
+                    &mut along
+                } else {
+                    &mut across
+                } += change;
+            }
+            let steps = &self.steps[entry.input()];
+            let (total, seen) = steps[(entry.degree() - 1).min(steps.len() - 1)];
+            usual += (total - 0.3) / (seen + 0.3);
+        }
+        let mean = sum / count;
+        let is_pair = matches!(index, [a, b] if a.degree() + b.degree() == 2);
+        let clues = Clues::from([
+            // The same step, taken one row lower: exact for a product of 1-D functions.
+            across / (count * (count - 1.0)),
+            // The same step, on average over the whole grid.
+            usual / count,
+            // The step before it on the same line.
+            along / count,
+            largest - mean,
+            least - mean,
+            // Offsets: for all terms, for those in few inputs, and for the first in two inputs.
+            1.0,
+            3.0 / count - 1.0,
+            if is_pair { 2.0 } else { 0.0 },
+        ]);
+        (Parents { mean, largest }, clues)
     }
 }
 
+/// The sizes of the terms one step below an index.
+struct Parents {
+    mean: f64,
+    largest: f64,
+}
+
 impl Ranking for Predictor {
-    fn priority(&self, _: &LowerSet, _: &[Entry], below: &[u32]) -> f64 {
-        below.iter().map(|&id| self.sizes[id as usize]).sum::<f64>() / below.len() as f64 - 1.0
+    fn priority(&self, set: &LowerSet, index: &[Entry], below: &[u32]) -> f64 {
+        self.predict(set, index, below) + if index.len() == 1 { AXIS_BONUS } else { 0.0 }
     }
 
+    /// Nodes that are only planned count at their predicted size, so a batch can go far down a line.
     fn catch_up(&mut self, set: &LowerSet) {
         for id in self.sizes.len()..set.len() {
-            self.sizes.push(self.priority_within(set, id));
+            self.sizes
+                .push(self.predict(set, set.index(id), set.below(id)));
         }
     }
+}
+
+/// The size of each term of the planned `set` that has a result from the model.
+fn measured_sizes(set: &LowerSet, assessment: &Assessment) -> Result<Vec<Option<f64>>> {
+    let known = assessment.interpolant().grid().set();
+    let mut sizes = memory::filled(None, set.len())?;
+    for (row, size) in assessment.term_sizes().iter().enumerate().skip(1) {
+        let id = if known.len() == set.len() {
+            Some(row)
+        } else {
+            set.find(known.index(row))
+        };
+        if let Some(id) = id.filter(|_| assessment.measured()[row]) {
+            sizes[id] = Some(size.ln().clamp(ZERO, -ZERO));
+        }
+    }
+    Ok(sizes)
+}
+
+fn may_be_gap(index: &[Entry], below: &[u32], is_zero: impl Fn(u32) -> bool) -> bool {
+    let mut lines = index
+        .iter()
+        .zip(below)
+        .filter(|(entry, _)| entry.degree() > 1)
+        .peekable();
+    lines.peek().is_some() && lines.all(|(_, &lower)| !is_zero(lower))
+}
+
+/// Reweighted ridge regression towards the prior.
+fn learn(examples: &[(Clues, f64)]) -> Clues {
+    let mut weights = PRIOR;
+    for _ in 0..3 {
+        let mut gram = SMatrix::<f64, 8, 8>::identity() * PRIOR_STRENGTH;
+        let mut right = PRIOR * PRIOR_STRENGTH;
+        for (clues, target) in examples {
+            let miss = target - weights.dot(clues);
+            let cost = if miss > 0.0 { UNDERESTIMATE_COST } else { 1.0 };
+            let weighted = clues * cost * (OUTLIER / miss.abs()).min(1.0);
+            gram += weighted * clues.transpose();
+            right += weighted * *target;
+        }
+        weights = gram
+            .cholesky()
+            .map_or(weights, |factors| factors.solve(&right));
+    }
+    weights
 }

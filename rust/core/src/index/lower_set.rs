@@ -206,6 +206,27 @@ impl LowerSet {
         Ok(id)
     }
 
+    /// The indices at or below `index` that the set lacks, each after those below it. Gives the
+    /// first `limit` of them.
+    pub(crate) fn missing_below(&self, index: &[Entry], limit: usize) -> Vec<Vec<Entry>> {
+        let mut missing = Vec::new();
+        let mut wanted = vec![index.to_vec()];
+        let is_there = |index: &Vec<Entry>, missing: &[_]| {
+            self.find(index).is_some() || missing.contains(index)
+        };
+        wanted.retain(|index| !is_there(index, &missing));
+        while let Some(top) = wanted.last()
+            && missing.len() < limit
+        {
+            let mut neighbours = (0..top.len()).map(|position| lowered(top, position));
+            match neighbours.find(|lower| !is_there(lower, &missing)) {
+                Some(lower) => wanted.push(lower),
+                None => missing.extend(wanted.pop()),
+            }
+        }
+        missing
+    }
+
     /// Adds an index and everything below it that the set lacks.
     pub fn insert_closed(&mut self, index: &[Entry]) -> Result<()> {
         let mut pacer = Pacer::default();
@@ -223,27 +244,6 @@ impl LowerSet {
             }
         }
         Ok(())
-    }
-
-    /// Keeps only the first `len` indices, and at least the zero index.
-    pub fn truncate(&mut self, len: usize) {
-        let len = len.max(1);
-        if len >= self.len() {
-            return;
-        }
-        for id in (len..self.len()).rev() {
-            // The last index of an input's top degree to go is the one on its axis.
-            if let &[entry] = self.index(id) {
-                self.max_degrees[entry.input()] = entry.degree() - 1;
-            }
-            let key = hash(self.index(id));
-            if let Ok(slot) = self.ids.find_entry(key, |&other| other as usize == id) {
-                slot.remove();
-            }
-        }
-        self.starts.truncate(len + 1);
-        self.entries.truncate(self.starts[len] as usize);
-        self.below.truncate(self.starts[len] as usize);
     }
 
     /// The largest lower set within the indices that are `wanted`, and the ids they have here.
