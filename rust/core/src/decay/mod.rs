@@ -58,15 +58,20 @@ impl DecayModel {
 
     /// Fits the decay of an interpolant's coefficients by least squares on their logarithms.
     pub fn fit(self, interpolant: &Interpolant, scales: &OutputScales) -> Result<Decay> {
-        self.fit_sizes(interpolant.grid().set(), &self.sizes(interpolant, scales)?)
+        let sizes = self.sizes(interpolant, scales)?;
+        self.fit_above(interpolant.grid().set(), &sizes, CUTOFF)
     }
 
+    /// The fit that steers growth, whose cutoff sinks with the newest coefficients.
     pub(crate) fn fit_sizes(self, set: &LowerSet, sizes: &[f64]) -> Result<Decay> {
         let newest = sizes[sizes.len() * 3 / 4..]
             .iter()
             .copied()
             .fold(0.0, f64::max);
-        let cutoff = CUTOFF.min(CUTOFF_MARGIN * newest);
+        self.fit_above(set, sizes, CUTOFF.min(CUTOFF_MARGIN * newest))
+    }
+
+    fn fit_above(self, set: &LowerSet, sizes: &[f64], cutoff: f64) -> Result<Decay> {
         let rows = set.iter().zip(sizes).filter(|&(_, &size)| size > cutoff);
         let equations = NormalEquations::new(set, rows.map(|(index, size)| (index, -size.ln())))?;
         let (constant, rates) = equations.solve(self.curved)?;
