@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from paper import tables
 from paper.models import MODELS, inclusion, karhunen_loeve
+from paper.problems import INCLUSION_4
 from paper.published import TABLES
 from skfem import (
     Basis,
@@ -70,6 +71,12 @@ def test_models_keep_the_symmetries_of_their_problems():
 @pytest.mark.parametrize("entry", TABLES["kl-total"], ids=lambda entry: entry.rule)
 def test_karhunen_loeve_total_degree_table(entry):
     np.testing.assert_allclose(entry.reproduce().alpha, entry.alpha.values, rtol=0, atol=0.1)
+
+
+def test_the_hardest_inclusion_is_not_starved():
+    """Without the safeguard the error here is 1e-2, worse than with the analytic weights."""
+    surrogates = INCLUSION_4.adaptive("leja", "curved", 1000)
+    assert INCLUSION_4.curve(surrogates[-1:]).errors[0] < 1e-5
 
 
 def test_a_table_is_rewritten_in_place(tmp_path):
