@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import sys
+from contextlib import suppress
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
 from . import _core
+from ._arguments import Floats, real_array
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike, NDArray
@@ -25,7 +27,7 @@ class Evaluation(_core.Evaluator):
     # `__call__` is inherited: a method here would add a third to the cost of a small call.
     __slots__ = ()
 
-    def gradient(self, x: ArrayLike, outside: Outside = "raise") -> NDArray[np.float64]:
+    def gradient(self, x: ArrayLike, outside: Outside = "raise") -> Floats:
         """Return the exact derivatives of the surrogate by its inputs, in their own units.
 
         Parameters
@@ -54,7 +56,7 @@ class Evaluation(_core.Evaluator):
 
     def value_and_gradient(
         self, x: ArrayLike, outside: Outside = "raise"
-    ) -> tuple[Any, NDArray[np.float64]]:
+    ) -> tuple[Any, Floats]:
         """Return ``s(x)`` and ``s.gradient(x)`` for the cost of the gradient alone.
 
         This is the function that ``scipy.optimize.minimize`` takes with ``jac=True``.
@@ -86,7 +88,7 @@ class Evaluation(_core.Evaluator):
         """Called by the base class for all but a plain float64 or float32 array."""
         if self._inputs_are_named:
             x = _select_by_name(x, self._input_names)
-        return _real_array(x)
+        return _plain_array(x)
 
 
 def _select_by_name(x: Any, names: tuple[str, ...]) -> Any:
@@ -115,24 +117,14 @@ def _select_by_name(x: Any, names: tuple[str, ...]) -> Any:
     return x[list(names)]
 
 
-def _real_array(x: Any) -> NDArray[Any]:
+def _plain_array(x: Any) -> NDArray[Any]:
     """`x` as a plain array of native floats. Refuses what numpy would turn into one silently."""
     masked = sys.modules.get("numpy.ma")
     if masked and any(map(masked.is_masked, x if isinstance(x, list | tuple) else [x])):
         raise ValueError("x has masked entries: fill them, or leave those points out")
-    try:
+    with suppress(ValueError):  # A ragged list, which `real_array` reports.
         array = np.asarray(x)
-    except ValueError as error:
-        raise ValueError(f"x must have a regular shape (..., d): {error}") from None
-    if array.dtype.kind == "O":
-        for item in array.flat:
-            if isinstance(item, str | bytes | np.complexfloating) or not hasattr(item, "__float__"):
-                raise TypeError(f"x must hold real numbers, not {item!r:.80}")
-    elif array.dtype.kind not in "biuf":
-        kind = {"c": "complex numbers", "U": "strings", "S": "strings"}.get(array.dtype.kind)
-        raise TypeError(f"x must hold real numbers, not {kind or array.dtype}")
-    try:
-        # float32 stays, since its rounding error at the bounds is larger.
-        return array.astype(np.float32 if array.dtype.char == "f" else np.float64, copy=False)
-    except OverflowError:
-        raise ValueError("x holds a number that is too large for a float") from None
+        if array.dtype.char in "fd":
+            # No copy; and float32 stays, since its rounding error at the bounds is larger.
+            return array.astype(array.dtype.char, copy=False)
+    return real_array("x", x)

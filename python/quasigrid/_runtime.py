@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-import operator
 import os
 import warnings
 from typing import Any
 
 from . import _core
+from ._arguments import whole_number
 
 _MAX_THREADS = 1024
 
@@ -30,11 +30,10 @@ def set_num_threads(n: int) -> None:
     1
     >>> qg.set_num_threads(before)
     """
-    if isinstance(n, bool) or not hasattr(n, "__index__"):
-        raise TypeError(f"the number of threads must be an integer, not {n!r}")
-    if not 1 <= operator.index(n) <= _MAX_THREADS:
-        raise ValueError(f"the number of threads must be between 1 and {_MAX_THREADS}, not {n}")
-    _core.set_num_threads(n)
+    count = whole_number("the number of threads", n, 1)
+    if count > _MAX_THREADS:
+        raise ValueError(f"the number of threads must be at most {_MAX_THREADS}, but is {count}")
+    _core.set_num_threads(count)
 
 
 def get_num_threads() -> int:

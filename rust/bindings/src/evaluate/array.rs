@@ -9,9 +9,6 @@ use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 use quasigrid::eval::Points;
 
-/// Points that are read together. Their offsets are worked out once for all inputs.
-const GROUP: usize = 8;
-
 /// The points of a float64 or float32 array, whatever its strides and alignment.
 pub struct ArrayPoints<'a> {
     /// From the array's lowest address to its highest.
@@ -85,6 +82,8 @@ impl<'a> ArrayPoints<'a> {
         &self.shape
     }
 
+    /// Where in `bytes` a point's first coordinate is.
+    #[inline]
     fn offset(&self, mut point: usize) -> isize {
         let mut offset = self.origin;
         for axis in (1..self.shape.len()).rev() {
@@ -94,6 +93,34 @@ impl<'a> ArrayPoints<'a> {
         offset + point as isize * self.strides.first().unwrap_or(&0)
     }
 
+    /// Reads `GROUP` points at a time, as far as that goes, and returns the points that are left.
+    fn read_groups<const GROUP: usize, const SIZE: usize>(
+        &self,
+        points: Range<usize>,
+        lane: usize,
+        (tile, width): (&mut [f64], usize),
+        decode: impl Fn([u8; SIZE]) -> f64,
+    ) -> Range<usize> {
+        // All points span as many bytes, so one bounds check serves a whole group.
+        let reach = (self.inputs as isize - 1) * self.input_stride;
+        let (before, span) = (reach.min(0), reach.unsigned_abs() + SIZE);
+        let whole = points.len() - points.len() % GROUP;
+        for first in (0..whole).step_by(GROUP) {
+            let mut rows = [&[][..]; GROUP];
+            for (row, point) in rows.iter_mut().zip(points.start + first..) {
+                *row = &self.bytes[(self.offset(point) + before) as usize..][..span];
+            }
+            for input in 0..self.inputs {
+                let at = (input as isize * self.input_stride - before) as usize;
+                let lanes = &mut tile[input * width + lane + first..][..GROUP];
+                for (lane, row) in lanes.iter_mut().zip(rows) {
+                    *lane = decode(*row[..span][at..].first_chunk().expect("it is in the span"));
+                }
+            }
+        }
+        points.start + whole..points.end
+    }
+
     fn read_as<const SIZE: usize>(
         &self,
         points: Range<usize>,
@@ -101,19 +128,10 @@ impl<'a> ArrayPoints<'a> {
         width: usize,
         decode: impl Fn([u8; SIZE]) -> f64,
     ) {
-        for first in points.clone().step_by(GROUP) {
-            let count = GROUP.min(points.end - first);
-            let offsets: [isize; GROUP] =
-                std::array::from_fn(|lane| self.offset(first + lane.min(count - 1)));
-            for (input, lanes) in tile.chunks_exact_mut(width).enumerate() {
-                let shift = input as isize * self.input_stride;
-                let lanes = &mut lanes[first - points.start..][..count];
-                for (lane, offset) in lanes.iter_mut().zip(offsets) {
-                    let item = self.bytes[(offset + shift) as usize..].first_chunk();
-                    *lane = decode(*item.expect("an item lies within its array"));
-                }
-            }
-        }
+        // Eight coordinates fill a cache line of the tile.
+        let left = self.read_groups::<8, SIZE>(points.clone(), 0, (tile, width), &decode);
+        let lane = left.start - points.start;
+        self.read_groups::<1, SIZE>(left, lane, (tile, width), &decode);
     }
 }
 

@@ -37,6 +37,8 @@ pub struct Domain {
     /// The bounds, less the ends at which the map is infinite.
     usable: (f64, f64),
     map: Map,
+    /// Of the map's scale.
+    reciprocal: f64,
 }
 
 impl Domain {
@@ -51,6 +53,7 @@ impl Domain {
             bounds,
             usable: (bounds.0.max(least), bounds.1.min(f64::MAX)),
             map,
+            reciprocal: map.scale.recip(),
         }
     }
 
@@ -94,7 +97,7 @@ impl Domain {
     pub fn refusal(&self, x: f64, point: usize) -> String {
         let (low, high) = self.bounds;
         if x.is_nan() {
-            format!("point {point} has NaN (nan) for this coordinate")
+            format!("the coordinate is NaN at point {point}")
         } else if x.is_infinite() {
             format!("{x:?} at point {point} is not finite, and so outside the domain")
         } else if !self.can_map(x) {
@@ -119,7 +122,7 @@ impl Domain {
                 *slope = self.map.slope(*x);
             }
         } else {
-            slopes.fill(1.0 / self.map.scale);
+            slopes.fill(self.reciprocal);
         }
     }
 
@@ -133,8 +136,16 @@ impl Domain {
             let last = xs[count - 1];
             xs[count..].fill(last);
         }
-        for x in xs {
-            *x = (*x - self.map.center) / self.map.scale;
+        // A product is much faster than a quotient, but an extreme scale has no reciprocal.
+        let Map { center, scale, .. } = self.map;
+        if self.reciprocal.is_normal() {
+            for x in xs {
+                *x = (*x - center) * self.reciprocal;
+            }
+        } else {
+            for x in xs {
+                *x = (*x - center) / scale;
+            }
         }
     }
 }

@@ -17,15 +17,9 @@ const MAX_DEPTH: usize = 8;
 const MAX_TILED_SLOTS: usize = 1 << 19;
 /// Passes that one point makes at once. A pass alone would wait on its own last sum.
 const SINGLE_PASSES: usize = 4;
-
-/// Vectors in the widest tile whose sums, `ROWS` times as many, fit in the registers.
-const fn full_vectors<S: Simd>() -> usize {
-    if S::REGISTER_COUNT == 16 && S::F64_LANES > 1 {
-        3
-    } else {
-        4
-    }
-}
+/// Vectors in a full tile. With `ROWS` rows that makes 12 sums, which fit in 16 registers and hide
+/// the latency of a multiply-add. More are no faster where there are 32, as the table grows too.
+const VECTORS: usize = 3;
 
 /// Gives the number of points in a full tile.
 pub struct FullWidth;
@@ -34,7 +28,7 @@ impl WithSimd for FullWidth {
     type Output = usize;
 
     fn with_simd<S: Simd>(self, _: S) -> usize {
-        full_vectors::<S>() * S::F64_LANES
+        VECTORS * S::F64_LANES
     }
 }
 
@@ -61,11 +55,7 @@ impl WithSimd for Sweep<'_, '_, '_> {
     fn with_simd<S: Simd>(mut self, simd: S) -> Result<()> {
         // Each shape of tile leaves over the points that a narrower one does faster.
         if self.batch.evaluator.program.table.len() <= MAX_TILED_SLOTS {
-            if const { full_vectors::<S>() == 3 } {
-                self.run(Vectors::<S, 3>(simd), 2 * S::F64_LANES)?;
-            } else {
-                self.run(Vectors::<S, 4>(simd), 2 * S::F64_LANES)?;
-            }
+            self.run(Vectors::<S, VECTORS>(simd), 2 * S::F64_LANES)?;
             self.run(Vectors::<S, 2>(simd), 1)?;
         }
         self.run(Single(simd), 0)

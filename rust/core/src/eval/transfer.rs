@@ -41,7 +41,7 @@ pub fn load<L: Lanes>(
 ) -> Result<u64> {
     let (width, count) = (L::WIDTH, points.len());
     (batch.points).read(points.clone(), lanes.numbers(coordinates), width);
-    let mut missing = 0;
+    let (mut missing, mut refusal) = (0, None);
     for (input, domain) in batch.evaluator.domains.iter().enumerate() {
         let xs = lanes.each(&mut coordinates[input]);
         if count < width {
@@ -50,7 +50,7 @@ pub fn load<L: Lanes>(
         }
         let mut clipped = 0;
         if !domain.contains(xs) {
-            clipped = admit(batch, input, points.start, xs, &mut missing)?;
+            clipped = admit(batch, input, xs, &mut missing, &mut refusal);
         }
         if let Some(slopes) = slopes.get_mut(input) {
             let slopes = lanes.each(slopes);
@@ -62,18 +62,30 @@ pub fn load<L: Lanes>(
         }
         domain.make_canonical(xs, count);
     }
-    Ok(missing)
+    let Some(Refusal { lane, input, x }) = refusal else {
+        return Ok(missing);
+    };
+    let cause = batch.evaluator.domains[input].refusal(x, points.start + lane);
+    Err(Error::Input { input, cause })
 }
 
-/// Makes one input's coordinates usable, or refuses them. Returns a bit for each clipped lane.
+/// The coordinate for which a call fails.
+struct Refusal {
+    lane: usize,
+    input: usize,
+    x: f64,
+}
+
+/// Makes one input's coordinates usable, and keeps the earliest point's `refusal`. Returns a bit
+/// for each clipped lane.
 #[cold]
 fn admit(
     batch: &Batch<'_>,
     input: usize,
-    first: usize,
     xs: &mut [f64],
     missing: &mut u64,
-) -> Result<u64> {
+    refusal: &mut Option<Refusal>,
+) -> u64 {
     let (domain, epsilon) = (&batch.evaluator.domains[input], batch.points.epsilon());
     let mut clipped = 0;
     for (lane, x) in xs.iter_mut().enumerate() {
@@ -88,12 +100,14 @@ fn admit(
                 domain.stand_in()
             }
             Verdict::Refused => {
-                let cause = domain.refusal(*x, first + lane);
-                return Err(Error::Input { input, cause });
+                if refusal.as_ref().is_none_or(|earlier| lane < earlier.lane) {
+                    *refusal = Some(Refusal { lane, input, x: *x });
+                }
+                domain.stand_in()
             }
         };
     }
-    Ok(clipped)
+    clipped
 }
 
 /// Writes `tiles` to the columns from `first` on of `out`, which has a row of `stride` numbers
