@@ -64,7 +64,8 @@ class Evaluation(_core.Evaluator):
         Parameters
         ----------
         x : array_like, shape (..., d)
-            Points, as for `gradient`.
+            Points, as for `gradient`; except that with one input, a flat array of one number is
+            one point, as optimisers expect.
         outside : {"raise", "extrapolate", "clip", "nan"}
             As for `gradient`.
 
@@ -82,6 +83,8 @@ class Evaluation(_core.Evaluator):
         >>> round(value, 10), gradient.round(10)
         (9.0, array([6., 9.]))
         """
+        if len(self._input_names) == 1 and (x := self._as_array(x)).shape == (1,):
+            x = x.reshape(())
         return self._differentiate(x, outside, True)
 
     def _as_array(self, x: Any) -> NDArray[Any]:

@@ -37,7 +37,7 @@ pub struct Domain {
     /// The bounds, less the ends at which the map is infinite.
     usable: (f64, f64),
     map: Map,
-    /// Of the map's scale.
+    /// Of the map's scale: a product is much faster than a quotient.
     reciprocal: f64,
 }
 
@@ -136,16 +136,8 @@ impl Domain {
             let last = xs[count - 1];
             xs[count..].fill(last);
         }
-        // A product is much faster than a quotient, but an extreme scale has no reciprocal.
-        let Map { center, scale, .. } = self.map;
-        if self.reciprocal.is_normal() {
-            for x in xs {
-                *x = (*x - center) * self.reciprocal;
-            }
-        } else {
-            for x in xs {
-                *x = (*x - center) / scale;
-            }
+        for x in xs {
+            *x = (*x - self.map.center) * self.reciprocal;
         }
     }
 }

@@ -1,0 +1,1 @@
+"""Speed and memory, against Tasmanian and smolyax. `run.py` is the entry."""
