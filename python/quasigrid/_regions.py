@@ -44,18 +44,33 @@ def find(runs: Runs) -> str | None:
     totals = (int(failed.sum()), len(ids))
     if not _MIN_FAILURES <= totals[0] < totals[1]:
         return None
-    points, cuts, cost = runs.points(ids), [], 0.0
+    points, cuts, cost = runs.points(ids), list[_Cut](), 0.0
     best, advice = _MARGIN, None
-    while len(cuts) < _MAX_CUTS and not failed.all():
-        cut, gain, choices = _best_cut(points, failed, totals)
-        if cut is None:
+    while len(cuts) < _MAX_CUTS:
+        inside = _inside(points, cuts)
+        cut, gain, choices = _best_cut(points[inside], failed[inside], totals)
+        if cut is None or failed[inside].all():
             break
-        inside = cut.sign * points[:, cut.input] >= cut.sign * cut.edge
-        points, failed, cost = points[inside], failed[inside], cost + math.log(choices)
-        cuts.append(cut)
-        if gain - cost > best and failed.mean() >= _MIN_SHARE:
-            best, advice = gain - cost, _advise(runs, cuts, int(failed.sum()), len(failed))
+        cuts, cost = [*cuts, cut], cost + math.log(choices)
+        # The earlier cuts were chosen without this one, and may now do better.
+        for position in range(len(cuts) - 1):
+            inside = _inside(points, cuts[:position] + cuts[position + 1 :])
+            cut, other_gain, _ = _best_cut(points[inside], failed[inside], totals)
+            if cut is not None and other_gain >= gain:
+                cuts[position], gain = cut, other_gain
+        there = failed[_inside(points, cuts)]
+        if gain - cost > best and there.mean() >= _MIN_SHARE:
+            best, advice = gain - cost, _advise(runs, cuts, int(there.sum()), len(there))
+        elif len(cuts) > 1 and gain < cost:
+            break
     return advice
+
+
+def _inside(points: Floats, cuts: list[_Cut]) -> NDArray[np.bool_]:
+    inside = np.ones(len(points), dtype=bool)
+    for cut in cuts:
+        inside &= cut.sign * points[:, cut.input] >= cut.sign * cut.edge
+    return inside
 
 
 def _best_cut(

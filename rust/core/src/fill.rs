@@ -30,9 +30,6 @@ const SETTLED: f64 = 1.5;
 /// logarithmic scale. The decay alone knows nothing of the zeros of a sum or a polynomial, which
 /// pin the missing values best. The figure is empirical.
 const TRUST_IN_DECAY: f64 = 0.4;
-/// A failed node's own surplus may be this many times those below it. That is generous, so that
-/// the measured nodes above it overrule the guess.
-const SLACK: f64 = 10.0;
 /// Keeps the squares of the weights finite.
 const SMALLEST_SIZE: f64 = 1e-30;
 
@@ -139,17 +136,13 @@ fn expected_sizes(
     });
     let offset = sum / f64::max(count, 1.0);
     let rounding = scales.largest(&scales.rounding).max(f64::EPSILON);
-    for id in 0..set.len() {
+    for (id, size) in sizes.iter_mut().enumerate() {
         let index = set.index(id);
         let floor = rounding * (index.len() as f64).exp2() * norms[id].min(1.0);
-        let (seen, fitted) = (sizes[id].max(floor), (offset - decay.weight(index)).exp());
-        sizes[id] = clamped(if measured[id] {
-            seen * (fitted.min(1.0) / seen).powf(TRUST_IN_DECAY).max(1.0)
-        } else {
-            let below = set.below(id).iter().map(|&lower| lower as usize);
-            let below = below.map(|lower| sizes[lower] * if measured[lower] { SLACK } else { 1.0 });
-            below.fold(fitted.min(1.0).max(floor), f64::max)
-        });
+        let (seen, fitted) = (size.max(floor), (offset - decay.weight(index)).exp());
+        let expected = seen * (fitted.min(1.0) / seen).powf(TRUST_IN_DECAY).max(1.0);
+        // A failed node's own surplus may be anything. It only goes to 0 if no node above objects.
+        *size = if measured[id] { clamped(expected) } else { 1.0 };
     }
     Ok(sizes)
 }

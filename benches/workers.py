@@ -1,0 +1,89 @@
+"""How busy a fit keeps its workers, and what it costs beyond the model.
+
+Run with ``python benches/workers.py``.
+"""
+
+import argparse
+import tempfile
+import time
+import timeit
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+import numpy as np
+
+import quasigrid as qg
+
+WORKERS = 16
+BOX = [(-1, 1)] * 8
+WEIGHTS = 1 / np.arange(1, 9)
+
+
+def free(x):
+    return 1 / (3 + x @ WEIGHTS)
+
+
+def busy_share(shortest, budget, **how):
+    """The time spent in the model over the workers' time in the whole fit, start-up included."""
+    with tempfile.TemporaryDirectory() as folder:
+        log = Path(folder, "seconds")
+
+        def sleeping(x):
+            seconds = shortest * np.random.default_rng(x.view(np.uint64)).uniform(1, 3)
+            time.sleep(seconds)
+            with log.open("a") as file:
+                file.write(f"{seconds}\n")
+            return free(x)
+
+        start = time.perf_counter()
+        qg.fit(sleeping, BOX, budget=budget, rtol=0, progress=False, **how)
+        elapsed = time.perf_counter() - start
+        return np.loadtxt(log).sum() / (WORKERS * elapsed)
+
+
+def least_time(work):
+    return min(timeit.repeat(work, number=1, repeat=3, timer=time.process_time))
+
+
+def tell_time(runs):
+    """Seconds for one `tell` and one look at `done`, in a study that holds this many results."""
+    study = qg.Study(BOX, rtol=0, budget=2 * runs, batch_size=runs)
+    ids, points = study.ask(runs + 901)
+    study.tell(ids[:runs], free(points[:runs]))
+    results = iter(zip(ids[runs:], free(points[runs:]), strict=True))
+    return least_time(lambda: [study.tell(*next(results)) or study.done for _ in range(300)]) / 300
+
+
+def overheads():
+    options = {"rtol": 0, "progress": False}
+    seconds = least_time(lambda: qg.fit(free, BOX, budget=20_000, vectorized=True, **options))
+    print(f"vectorized fit to 20,000 nodes: {seconds:.2f} s")
+    seconds = least_time(lambda: qg.fit(free, BOX, budget=5000, **options))
+    print(f"pointwise fit, per run: {seconds / 5000 * 1e6:.0f} µs")
+    with tempfile.TemporaryDirectory() as folder:
+        start = time.perf_counter()
+        qg.fit(free, BOX, budget=500, checkpoint=Path(folder, "runs"), **options)
+        print(f"with a checkpoint, per run: {(time.perf_counter() - start) / 500 * 1e3:.1f} ms")
+    small, large = tell_time(1000), tell_time(100_000)
+    print(f"tell: {small * 1e6:.0f} µs after 1,000 runs, {large / small:.2f}× that after 100,000")
+    grid = qg.Grid(BOX, qg.TotalDegree(11))
+    values = free(grid.nodes)[:, None]
+    whole = least_time(lambda: [grid.interpolate(values) for _ in range(10)])
+    core = least_time(lambda: [grid._runs.grid.interpolate(values) for _ in range(10)])
+    print(f"Grid.interpolate on {len(grid):,} nodes: {whole / core:.2f}× the transform alone")
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--shortest", type=float, default=0.25, help="seconds of the fastest run")
+    parser.add_argument("--budget", type=int, default=1000)
+    arguments = parser.parse_args()
+    overheads()
+    size = (arguments.shortest, arguments.budget)
+    print(f"{WORKERS} workers are {busy_share(*size, workers=WORKERS):.0%} busy")
+    with ThreadPoolExecutor(WORKERS) as executor:
+        print(f"{WORKERS} threads are {busy_share(*size, executor=executor):.0%} busy")
+
+
+if __name__ == "__main__":
+    main()

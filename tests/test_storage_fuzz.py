@@ -1,0 +1,217 @@
+"""A seeded mutation fuzzer for surrogate files and checkpoints.
+
+For a long session: ``python tests/test_storage_fuzz.py --seconds 600 --seed 1``.
+"""
+
+import argparse
+import contextlib
+import io
+import itertools
+import json
+import random
+import sqlite3
+import tempfile
+import time
+import traceback
+import warnings
+import zipfile
+from collections import Counter
+from pathlib import Path
+
+import numpy as np
+import pytest
+from scipy import stats
+
+import quasigrid as qg
+from quasigrid._database import _checksum
+
+FORMATS = Path(__file__).parent / "data" / "formats"
+INTEGERS = [0, 1, 2, 3, 4, 255, 10_000, 10_001, 50_000, 2**16, 2**31, 2**32 - 1]
+REALS = [0.0, -1.0, 1.0, 0.5, 5e-324, 1e-300, 1e-17, 1e17, 1e308, -1e308, np.inf, -np.inf, np.nan]
+ODD = [None, True, "", "leja", "min-delta", "normal", "table", "\ud800", [], {}, -1, 10**400]
+
+
+def mutate_bytes(rng, data):
+    data = bytearray(data)
+    for _ in range(rng.choice([1, 1, 2, 8])):
+        # Half of the changes go near the ends, where the headers and the directory are.
+        near = rng.randrange(min(len(data), 1200) + 1)
+        at = rng.choice([near // 8, len(data) - near, *rng.choices(range(len(data) + 1), k=2)])
+        size = rng.choice([1, 1, 2, 4, 8, 40])
+        new = rng.choice([rng.randbytes(size), bytes(size), b"\xff" * size, b"9" * size])
+        data[at : at + size] = new if rng.random() < 0.85 else rng.choice([b"", 2 * new])
+    return bytes(data)
+
+
+def mutate_json(rng, item):
+    if not isinstance(item, dict | list) or not item or rng.random() < 0.08:
+        nearby = [item * 2, item + 1, -item, item / 1e9] * 4 if type(item) in (int, float) else []
+        return rng.choice([*ODD, *INTEGERS, *REALS, [item], [item] * 40, *nearby])
+    item = item.copy()
+    keys = list(item) if isinstance(item, dict) else range(len(item))
+    key = rng.choices(keys, [len(str(item[key])) ** 0.5 for key in keys])[0]
+    if rng.random() < 0.08:
+        del item[key]
+    else:
+        item[key] = mutate_json(rng, item[key])
+    return item
+
+
+def mutate_text(rng, text):
+    nested = b"[" * 10**5
+    return (
+        nested if rng.random() < 0.01 else json.dumps(mutate_json(rng, json.loads(text))).encode()
+    )
+
+
+def mutate_array(rng, array):
+    if array.size and rng.random() < 0.75:
+        array = array.copy()
+        value = rng.choice([*(REALS if array.dtype.kind == "f" else INTEGERS), *array.flat[:9]])
+        start = rng.randrange(array.size)
+        array.flat[start : start + rng.choice([1, 1, 1, 5, 999])] = np.array(value).astype(
+            array.dtype
+        )
+        return array
+    shapes = [array[:0], array[1:], array[:-1], array[::-1], array.ravel(), array.T, array[None]]
+    empty = np.empty(rng.choice([(10**8, 0), (0, 10**8), (0, 3)]), array.dtype)
+    return rng.choice([*shapes, empty, np.concatenate([array, array]), array.astype(">f8")])
+
+
+def packed(members):
+    buffer = io.BytesIO()
+    with zipfile.ZipFile(buffer, "w") as archive:
+        for name, data in members.items():
+            archive.writestr(zipfile.ZipInfo(name), data)
+    return buffer.getvalue()
+
+
+def mutate_surrogate(rng, source):
+    """Most mutants have valid checksums, so that they reach the checks behind them."""
+    with zipfile.ZipFile(source) as archive:
+        members = {name: archive.read(name) for name in archive.namelist()}
+    if (level := rng.random()) < 0.25:
+        return mutate_bytes(rng, source.read_bytes() if level < 0.03 else packed(members))
+    names = rng.choices([*members, *["header.npy"] * 8], k=rng.choice([1, 1, 1, 3]))
+    for name in dict.fromkeys(names):
+        array, buffer = np.load(io.BytesIO(members[name])), io.BytesIO()
+        if name == "header.npy":
+            np.save(buffer, np.frombuffer(mutate_text(rng, array.tobytes()), np.uint8))
+        else:
+            np.save(buffer, mutate_array(rng, array))
+        members[name] = mutate_bytes(rng, members[name]) if level < 0.35 else buffer.getvalue()
+    return packed(members)
+
+
+def mutate_checkpoint(rng, path):
+    data = (FORMATS / "checkpoint-1.sqlite").read_bytes()
+    if rng.random() < 0.3:
+        path.write_bytes(mutate_bytes(rng, data))
+        return
+    path.write_bytes(data)
+    table = rng.choice(["study", "batches", "events", "steps"])
+    with contextlib.closing(sqlite3.connect(path)) as database:
+        rowid, *row, _ = rng.choice(database.execute(f"SELECT rowid, * FROM {table}").fetchall())
+        item = row[column := rng.randrange(len(row))]
+        if not isinstance(item, bytes) or rng.random() < 0.1:
+            row[column] = rng.choice([*INTEGERS, -1, None, b"[]", b"", "text", 1.5, 2**62])
+        elif table == "study":
+            row[column] = mutate_text(rng, item)
+        else:
+            kind = rng.choice([k for k in ("u1", "<u4", "<f8") if len(item) % int(k[-1]) == 0])
+            row[column] = mutate_array(rng, np.frombuffer(item, kind)).tobytes()
+        with contextlib.suppress(sqlite3.IntegrityError), database:
+            database.execute(f"DELETE FROM {table} WHERE rowid = ?", [rowid])
+            marks = "?, " * len(row)
+            database.execute(f"INSERT INTO {table} VALUES ({marks}?)", [*row, _checksum(row)])
+
+
+def use(surrogate):
+    """Whatever loads must work, or refuse with a ValueError: its numbers may well overflow."""
+    assert repr(surrogate) and repr(surrogate.report)
+    shape, budget = surrogate.values.shape[1:], surrogate.report.n_evals + 9
+    for act in (
+        lambda: surrogate.value_and_gradient(surrogate.nodes, outside="nan"),
+        lambda: (surrogate.var(), surrogate.decay),
+        lambda: surrogate.refine(lambda x: np.ones(shape), budget=budget, vectorized=False),
+    ):
+        with contextlib.suppress(ValueError), warnings.catch_warnings(action="ignore"):
+            act()
+
+
+def open_surrogate(rng, folder):
+    source = rng.choice([FORMATS / "surrogate-1.npz", folder / "seed"])
+    with warnings.catch_warnings(action="ignore"):
+        (folder / "mutant").write_bytes(mutate_surrogate(rng, source))
+    try:
+        surrogate = qg.load(folder / "mutant")
+    except qg.FormatError:
+        return "refused"
+    use(surrogate)
+    return "accepted"
+
+
+def open_checkpoint(rng, folder):
+    with warnings.catch_warnings(action="ignore"):
+        mutate_checkpoint(rng, folder / "mutant")
+    try:
+        study = qg.Study(
+            {"a": (0, 1), "b": (-2, 1)}, checkpoint=folder / "mutant", model_id="example"
+        )
+    except (ValueError, OSError) as error:
+        assert "checkpoint" in str(error)
+        return "refused"
+    assert len(study.points(study.pending)) == len(study.pending)
+    with contextlib.suppress(ValueError), warnings.catch_warnings(action="ignore"):
+        use(study.surrogate())
+    return "accepted"
+
+
+def write_seed(folder):
+    """The kinds of input that the fixture lacks."""
+    inputs = [stats.beta(2, 3), qg.LogNormal(0, 1), qg.LogUniform(1, 3), stats.gamma(3)]
+    qg.fit(np.sum, inputs, budget=20, rtol=0, strategy="total").save(folder / "seed")
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(("target", "count"), [(open_surrogate, 800), (open_checkpoint, 200)])
+def test_mutants_are_refused_or_usable(tmp_path, target, count):
+    write_seed(tmp_path)
+    outcomes = Counter(target(random.Random(case), tmp_path) for case in range(count))
+    assert min(outcomes["refused"], outcomes["accepted"]) > count / 50
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--seconds", type=float, default=600)
+    parser.add_argument("--seed", type=int, default=1)
+    arguments, outcomes = parser.parse_args(), Counter()
+    deadline = time.monotonic() + arguments.seconds
+    warnings.simplefilter("error")
+    with tempfile.TemporaryDirectory() as name:
+        write_seed(folder := Path(name))
+        for case in itertools.count(arguments.seed * 10**9):
+            if (began := time.monotonic()) > deadline:
+                break
+            target, cpu = open_surrogate if case % 8 else open_checkpoint, time.process_time()
+            try:
+                outcome = target(random.Random(case), folder)
+            except BaseException as error:  # A Rust panic is no Exception.
+                if isinstance(error, KeyboardInterrupt):
+                    raise
+                place = traceback.extract_tb(error.__traceback__)[-1]
+                outcome = (
+                    f"FAULT {type(error).__name__} at {Path(place.filename).name}:{place.lineno}"
+                )
+                if outcome not in outcomes:
+                    print(f"case {case}:", traceback.format_exc(), flush=True)
+            if time.process_time() - cpu > 1:
+                outcomes["FAULT slow"] += 1
+                print(f"case {case} took {time.monotonic() - began:.1f} s", flush=True)
+            outcomes[outcome] += 1
+    print(dict(outcomes))
+    return any(outcome.startswith("FAULT") for outcome in outcomes)
+
+
+if __name__ == "__main__":
+    raise SystemExit(main())
