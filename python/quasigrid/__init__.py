@@ -3,6 +3,7 @@
 Start with `fit`, which returns a `Surrogate`.
 """
 
+from . import plot
 from ._distributions import LogNormal, LogUniform, Normal
 from ._errors import ConvergenceWarning, FormatError, ModelError
 from ._fit import fit
@@ -35,5 +36,6 @@ __all__ = [
     "fit",
     "get_num_threads",
     "load",
+    "plot",
     "set_num_threads",
 ]

@@ -57,9 +57,9 @@ def judge(runs: Runs, snapshot: Snapshot, options: Options, *, can_go_on: bool) 
     if noise is not None:
         return Verdict(
             "stalled",
-            f"The error has stalled at a floor of about {noise:.0e} of the output's spread, which "
-            f"looks like noise or rounding in the model.{miss} Solve the model more accurately, "
-            "or loosen rtol or atol.",
+            f"The error has stalled at a floor of about {noise:.0e} of the output's spread: the "
+            f"model has noise or rounding errors, or is non-smooth, at that scale.{miss} Solve "
+            "the model more accurately, or loosen rtol or atol.",
         )
     if can_go_on:
         return None

@@ -1,12 +1,63 @@
 //! Puts outputs of any size and offset on one scale.
 
+use crate::error::require;
 use crate::index::LowerSet;
 use crate::interrupt::Pacer;
 use crate::sample::{Sampler, probes};
 use crate::{Interpolant, Result, memory};
 
-/// An output whose spread is within this many rounding errors is taken to be constant.
-const CONSTANT_WITHIN: f64 = 32.0;
+/// Values that differ by less than this share of their size differ by rounding alone.
+const ROUNDING: f64 = 32.0 * f64::EPSILON;
+const LOW_BITS: u64 = (1 << 36) - 1;
+
+/// The values that one output has taken.
+#[derive(Clone, Copy)]
+pub(crate) struct Range {
+    low: f64,
+    high: f64,
+    low_bits: u64,
+}
+
+impl Range {
+    pub(crate) fn of<'a>(
+        outputs: usize,
+        rows: impl Iterator<Item = &'a [f64]>,
+    ) -> Result<Vec<Self>> {
+        let empty = Self {
+            low: f64::INFINITY,
+            high: f64::NEG_INFINITY,
+            low_bits: 0,
+        };
+        let mut ranges = memory::filled(empty, outputs)?;
+        let mut pacer = Pacer::default();
+        for row in rows {
+            pacer.advance(outputs)?;
+            for (range, &value) in ranges.iter_mut().zip(row) {
+                (range.low, range.high) = (range.low.min(value), range.high.max(value));
+                range.low_bits |= value.to_bits() & LOW_BITS;
+            }
+        }
+        Ok(ranges)
+    }
+
+    /// Whether each output's values differ by rounding alone.
+    ///
+    /// An output that should be 0 has no size of its own to compare with. It counts as constant if
+    /// it is negligible beside the others and its values have only the few bits that cancellation
+    /// leaves, which tells it from an output that is merely in small units.
+    pub(crate) fn constant(ranges: &[Self]) -> Vec<bool> {
+        let largest = ranges.iter().map(Self::size).fold(0.0, f64::max);
+        let is_constant = |range: &Self| {
+            range.high - range.low <= ROUNDING * range.size()
+                || (range.low_bits == 0 && range.size() <= ROUNDING * largest)
+        };
+        ranges.iter().map(is_constant).collect()
+    }
+
+    fn size(&self) -> f64 {
+        self.high.max(-self.low)
+    }
+}
 
 /// What counts as large, and what as nothing, for each output.
 #[derive(Clone, Debug)]
@@ -31,49 +82,37 @@ impl OutputScales {
         elsewhere: &'a [f64],
     ) -> Result<Self> {
         let outputs = interpolant.outputs();
-        if interpolant
+        let mut ranges = Range::of(outputs, at_nodes.chain(elsewhere.chunks_exact(outputs)))?;
+        let constant = Range::constant(&ranges);
+        if !interpolant
             .grid()
             .axes()
             .iter()
             .all(|axis| axis.input().is_uniform())
         {
-            return Ok(Self::new(
-                outputs,
-                at_nodes.chain(elsewhere.chunks_exact(outputs)),
-            ));
-        }
-        let at_probes = Sampler::new(interpolant)?.at(&probes(interpolant)?)?;
-        Ok(Self::new(
-            outputs,
-            at_probes
+            let at_probes = Sampler::new(interpolant)?.at(&probes(interpolant)?)?;
+            let rows = at_probes
                 .chunks_exact(outputs)
-                .chain(elsewhere.chunks_exact(outputs)),
-        ))
-    }
-
-    fn new<'a>(outputs: usize, rows: impl Iterator<Item = &'a [f64]>) -> Self {
-        let mut ranges = vec![(f64::INFINITY, f64::NEG_INFINITY); outputs];
-        for row in rows {
-            for ((low, high), &value) in ranges.iter_mut().zip(row) {
-                (*low, *high) = (low.min(value), high.max(value));
-            }
+                .chain(elsewhere.chunks_exact(outputs));
+            ranges = Range::of(outputs, rows)?;
         }
-        let spread: Vec<f64> = ranges.iter().map(|(low, high)| high - low).collect();
-        let last_place = |&(low, high): &(f64, f64)| f64::EPSILON * high.max(-low);
-        let rounding: Vec<f64> = ranges.iter().map(last_place).collect();
-        let unit = |(&spread, rounding): (&f64, &f64)| {
-            if spread > CONSTANT_WITHIN * rounding {
-                spread
-            } else {
-                0.0
-            }
-        };
-        let unit = spread.iter().zip(&rounding).map(unit).collect();
-        Self {
+        let spread: Vec<f64> = ranges.iter().map(|range| range.high - range.low).collect();
+        require!(
+            spread.iter().all(|spread| spread.is_finite()),
+            "the spread overflows: scale the model's output down"
+        );
+        Ok(Self {
+            rounding: ranges
+                .iter()
+                .map(|range| f64::EPSILON * range.size())
+                .collect(),
+            unit: spread
+                .iter()
+                .zip(constant)
+                .map(|(&spread, constant)| if constant { 0.0 } else { spread })
+                .collect(),
             spread,
-            rounding,
-            unit,
-        }
+        })
     }
 
     /// The largest of a row's entries in units of its output.

@@ -7,16 +7,22 @@
 use std::sync::Arc;
 
 use super::growth::total_degree;
+use super::roughness::{Rough, rough_inputs};
 use crate::error::require;
-use crate::index::LowerSet;
+use crate::index::{Entry, LowerSet};
 use crate::sample::{Sampler, probes};
 use crate::transform::{add_scaled, basis_norms};
 use crate::{Interpolant, OutputScales, Result, memory};
 
-/// Calibrated on the random problems of `benches/accuracy/stopping.py`.
-const SAFETY: f64 = 1.5;
+/// Factors on the largest error at the checks, on the scaled peak of the shell, and on the last
+/// change along a rough input. Empirical, from problems like those of `benches/accuracy`.
+const CHECK_SAFETY: f64 = 1.5;
+const PEAK_SAFETY: f64 = 1.9;
+const ROUGH_SAFETY: f64 = 10.0;
 /// The shell's peak is never trusted to exceed its size at the checks by more than this.
 const MAX_PEAK_RATIO: f64 = 30.0;
+/// Checks that agree to this share of the spread show that the model is a polynomial.
+const EXACT: f64 = 1e-12;
 /// A constant output has converged once its error is within this many rounding errors.
 const CONSTANT_ERROR: f64 = 1e4;
 
@@ -46,6 +52,7 @@ pub struct Assessment {
     /// Whether each node's value came from the model, rather than being filled in.
     measured: Vec<bool>,
     term_sizes: Vec<f64>,
+    pub(super) rough: Vec<Rough>,
     /// The estimated largest error of each output.
     pub error: Vec<f64>,
     /// The error that each output is allowed.
@@ -80,34 +87,45 @@ impl Assessment {
         let mut scales = OutputScales::of(&interpolant, rows, checks.values)?;
         let allowed = allowed_errors(&mut scales, tolerance);
 
-        let shell = Sampler::new(&outer_shell(&interpolant, &measured)?)?;
-        let mut error = columns(&shell.at(&probes(&interpolant)?)?, outputs, f64::max);
-        let mut check_error = None;
-        if count > 0 {
-            let mut residuals = Sampler::new(&interpolant)?.at(checks.points)?;
-            add_scaled(&mut residuals, -1.0, checks.values);
-            let shell_at_checks = shell.at(checks.points)?;
-            calibrate(&mut error, &residuals, &shell_at_checks);
-            let sizes = residuals
-                .chunks_exact(outputs)
-                .map(|row| scales.largest(row));
-            check_error = Some(sizes.fold(0.0, f64::hypot) / (count as f64).sqrt());
-        }
-        // Nothing is known of an input that was never varied, unless checks vary it.
-        if count == 0 && set.max_degrees().contains(&0) {
-            error.fill(f64::INFINITY);
-        }
         let mut term_sizes = scales.sizes(set, interpolant.surpluses())?;
         let norms = basis_norms(grid.axes(), set)?;
         term_sizes
             .iter_mut()
             .zip(norms)
             .for_each(|(size, norm)| *size *= norm);
+
+        let probes = probes(&interpolant)?;
+        let peaks = |part: &Sampler| Ok(columns(&part.at(&probes)?, outputs, f64::max));
+        let shell = part(&interpolant, is_outer(set, &measured)?)?;
+        let mut error = peaks(&shell)?;
+        let mut check_error = None;
+        if count > 0 {
+            let mut residuals = Sampler::new(&interpolant)?.at(checks.points)?;
+            add_scaled(&mut residuals, -1.0, checks.values);
+            calibrate(&mut error, &residuals, &shell.at(checks.points)?);
+            let sizes = residuals
+                .chunks_exact(outputs)
+                .map(|row| scales.largest(row));
+            check_error = Some(sizes.fold(0.0, f64::hypot) / (count as f64).sqrt());
+        } else if set.max_degrees().contains(&0) {
+            // Nothing is known of an input that was never varied.
+            error.fill(f64::INFINITY);
+        }
+        let rough = rough_inputs(&interpolant, &scales)?;
+        if !rough.is_empty() && check_error.is_none_or(|error| error > EXACT) {
+            for (error, change) in error
+                .iter_mut()
+                .zip(peaks(&last_doubling(&interpolant, &rough)?)?)
+            {
+                *error = error.max(ROUGH_SAFETY * change);
+            }
+        }
         Ok(Self {
             interpolant,
             scales,
             measured,
             term_sizes,
+            rough,
             error,
             allowed,
             check_error,
@@ -145,7 +163,7 @@ fn allowed_errors(scales: &mut OutputScales, tolerance: Tolerance) -> Vec<f64> {
         .zip(&scales.rounding);
     let allowed = outputs.map(|((unit, &spread), rounding)| {
         if *unit == 0.0 {
-            return goal(spread).max(CONSTANT_ERROR * rounding);
+            return goal(spread).max(CONSTANT_ERROR * rounding.max(spread));
         }
         if tolerance.absolute > 0.0 {
             *unit = widest * (goal(spread) / goal(widest));
@@ -167,25 +185,42 @@ fn calibrate(peaks: &mut [f64], residuals: &[f64], shell: &[f64]) {
         } else {
             1.0
         };
-        *peak = SAFETY * largest[output].max(ratio * residual[output]);
+        // Where convergence is slow, the error is not much under the last terms.
+        let floor = (0.5 * *peak).min(5.0 * largest[output]);
+        *peak = (CHECK_SAFETY * largest[output])
+            .max(PEAK_SAFETY * ratio * residual[output])
+            .max(floor);
     }
 }
 
-/// The part of the interpolant whose terms have nothing much higher above them.
-fn outer_shell(interpolant: &Interpolant, measured: &[bool]) -> Result<Interpolant> {
+/// What the last doubling of the rough inputs' degrees changed. Near a kink the error is a narrow
+/// spike that the checks miss, but it falls so slowly that this is a fair measure of what is left.
+fn last_doubling(interpolant: &Interpolant, rough: &[Rough]) -> Result<Sampler> {
     let set = interpolant.grid().set();
+    let mut half = vec![usize::MAX; set.inputs()];
+    for &Rough { input, .. } in rough {
+        half[input] = set.max_degrees()[input] / 2;
+    }
+    let is_upper = |index: &[Entry]| {
+        index
+            .iter()
+            .any(|entry| entry.degree() > half[entry.input()])
+    };
+    part(interpolant, set.iter().map(is_upper))
+}
+
+/// The sum of the terms that are `kept`.
+fn part(interpolant: &Interpolant, kept: impl IntoIterator<Item = bool>) -> Result<Sampler> {
     let mut surpluses = memory::copied(interpolant.surpluses())?;
     let rows = surpluses.chunks_exact_mut(interpolant.outputs());
-    for (row, outer) in rows.zip(is_outer(set, measured)?) {
-        if !outer {
-            row.fill(0.0);
-        }
-    }
-    Ok(interpolant.with_surpluses(surpluses))
+    rows.zip(kept)
+        .filter(|(_, kept)| !kept)
+        .for_each(|(row, _)| row.fill(0.0));
+    Sampler::new(&interpolant.with_surpluses(surpluses))
 }
 
 /// Whether every measured index above each one has a total degree within an eighth of its own.
-pub(super) fn is_outer(set: &LowerSet, measured: &[bool]) -> Result<Vec<bool>> {
+fn is_outer(set: &LowerSet, measured: &[bool]) -> Result<Vec<bool>> {
     let mut reach = memory::filled(0, set.len())?;
     let mut outer = memory::filled(false, set.len())?;
     for id in (1..set.len()).rev() {

@@ -7,6 +7,7 @@ mod estimate;
 mod growth;
 mod paper;
 mod predictor;
+mod roughness;
 mod symptoms;
 
 pub use crate::sample::check_points;

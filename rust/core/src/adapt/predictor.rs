@@ -201,6 +201,10 @@ impl Ranking for Predictor {
         self.predict(set, index, below) + if index.len() == 1 { AXIS_BONUS } else { 0.0 }
     }
 
+    fn priority_within(&self, _: &LowerSet, id: usize) -> f64 {
+        self.sizes[id]
+    }
+
     /// Nodes that are only planned count at their predicted size, so a batch can go far down a line.
     fn catch_up(&mut self, set: &LowerSet) {
         for id in self.sizes.len()..set.len() {

@@ -1,17 +1,15 @@
 //! Signs in the surpluses that more nodes will not help, or will help only slowly.
 
+use std::ops::Range;
+
 use super::Assessment;
 use crate::Result;
 use crate::index::{Levels, LowerSet};
 
 /// Fewer nodes than this cannot show a plateau.
-const MIN_NODES: usize = 40;
+const MIN_NODES: usize = 60;
 /// A plateau above this share of the spread is more likely a feature that is not yet resolved.
 const MAX_NOISE: f64 = 3e-3;
-/// The degree from which an input's rate of decay says something about smoothness.
-const MIN_DEGREE: usize = 8;
-/// A kink's terms fall like `degree^-2`, and a jump's like `degree^-1`.
-const ROUGH_EXPONENT: f64 = 3.0;
 
 /// What stands in the way of convergence.
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -29,14 +27,14 @@ impl Symptoms {
     pub fn of(assessment: &Assessment, max_degrees: &[usize]) -> Result<Self> {
         let grid = assessment.interpolant().grid();
         let levels = Levels::new(grid.axes(), max_degrees)?;
-        let (sizes, noise) = (assessment.term_sizes(), noise(assessment));
+        let (sizes, rough) = (assessment.term_sizes(), &assessment.rough);
+        let deepest = rough
+            .iter()
+            .max_by_key(|rough| grid.set().max_degrees()[rough.input]);
+        let is_kink = deepest.is_some_and(|rough| !rough.is_flat());
         Ok(Self {
-            noise,
-            rough_inputs: if noise.is_some() {
-                Vec::new()
-            } else {
-                rough_inputs(grid.set(), sizes)
-            },
+            noise: noise(assessment).filter(|_| !is_kink),
+            rough_inputs: rough.iter().map(|rough| rough.input).collect(),
             capped_inputs: assessment.check_error.map_or(Vec::new(), |error| {
                 capped_inputs(grid.set(), sizes, levels, error)
             }),
@@ -68,51 +66,40 @@ fn capped_inputs(set: &LowerSet, sizes: &[f64], levels: Levels, error: f64) -> V
     (0..set.inputs()).filter(|&input| capped[input]).collect()
 }
 
-/// Noise puts a floor under every surplus, wherever growth looks, and explains the checks.
+/// Noise puts a floor under every term, wherever growth looks, and that floor explains the checks.
 fn noise(assessment: &Assessment) -> Option<f64> {
-    let interpolant = assessment.interpolant();
-    let nodes = interpolant.grid().set().len();
+    let (set, scales) = (assessment.interpolant().grid().set(), assessment.scales());
+    let nodes = set.len();
     let check_error = assessment.check_error.filter(|_| nodes >= MIN_NODES)?;
-    let sorted_sizes = |ids: std::ops::Range<usize>| {
-        let rows = ids.filter(|&id| assessment.measured()[id]);
-        let rows = rows.map(|id| &interpolant.surpluses()[id * interpolant.outputs()..]);
-        let mut sizes: Vec<f64> = rows.map(|row| assessment.scales().largest(row)).collect();
-        sizes.sort_unstable_by(f64::total_cmp);
-        move |share: f64| {
-            sizes
-                .get((share * sizes.len() as f64) as usize)
-                .copied()
-                .unwrap_or(0.0)
-        }
+    let rounding = scales.largest(&scales.rounding);
+    let size = |id: usize| assessment.term_sizes()[id].max(rounding);
+    let measured = |ids: Range<usize>| ids.filter(|&id| assessment.measured()[id]);
+    let older = |share| quantile(measured(nodes / 4..nodes / 2).map(size), share);
+    let newer = |share| quantile(measured(nodes * 2 / 3..nodes).map(size), share);
+    let from_parents = |id: usize| {
+        let parents = set.below(id).iter().map(|&lower| size(lower as usize).ln());
+        size(id).ln() - parents.sum::<f64>() / set.below(id).len() as f64
     };
-    let (older, newer) = (
-        sorted_sizes(nodes / 2..nodes * 3 / 4),
-        sorted_sizes(nodes * 3 / 4..nodes),
-    );
     let level = newer(0.75);
-    let flat = level > 0.8 * older(0.75) && newer(0.95) < 30.0 * newer(0.4);
-    (flat && level < MAX_NOISE && check_error < 10.0 * level).then_some(level)
+    let is_floor = level < MAX_NOISE
+        && check_error < (nodes as f64).sqrt() * 4.0 * level
+        // The terms have not fallen while the grid doubled, ...
+        && level > 0.6 * older(0.75)
+        && newer(0.5) > 0.7 * older(0.5)
+        // ... none stands out as beside a jump, few are far under the rest, ...
+ && newer(0.999) < 20.0 * level
+        && 30.0 * newer(0.2).min(older(0.2)) > level
+// ... and they do not fall with the degree.
+        && quantile(measured(nodes / 2..nodes).map(from_parents), 0.5) > -0.3;
+    is_floor.then_some(level)
 }
 
-fn rough_inputs(set: &LowerSet, sizes: &[f64]) -> Vec<usize> {
-    // For each input, the largest term in the upper half of its degrees and in the quarter below.
-    let mut octaves = vec![[0.0_f64; 2]; set.inputs()];
-    for (index, &size) in set.iter().zip(sizes) {
-        for entry in index {
-            let octave = (set.max_degrees()[entry.input()] / entry.degree()).ilog2() as usize;
-            if let Some(largest) = octaves[entry.input()].get_mut(octave) {
-                *largest = largest.max(size);
-            }
-        }
+/// NaN if there are no samples, which fails every comparison.
+fn quantile(samples: impl Iterator<Item = f64>, share: f64) -> f64 {
+    let mut samples: Vec<f64> = samples.collect();
+    if samples.is_empty() {
+        return f64::NAN;
     }
-    let mut rough: Vec<usize> = (0..set.inputs())
-        .filter(|&input| {
-            let [upper, lower] = octaves[input];
-            set.max_degrees()[input] >= MIN_DEGREE
-                && upper * ROUGH_EXPONENT.exp2() > lower
-                && upper > 1e-12
-        })
-        .collect();
-    rough.sort_by(|&a, &b| octaves[b][0].total_cmp(&octaves[a][0]));
-    rough
+    let rank = (share * samples.len() as f64) as usize;
+    *samples.select_nth_unstable_by(rank, f64::total_cmp).1
 }

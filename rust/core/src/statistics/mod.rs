@@ -6,3 +6,4 @@ mod sequence;
 
 pub use moments::{Expansion, integrals};
 pub use sampler::Sampler;
+pub(crate) use sequence::Sequence;

@@ -4,10 +4,8 @@ use crate::error::require;
 use crate::index::{Entry, LowerSet};
 use crate::interrupt::Pacer;
 use crate::limits::{self, MAX_VALUES};
+use crate::outputs::Range;
 use crate::{Error, Grid, Result, memory};
-
-/// Values this close, relative to their size, differ by rounding alone (empirical).
-const ROUNDING: f64 = 32.0 * f64::EPSILON;
 
 /// A polynomial in an orthonormal basis, ready to have its variance split up.
 pub struct Expansion<'a> {
@@ -136,28 +134,9 @@ impl<'a> Expansion<'a> {
 }
 
 /// The outputs whose values differ by rounding alone.
-///
-/// An output that should be 0 has no size of its own to compare with. It counts as constant if it
-/// is negligible beside the others and its values have only the few bits that cancellation leaves,
-/// which tells it from an output that is merely in small units.
 fn constant_outputs(values: &[f64], outputs: usize) -> Result<impl Iterator<Item = usize>> {
-    const LOW_BITS: u64 = (1 << 36) - 1;
-    let mut seen = memory::filled((f64::INFINITY, f64::NEG_INFINITY, 0), outputs)?;
-    let mut pacer = Pacer::default();
-    for row in values.chunks_exact(outputs) {
-        pacer.advance(outputs)?;
-        for ((low, high, bits), &value) in seen.iter_mut().zip(row) {
-            (*low, *high) = (low.min(value), high.max(value));
-            *bits |= value.to_bits() & LOW_BITS;
-        }
-    }
-    let size = |&(low, high, _): &(f64, f64, u64)| high.max(-low);
-    let largest = seen.iter().map(size).fold(0.0, f64::max);
-    Ok((0..outputs).filter(move |&output| {
-        let (low, high, bits) = seen[output];
-        let own = size(&seen[output]);
-        high - low <= ROUNDING * own || (bits == 0 && own <= ROUNDING * largest)
-    }))
+    let constant = Range::constant(&Range::of(outputs, values.chunks_exact(outputs))?);
+    Ok((0..outputs).filter(move |&output| constant[output]))
 }
 
 /// The integrals, over the box of the inputs' ranges, of outputs with these `means`.

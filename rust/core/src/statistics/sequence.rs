@@ -10,14 +10,14 @@ use crate::{Result, memory};
 /// The sequence has `2^DIGITS` points.
 pub(super) const DIGITS: usize = 32;
 
-pub(super) struct Sequence {
+pub(crate) struct Sequence {
     /// One row of dimensions per binary digit of a point's number.
     directions: Vec<u64>,
     shifts: Vec<u64>,
 }
 
 impl Sequence {
-    pub(super) fn new(dimensions: usize, seed: u64) -> Result<Self> {
+    pub(crate) fn new(dimensions: usize, seed: u64) -> Result<Self> {
         let mut directions = memory::filled(0, DIGITS * dimensions)?;
         let mut shifts = Vec::with_capacity(dimensions);
         let (mut fixed, mut random) = (SplitMix(0), SplitMix(SplitMix(seed).next()));
@@ -39,7 +39,7 @@ impl Sequence {
     }
 
     /// Fills `points`, row by row, with the points from number `start` on. No coordinate is 0 or 1.
-    pub(super) fn fill(&self, start: u64, points: &mut [f64]) -> Result<()> {
+    pub(crate) fn fill(&self, start: u64, points: &mut [f64]) -> Result<()> {
         let dimensions = self.shifts.len();
         let flip = |state: &mut [u64], digit: usize| {
             let directions = &self.directions[digit % DIGITS * dimensions..];
