@@ -11,15 +11,19 @@ use crate::Result;
 
 /// Bytes that stay in a core's own cache.
 const CACHE: usize = 1 << 19;
-/// The most tiles that take turns at a pass's surpluses.
-const MAX_DEPTH: usize = 8;
+/// Bytes of tables, and the most tiles, that take turns at a pass's surpluses. Empirical.
+const TABLES: usize = 1 << 21;
+const MAX_DEPTH: usize = 32;
 /// With a larger table, points go one at a time, to bound the scratch space.
 const MAX_TILED_SLOTS: usize = 1 << 19;
 /// Passes that one point makes at once. A pass alone would wait on its own last sum.
 const SINGLE_PASSES: usize = 4;
-/// Vectors in a full tile. With `ROWS` rows that makes 12 sums, which fit in 16 registers and hide
-/// the latency of a multiply-add. More are no faster where there are 32, as the table grows too.
-const VECTORS: usize = 3;
+
+/// Vectors in a full tile. Two give 8 sums, just enough to hide the latency of a multiply-add.
+/// Three are faster, but spill from 16 registers. More gain nothing, as the table grows too.
+const fn full_vectors<S: Simd>() -> usize {
+    if S::REGISTER_COUNT >= 32 { 3 } else { 2 }
+}
 
 /// Gives the number of points in a full tile.
 pub struct FullWidth;
@@ -28,7 +32,7 @@ impl WithSimd for FullWidth {
     type Output = usize;
 
     fn with_simd<S: Simd>(self, _: S) -> usize {
-        VECTORS * S::F64_LANES
+        full_vectors::<S>() * S::F64_LANES
     }
 }
 
@@ -37,7 +41,7 @@ pub fn depth(program: &Program, width: usize) -> usize {
     if program.passes() == 1 || program.multiply_adds() * size_of::<f64>() <= CACHE {
         return 1;
     }
-    (CACHE / (program.table.len() * width * size_of::<f64>())).clamp(1, MAX_DEPTH)
+    (TABLES / (program.table.len() * width * size_of::<f64>())).clamp(1, MAX_DEPTH)
 }
 
 /// Fills in `results`.
@@ -54,9 +58,17 @@ impl WithSimd for Sweep<'_, '_, '_> {
     #[inline(always)]
     fn with_simd<S: Simd>(mut self, simd: S) -> Result<()> {
         // Each shape of tile leaves over the points that a narrower one does faster.
-        if self.batch.evaluator.program.table.len() <= MAX_TILED_SLOTS {
-            self.run(Vectors::<S, VECTORS>(simd), 2 * S::F64_LANES)?;
-            self.run(Vectors::<S, 2>(simd), 1)?;
+        let program = &self.batch.evaluator.program;
+        if program.table.len() <= MAX_TILED_SLOTS {
+            if const { full_vectors::<S>() == 3 } {
+                self.run(Vectors::<S, 3>(simd), 2 * S::F64_LANES)?;
+            }
+            let singles_fill_vectors =
+                program.passes() >= SINGLE_PASSES && self.results.gradients.is_none();
+            self.run(
+                Vectors::<S, 2>(simd),
+                if singles_fill_vectors { 3 } else { 1 },
+            )?;
         }
         self.run(Single(simd), 0)
     }
