@@ -8,7 +8,6 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
-
 import quasigrid as qg
 
 linux = pytest.mark.skipif(sys.platform != "linux", reason="needs fork, timers and /proc")

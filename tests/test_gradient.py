@@ -2,9 +2,8 @@
 
 import numpy as np
 import pytest
-from scipy import optimize
-
 import quasigrid as qg
+from scipy import optimize
 
 BOX = [(0, 2), (-10, 30), (0.5, 0.6), (990, 1110)]
 

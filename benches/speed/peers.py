@@ -7,9 +7,8 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-import Tasmanian
-
 import quasigrid as qg
+import Tasmanian
 
 from .measure import check_agreement, seconds
 from .problems import Problem, free_model

@@ -15,7 +15,6 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-
 import quasigrid as qg
 
 from .measure import Row, bound, seconds

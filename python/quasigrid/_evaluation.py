@@ -54,9 +54,7 @@ class Evaluation(_core.Evaluator):
         """
         return self._differentiate(x, outside, False)[1]
 
-    def value_and_gradient(
-        self, x: ArrayLike, outside: Outside = "raise"
-    ) -> tuple[Any, Floats]:
+    def value_and_gradient(self, x: ArrayLike, outside: Outside = "raise") -> tuple[Any, Floats]:
         """Return ``s(x)`` and ``s.gradient(x)`` for the cost of the gradient alone.
 
         This is the function that ``scipy.optimize.minimize`` takes with ``jac=True``.
