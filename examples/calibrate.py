@@ -2,8 +2,9 @@
 
 import emcee
 import numpy as np
-import quasigrid as qg
 from scipy.integrate import solve_ivp
+
+import quasigrid as qg
 
 DAYS = np.linspace(0, 30, 16)
 PRIOR = {"infection": (0.3, 0.7), "recovery": (0.05, 0.2)}

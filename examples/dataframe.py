@@ -1,6 +1,7 @@
 """Evaluate a pandas DataFrame of designs, whose columns are matched to the inputs by name."""
 
 import pandas as pd
+
 import quasigrid as qg
 
 

@@ -1,8 +1,9 @@
 """Minimise a model through its surrogate, with scipy's gradient-based optimisers."""
 
 import numpy as np
-import quasigrid as qg
 from scipy import optimize
+
+import quasigrid as qg
 
 
 def cost(x):

@@ -1,10 +1,11 @@
 """Sobol indices of the Ishigami function: exact ones, and the estimates of SALib and scipy."""
 
 import numpy as np
-import quasigrid as qg
 from SALib.analyze import sobol as salib_analysis
 from SALib.sample import sobol as salib_sampling
 from scipy import stats
+
+import quasigrid as qg
 
 PROBLEM = {"num_vars": 3, "names": ["x1", "x2", "x3"], "bounds": [[-np.pi, np.pi]] * 3}
 

@@ -6,10 +6,11 @@
 import sys
 
 import numpy as np
-import quasigrid as qg
 from matplotlib import pyplot
-from quasigrid import plot
 from scipy import stats
+
+import quasigrid as qg
+from quasigrid import plot
 
 INPUTS = {
     # A radius cannot be negative, so its distribution is cut off at three deviations.

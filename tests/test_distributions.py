@@ -8,10 +8,11 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
-import quasigrid as qg
 from numpy.testing import assert_allclose, assert_array_equal
-from quasigrid._inputs import parse_inputs
 from scipy import integrate, stats
+
+import quasigrid as qg
+from quasigrid._inputs import parse_inputs
 
 POWERS = np.arange(1, 9)
 

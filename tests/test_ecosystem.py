@@ -6,10 +6,11 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-import quasigrid as qg
 from numpy.testing import assert_allclose
 from SALib.sample import sobol as salib_sampling
 from scipy import optimize, stats
+
+import quasigrid as qg
 
 EXAMPLES = Path(__file__).parents[1] / "examples"
 

@@ -7,12 +7,13 @@ import pickle
 import numpy as np
 import pandas as pd
 import pytest
-import quasigrid as qg
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
-from quasigrid._inputs import Inputs, parse_inputs
 from scipy import stats
+
+import quasigrid as qg
+from quasigrid._inputs import Inputs, parse_inputs
 
 MIXED = {
     "range": (0.1, 0.7),

@@ -6,9 +6,10 @@ import sys
 import matplotlib
 import numpy as np
 import pytest
-import quasigrid as qg
 from matplotlib import pyplot
 from numpy.testing import assert_allclose
+
+import quasigrid as qg
 from quasigrid import plot
 
 matplotlib.use("agg")

@@ -4,11 +4,12 @@ import itertools
 
 import numpy as np
 import pytest
-import quasigrid as qg
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import special, stats
+
+import quasigrid as qg
 
 
 def interpolate(model, inputs, degree):
