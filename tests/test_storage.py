@@ -91,13 +91,15 @@ def test_a_grid_pickles_without_its_cached_arrays():
         assert twin.interpolate(nodes[:, 7]).mean() == pytest.approx(0.5)
 
 
-@pytest.mark.parametrize("method", {"spawn", "fork"} & set(multiprocessing.get_all_start_methods()))
+@pytest.mark.parametrize("method", multiprocessing.get_all_start_methods())
 def test_a_surrogate_evaluates_in_another_process(method):
     s, points = adaptive(), np.random.default_rng(0).random((50_000, 2))
     expected = s(points)
-    with warnings.catch_warnings(action="ignore", category=DeprecationWarning):
-        with ProcessPoolExecutor(1, multiprocessing.get_context(method)) as executor:
-            np.testing.assert_array_equal(executor.submit(s, points).result(60), expected)
+    with (
+        warnings.catch_warnings(action="ignore", category=DeprecationWarning),
+        ProcessPoolExecutor(1, multiprocessing.get_context(method)) as executor,
+    ):
+        np.testing.assert_array_equal(executor.submit(s, points).result(60), expected)
 
 
 def test_a_file_of_format_1_loads_without_any_fill_or_estimate(monkeypatch):

@@ -111,7 +111,7 @@ class Reader:
         start = file.read(16)
         require(
             not start.startswith(b"SQLite format 3"),
-            "it is a database; to read a checkpoint, use Study(inputs, checkpoint=path).surrogate()",
+            "it is a database; for a checkpoint, use Study(inputs, checkpoint=path).surrogate()",
         )
         require(start.startswith(b"PK\x03\x04"), "it is not an .npz file")
         self._unread = size = file.seek(0, os.SEEK_END)

@@ -237,7 +237,7 @@ class Checkpoint:
         for step, *counts, error, spread in database.rows("steps", "step >= ?", len(steps)):
             require(step == len(steps) and shape is not None, "some of its rows are lost")
             sizes = (np.frombuffer(blob, dtype="<f8") for blob in (error, spread))
-            steps.append(_record.read_step(step, counts, next(sizes), next(sizes), shape or ()))
+            steps.append(_record.read_step(step, shape or (), counts, *sizes))
         if len(steps) > self._saved.steps:
             self.runs.history, self._saved = tuple(steps), self._saved._replace(steps=len(steps))
 

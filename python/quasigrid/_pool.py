@@ -32,6 +32,8 @@ from ._running import Finished
 _PULSE = 0.25
 #: Seconds that idle workers get to exit by themselves.
 _GRACE = 2.0
+#: Workers started per queued call. The first batch is small, and the next should not have to wait.
+_HEAD_START = 4
 
 
 class Pool:
@@ -49,8 +51,7 @@ class Pool:
         for worker in self._workers:
             if queue and worker.is_ready and worker.chunk is None:
                 worker.begin(queue, self._timeout)
-        starting = sum(not worker.is_ready for worker in self._workers)
-        for _ in range(min(self._size - len(self._workers), len(queue) - starting)):
+        while len(self._workers) < min(self._size, _HEAD_START * len(queue)):
             self._workers.append(_Worker())
         deadline = min(worker.deadline for worker in self._workers)
         patience = max(0.0, min(_PULSE, deadline - time.monotonic()))

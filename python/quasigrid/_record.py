@@ -146,14 +146,14 @@ def read_plan(inputs: Inputs, rules: tuple[Rule, ...], arrays: Arrays) -> Runs:
     axes = np.split(nodes[np.argsort(owners, kind="stable")], sizes.cumsum()[:-1])
     cores = [rule._core for rule in rules]
     grid = _core.Grid(inputs.core, cores, [axis.tolist() for axis in axes])
-    grid = grid.extended(np.require(entries, np.uint32, "CA"))
+    grid = grid.extended(np.require(entries, np.uint32, ["C", "A"]))
     require(len(grid) == len(is_check) - n_checks, "the grid does not match the runs")
     runs = Runs(inputs, rules, grid)
     runs.plan(grid, checks, is_check.astype(bool))
     return runs
 
 
-def read_step(step: int, counts: Any, errors: Any, spreads: Any, shape: tuple[int, ...]) -> Step:
+def read_step(step: int, shape: tuple[int, ...], counts: Any, errors: Any, spreads: Any) -> Step:
     require(errors.shape == spreads.shape == (math.prod(shape),), "a step has the wrong shape")
     n_evals, n_nodes = map(int, counts)
     return Step(step, n_evals, n_nodes, per_output(errors, shape), per_output(spreads, shape))
@@ -163,7 +163,7 @@ def pack(runs: Runs) -> tuple[dict[str, Any], Arrays]:
     steps, outputs = runs.history, runs.values.shape[1]
     errors = [(run, text) for run in sorted(runs.errors) for text in runs.errors[run]]
     texts = "".join(f"{text}\0" for _, text in errors).encode()
-    arrays = {
+    arrays: Arrays = {
         "state": runs.state,
         "values": runs.values,
         "error_ids": np.array([run for run, _ in errors]),
@@ -188,7 +188,7 @@ def unpack(header: Mapping[str, Any], arrays: Arrays) -> Runs:
     )
     require(np.isfinite(values).all(), "a value is not finite")
     runs.output_shape, runs.state = shape, state.copy()
-    runs.values = np.require(values, np.float64, "CAW")
+    runs.values = np.require(values, np.float64, ["C", "A", "W"])
 
     text = texts.tobytes().decode()
     require(error_ids.shape == (text.count("\0"),), "the reasons do not match the failures")
@@ -200,7 +200,7 @@ def unpack(header: Mapping[str, Any], arrays: Arrays) -> Runs:
     require_reasons(runs)
 
     rows = enumerate(zip(*steps, strict=True))
-    runs.history = tuple(read_step(k, *row, shape or ()) for k, row in rows)
+    runs.history = tuple(read_step(k, shape or (), *row) for k, row in rows)
     return runs
 
 

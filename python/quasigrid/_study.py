@@ -57,6 +57,8 @@ class Study:
     1.284025
     """
 
+    _checkpoint: Checkpoint | None
+
     def __init__(
         self,
         inputs: Any,
@@ -102,7 +104,7 @@ class Study:
     def _set_up(self, callback: Callable[[Step], object] | None) -> None:
         """Set what a pickle leaves out."""
         self._callback = callback
-        self._checkpoint: Checkpoint | None = None
+        self._checkpoint = None
         self._lock = threading.RLock()
         self._verdict: Verdict | None = None
         self._latest: Snapshot | None = None

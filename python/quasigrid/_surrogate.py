@@ -179,7 +179,8 @@ class Surrogate(Evaluation, Statistics):
 
     def __repr__(self) -> str:
         return (
-            "<Surrogate: {inputs} inputs, {nodes} nodes, degrees ({degrees}), output {output}, {status}>"
+            "<Surrogate: {inputs} inputs, {nodes} nodes, degrees ({degrees}), output {output}, "
+            "{status}>"
         ).format(**self._summary(), status=self._verdict.status)
 
     def _repr_html_(self) -> str:
