@@ -3,6 +3,7 @@
 import contextlib
 import os
 import pickle
+import re
 import shutil
 import sqlite3
 import subprocess
@@ -237,8 +238,10 @@ def finished(path):
 def test_a_file_that_is_no_sound_checkpoint_is_refused_and_left_untouched(path, make):
     make(path)
     before = path.read_bytes()
-    with pytest.raises(qg.FormatError, match="runs #1"):
+    with pytest.raises(qg.FormatError, match="runs #1") as caught:
         qg.fit(never, BOX, checkpoint=path)
+    with pytest.raises(qg.FormatError, match=re.escape(str(caught.value))):
+        qg.Study(BOX, checkpoint=path)  # The first error, still alive, holds no lock.
     assert (path.read_bytes(), os.listdir(path.parent)) == (before, [path.name])
 
 
@@ -369,3 +372,15 @@ def test_a_checkpoint_of_format_1_resumes(path):
     surrogate = study.resume(model, rtol=1e-6)
     assert [(f.id, f.reason) for f in surrogate.report.failures] == [(4, "RuntimeError: diverged")]
     assert surrogate.validate(model, 100)[0] < 1e-5
+
+
+def test_a_fit_takes_up_a_batch_that_another_writer_has_begun(path):
+    def run_ahead(step):
+        if step.step == 1:
+            ids, points = other.ask()
+            other.tell(ids[0], model(points[0]))
+
+    options = {"checkpoint": path, "rtol": 0, "budget": 30, "batch_size": 5}
+    other = qg.Study(BOX, **options)
+    surrogate = qg.fit(model, BOX, callback=run_ahead, **options)
+    assert_same(surrogate, qg.fit(model, BOX, **options | {"checkpoint": None}))

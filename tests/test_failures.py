@@ -215,3 +215,25 @@ def test_random_failures_are_not_taken_for_a_region(share):
     for seed in range(10):
         broken = failing(smooth, at_random(share, seed))
         assert "region" not in fit_filling(broken, BOX, budget=300, rtol=0).report.message
+
+
+def test_points_of_a_hopeless_vectorized_batch_are_all_run_again():
+    options = {"vectorized": True, "on_failure": "fill", "initial": qg.TotalDegree(6)}
+    with pytest.raises(qg.ModelError, match="nothing to fill in from") as caught:
+        qg.fit(lambda x: np.nan * x[:, 0], BOX, **options)
+    assert caught.value.study.resume(smooth).report.failures == ()
+
+
+def test_too_many_failures_end_the_fit(monkeypatch):
+    monkeypatch.setattr("quasigrid._core.MAX_FILLED", 10)
+    with pytest.raises(qg.ModelError, match="too many to fill in") as caught:
+        qg.fit(failing(smooth, at_random(0.2)), BOX, vectorized=True, on_failure="fill", rtol=0)
+    with pytest.warns(qg.ConvergenceWarning):
+        assert len(caught.value.study.surrogate().report.failures) == 10
+
+
+@pytest.mark.parametrize(("rows", "failed"), [(3, [3]), (3, [1, 1]), (3, [0, 1, 2]), (6, [0])])
+def test_the_core_refuses_a_fill_that_does_not_match_its_grid(rows, failed):
+    grid = qg.Grid([(0, 1)], qg.TotalDegree(2))._runs.grid
+    with pytest.raises(ValueError, match="values"):
+        qg._core.fill(grid, np.ones((rows, 1)), failed)

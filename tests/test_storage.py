@@ -35,6 +35,11 @@ def fixed():
     return grid.interpolate(np.exp(grid.nodes[:, :, None] * [1, 2]))
 
 
+def large():
+    grid = qg.Grid([(0, 1)] * 2, qg.TotalDegree(2))
+    return grid.interpolate(np.random.default_rng(0).random((6, 60_000)))
+
+
 def one_node():
     return qg.fit(smooth, BOX, budget=1, rtol=0)
 
@@ -60,7 +65,7 @@ def through_file(surrogate, folder):
 
 
 @pytest.mark.filterwarnings("ignore::quasigrid.ConvergenceWarning")
-@pytest.mark.parametrize("make", [adaptive, fixed, one_node, distributed, unfinished])
+@pytest.mark.parametrize("make", [adaptive, fixed, large, one_node, distributed, unfinished])
 def test_every_way_of_copying_keeps_every_bit(make, tmp_path):
     s = make()
     points = s.nodes.mean(axis=0) / 2 + s.nodes / 2

@@ -175,3 +175,10 @@ def test_threads_share_a_study():
         assert sorted(run for seen in pool.map(work, range(4)) for run in seen) == list(range(300))
     surrogate = study.surrogate()
     np.testing.assert_allclose(surrogate.values, model(surrogate.nodes), rtol=1e-15)
+
+
+def test_the_bar_counts_the_runs_and_shows_the_error(capsys):
+    runs = finish(qg.Study(BOX, progress=True)).report.n_evals
+    qg.fit(model, BOX, progress=True)
+    bars = capsys.readouterr().err.splitlines()
+    assert sum(f" {runs}/1000" in bar and "relative error" in bar for bar in bars) >= 2

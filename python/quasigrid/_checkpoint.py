@@ -98,7 +98,7 @@ class Checkpoint:
                     database = Transaction(self.path, may_create=self._saved.token is None)
                     stack.callback(database.close)
                     token = self._create(database) if database.is_new else self._pull(database)
-            except (OSError, ValueError):
+            except BaseException:
                 if keep:
                     with contextlib.suppress(ValueError):
                         yield
@@ -215,9 +215,12 @@ class Checkpoint:
         if results := [value for state, value, _ in latest.values() if state == FINISHED]:
             values = np.frombuffer(b"".join(results), dtype="<f8")
             require(shape is not None and np.isfinite(values).all(), "a value is not valid")
-            runs.finish(ids[states == FINISHED], values.reshape(len(results), *(shape or ())))
-            # A result that we could not store may have lost the race to another.
-            runs.values[ids[states == FINISHED]] = values.reshape(len(results), -1)
+            finished, rows = ids[states == FINISHED], values.reshape(len(results), -1)
+            runs.finish(finished, values.reshape(len(results), *(shape or ())))
+            if not np.array_equal(runs.values[finished], rows):
+                # A result that we could not store has lost the race to another.
+                runs.values, runs.revision = runs.values.copy(), runs.revision + 1
+                runs.values[finished] = rows
         for state in (QUEUED, PENDING, FAILED):
             runs.mark(ids[(states == state) & (runs.state[ids] != FINISHED)], state)
         errors, saved_state = saved.errors.copy(), saved.state.copy()

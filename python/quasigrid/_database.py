@@ -54,7 +54,8 @@ class Transaction:
 
     def rows(self, table: str, where: str = "1", *arguments: Any) -> Iterator[Row]:
         query = f"SELECT * FROM {table} WHERE {where} ORDER BY 1"
-        for row in self._connection.execute(query, arguments):
+        # All at once: a cursor left half read would keep the file locked past `close`.
+        for row in self._connection.execute(query, arguments).fetchall():
             require(row[-1] == _checksum(row[:-1]), f"a row of its table {table!r} is damaged")
             yield row[:-1]
 

@@ -55,6 +55,8 @@ class Submitter:
         self._flying: dict[Any, Chunk] = {}
         # Dask's futures do not work with `concurrent.futures.wait`, but they do call back.
         self._landed: SimpleQueue[Any] = SimpleQueue()
+        #: Fetching can block, and Ctrl-C must not drop the results fetched just before.
+        self._fetched: list[Finished] = []
         #: Dask blames every call that was on a dying worker, so those run again, each alone.
         self._suspects: list[Chunk] = []
         self._alone: Any = None
@@ -67,20 +69,17 @@ class Submitter:
         try:
             landed = [interrupts.allowing(self._landed.get, True, _PULSE)]
         except Empty:
-            landed = [future for future in self._flying if future.done()][:1]
-        # One at a time: fetching can block, and Ctrl-C must not drop results fetched earlier.
-        if not landed or (future := landed[0]) not in self._flying:
-            return []
-        try:
-            reply = interrupts.allowing(future.result)
-        except BaseException as error:
-            if isinstance(error, Exception) or future.cancelled():
-                return self._lost(future, error)
-            raise
-        return [(self._flying.pop(future), reply.opened())]
+            landed = [future for future in self._flying if future.done()]
+        while not self._landed.empty():
+            landed.append(self._landed.get())
+        for future in landed:
+            if future in self._flying:
+                self._fetch(future, interrupts)
+        finished, self._fetched = self._fetched, []
+        return finished
 
     def harvest(self) -> list[Finished]:
-        finished: list[Finished] = []
+        finished, self._fetched = self._fetched, []
         for future in [future for future in self._flying if future.done()]:
             with contextlib.suppress(Exception):
                 if not future.cancelled():
@@ -103,6 +102,16 @@ class Submitter:
         self._flying[future] = chunk
         future.add_done_callback(self._landed.put)
         return future
+
+    def _fetch(self, future: Any, interrupts: Interrupts) -> None:
+        try:
+            reply = interrupts.allowing(future.result)
+        except BaseException as error:
+            if not (isinstance(error, Exception) or future.cancelled()):
+                raise
+            self._fetched += self._lost(future, error)
+        else:
+            self._fetched.append((self._flying.pop(future), reply.opened()))
 
     def _lost(self, future: Any, error: BaseException) -> list[Finished]:
         """What the model raises comes back in a `Reply`, so this error is the executor's."""

@@ -13,7 +13,6 @@ from ._arguments import whole_number
 from ._distributions import real_number
 from ._errors import attach_study
 from ._options import Options
-from ._progress import Progress
 from ._report import Step
 from ._rules import parse_rules
 from ._runs import FAILED, QUEUED, Runs
@@ -149,11 +148,12 @@ def fit(
         checkpoint=checkpoint,
         model_id=model_id,
         callback=callback,
+        vectorized=vectorized,
+        progress=progress,
         seed=seed,
     )
-    study._vectorized = bool(vectorized)
     try:
-        surrogate = _complete(study, runner, progress)
+        surrogate = _complete(study, runner)
         _failures.warn(surrogate.report, study._options.has_tolerance)
     except BaseException as error:
         attach_study(error, study)
@@ -174,13 +174,13 @@ def go_on(
     return fit(model, runs, **({"vectorized": vectorized, **earlier._asdict()} | options))
 
 
-def _complete(study: Study, runner: _running.Runner, progress: bool | None) -> Surrogate:
+def _complete(study: Study, runner: _running.Runner) -> Surrogate:
     runs, options = study._runs, study._options
     if options.on_failure == "raise" and runs.errors:
         with study._shared():
             _failures.reopen(runs, runs.with_state(FAILED), QUEUED)
-    with contextlib.closing(Progress(progress, options.budget, runs.n_evals)) as bar:
-        _running.drive(study, runner, bar)
+    with contextlib.closing(study._bar):
+        _running.drive(study, runner)
     if study._snapshot() is None:
         with study._shared():
             why = "No node has a result, so there is nothing to fill in from."

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from ._report import Step
 from ._runs import Runs
 
 
@@ -24,9 +25,8 @@ class Progress:
         if self._bar is not None:
             self._bar.update(runs.n_evals - self._bar.n)
 
-    def show(self, runs: Runs) -> None:
-        if self._bar is not None and runs.history:
-            step = runs.history[-1]
+    def show(self, step: Step) -> None:
+        if self._bar is not None:
             spread = np.where(step.spread > 0, step.spread, 1.0)
             with np.errstate(over="ignore"):
                 relative = np.max(step.error_estimate / spread)

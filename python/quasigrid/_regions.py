@@ -19,10 +19,10 @@ if TYPE_CHECKING:
     from numpy.typing import NDArray
 
 #: These four are empirical. A region has this many failed runs, which are this share of its runs.
-_MIN_FAILURES, _MIN_SHARE = 3, 0.7
+_MIN_FAILURES, _MIN_SHARE = 2, 0.7
 _MAX_CUTS = 6
 #: The log-likelihood that a region must gain beyond the cost of choosing it.
-_MARGIN = 4.0
+_MARGIN = 2.5
 #: Larger studies are thinned to this many coordinates.
 _MAX_COORDINATES = 10_000_000
 

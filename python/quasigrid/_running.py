@@ -13,7 +13,6 @@ from . import _failures, _model
 from ._arguments import Floats
 from ._interrupts import Interrupts
 from ._model import Chunk
-from ._progress import Progress
 from ._runs import FINISHED, QUEUED
 
 if TYPE_CHECKING:
@@ -51,14 +50,12 @@ class Here:
         pass
 
 
-def drive(study: Study, runner: Runner, bar: Progress) -> None:
+def drive(study: Study, runner: Runner) -> None:
     """Run the study to its end. Each batch is planned only when the one before is complete, so
     the order in which results arrive changes nothing."""
     with Interrupts() as interrupts, contextlib.closing(runner):
         while not interrupts.allowing(lambda: study.done):
-            bar.show(study._runs)
-            _Batch(study).run(runner, interrupts, bar)
-        bar.show(study._runs)
+            _Batch(study).run(runner, interrupts)
 
 
 class _Batch:
@@ -73,12 +70,11 @@ class _Batch:
         self._calls = len(self._queue)
         self._fatal: list[_failures.Fatal] = []
 
-    def run(self, runner: Runner, interrupts: Interrupts, bar: Progress) -> None:
+    def run(self, runner: Runner, interrupts: Interrupts) -> None:
         try:
             while self._drop_told() and not _failures.is_hopeless(self._runs, self._fatal):
                 if finished := runner.advance(self._queue, interrupts):
                     self._take(finished)
-                    bar.count(self._runs)
         finally:
             # Failures are left out: whatever ends the fit may have caused them.
             late = [item for item in runner.harvest() if isinstance(item[1], np.ndarray)]
@@ -97,10 +93,11 @@ class _Batch:
 
     def _take(self, finished: list[Finished]) -> None:
         outcomes: list[_model.Outcome] = []
-        taken, again, ending = [], [], None
+        taken, again = [], []
+        ending: Floats | BaseException | None = None
         for chunk, result in finished:
             if chunk is None or not isinstance(result, np.ndarray | Exception):
-                ending = result
+                ending = ending or result
             elif halves := chunk.halves_to_blame(result):
                 again += halves
             else:

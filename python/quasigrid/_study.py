@@ -14,6 +14,7 @@ from . import _core, _failures, _model, _planning, _stopping
 from ._arguments import Floats, Ints, real_array, whole_number
 from ._inputs import parse_inputs
 from ._options import Options
+from ._progress import Progress
 from ._report import Step
 from ._rules import parse_rules
 from ._runs import FINISHED, PENDING, QUEUED, Runs
@@ -37,9 +38,10 @@ class Study:
     inputs : list, array or dict
         As for `fit`.
     **options
-        As for `fit`, apart from ``vectorized``, ``executor``, ``timeout`` and ``progress``.
-        ``workers`` only sizes the default batch. With a ``checkpoint``, any number of processes
-        share the study, and the options that one leaves out are those stored there.
+        As for `fit`, apart from ``executor`` and ``timeout``. ``workers`` only sizes the default
+        batch, ``vectorized`` is only passed on to `resume` and the surrogate, and ``progress`` is
+        off by default. With a ``checkpoint``, any number of processes share the study, and the
+        options that steer it default to those stored there.
 
     Notes
     -----
@@ -68,6 +70,8 @@ class Study:
         workers: int | None = None,
         checkpoint: str | os.PathLike[str] | None = None,
         callback: Callable[[Step], object] | None = None,
+        progress: bool | None = False,
+        vectorized: bool = False,
         **options: Any,
     ) -> None:
         if unknown := set(options) - set(Options._fields):
@@ -82,7 +86,7 @@ class Study:
         self._runs, self._options = runs, Options(**options).checked(runs.inputs)
         self._workers = 1 if workers is None else whole_number("workers", workers, least=1)
         #: How `fit` calls the model, which the surrogate remembers.
-        self._vectorized = False
+        self._vectorized = bool(vectorized)
         self._is_stopped = False
         self._set_up(callback)
         if checkpoint is not None:
@@ -100,11 +104,13 @@ class Study:
                 self._checkpoint.merge(runs)
             if first is not None and len(self._runs) == 0:
                 self._queue(first)
+        self._bar = Progress(progress, self._options.budget, self._runs.n_evals)
 
     def _set_up(self, callback: Callable[[Step], object] | None) -> None:
         """Set what a pickle leaves out."""
         self._callback = callback
         self._checkpoint = None
+        self._bar = Progress(False, 0, 0)
         self._lock = threading.RLock()
         self._verdict: Verdict | None = None
         self._latest: Snapshot | None = None
@@ -181,7 +187,8 @@ class Study:
         Raises
         ------
         ModelError
-            If a point has no retry left and ``on_failure="raise"``. It stays pending.
+            If a point has no retry left and ``on_failure="raise"``, or if the model seems to
+            fail everywhere. The point stays pending.
         """
         with self._shared(keep=True):
             asked = np.unique(self._asked(ids))
@@ -215,6 +222,7 @@ class Study:
         with self._reading():
             while not (self._is_stopped or self._is_waiting()):
                 if not self._plan():
+                    self._bar.close()
                     return True
             return self._is_stopped
 
@@ -334,11 +342,12 @@ class Study:
         runs, fatal = self._runs, list[_failures.Fatal]()
         for outcome in outcomes:
             for ids, result in _model.sort_out(outcome, runs.output_shape):
-                if isinstance(result, Exception):
+                if not isinstance(result, Exception):
+                    runs.finish(ids, result)
+                elif not (fatal and fatal[-1].at_once):
                     failed = ids[runs.state[ids] == PENDING] if only_pending else ids
                     fatal += _failures.record(runs, self._options, failed, result)
-                else:
-                    runs.finish(ids, result)
+        self._bar.count(runs)
         return fatal
 
     def _settle(self, fatal: list[_failures.Fatal]) -> None:
@@ -366,7 +375,10 @@ class Study:
         return Surrogate(runs, options, verdict, self._vectorized, snapshot)
 
     def _record_step(self) -> None:
+        size = len(self._runs)
         with self._shared():
+            if len(self._runs) > size:  # Another process has closed this step and begun the next.
+                return
             runs, history = self._runs, self._runs.history
             # A budget that cuts a stored batch short must leave the history as it is.
             is_cut = len(runs) > self._options.budget and runs.first_unfinished() < len(runs)
@@ -378,6 +390,7 @@ class Study:
             spread = snapshot.per_output(snapshot.assessment.spread)
             step = Step(len(history), snapshot.n_evals, len(snapshot.values), error, spread)
             runs.history = (*history, step)
+        self._bar.show(step)
         try:
             if self._callback is not None:
                 self._callback(step)
