@@ -48,8 +48,11 @@ def real_array(name: str, value: Any) -> Floats:
     if not numbers:
         found = "complex" if array.dtype.kind == "c" else f"{value!r:.60}"
         raise TypeError(f"{name} must be real numbers, not {found}")
-    with np.errstate(over="ignore"):
-        array = np.array(array, dtype=np.float64, order="C")
+    try:
+        with np.errstate(over="ignore"):
+            array = np.array(array, dtype=np.float64, order="C")
+    except OverflowError:
+        raise ValueError(f"{name} holds a number that is too large for a float") from None
     if hasattr(value, "filled") and hasattr(value, "mask"):
         array[np.broadcast_to(value.mask, array.shape)] = np.nan
     return array

@@ -134,7 +134,7 @@ def fit_decay(
     interpolant: Interpolant, values: NDArray[np.float64], model: tuple[bool, bool]
 ) -> tuple[float, list[float], list[float]]: ...
 def start(
-    grid: Grid, model: tuple[bool, bool] | None, room: int, max_degrees: Sequence[int]
+    grid: Grid, model: tuple[bool, bool] | None, wanted: int, room: int, max_degrees: Sequence[int]
 ) -> Grid: ...
 def grow(
     grid: Grid,

@@ -17,7 +17,7 @@ from ._spaces import cover
 #: tolerance less, but fit more often.
 _BATCH_SHARE = 0.1
 #: A batch is waited for as a whole, so each worker gets several runs to even out their times.
-_RUNS_PER_WORKER = 3
+_RUNS_PER_WORKER = 5
 
 
 def decay_model(runs: Runs, options: Options) -> tuple[bool, bool]:
@@ -29,11 +29,13 @@ def decay_model(runs: Runs, options: Options) -> tuple[bool, bool]:
     return options.strategy != "total", surplus
 
 
-def first_grid(runs: Runs, options: Options, initial: Any) -> _core.Grid:
+def first_grid(runs: Runs, options: Options, initial: Any, workers: int) -> _core.Grid:
     if initial is None:
-        room = _room(runs, options) - 1
         checks = _stopping.checks_to_steer(len(runs.inputs) + 1, options)
-        return _core.start(runs.grid, _strategy(runs, options), room - checks, options.max_degree)
+        room = _room(runs, options) - 1 - checks
+        wanted = _batch_size(runs, options, workers) - 1 - checks if options.batch_size is None else 0
+        strategy = _strategy(runs, options)
+        return _core.start(runs.grid, strategy, max(0, wanted), room, options.max_degree)
     grid = cover(runs.grid, initial, options.max_degree)
     if len(grid) > options.budget:
         raise ValueError(
@@ -44,11 +46,7 @@ def first_grid(runs: Runs, options: Options, initial: Any) -> _core.Grid:
 
 def next_grid(runs: Runs, snapshot: Snapshot | None, options: Options, workers: int) -> _core.Grid:
     """The planned grid and one more batch of nodes, if any fits."""
-    room, wanted = _room(runs, options), options.batch_size
-    if wanted is None:
-        wanted = max(2, round(_BATCH_SHARE * runs.n_nodes))
-        if workers > 1:
-            wanted = workers * max(_RUNS_PER_WORKER, wanted // workers)
+    room, wanted = _room(runs, options), _batch_size(runs, options, workers)
     assessment = snapshot.assessment if snapshot else None
     strategy = _strategy(runs, options)
     return _core.grow(runs.grid, assessment, strategy, min(wanted, room), room, options.max_degree)
@@ -60,6 +58,13 @@ def next_checks(runs: Runs, grid: _core.Grid, options: Options, total: int) -> F
     usable = planned - int(np.count_nonzero(runs.state[runs.is_check] == FAILED))
     count = max(0, min(total - usable, options.budget - len(grid) - planned))
     return _core.check_points(grid, options.seed, planned, planned + count)
+
+
+def _batch_size(runs: Runs, options: Options, workers: int) -> int:
+    if options.batch_size is not None:
+        return options.batch_size
+    share = max(2, round(_BATCH_SHARE * runs.n_nodes))
+    return share if workers == 1 else workers * max(_RUNS_PER_WORKER, share // workers)
 
 
 def _room(runs: Runs, options: Options) -> int:

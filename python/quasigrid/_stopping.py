@@ -52,7 +52,13 @@ def judge(runs: Runs, snapshot: Snapshot, options: Options, *, can_go_on: bool) 
     miss = _describe_miss(snapshot, options)
     if capped or _core.is_full(runs.grid, options.max_degree):
         where = f" of {_name_inputs(runs, capped)}" if capped else ""
-        advice = "Raise max_degree, or use a rule with more nodes."
+        advice = "Raise max_degree."
+        limits = zip(runs.grid.max_degrees, options.max_degree, strict=True)
+        if all(reached < limit for reached, limit in limits):
+            advice = (
+                "It is the limit of the rule or the distribution. The model may be non-smooth, or "
+                "vary too much in a distribution's tails: narrow or truncate the input."
+            )
         return Verdict("exhausted", f"The limit on the degree{where} is reached.{miss} {advice}")
     if noise is not None:
         return Verdict(

@@ -98,7 +98,7 @@ class Study:
         first = None
         if len(runs) == len(self._runs) == 0:
             with runs.inputs.naming_errors():
-                first = _planning.first_grid(runs, self._options, initial)
+                first = _planning.first_grid(runs, self._options, initial, self._workers)
         with self._shared():
             if self._checkpoint is not None:
                 self._checkpoint.merge(runs)

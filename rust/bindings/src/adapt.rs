@@ -114,13 +114,16 @@ fn start(
     py: Python<'_>,
     grid: &Grid,
     model: Option<Model>,
+    wanted: usize,
     room: usize,
     max_degrees: Vec<usize>,
 ) -> PyResult<Grid> {
-    detached(py, || {
-        adapt::start(&grid.0, strategy(model), room, &max_degrees)
-    })
-    .map(Grid::from)
+    let step = Step {
+        wanted,
+        room,
+        max_degrees: &max_degrees,
+    };
+    detached(py, || adapt::start(&grid.0, strategy(model), step)).map(Grid::from)
 }
 
 #[pyfunction]

@@ -160,7 +160,7 @@ impl Grid {
         }
         let (entries, _) = rows(&entries)?.as_chunks::<3>();
         detached(py, || {
-            let mut set = self.0.set().clone();
+            let mut set = self.0.set().try_clone(0)?;
             for group in entries.chunk_by(|a, b| a[0] == b[0]) {
                 let entry = |&[id, input, degree]: &[u32; 3]| {
                     let (input, degree) = (input as usize, degree as usize);

@@ -90,7 +90,7 @@ impl OutputScales {
             .iter()
             .all(|axis| axis.input().is_uniform())
         {
-            let at_probes = Sampler::new(interpolant)?.at(&probes(interpolant)?)?;
+            let at_probes = Sampler::new(interpolant)?.at(&probes(interpolant, 1024)?)?;
             let rows = at_probes
                 .chunks_exact(outputs)
                 .chain(elsewhere.chunks_exact(outputs));

@@ -8,7 +8,6 @@ use crate::interrupt::Pacer;
 use crate::statistics::Sequence;
 use crate::{Axis, Interpolant, Result, memory};
 
-const PROBES: usize = 1024;
 /// Fewer probes are used if their coordinates or values would pass this count.
 const PROBE_NUMBERS: usize = 1 << 17;
 /// Keeps the check points apart from the samples that a user draws with the same seed.
@@ -36,9 +35,11 @@ pub fn check_points(axes: &[Axis], seed: u64, numbers: Range<usize>) -> Result<V
 }
 
 /// Points like the check points, at which only the interpolant is evaluated.
-pub(crate) fn probes(interpolant: &Interpolant) -> Result<Vec<f64>> {
+pub(crate) fn probes(interpolant: &Interpolant, most: usize) -> Result<Vec<f64>> {
     let axes = interpolant.grid().axes();
-    let count = (PROBE_NUMBERS / axes.len().max(interpolant.outputs())).clamp(32, PROBES);
+    let count = (PROBE_NUMBERS / axes.len().max(interpolant.outputs()))
+        .max(32)
+        .min(most);
     check_points(axes, u64::MAX, 0..count)
 }
 

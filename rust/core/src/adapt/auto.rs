@@ -45,7 +45,7 @@ pub(super) fn grow(growth: &mut Growth, assessment: &Assessment, wanted: usize) 
         leap(growth, &queue.ranking.sizes()[..nodes], leaps)?;
     }
     if growth.added() < wanted {
-        growth.sweep(wanted)?;
+        growth.sweep(queue, wanted)?;
     }
     Ok(())
 }
@@ -60,7 +60,7 @@ fn portion(nodes: usize, count: usize, share: f64) -> usize {
 fn leap(growth: &mut Growth, sizes: &[f64], count: usize) -> Result<()> {
     let (set, total) = (growth.set(), growth.added() + count);
     let considered = 32 + 2 * count;
-    let is_open = |&id: &usize| sizes[id] > ZERO && growth.raised_inputs(id).count() < set.inputs();
+    let is_open = |&id: &usize| sizes[id] > ZERO && growth.is_open(id);
     let mut terms: Vec<usize> = (1..sizes.len()).filter(is_open).collect();
     let largest_first = |a: &usize, b: &usize| sizes[*b].total_cmp(&sizes[*a]).then(a.cmp(b));
     if terms.len() > considered {

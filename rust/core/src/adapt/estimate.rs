@@ -52,7 +52,6 @@ pub struct Assessment {
     /// Whether each node's value came from the model, rather than being filled in.
     measured: Vec<bool>,
     term_sizes: Vec<f64>,
-    pub(super) rough: Vec<Rough>,
     /// The estimated largest error of each output.
     pub error: Vec<f64>,
     /// The error that each output is allowed.
@@ -94,7 +93,8 @@ impl Assessment {
             .zip(norms)
             .for_each(|(size, norm)| *size *= norm);
 
-        let probes = probes(&interpolant)?;
+        // Without checks the estimate is crude anyway, and not worth as many probes.
+        let probes = probes(&interpolant, if count > 0 { 1024 } else { 128 })?;
         let peaks = |part: &Sampler| Ok(columns(&part.at(&probes)?, outputs, f64::max));
         let shell = part(&interpolant, is_outer(set, &measured)?)?;
         let mut error = peaks(&shell)?;
@@ -111,8 +111,13 @@ impl Assessment {
             // Nothing is known of an input that was never varied.
             error.fill(f64::INFINITY);
         }
-        let rough = rough_inputs(&interpolant, &scales)?;
-        if !rough.is_empty() && check_error.is_none_or(|error| error > EXACT) {
+        let is_inexact = check_error.is_some_and(|error| error > EXACT);
+        let rough = if is_inexact {
+            rough_inputs(&interpolant, &scales)?
+        } else {
+            Vec::new()
+        };
+        if !rough.is_empty() {
             for (error, change) in error
                 .iter_mut()
                 .zip(peaks(&last_doubling(&interpolant, &rough)?)?)
@@ -125,7 +130,6 @@ impl Assessment {
             scales,
             measured,
             term_sizes,
-            rough,
             error,
             allowed,
             check_error,

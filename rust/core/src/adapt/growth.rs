@@ -2,13 +2,14 @@
 
 use std::cmp::Ordering;
 use std::collections::BinaryHeap;
-use std::ops::Range;
 
+use super::uplinks::Uplinks;
 use crate::index::{Entry, Levels, LowerSet, Tensor};
 use crate::interrupt::Pacer;
-use crate::{Result, memory};
+use crate::{Error, Result};
 
-const NO_EDGE: u32 = u32::MAX;
+/// A new input is paired with at most this many others in the same step, and the rest later.
+const FIRST_PARTNERS: usize = 64;
 
 /// Decides which admissible index comes next.
 pub(super) trait Ranking {
@@ -30,16 +31,8 @@ pub(super) struct Growth<'a> {
     levels: Levels<'a>,
     start: usize,
     room: usize,
-    /// For each id, a linked list of the inputs in which the set goes one step further.
-    first_edge: Vec<u32>,
-    edges: Vec<Edge>,
+    above: Uplinks,
     pacer: Pacer,
-}
-
-#[derive(Clone, Copy)]
-struct Edge {
-    input: u32,
-    next: u32,
 }
 
 /// The index one step above `base` in `input`.
@@ -61,17 +54,14 @@ pub(super) struct Queue<R> {
 
 impl<'a> Growth<'a> {
     pub(super) fn new(set: &LowerSet, levels: Levels<'a>, room: usize) -> Result<Self> {
-        let mut growth = Self {
-            set: set.clone(),
+        Ok(Self {
+            set: set.try_clone(room.min(set.len() / 4))?,
             levels,
             start: set.len(),
             room,
-            first_edge: memory::with_capacity(set.len())?,
-            edges: memory::with_capacity(set.entry_count())?,
+            above: Uplinks::new(set)?,
             pacer: Pacer::default(),
-        };
-        growth.link_new_indices()?;
-        Ok(growth)
+        })
     }
 
     pub(super) fn set(&self) -> &LowerSet {
@@ -102,7 +92,7 @@ impl<'a> Growth<'a> {
             }
             self.pacer.advance(64)
         })?;
-        self.link_new_indices()
+        self.above.catch_up(&self.set)
     }
 
     /// Whether the limits on the degrees allow `index`.
@@ -125,7 +115,7 @@ impl<'a> Growth<'a> {
         least: f64,
     ) -> Result<()> {
         while self.added() < total.min(self.room) {
-            self.offer_successors(queue, queue.expanded..self.set.len(), false)?;
+            self.offer_above_new(queue)?;
             if queue.best().is_none_or(|priority| priority < least) {
                 break;
             }
@@ -143,10 +133,36 @@ impl<'a> Growth<'a> {
         Ok(())
     }
 
-    /// Adds the indices of lowest total degree until `total` nodes are new.
-    pub(super) fn sweep(&mut self, total: usize) -> Result<()> {
-        let mut queue = self.queue(ByTotalDegree, total)?;
-        self.take(&mut queue, total)
+    /// Adds the indices of lowest total degree that a queue has left, until `total` nodes are new.
+    pub(super) fn sweep(&mut self, queue: Queue<impl Ranking>, total: usize) -> Result<()> {
+        let Queue {
+            heap,
+            expanded,
+            mut index,
+            below,
+            ..
+        } = queue;
+        let mut candidates = heap.into_vec();
+        for candidate in &mut candidates {
+            self.pacer.advance(8)?;
+            raise(
+                self.set.index(candidate.base as usize),
+                candidate.input as usize,
+                &mut index,
+            );
+            candidate.priority = ByTotalDegree.priority(&self.set, &index, &[]);
+        }
+        let (ranking, heap) = (ByTotalDegree, candidates.into());
+        self.take(
+            &mut Queue {
+                ranking,
+                heap,
+                expanded,
+                index,
+                below,
+            },
+            total,
+        )
     }
 
     /// Ranks the admissible indices, of which at most `wanted` will be taken.
@@ -154,78 +170,98 @@ impl<'a> Growth<'a> {
         let mut queue = Queue {
             ranking,
             heap: BinaryHeap::new(),
-            expanded: 1,
+            expanded: self.start,
             index: Vec::new(),
             below: Vec::new(),
         };
-        self.offer_successors(&mut queue, 1..self.set.len(), true)?;
+        queue.ranking.catch_up(&self.set);
+        for id in 1..self.start {
+            self.offer_in_last_inputs(&mut queue, id)?;
+        }
         let mut firsts = Vec::new();
         for input in 0..self.set.inputs() {
             match self.set.find(&[Entry::new(input, 1)]) {
                 Some(id) => firsts.push((queue.ranking.priority_within(&self.set, id), id, input)),
-                None => self.offer(&mut queue, 0, input),
+                None => self.offer(&mut queue, 0, input)?,
             }
         }
         // Pairs of inputs are too many to list. The pair of ranks a < b comes after about
         // a b / 2 better ones, so only those under a hyperbola can be reached.
         firsts.sort_by(|a, b| b.0.total_cmp(&a.0));
-        let reach = self
-            .set
-            .len()
-            .saturating_add(wanted.min(self.room))
-            .saturating_mul(2);
+        let reach = 2 * (self.set.len() + wanted.min(self.room));
         for (rank, &(_, id, _)) in firsts.iter().enumerate() {
             for &(_, _, input) in firsts.iter().take(reach / (rank + 1) + 1).skip(rank + 1) {
                 self.pacer.advance(32)?;
-                self.offer(&mut queue, id, input);
+                self.offer(&mut queue, id, input)?;
             }
         }
         Ok(queue)
     }
 
-    /// Offers the indices one step above `ids`. In a `first_pass` over the whole set, an index
-    /// is offered only from the neighbour below it in its last input, and pairs are left out.
-    fn offer_successors(
-        &mut self,
-        queue: &mut Queue<impl Ranking>,
-        ids: Range<usize>,
-        first_pass: bool,
-    ) -> Result<()> {
+    /// Offers the indices one step above `id` in its last input or a later one, apart from pairs.
+    /// Over the whole set, that meets each admissible index once. Follows links, since hashing
+    /// would take most of the time of a step.
+    fn offer_in_last_inputs(&mut self, queue: &mut Queue<impl Ranking>, id: usize) -> Result<()> {
+        let (index, below) = (self.set.index(id), self.set.below(id));
+        if below == [0] {
+            return self.offer(queue, id, index[0].input());
+        }
+        let last = index[index.len() - 1].input() as u32;
+        let step = |from: u32, input: u32| {
+            let mut links = self.above.at_first(from as usize).iter();
+            links.find(|link| link.input == input).map(|link| link.id)
+        };
+        // Whatever is above `id` has a counterpart above each of its lower neighbours.
+        let options = self.above.at_first(below[0] as usize);
+        for input in options
+            .iter()
+            .map(|link| link.input)
+            .filter(|&input| input >= last)
+        {
+            self.pacer.advance(options.len())?;
+            if step(id as u32, input).is_some() {
+                continue;
+            }
+            let others = &below[..below.len() - usize::from(input == last)];
+            queue.below.clear();
+            queue
+                .below
+                .extend(others.iter().map_while(|&lower| step(lower, input)));
+            if queue.below.len() == others.len() {
+                queue.below.push(id as u32);
+                if raise(index, input as usize, &mut queue.index) <= self.levels.top(input as usize)
+                {
+                    queue.push(&self.set, id, input as usize)?;
+                }
+            }
+        }
+        Ok(())
+    }
+
+    /// Offers what the indices added since the last call have made admissible.
+    fn offer_above_new(&mut self, queue: &mut Queue<impl Ranking>) -> Result<()> {
         queue.ranking.catch_up(&self.set);
-        queue.expanded = ids.end;
-        let mut taken = vec![usize::MAX; if first_pass { self.set.inputs() } else { 0 }];
-        for id in ids {
-            let index = self.set.index(id);
-            let last = index[index.len() - 1].input();
-            // Whatever is above `id` has a counterpart above each of its lower neighbours.
+        for id in std::mem::replace(&mut queue.expanded, self.set.len())..self.set.len() {
             let lower = self
                 .set
                 .below(id)
                 .iter()
                 .max()
                 .map_or(0, |&lower| lower as usize);
-            let mut work = 8;
-            if first_pass && lower == 0 {
-                self.offer(queue, id, last);
-                continue;
+            let partners = if lower == 0 {
+                FIRST_PARTNERS
+            } else {
+                usize::MAX
+            };
+            for input in self.above.inputs(lower).take(partners) {
+                self.pacer.advance(32)?;
+                self.offer(queue, id, input)?;
             }
-            if first_pass {
-                self.raised_inputs(id).for_each(|input| taken[input] = id);
-            }
-            // Pairs with the inputs that come last are left to a later step.
-            let partners = if lower == 0 { 64 } else { usize::MAX };
-            for input in self.raised_inputs(lower).take(partners) {
-                if !first_pass || (input >= last && taken[input] != id) {
-                    self.offer(queue, id, input);
-                    work += 32;
-                }
-            }
-            self.pacer.advance(work)?;
         }
         Ok(())
     }
 
-    fn offer(&self, queue: &mut Queue<impl Ranking>, base: usize, input: usize) {
+    fn offer(&self, queue: &mut Queue<impl Ranking>, base: usize, input: usize) -> Result<()> {
         let Queue { index, below, .. } = queue;
         let degree = raise(self.set.index(base), input, index);
         below.clear();
@@ -233,35 +269,14 @@ impl<'a> Growth<'a> {
             && degree <= self.levels.top(input)
             && self.set.find(index).is_none()
         {
-            queue.heap.push(Candidate {
-                priority: queue.ranking.priority(&self.set, index, below),
-                base: base as u32,
-                input: input as u32,
-            });
-        }
-    }
-
-    /// The inputs in which the set holds the index one step above `id`.
-    pub(super) fn raised_inputs(&self, id: usize) -> impl Iterator<Item = usize> {
-        let edge = |edge: u32| self.edges.get(edge as usize);
-        std::iter::successors(edge(self.first_edge[id]), move |last| edge(last.next))
-            .map(|edge| edge.input as usize)
-    }
-
-    fn link_new_indices(&mut self) -> Result<()> {
-        for id in self.first_edge.len()..self.set.len() {
-            self.pacer.advance(8)?;
-            self.first_edge.push(NO_EDGE);
-            for (entry, &lower) in self.set.index(id).iter().zip(self.set.below(id)) {
-                let first = &mut self.first_edge[lower as usize];
-                let next = std::mem::replace(first, self.edges.len() as u32);
-                self.edges.push(Edge {
-                    input: entry.input() as u32,
-                    next,
-                });
-            }
+            queue.push(&self.set, base, input)?;
         }
         Ok(())
+    }
+
+    /// Whether some input can still be raised by one from `id`.
+    pub(super) fn is_open(&self, id: usize) -> bool {
+        self.above.at_first(id).len() < self.set.inputs()
     }
 }
 
@@ -279,7 +294,20 @@ pub(super) fn raise(index: &[Entry], input: usize, raised: &mut Vec<Entry>) -> u
     degree + 1
 }
 
-impl<R> Queue<R> {
+impl<R: Ranking> Queue<R> {
+    /// Ranks the index that `index` and `below` describe.
+    fn push(&mut self, set: &LowerSet, base: usize, input: usize) -> Result<()> {
+        self.heap
+            .try_reserve(1)
+            .map_err(|_| Error::Memory(2 * size_of::<Candidate>() * self.heap.len()))?;
+        self.heap.push(Candidate {
+            priority: self.ranking.priority(set, &self.index, &self.below),
+            base: base as u32,
+            input: input as u32,
+        });
+        Ok(())
+    }
+
     /// The highest priority.
     pub(super) fn best(&self) -> Option<f64> {
         self.heap.peek().map(|candidate| candidate.priority)

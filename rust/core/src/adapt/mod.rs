@@ -9,6 +9,7 @@ mod paper;
 mod predictor;
 mod roughness;
 mod symptoms;
+mod uplinks;
 
 pub use crate::sample::check_points;
 pub use estimate::{Assessment, Checks, Tolerance};
@@ -40,6 +41,17 @@ pub struct Step<'a> {
     pub max_degrees: &'a [usize],
 }
 
+impl<'a> Step<'a> {
+    fn begin(self, grid: &'a Grid) -> Result<Growth<'a>> {
+        let room = self.room.min(MAX_NODES - grid.set().len());
+        Growth::new(
+            grid.set(),
+            Levels::new(grid.axes(), self.max_degrees)?,
+            room,
+        )
+    }
+}
+
 /// Grows a grid by one step. The `assessment` is of the grid's nodes that have results; until
 /// there is one, the lowest total degrees come first. The grid comes back unchanged if nothing
 /// more fits.
@@ -49,16 +61,17 @@ pub fn grow(
     strategy: Strategy,
     step: Step,
 ) -> Result<Grid> {
-    let levels = Levels::new(grid.axes(), step.max_degrees)?;
-    let room = step.room.min(MAX_NODES - grid.set().len());
-    let wanted = step.wanted.min(room);
-    let mut growth = Growth::new(grid.set(), levels, room)?;
+    let mut growth = step.begin(grid)?;
+    let wanted = step.wanted.min(step.room).min(MAX_NODES);
     match (assessment, strategy) {
         (Some(assessment), Strategy::Auto) => auto::grow(&mut growth, assessment, wanted)?,
         (Some(assessment), Strategy::Paper(model)) => {
             paper::grow(&mut growth, assessment, model, wanted)?;
         }
-        (None, _) => growth.sweep(wanted)?,
+        (None, _) => {
+            let mut queue = growth.queue(ByTotalDegree, wanted)?;
+            growth.take(&mut queue, wanted)?;
+        }
     }
     Grid::new(grid.axes().to_vec(), growth.into_set())
 }
@@ -66,11 +79,11 @@ pub fn grow(
 /// The most nodes spent on a start of total degree 3 or 2.
 const PAPER_START_NODES: usize = 300;
 
-/// The default first grid, of at most `room` new nodes.
+/// The default first grid, padded to the nodes that `step` wants and cut to its room.
 ///
 /// The paper's fit cannot tell α from β below degree 2, and does better from 3. [`Strategy::Auto`]
 /// only needs one step along each input.
-pub fn start(grid: &Grid, strategy: Strategy, room: usize, max_degrees: &[usize]) -> Result<Grid> {
+pub fn start(grid: &Grid, strategy: Strategy, step: Step) -> Result<Grid> {
     let inputs = grid.set().inputs();
     let total_degree_2 = (inputs + 1) * (inputs + 2) / 2;
     let total_degree_3 = total_degree_2 * (inputs + 3) / 3;
@@ -81,10 +94,10 @@ pub fn start(grid: &Grid, strategy: Strategy, room: usize, max_degrees: &[usize]
         Strategy::Paper(_) if total_degree_2 <= PAPER_START_NODES => -2.5,
         Strategy::Paper(_) => -2.02,
     };
-    let room = room.min(MAX_NODES - grid.set().len());
-    let mut growth = Growth::new(grid.set(), Levels::new(grid.axes(), max_degrees)?, room)?;
-    let mut queue = growth.queue(ByTotalDegree, room)?;
-    growth.take_above(&mut queue, room, least)?;
+    let mut growth = step.begin(grid)?;
+    let mut queue = growth.queue(ByTotalDegree, step.wanted)?;
+    growth.take_above(&mut queue, step.room, least)?;
+    growth.take(&mut queue, step.wanted)?;
     Grid::new(grid.axes().to_vec(), growth.into_set())
 }
 

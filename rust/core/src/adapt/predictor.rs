@@ -23,8 +23,11 @@ const GAP_DEPTH: f64 = 2.0;
 /// A term this far above its prediction shows structure that the predictions miss.
 const SURPRISE: f64 = 12.0;
 
+/// The change in size that a step is assumed to make before any is seen, and that guess's weight.
+const USUAL_STEP: (f64, f64) = (-1.0, 0.3);
+
 /// The weights are learnt from about this many of the newest terms.
-const EXAMPLES: usize = 2000;
+const EXAMPLES: usize = 1000;
 /// How many examples the prior weights are worth.
 const PRIOR_STRENGTH: f64 = 10.0;
 /// Missing a large term costs more than running a small one.
@@ -41,7 +44,7 @@ const PRIOR: Clues = Clues::from_array_storage(nalgebra::ArrayStorage([[
 pub(super) struct Predictor {
     /// One per index of the set: measured if there is a result, else predicted.
     sizes: Vec<f64>,
-    /// For each input and degree, the sum and count of the changes in size on stepping up to it.
+    /// For each input and degree, the mean change in size on stepping up to it, and its weight.
     steps: Vec<Vec<(f64, f64)>>,
     weights: Clues,
     surprise: f64,
@@ -56,7 +59,7 @@ impl Predictor {
             steps: set
                 .max_degrees()
                 .iter()
-                .map(|&top| vec![(0.0, 0.0); top + 1])
+                .map(|&top| vec![USUAL_STEP; top + 1])
                 .collect(),
             weights: PRIOR,
             surprise: ZERO,
@@ -76,19 +79,18 @@ impl Predictor {
                 Some(ZERO) if !may_be_gap(index, below, is_zero) => ZERO,
                 Some(ZERO) => (predict() - GAP_DEPTH).max(ZERO),
                 Some(size) => {
-                    let expected = if is_recent { predict() } else { size };
-                    if 3 * id > 2 * set.len() && size > expected + SURPRISE {
-                        predictor.surprise = predictor.surprise.max(size);
-                    }
-                    if is_recent && index.len() > 1 && expected > ZERO {
-                        let (parents, clues) = predictor.clues(set, index, below);
-                        examples.push((clues, size - parents.mean));
+                    if is_recent {
+                        let (expected, example) = predictor.explain(set, index, below);
+                        if 3 * id > 2 * set.len() && size > expected + SURPRISE {
+                            predictor.surprise = predictor.surprise.max(size);
+                        }
+                        examples.extend(example.map(|(mean, clues)| (clues, size - mean)));
                     }
                     for (entry, &lower) in index.iter().zip(below).filter(|(_, id)| !is_zero(**id))
                     {
-                        let (sum, count) = &mut predictor.steps[entry.input()][entry.degree() - 1];
-                        *sum += size - predictor.sizes[lower as usize];
+                        let (mean, count) = &mut predictor.steps[entry.input()][entry.degree() - 1];
                         *count += 1.0;
+                        *mean += (size - predictor.sizes[lower as usize] - *mean) / *count;
                     }
                     size
                 }
@@ -121,14 +123,31 @@ impl Predictor {
     }
 
     fn predict(&self, set: &LowerSet, index: &[Entry], below: &[u32]) -> f64 {
+        self.explain(set, index, below).0
+    }
+
+    /// The prediction, and the parents' mean and the clues if it was made from those.
+    #[inline]
+    fn explain(
+        &self,
+        set: &LowerSet,
+        index: &[Entry],
+        below: &[u32],
+    ) -> (f64, Option<(f64, Clues)>) {
         if let [entry] = index {
-            return self.along_axis(set, entry.degree(), below[0] as usize);
+            return (
+                self.along_axis(set, entry.degree(), below[0] as usize),
+                None,
+            );
         }
         if below.iter().any(|&id| self.sizes[id as usize] <= ZERO) {
-            return ZERO;
+            return (ZERO, None);
         }
-        let (parents, clues) = self.clues(set, index, below);
-        (parents.mean + self.weights.dot(&clues)).clamp(ZERO, parents.largest)
+        let (Parents { mean, largest }, clues) = self.clues(set, index, below);
+        (
+            (mean + self.weights.dot(&clues)).min(largest).max(ZERO),
+            Some((mean, clues)),
+        )
     }
 
     /// Continues the trend of the last third of an axis, from its highest recent point.
@@ -160,15 +179,12 @@ impl Predictor {
             (sum, least, largest) = (sum + size, least.min(size), largest.max(size));
             for (other, &grandparent) in set.index(parent).iter().zip(set.below(parent)) {
                 let change = size - self.sizes[grandparent as usize];
-                *if other.input() == entry.input() {
-                    &mut along
-                } else {
-                    &mut across
-                } += change;
+                let is_along = other.input() == entry.input();
+                along += if is_along { change } else { 0.0 };
+                across += if is_along { 0.0 } else { change };
             }
             let steps = &self.steps[entry.input()];
-            let (total, seen) = steps[(entry.degree() - 1).min(steps.len() - 1)];
-            usual += (total - 0.3) / (seen + 0.3);
+            usual += steps[(entry.degree() - 1).min(steps.len() - 1)].0;
         }
         let mean = sum / count;
         let is_pair = matches!(index, [a, b] if a.degree() + b.degree() == 2);
@@ -243,7 +259,7 @@ fn may_be_gap(index: &[Entry], below: &[u32], is_zero: impl Fn(u32) -> bool) -> 
 /// Reweighted ridge regression towards the prior.
 fn learn(examples: &[(Clues, f64)]) -> Clues {
     let mut weights = PRIOR;
-    for _ in 0..3 {
+    for _ in 0..2 {
         let mut gram = SMatrix::<f64, 8, 8>::identity() * PRIOR_STRENGTH;
         let mut right = PRIOR * PRIOR_STRENGTH;
         for (clues, target) in examples {

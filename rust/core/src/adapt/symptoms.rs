@@ -3,6 +3,7 @@
 use std::ops::Range;
 
 use super::Assessment;
+use super::roughness::rough_inputs;
 use crate::Result;
 use crate::index::{Levels, LowerSet};
 
@@ -27,7 +28,8 @@ impl Symptoms {
     pub fn of(assessment: &Assessment, max_degrees: &[usize]) -> Result<Self> {
         let grid = assessment.interpolant().grid();
         let levels = Levels::new(grid.axes(), max_degrees)?;
-        let (sizes, rough) = (assessment.term_sizes(), &assessment.rough);
+        let sizes = assessment.term_sizes();
+        let rough = rough_inputs(assessment.interpolant(), assessment.scales())?;
         let deepest = rough
             .iter()
             .max_by_key(|rough| grid.set().max_degrees()[rough.input]);

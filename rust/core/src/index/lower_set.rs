@@ -77,6 +77,8 @@ pub struct LowerSet {
     below: Vec<u32>,
     ids: HashTable<u32>,
     max_degrees: Vec<usize>,
+    /// For each input, the lower neighbour that the latest insertion had in it.
+    last_below: Vec<u32>,
 }
 
 impl LowerSet {
@@ -92,6 +94,32 @@ impl LowerSet {
             below: Vec::new(),
             ids,
             max_degrees: vec![0; inputs],
+            last_below: vec![0; inputs],
+        })
+    }
+
+    /// A copy with room for about `spare` more indices. Unlike `clone`, it cannot abort.
+    pub fn try_clone(&self, spare: usize) -> Result<Self> {
+        fn copy<T: Copy>(items: &[T], spare: usize) -> Result<Vec<T>> {
+            let mut copy = memory::with_capacity(items.len() + spare)?;
+            copy.extend_from_slice(items);
+            Ok(copy)
+        }
+        let spare_entries = spare * (1 + self.entry_count() / self.len());
+        let entries = copy(&self.entries, spare_entries)?;
+        let (starts, below) = (
+            copy(&self.starts, spare)?,
+            copy(&self.below, spare_entries)?,
+        );
+        // The table has no fallible copy, so first see whether its memory can be had.
+        drop(memory::with_capacity::<u8>(self.ids.allocation_size())?);
+        Ok(Self {
+            starts,
+            entries,
+            below,
+            ids: self.ids.clone(),
+            max_degrees: self.max_degrees.clone(),
+            last_below: self.last_below.clone(),
         })
     }
 
@@ -146,26 +174,36 @@ impl LowerSet {
     /// appended nothing, if the set lacks one of them: the index is not admissible.
     pub fn find_below(&self, index: &[Entry], ids: &mut Vec<u32>) -> bool {
         let (whole, before) = (hash(index), ids.len());
-        for (position, &entry) in index.iter().enumerate() {
-            let lowered = entry.lowered();
-            let key = whole
-                .wrapping_sub(entry.hash())
-                .wrapping_add(lowered.hash());
-            let kept = usize::from(lowered.degree > 0);
-            let found = self.ids.find(key, |&id| {
-                let other = self.index(id as usize);
-                other.len() + 1 == index.len() + kept
-                    && (kept == 0 || other[position] == lowered)
-                    && other.iter().zip(&index[..position]).all(|(a, b)| a == b)
-                    && other[position + kept..].iter().eq(&index[position + 1..])
-            });
-            let Some(&id) = found else {
+        for position in 0..index.len() {
+            let Some(id) = self.find_lowered(index, whole, position) else {
                 ids.truncate(before);
                 return false;
             };
             ids.push(id);
         }
         true
+    }
+
+    /// The id of `index`, whose hash is `whole`, with the entry at `position` lowered by one.
+    #[inline]
+    fn find_lowered(&self, index: &[Entry], whole: u64, position: usize) -> Option<u32> {
+        let entry = index[position];
+        let key = whole
+            .wrapping_sub(entry.hash())
+            .wrapping_add(entry.lowered().hash());
+        self.ids
+            .find(key, |&id| self.is_lowered(id, index, position))
+            .copied()
+    }
+
+    #[inline]
+    fn is_lowered(&self, id: u32, index: &[Entry], position: usize) -> bool {
+        let (other, lowered) = (self.index(id as usize), index[position].lowered());
+        let kept = usize::from(lowered.degree > 0);
+        other.len() + 1 == index.len() + kept
+            && (kept == 0 || other[position] == lowered)
+            && other.iter().zip(&index[..position]).all(|(a, b)| a == b)
+            && other[position + kept..].iter().eq(&index[position + 1..])
     }
 
     /// Makes room for `indices` more indices with `entries` entries in all.
@@ -189,16 +227,29 @@ impl LowerSet {
         );
         require!(self.find(index).is_none(), "an index is listed twice");
         self.reserve(1, index.len())?;
-        let mut below = std::mem::take(&mut self.below);
-        let admissible = self.find_below(index, &mut below);
-        self.below = below;
-        require!(admissible, "an index comes before one that is below it");
-
-        let id = self.len();
+        let (id, whole) = (self.len(), hash(index));
+        for (position, entry) in index.iter().enumerate() {
+            // When a set is listed in order, so are its neighbours. Guessing saves cache misses.
+            let guess = self.last_below[entry.input()] + 1;
+            let is_right = (guess as usize) < id && self.is_lowered(guess, index, position);
+            let lower = if is_right {
+                Some(guess)
+            } else {
+                self.find_lowered(index, whole, position)
+            };
+            let Some(lower) = lower else {
+                self.below.truncate(self.entries.len());
+                return Err(Error::Invalid(
+                    "an index comes before one that is below it".into(),
+                ));
+            };
+            self.last_below[entry.input()] = lower;
+            self.below.push(lower);
+        }
         self.entries.extend_from_slice(index);
         self.starts.push(self.entries.len() as u32);
         let rehash = rehasher(&self.starts, &self.entries);
-        self.ids.insert_unique(hash(index), id as u32, rehash);
+        self.ids.insert_unique(whole, id as u32, rehash);
         for entry in index {
             let top = &mut self.max_degrees[entry.input()];
             *top = entry.degree().max(*top);
