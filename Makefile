@@ -7,16 +7,25 @@ PEERS := .venv-peers
 export PATH := $(BIN):$(PATH)
 export VIRTUAL_ENV := $(CURDIR)/$(VENV)
 
-.PHONY: build demo test lint accuracy paper bench
+# zig links against an old glibc, so that the wheel runs on other distributions too.
+ifeq ($(shell uname -s),Linux)
+PORTABLE := --zig --compatibility manylinux2014
+endif
+
+.PHONY: build demo lint test api wheel check-wheel check-install
+.PHONY: accuracy paper peers bench bench-nodes bench-workers
 
 $(VENV)/ready: pyproject.toml
-	$(PYTHON) -m venv $(VENV)
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11))' \
+		|| { echo "Python 3.11 or later is needed: name one with PYTHON=..."; exit 1; }
+	test -x $(BIN)/pip || $(PYTHON) -m venv $(VENV)
 	$(BIN)/python -m pip install --quiet "pip>=25.1"
 	$(BIN)/python -m pip install --quiet --group build
 	touch $@
 
-$(VENV)/dev-ready: $(VENV)/ready
-	$(BIN)/python -m pip install --quiet --group dev
+# Installs one of the dependency groups of pyproject.toml.
+$(VENV)/%-ready: $(VENV)/ready
+	$(BIN)/python -m pip install --quiet --group $*
 	touch $@
 
 build: $(VENV)/ready
@@ -27,7 +36,7 @@ demo: build
 
 lint: build $(VENV)/dev-ready
 	cargo fmt --all --check
-	cargo clippy --workspace --all-targets --locked -- -D warnings
+	cargo clippy --workspace --all-targets --all-features --locked -- -D warnings
 	RUSTDOCFLAGS="-D warnings" cargo doc --no-deps --locked -p quasigrid
 	$(BIN)/ruff check
 	$(BIN)/ruff format --check
@@ -36,10 +45,47 @@ lint: build $(VENV)/dev-ready
 
 test: lint
 	cargo test --locked -p quasigrid
+	cargo run --locked -p quasigrid --example fit
 	$(BIN)/pytest
+
+api: build
+	$(BIN)/python scripts/api_reference.py
+
+# Empty RUSTFLAGS keep a local target-cpu setting out of the wheel.
+wheel: $(VENV)/wheel-ready
+	rm -rf dist
+	$(BIN)/maturin sdist --out dist
+	RUSTFLAGS= $(BIN)/maturin build --release --locked --strip $(PORTABLE) --out dist
+
+check-wheel: wheel
+	$(BIN)/python scripts/check_install.py wheel
+
+check-install: wheel
+	$(BIN)/python scripts/check_install.py wheel sdist git
 
 accuracy: build $(VENV)/dev-ready
 	PYTHONPATH=benches $(BIN)/python -m accuracy
 
 paper: build $(VENV)/dev-ready
 	$(BIN)/python benches/paper/run.py
+
+# pip compiles Tasmanian, which needs a C++ compiler and OpenBLAS (libopenblas-dev on Debian).
+$(PEERS)/ready: pyproject.toml
+	test -x $(PEERS)/bin/pip || $(PYTHON) -m venv $(PEERS)
+	$(PEERS)/bin/python -m pip install --quiet "pip>=25.1"
+	VIRTUAL_ENV=$(CURDIR)/$(PEERS) $(PEERS)/bin/python -m pip install --quiet --group peers
+	touch $@
+
+# The benchmarks measure the wheel that users get.
+peers: wheel $(PEERS)/ready
+	$(PEERS)/bin/python -m pip uninstall --quiet --yes quasigrid
+	$(PEERS)/bin/python -m pip install --quiet dist/*.whl
+
+bench: peers
+	$(PEERS)/bin/python benches/speed/run.py
+
+bench-nodes: peers
+	$(PEERS)/bin/python benches/nodes.py
+
+bench-workers: build
+	$(BIN)/python benches/workers.py
