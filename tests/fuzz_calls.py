@@ -1,0 +1,216 @@
+"""A valid call of each function, for `fuzz_arrays` to spoil. A set stands for a choice."""
+
+from functools import partial
+
+import numpy as np
+
+import quasigrid as qg
+from quasigrid import _core
+from quasigrid._evaluation import Evaluation
+
+BOX = [(0.0, 1.0), (-2.0, 3.0), (1.0, 2.0)]
+RULES = set(qg.RULES)
+OUTSIDE = {"raise", "extrapolate", "clip", "nan"}
+STRATEGIES = {"auto", "curved", "total"}
+SHAPES = {"TensorProduct", "TotalDegree", "HyperbolicCross", "Smolyak"}
+FLAGS = {False, True}
+DECAYS = {(False, False), (False, True), (True, False), (True, True)}
+
+
+def model(x):
+    return np.stack([np.cos(np.arctan(x).sum(-1)), np.arctan(x[..., 0])], -1)
+
+
+GRID = qg.Grid(BOX, qg.TotalDegree(3))
+VALUES = model(GRID.nodes)
+S = GRID.interpolate(VALUES)
+MIXED_GRID = qg.Grid([qg.Normal(0, 1), (-2, 3), qg.LogNormal(0, 1)], qg.TotalDegree(3))
+MIXED = MIXED_GRID.interpolate(model(MIXED_GRID.nodes)[:, 0])
+X = np.random.default_rng(0).uniform(*np.transpose(BOX), (9, 3))
+ALPHA, BETA = np.array([1.0, 1.5, 2.0]), np.array([-0.5, 0.0, 1.0])
+DEGREES = np.array([[2, 0, 1], [0, 3, 0]])
+fit = partial(qg.fit, budget=25)
+
+
+def fit_with(name):
+    return lambda value, strategy: fit(model, BOX, **{"strategy": strategy, name: value})
+
+
+def fit_scaled(scales, strategy):
+    def scaled(x):
+        with np.errstate(all="ignore"):
+            return model(x) * scales
+
+    return fit(scaled, BOX, strategy=strategy)
+
+
+def on_a_study(method):
+    def call(*arguments):
+        study = qg.Study(BOX, budget=25, on_failure="fill")
+        study.ask(6)
+        return getattr(study, method)(*arguments), study.ask(), study.results, study.surrogate()
+
+    return call
+
+
+def set_threads(function):
+    def call(count):
+        before = qg.get_num_threads()
+        try:
+            function(count)
+        finally:
+            qg.set_num_threads(before)
+
+    return call
+
+
+def fit_to(distribution):
+    return lambda *parameters: fit(model, [distribution(*parameters), (0, 1)])
+
+
+def custom_grid(nodes, sizes):
+    rule = qg.Rule.custom(nodes, sizes)
+    return rule.lebesgue_constant(0), qg.Grid(BOX, qg.TotalDegree(2), rule)
+
+
+OPTIONS = {
+    "budget": 20,
+    "rtol": 1e-3,
+    "atol": 1e-3,
+    "initial": DEGREES,
+    "max_degree": [2, 3, 4],
+    "batch_size": 3,
+    "retries": 1,
+    "seed": 1,
+}
+
+PUBLIC = {
+    **{f"fit({name}=)": (fit_with(name), value, STRATEGIES) for name, value in OPTIONS.items()},
+    "fit": (lambda inputs, rule: fit(model, inputs, rule=rule), BOX, RULES),
+    "fit(array)": (partial(fit, model), np.array(BOX)),
+    "fit(outputs)": (fit_scaled, np.ones(2), STRATEGIES),
+    "Normal": (fit_to(qg.Normal), 0.0, 1.0),
+    "LogNormal": (fit_to(qg.LogNormal), 0.0, 1.0),
+    "LogUniform": (fit_to(qg.LogUniform), 1.0, 2.0),
+    "Grid": (qg.Grid, BOX, DEGREES, RULES),
+    "Grid(space)": (lambda s, *a: qg.Grid(BOX, getattr(qg, s)(*a)), SHAPES, 4.0, ALPHA),
+    "Curved": (lambda *a: qg.Grid(BOX, qg.Curved(*a)), 4.0, ALPHA, BETA),
+    "Grid.interpolate": (GRID.interpolate, VALUES),
+    "Grid.interpolate(mixed)": (MIXED_GRID.interpolate, VALUES[:, 0].copy()),
+    "Rule.custom": (custom_grid, np.array([0.0, 1.0, -1.0, 0.5]), np.array([1, 3, 4])),
+    "Rule.nodes": (lambda name, n: qg.Rule(name).nodes(n), RULES, 3),
+    "Rule.size": (lambda name, level: qg.Rule(name).size(level), RULES, 3),
+    "Rule.lebesgue_constant": (
+        lambda name, level: qg.Rule(name).lebesgue_constant(level),
+        RULES,
+        3,
+    ),
+    "Study(workers=)": (lambda workers: qg.Study(BOX, workers=workers).ask(30), 2),
+    "Study.ask": (lambda n: qg.Study(BOX, budget=25).ask(n), 2),
+    "Study.tell": (on_a_study("tell"), np.arange(6), VALUES[:6]),
+    "Study.fail": (on_a_study("fail"), np.arange(2)),
+    "Study.points": (on_a_study("points"), np.arange(2)),
+    "Surrogate.__call__": (S, X, OUTSIDE),
+    "Surrogate.__call__(one)": (S, X[0], OUTSIDE),
+    "Surrogate.__call__(list)": (MIXED, X[:2].tolist(), OUTSIDE),
+    "Surrogate.__call__(mixed)": (MIXED, X, OUTSIDE),
+    "Surrogate.gradient": (S.gradient, X, OUTSIDE),
+    "Surrogate.value_and_gradient": (MIXED.value_and_gradient, X, OUTSIDE),
+    "Surrogate.by_columns": (S.by_columns, X.T),
+    "Surrogate.sample": (MIXED.sample, 8, 0),
+    "Surrogate.quantile": (lambda q, n, seed: S.quantile(q, n=n, seed=seed), X[:, 0], 8, 0),
+    "Surrogate.validate": (lambda n, seed: S.validate(model, n, seed=seed), 8, 0),
+    "Surrogate.refine": (lambda budget, rtol: S.refine(model, budget=budget, rtol=rtol), 30, 1e-2),
+    "set_num_threads": (set_threads(qg.set_num_threads), 2),
+}
+
+INPUTS = [_core.Input("range", bounds) for bounds in BOX]
+LEJA = [_core.Rule("leja")] * 3
+ONE_NODE = _core.Grid(INPUTS, LEJA)
+CAPS = [9, 9, 9]
+NODES = ONE_NODE.covering_space("TotalDegree", 3, [1] * 3, [0] * 3, CAPS)
+IDS = np.arange(len(NODES), dtype=np.uintp)
+INTERPOLANT = NODES.interpolate(VALUES)
+ASSESSED = (VALUES, [1], X, model(X), (1e-3, 0.0))
+ASSESSMENT = _core.Assessment(INTERPOLANT, *ASSESSED)
+KINDS = {"range", "normal", "log-uniform"}
+
+
+def uniform(low, high, first, last):
+    def quantiles(tails, upper):
+        near, far = (last, first) if upper else (first, last)
+        return [float(near) + (float(far) - float(near)) * tail for tail in tails]
+
+    return _core.Input.from_quantiles(low, high, quantiles)
+
+
+def assess_and_grow(decay, *arguments):
+    assessment = _core.Assessment(INTERPOLANT, *arguments)
+    return assessment, assessment.symptoms(CAPS), _core.grow(NODES, assessment, decay, 3, 9, CAPS)
+
+
+def evaluate(names, shape, x):
+    evaluator = Evaluation(INTERPOLANT, names, False, shape)
+    return evaluator(x), evaluator._differentiate(x, "raise", True)
+
+
+def on_an_input(*description):
+    return _core.Grid([_core.Input(*description)], LEJA[:1]).covering_degrees(IDS[:5, None], [9])
+
+
+TABLE_KIND, TABLE = uniform(0.0, 1.0, 0.0, 1.0).describe()
+STEERING = DECAYS | {None}
+PARTS = {"deviations", "first", "second", "total"}
+
+CORE = {
+    f"_core.{name}": call
+    for name, call in {
+        "Input": (on_an_input, KINDS, [1.0, 2.0]),
+        "Input(lognormal)": (on_an_input, {"lognormal"}, [1.0, 2.0, 0.0]),
+        "Input(table)": (on_an_input, {TABLE_KIND}, TABLE),
+        "Input.from_quantiles": (uniform, 0.0, 1.0, 0.0, 1.0),
+        "Input.quantiles": (INPUTS[0].quantiles, [0.1, 0.9]),
+        "Input.bulk_quantile": (INPUTS[0].bulk_quantile, 0.1),
+        "Input.matches": (INPUTS[0].matches, INPUTS[1]),
+        "Sampler.points": (lambda i, s, *a: _core.Sampler(i, s, True).points(*a), INPUTS, 0, 0, 4),
+        "variance_part": (
+            partial(_core.variance_part, INTERPOLANT),
+            INTERPOLANT.coefficients().ravel(),
+            VALUES.ravel(),
+            PARTS,
+        ),
+        "integrals": (partial(_core.integrals, INTERPOLANT), VALUES[0]),
+        "Evaluator": (evaluate, ("a", "b", "c"), (2,), X),
+        "set_num_threads": (set_threads(_core.set_num_threads), 2),
+        "is_instruction_set": (_core.is_instruction_set, "avx2"),
+        "Grid": (_core.Grid, INPUTS, LEJA, NODES.axis_nodes()),
+        "Grid.covering_space": (
+            ONE_NODE.covering_space,
+            SHAPES | {"Curved"},
+            4.0,
+            ALPHA,
+            BETA,
+            CAPS,
+        ),
+        "Grid.covering_degrees": (ONE_NODE.covering_degrees, DEGREES.astype(np.uintp), CAPS),
+        "Grid.entries": (NODES.entries, 0),
+        "Grid.extended": (ONE_NODE.extended, NODES.entries(1)),
+        "Grid.lower_part": (NODES.lower_part, (IDS < 15).astype(np.uint8)),
+        "Grid.nodes": (NODES.nodes, IDS),
+        "Grid.interpolate": (NODES.interpolate, VALUES),
+        "Assessment": (assess_and_grow, STEERING, *ASSESSED),
+        "Assessment.symptoms": (ASSESSMENT.symptoms, CAPS),
+        "fit_decay": (partial(_core.fit_decay, INTERPOLANT), VALUES, DECAYS),
+        "start": (partial(_core.start, ONE_NODE), STEERING, 5, 30, CAPS),
+        "grow": (partial(_core.grow, NODES, ASSESSMENT), STEERING, 3, 9, CAPS),
+        "grow(blind)": (partial(_core.grow, ONE_NODE), {None, ASSESSMENT}, STEERING, 3, 9, CAPS),
+        "is_full": (partial(_core.is_full, NODES), CAPS),
+        "check_points": (partial(_core.check_points, NODES), 0, 2, 5),
+        "Rule.custom": (_core.Rule.custom, [0.0, 1.0, -1.0], [1, 3]),
+        "Rule.size": (lambda name, level: _core.Rule(name).size(level), RULES, 3),
+        "Rule.nodes": (lambda name, count: _core.Rule(name).nodes(count), RULES, 3),
+        "Rule.lebesgue_constant": (lambda name, k: _core.Rule(name).lebesgue_constant(k), RULES, 3),
+        "optimize_nodes": (_core.optimize_nodes, {"leja", "min-delta", "min-lebesgue"}, 5),
+        "fill": (partial(_core.fill, NODES), VALUES, [2, 7]),
+    }.items()
+}
