@@ -162,6 +162,12 @@ def test_noise_stalls_near_its_floor(d):
     assert relative_errors(s, clean) < 5e-5
 
 
+@pytest.mark.parametrize("amplitude", [1, 0.01])
+def test_a_wave_in_many_inputs_is_not_taken_for_noise(amplitude):
+    s = missing(lambda y: y[:, 0] + amplitude * np.cos(1 + 0.55 * y.sum(axis=1)), 10, budget=1500)
+    assert s.report.status == "budget"
+
+
 @pytest.mark.filterwarnings("ignore::quasigrid.ConvergenceWarning")
 @pytest.mark.parametrize("rtol", [1e-2, 1e-3, 1e-6])
 @pytest.mark.parametrize("d", [1, 2, 4])

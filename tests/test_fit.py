@@ -15,15 +15,19 @@ def smooth(y):
     return np.exp(y[:, 0] / 2 + y[:, 1] / 5) / (3 + y[:, -1])
 
 
-@pytest.mark.parametrize("rule", ["leja", "clenshaw-curtis"])
-def test_alpha_approaches_the_rate_that_the_poles_dictate(rule):
+# Surpluses carry the nodes' own irregularity, of which β takes up only the trend.
+@pytest.mark.parametrize(
+    ("rule", "kind", "within"),
+    [("leja", "surplus", 0.15), ("leja", "legendre", 0.03), ("clenshaw-curtis", "legendre", 0.03)],
+)
+def test_alpha_approaches_the_rate_that_the_poles_dictate(rule, kind, within):
     a = np.array([0.7, 1.1, 1.9])
     misses = []
     for budget in (200, 8000):
         options = {"rule": rule, "budget": budget, "rtol": 0, "strategy": "curved"}
-        s = fit(lambda y: 1 / np.prod(np.cosh(a) - y, axis=1), 3, **options)
+        s = fit(lambda y: 1 / np.prod(np.cosh(a) - y, axis=1), 3, coefficients=kind, **options)
         misses.append(np.abs(s.decay.alpha / a - 1).max())
-    assert misses[1] < min(0.1, misses[0])
+    assert misses[1] < min(within, misses[0])
 
 
 def test_the_decay_fit_recovers_exact_rates_and_ignores_zeros_and_offsets():
@@ -59,9 +63,8 @@ def test_a_step_adds_a_level_set_of_the_fitted_decay(strategy):
     def model(y):
         return 1 / np.prod([1.5, 2, 4] - y, axis=1)
 
-    options = {"strategy": strategy, "rtol": 0, "initial": qg.TotalDegree(6, [1, 1.3, 2])}
-    before = fit(model, 3, budget=len(qg.Grid([(-1, 1)] * 3, options["initial"])), **options)
-    after = before.refine(model, budget=len(before.values) + 100, batch_size=100)
+    before = fit(model, 3, budget=200, strategy=strategy, rtol=0)
+    after = before.refine(model, budget=300, batch_size=100)
     nu = np.array(list(oracle.box([25] * 3)))
     weights = nu @ before.decay.alpha + np.log(nu + 1) @ before.decay.beta
     old, new = oracle.rows(before.degrees), oracle.rows(after.degrees)

@@ -115,6 +115,18 @@ impl OutputScales {
         })
     }
 
+    /// Lowers each spread to that of two more tables of outputs, if theirs is less.
+    pub(crate) fn narrow_to(&mut self, first: &[f64], second: &[f64]) -> Result<()> {
+        let outputs = self.spread.len();
+        let rows = first
+            .chunks_exact(outputs)
+            .chain(second.chunks_exact(outputs));
+        for (spread, range) in self.spread.iter_mut().zip(Range::of(outputs, rows)?) {
+            *spread = spread.min(range.high - range.low);
+        }
+        Ok(())
+    }
+
     /// The largest of a row's entries in units of its output.
     pub(crate) fn largest(&self, row: &[f64]) -> f64 {
         let varying = row.iter().zip(&self.unit).filter(|&(_, &unit)| unit > 0.0);

@@ -19,13 +19,20 @@ fn cube() -> impl Iterator<Item = Dense> {
 }
 
 fn sparse(index: Dense) -> Vec<Entry> {
-    let entries = index.into_iter().enumerate().filter(|&(_, degree)| degree > 0);
-    entries.map(|(input, degree)| Entry::new(input, degree)).collect()
+    let entries = index
+        .into_iter()
+        .enumerate()
+        .filter(|&(_, degree)| degree > 0);
+    entries
+        .map(|(input, degree)| Entry::new(input, degree))
+        .collect()
 }
 
 fn dense(index: &[Entry]) -> Dense {
     let mut degrees = [0; INPUTS];
-    index.iter().for_each(|entry| degrees[entry.input()] = entry.degree());
+    index
+        .iter()
+        .for_each(|entry| degrees[entry.input()] = entry.degree());
     degrees
 }
 
@@ -35,7 +42,9 @@ fn is_below(lower: Dense, upper: Dense) -> bool {
 
 fn closure(corners: &[Dense]) -> LowerSet {
     let mut set = LowerSet::new(INPUTS).unwrap();
-    corners.iter().for_each(|&corner| set.insert_closed(&sparse(corner)).unwrap());
+    corners
+        .iter()
+        .for_each(|&corner| set.insert_closed(&sparse(corner)).unwrap());
     set
 }
 
@@ -102,7 +111,12 @@ proptest! {
 fn a_refused_index_leaves_the_set_as_it_was() {
     let mut set = closure(&[[1, 0, 0, 0]]);
     let unsorted = vec![Entry::new(1, 1), Entry::new(0, 1)];
-    for index in [sparse([1, 0, 0, 0]), sparse([1, 1, 0, 0]), unsorted, vec![Entry::new(9, 1)]] {
+    for index in [
+        sparse([1, 0, 0, 0]),
+        sparse([1, 1, 0, 0]),
+        unsorted,
+        vec![Entry::new(9, 1)],
+    ] {
         assert!(set.insert(&index).is_err());
     }
     assert_eq!(set.insert(&sparse([2, 0, 0, 0])), Ok(2));

@@ -84,6 +84,15 @@ impl Assessment {
         let rows = values.chunks_exact(outputs).zip(&measured);
         let rows = rows.filter_map(|(row, &measured)| measured.then_some(row));
         let mut scales = OutputScales::of(&interpolant, rows, checks.values)?;
+        // Without checks the estimate is crude anyway, and not worth as many probes.
+        let probes = probes(&interpolant, if count > 0 { 1024 } else { 128 })?;
+        let whole = (count > 0)
+            .then(|| Sampler::new(&interpolant))
+            .transpose()?;
+        if let Some(whole) = &whole {
+            // The error is judged on the probes, so a spike in a far corner must not excuse it.
+            scales.narrow_to(&whole.at(&probes)?, checks.values)?;
+        }
         let allowed = allowed_errors(&mut scales, tolerance);
 
         let mut term_sizes = scales.sizes(set, interpolant.surpluses())?;
@@ -93,14 +102,12 @@ impl Assessment {
             .zip(norms)
             .for_each(|(size, norm)| *size *= norm);
 
-        // Without checks the estimate is crude anyway, and not worth as many probes.
-        let probes = probes(&interpolant, if count > 0 { 1024 } else { 128 })?;
         let peaks = |part: &Sampler| Ok(columns(&part.at(&probes)?, outputs, f64::max));
         let shell = part(&interpolant, is_outer(set, &measured)?)?;
         let mut error = peaks(&shell)?;
         let mut check_error = None;
-        if count > 0 {
-            let mut residuals = Sampler::new(&interpolant)?.at(checks.points)?;
+        if let Some(whole) = &whole {
+            let mut residuals = whole.at(checks.points)?;
             add_scaled(&mut residuals, -1.0, checks.values);
             calibrate(&mut error, &residuals, &shell.at(checks.points)?);
             let sizes = residuals

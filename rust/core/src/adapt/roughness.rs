@@ -3,7 +3,7 @@
 use crate::{Interpolant, OutputScales, Result};
 
 /// The degree from which an input's rate of decay says something about smoothness.
-const MIN_DEGREE: usize = 8;
+pub(super) const MIN_DEGREE: usize = 8;
 /// When the degree doubles, a kink's coefficients fall by about 4 and a jump's by about 2. Those
 /// of an analytic model fall by ever more.
 const ROUGH_FALL: f64 = 16.0;

@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use super::Assessment;
-use super::roughness::rough_inputs;
+use super::roughness::{MIN_DEGREE, rough_inputs};
 use crate::Result;
 use crate::index::{Levels, LowerSet};
 
@@ -84,6 +84,9 @@ fn noise(assessment: &Assessment) -> Option<f64> {
     };
     let level = newer(0.75);
     let is_floor = level < MAX_NOISE
+ && check_error < 10.0 * MAX_NOISE
+ // With many inputs, the terms of a smooth model can stay level over the first few degrees.
+ && set.max_degrees().iter().any(|&top| top >= MIN_DEGREE)
         && check_error < (nodes as f64).sqrt() * 4.0 * level
         // The terms have not fallen while the grid doubled, ...
         && level > 0.6 * older(0.75)
