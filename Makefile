@@ -28,8 +28,9 @@ $(VENV)/%-ready: $(VENV)/ready
 	$(BIN)/python -m pip install --quiet --group $*
 	touch $@
 
+# Without --group, maturin would install all the development tools too.
 build: $(VENV)/ready
-	$(BIN)/maturin develop --release --locked
+	$(BIN)/maturin develop --release --locked --group build
 
 demo: build
 	$(BIN)/python examples/demo.py
