@@ -23,7 +23,7 @@ def smooth(y):
 def test_alpha_approaches_the_rate_that_the_poles_dictate(rule, kind, within):
     a = np.array([0.7, 1.1, 1.9])
     misses = []
-    for budget in (200, 8000):
+    for budget in (60, 8000):
         options = {"rule": rule, "budget": budget, "rtol": 0, "strategy": "curved"}
         s = fit(lambda y: 1 / np.prod(np.cosh(a) - y, axis=1), 3, coefficients=kind, **options)
         misses.append(np.abs(s.decay.alpha / a - 1).max())
@@ -68,8 +68,13 @@ def test_a_step_adds_a_level_set_of_the_fitted_decay(strategy):
     nu = np.array(list(oracle.box([25] * 3)))
     weights = nu @ before.decay.alpha + np.log(nu + 1) @ before.decay.beta
     old, new = oracle.rows(before.degrees), oracle.rows(after.degrees)
-    best = [index for index in map(tuple, nu[np.argsort(weights)].tolist()) if index not in old]
-    assert new - old == set(best[:100])
+    for k in range(3):  # The lower closure: an index weighs the least of those above it.
+        weights = np.flip(np.minimum.accumulate(np.flip(weights.reshape([26] * 3), k), k), k)
+    ranked = map(tuple, nu[np.argsort(weights.ravel())].tolist())
+    best = [index for index in ranked if index not in old]
+    weight_of = dict(zip(map(tuple, nu.tolist()), weights.ravel(), strict=True))
+    added = sorted(weight_of[index] for index in new - old)
+    np.testing.assert_allclose(added, [weight_of[index] for index in best[:100]])
 
 
 def test_curved_does_not_starve_an_input():

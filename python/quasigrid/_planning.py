@@ -52,12 +52,23 @@ def next_grid(runs: Runs, snapshot: Snapshot | None, options: Options, workers: 
     return _core.grow(runs.grid, assessment, strategy, min(wanted, room), room, options.max_degree)
 
 
-def next_checks(runs: Runs, grid: _core.Grid, options: Options, total: int) -> Floats:
-    """Check points that bring the usable ones to `total`, as far as `grid` leaves room."""
+def next_checks(
+    runs: Runs, grid: _core.Grid, options: Options, to_confirm: Snapshot | None
+) -> Floats:
+    """The check points that go with `grid`, or that confirm a snapshot, as far as there is room."""
     planned = len(runs.check_points)
     usable = planned - int(np.count_nonzero(runs.state[runs.is_check] == FAILED))
+    if to_confirm is None:
+        total = _stopping.checks_to_steer(len(grid), options)
+    else:
+        total = _stopping.checks_to_confirm(len(to_confirm.values))
     count = max(0, min(total - usable, options.budget - len(grid) - planned))
-    return _core.check_points(grid, options.seed, planned, planned + count)
+    points = _core.check_points(grid, options.seed, planned, planned + count)
+    if to_confirm is not None and to_confirm.n_checks:
+        suspects = to_confirm.assessment.suspects
+        fresh = suspects[[not (runs.check_points == x).all(axis=1).any() for x in suspects]][:count]
+        points[count - len(fresh) :] = fresh
+    return points
 
 
 def _batch_size(runs: Runs, options: Options, workers: int) -> int:

@@ -413,7 +413,7 @@ class Study:
                 return False
             snapshot = self._snapshot()
             if snapshot and _stopping.meets_tolerance(snapshot, options):
-                grew = self._queue(runs.grid, _stopping.checks_to_confirm(len(snapshot.values)))
+                grew = self._queue(runs.grid, to_confirm=snapshot)
             else:
                 with runs.inputs.naming_errors():
                     grew = self._queue(_planning.next_grid(runs, snapshot, options, self._workers))
@@ -426,9 +426,7 @@ class Study:
             return None
         return _stopping.judge(self._runs, snapshot, self._options, can_go_on=can_go_on)
 
-    def _queue(self, grid: _core.Grid, checks: int | None = None) -> bool:
-        if checks is None:
-            checks = _stopping.checks_to_steer(len(grid), self._options)
+    def _queue(self, grid: _core.Grid, to_confirm: Snapshot | None = None) -> bool:
         before = len(self._runs)
-        self._runs.plan(grid, _planning.next_checks(self._runs, grid, self._options, checks))
+        self._runs.plan(grid, _planning.next_checks(self._runs, grid, self._options, to_confirm))
         return len(self._runs) > before

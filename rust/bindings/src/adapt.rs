@@ -73,6 +73,15 @@ impl Assessment {
         PyArray1::from_slice(py, &self.0.scales().spread)
     }
 
+    #[getter]
+    fn suspects<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyArray2<f64>>> {
+        table(
+            py,
+            self.0.suspects.clone(),
+            self.0.interpolant().grid().set().inputs(),
+        )
+    }
+
     /// The noise floor relative to the spread, if one is seen, the inputs that look rough, and
     /// those held back by their limit on the degree.
     fn symptoms(

@@ -3,7 +3,7 @@
 use crate::error::require;
 use crate::index::LowerSet;
 use crate::interrupt::Pacer;
-use crate::sample::{Sampler, probes};
+use crate::sample::{PROBES, Sampler, probes};
 use crate::{Interpolant, Result, memory};
 
 /// Values that differ by less than this share of their size differ by rounding alone.
@@ -90,7 +90,7 @@ impl OutputScales {
             .iter()
             .all(|axis| axis.input().is_uniform())
         {
-            let at_probes = Sampler::new(interpolant)?.at(&probes(interpolant, 1024)?)?;
+            let at_probes = Sampler::new(interpolant)?.at(&probes(interpolant, PROBES)?)?;
             let rows = at_probes
                 .chunks_exact(outputs)
                 .chain(elsewhere.chunks_exact(outputs));

@@ -8,6 +8,8 @@ use crate::interrupt::Pacer;
 use crate::statistics::Sequence;
 use crate::{Axis, Interpolant, Result, memory};
 
+/// Enough points to find the peaks of a polynomial.
+pub(crate) const PROBES: usize = 1024;
 /// Fewer probes are used if their coordinates or values would pass this count.
 const PROBE_NUMBERS: usize = 1 << 17;
 /// Keeps the check points apart from the samples that a user draws with the same seed.

@@ -8,9 +8,10 @@ use std::sync::Arc;
 
 use super::growth::total_degree;
 use super::roughness::{Rough, rough_inputs};
+use super::suspects::suspects;
 use crate::error::require;
 use crate::index::{Entry, LowerSet};
-use crate::sample::{Sampler, probes};
+use crate::sample::{PROBES, Sampler, probes};
 use crate::transform::{add_scaled, basis_norms};
 use crate::{Interpolant, OutputScales, Result, memory};
 
@@ -35,6 +36,12 @@ pub struct Tolerance {
     pub absolute: f64,
 }
 
+impl Tolerance {
+    fn goal(self, spread: f64) -> f64 {
+        self.absolute + self.relative * spread
+    }
+}
+
 /// Model runs off the grid.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Checks<'a> {
@@ -56,6 +63,8 @@ pub struct Assessment {
     pub error: Vec<f64>,
     /// The error that each output is allowed.
     pub allowed: Vec<f64>,
+    /// The points, row by row, where the error is likeliest to peak: good places for more checks.
+    pub suspects: Vec<f64>,
     /// The root mean square over the checks of the largest error in [`OutputScales::unit`]s.
     pub(super) check_error: Option<f64>,
 }
@@ -84,17 +93,7 @@ impl Assessment {
         let rows = values.chunks_exact(outputs).zip(&measured);
         let rows = rows.filter_map(|(row, &measured)| measured.then_some(row));
         let mut scales = OutputScales::of(&interpolant, rows, checks.values)?;
-        // Without checks the estimate is crude anyway, and not worth as many probes.
-        let probes = probes(&interpolant, if count > 0 { 1024 } else { 128 })?;
-        let whole = (count > 0)
-            .then(|| Sampler::new(&interpolant))
-            .transpose()?;
-        if let Some(whole) = &whole {
-            // The error is judged on the probes, so a spike in a far corner must not excuse it.
-            scales.narrow_to(&whole.at(&probes)?, checks.values)?;
-        }
-        let allowed = allowed_errors(&mut scales, tolerance);
-
+        weigh_outputs(&mut scales, tolerance);
         let mut term_sizes = scales.sizes(set, interpolant.surpluses())?;
         let norms = basis_norms(grid.axes(), set)?;
         term_sizes
@@ -102,45 +101,66 @@ impl Assessment {
             .zip(norms)
             .for_each(|(size, norm)| *size *= norm);
 
-        let peaks = |part: &Sampler| Ok(columns(&part.at(&probes)?, outputs, f64::max));
         let shell = part(&interpolant, is_outer(set, &measured)?)?;
-        let mut error = peaks(&shell)?;
-        let mut check_error = None;
-        if let Some(whole) = &whole {
-            let mut residuals = whole.at(checks.points)?;
-            add_scaled(&mut residuals, -1.0, checks.values);
-            calibrate(&mut error, &residuals, &shell.at(checks.points)?);
-            let sizes = residuals
-                .chunks_exact(outputs)
-                .map(|row| scales.largest(row));
-            check_error = Some(sizes.fold(0.0, f64::hypot) / (count as f64).sqrt());
-        } else if set.max_degrees().contains(&0) {
-            // Nothing is known of an input that was never varied.
-            error.fill(f64::INFINITY);
-        }
-        let is_inexact = check_error.is_some_and(|error| error > EXACT);
-        let rough = if is_inexact {
-            rough_inputs(&interpolant, &scales)?
-        } else {
-            Vec::new()
-        };
-        if !rough.is_empty() {
-            for (error, change) in error
-                .iter_mut()
-                .zip(peaks(&last_doubling(&interpolant, &rough)?)?)
-            {
-                *error = error.max(ROUGH_SAFETY * change);
-            }
-        }
-        Ok(Self {
+        let mut assessment = Self {
             interpolant,
             scales,
             measured,
             term_sizes,
-            error,
-            allowed,
-            check_error,
-        })
+            error: Vec::new(),
+            allowed: Vec::new(),
+            suspects: Vec::new(),
+            check_error: None,
+        };
+        match count {
+            0 => assessment.guess_error(&shell)?,
+            _ => assessment.measure_error(&shell, checks)?,
+        }
+        assessment.allowed = allowed_errors(&assessment.scales, tolerance);
+        Ok(assessment)
+    }
+
+    /// Without checks there is only the shell to go by.
+    fn guess_error(&mut self, shell: &Sampler) -> Result<()> {
+        let at_probes = shell.at(&probes(&self.interpolant, PROBES / 8)?)?;
+        self.error = columns(&at_probes, self.interpolant.outputs(), f64::max);
+        // Nothing is known of an input that was never varied.
+        if self.interpolant.grid().set().max_degrees().contains(&0) {
+            self.error.fill(f64::INFINITY);
+        }
+        Ok(())
+    }
+
+    fn measure_error(&mut self, shell: &Sampler, checks: Checks) -> Result<()> {
+        let (outputs, whole) = (self.interpolant.outputs(), Sampler::new(&self.interpolant)?);
+        let probes = probes(&self.interpolant, PROBES)?;
+        let (whole_at_probes, shell_at_probes) = (whole.at(&probes)?, shell.at(&probes)?);
+        // The error is judged on the probes, so a spike in a far corner must not excuse it.
+        self.scales.narrow_to(&whole_at_probes, checks.values)?;
+        self.suspects = suspects(&probes, &whole_at_probes, &shell_at_probes, &self.scales);
+
+        let mut residuals = whole.at(checks.points)?;
+        add_scaled(&mut residuals, -1.0, checks.values);
+        self.error = columns(&shell_at_probes, outputs, f64::max);
+        calibrate(&mut self.error, &residuals, &shell.at(checks.points)?);
+        let sizes = residuals
+            .chunks_exact(outputs)
+            .map(|row| self.scales.largest(row));
+        let check_error = (sizes.len() as f64).sqrt().recip() * sizes.fold(0.0, f64::hypot);
+        self.check_error = Some(check_error);
+
+        let rough = rough_inputs(&self.interpolant, &self.scales)?;
+        if !rough.is_empty() && check_error > EXACT {
+            let change = last_doubling(&self.interpolant, &rough)?.at(&probes)?;
+            for (error, change) in self
+                .error
+                .iter_mut()
+                .zip(columns(&change, outputs, f64::max))
+            {
+                *error = error.max(ROUGH_SAFETY * change);
+            }
+        }
+        Ok(())
     }
 
     /// The interpolant that was assessed.
@@ -163,23 +183,27 @@ impl Assessment {
     }
 }
 
-/// Also sets the units in proportion, so that growth goes to the output furthest from its goal.
-fn allowed_errors(scales: &mut OutputScales, tolerance: Tolerance) -> Vec<f64> {
-    let goal = |spread: f64| tolerance.absolute + tolerance.relative * spread;
+/// Sets the units in proportion to the outputs' goals, so that growth serves the furthest behind.
+fn weigh_outputs(scales: &mut OutputScales, tolerance: Tolerance) {
     let widest = scales.unit.iter().copied().fold(0.0, f64::max);
-    let outputs = scales
+    for unit in scales
         .unit
         .iter_mut()
-        .zip(&scales.spread)
-        .zip(&scales.rounding);
-    let allowed = outputs.map(|((unit, &spread), rounding)| {
-        if *unit == 0.0 {
-            return goal(spread).max(CONSTANT_ERROR * rounding.max(spread));
-        }
-        if tolerance.absolute > 0.0 {
-            *unit = widest * (goal(spread) / goal(widest));
-        }
-        goal(spread)
+        .filter(|unit| **unit > 0.0 && tolerance.absolute > 0.0)
+    {
+        *unit = widest * (tolerance.goal(*unit) / tolerance.goal(widest));
+    }
+}
+
+fn allowed_errors(scales: &OutputScales, tolerance: Tolerance) -> Vec<f64> {
+    let outputs = scales.unit.iter().zip(&scales.spread).zip(&scales.rounding);
+    let allowed = outputs.map(|((&unit, &spread), rounding)| {
+        let floor = if unit == 0.0 {
+            CONSTANT_ERROR * rounding.max(spread)
+        } else {
+            0.0
+        };
+        tolerance.goal(spread).max(floor)
     });
     allowed.collect()
 }

@@ -8,6 +8,7 @@ mod growth;
 mod paper;
 mod predictor;
 mod roughness;
+mod suspects;
 mod symptoms;
 mod uplinks;
 
