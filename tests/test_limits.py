@@ -28,6 +28,20 @@ def leave(megabytes):
     used = int(open("/proc/self/statm").read().split()[0]) * resource.getpagesize()
     resource.setrlimit(resource.RLIMIT_AS, (used + int(megabytes * 2**20), 2 * 2**30))
 
+def squeeze(call):
+    "Leaves the call more and more memory, until it succeeds."
+    for megabytes in np.geomspace(1, 1000, 25):
+        if os.fork() == 0:
+            leave(megabytes)
+            try:
+                call()
+                os._exit(0)
+            except BaseException as error:
+                os._exit(1 if isinstance(error, MemoryError) else 2)
+        if (code := os.waitstatus_to_exitcode(os.wait()[1])) != 1:
+            break
+    assert code == 0, f"exit code {code} with {megabytes:.1f} MB left"
+
 for line in sys.stdin:
     if os.fork() == 0:
         signal.setitimer(signal.ITIMER_PROF, 20)
@@ -119,6 +133,29 @@ def test_a_request_too_large_for_memory_raises(run, code):
 
 
 STRATEGIES = ["auto", "curved"]
+SHAPES = {"nodes": "8, 9", "inputs": "200, 2", "outputs": "2, 2, 200_000"}
+CALLS = [
+    "qg.Grid(s.bounds, qg.TotalDegree(int(s.degrees.max()))).weights",
+    "s.gradient(zeros(20, d)), s(zeros(20, d))",
+    "s.sobol().second, s.decay, s.report",
+    "pickle.loads(pickle.dumps(s))",
+]
+
+
+@pytest.mark.parametrize("shape", SHAPES)
+def test_running_out_of_memory_midway_raises(run, shape):
+    calls = [f"lambda: ({call})" for call in CALLS]
+    options = "budget=len(s.values) + 5, rtol=0, strategy="
+    calls += [f"lambda: s.refine(lambda x: s.values[0], {options}{how!r})" for how in STRATEGIES]
+    setup = f"import pickle; s = surrogate({SHAPES[shape]}); d = len(s.names)"
+    assert run(f"{setup}; [squeeze(call) for call in ({', '.join(calls)})]").startswith("done")
+
+
+def test_scratch_space_for_the_most_inputs_is_checked_too(run):
+    calls = "lambda: s.decay, lambda: s.sample(1), lambda: s(zeros(2, 50_000)), s.sobol"
+    assert run(f"s = surrogate(50_000, 1); [squeeze(call) for call in ({calls})]").startswith(
+        "done"
+    )
 
 
 @pytest.mark.parametrize("strategy", STRATEGIES)

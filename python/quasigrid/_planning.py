@@ -33,9 +33,11 @@ def first_grid(runs: Runs, options: Options, initial: Any, workers: int) -> _cor
     if initial is None:
         checks = _stopping.checks_to_steer(len(runs.inputs) + 1, options)
         room = _room(runs, options) - 1 - checks
-        wanted = _batch_size(runs, options, workers) - 1 - checks if options.batch_size is None else 0
+        wanted = (
+            _batch_size(runs, options, workers) - 1 - checks if options.batch_size is None else 0
+        )
         strategy = _strategy(runs, options)
-        return _core.start(runs.grid, strategy, max(0, wanted), room, options.max_degree)
+        return _core.start(runs.grid, strategy, max(0, min(wanted, room)), room, options.max_degree)
     grid = cover(runs.grid, initial, options.max_degree)
     if len(grid) > options.budget:
         raise ValueError(

@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use numpy::{PyArray1, PyArray2, PyReadonlyArray2};
+use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 use quasigrid::adapt::{self, Checks, Step, Strategy, Symptoms, Tolerance};
 use quasigrid::decay::{Basis, DecayModel};
@@ -115,6 +116,11 @@ fn fit_decay(
         )?;
         decay_model(model).fit(&interpolant.0, &scales)
     })?;
+    if decay.constant.is_nan() {
+        return Err(PyValueError::new_err(
+            "the values are not those of the interpolant",
+        ));
+    }
     Ok((decay.constant, decay.alpha, decay.beta))
 }
 

@@ -28,11 +28,12 @@ pub fn signal_raised() -> bool {
     stop
 }
 
-/// Runs `work` with the GIL released.
+/// Runs `work` with the GIL released, if there is memory for its scratch space.
 pub fn detached<T: Send>(
     py: Python<'_>,
     work: impl FnOnce() -> quasigrid::Result<T> + Send,
 ) -> PyResult<T> {
+    quasigrid::memory::check_headroom(0).map_err(to_python)?;
     py.detach(work).map_err(to_python)
 }
 

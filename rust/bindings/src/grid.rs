@@ -12,7 +12,7 @@ use quasigrid::limits::{MAX_DEGREE, MAX_INPUTS};
 use quasigrid::{Axis, memory};
 
 use crate::arrays::{rows, table};
-use crate::call::{detached, to_python};
+use crate::call::detached;
 use crate::input::Input;
 use crate::rule::Rule;
 
@@ -141,13 +141,19 @@ impl Grid {
     fn entries<'py>(&self, py: Python<'py>, start: usize) -> PyResult<Bound<'py, PyArray2<u32>>> {
         let set = self.0.set();
         let ids = start.min(set.len())..set.len();
-        let count: usize = ids.clone().map(|id| set.index(id).len()).sum();
-        let mut entries = memory::with_capacity(3 * count).map_err(to_python)?;
-        for id in ids {
-            let row =
-                |entry: &Entry| [id, entry.input(), entry.degree()].map(|number| number as u32);
-            entries.extend(set.index(id).iter().flat_map(row));
-        }
+        let entries = detached(py, || {
+            let count: usize = ids.clone().map(|id| set.index(id).len()).sum();
+            let mut entries = memory::with_capacity(3 * count)?;
+            for id in ids {
+                let row =
+                    |entry: &Entry| [id, entry.input(), entry.degree()].map(|number| number as u32);
+                entries.extend(set.index(id).iter().flat_map(row));
+                if id.is_multiple_of(4096) {
+                    quasigrid::interrupt::poll()?;
+                }
+            }
+            Ok(entries)
+        })?;
         table(py, entries, 3)
     }
 

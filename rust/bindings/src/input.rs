@@ -1,5 +1,6 @@
 //! Ranges and distributions.
 
+use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 use quasigrid::input::Side;
 
@@ -34,15 +35,14 @@ impl Input {
     }
 
     /// In the user's units.
-    fn quantiles(&self, probabilities: Vec<f64>) -> Vec<f64> {
-        let quantile = |&p: &f64| self.0.to_user(self.0.quantile(p.clamp(0.0, 1.0)));
+    fn quantiles(&self, probabilities: Vec<f64>) -> PyResult<Vec<f64>> {
+        let quantile = |&p: &f64| Ok(self.0.to_user(self.0.quantile(clamped(p)?)));
         probabilities.iter().map(quantile).collect()
     }
 
     /// In the user's units.
-    fn bulk_quantile(&self, probability: f64) -> f64 {
-        self.0
-            .to_user(self.0.bulk_quantile(probability.clamp(0.0, 1.0)))
+    fn bulk_quantile(&self, probability: f64) -> PyResult<f64> {
+        Ok(self.0.to_user(self.0.bulk_quantile(clamped(probability)?)))
     }
 
     fn matches(&self, other: &Self) -> bool {
@@ -78,6 +78,13 @@ impl Input {
         let map = self.0.map();
         map.logarithmic && map.origin == 0.0
     }
+}
+
+fn clamped(probability: f64) -> PyResult<f64> {
+    if probability.is_nan() {
+        return Err(PyValueError::new_err("a probability is NaN"));
+    }
+    Ok(probability.clamp(0.0, 1.0))
 }
 
 pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {

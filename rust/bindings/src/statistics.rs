@@ -49,14 +49,12 @@ struct Sampler(statistics::Sampler);
 #[pymethods]
 impl Sampler {
     #[new]
-    fn new(
-        py: Python<'_>,
-        inputs: Vec<PyRef<'_, Input>>,
-        seed: u64,
-        bulk_only: bool,
-    ) -> PyResult<Self> {
-        let inputs = inputs.iter().map(|input| input.0.clone()).collect();
-        detached(py, || statistics::Sampler::new(inputs, seed, bulk_only)).map(Self)
+    fn new(py: Python<'_>, inputs: Vec<Py<Input>>, seed: u64, bulk_only: bool) -> PyResult<Self> {
+        detached(py, || {
+            let inputs = inputs.iter().map(|input| input.get().0.clone()).collect();
+            statistics::Sampler::new(inputs, seed, bulk_only)
+        })
+        .map(Self)
     }
 
     fn points<'py>(&self, py: Python<'py>, start: u64, count: usize) -> PyResult<Flat<'py>> {

@@ -5,9 +5,9 @@
 
 use hashbrown::HashMap;
 
-use crate::Result;
 use crate::index::{Entry, LowerSet};
 use crate::interrupt::Pacer;
+use crate::{Error, Result, memory};
 
 /// The weight of the guess that the constant term has the size of the spread. It only matters
 /// where the data leave `C` open.
@@ -46,6 +46,8 @@ impl NormalEquations {
         diagonal[inputs][0][0] = GUESS_WEIGHT;
         for (index, target) in rows {
             pacer.advance(index.len() * index.len())?;
+            (between.try_reserve(index.len() * index.len()))
+                .map_err(|_| Error::Memory(2 * between.len() * size_of::<Block>()))?;
             diagonal[inputs][0][0] += 1.0;
             right[inputs][0] += target;
             for (position, entry) in index.iter().enumerate() {
@@ -70,7 +72,8 @@ impl NormalEquations {
             .into_iter()
             .enumerate()
             .map(|(input, block)| (input, inputs, block));
-        let mut off_diagonal: Vec<_> = between.chain(with_constant).collect();
+        let mut off_diagonal = memory::with_capacity(between.len() + inputs)?;
+        off_diagonal.extend(between.chain(with_constant));
         // The map's order is random, and rounding must not be.
         off_diagonal.sort_unstable_by_key(|&(row, column, _)| (row, column));
         Ok(Self {
