@@ -181,6 +181,14 @@ def test_mutants_are_refused_or_usable(tmp_path, target, count):
     assert min(outcomes["refused"], outcomes["accepted"]) > count / 50
 
 
+def test_a_row_that_declares_an_enormous_size_is_refused(tmp_path):
+    data = bytearray((FORMATS / "checkpoint-1.sqlite").read_bytes())
+    data[19843:19883] = b"\xff" * 40
+    (tmp_path / "runs").write_bytes(data)
+    with pytest.raises(qg.FormatError):
+        qg.Study({"a": (0, 1), "b": (-2, 1)}, checkpoint=tmp_path / "runs", model_id="example")
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seconds", type=float, default=600)

@@ -95,6 +95,8 @@ class Transaction:
         check_version(run("PRAGMA user_version").fetchone()[0], _VERSION)
         found = {row[0] for row in run("SELECT sql FROM sqlite_master")}
         require(found.issuperset(_SCHEMA), "its tables are damaged")
+        # Otherwise SQLite would try to allocate whatever size a damaged row declares.
+        require(run("PRAGMA quick_check(1)").fetchall() == [("ok",)], "its pages are damaged")
 
 
 def is_damage(error: sqlite3.Error) -> bool:

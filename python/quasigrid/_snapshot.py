@@ -41,11 +41,12 @@ class Snapshot:
 
         if fills is not None and fills.shape != (len(self.filled), values.shape[1]):
             raise ValueError("the filled values do not match the failed nodes")
+        self._unreliable: list[int] = self.filled.tolist()
         if len(self.filled):
+            if fills is None:
+                fills, self._unreliable = _core.fill(grid, values, self._unreliable)
             values = values.copy()
-            values[self.filled] = (
-                _core.fill(grid, values, self.filled.tolist()) if fills is None else fills
-            )
+            values[self.filled] = fills
         #: One row per node of the interpolant.
         self.values = read_only(values.view())
         self.interpolant = grid.interpolate(self.values)
@@ -61,7 +62,7 @@ class Snapshot:
         """Made on demand, since a fixed grid may never need it."""
         if self._assessment is None:
             self._assessment = _core.Assessment(
-                self.interpolant, self.values, self.filled.tolist(), *self._checks, self._tolerance
+                self.interpolant, self.values, self._unreliable, *self._checks, self._tolerance
             )
         return self._assessment
 

@@ -8,20 +8,21 @@ use crate::arrays::{rows, table};
 use crate::call::detached;
 use crate::grid::Grid;
 
-/// The rows of `values` for the nodes `failed`, inferred from the other rows.
+/// The rows of `values` for the nodes `failed`, inferred from the other rows, and the nodes whose
+/// surpluses then say nothing about the model.
 #[pyfunction]
 fn fill<'py>(
     py: Python<'py>,
     grid: &Grid,
     values: PyReadonlyArray2<f64>,
     failed: Vec<usize>,
-) -> PyResult<Bound<'py, PyArray2<f64>>> {
+) -> PyResult<(Bound<'py, PyArray2<f64>>, Vec<usize>)> {
     if values.shape()[0] != grid.0.set().len() {
         return Err(PyValueError::new_err("values needs one row per node"));
     }
     let (outputs, values) = (values.shape()[1], rows(&values)?);
     let filled = detached(py, || quasigrid::fill::fill(&grid.0, values, &failed))?;
-    table(py, filled, outputs)
+    Ok((table(py, filled.values, outputs)?, filled.unreliable))
 }
 
 pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {

@@ -8,6 +8,8 @@
 //! Surpluses serve better than orthonormal coefficients here: a node reaches only those above it,
 //! and its own with factor 1, so the problem is sparse and always has full rank.
 
+mod least_squares;
+
 use std::collections::HashMap;
 use std::sync::Arc;
 
@@ -17,6 +19,7 @@ use crate::index::{Entry, LowerSet};
 use crate::interrupt::Pacer;
 use crate::transform::{add_scaled, basis_norms};
 use crate::{Axis, Grid, Interpolant, OutputScales, Result, limits, memory};
+use least_squares::LeastSquares;
 
 /// Failed nodes of one grid. The time can grow with the cube of their number.
 pub const MAX_FILLED: usize = 5000;
@@ -33,9 +36,22 @@ const TRUST_IN_DECAY: f64 = 0.4;
 /// Keeps the squares of the weights finite.
 const SMALLEST_SIZE: f64 = 1e-30;
 
-/// The rows of `values` for the nodes `failed`, whose ids ascend. What `values` holds in those
+/// If the fill can absorb this share of a surplus, it may have hidden a large one. Empirical.
+const MAX_LEVERAGE: f64 = 0.3;
+
+/// What [`fill`] finds.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Fill {
+    /// One row of outputs per failed node.
+    pub values: Vec<f64>,
+    /// The nodes whose surpluses are no evidence about the model: the failed ones, and those that
+    /// are small because the fill has made them so.
+    pub unreliable: Vec<usize>,
+}
+
+/// Finds values for the nodes `failed`, whose ids ascend. What `values` holds in their
 /// rows is ignored. At least one node must have a value.
-pub fn fill(grid: &Arc<Grid>, values: &[f64], failed: &[usize]) -> Result<Vec<f64>> {
+pub fn fill(grid: &Arc<Grid>, values: &[f64], failed: &[usize]) -> Result<Fill> {
     let set = grid.set();
     require!(
         !values.is_empty()
@@ -59,7 +75,7 @@ pub fn fill(grid: &Arc<Grid>, values: &[f64], failed: &[usize]) -> Result<Vec<f6
         set.iter()
             .map(|index| clamped((-total_degree(index)).exp())),
     );
-    let mut work = 0;
+    let (mut work, mut problem) = (0, LeastSquares::new(failed.len(), outputs)?);
     for round in 0..MAX_ROUNDS {
         let interpolant = Interpolant::new(Arc::clone(grid), &table)?;
         if round > 0 {
@@ -70,7 +86,7 @@ pub fn fill(grid: &Arc<Grid>, values: &[f64], failed: &[usize]) -> Result<Vec<f6
             }
             expected = next;
         }
-        let mut problem = LeastSquares::new(failed.len(), outputs)?;
+        problem.clear();
         // The constant term is free: only the output's offset decides it.
         for (id, row) in interpolant.surpluses().chunks(outputs).enumerate().skip(1) {
             problem.add_row(norms[id] / expected[id], influence.row(id), row)?;
@@ -85,7 +101,17 @@ pub fn fill(grid: &Arc<Grid>, values: &[f64], failed: &[usize]) -> Result<Vec<f6
         let row = table[id * outputs..].iter().zip(&magnitudes);
         filled.extend(row.map(|(value, magnitude)| value * magnitude));
     }
-    Ok(filled)
+    let mut unreliable = memory::with_capacity(set.len())?;
+    for id in 0..set.len() {
+        let weight = norms[id] / expected[id];
+        if !measured[id] || problem.leverage(weight, influence.row(id))? > MAX_LEVERAGE {
+            unreliable.push(id);
+        }
+    }
+    Ok(Fill {
+        values: filled,
+        unreliable,
+    })
 }
 
 /// `values` divided by a power of two per output, so that weighting cannot overflow, and those
@@ -210,83 +236,4 @@ fn spike(axis: &Axis, degree: usize) -> Vec<f64> {
         Some(*surplus)
     });
     std::iter::once(1.0).chain(higher).collect()
-}
-
-/// A triangular factor that takes rows one by one. Givens rotations stay accurate when weights
-/// span many orders of magnitude, as normal equations do not, and they skip a row's zeros. The last
-/// unknown goes first: high nodes reach few surpluses, so this fills in least.
-struct LeastSquares {
-    /// Row `j` has columns `0..=j`, and starts at `j (j + 1) / 2`.
-    triangle: Vec<f64>,
-    targets: Vec<f64>,
-    row: Vec<f64>,
-    target: Vec<f64>,
-    work: usize,
-    pacer: Pacer,
-}
-
-impl LeastSquares {
-    fn new(unknowns: usize, outputs: usize) -> Result<Self> {
-        Ok(Self {
-            triangle: memory::filled(0.0, unknowns * (unknowns + 1) / 2)?,
-            targets: memory::filled(0.0, unknowns * outputs)?,
-            row: memory::filled(0.0, unknowns)?,
-            target: memory::filled(0.0, outputs)?,
-            work: 0,
-            pacer: Pacer::default(),
-        })
-    }
-
-    fn add_row(&mut self, weight: f64, items: &[(usize, f64)], target: &[f64]) -> Result<()> {
-        let Some(&(last, _)) = items.last() else {
-            return Ok(());
-        };
-        let outputs = target.len();
-        for &(column, factor) in items {
-            self.row[column] = weight * factor;
-        }
-        self.target.fill(0.0);
-        add_scaled(&mut self.target, weight, target);
-        for j in (0..=last).rev() {
-            let entry = std::mem::take(&mut self.row[j]);
-            if entry == 0.0 {
-                continue;
-            }
-            let kept = &mut self.triangle[j * (j + 1) / 2..][..=j];
-            let length = kept[j].hypot(entry);
-            let turn = (kept[j] / length, entry / length);
-            kept[j] = length;
-            rotate(&mut kept[..j], &mut self.row, turn);
-            rotate(&mut self.targets[j * outputs..], &mut self.target, turn);
-            self.work += j + outputs;
-            self.pacer.advance(j + outputs + 16)?;
-        }
-        Ok(())
-    }
-
-    /// One row of outputs per unknown. One whose weights all underflowed stays 0.
-    fn solve(mut self) -> Result<Vec<f64>> {
-        let outputs = self.target.len();
-        for j in 0..self.row.len() {
-            self.pacer.advance(j * outputs)?;
-            let factors = &self.triangle[j * (j + 1) / 2..][..=j];
-            let (solved, rest) = self.targets.split_at_mut(j * outputs);
-            let unknown = &mut rest[..outputs];
-            for (earlier, &factor) in solved.chunks_exact(outputs).zip(factors) {
-                if factor != 0.0 {
-                    add_scaled(unknown, -factor, earlier);
-                }
-            }
-            if factors[j] > 0.0 {
-                unknown.iter_mut().for_each(|value| *value /= factors[j]);
-            }
-        }
-        Ok(self.targets)
-    }
-}
-
-fn rotate(kept: &mut [f64], new: &mut [f64], (cos, sin): (f64, f64)) {
-    for (kept, new) in kept.iter_mut().zip(new) {
-        (*kept, *new) = (cos * *kept + sin * *new, cos * *new - sin * *kept);
-    }
 }
