@@ -12,6 +12,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from scipy import stats
 
 import quasigrid as qg
 
@@ -216,6 +217,10 @@ def edit(path, *statements):
             database.execute(statement)
 
 
+def garble(path, text):
+    path.write_bytes(path.read_bytes().replace(text, b"\xff" * len(text)))
+
+
 def finished(path):
     return qg.fit(model, BOX, checkpoint=path, vectorized=True, rtol=0, budget=9)
 
@@ -232,6 +237,7 @@ def finished(path):
         lambda path: (finished(path), edit(path, "DROP TABLE steps")),
         lambda path: (finished(path), edit(path, "DELETE FROM events WHERE number = 2")),
         lambda path: (finished(path), edit(path, "UPDATE events SET value = zeroblob(8)")),
+        lambda path: (finished(path), garble(path, b"reasons BLOB")),
         lambda path: (finished(path), os.truncate(path, 8192)),
     ],
 )
@@ -384,3 +390,12 @@ def test_a_fit_takes_up_a_batch_that_another_writer_has_begun(path):
     other = qg.Study(BOX, **options)
     surrogate = qg.fit(model, BOX, callback=run_ahead, **options)
     assert_same(surrogate, qg.fit(model, BOX, **options | {"checkpoint": None}))
+
+
+def test_a_distribution_that_differs_by_rounding_resumes_on_the_stored_one(path):
+    first = qg.fit(np.sum, [stats.gamma(3)], checkpoint=path, rtol=0, budget=5)
+    rounded = stats.gamma(3, scale=1 + 1e-14)
+    second = qg.fit(np.sum, [rounded], checkpoint=path, rtol=0, budget=7)
+    np.testing.assert_array_equal(second.nodes[:5], first.nodes)
+    with pytest.raises(ValueError, match="another range or distribution"):
+        qg.Study([stats.gamma(3.001)], checkpoint=path)

@@ -181,9 +181,10 @@ def test_mutants_are_refused_or_usable(tmp_path, target, count):
     assert min(outcomes["refused"], outcomes["accepted"]) > count / 50
 
 
-def test_a_row_that_declares_an_enormous_size_is_refused(tmp_path):
+@pytest.mark.parametrize("cell", [3471, 19843], ids=["schema", "event"])
+def test_a_row_that_declares_an_enormous_size_is_refused(tmp_path, cell):
     data = bytearray((FORMATS / "checkpoint-1.sqlite").read_bytes())
-    data[19843:19883] = b"\xff" * 40
+    data[cell : cell + 40] = b"\xff" * 40
     (tmp_path / "runs").write_bytes(data)
     with pytest.raises(qg.FormatError):
         qg.Study({"a": (0, 1), "b": (-2, 1)}, checkpoint=tmp_path / "runs", model_id="example")

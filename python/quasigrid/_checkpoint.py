@@ -169,7 +169,7 @@ class Checkpoint:
         if inputs.names != ours.names:
             raise _Mismatch(f"it is for the inputs {list(inputs.names)!r:.200}")
         for name, stored, given in zip(ours.names, inputs.core, ours.core, strict=True):
-            if stored != given:
+            if not stored.matches(given):
                 raise _Mismatch(
                     f"its inputs differ: {name!r} has another range or distribution there, "
                     f"with bounds {stored.bounds}"
@@ -179,6 +179,8 @@ class Checkpoint:
                 raise _Mismatch(f"its rule for input {name!r} is {rule!r}, not {given_rule!r}")
         if problem["model_id"] != self._model_id:
             raise _Mismatch(f"its model_id is {problem['model_id']!r:.200}, not {self._model_id!r}")
+        # Another build of scipy may differ in the last digits, and the runs lie on the stored ones.
+        self.runs.inputs = inputs
 
     def _pull_plan(self, database: Transaction) -> None:
         runs, saved, size = self.runs, self._saved, len(self._saved.state)

@@ -40,6 +40,8 @@ class Transaction:
     def __init__(self, path: str, *, may_create: bool) -> None:
         address = f"{Path(path).as_uri()}?mode={'rwc' if may_create else 'rw'}"
         self._connection = sqlite3.connect(address, _SLICE, isolation_level=None, uri=True)
+        # The only one, closed by hand: a cursor left half read would keep the file locked.
+        self._cursor = self._connection.cursor()
         try:
             self._patiently("BEGIN IMMEDIATE")
             # Only now, since taking the lock rolls back what a killed writer left.
@@ -48,14 +50,15 @@ class Transaction:
                 self._create()
             elif may_create:
                 self._check_kind()
-        except BaseException:
+        except BaseException as error:
             self.close()
+            # So little has been read that this can only be an absurd size in the schema's page.
+            require(not isinstance(error, MemoryError), "its pages are damaged")
             raise
 
     def rows(self, table: str, where: str = "1", *arguments: Any) -> Iterator[Row]:
         query = f"SELECT * FROM {table} WHERE {where} ORDER BY 1"
-        # All at once: a cursor left half read would keep the file locked past `close`.
-        for row in self._connection.execute(query, arguments).fetchall():
+        for row in self._cursor.execute(query, arguments).fetchall():
             require(row[-1] == _checksum(row[:-1]), f"a row of its table {table!r} is damaged")
             yield row[:-1]
 
@@ -63,7 +66,7 @@ class Transaction:
         marks = ", ".join("?" * (_TABLES[table].count(",") + 2))
         verb = "REPLACE" if table == "study" else "INSERT"
         sealed = ((*row, _checksum(row)) for row in rows)
-        self._connection.executemany(f"{verb} INTO {table} VALUES ({marks})", sealed)
+        self._cursor.executemany(f"{verb} INTO {table} VALUES ({marks})", sealed)
 
     def commit(self) -> None:
         self._patiently("COMMIT")
@@ -71,13 +74,14 @@ class Transaction:
     def close(self) -> None:
         """Rolls back whatever was not committed."""
         with contextlib.suppress(sqlite3.Error):
+            self._cursor.close()
             self._connection.close()
 
     def _patiently(self, statement: str) -> None:
         deadline = time.monotonic() + _PATIENCE
         while True:
             try:
-                self._connection.execute(statement)
+                self._cursor.execute(statement)
                 return
             except sqlite3.OperationalError as error:
                 if _code(error) != sqlite3.SQLITE_BUSY or time.monotonic() > deadline:
@@ -86,10 +90,10 @@ class Transaction:
     def _create(self) -> None:
         stamps = [f"PRAGMA application_id = {_APPLICATION_ID}", f"PRAGMA user_version = {_VERSION}"]
         for statement in stamps + _SCHEMA:
-            self._connection.execute(statement)
+            self._cursor.execute(statement)
 
     def _check_kind(self) -> None:
-        run = self._connection.execute
+        run = self._cursor.execute
         is_ours = run("PRAGMA application_id").fetchone()[0] == _APPLICATION_ID
         require(is_ours, "it is of another kind")
         check_version(run("PRAGMA user_version").fetchone()[0], _VERSION)
