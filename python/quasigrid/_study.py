@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from . import _core, _failures, _model, _planning, _stopping
+from . import _core, _failures, _model, _planning, _stopping, _telling
 from ._arguments import Floats, Ints, real_array, whole_number
 from ._inputs import parse_inputs
 from ._options import Options
@@ -168,7 +168,9 @@ class Study:
         """
         results = real_array("values", values)
         with self._shared(keep=True):
-            outcomes = self._checked(ids, results[None] if np.ndim(ids) == 0 else results)
+            outcomes = _telling.checked(
+                self._runs, ids, results[None] if np.ndim(ids) == 0 else results
+            )
             fatal = self._store(outcomes, only_pending=True)
         self._settle(fatal)
 
@@ -191,7 +193,7 @@ class Study:
             fail everywhere. The point stays pending.
         """
         with self._shared(keep=True):
-            asked = np.unique(self._asked(ids))
+            asked = np.unique(_telling.asked_ids(self._runs, ids))
             if finished := asked[self._runs.state[asked] == FINISHED].tolist():
                 raise ValueError(f"id {finished[0]} cannot fail: it already has a result")
             fatal = self._store([(asked, RuntimeError(reason))], only_pending=True)
@@ -206,7 +208,7 @@ class Study:
     def points(self, ids: ArrayLike) -> Floats:
         """The points, of shape ``(n, d)``, of ids that were asked."""
         with self._reading():
-            return self._runs.points(self._asked(ids))
+            return self._runs.points(_telling.asked_ids(self._runs, ids))
 
     @property
     def results(self) -> tuple[Floats, Floats]:
@@ -288,37 +290,6 @@ class Study:
                 with self._checkpoint.transaction(self):
                     pass
             yield
-
-    def _checked(self, ids: ArrayLike, results: Floats) -> list[_model.Outcome]:
-        runs, asked = self._runs, self._asked(ids)
-        if len(asked) == 0 and results.size == 0:
-            return []
-        shape = results.shape[1:] if runs.output_shape is None else runs.output_shape
-        if results.shape != (len(asked), *shape) or results.size == 0:
-            raise ValueError(f"values has shape {results.shape}, expected {(len(asked), *shape)}")
-        told = runs.state[asked] == FINISHED
-        if len(asked) == 1 and not told[0]:
-            return [(asked, results)]
-        rows = results.reshape(len(asked), -1)
-        unique, first, inverse = np.unique(asked, return_index=True, return_inverse=True)
-        earlier = rows[first[inverse]]
-        if told.any():
-            earlier[told] = runs.values[asked[told]]
-        same = (rows == earlier) | (np.isnan(rows) & np.isnan(earlier))
-        if not same.all():
-            run = asked[~same.all(axis=1)][0]
-            raise ValueError(f"the value for id {run} conflicts with an earlier one")
-        return [(unique, results[first])]
-
-    def _asked(self, ids: ArrayLike) -> Ints:
-        asked = np.atleast_1d(ids)
-        if asked.ndim != 1 or (asked.size and asked.dtype.kind not in "iu"):
-            raise TypeError(f"ids must be an integer or a flat list of them, not {ids!r:.60}")
-        for run in asked.tolist():
-            is_planned = 0 <= run < len(self._runs)
-            if not is_planned or (self._runs.state[run] == QUEUED and run not in self._runs.errors):
-                raise ValueError(f"unknown id {run}: it was never asked")
-        return asked.astype(np.intp)
 
     def _queued(self) -> Ints:
         """A plan made under a larger budget may reach past the present one."""
