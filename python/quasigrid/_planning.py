@@ -68,7 +68,8 @@ def next_checks(
     points = _core.check_points(grid, options.seed, planned, planned + count)
     if to_confirm is not None and to_confirm.n_checks:
         suspects = to_confirm.assessment.suspects
-        fresh = suspects[[not (runs.check_points == x).all(axis=1).any() for x in suspects]][:count]
+        is_old = (suspects[:, None] == runs.check_points).all(axis=2).any(axis=1)
+        fresh = suspects[~is_old][:count]
         points[count - len(fresh) :] = fresh
     return points
 

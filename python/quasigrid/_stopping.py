@@ -32,7 +32,7 @@ def checks_to_steer(nodes: int, options: Options) -> int:
 
 def checks_to_confirm(nodes: int) -> int:
     """More are run once the tolerance seems met."""
-    return min(8 + nodes // 16, 60)
+    return min(10 + nodes // 20, 60)
 
 
 def judge(runs: Runs, snapshot: Snapshot, options: Options, *, can_go_on: bool) -> Verdict | None:

@@ -2,11 +2,12 @@
 
 use crate::OutputScales;
 
-const SUSPECTS: usize = 3;
 /// How much an extreme output counts against a large shell. Empirical.
 const EXTREME_POWER: i32 = 10;
 
-/// A few of the `probes`, row by row. The error of a polynomial peaks towards the model's nearest
+/// Two of the `probes`, row by row: one with high outputs, one with low.
+///
+/// The error of a polynomial peaks towards the model's nearest
 /// singularity, where the `outputs` are extreme too; the outer `shell` decides among such points.
 pub(super) fn suspects(
     probes: &[f64],
@@ -20,26 +21,18 @@ pub(super) fn suspects(
     for row in outputs.chunks_exact(width) {
         crate::transform::add_scaled(&mut mean, 1.0 / count as f64, row);
     }
-    let score = |(row, shell): (&[f64], &[f64])| {
-        let offsets: Vec<f64> = row
-            .iter()
-            .zip(&mean)
-            .map(|(value, mean)| value - mean)
-            .collect();
-        scales.largest(shell) * scales.largest(&offsets).powi(EXTREME_POWER)
-    };
-    let scores = outputs
-        .chunks_exact(width)
-        .zip(shell.chunks_exact(width))
-        .map(score);
-    let mut ranked: Vec<_> = scores
-        .zip(probes.chunks_exact(probes.len() / count))
-        .collect();
-    ranked.sort_by(|a, b| b.0.total_cmp(&a.0));
-    ranked
-        .iter()
-        .take(SUSPECTS)
-        .flat_map(|(_, probe)| *probe)
-        .copied()
-        .collect()
+    let mut best = [(0.0, None); 2];
+    let rows = outputs.chunks_exact(width).zip(shell.chunks_exact(width));
+    for ((row, shell), probe) in rows.zip(probes.chunks_exact(probes.len() / count)) {
+        for output in (0..width).filter(|&output| scales.unit[output] > 0.0) {
+            let offset = (row[output] - mean[output]) / scales.unit[output];
+            let score = (shell[output] / scales.unit[output] * offset.powi(EXTREME_POWER)).abs();
+            let side = &mut best[usize::from(offset < 0.0)];
+            if score > side.0 {
+                *side = (score, Some(probe));
+            }
+        }
+    }
+    best.sort_by(|a, b| b.0.total_cmp(&a.0));
+    best.iter().filter_map(|&(_, probe)| probe).flatten().copied().collect()
 }
