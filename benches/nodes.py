@@ -8,8 +8,9 @@ minute, so it runs once.
 import time
 
 import numpy as np
-import quasigrid as qg
 import Tasmanian
+
+import quasigrid as qg
 
 CASES = [("leja", 1000), ("min-lebesgue", 56)]
 TARGET = 20

@@ -6,10 +6,11 @@ from fractions import Fraction
 import numpy as np
 import pandas as pd
 import pytest
-import quasigrid as qg
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import stats
+
+import quasigrid as qg
 
 INPUTS = {"a": (0, 4), "b": (-2, 0.15), "c": (1, 3)}
 

@@ -8,6 +8,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
+
 import quasigrid as qg
 
 linux = pytest.mark.skipif(sys.platform != "linux", reason="needs fork, timers and /proc")

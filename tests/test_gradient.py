@@ -2,8 +2,9 @@
 
 import numpy as np
 import pytest
-import quasigrid as qg
 from scipy import optimize
+
+import quasigrid as qg
 
 BOX = [(0, 2), (-10, 30), (0.5, 0.6), (990, 1110)]
 

@@ -1,9 +1,5 @@
 import numpy as np
 import pytest
-from paper import tables
-from paper.models import MODELS, inclusion, karhunen_loeve
-from paper.problems import INCLUSION_4
-from paper.published import TABLES
 from skfem import (
     Basis,
     BilinearForm,
@@ -16,6 +12,11 @@ from skfem import (
 )
 from skfem.helpers import dot, grad
 from skfem.models import laplace, mass, unit_load
+
+from paper import tables
+from paper.models import MODELS, inclusion, karhunen_loeve
+from paper.problems import INCLUSION_4
+from paper.published import TABLES
 
 # From an independent finite-element code on fine meshes, at y = 0 and y = linspace(-0.9, 0.8, d).
 FINE_MESH_VALUES = {

@@ -8,9 +8,10 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-import quasigrid as qg
 from hypothesis import given, settings
 from hypothesis import strategies as st
+
+import quasigrid as qg
 from quasigrid._rules import parse_rules
 
 REFERENCE = json.loads((Path(__file__).parent / "data" / "rules.json").read_text())["rules"]

@@ -36,7 +36,9 @@ def comparison(problems, peer):
         [name, *(f"{ratio:.1f}×" for ratio in [*np.exp(np.mean(logs, 0)), np.exp(logs).min(0)[0]])]
         for name, logs in groups.items()
     ]
-    return markdown(["Model", "Against `best`", "Against `ipcurved`", "Least against `best`"], rows, 1)
+    return markdown(
+        ["Model", "Against `best`", "Against `ipcurved`", "Least against `best`"], rows, 1
+    )
 
 
 def honesty(seeds):

@@ -1,9 +1,10 @@
 """The pictures of docs/paper.md."""
 
 import numpy as np
-import quasigrid as qg
 from matplotlib import colormaps
 from matplotlib.figure import Figure
+
+import quasigrid as qg
 
 STYLES = {
     "isotropic": {"color": "0.45", "marker": "s", "linestyle": ":"},

@@ -13,7 +13,6 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
 
 import quasigrid as qg
-
 from paper import figures, tables
 from paper.problems import KL, PROBLEMS
 from paper.published import CC, LEJA, TABLES

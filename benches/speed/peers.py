@@ -7,8 +7,9 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-import quasigrid as qg
 import Tasmanian
+
+import quasigrid as qg
 
 from .measure import check_agreement, seconds
 from .problems import Problem, free_model

@@ -26,7 +26,6 @@ os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1", JAX_PLATFORMS="
 sys.path[0] = str(HERE.parent)
 
 import quasigrid as qg  # noqa: E402
-
 from speed import races, report, scale  # noqa: E402
 from speed.measure import Row  # noqa: E402
 

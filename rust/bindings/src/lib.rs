@@ -21,5 +21,7 @@ fn _core(module: &Bound<'_, PyModule>) -> PyResult<()> {
     grid::register(module)?;
     input::register(module)?;
     rule::register(module)?;
-    statistics::register(module)
+    statistics::register(module)?;
+    // The module is private, and exports nothing.
+    module.delattr("__all__")
 }

@@ -34,5 +34,9 @@ pub(super) fn suspects(
         }
     }
     best.sort_by(|a, b| b.0.total_cmp(&a.0));
-    best.iter().filter_map(|&(_, probe)| probe).flatten().copied().collect()
+    best.iter()
+        .filter_map(|&(_, probe)| probe)
+        .flatten()
+        .copied()
+        .collect()
 }

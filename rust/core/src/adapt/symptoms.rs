@@ -9,6 +9,7 @@ use crate::index::{Levels, LowerSet};
 
 /// Fewer nodes than this cannot show a plateau.
 const MIN_NODES: usize = 60;
+const MIN_NODES_PER_INPUT: usize = 25;
 /// A plateau above this share of the spread is more likely a feature that is not yet resolved.
 const MAX_NOISE: f64 = 3e-3;
 
@@ -72,7 +73,9 @@ fn capped_inputs(set: &LowerSet, sizes: &[f64], levels: Levels, error: f64) -> V
 fn noise(assessment: &Assessment) -> Option<f64> {
     let (set, scales) = (assessment.interpolant().grid().set(), assessment.scales());
     let nodes = set.len();
-    let check_error = assessment.check_error.filter(|_| nodes >= MIN_NODES)?;
+    let curved_inputs = set.max_degrees().iter().filter(|&&top| top > 1).count();
+    let is_large = nodes >= MIN_NODES.max(MIN_NODES_PER_INPUT * curved_inputs);
+    let check_error = assessment.check_error.filter(|_| is_large)?;
     let rounding = scales.largest(&scales.rounding);
     let size = |id: usize| assessment.term_sizes()[id].max(rounding);
     let measured = |ids: Range<usize>| ids.filter(|&id| assessment.measured()[id]);

@@ -146,6 +146,7 @@ impl LowerSet {
 
     /// The non-zero entries of an index.
     #[inline]
+    #[expect(clippy::should_implement_trait, reason = "it returns a multi-index")]
     pub fn index(&self, id: usize) -> &[Entry] {
         &self.entries[self.starts[id] as usize..self.starts[id + 1] as usize]
     }
