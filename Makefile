@@ -10,6 +10,8 @@ export VIRTUAL_ENV := $(CURDIR)/$(VENV)
 # zig links against an old glibc, so that the wheel runs on other distributions too.
 ifeq ($(shell uname -s),Linux)
 PORTABLE := --zig --compatibility manylinux2014
+# Python ends a daemon thread through the system's unwinder, which crashes if it meets zig's own.
+PORTABLE += -- -C link-arg=$(shell cc -print-file-name=libgcc_s.so.1)
 endif
 
 .PHONY: build demo lint test api wheel check-wheel check-install
@@ -56,7 +58,7 @@ api: build
 wheel: $(VENV)/wheel-ready
 	rm -rf dist
 	$(BIN)/maturin sdist --out dist
-	RUSTFLAGS= $(BIN)/maturin build --release --locked --strip $(PORTABLE) --out dist
+	RUSTFLAGS= $(BIN)/maturin build --release --locked --strip --out dist $(PORTABLE)
 
 check-wheel: wheel
 	$(BIN)/python scripts/check_install.py wheel

@@ -35,6 +35,14 @@ inputs = [(0, 1), qg.Normal(2, 1)]
 qg.fit(lambda x: x[0] * x[1], inputs, workers=2, checkpoint="runs.sqlite").save("product.npz")
 assert abs(qg.load("product.npz").mean() - 1) < 1e-9
 print(qg.build_info())
+
+# Python exits while a thread is inside the extension, which tries how that was linked.
+import threading, time, numpy
+def keep_evaluating(s=qg.load("product.npz"), x=numpy.ones((100_000, 2))):
+    while True:
+        s(x)
+threading.Thread(target=keep_evaluating, daemon=True).start()
+time.sleep(0.1)
 """
 
 
