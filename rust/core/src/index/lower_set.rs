@@ -77,8 +77,6 @@ pub struct LowerSet {
     below: Vec<u32>,
     ids: HashTable<u32>,
     max_degrees: Vec<usize>,
-    /// For each input, the lower neighbour that the latest insertion had in it.
-    last_below: Vec<u32>,
 }
 
 impl LowerSet {
@@ -94,7 +92,6 @@ impl LowerSet {
             below: Vec::new(),
             ids,
             max_degrees: vec![0; inputs],
-            last_below: vec![0; inputs],
         })
     }
 
@@ -119,7 +116,6 @@ impl LowerSet {
             below,
             ids: self.ids.clone(),
             max_degrees: self.max_degrees.clone(),
-            last_below: self.last_below.clone(),
         })
     }
 
@@ -228,34 +224,43 @@ impl LowerSet {
         );
         require!(self.find(index).is_none(), "an index is listed twice");
         self.reserve(1, index.len())?;
-        let (id, whole) = (self.len(), hash(index));
-        for (position, entry) in index.iter().enumerate() {
-            // When a set is listed in order, so are its neighbours. Guessing saves cache misses.
-            let guess = self.last_below[entry.input()] + 1;
-            let is_right = (guess as usize) < id && self.is_lowered(guess, index, position);
-            let lower = if is_right {
-                Some(guess)
-            } else {
-                self.find_lowered(index, whole, position)
-            };
-            let Some(lower) = lower else {
-                self.below.truncate(self.entries.len());
-                return Err(Error::Invalid(
-                    "an index comes before one that is below it".into(),
-                ));
-            };
-            self.last_below[entry.input()] = lower;
-            self.below.push(lower);
-        }
+        let mut below = std::mem::take(&mut self.below);
+        let admissible = self.find_below(index, &mut below);
+        self.below = below;
+        require!(admissible, "an index comes before one that is below it");
         self.entries.extend_from_slice(index);
         self.starts.push(self.entries.len() as u32);
-        let rehash = rehasher(&self.starts, &self.entries);
-        self.ids.insert_unique(whole, id as u32, rehash);
-        for entry in index {
-            let top = &mut self.max_degrees[entry.input()];
-            *top = entry.degree().max(*top);
+        self.register(self.len() - 1);
+        Ok(self.len() - 1)
+    }
+
+    /// Adds a valid index, given as its entries with their lower neighbours, into reserved room.
+    /// The set is whole again after [`finish_appending`](Self::finish_appending).
+    #[inline]
+    pub(super) fn append(&mut self, links: &[(Entry, u32)]) {
+        self.entries.extend(links.iter().map(|&(entry, _)| entry));
+        self.below.extend(links.iter().map(|&(_, lower)| lower));
+        self.starts.push(self.entries.len() as u32);
+    }
+
+    /// Makes the appended indices findable. In a loop of its own, the cache misses overlap.
+    pub(super) fn finish_appending(&mut self) -> Result<()> {
+        let mut pacer = Pacer::default();
+        for id in self.ids.len()..self.len() {
+            pacer.advance(8)?;
+            self.register(id);
         }
-        Ok(id)
+        Ok(())
+    }
+
+    #[inline]
+    fn register(&mut self, id: usize) {
+        // A degree first occurs on its input's axis.
+        if let &[entry] = self.index(id) {
+            self.max_degrees[entry.input()] = entry.degree();
+        }
+        let (key, rehash) = (hash(self.index(id)), rehasher(&self.starts, &self.entries));
+        self.ids.insert_unique(key, id as u32, rehash);
     }
 
     /// The indices at or below `index` that the set lacks, each after those below it. Gives the

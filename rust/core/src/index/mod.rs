@@ -1,5 +1,6 @@
 //! Sets of multi-indices. An index is at once a node of the grid and a degree of the polynomial.
 
+mod listing;
 mod lower_set;
 mod space;
 mod tensors;

@@ -1,10 +1,10 @@
 //! The paper's polynomial spaces, and the smallest grids that hold them.
 
-use super::{Entry, Levels, LowerSet};
+use super::listing::{Side, list, too_many_nodes};
+use super::{Levels, LowerSet};
+use crate::Result;
 use crate::error::require;
-use crate::interrupt::Pacer;
 use crate::limits::MAX_NODES;
-use crate::{Error, Result};
 
 /// Degrees that lie on a space's boundary belong to it, however their weight was rounded.
 const BOUNDARY_SLACK: f64 = 1e-11;
@@ -51,7 +51,6 @@ pub(crate) fn curved_weight(alpha: f64, beta: f64, degree: usize) -> f64 {
 impl Space {
     /// The smallest grid that holds the space: by Theorem 1, the tensors whose first degree is in it.
     pub fn cover(&self, levels: Levels) -> Result<LowerSet> {
-        let mut set = LowerSet::new(levels.inputs())?;
         self.validate(levels.inputs())?;
         let allowance = self.allowance();
         require!(
@@ -59,29 +58,7 @@ impl Space {
             "level {} gives an empty space",
             self.level
         );
-        let sides = self.sides(levels, allowance)?;
-
-        let (mut nodes, mut entries) = (0, 0);
-        let mut pacer = Pacer::default();
-        walk(&sides, allowance, &mut Vec::new(), &mut |index| {
-            (nodes, entries) = (nodes + 1, entries + index.len());
-            if nodes >= MAX_NODES {
-                Err(too_many_nodes())
-            } else {
-                pacer.advance(1)
-            }
-        })?;
-        set.reserve(nodes, entries)?;
-
-        let mut sorted = Vec::new();
-        walk(&sides, allowance, &mut Vec::new(), &mut |index| {
-            sorted.clear();
-            sorted.extend(index.iter().rev());
-            sorted.sort_unstable();
-            set.insert(&sorted)?;
-            pacer.advance(64)
-        })?;
-        Ok(set)
+        list(levels.inputs(), &self.sides(levels, allowance)?, allowance)
     }
 
     fn validate(&self, inputs: usize) -> Result<()> {
@@ -162,43 +139,4 @@ impl Space {
         sides.sort_by(|a, b| a.costs[0].total_cmp(&b.costs[0]));
         Ok(sides)
     }
-}
-
-fn too_many_nodes() -> Error {
-    Error::Limit(format!(
-        "the space has more than {MAX_NODES} nodes, which is the limit: lower the level or raise alpha"
-    ))
-}
-
-/// What degrees 1, 2, … of one input cost.
-struct Side {
-    input: usize,
-    costs: Vec<f64>,
-}
-
-/// Visits each affordable extension of `index` by the `sides`, after all those below it.
-/// Depth `n` is reached only after `2^n` visits, so the limit on nodes bounds the recursion.
-fn walk(
-    sides: &[Side],
-    allowance: f64,
-    index: &mut Vec<Entry>,
-    visit: &mut impl FnMut(&[Entry]) -> Result<()>,
-) -> Result<()> {
-    for (position, side) in sides.iter().enumerate() {
-        if side.costs[0] > allowance {
-            break;
-        }
-        for (step, cost) in side
-            .costs
-            .iter()
-            .take_while(|&&cost| cost <= allowance)
-            .enumerate()
-        {
-            index.push(Entry::new(side.input, step + 1));
-            visit(index)?;
-            walk(&sides[..position], allowance - cost, index, visit)?;
-            index.pop();
-        }
-    }
-    Ok(())
 }
