@@ -1,66 +1,114 @@
 //! Changes of basis on a lower set: a triangular 1-D transform along its lines, input by input.
 
-use crate::index::LowerSet;
+use std::ops::Range;
+
+use crate::index::{Entry, LowerSet};
 use crate::input::Recurrence;
 use crate::interrupt::Pacer;
 use crate::{Axis, Result, memory};
 
-/// The indices that have each (input, degree), with the id one step down that input's line.
-struct Layers {
-    /// Input `k` at degree `j` is layer `first_layer[k] + j - 1`.
-    first_layer: Vec<usize>,
-    starts: Vec<usize>,
-    links: Vec<[u32; 2]>,
+/// Degrees of one input that are handled in one pass over a table. Their rows of the 1-D transform
+/// are kept meanwhile; all rows at once could take 400 MB.
+const BAND: usize = 64;
+const _: () = assert!(crate::limits::MAX_NODES * BAND <= u32::MAX as usize);
+
+/// An index that has an input, and the id one step down that input's line.
+#[derive(Clone, Copy, Default)]
+struct Link {
+    /// The id times [`BAND`], plus the degree's place in its band.
+    packed: u32,
+    below: u32,
 }
 
-impl Layers {
+/// The links of each input and band of degrees, in the order of their ids.
+struct Bands {
+    /// The number of each input's first band.
+    firsts: Vec<usize>,
+    starts: Vec<usize>,
+    links: Vec<Link>,
+}
+
+impl Bands {
     fn new(set: &LowerSet) -> Result<Self> {
-        let mut first_layer = vec![0];
+        let mut firsts = vec![0];
         for (input, degrees) in set.max_degrees().iter().enumerate() {
-            first_layer.push(first_layer[input] + degrees);
+            firsts.push(firsts[input] + degrees.div_ceil(BAND));
         }
+        let band = |entry: &Entry| firsts[entry.input()] + (entry.degree() - 1) / BAND;
         // A counting sort; `starts` is shifted by one until the links are placed.
-        let mut starts = vec![0; first_layer[set.inputs()] + 2];
+        let mut starts = vec![0; firsts[set.inputs()] + 2];
         for entry in set.iter().flatten() {
-            starts[first_layer[entry.input()] + entry.degree() + 1] += 1;
+            starts[band(entry) + 2] += 1;
         }
-        for layer in 1..starts.len() {
-            starts[layer] += starts[layer - 1];
+        for band in 1..starts.len() {
+            starts[band] += starts[band - 1];
         }
-        let mut links = memory::filled([0; 2], set.entry_count())?;
+        let mut links = memory::filled(Link::default(), set.entry_count())?;
         let mut pacer = Pacer::default();
         for id in 0..set.len() {
             pacer.advance(8)?;
             for (entry, &below) in set.index(id).iter().zip(set.below(id)) {
-                let next = &mut starts[first_layer[entry.input()] + entry.degree()];
-                links[*next] = [id as u32, below];
+                let next = &mut starts[band(entry) + 1];
+                let packed = (id * BAND + (entry.degree() - 1) % BAND) as u32;
+                links[*next] = Link { packed, below };
                 *next += 1;
             }
         }
         Ok(Self {
-            first_layer,
+            firsts,
             starts,
             links,
         })
     }
 
-    fn layer(&self, input: usize, degree: usize) -> &[[u32; 2]] {
-        let layer = self.first_layer[input] + degree - 1;
-        &self.links[self.starts[layer]..self.starts[layer + 1]]
+    /// The bands of an input whose highest degree is `top`: their degrees, and their links.
+    fn of(
+        &self,
+        input: usize,
+        top: usize,
+    ) -> impl DoubleEndedIterator<Item = (Range<usize>, &[Link])> {
+        (0..top.div_ceil(BAND)).map(move |number| {
+            let band = self.firsts[input] + number;
+            let degrees = 1 + number * BAND..1 + top.min((number + 1) * BAND);
+            (
+                degrees,
+                &self.links[self.starts[band]..self.starts[band + 1]],
+            )
+        })
     }
+}
+
+impl Link {
+    /// The id, and its degree's entry among the `rows` of its band.
+    #[inline]
+    fn unpack(self, rows: &[Vec<f64>]) -> (usize, &[f64]) {
+        (self.id(), &rows[self.packed as usize % BAND])
+    }
+
+    #[inline]
+    fn id(self) -> usize {
+        self.packed as usize / BAND
+    }
+}
+
+/// For each degree, the lower basis functions at its node.
+fn basis_rows(axis: &Axis, degrees: Range<usize>) -> Vec<Vec<f64>> {
+    degrees
+        .map(|degree| axis.basis(axis.nodes()[degree]).take(degree).collect())
+        .collect()
 }
 
 /// Applies transforms to tables that have one row per index of a set.
 pub(crate) struct Transforms<'a> {
     axes: &'a [Axis],
     set: &'a LowerSet,
-    layers: Layers,
+    bands: Bands,
 }
 
 impl<'a> Transforms<'a> {
     pub(crate) fn new(axes: &'a [Axis], set: &'a LowerSet) -> Result<Self> {
-        let layers = Layers::new(set)?;
-        Ok(Self { axes, set, layers })
+        let bands = Bands::new(set)?;
+        Ok(Self { axes, set, bands })
     }
 
     /// Turns values at the nodes into surpluses: forward substitution along each line.
@@ -69,13 +117,14 @@ impl<'a> Transforms<'a> {
         let mut down = memory::filled(0, self.set.len())?;
         let mut pacer = Pacer::default();
         for (input, axis) in self.axes.iter().enumerate() {
-            for degree in 1..=self.set.max_degrees()[input] {
-                let basis: Vec<f64> = axis.basis(axis.nodes()[degree]).take(degree).collect();
-                for &[id, below] in self.layers.layer(input, degree) {
-                    pacer.advance(degree * width)?;
-                    down[id as usize] = below;
-                    let (lower_rows, row) = split_row(table, id as usize, width);
-                    let line = line_below(&down, below, &basis);
+            for (degrees, links) in self.bands.of(input, self.set.max_degrees()[input]) {
+                let rows = basis_rows(axis, degrees);
+                for link in links {
+                    let (id, basis) = link.unpack(&rows);
+                    pacer.advance(basis.len() * width)?;
+                    down[id] = link.below;
+                    let (lower_rows, row) = split_row(table, id, width);
+                    let line = line_below(&down, link.below, basis);
                     if let [value] = row {
                         *value = line.fold(*value, |rest, (lower, h)| rest - h * lower_rows[lower]);
                         continue;
@@ -97,13 +146,15 @@ impl<'a> Transforms<'a> {
         for (input, axis) in self.axes.iter().enumerate() {
             let top = self.set.max_degrees()[input];
             let mut expansion = Expansion::new(axis, top)?;
-            for degree in 1..=top {
-                let shares = expansion.advance();
-                for &[id, below] in self.layers.layer(input, degree) {
+            for (degrees, links) in self.bands.of(input, top) {
+                let rows: Vec<_> = degrees.map(|_| expansion.advance().to_vec()).collect();
+                for link in links {
+                    let (id, shares) = link.unpack(&rows);
+                    let degree = shares.len() - 1;
                     pacer.advance(degree * width)?;
-                    down[id as usize] = below;
-                    let (lower_rows, row) = split_row(table, id as usize, width);
-                    for (lower, share) in line_below(&down, below, &shares[..degree]) {
+                    down[id] = link.below;
+                    let (lower_rows, row) = split_row(table, id, width);
+                    for (lower, share) in line_below(&down, link.below, &shares[..degree]) {
                         add_scaled(&mut lower_rows[lower * width..][..width], share, row);
                     }
                     row.iter_mut().for_each(|value| *value *= shares[degree]);
@@ -120,16 +171,17 @@ impl<'a> Transforms<'a> {
         let mut down = memory::filled(0, self.set.len())?;
         let mut pacer = Pacer::default();
         for (input, axis) in self.axes.iter().enumerate() {
-            let degrees = 1..=self.set.max_degrees()[input];
-            for &[id, below] in degrees.clone().flat_map(|j| self.layers.layer(input, j)) {
-                down[id as usize] = below;
+            let bands = || self.bands.of(input, self.set.max_degrees()[input]);
+            for link in bands().flat_map(|(_, links)| links) {
+                down[link.id()] = link.below;
             }
-            for degree in degrees.rev() {
-                let basis: Vec<f64> = axis.basis(axis.nodes()[degree]).take(degree).collect();
-                for &[id, below] in self.layers.layer(input, degree) {
-                    pacer.advance(degree)?;
-                    for (lower, h) in line_below(&down, below, &basis) {
-                        weights[lower] -= h * weights[id as usize];
+            for (degrees, links) in bands().rev() {
+                let rows = basis_rows(axis, degrees);
+                for link in links.iter().rev() {
+                    let (id, basis) = link.unpack(&rows);
+                    pacer.advance(basis.len())?;
+                    for (lower, h) in line_below(&down, link.below, basis) {
+                        weights[lower] -= h * weights[id];
                     }
                 }
             }
