@@ -83,12 +83,10 @@ impl<'a> Growth<'a> {
         if !self.allows(index) || tensor.size() > self.room - self.added() {
             return Ok(());
         }
-        let mut below = Vec::new();
         // Part of a tensor is there already if an earlier limit on the degree cut it.
         tensor.visit(|index| {
-            below.clear();
-            if self.set.find(index).is_none() && self.set.find_below(index, &mut below) {
-                self.set.insert(index)?;
+            if self.set.find(index).is_none() {
+                self.set.admit(index)?;
             }
             self.pacer.advance(64)
         })?;
@@ -265,10 +263,9 @@ impl<'a> Growth<'a> {
         let Queue { index, below, .. } = queue;
         let degree = raise(self.set.index(base), input, index);
         below.clear();
-        if self.set.find_below(index, below)
-            && degree <= self.levels.top(input)
-            && self.set.find(index).is_none()
-        {
+        // Whatever is above a new index is newer still, and is passed over when its turn comes.
+        let is_there = base < self.start && self.set.find(index).is_some();
+        if degree <= self.levels.top(input) && !is_there && self.set.find_below(index, below) {
             queue.push(&self.set, base, input)?;
         }
         Ok(())

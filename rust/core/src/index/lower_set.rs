@@ -223,15 +223,25 @@ impl LowerSet {
             self.inputs()
         );
         require!(self.find(index).is_none(), "an index is listed twice");
+        require!(
+            self.admit(index)?,
+            "an index comes before one that is below it"
+        );
+        Ok(self.len() - 1)
+    }
+
+    /// Adds a valid index that the set lacks, if its lower neighbours are all there.
+    pub(crate) fn admit(&mut self, index: &[Entry]) -> Result<bool> {
         self.reserve(1, index.len())?;
         let mut below = std::mem::take(&mut self.below);
         let admissible = self.find_below(index, &mut below);
         self.below = below;
-        require!(admissible, "an index comes before one that is below it");
-        self.entries.extend_from_slice(index);
-        self.starts.push(self.entries.len() as u32);
-        self.register(self.len() - 1);
-        Ok(self.len() - 1)
+        if admissible {
+            self.entries.extend_from_slice(index);
+            self.starts.push(self.entries.len() as u32);
+            self.register(self.len() - 1, hash(index));
+        }
+        Ok(admissible)
     }
 
     /// Adds a valid index, given as its entries with their lower neighbours, into reserved room.
@@ -246,20 +256,22 @@ impl LowerSet {
     /// Makes the appended indices findable. In a loop of its own, the cache misses overlap.
     pub(super) fn finish_appending(&mut self) -> Result<()> {
         let mut pacer = Pacer::default();
-        for id in self.ids.len()..self.len() {
-            pacer.advance(8)?;
-            self.register(id);
+        while self.ids.len() < self.len() {
+            let ids = self.ids.len()..self.len().min(self.ids.len() + 1024);
+            pacer.advance(8 * ids.len())?;
+            let keys: Vec<u64> = ids.clone().map(|id| hash(self.index(id))).collect();
+            ids.zip(keys).for_each(|(id, key)| self.register(id, key));
         }
         Ok(())
     }
 
     #[inline]
-    fn register(&mut self, id: usize) {
+    fn register(&mut self, id: usize, key: u64) {
         // A degree first occurs on its input's axis.
         if let &[entry] = self.index(id) {
             self.max_degrees[entry.input()] = entry.degree();
         }
-        let (key, rehash) = (hash(self.index(id)), rehasher(&self.starts, &self.entries));
+        let rehash = rehasher(&self.starts, &self.entries);
         self.ids.insert_unique(key, id as u32, rehash);
     }
 
