@@ -39,7 +39,7 @@ class Transaction:
 
     def __init__(self, path: str, *, may_create: bool) -> None:
         address = f"{Path(path).as_uri()}?mode={'rwc' if may_create else 'rw'}"
-        self._connection = sqlite3.connect(address, _SLICE, isolation_level=None, uri=True)
+        self._connection = sqlite3.connect(address, timeout=_SLICE, isolation_level=None, uri=True)
         # The only one, closed by hand: a cursor left half read would keep the file locked.
         self._cursor = self._connection.cursor()
         try:
