@@ -9,7 +9,7 @@ import numpy as np
 from . import _core, _stopping
 from ._arguments import Floats
 from ._options import Options
-from ._runs import FAILED, Runs
+from ._runs import FAILED, FINISHED, PENDING, Runs
 from ._snapshot import Snapshot
 from ._spaces import cover
 
@@ -18,6 +18,9 @@ from ._spaces import cover
 _BATCH_SHARE = 0.1
 #: A batch is waited for as a whole, so each worker gets several runs to even out their times.
 _RUNS_PER_WORKER = 5
+#: A pending node is not waited for once this many later runs have finished.
+_STRAGGLER_LAG = 10
+_MAX_STRAGGLERS = 50
 
 
 def decay_model(runs: Runs, options: Options) -> tuple[bool, bool]:
@@ -27,6 +30,24 @@ def decay_model(runs: Runs, options: Options) -> tuple[bool, bool]:
         # Under a distribution, a surplus is the error far out in the tails and need not decay.
         surplus = runs.grid.is_uniform and all(rule._core.grows_by_one for rule in runs.rules)
     return options.strategy != "total", surplus
+
+
+def without_stragglers(runs: Runs) -> Runs:
+    """The runs as planning should see them: with nodes that lag far behind counted as failed.
+
+    A missing result hides all those above it. Filling it in lets the others steer meanwhile.
+    """
+    if runs.first_unfinished() >= len(runs):
+        return runs
+    finished = runs.state == FINISHED
+    overtaken_by = np.cumsum(finished[::-1])[::-1]
+    is_late = (runs.state == PENDING) & ~runs.is_check & (overtaken_by >= _STRAGGLER_LAG)
+    late = np.flatnonzero(is_late)[:_MAX_STRAGGLERS]
+    if len(late) == 0 or len(late) + len(runs.errors) > _core.MAX_FILLED:
+        return runs
+    seen = runs.copy()
+    seen.mark(late, FAILED)
+    return seen
 
 
 def first_grid(runs: Runs, options: Options, initial: Any, workers: int) -> _core.Grid:

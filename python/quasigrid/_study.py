@@ -338,6 +338,11 @@ class Study:
                 self._latest = Snapshot(self._runs, self._options)
         return self._latest
 
+    def _outlook(self) -> Snapshot | None:
+        """The snapshot to plan by."""
+        seen = _planning.without_stragglers(self._runs)
+        return self._snapshot() if seen is self._runs else Snapshot(seen, self._options)
+
     def _surrogate(self, *, is_done: bool) -> Surrogate:
         runs, options = self._runs.copy(), self._options
         snapshot = self._snapshot() or Snapshot(runs, options)
@@ -379,21 +384,21 @@ class Study:
         with self._shared():
             if len(runs) > size:  # Another process was quicker.
                 return True
-            self._verdict = self._judge(can_go_on=True)
+            snapshot = self._outlook()
+            self._verdict = self._judge(snapshot, can_go_on=True)
             if self._verdict is not None:
                 return False
-            snapshot = self._snapshot()
             if snapshot and _stopping.meets_tolerance(snapshot, options):
                 grew = self._queue(runs.grid, to_confirm=snapshot)
             else:
                 with runs.inputs.naming_errors():
                     grew = self._queue(_planning.next_grid(runs, snapshot, options, self._workers))
             if not grew:
-                self._verdict = self._judge(can_go_on=False)
+                self._verdict = self._judge(snapshot, can_go_on=False)
             return grew
 
-    def _judge(self, *, can_go_on: bool) -> Verdict | None:
-        if (snapshot := self._snapshot()) is None:
+    def _judge(self, snapshot: Snapshot | None, *, can_go_on: bool) -> Verdict | None:
+        if snapshot is None:
             return None
         return _stopping.judge(self._runs, snapshot, self._options, can_go_on=can_go_on)
 

@@ -20,6 +20,9 @@ const CONSTANT_TERM: f64 = -1.0;
 const AXIS_BONUS: f64 = 1.5;
 /// How far under its prediction a zero is put if it may be a gap, as in an odd function.
 const GAP_DEPTH: f64 = 2.0;
+/// How far under its prediction a term without a result is put. Otherwise a line whose runs all
+/// fail, or hang, would draw nodes for ever.
+const UNSEEN_DEPTH: f64 = 0.5;
 /// A term this far above its prediction shows structure that the predictions miss.
 const SURPRISE: f64 = 12.0;
 
@@ -74,7 +77,7 @@ impl Predictor {
             let is_zero = |id: u32| measured[id as usize] == Some(ZERO);
             let is_recent = id + EXAMPLES > set.len();
             let size = match measured[id] {
-                None => predict(),
+                None => (predict() - UNSEEN_DEPTH).max(ZERO),
                 // A zero in a first degree means no interaction, and two in a row a polynomial.
                 Some(ZERO) if !may_be_gap(index, below, is_zero) => ZERO,
                 Some(ZERO) => (predict() - GAP_DEPTH).max(ZERO),
@@ -153,7 +156,7 @@ impl Predictor {
     /// Continues the trend of the last third of an axis, from its highest recent point.
     fn along_axis(&self, set: &LowerSet, degree: usize, below: usize) -> f64 {
         if degree == 1 {
-            return 0.0;
+            return CONSTANT_TERM;
         }
         if self.sizes[below] <= ZERO {
             return ZERO;
@@ -214,7 +217,12 @@ struct Parents {
 
 impl Ranking for Predictor {
     fn priority(&self, set: &LowerSet, index: &[Entry], below: &[u32]) -> f64 {
-        self.predict(set, index, below) + if index.len() == 1 { AXIS_BONUS } else { 0.0 }
+        match index {
+            // An input that was never varied comes before all else.
+            [entry] if entry.degree() == 1 => 2.0 * AXIS_BONUS,
+            [_] => self.predict(set, index, below) + AXIS_BONUS,
+            _ => self.predict(set, index, below),
+        }
     }
 
     fn priority_within(&self, _: &LowerSet, id: usize) -> f64 {

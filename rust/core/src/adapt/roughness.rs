@@ -9,6 +9,8 @@ pub(super) const MIN_DEGREE: usize = 8;
 const ROUGH_FALL: f64 = 16.0;
 /// A fall by this much within the top octave shows an analytic model that has just been resolved.
 const RESOLVED_FALL: f64 = 6.0;
+/// The most that a kink's coefficients fall within the top octave after a faster start.
+const TAIL_FALL: f64 = 4.0;
 /// Coefficients under this share of the spread are rounding errors.
 const NEGLIGIBLE: f64 = 1e-13;
 
@@ -21,9 +23,21 @@ pub(super) struct Rough {
 }
 
 impl Rough {
-    /// Whether the coefficients do not fall at all, as with noise.
-    pub(super) fn is_flat(&self) -> bool {
-        self.largest[3] < 3.0 * self.largest[1]
+    fn falls_slowly(&self) -> bool {
+        let [tip, upper, lower, _] = self.largest;
+        // A small kink shows only in the top octave, once the smooth part has died away.
+        let fall = if lower < ROUGH_FALL * upper {
+            RESOLVED_FALL
+        } else {
+            TAIL_FALL
+        };
+        upper > NEGLIGIBLE && upper < fall * tip
+    }
+
+    /// Whether the coefficients keep falling like a power of the degree, unlike those of noise.
+    pub(super) fn is_kink(&self) -> bool {
+        let [_, upper, lower, lowest] = self.largest;
+        lower < ROUGH_FALL * upper && lowest >= 3.0 * upper
     }
 }
 
@@ -53,17 +67,7 @@ pub(super) fn rough_inputs(interpolant: &Interpolant, scales: &OutputScales) -> 
             }
         }
     }
-    rough.retain(
-        |&Rough {
-             input,
-             largest: [tip, upper, lower, _],
-         }| {
-            tops[input] >= MIN_DEGREE
-                && upper > NEGLIGIBLE
-                && lower < ROUGH_FALL * upper
-                && upper < RESOLVED_FALL * tip
-        },
-    );
+    rough.retain(|rough| tops[rough.input] >= MIN_DEGREE && rough.falls_slowly());
     rough.sort_by(|a, b| b.largest[1].total_cmp(&a.largest[1]));
     Ok(rough)
 }

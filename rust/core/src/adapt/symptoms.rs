@@ -8,7 +8,7 @@ use crate::Result;
 use crate::index::{Levels, LowerSet};
 
 /// Fewer nodes than this cannot show a plateau.
-const MIN_NODES: usize = 60;
+const MIN_NODES: usize = 100;
 const MIN_NODES_PER_INPUT: usize = 25;
 /// A plateau above this share of the spread is more likely a feature that is not yet resolved.
 const MAX_NOISE: f64 = 3e-3;
@@ -34,7 +34,7 @@ impl Symptoms {
         let deepest = rough
             .iter()
             .max_by_key(|rough| grid.set().max_degrees()[rough.input]);
-        let is_kink = deepest.is_some_and(|rough| !rough.is_flat());
+        let is_kink = deepest.is_some_and(|rough| rough.is_kink());
         Ok(Self {
             noise: noise(assessment).filter(|_| !is_kink),
             rough_inputs: rough.iter().map(|rough| rough.input).collect(),
