@@ -247,3 +247,12 @@ def test_the_surplus_that_a_fill_absorbs_is_no_evidence_either():
     others = np.delete(grid.nodes[:, 0], 4)
     through_others = np.polyval(np.polyfit(others, np.exp(others), 4), grid.nodes[4])
     np.testing.assert_allclose(fills[0], through_others, rtol=1e-6)
+
+
+@pytest.mark.parametrize("lost", [[0], [0, 1], [0, 2]])
+def test_a_fill_that_taints_every_node_still_gives_a_surrogate(lost):
+    s = fill_grid(lambda x: np.exp(x[:, 0]), [(-1, 1)], qg.TotalDegree(2), lost)
+    assert len(s.report.failures) == len(lost)
+    assert s.report.status == "budget"
+    kept = np.delete(s.nodes, lost, axis=0)
+    np.testing.assert_allclose(s(kept), np.exp(kept[:, 0]))

@@ -90,8 +90,10 @@ impl Assessment {
         let mut measured = memory::filled(true, set.len())?;
         filled.iter().for_each(|&id| measured[id] = false);
 
+        // On a small grid a fill can taint every node, and the scale must still come from somewhere.
+        let has_measured = measured.contains(&true);
         let rows = values.chunks_exact(outputs).zip(&measured);
-        let rows = rows.filter_map(|(row, &measured)| measured.then_some(row));
+        let rows = rows.filter_map(|(row, &measured)| (measured || !has_measured).then_some(row));
         let mut scales = OutputScales::of(&interpolant, rows, checks.values)?;
         weigh_outputs(&mut scales, tolerance);
         let mut term_sizes = scales.sizes(set, interpolant.surpluses())?;
