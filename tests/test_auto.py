@@ -206,3 +206,14 @@ def test_converged_means_within_the_tolerance():
     assert np.mean(misses <= 1) >= 0.95
     assert misses.max() <= 3
     assert np.median(costs) <= 1.5
+
+
+def test_outputs_that_peak_at_one_point_get_one_check_there():
+    points = []
+
+    def mirrored(y):
+        points.extend(map(tuple, y.tolist()))
+        return np.outer(1 / (2.5 + y.sum(axis=1)), [1, -1])
+
+    assert fit(mirrored, 2, rtol=1e-3).report.status == "converged"
+    assert len(set(points)) == len(points)

@@ -5,7 +5,7 @@ use crate::OutputScales;
 /// How much an extreme output counts against a large shell. Empirical.
 const EXTREME_POWER: i32 = 10;
 
-/// Two of the `probes`, row by row: one with high outputs, one with low.
+/// At most two of the `probes`, row by row: one with high outputs, one with low.
 ///
 /// The error of a polynomial peaks towards the model's nearest
 /// singularity, where the `outputs` are extreme too; the outer `shell` decides among such points.
@@ -34,9 +34,8 @@ pub(super) fn suspects(
         }
     }
     best.sort_by(|a, b| b.0.total_cmp(&a.0));
-    best.iter()
-        .filter_map(|&(_, probe)| probe)
-        .flatten()
-        .copied()
-        .collect()
+    let mut chosen: Vec<&[f64]> = best.iter().filter_map(|&(_, probe)| probe).collect();
+    // One output can be at its highest where another is at its lowest.
+    chosen.dedup();
+    chosen.concat()
 }
