@@ -217,3 +217,12 @@ def test_outputs_that_peak_at_one_point_get_one_check_there():
 
     assert fit(mirrored, 2, rtol=1e-3).report.status == "converged"
     assert len(set(points)) == len(points)
+
+
+def test_the_advice_is_about_the_input_that_is_held_back():
+    rule = ["leja", qg.Rule.custom([0, 1, -1], [1, 2, 3]), "leja"]
+    options = {"rule": rule, "max_degree": [None, None, 1]}
+    s = missing(lambda y: np.exp(y[:, 0] + y[:, 1]) + 1e-6 * y[:, 2], 3, **options)
+    assert s.report.status == "exhausted"
+    assert "input 'x1'" in s.report.message
+    assert "limit of the rule" in s.report.message

@@ -53,8 +53,8 @@ def judge(runs: Runs, snapshot: Snapshot, options: Options, *, can_go_on: bool) 
     if capped or _core.is_full(runs.grid, options.max_degree):
         where = f" of {_name_inputs(runs, capped)}" if capped else ""
         advice = "Raise max_degree."
-        limits = zip(runs.grid.max_degrees, options.max_degree, strict=True)
-        if all(reached < limit for reached, limit in limits):
+        reached = runs.grid.max_degrees
+        if all(reached[k] < options.max_degree[k] for k in capped or range(len(reached))):
             advice = (
                 "It is the limit of the rule or the distribution. The model may be non-smooth, or "
                 "vary too much in a distribution's tails: narrow or truncate the input."
