@@ -29,6 +29,19 @@ def whole_number(name: str, value: Any, least: int) -> int:
     return number
 
 
+def real_number(name: str, value: Any) -> float:
+    """`value` as a float, refusing the strings and complex numbers that `float` would take."""
+    refused = isinstance(value, str | bytes | complex | np.complexfloating)
+    if not refused and getattr(value, "ndim", 0) == 0:
+        try:
+            return float(value)
+        except OverflowError:
+            raise ValueError(f"{name} overflows a float") from None
+        except (TypeError, ValueError):
+            pass
+    raise TypeError(f"{name} must be a real number, not {value!r:.60}")
+
+
 def one_of(name: str, value: Choice, choices: tuple[Choice, ...]) -> Choice:
     if not any(isinstance(value, type(choice)) and value == choice for choice in choices):
         listed = ", ".join(map(repr, choices))

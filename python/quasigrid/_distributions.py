@@ -4,9 +4,8 @@ from __future__ import annotations
 
 from typing import Any, ClassVar
 
-import numpy as np
-
 from . import _core
+from ._arguments import real_number
 
 
 class Distribution:
@@ -134,16 +133,3 @@ class LogUniform(Distribution):
     def high(self) -> float:
         """The upper bound."""
         return self._parameters[1]
-
-
-def real_number(what: str, value: Any) -> float:
-    """`value` as a float, refusing the strings and complex numbers that `float` would take."""
-    refused = isinstance(value, str | bytes | complex | np.complexfloating)
-    if not refused and getattr(value, "ndim", 0) == 0:
-        try:
-            return float(value)
-        except OverflowError:
-            raise ValueError(f"{what} overflows a float") from None
-        except (TypeError, ValueError):
-            pass
-    raise TypeError(f"{what} must be a real number, not {value!r:.60}")

@@ -9,8 +9,7 @@ from collections.abc import Callable
 from typing import Any
 
 from . import _failures, _model, _running
-from ._arguments import whole_number
-from ._distributions import real_number
+from ._arguments import real_number, whole_number
 from ._errors import attach_study
 from ._options import Options
 from ._report import Step

@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 
 from . import _core, _salib, _scipy
-from ._arguments import Floats
-from ._distributions import Distribution, real_number
+from ._arguments import Floats, real_number
+from ._distributions import Distribution
 
 
 class Inputs:

@@ -8,8 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ._arguments import one_of, whole_number
-from ._distributions import real_number
+from ._arguments import one_of, real_number, whole_number
 from ._inputs import Inputs
 from ._spaces import UNLIMITED
 

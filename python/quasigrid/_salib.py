@@ -5,7 +5,8 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
-from ._distributions import LogNormal, LogUniform, Normal, real_number
+from ._arguments import real_number
+from ._distributions import LogNormal, LogUniform, Normal
 
 
 class Entry(NamedTuple):

@@ -7,8 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from . import _core
-from ._arguments import real_array
-from ._distributions import real_number
+from ._arguments import real_array, real_number
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
