@@ -13,9 +13,8 @@ from . import _core, _model, _regions
 from ._arguments import Ints
 from ._errors import ConvergenceWarning, ModelError
 from ._options import Options
-from ._report import Report
+from ._report import Report, Verdict
 from ._runs import FAILED, FINISHED, PENDING, QUEUED, Runs
-from ._stopping import Verdict
 
 #: A model that fails at this many first points, and works at none, is taken to be broken.
 _HOPELESS_START = 32

@@ -10,11 +10,11 @@ import numpy as np
 from ._arguments import Floats, Ints, read_only, real_array
 from ._inputs import parse_inputs
 from ._options import Options
+from ._report import Verdict
 from ._rules import parse_rules
 from ._runs import Runs
 from ._snapshot import Snapshot
 from ._spaces import UNLIMITED, cover
-from ._stopping import Verdict
 from ._surrogate import Surrogate, degrees_of, nodes_of
 
 if TYPE_CHECKING:

@@ -8,6 +8,7 @@ import numpy as np
 
 from . import _core, _stopping
 from ._arguments import Floats
+from ._decay import decay_model
 from ._options import Options
 from ._runs import FAILED, FINISHED, PENDING, Runs
 from ._snapshot import Snapshot
@@ -21,15 +22,6 @@ _RUNS_PER_WORKER = 5
 #: A pending node is not waited for once this many later runs have finished.
 _STRAGGLER_LAG = 10
 _MAX_STRAGGLERS = 50
-
-
-def decay_model(runs: Runs, options: Options) -> tuple[bool, bool]:
-    """Whether the paper's fit has β, and whether it is made to surpluses."""
-    surplus = options.coefficients == "surplus"
-    if options.coefficients is None:
-        # Under a distribution, a surplus is the error far out in the tails and need not decay.
-        surplus = runs.grid.is_uniform and all(rule._core.grows_by_one for rule in runs.rules)
-    return options.strategy != "total", surplus
 
 
 def without_stragglers(runs: Runs) -> Runs:

@@ -9,6 +9,13 @@ import numpy as np
 from ._arguments import Floats, read_only
 
 
+class Verdict(NamedTuple):
+    """How a fit ended, and what to do about it."""
+
+    status: str
+    message: str
+
+
 class Step(NamedTuple):
     """The state of a fit after one batch of runs.
 

@@ -2,22 +2,16 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
-
 import numpy as np
 
 from . import _core
 from ._options import Options
+from ._report import Verdict
 from ._runs import Runs
 from ._snapshot import Snapshot
 
 #: With fewer check points than this, no fit is called converged.
 _MIN_CHECKS = 6
-
-
-class Verdict(NamedTuple):
-    status: str
-    message: str
 
 
 def meets_tolerance(snapshot: Snapshot, options: Options) -> bool:

@@ -12,8 +12,8 @@ from . import _record
 from ._errors import FormatError
 from ._options import Options
 from ._record import Arrays, require
+from ._report import Verdict
 from ._snapshot import Snapshot
-from ._stopping import Verdict
 from ._surrogate import Surrogate
 
 _FORMAT, _VERSION = "quasigrid surrogate", 1

@@ -15,11 +15,10 @@ from ._arguments import Floats, Ints, real_array, whole_number
 from ._inputs import parse_inputs
 from ._options import Options
 from ._progress import Progress
-from ._report import Step
+from ._report import Step, Verdict
 from ._rules import parse_rules
 from ._runs import FINISHED, PENDING, QUEUED, Runs
 from ._snapshot import NoResults, Snapshot
-from ._stopping import Verdict
 from ._surrogate import Surrogate
 
 if TYPE_CHECKING:

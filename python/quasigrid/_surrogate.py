@@ -10,17 +10,15 @@ import numpy as np
 
 from . import _core
 from ._arguments import Floats, Ints, read_only
-from ._decay import Decay
+from ._decay import Decay, decay_model
 from ._evaluation import Evaluation
 from ._inputs import Inputs
 from ._model import Model
 from ._options import Options
-from ._planning import decay_model
-from ._report import Report, html_table
+from ._report import Report, Verdict, html_table
 from ._runs import Runs
 from ._snapshot import Snapshot
 from ._statistics import Statistics
-from ._stopping import Verdict
 
 
 class Surrogate(Evaluation, Statistics):

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ._arguments import Floats, real_array
-from ._planning import decay_model
+from ._decay import decay_model
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
