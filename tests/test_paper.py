@@ -13,7 +13,7 @@ from skfem import (
 from skfem.helpers import dot, grad
 from skfem.models import laplace, mass, unit_load
 
-from paper import tables
+from doc_tables import rewrite
 from paper.models import MODELS, inclusion, karhunen_loeve
 from paper.problems import INCLUSION_4
 from paper.published import TABLES
@@ -84,9 +84,9 @@ def test_a_table_is_rewritten_in_place(tmp_path):
     page = tmp_path / "page.md"
     page.write_text("a\n<!-- x -->\n<!-- end -->\nb\n<!-- y -->\nkept\n<!-- end -->\n")
     for table in ("old", "new"):
-        tables.rewrite(page, "x", table)
+        rewrite(page, "x", table)
     assert page.read_text() == (
         "a\n<!-- x -->\n\nnew\n\n<!-- end -->\nb\n<!-- y -->\nkept\n<!-- end -->\n"
     )
     with pytest.raises(ValueError, match="'z'"):
-        tables.rewrite(page, "z", "")
+        rewrite(page, "z", "")

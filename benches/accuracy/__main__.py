@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 import quasigrid as qg
-from paper.tables import markdown, rewrite
+from doc_tables import markdown, rewrite
 
 from . import stopping
 from .problems import BUDGETS, PEER_SUITE, PEER_UNSEEN, unseen

@@ -13,6 +13,7 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
 
 import quasigrid as qg
+from doc_tables import rewrite
 from paper import figures, tables
 from paper.problems import KL, PROBLEMS
 from paper.published import CC, LEJA, TABLES
@@ -33,10 +34,10 @@ def lebesgue():
 def experiment(problem):
     curves = {rule: problem.convergence(rule) for rule in (CC, LEJA)}
     save(problem.name, figures.convergence(problem, curves))
-    tables.rewrite(PAGE, f"{problem.name} errors", tables.errors(problem, curves))
+    rewrite(PAGE, f"{problem.name} errors", tables.errors(problem, curves))
     for name, table in TABLES.items():
         if table[0].problem is problem:
-            tables.rewrite(PAGE, f"{name} rates", tables.rates(table))
+            rewrite(PAGE, f"{name} rates", tables.rates(table))
 
 
 def all_rules():
@@ -47,7 +48,7 @@ def all_rules():
         decay = surrogates[-1].decay.normalized()
         decays.append((decay.alpha, decay.beta))
     save("all-rules", figures.all_rules(KL, curves))
-    tables.rewrite(PAGE, "variation", tables.variation(decays))
+    rewrite(PAGE, "variation", tables.variation(decays))
 
 
 def main(names):

@@ -1,16 +1,10 @@
 """The Markdown tables of docs/paper.md."""
 
-import re
-
 import numpy as np
 
+from doc_tables import markdown
+
 from .published import VARIATION
-
-
-def markdown(header, rows, labels):
-    """A table whose first `labels` columns are text and the rest numbers."""
-    rule = ["---"] * labels + ["---:"] * (len(header) - labels)
-    return "\n".join("| " + " | ".join(map(str, row)) + " |" for row in [header, rule, *rows])
 
 
 def numbers(values):
@@ -53,13 +47,3 @@ def variation(decays):
         rows.append([f"δ{symbol}, paper", *numbers(VARIATION[symbol])])
         rows.append([f"δ{symbol}, ours", *numbers(ours[:5])])
     return markdown(["Input", *range(1, 6)], rows, 1)
-
-
-def rewrite(page, name, table):
-    """Replaces what stands between `<!-- name -->` and `<!-- end -->`."""
-    pattern = re.compile(f"(<!-- {re.escape(name)} -->).*?(<!-- end -->)", re.DOTALL)
-    text, count = pattern.subn(rf"\1\n\n{table}\n\n\2", page.read_text(encoding="utf-8"))
-    if count != 1:
-        raise ValueError(f"{page} must have one place for the table {name!r}, but has {count}")
-    page.write_text(text, encoding="utf-8")
-    print(f"\n{name}\n{table}", flush=True)

@@ -6,8 +6,6 @@ from pathlib import Path
 
 from .measure import Row
 
-START, END = "<!-- The benchmark writes from here. -->", "<!-- The benchmark writes up to here. -->"
-
 
 def figure(value: float) -> str:
     """Three significant digits, and no exponent."""
@@ -68,11 +66,6 @@ def markdown(rows: list[Row], machine: str) -> str:
     if peaks := [row["peak"] for row in rows if "peak" in row]:
         machine += f"\nOne core's peak is {figure(max(peaks) / 1e9)} G multiply-adds a second."
     return "\n\n".join([machine, *map("\n".join, tables.values())])
-
-
-def rewrite(page: Path, text: str) -> None:
-    before, rest = page.read_text(encoding="utf-8").split(START)
-    page.write_text(f"{before}{START}\n\n{text}\n\n{END}{rest.split(END)[1]}", encoding="utf-8")
 
 
 def plot(rows: list[Row], path: Path) -> None:

@@ -26,6 +26,7 @@ os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1", JAX_PLATFORMS="
 sys.path[0] = str(HERE.parent)
 
 import quasigrid as qg  # noqa: E402
+from doc_tables import rewrite  # noqa: E402
 from speed import races, report, scale  # noqa: E402
 from speed.measure import Row  # noqa: E402
 
@@ -67,8 +68,8 @@ def main() -> None:
             measured[name] = pool.submit(run_case, name).result()
         for row in measured[name]:
             print(" | ".join(report.cells(row).values()), file=sys.stderr, flush=True)
-    print(report.markdown([row for rows in measured.values() for row in rows], machine))
     if arguments.dry_run:
+        print(report.markdown([row for rows in measured.values() for row in rows], machine))
         return
 
     if measured.keys() != CASES.keys():
@@ -79,7 +80,7 @@ def main() -> None:
     results = json.dumps({"machine": machine, "cases": measured}, indent=1, ensure_ascii=False)
     RESULTS.write_text(results + "\n", encoding="utf-8")
     rows = [row for name in CASES for row in measured.get(name, [])]
-    report.rewrite(DOCS / "performance.md", report.markdown(rows, machine))
+    rewrite(DOCS / "performance.md", "results", report.markdown(rows, machine))
     report.plot(rows, DOCS / "img" / "performance.png")
 
 
