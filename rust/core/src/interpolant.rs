@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use crate::error::require;
 use crate::limits::{self, MAX_OUTPUTS, MAX_VALUES};
-use crate::{Grid, Result, memory};
+use crate::{Error, Grid, Result, memory};
 
 /// A polynomial in Newton form, with one or more outputs.
 #[derive(Clone, Debug)]
@@ -28,17 +28,11 @@ impl Interpolant {
         let mut surpluses = memory::copied(values)?;
         grid.transforms()?.values_to_surpluses(&mut surpluses)?;
         if surpluses.iter().any(|surplus| !surplus.is_finite()) {
-            if let Some(position) = values.iter().position(|value| !value.is_finite()) {
-                require!(
-                    false,
-                    "the value at node {} is not finite",
-                    position / outputs
-                );
-            }
-            require!(
-                false,
-                "the surpluses overflow: scale the model's output down"
-            );
+            let bad_value = values.iter().position(|value| !value.is_finite());
+            return Err(Error::Invalid(match bad_value {
+                Some(position) => format!("the value at node {} is not finite", position / outputs),
+                None => "the surpluses overflow: scale the model's output down".into(),
+            }));
         }
         Ok(Self { grid, surpluses })
     }

@@ -87,17 +87,17 @@ fn noise(assessment: &Assessment) -> Option<f64> {
     };
     let level = newer(0.75);
     let is_floor = level < MAX_NOISE
- && check_error < 10.0 * MAX_NOISE
- // With many inputs, the terms of a smooth model can stay level over the first few degrees.
- && set.max_degrees().iter().any(|&top| top >= MIN_DEGREE)
+        && check_error < 10.0 * MAX_NOISE
+        // With many inputs, the terms of a smooth model can stay level over the first few degrees.
+        && set.max_degrees().iter().any(|&top| top >= MIN_DEGREE)
         && check_error < (nodes as f64).sqrt() * 4.0 * level
         // The terms have not fallen while the grid doubled, ...
         && level > 0.6 * older(0.75)
         && newer(0.5) > 0.7 * older(0.5)
         // ... none stands out as beside a jump, few are far under the rest, ...
- && newer(0.999) < 20.0 * level
+        && newer(0.999) < 20.0 * level
         && 30.0 * newer(0.2).min(older(0.2)) > level
-// ... and they do not fall with the degree.
+        // ... and they do not fall with the degree.
         && quantile(measured(nodes / 2..nodes).map(from_parents), 0.5) > -0.3;
     is_floor.then_some(level)
 }
