@@ -68,7 +68,7 @@ def fit(
         β. ``"auto"`` needs the fewest runs; its choice of nodes may improve between releases.
     coefficients : {"legendre", "surplus"}, optional
         What the decay is fitted to. By default surpluses, if every rule grows by one node and
-        every input is a range.
+        every input is a range or log-uniform.
     initial : space or array of degrees, optional
         The first grid. The default fits any budget.
     max_degree : int, or a list or dict with one per input, optional
