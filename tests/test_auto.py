@@ -77,6 +77,22 @@ def test_three_active_inputs_of_a_hundred(active):
     assert relative_errors(s, model) < 1e-6
 
 
+@pytest.mark.parametrize("d", [20, 100])
+@pytest.mark.parametrize(
+    "part", [ishigami, lambda y: 1 + y.prod(axis=1), lambda y: np.sin(y[:, 0]) + y[:, 1] * y[:, 2]]
+)
+def test_active_inputs_that_are_silent_on_the_axes_are_found(part, d):
+    seen = []
+
+    def model(y):
+        return part(y[:, [7, d // 2, d - 3]])
+
+    s = fit(lambda y: (seen.extend(map(tuple, y)), model(y))[1], d, rtol=1e-6, budget=1000)
+    assert s.report.status == "converged"
+    assert len(set(seen)) == len(seen)
+    assert relative_errors(s, model) < 3e-6
+
+
 def test_an_additive_model_costs_about_its_one_dimensional_fits():
     parts = [np.exp, lambda t: np.sin(3 * t), lambda t: 1 / (2 + t), np.cosh, np.arctan]
     separate = sum(fit(lambda y, f=f: f(y[:, 0]), 1, rtol=1e-8).report.n_evals for f in parts)
@@ -121,6 +137,12 @@ def test_an_output_that_is_only_cancellation_does_not_steer():
         return np.stack([plain(y), (y[:, 0] + y[:, 1]) - y[:, 0] - y[:, 1]], axis=1)
 
     assert fit(model, 3).report.n_evals <= 1.2 * fit(plain, 3).report.n_evals
+
+
+def test_round_numbers_beside_a_huge_output_are_not_constant():
+    assert fit(lambda y: y * [1e16, 1], 2).var()[1] == pytest.approx(1 / 3)
+    s = missing(lambda y: np.stack([1e20 * y[:, 0], y[:, 1] > 0.3], axis=1), 2, budget=200)
+    assert s.report.error_estimate[1] > 0.1
 
 
 def test_an_output_under_atol_does_not_steer():
@@ -181,6 +203,42 @@ def test_a_kink_or_jump_is_never_falsely_converged(edge, d, rtol):
         assert relative_errors(s, model) < rtol
     else:
         assert "looks non-smooth in input 'x0'" in s.report.message
+
+
+@pytest.mark.filterwarnings("ignore::quasigrid.ConvergenceWarning")
+@pytest.mark.parametrize("at", [0.47, 0.65, 0.75])
+def test_a_small_kink_under_a_smooth_part_is_seen(at):
+    def model(y):
+        return 0.01 * np.abs(y[:, 0] - at) + np.exp(y[:, 0] / 2)
+
+    s = fit(model, 1, rtol=1e-4)
+    assert s.report.status != "converged" or relative_errors(s, model) < 1e-4
+
+
+def test_an_oblique_jump_is_called_non_smooth():
+    s = missing(lambda y: np.exp(0.3 * y.sum(axis=1)) + (y.mean(axis=1) > 0.39), 4, budget=500)
+    assert "non-smooth" in s.report.message
+
+
+@pytest.mark.parametrize("held", [0, 1, 2, 12, 25])
+def test_one_run_that_hangs_does_not_draw_the_budget(held):
+    study = qg.Study([(-1, 1)] * 3)
+    while len((batch := study.ask(5))[0]):
+        ids, points = (part[batch[0] != held] for part in batch)
+        study.tell(ids, plain(points))
+    study.tell(held, plain(study.points(held))[0])
+    s = study.resume(plain, vectorized=True)
+    assert s.report.n_evals < 1.5 * fit(plain, 3).report.n_evals
+    assert relative_errors(s, plain) < 3e-6
+
+
+def test_a_failing_plane_does_not_draw_the_budget():
+    def clean(y):
+        return np.sinc(y[:, 0] / np.pi) * np.exp(0.3 * y[:, 1:].sum(axis=1))
+
+    s = missing(lambda y: np.where(y[:, 0] == 0, np.nan, clean(y)), 3, on_failure="fill")
+    assert s.report.n_evals < 500
+    assert relative_errors(s, clean) < 1e-5
 
 
 @pytest.mark.parametrize("max_degree", [3, [2, None, None], {"x2": 0}])

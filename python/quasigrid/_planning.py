@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from . import _core, _stopping
+from . import _core, _screening, _stopping
 from ._arguments import Floats
 from ._decay import decay_model
 from ._options import Options
@@ -22,6 +22,8 @@ _RUNS_PER_WORKER = 5
 #: A pending node is not waited for once this many later runs have finished.
 _STRAGGLER_LAG = 10
 _MAX_STRAGGLERS = 50
+#: An input can be idle at one point and not at another, so some steps ignore the screening.
+_STEPS_PER_FULL_SEARCH = 5
 
 
 def without_stragglers(runs: Runs) -> Runs:
@@ -59,32 +61,61 @@ def first_grid(runs: Runs, options: Options, initial: Any, workers: int) -> _cor
     return grid
 
 
-def next_grid(runs: Runs, snapshot: Snapshot | None, options: Options, workers: int) -> _core.Grid:
-    """The planned grid and one more batch of nodes, if any fits."""
-    room, wanted = _room(runs, options), _batch_size(runs, options, workers)
-    assessment = snapshot.assessment if snapshot else None
-    strategy = _strategy(runs, options)
-    return _core.grow(runs.grid, assessment, strategy, min(wanted, room), room, options.max_degree)
+def next_batch(
+    runs: Runs, snapshot: Snapshot | None, options: Options, workers: int
+) -> tuple[_core.Grid, Floats]:
+    """The planned grid with one more batch of nodes, if any fits, and more check points."""
+    if snapshot and _stopping.meets_tolerance(snapshot, options):
+        return runs.grid, _confirming_checks(runs, snapshot, options)
+    silent = _silent_inputs(runs, snapshot, options)
+    room = _room(runs, options)
+    tests = _screening.next_tests(runs, silent)[: room // 2] if silent else runs.check_points[:0]
+    room -= len(tests)
+    wanted = min(_batch_size(runs, options, workers), room)
+
+    def grow(max_degrees: list[int]) -> _core.Grid:
+        assessment, strategy = snapshot.assessment if snapshot else None, _strategy(runs, options)
+        return _core.grow(runs.grid, assessment, strategy, wanted, room, max_degrees)
+
+    grid = runs.grid
+    if silent and len(runs.history) % _STEPS_PER_FULL_SEARCH:
+        idle = set(_screening.idle_inputs(runs, silent))
+        grid = grow([0 if k in idle else top for k, top in enumerate(options.max_degree)])
+    if len(grid) < len(runs.grid) + wanted:
+        grid = grow(options.max_degree)
+    checks = steering_checks(runs, grid, options)[: room - (len(grid) - len(runs.grid))]
+    return grid, np.concatenate([checks, tests])
 
 
-def next_checks(
-    runs: Runs, grid: _core.Grid, options: Options, to_confirm: Snapshot | None
-) -> Floats:
-    """The check points that go with `grid`, or that confirm a snapshot, as far as there is room."""
-    planned = len(runs.check_points)
-    usable = planned - int(np.count_nonzero(runs.state[runs.is_check] == FAILED))
-    if to_confirm is None:
-        total = _stopping.checks_to_steer(len(grid), options)
-    else:
-        total = _stopping.checks_to_confirm(len(to_confirm.values))
-    count = max(0, min(total - usable, options.budget - len(grid) - planned))
-    points = _core.check_points(grid, options.seed, planned, planned + count)
-    if to_confirm is not None and to_confirm.n_checks:
-        suspects = to_confirm.assessment.suspects
-        is_old = (suspects[:, None] == runs.check_points).all(axis=2).any(axis=1)
-        fresh = suspects[~is_old][:count]
-        points[count - len(fresh) :] = fresh
+def steering_checks(runs: Runs, grid: _core.Grid, options: Options) -> Floats:
+    return _checks_up_to(_stopping.checks_to_steer(len(grid), options), runs, grid, options)
+
+
+def _confirming_checks(runs: Runs, snapshot: Snapshot, options: Options) -> Floats:
+    total = _stopping.checks_to_confirm(len(snapshot.values))
+    points, suspects = _checks_up_to(total, runs, runs.grid, options), snapshot.assessment.suspects
+    is_old = (suspects[:, None] == runs.check_points).all(axis=2).any(axis=1)
+    fresh = suspects[~is_old][: len(points)]
+    points[len(points) - len(fresh) :] = fresh
     return points
+
+
+def _checks_up_to(total: int, runs: Runs, grid: _core.Grid, options: Options) -> Floats:
+    """Check points that bring the usable ones to `total`, as far as `grid` leaves room."""
+    planned = len(runs.check_points)
+    drawn = ~_screening.is_test(runs)
+    usable = int(np.count_nonzero(drawn & (runs.state[runs.is_check] != FAILED)))
+    count = max(0, min(total - usable, options.budget - len(grid) - planned))
+    start = int(np.count_nonzero(drawn))
+    return _core.check_points(grid, options.seed, start, start + count)
+
+
+def _silent_inputs(runs: Runs, snapshot: Snapshot | None, options: Options) -> list[int]:
+    """The inputs to screen, for which the strategy, the checks and the inputs must be right."""
+    can_screen = options.strategy == "auto" and options.has_tolerance
+    if snapshot and snapshot.n_checks and can_screen and len(runs.inputs) >= _screening.MIN_SILENT:
+        return snapshot.assessment.silent_inputs()
+    return []
 
 
 def _batch_size(runs: Runs, options: Options, workers: int) -> int:

@@ -11,6 +11,7 @@ from ._arguments import Floats, read_only
 from ._options import Options
 from ._report import per_output
 from ._runs import FAILED, FINISHED, Runs
+from ._screening import is_test
 
 
 class NoResults(ValueError):
@@ -52,7 +53,7 @@ class Snapshot:
         self.interpolant = grid.interpolate(self.values)
 
         checks = np.flatnonzero(runs.is_check)
-        checked = runs.state[checks] == FINISHED
+        checked = (runs.state[checks] == FINISHED) & ~is_test(runs)
         self.n_checks = int(np.count_nonzero(checked))
         self._checks = runs.check_points[checked], runs.values[checks[checked]]
         self._assessment: _core.Assessment | None = None

@@ -59,7 +59,8 @@ def judge(runs: Runs, snapshot: Snapshot, options: Options, *, can_go_on: bool) 
             "stalled",
             f"The error has stalled at a floor of about {noise:.0e} of the output's spread: the "
             f"model has noise or rounding errors, or is non-smooth, at that scale.{miss} Solve "
-            "the model more accurately, or loosen rtol or atol.",
+            "the model more accurately, or loosen rtol or atol. If it has a fine ripple instead, "
+            "refine with rtol=0, atol=0, which never stalls.",
         )
     if can_go_on:
         return None
@@ -73,13 +74,27 @@ def judge(runs: Runs, snapshot: Snapshot, options: Options, *, can_go_on: bool) 
             "a feature too sharp for the degrees reached. Split or narrow the range there, or "
             "transform the input; more runs will help only slowly."
         )
+    elif _falls_slowly(runs, snapshot):
+        advice += (
+            " The error falls slowly, though: the model is non-smooth, or has too many "
+            "interacting inputs for so few runs."
+        )
     return Verdict("budget", f"{spent}.{miss} {advice}")
+
+
+def _falls_slowly(runs: Runs, snapshot: Snapshot) -> bool:
+    """Whether an output's error is still large, and has fallen less than the runs have risen."""
+    earlier = [step for step in runs.history if 30 <= step.n_evals <= snapshot.n_evals / 4]
+    if not earlier:
+        return False
+    error, before = snapshot.assessment.error, np.ravel(earlier[-1].error_estimate)
+    return bool(np.any((error > before / 4) & (error > 1e-3 * snapshot.assessment.spread)))
 
 
 def _describe_miss(snapshot: Snapshot, options: Options) -> str:
     error, allowed = snapshot.assessment.error, snapshot.assessment.allowed
     if np.isinf(error).any():
-        return " There are too few runs to estimate the error."
+        return " The error cannot be estimated, since an input was never varied."
     if not options.has_tolerance:
         return ""
     with np.errstate(all="ignore"):

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from . import _core, _failures, _model, _planning, _stopping, _telling
+from . import _failures, _model, _planning, _stopping, _telling
 from ._arguments import Floats, Ints, real_array, whole_number
 from ._inputs import parse_inputs
 from ._options import Options
@@ -102,7 +102,7 @@ class Study:
             if self._checkpoint is not None:
                 self._checkpoint.merge(runs)
             if first is not None and len(self._runs) == 0:
-                self._queue(first)
+                self._runs.plan(first, _planning.steering_checks(runs, first, self._options))
         self._bar = Progress(progress, self._options.budget, self._runs.n_evals)
 
     def _set_up(self, callback: Callable[[Step], object] | None) -> None:
@@ -340,7 +340,10 @@ class Study:
     def _outlook(self) -> Snapshot | None:
         """The snapshot to plan by."""
         seen = _planning.without_stragglers(self._runs)
-        return self._snapshot() if seen is self._runs else Snapshot(seen, self._options)
+        if seen is not self._runs:
+            with contextlib.suppress(NoResults):
+                return Snapshot(seen, self._options)
+        return self._snapshot()
 
     def _surrogate(self, *, is_done: bool) -> Surrogate:
         runs, options = self._runs.copy(), self._options
@@ -387,11 +390,9 @@ class Study:
             self._verdict = self._judge(snapshot, can_go_on=True)
             if self._verdict is not None:
                 return False
-            if snapshot and _stopping.meets_tolerance(snapshot, options):
-                grew = self._queue(runs.grid, to_confirm=snapshot)
-            else:
-                with runs.inputs.naming_errors():
-                    grew = self._queue(_planning.next_grid(runs, snapshot, options, self._workers))
+            with runs.inputs.naming_errors():
+                runs.plan(*_planning.next_batch(runs, snapshot, options, self._workers))
+            grew = len(runs) > size
             if not grew:
                 self._verdict = self._judge(snapshot, can_go_on=False)
             return grew
@@ -400,8 +401,3 @@ class Study:
         if snapshot is None:
             return None
         return _stopping.judge(self._runs, snapshot, self._options, can_go_on=can_go_on)
-
-    def _queue(self, grid: _core.Grid, to_confirm: Snapshot | None = None) -> bool:
-        before = len(self._runs)
-        self._runs.plan(grid, _planning.next_checks(self._runs, grid, self._options, to_confirm))
-        return len(self._runs) > before

@@ -83,6 +83,10 @@ impl Assessment {
         )
     }
 
+    fn silent_inputs(&self) -> Vec<usize> {
+        self.0.silent_inputs()
+    }
+
     /// The noise floor relative to the spread, if one is seen, the inputs that look rough, and
     /// those held back by their limit on the degree.
     fn symptoms(

@@ -8,6 +8,8 @@ use crate::{Interpolant, Result, memory};
 
 /// Values that differ by less than this share of their size differ by rounding alone.
 const ROUNDING: f64 = 32.0 * f64::EPSILON;
+/// Round numbers above this are a flag or a count, however large the other outputs are.
+const MAX_RESIDUE: f64 = 1e-11;
 const LOW_BITS: u64 = (1 << 36) - 1;
 
 /// The values that one output has taken.
@@ -49,7 +51,7 @@ impl Range {
         let largest = ranges.iter().map(Self::size).fold(0.0, f64::max);
         let is_constant = |range: &Self| {
             range.high - range.low <= ROUNDING * range.size()
-                || (range.low_bits == 0 && range.size() <= ROUNDING * largest)
+                || (range.low_bits == 0 && range.size() <= MAX_RESIDUE.min(ROUNDING * largest))
         };
         ranges.iter().map(is_constant).collect()
     }

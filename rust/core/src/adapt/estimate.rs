@@ -175,6 +175,20 @@ impl Assessment {
         &self.scales
     }
 
+    /// The inputs that have been varied, and whose terms are all zero.
+    pub fn silent_inputs(&self) -> Vec<usize> {
+        let set = self.interpolant.grid().set();
+        let mut silent: Vec<bool> = set.max_degrees().iter().map(|&top| top > 0).collect();
+        for (index, _) in set
+            .iter()
+            .zip(&self.term_sizes)
+            .filter(|&(_, &size)| size > 0.0)
+        {
+            index.iter().for_each(|entry| silent[entry.input()] = false);
+        }
+        (0..set.inputs()).filter(|&input| silent[input]).collect()
+    }
+
     /// The root mean square of each term, in [`OutputScales::unit`]s.
     pub(super) fn term_sizes(&self) -> &[f64] {
         &self.term_sizes

@@ -177,7 +177,8 @@ impl<'a> Growth<'a> {
             self.offer_in_last_inputs(&mut queue, id)?;
         }
         let mut firsts = Vec::new();
-        for input in 0..self.set.inputs() {
+        let levels = self.levels;
+        for input in (0..self.set.inputs()).filter(|&input| levels.top(input) > 0) {
             match self.set.find(&[Entry::new(input, 1)]) {
                 Some(id) => firsts.push((queue.ranking.priority_within(&self.set, id), id, input)),
                 None => self.offer(&mut queue, 0, input)?,
