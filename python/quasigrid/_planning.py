@@ -17,6 +17,8 @@ from ._spaces import cover
 #: The default batch, as a share of the grid. Smaller ones choose better nodes and overshoot the
 #: tolerance less, but fit more often.
 _BATCH_SHARE = 0.1
+#: It is halved once the error is within this factor of the tolerance.
+_CLOSE = 10
 #: A batch is waited for as a whole, so each worker gets several runs to even out their times.
 _RUNS_PER_WORKER = 5
 #: A pending node is not waited for once this many later runs have finished.
@@ -71,7 +73,8 @@ def next_batch(
     room = _room(runs, options)
     tests = _screening.next_tests(runs, silent)[: room // 2] if silent else runs.check_points[:0]
     room -= len(tests)
-    wanted = min(_batch_size(runs, options, workers), room)
+    is_close = snapshot is not None and _stopping.meets_tolerance(snapshot, options, _CLOSE)
+    wanted = min(_batch_size(runs, options, workers, is_close=is_close), room)
 
     def grow(max_degrees: list[int]) -> _core.Grid:
         assessment, strategy = snapshot.assessment if snapshot else None, _strategy(runs, options)
@@ -118,10 +121,10 @@ def _silent_inputs(runs: Runs, snapshot: Snapshot | None, options: Options) -> l
     return []
 
 
-def _batch_size(runs: Runs, options: Options, workers: int) -> int:
+def _batch_size(runs: Runs, options: Options, workers: int, *, is_close: bool = False) -> int:
     if options.batch_size is not None:
         return options.batch_size
-    share = max(2, round(_BATCH_SHARE * runs.n_nodes))
+    share = max(2, round(_BATCH_SHARE * runs.n_nodes / (2 if is_close else 1)))
     return share if workers == 1 else workers * max(_RUNS_PER_WORKER, share // workers)
 
 

@@ -14,9 +14,9 @@ from ._snapshot import Snapshot
 _MIN_CHECKS = 6
 
 
-def meets_tolerance(snapshot: Snapshot, options: Options) -> bool:
+def meets_tolerance(snapshot: Snapshot, options: Options, slack: float = 1) -> bool:
     assessment = snapshot.assessment
-    return options.has_tolerance and bool(np.all(assessment.error <= assessment.allowed))
+    return options.has_tolerance and bool(np.all(assessment.error / slack <= assessment.allowed))
 
 
 def checks_to_steer(nodes: int, options: Options) -> int:

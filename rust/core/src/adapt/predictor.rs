@@ -18,6 +18,8 @@ pub(super) const ZERO: f64 = -40.0;
 const CONSTANT_TERM: f64 = -1.0;
 /// A term on an axis opens a whole layer of others, so it is worth more than its size.
 const AXIS_BONUS: f64 = 1.5;
+/// Past this degree the bonus fades, or one noisy axis would starve all the others.
+const FULL_BONUS_DEGREE: f64 = 16.0;
 /// How far under its prediction a zero is put if it may be a gap, as in an odd function.
 const GAP_DEPTH: f64 = 2.0;
 /// How far under its prediction a term without a result is put. Otherwise a line whose runs all
@@ -220,7 +222,10 @@ impl Ranking for Predictor {
         match index {
             // An input that was never varied comes before all else.
             [entry] if entry.degree() == 1 => 2.0 * AXIS_BONUS,
-            [_] => self.predict(set, index, below) + AXIS_BONUS,
+            [entry] => {
+                let share = (FULL_BONUS_DEGREE / entry.degree() as f64).min(1.0);
+                self.predict(set, index, below) + share * AXIS_BONUS
+            }
             _ => self.predict(set, index, below),
         }
     }

@@ -8,7 +8,7 @@ pub(super) const MIN_DEGREE: usize = 8;
 /// of an analytic model fall by ever more.
 const ROUGH_FALL: f64 = 16.0;
 /// A fall by this much within the top octave shows an analytic model that has just been resolved.
-const RESOLVED_FALL: f64 = 6.0;
+const RESOLVED_FALL: f64 = 12.0;
 /// The most that a kink's coefficients fall within the top octave after a faster start.
 const TAIL_FALL: f64 = 4.0;
 /// Coefficients under this share of the spread are rounding errors.
