@@ -5,7 +5,7 @@ use std::collections::BTreeSet;
 use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
 use quasigrid::adapt::{Step, Strategy as Method, grow};
-use quasigrid::index::{Entry, LowerSet};
+use quasigrid::index::{Entry, Levels, LowerSet, Shape, Space};
 use quasigrid::input::Input;
 use quasigrid::nodes::Rule;
 use quasigrid::{Axis, Grid};
@@ -76,6 +76,26 @@ proptest! {
                 prop_assert!((lower as usize) < id);
             }
         }
+    }
+
+    #[test]
+    fn a_listed_space_has_the_links_of_one_inserted_index_by_index(
+        alpha in prop::collection::vec(1.0..3.0, INPUTS), level in 0.0..6.0,
+        rule in prop::sample::select(vec!["leja", "clenshaw-curtis", "leja-odd"]),
+    ) {
+        let axis = Axis::new(Input::range(0.0, 1.0).unwrap(), Rule::named(rule).unwrap()).unwrap();
+        let axes = vec![axis; INPUTS];
+        let levels = Levels::new(&axes, &[usize::MAX; INPUTS]).unwrap();
+        let mut listed = Space { shape: Shape::TotalDegree, level, alpha }.cover(levels).unwrap();
+        let mut inserted = LowerSet::new(INPUTS).unwrap();
+        for id in 1..listed.len() {
+            prop_assert_eq!(inserted.insert(listed.index(id)), Ok(id));
+            prop_assert_eq!(inserted.below(id), listed.below(id));
+            prop_assert_eq!(listed.find(listed.index(id)), Some(id));
+        }
+        let next = [Entry::new(0, listed.max_degrees()[0] + 1)];
+        prop_assert_eq!(listed.insert(&next), inserted.insert(&next));
+        prop_assert!(listed.insert(&next).is_err());
     }
 
     #[test]

@@ -36,7 +36,6 @@ pub(super) fn list(inputs: usize, sides: &[Side], allowance: f64) -> Result<Lowe
     listing.set.reserve(size.nodes, size.entries)?;
     listing.tree.push((Entry::new(0, 0), 0));
     listing.descend(0, sides, allowance)?;
-    listing.set.finish_appending()?;
     Ok(listing.set)
 }
 

@@ -75,6 +75,8 @@ pub struct LowerSet {
     starts: Vec<u32>,
     entries: Vec<Entry>,
     below: Vec<u32>,
+    /// The first `ids.len()` indices. A listed space is hashed only if it is to grow, since the
+    /// table's cache misses are the part of building it that is not linear.
     ids: HashTable<u32>,
     max_degrees: Vec<usize>,
 }
@@ -95,7 +97,7 @@ impl LowerSet {
         })
     }
 
-    /// A copy with room for about `spare` more indices. Unlike `clone`, it cannot abort.
+    /// A copy that is ready to grow by about `spare` indices. Unlike `clone`, it cannot abort.
     pub fn try_clone(&self, spare: usize) -> Result<Self> {
         fn copy<T: Copy>(items: &[T], spare: usize) -> Result<Vec<T>> {
             let mut copy = memory::with_capacity(items.len() + spare)?;
@@ -110,13 +112,16 @@ impl LowerSet {
         );
         // The table has no fallible copy, so first see whether its memory can be had.
         drop(memory::with_capacity::<u8>(self.ids.allocation_size())?);
-        Ok(Self {
+        let (ids, max_degrees) = (self.ids.clone(), self.max_degrees.clone());
+        let mut copy = Self {
             starts,
             entries,
             below,
-            ids: self.ids.clone(),
-            max_degrees: self.max_degrees.clone(),
-        })
+            ids,
+            max_degrees,
+        };
+        copy.hash_all(0)?;
+        Ok(copy)
     }
 
     /// Number of indices, at least 1.
@@ -164,12 +169,14 @@ impl LowerSet {
         let found = self
             .ids
             .find(hash(index), |&id| self.index(id as usize) == index);
-        found.map(|&id| id as usize)
+        let unhashed = || (self.ids.len()..self.len()).find(|&id| self.index(id) == index);
+        found.map(|&id| id as usize).or_else(unhashed)
     }
 
     /// Appends to `ids` what [`below`](Self::below) would give for `index`. Returns false, having
     /// appended nothing, if the set lacks one of them: the index is not admissible.
-    pub fn find_below(&self, index: &[Entry], ids: &mut Vec<u32>) -> bool {
+    pub(crate) fn find_below(&self, index: &[Entry], ids: &mut Vec<u32>) -> bool {
+        debug_assert_eq!(self.ids.len(), self.len());
         let (whole, before) = (hash(index), ids.len());
         for position in 0..index.len() {
             let Some(id) = self.find_lowered(index, whole, position) else {
@@ -204,13 +211,25 @@ impl LowerSet {
     }
 
     /// Makes room for `indices` more indices with `entries` entries in all.
-    pub fn reserve(&mut self, indices: usize, entries: usize) -> Result<()> {
+    pub(super) fn reserve(&mut self, indices: usize, entries: usize) -> Result<()> {
         limits::check("nodes", self.len().saturating_add(indices), MAX_NODES)?;
         memory::reserve(&mut self.starts, indices)?;
         memory::reserve(&mut self.entries, entries)?;
-        memory::reserve(&mut self.below, entries)?;
+        memory::reserve(&mut self.below, entries)
+    }
+
+    /// Hashes the indices that are not yet, and makes room in the table for `spare` more.
+    #[inline]
+    fn hash_all(&mut self, spare: usize) -> Result<()> {
+        let more = self.len() - self.ids.len() + spare;
         let rehash = rehasher(&self.starts, &self.entries);
-        (self.ids.try_reserve(indices, rehash)).map_err(|_| Error::Memory(5 * indices))
+        (self.ids.try_reserve(more, &rehash)).map_err(|_| Error::Memory(5 * more))?;
+        let mut pacer = Pacer::default();
+        for id in self.ids.len() as u32..self.len() as u32 {
+            pacer.advance(16)?;
+            self.ids.insert_unique(rehash(&id), id, &rehash);
+        }
+        Ok(())
     }
 
     /// Adds a new index whose lower neighbours are all in the set, and returns its id.
@@ -233,46 +252,33 @@ impl LowerSet {
     /// Adds a valid index that the set lacks, if its lower neighbours are all there.
     pub(crate) fn admit(&mut self, index: &[Entry]) -> Result<bool> {
         self.reserve(1, index.len())?;
+        self.hash_all(1)?;
         let mut below = std::mem::take(&mut self.below);
         let admissible = self.find_below(index, &mut below);
         self.below = below;
         if admissible {
             self.entries.extend_from_slice(index);
-            self.starts.push(self.entries.len() as u32);
-            self.register(self.len() - 1, hash(index));
+            self.close_index();
+            self.hash_all(0)?;
         }
         Ok(admissible)
     }
 
     /// Adds a valid index, given as its entries with their lower neighbours, into reserved room.
-    /// The set is whole again after [`finish_appending`](Self::finish_appending).
     #[inline]
     pub(super) fn append(&mut self, links: &[(Entry, u32)]) {
         self.entries.extend(links.iter().map(|&(entry, _)| entry));
         self.below.extend(links.iter().map(|&(_, lower)| lower));
-        self.starts.push(self.entries.len() as u32);
-    }
-
-    /// Makes the appended indices findable. In a loop of its own, the cache misses overlap.
-    pub(super) fn finish_appending(&mut self) -> Result<()> {
-        let mut pacer = Pacer::default();
-        while self.ids.len() < self.len() {
-            let ids = self.ids.len()..self.len().min(self.ids.len() + 1024);
-            pacer.advance(8 * ids.len())?;
-            let keys: Vec<u64> = ids.clone().map(|id| hash(self.index(id))).collect();
-            ids.zip(keys).for_each(|(id, key)| self.register(id, key));
-        }
-        Ok(())
+        self.close_index();
     }
 
     #[inline]
-    fn register(&mut self, id: usize, key: u64) {
+    fn close_index(&mut self) {
+        self.starts.push(self.entries.len() as u32);
         // A degree first occurs on its input's axis.
-        if let &[entry] = self.index(id) {
+        if let &[entry] = self.index(self.len() - 1) {
             self.max_degrees[entry.input()] = entry.degree();
         }
-        let rehash = rehasher(&self.starts, &self.entries);
-        self.ids.insert_unique(key, id as u32, rehash);
     }
 
     /// The indices at or below `index` that the set lacks, each after those below it. Gives the
@@ -298,6 +304,7 @@ impl LowerSet {
 
     /// Adds an index and everything below it that the set lacks.
     pub fn insert_closed(&mut self, index: &[Entry]) -> Result<()> {
+        self.hash_all(0)?;
         let mut pacer = Pacer::default();
         let mut wanted = vec![index.to_vec()];
         while let Some(top) = wanted.last() {
