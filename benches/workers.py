@@ -56,8 +56,6 @@ def tell_time(runs):
 
 def overheads():
     options = {"rtol": 0, "progress": False}
-    seconds = least_time(lambda: qg.fit(free, BOX, budget=20_000, vectorized=True, **options))
-    print(f"vectorized fit to 20,000 nodes: {seconds:.2f} s")
     seconds = least_time(lambda: qg.fit(free, BOX, budget=5000, **options))
     print(f"pointwise fit, per run: {seconds / 5000 * 1e6:.0f} µs")
     with tempfile.TemporaryDirectory() as folder:

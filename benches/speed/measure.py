@@ -23,7 +23,7 @@ TOLERANCE = 1e-8
 def seconds(
     work: Callable[..., object],
     prepare: Callable[[], object] | None = None,
-    spend: float = 0.5,
+    spend: float = 1.0,
     clock: Callable[[], float] = time.process_time,
 ) -> float:
     """The least time of as many runs as fit in `spend`. What `prepare` makes goes to `work`."""
