@@ -58,6 +58,14 @@ def test_a_diverging_input_gets_the_smallest_positive_rate():
     np.testing.assert_allclose(grid.interpolate(values).decay.alpha, [2, 0.8, 0.8], atol=1e-5)
 
 
+def test_a_corrected_input_keeps_the_weight_of_its_first_degree():
+    grid = qg.Grid([(-1, 1)] * 2, qg.TotalDegree(6), "leja-odd")
+    weights = grid.degrees @ [1, -0.5] + np.log(grid.degrees + 1) @ [0, 6]
+    decay = grid.interpolate(oracle.legendre(grid.degrees, grid.nodes) @ np.exp(-weights)).decay
+    np.testing.assert_allclose(decay.alpha, [1, 1], atol=1e-5)
+    assert 1 + decay.beta[1] * np.log(2) == pytest.approx(-0.5 + 6 * np.log(2), abs=1e-4)
+
+
 @pytest.mark.parametrize("strategy", ["curved", "total"])
 def test_a_step_adds_a_level_set_of_the_fitted_decay(strategy):
     def model(y):

@@ -82,7 +82,7 @@ impl DecayModel {
             let [alpha, beta] = fitted.unwrap_or([if top > 0 { vanishing } else { 0.0 }, 0.0]);
             (alpha, beta)
         };
-        let (mut alpha, beta): (Vec<f64>, _) =
+        let (mut alpha, mut beta): (Vec<f64>, Vec<f64>) =
             rates.iter().zip(set.max_degrees()).map(rate).unzip();
 
         // The ad hoc correction: an input that seems to diverge is taken to converge slowly.
@@ -92,10 +92,18 @@ impl DecayModel {
             .map(|[alpha, _]| *alpha)
             .filter(|&alpha| alpha > 0.0);
         let slowest = converging.reduce(f64::min).unwrap_or(1.0);
-        alpha
+        for (alpha, beta) in alpha
             .iter_mut()
-            .filter(|alpha| **alpha <= 0.0)
-            .for_each(|alpha| *alpha = slowest);
+            .zip(&mut beta)
+            .filter(|(alpha, _)| **alpha <= 0.0)
+        {
+            // A negative α comes with a large β, which alone would starve the input. So β gives
+            // back what α gains at degree 1.
+            if *beta > 0.0 {
+                *beta = (*beta + (*alpha - slowest) / std::f64::consts::LN_2).max(0.0);
+            }
+            *alpha = slowest;
+        }
         Ok(Decay {
             constant,
             alpha,
