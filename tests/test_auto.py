@@ -93,6 +93,12 @@ def test_active_inputs_that_are_silent_on_the_axes_are_found(part, d):
     assert relative_errors(s, model) < 3e-6
 
 
+def test_checks_that_share_coordinates_by_rounding_still_count():
+    s = qg.fit(lambda x: x[:, 0], [(0, 1)] + [(1, 1 + 1e-12)] * 5000, vectorized=True, budget=6000)
+    assert s.report.status == "converged"
+    assert s.report.n_evals < 5080
+
+
 def test_an_additive_model_costs_about_its_one_dimensional_fits():
     parts = [np.exp, lambda t: np.sin(3 * t), lambda t: 1 / (2 + t), np.cosh, np.arctan]
     separate = sum(fit(lambda y, f=f: f(y[:, 0]), 1, rtol=1e-8).report.n_evals for f in parts)

@@ -24,10 +24,13 @@ _PARTS = 4
 
 
 def is_test(runs: Runs) -> NDArray[np.bool_]:
-    """Which check points are tests. No other shares a coordinate with the first."""
-    shares: NDArray[np.bool_] = np.any(runs.check_points == runs.check_points[:1], axis=1)
-    shares[:1] = False
-    return shares
+    """Which check points are tests: each coordinate is the first one's, or the centre's."""
+    points = runs.check_points
+    if len(points) < 2:
+        return np.zeros(len(points), dtype=bool)
+    tests: NDArray[np.bool_] = np.all((points == points[0]) | (points == _centre(runs)), axis=1)
+    tests[0] = False
+    return tests
 
 
 def idle_inputs(runs: Runs, silent: list[int]) -> list[int]:
@@ -50,9 +53,14 @@ def next_tests(runs: Runs, silent: list[int]) -> Floats:
         if size > 1 and not is_split:
             parts += np.array_split(np.flatnonzero(group), min(_PARTS, size))
     points = np.repeat(runs.check_points[:1], len(parts), axis=0)
+    centre = _centre(runs)
     for point, part in zip(points, parts, strict=True):
-        point[part] = runs.points(np.array([0]))[0, part]
+        point[part] = centre[part]
     return points
+
+
+def _centre(runs: Runs) -> Floats:
+    return runs.grid.nodes(np.zeros(1, dtype=np.uintp)).ravel()
 
 
 def _results(runs: Runs) -> tuple[NDArray[np.bool_], NDArray[np.bool_], NDArray[np.bool_]]:
