@@ -59,6 +59,8 @@ pub struct Assessment {
     /// Whether each node's value came from the model, rather than being filled in.
     measured: Vec<bool>,
     term_sizes: Vec<f64>,
+    /// Kept if the estimate needed them.
+    rough: Option<Vec<Rough>>,
     /// The estimated largest error of each output.
     pub error: Vec<f64>,
     /// The error that each output is allowed.
@@ -109,6 +111,7 @@ impl Assessment {
             scales,
             measured,
             term_sizes,
+            rough: None,
             error: Vec::new(),
             allowed: Vec::new(),
             suspects: Vec::new(),
@@ -151,7 +154,7 @@ impl Assessment {
         let check_error = (sizes.len() as f64).sqrt().recip() * sizes.fold(0.0, f64::hypot);
         self.check_error = Some(check_error);
 
-        let rough = rough_inputs(&self.interpolant, &self.scales)?;
+        let rough = self.rough()?;
         if !rough.is_empty() && check_error > EXACT {
             let change = last_doubling(&self.interpolant, &rough)?.at(&probes)?;
             for (error, change) in self
@@ -162,7 +165,16 @@ impl Assessment {
                 *error = error.max(ROUGH_SAFETY * change);
             }
         }
+        self.rough = Some(rough);
         Ok(())
+    }
+
+    /// The inputs along which the coefficients fall slowly, worst first.
+    pub(super) fn rough(&self) -> Result<Vec<Rough>> {
+        match &self.rough {
+            Some(rough) => Ok(rough.clone()),
+            None => rough_inputs(&self.interpolant, &self.scales),
+        }
     }
 
     /// The interpolant that was assessed.

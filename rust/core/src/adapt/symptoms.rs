@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use super::Assessment;
-use super::roughness::{MIN_DEGREE, rough_inputs};
+use super::roughness::MIN_DEGREE;
 use crate::Result;
 use crate::index::{Levels, LowerSet};
 
@@ -30,7 +30,7 @@ impl Symptoms {
         let grid = assessment.interpolant().grid();
         let levels = Levels::new(grid.axes(), max_degrees)?;
         let sizes = assessment.term_sizes();
-        let rough = rough_inputs(assessment.interpolant(), assessment.scales())?;
+        let rough = assessment.rough()?;
         let deepest = rough
             .iter()
             .max_by_key(|rough| grid.set().max_degrees()[rough.input]);
