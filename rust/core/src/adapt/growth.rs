@@ -342,9 +342,16 @@ impl Eq for Candidate {}
 /// Lowest total degree first, and of those the indices with the fewest inputs.
 pub(super) struct ByTotalDegree;
 
+impl ByTotalDegree {
+    /// The priority of an index of this total degree in this many inputs.
+    pub(super) fn priority_of(degree: usize, inputs: usize) -> f64 {
+        -(degree as f64) - inputs as f64 / 64.0
+    }
+}
+
 impl Ranking for ByTotalDegree {
     fn priority(&self, _: &LowerSet, index: &[Entry], _: &[u32]) -> f64 {
-        -(total_degree(index) as f64) - index.len() as f64 / 64.0
+        Self::priority_of(total_degree(index), index.len())
     }
 }
 

@@ -88,13 +88,14 @@ pub fn start(grid: &Grid, strategy: Strategy, step: Step) -> Result<Grid> {
     let inputs = grid.set().inputs();
     let total_degree_2 = (inputs + 1) * (inputs + 2) / 2;
     let total_degree_3 = total_degree_2 * (inputs + 3) / 3;
-    // The priority of the last index to take: see `ByTotalDegree`.
-    let least = match strategy {
-        Strategy::Auto => -1.5,
-        Strategy::Paper(_) if total_degree_3 <= PAPER_START_NODES => -3.5,
-        Strategy::Paper(_) if total_degree_2 <= PAPER_START_NODES => -2.5,
-        Strategy::Paper(_) => -2.02,
+    // The total degree of the last indices to take, and the most inputs that they may have.
+    let (degree, mixed) = match strategy {
+        Strategy::Auto => (1, 1),
+        Strategy::Paper(_) if total_degree_3 <= PAPER_START_NODES => (3, 3),
+        Strategy::Paper(_) if total_degree_2 <= PAPER_START_NODES => (2, 2),
+        Strategy::Paper(_) => (2, 1),
     };
+    let least = ByTotalDegree::priority_of(degree, mixed);
     let mut growth = step.begin(grid)?;
     let mut queue = growth.queue(ByTotalDegree, step.wanted)?;
     growth.take_above(&mut queue, step.room, least)?;
