@@ -60,7 +60,12 @@ pub fn filled<T: Clone>(value: T, count: usize) -> Result<Vec<T>> {
 
 /// A copy of `source`.
 pub fn copied<T: Clone>(source: &[T]) -> Result<Vec<T>> {
-    let mut items = with_capacity(source.len())?;
+    copied_with_room(source, 0)
+}
+
+/// A copy of `source` with room for `spare` more items.
+pub(crate) fn copied_with_room<T: Clone>(source: &[T], spare: usize) -> Result<Vec<T>> {
+    let mut items = with_capacity(source.len() + spare)?;
     while source.len() - items.len() > STRETCH {
         items.extend_from_slice(&source[items.len()..][..STRETCH]);
         interrupt::poll()?;

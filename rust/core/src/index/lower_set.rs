@@ -99,16 +99,11 @@ impl LowerSet {
 
     /// A copy that is ready to grow by about `spare` indices. Unlike `clone`, it cannot abort.
     pub fn try_clone(&self, spare: usize) -> Result<Self> {
-        fn copy<T: Copy>(items: &[T], spare: usize) -> Result<Vec<T>> {
-            let mut copy = memory::with_capacity(items.len() + spare)?;
-            copy.extend_from_slice(items);
-            Ok(copy)
-        }
         let spare_entries = spare * (1 + self.entry_count() / self.len());
-        let entries = copy(&self.entries, spare_entries)?;
+        let entries = memory::copied_with_room(&self.entries, spare_entries)?;
         let (starts, below) = (
-            copy(&self.starts, spare)?,
-            copy(&self.below, spare_entries)?,
+            memory::copied_with_room(&self.starts, spare)?,
+            memory::copied_with_room(&self.below, spare_entries)?,
         );
         // The table has no fallible copy, so first see whether its memory can be had.
         drop(memory::with_capacity::<u8>(self.ids.allocation_size())?);
