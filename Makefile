@@ -43,6 +43,8 @@ lint: build $(VENV)/dev-ready
 	RUSTDOCFLAGS="-D warnings" cargo doc --no-deps --locked -p quasigrid
 	$(BIN)/ruff check
 	$(BIN)/ruff format --check
+	$(BIN)/lint-imports --no-cache
+	$(BIN)/python scripts/check_rust_layers.py
 	$(BIN)/mypy
 	$(BIN)/python -m mypy.stubtest quasigrid._core
 

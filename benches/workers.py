@@ -67,7 +67,7 @@ def overheads():
     grid = qg.Grid(BOX, qg.TotalDegree(11))
     values = free(grid.nodes)[:, None]
     whole = least_time(lambda: [grid.interpolate(values) for _ in range(10)])
-    core = least_time(lambda: [grid._runs.grid.interpolate(values) for _ in range(10)])
+    core = least_time(lambda: [grid._record.grid.interpolate(values) for _ in range(10)])
     print(f"Grid.interpolate on {len(grid):,} nodes: {whole / core:.2f}× the transform alone")
 
 

@@ -8,10 +8,6 @@ from pathlib import Path
 from typing import Any
 
 import quasigrid as qg
-from quasigrid._decay import Decay
-from quasigrid._report import Failure, Report, Step
-from quasigrid._sobol import SobolIndices
-from quasigrid._statistics import Validation
 
 PAGE = Path(__file__).resolve().parents[1] / "docs" / "api.md"
 SECTIONS = {
@@ -22,9 +18,10 @@ SECTIONS = {
     "Errors": "ModelError FormatError ConvergenceWarning",
     "Threads and the build": "set_num_threads get_num_threads build_info",
     "Plots": "plot",
+    "Results": "Report Step Failure Decay SobolIndices Validation",
 }
 #: Users get these from a surrogate, and never make one.
-RESULTS = (Report, Step, Failure, Decay, SobolIndices, Validation)
+RESULTS = tuple(getattr(qg, name) for name in SECTIONS["Results"].split())
 INTRODUCTION = """# API reference
 
 Every public name, after `import quasigrid as qg`. `d` counts the inputs and `N` the nodes, and
@@ -116,9 +113,6 @@ def parts() -> Iterator[str]:
                 yield from summaries("Function", plots)
             else:
                 yield from entry(name, getattr(qg, name))
-    yield "## Results\n\nA surrogate returns these. They are not imported by name."
-    for cls in RESULTS:
-        yield from entry(cls.__name__, cls)
 
 
 def render() -> str:

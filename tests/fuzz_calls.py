@@ -6,7 +6,7 @@ import numpy as np
 
 import quasigrid as qg
 from quasigrid import _core
-from quasigrid._evaluation import Evaluation
+from quasigrid._base.arguments import real_array
 
 BOX = [(0.0, 1.0), (-2.0, 3.0), (1.0, 2.0)]
 RULES = set(qg.RULES)
@@ -14,7 +14,7 @@ OUTSIDE = {"raise", "extrapolate", "clip", "nan"}
 STRATEGIES = {"auto", "curved", "total"}
 SHAPES = {"TensorProduct", "TotalDegree", "HyperbolicCross", "Smolyak"}
 FLAGS = {False, True}
-DECAYS = {(False, False), (False, True), (True, False), (True, True)}
+DECAYS = [_core.DecayModel(curved=a, of_surpluses=b) for a in FLAGS for b in FLAGS]
 
 
 def model(x):
@@ -128,11 +128,13 @@ INPUTS = [_core.Input("range", bounds) for bounds in BOX]
 LEJA = [_core.Rule("leja")] * 3
 ONE_NODE = _core.Grid(INPUTS, LEJA)
 CAPS = [9, 9, 9]
-NODES = ONE_NODE.covering_space("TotalDegree", 3, [1] * 3, [0] * 3, CAPS)
+TUNING = _core.Tuning({})
+NODES = ONE_NODE.covering_space(_core.Shape.TotalDegree, 3, [1] * 3, [0] * 3, CAPS)
 IDS = np.arange(len(NODES), dtype=np.uintp)
 INTERPOLANT = NODES.interpolate(VALUES)
 ASSESSED = (VALUES, [1], X, model(X), (1e-3, 0.0))
-ASSESSMENT = _core.Assessment(INTERPOLANT, *ASSESSED)
+ASSESSMENT = _core.Assessment(INTERPOLANT, *ASSESSED, TUNING)
+PLAIN = _core.Approximation.interpolating(INTERPOLANT, VALUES)
 KINDS = {"range", "normal", "log-uniform"}
 
 
@@ -144,14 +146,25 @@ def uniform(low, high, first, last):
     return _core.Input.from_quantiles(low, high, quantiles)
 
 
-def assess_and_grow(decay, *arguments):
-    assessment = _core.Assessment(INTERPOLANT, *arguments)
-    return assessment, assessment.symptoms(CAPS), _core.grow(NODES, assessment, decay, 3, 9, CAPS)
+def grow(grid, assessment, strategy, *step):
+    return _core.grow(grid, assessment, STEERING[strategy], *step, TUNING)
 
 
-def evaluate(names, shape, x):
-    evaluator = Evaluation(INTERPOLANT, names, False, shape)
+def assess_and_grow(strategy, *arguments):
+    assessment = _core.Assessment(INTERPOLANT, *arguments, TUNING)
+    return assessment, assessment.symptoms(CAPS), grow(NODES, assessment, strategy, 3, 9, CAPS)
+
+
+def evaluate(names, shape, x, approximation=PLAIN):
+    evaluator = _core.Evaluator(approximation, names, shape)
+    x = real_array("x", x)
     return evaluator(x), evaluator._differentiate(x, "raise", True)
+
+
+def evaluate_chain(warp, mixing, scale, is_constant):
+    warps, scales = [("mobius", warp)] * 3, [("power", scale)] * 3
+    chain = _core.Approximation(INPUTS, warps, INTERPOLANT, mixing, scales, is_constant)
+    return evaluate(("a", "b", "c"), (3,), X, chain)
 
 
 def on_an_input(*description):
@@ -159,8 +172,9 @@ def on_an_input(*description):
 
 
 TABLE_KIND, TABLE = uniform(0.0, 1.0, 0.0, 1.0).describe()
-STEERING = DECAYS | {None}
-PARTS = {"deviations", "first", "second", "total"}
+STEERING = [_core.Strategy.auto(), *map(_core.Strategy.paper, DECAYS)]
+ANY_STEERING = set(range(len(STEERING)))
+PARTS = {"Deviations", "FirstOrder", "SecondOrder", "TotalOrder"}
 
 CORE = {
     f"_core.{name}": call
@@ -174,18 +188,20 @@ CORE = {
         "Input.matches": (INPUTS[0].matches, INPUTS[1]),
         "Sampler.points": (lambda i, s, *a: _core.Sampler(i, s, True).points(*a), INPUTS, 0, 0, 4),
         "variance_part": (
-            partial(_core.variance_part, INTERPOLANT),
-            INTERPOLANT.coefficients().ravel(),
-            VALUES.ravel(),
+            lambda part, *a: _core.variance_part(NODES, *a, getattr(_core.VariancePart, part)),
             PARTS,
+            INTERPOLANT.coefficients(),
+            PLAIN.is_constant,
         ),
-        "integrals": (partial(_core.integrals, INTERPOLANT), VALUES[0]),
+        "integrals": (partial(_core.integrals, INPUTS), VALUES[0]),
+        "Interpolant": (partial(_core.Interpolant, NODES), VALUES),
+        "Approximation": (evaluate_chain, [0.3], X[:3], [0, 1, 0.5, 0.1, 9], np.zeros(3, bool)),
         "Evaluator": (evaluate, ("a", "b", "c"), (2,), X),
         "set_num_threads": (set_threads(_core.set_num_threads), 2),
         "is_instruction_set": (_core.is_instruction_set, "avx2"),
         "Grid": (_core.Grid, INPUTS, LEJA, NODES.axis_nodes()),
         "Grid.covering_space": (
-            ONE_NODE.covering_space,
+            lambda shape, *a: ONE_NODE.covering_space(getattr(_core.Shape, shape), *a),
             SHAPES | {"Curved"},
             4.0,
             ALPHA,
@@ -198,12 +214,22 @@ CORE = {
         "Grid.lower_part": (NODES.lower_part, (IDS < 15).astype(np.uint8)),
         "Grid.nodes": (NODES.nodes, IDS),
         "Grid.interpolate": (NODES.interpolate, VALUES),
-        "Assessment": (assess_and_grow, STEERING, *ASSESSED),
+        "Assessment": (assess_and_grow, ANY_STEERING, *ASSESSED),
         "Assessment.symptoms": (ASSESSMENT.symptoms, CAPS),
-        "fit_decay": (partial(_core.fit_decay, INTERPOLANT), VALUES, DECAYS),
-        "start": (partial(_core.start, ONE_NODE), STEERING, 5, 30, CAPS),
-        "grow": (partial(_core.grow, NODES, ASSESSMENT), STEERING, 3, 9, CAPS),
-        "grow(blind)": (partial(_core.grow, ONE_NODE), {None, ASSESSMENT}, STEERING, 3, 9, CAPS),
+        "fit_decay": (
+            lambda k, v: _core.fit_decay(INTERPOLANT, v, DECAYS[k]),
+            {0, 1, 2, 3},
+            VALUES,
+        ),
+        "start": (
+            lambda k, *a: _core.start(ONE_NODE, STEERING[k], *a, TUNING),
+            ANY_STEERING,
+            5,
+            30,
+            CAPS,
+        ),
+        "grow": (partial(grow, NODES, ASSESSMENT), ANY_STEERING, 3, 9, CAPS),
+        "grow(blind)": (partial(grow, ONE_NODE), {None, ASSESSMENT}, ANY_STEERING, 3, 9, CAPS),
         "is_full": (partial(_core.is_full, NODES), CAPS),
         "check_points": (partial(_core.check_points, NODES), 0, 2, 5),
         "Rule.custom": (_core.Rule.custom, [0.0, 1.0, -1.0], [1, 3]),

@@ -218,7 +218,11 @@ def test_a_small_kink_under_a_smooth_part_is_seen(at):
         return 0.01 * np.abs(y[:, 0] - at) + np.exp(y[:, 0] / 2)
 
     s = fit(model, 1, rtol=1e-4)
-    assert s.report.status != "converged" or relative_errors(s, model) < 1e-4
+    assert s.report.status in ("converged", "budget")
+    assert s.report.status == "converged" or "non-smooth in input 'x0'" in s.report.message
+    # The smooth part alone is resolved to rounding in 30 runs, and misses the kink by 3e-4.
+    assert s.report.n_evals > 30
+    assert relative_errors(s, model) < 1e-4
 
 
 def test_an_oblique_jump_is_called_non_smooth():

@@ -233,7 +233,7 @@ def finished(path):
         lambda path: finished(None).save(path),
         lambda path: edit(path, "CREATE TABLE study (key, value)"),
         lambda path: edit(path, "PRAGMA journal_mode = WAL"),
-        lambda path: (finished(path), edit(path, "PRAGMA user_version = 2")),
+        lambda path: (finished(path), edit(path, "PRAGMA user_version = 3")),
         lambda path: (finished(path), edit(path, "DROP TABLE steps")),
         lambda path: (finished(path), edit(path, "DELETE FROM events WHERE number = 2")),
         lambda path: (finished(path), edit(path, "UPDATE events SET value = zeroblob(8)")),
@@ -352,7 +352,7 @@ def test_what_could_not_be_stored_goes_out_with_the_next_write(path):
 
 
 def test_points_and_plans_that_could_not_be_stored_are_taken_back(path, monkeypatch):
-    monkeypatch.setattr("quasigrid._database._PATIENCE", 0)
+    monkeypatch.setattr("quasigrid._files.database._PATIENCE", 0)
     study = qg.Study(BOX, checkpoint=path, rtol=0, batch_size=9)
     # A reader's lock lets a transaction begin, but not commit.
     with contextlib.closing(sqlite3.connect(path, isolation_level=None)) as reader:
@@ -369,8 +369,9 @@ def test_points_and_plans_that_could_not_be_stored_are_taken_back(path, monkeypa
 
 
 @pytest.mark.filterwarnings("ignore::quasigrid.ConvergenceWarning")
-def test_a_checkpoint_of_format_1_resumes(path):
-    shutil.copy(Path(__file__).parent / "data" / "formats" / "checkpoint-1.sqlite", path)
+@pytest.mark.parametrize("version", [1, 2])
+def test_a_checkpoint_of_each_format_resumes(path, version):
+    shutil.copy(Path(__file__).parent / "data" / "formats" / f"checkpoint-{version}.sqlite", path)
     study = qg.Study(BOX, checkpoint=path, model_id="example")
     points, values = study.results
     np.testing.assert_allclose(values, model(points), rtol=1e-15)

@@ -12,7 +12,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import integrate, stats
 
 import quasigrid as qg
-from quasigrid._inputs import parse_inputs
+from quasigrid._problem.inputs import parse_inputs
 
 POWERS = np.arange(1, 9)
 

@@ -234,7 +234,7 @@ def test_too_many_failures_end_the_fit(monkeypatch):
 
 @pytest.mark.parametrize(("rows", "failed"), [(3, [3]), (3, [1, 1]), (3, [0, 1, 2]), (6, [0])])
 def test_the_core_refuses_a_fill_that_does_not_match_its_grid(rows, failed):
-    grid = qg.Grid([(0, 1)], qg.TotalDegree(2))._runs.grid
+    grid = qg.Grid([(0, 1)], qg.TotalDegree(2))._record.grid
     with pytest.raises(ValueError, match="values"):
         qg._core.fill(grid, np.ones((rows, 1)), failed)
 
@@ -242,7 +242,7 @@ def test_the_core_refuses_a_fill_that_does_not_match_its_grid(rows, failed):
 def test_the_surplus_that_a_fill_absorbs_is_no_evidence_either():
     grid = qg.Grid([(-1, 1)], qg.TotalDegree(5))
     values = np.exp(grid.nodes)
-    fills, unreliable = qg._core.fill(grid._runs.grid, values, [4])
+    fills, unreliable = qg._core.fill(grid._record.grid, values, [4])
     assert unreliable == [4, 5]
     others = np.delete(grid.nodes[:, 0], 4)
     through_others = np.polyval(np.polyfit(others, np.exp(others), 4), grid.nodes[4])

@@ -13,7 +13,7 @@ from numpy.testing import assert_array_equal
 from scipy import stats
 
 import quasigrid as qg
-from quasigrid._inputs import Inputs, parse_inputs
+from quasigrid._problem.inputs import Inputs, parse_inputs
 
 MIXED = {
     "range": (0.1, 0.7),
@@ -113,16 +113,18 @@ def test_inputs_survive_json_and_pickle_without_scipy():
     assert inputs != parse_inputs(list(MIXED.values()))
 
 
-def test_a_distribution_matches_itself_as_another_scipy_computes_it():
+def test_a_distribution_matches_itself_as_another_scipy_computes_it(tmp_path):
     class Rounded:
         def ppf(self, p):
             return stats.gamma(2.5).ppf(p) * (1 + 1e-14)
 
-    inputs, again = parse_inputs(MIXED), parse_inputs(MIXED | {"gamma": Rounded()})
-    assert inputs != again
-    assert inputs.matches(again)
+    assert parse_inputs(MIXED) != parse_inputs(MIXED | {"gamma": Rounded()})
+    ids, points = qg.Study(MIXED, checkpoint=tmp_path / "runs").ask()
+    again = qg.Study(MIXED | {"gamma": Rounded()}, checkpoint=tmp_path / "runs")
+    np.testing.assert_array_equal(again.points(ids), points)
     for change in {"gamma": stats.gamma(2.500001)}, {"range": (0.1, 0.7 + 1e-15)}, {"new": (0, 1)}:
-        assert not inputs.matches(parse_inputs(MIXED | change))
+        with pytest.raises(ValueError, match=r"its inputs differ|is for the inputs"):
+            qg.Study(MIXED | change, checkpoint=tmp_path / "runs")
 
 
 def test_the_bounds_cannot_be_changed():

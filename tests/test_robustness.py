@@ -94,14 +94,16 @@ def long_calls():
     d, caps = 8, [20] * 8
     inputs, leja = [_core.Input("range", [0, 1])] * d, _core.Rule("leja")
     one = _core.Grid(inputs, [leja] * d)
-    cover = partial(one.covering_space, "TotalDegree", 11, [1] * d, [0] * d, caps)
+    cover = partial(one.covering_space, _core.Shape.TotalDegree, 11, [1] * d, [0] * d, caps)
     grid = cover()
     ids = np.arange(len(grid), dtype=np.uintp)
     values = model(grid.nodes(ids))
     interpolant = grid.interpolate(values)
+    tuning, decay = _core.Tuning({}), _core.DecayModel(curved=True, of_surpluses=True)
+    auto, curved = _core.Strategy.auto(), _core.Strategy.paper(decay)
     nothing = np.empty((0, d)), np.empty((0, 2))
-    assess = partial(_core.Assessment, interpolant, values, [], *nothing, (0, 0))
-    assessment, coefficients = assess(), interpolant.coefficients().ravel()
+    assess = partial(_core.Assessment, interpolant, values, [], *nothing, (0, 0), tuning)
+    assessment, coefficients = assess(), interpolant.coefficients()
     return {
         "axes": partial(_core.Grid, inputs, [leja] * d),
         "space": cover,
@@ -112,14 +114,20 @@ def long_calls():
         "weights": grid.weights,
         "interpolate": partial(grid.interpolate, values),
         "coefficients": interpolant.coefficients,
-        "decay": partial(_core.fit_decay, interpolant, values, (True, True)),
+        "decay": partial(_core.fit_decay, interpolant, values, decay),
         "assess": assess,
-        "start": partial(_core.start, one, None, 10**5, 10**5, caps),
-        "auto step": partial(_core.grow, grid, assessment, None, 1000, 1000, caps),
-        "curved step": partial(_core.grow, grid, assessment, (True, True), 1000, 1000, caps),
+        "start": partial(_core.start, one, auto, 10**5, 10**5, caps, tuning),
+        "auto step": partial(_core.grow, grid, assessment, auto, 1000, 1000, caps, tuning),
+        "curved step": partial(_core.grow, grid, assessment, curved, 1000, 1000, caps, tuning),
         "check points": partial(_core.check_points, grid, 0, 0, 10**5),
         "fill": partial(_core.fill, grid, values, [5, 500]),
-        "sobol": partial(_core.variance_part, interpolant, coefficients, values.ravel(), "total"),
+        "sobol": partial(
+            _core.variance_part,
+            grid,
+            coefficients,
+            np.zeros(2, bool),
+            _core.VariancePart.TotalOrder,
+        ),
         "sample": partial(_core.Sampler(inputs, 0, False).points, 0, 10**5),
         "Leja nodes": partial(_core.optimize_nodes, "leja", 2000),
         "min-Lebesgue nodes": partial(_core.optimize_nodes, "min-lebesgue", 100),

@@ -12,7 +12,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import quasigrid as qg
-from quasigrid._rules import parse_rules
+from quasigrid._problem.rules import parse_rules
 
 REFERENCE = json.loads((Path(__file__).parent / "data" / "rules.json").read_text())["rules"]
 SYMMETRIC = ["clenshaw-curtis", "fejer2", "rleja-double2", "rleja-odd"]

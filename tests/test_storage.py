@@ -107,11 +107,13 @@ def test_a_surrogate_evaluates_in_another_process(method):
         np.testing.assert_array_equal(executor.submit(s, points).result(60), expected)
 
 
-def test_a_file_of_format_1_loads_without_any_fill_or_estimate(monkeypatch):
-    with monkeypatch.context() as patch, np.load(FIXTURE, allow_pickle=False) as arrays:
+@pytest.mark.parametrize("version", [1, 2])
+def test_a_file_of_each_format_loads_without_any_fill_or_estimate(monkeypatch, version):
+    path = FIXTURE.with_name(f"surrogate-{version}.npz")
+    with monkeypatch.context() as patch, np.load(path, allow_pickle=False) as arrays:
         patch.delattr("quasigrid._core.fill")
         patch.delattr("quasigrid._core.Assessment")
-        s = qg.load(FIXTURE)
+        s = qg.load(path)
         (failure,) = s.report.failures
         assert json.loads(arrays["header"].tobytes())["message"] == s.report.message
         np.testing.assert_array_equal(s.report.error_estimate, [arrays["error_estimate"]])
@@ -144,7 +146,7 @@ def test_the_stored_nodes_count_and_not_the_rules(tmp_path):
 @pytest.mark.parametrize(
     ("changes", "text"),
     [
-        ({"header": {"version": 2}}, "newer"),
+        ({"header": {"version": 3}}, "newer"),
         ({"header": {"format": "other"}}, "another kind"),
         ({"header": {"output_shape": [10**9]}}, "shape"),
         ({"header": {"options": {"budget": -1}}}, "budget"),

@@ -9,6 +9,7 @@ import io
 import itertools
 import json
 import random
+import re
 import sqlite3
 import tempfile
 import time
@@ -23,12 +24,14 @@ import pytest
 from scipy import stats
 
 import quasigrid as qg
-from quasigrid._database import _checksum
+from quasigrid._files.database import _checksum
 
 FORMATS = Path(__file__).parent / "data" / "formats"
 INTEGERS = [0, 1, 2, 3, 4, 255, 10_000, 10_001, 50_000, 2**16, 2**31, 2**32 - 1]
 REALS = [0.0, -1.0, 1.0, 0.5, 5e-324, 1e-300, 1e-17, 1e17, 1e308, -1e308, np.inf, -np.inf, np.nan]
 ODD = [None, True, "", "leja", "min-delta", "normal", "table", "\ud800", [], {}, -1, 10**400]
+#: The refusals that sound but absurd numbers may earn.
+EXTREME = "overflow"
 
 
 def mutate_bytes(rng, data):
@@ -104,7 +107,7 @@ def mutate_surrogate(rng, source):
 
 
 def mutate_checkpoint(rng, path):
-    data = (FORMATS / "checkpoint-1.sqlite").read_bytes()
+    data = (FORMATS / f"checkpoint-{rng.choice([1, 2])}.sqlite").read_bytes()
     if rng.random() < 0.3:
         path.write_bytes(mutate_bytes(rng, data))
         return
@@ -127,28 +130,33 @@ def mutate_checkpoint(rng, path):
 
 
 def use(surrogate):
-    """Whatever loads must work, or refuse with a ValueError: its numbers may well overflow."""
+    """Whatever loads must evaluate and refine, unless it says that its numbers overflow."""
     assert repr(surrogate) and repr(surrogate.report)
     shape, budget = surrogate.values.shape[1:], surrogate.report.n_evals + 9
+    outcome = "usable"
     for act in (
         lambda: surrogate.value_and_gradient(surrogate.nodes, outside="nan"),
         lambda: (surrogate.var(), surrogate.decay),
         lambda: surrogate.refine(lambda x: np.ones(shape), budget=budget, vectorized=False),
     ):
-        with contextlib.suppress(ValueError), warnings.catch_warnings(action="ignore"):
-            act()
+        try:
+            with warnings.catch_warnings(action="ignore"):
+                act()
+        except ValueError as error:
+            assert re.search(EXTREME, str(error)), error
+            outcome = "extreme"
+    return outcome
 
 
 def open_surrogate(rng, folder):
-    source = rng.choice([FORMATS / "surrogate-1.npz", folder / "seed"])
+    source = rng.choice([*sorted(FORMATS.glob("surrogate-*.npz")), folder / "seed"])
     with warnings.catch_warnings(action="ignore"):
         (folder / "mutant").write_bytes(mutate_surrogate(rng, source))
     try:
         surrogate = qg.load(folder / "mutant")
     except qg.FormatError:
         return "refused"
-    use(surrogate)
-    return "accepted"
+    return use(surrogate)
 
 
 def open_checkpoint(rng, folder):
@@ -162,9 +170,13 @@ def open_checkpoint(rng, folder):
         assert "checkpoint" in str(error)
         return "refused"
     assert len(study.points(study.pending)) == len(study.pending)
-    with contextlib.suppress(ValueError), warnings.catch_warnings(action="ignore"):
-        use(study.surrogate())
-    return "accepted"
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            surrogate = study.surrogate()
+    except ValueError as error:
+        assert re.search(f"{EXTREME}|no surrogate yet", str(error)), error
+        return "extreme"
+    return use(surrogate)
 
 
 def write_seed(folder):
@@ -178,7 +190,8 @@ def write_seed(folder):
 def test_mutants_are_refused_or_usable(tmp_path, target, count):
     write_seed(tmp_path)
     outcomes = Counter(target(random.Random(case), tmp_path) for case in range(count))
-    assert min(outcomes["refused"], outcomes["accepted"]) > count / 50
+    assert min(outcomes["refused"], outcomes["usable"]) > count / 50
+    assert outcomes["extreme"] < outcomes["usable"] / 4
 
 
 @pytest.mark.parametrize("cell", [3471, 19843], ids=["schema", "event"])

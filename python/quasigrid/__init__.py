@@ -3,14 +3,18 @@
 Start with `fit`, which returns a `Surrogate`.
 """
 
-from . import plot
-from ._distributions import LogNormal, LogUniform, Normal
-from ._errors import ConvergenceWarning, FormatError, ModelError
+from . import _released, plot
+from ._approximation.decay import Decay
+from ._approximation.sobol import SobolIndices
+from ._approximation.validation import Validation
+from ._base.errors import ConvergenceWarning, FormatError, ModelError
+from ._base.runtime import build_info, get_num_threads, set_num_threads
 from ._fit import fit
 from ._grid import Grid
-from ._rules import RULES, Rule
-from ._runtime import build_info, get_num_threads, set_num_threads
-from ._spaces import Curved, HyperbolicCross, Smolyak, TensorProduct, TotalDegree
+from ._problem.distributions import LogNormal, LogUniform, Normal
+from ._problem.rules import RULES, Rule
+from ._problem.spaces import Curved, HyperbolicCross, Smolyak, TensorProduct, TotalDegree
+from ._record.report import Failure, Report, Step
 from ._storage import load
 from ._study import Study
 from ._surrogate import Surrogate
@@ -19,6 +23,8 @@ __all__ = [
     "RULES",
     "ConvergenceWarning",
     "Curved",
+    "Decay",
+    "Failure",
     "FormatError",
     "Grid",
     "HyperbolicCross",
@@ -26,12 +32,16 @@ __all__ = [
     "LogUniform",
     "ModelError",
     "Normal",
+    "Report",
     "Rule",
     "Smolyak",
+    "SobolIndices",
+    "Step",
     "Study",
     "Surrogate",
     "TensorProduct",
     "TotalDegree",
+    "Validation",
     "build_info",
     "fit",
     "get_num_threads",
@@ -39,3 +49,5 @@ __all__ = [
     "plot",
     "set_num_threads",
 ]
+
+_released.install()

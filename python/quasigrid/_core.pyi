@@ -1,11 +1,15 @@
 from collections.abc import Callable, Sequence
-from typing import Any, Literal, Self, final
+from typing import ClassVar, Literal, Self, final
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from typing_extensions import disjoint_base
 
 MAX_INPUTS: int
+
+class InputError(ValueError):
+    input: int
+    cause: str
 
 @final
 class Input:
@@ -34,13 +38,21 @@ class Sampler:
     def __new__(cls, inputs: Sequence[Input], seed: int, bulk_only: bool) -> Sampler: ...
     def points(self, start: int, count: int) -> NDArray[np.float64]: ...
 
+@final
+class VariancePart:
+    Deviations: ClassVar[VariancePart]
+    FirstOrder: ClassVar[VariancePart]
+    SecondOrder: ClassVar[VariancePart]
+    TotalOrder: ClassVar[VariancePart]
+    def __int__(self) -> int: ...
+
 def variance_part(
-    interpolant: Interpolant,
+    grid: Grid,
     coefficients: NDArray[np.float64],
-    values: NDArray[np.float64],
-    part: str,
+    is_constant: NDArray[np.bool_],
+    part: VariancePart,
 ) -> NDArray[np.float64]: ...
-def integrals(interpolant: Interpolant, means: NDArray[np.float64]) -> NDArray[np.float64]: ...
+def integrals(inputs: Sequence[Input], means: NDArray[np.float64]) -> NDArray[np.float64]: ...
 
 VERSION: str
 OPTIMIZED: bool
@@ -49,21 +61,16 @@ OPTIMIZED: bool
 class Evaluator:
     def __new__(
         cls,
-        interpolant: Interpolant,
+        approximation: Approximation,
         names: tuple[str, ...],
-        named: bool,
         output_shape: tuple[int, ...],
     ) -> Self: ...
-    @property
-    def _input_names(self) -> tuple[str, ...]: ...
-    @property
-    def _inputs_are_named(self) -> bool: ...
     def __call__(
         self, x: ArrayLike, outside: Literal["raise", "extrapolate", "clip", "nan"] = "raise"
-    ) -> Any: ...
+    ) -> float | NDArray[np.float64]: ...
     def _differentiate(
         self, x: ArrayLike, outside: str, with_values: bool
-    ) -> tuple[Any, NDArray[np.float64]]: ...
+    ) -> tuple[float | NDArray[np.float64], NDArray[np.float64]]: ...
 
 def set_num_threads(count: int) -> None: ...
 def get_num_threads() -> int: ...
@@ -73,6 +80,15 @@ def is_instruction_set(name: str) -> bool: ...
 MAX_NODES: int
 MAX_OUTPUTS: int
 MAX_VALUES: int
+
+@final
+class Shape:
+    TensorProduct: ClassVar[Shape]
+    TotalDegree: ClassVar[Shape]
+    Curved: ClassVar[Shape]
+    HyperbolicCross: ClassVar[Shape]
+    Smolyak: ClassVar[Shape]
+    def __int__(self) -> int: ...
 
 @final
 class Grid:
@@ -89,7 +105,7 @@ class Grid:
     def is_uniform(self) -> bool: ...
     def covering_space(
         self,
-        shape: str,
+        shape: Shape,
         level: float,
         alpha: Sequence[float],
         beta: Sequence[float],
@@ -106,10 +122,61 @@ class Grid:
 
 @final
 class Interpolant:
+    def __new__(cls, grid: Grid, surpluses: NDArray[np.float64]) -> Interpolant: ...
     @property
     def grid(self) -> Grid: ...
     def surpluses(self) -> NDArray[np.float64]: ...
     def coefficients(self) -> NDArray[np.float64]: ...
+
+@final
+class Approximation:
+    def __new__(
+        cls,
+        inputs: Sequence[Input],
+        warps: Sequence[tuple[str, list[float]]],
+        polynomial: Interpolant,
+        mixing: NDArray[np.float64],
+        scales: Sequence[tuple[str, list[float]]],
+        is_constant: NDArray[np.bool_],
+    ) -> Approximation: ...
+    @staticmethod
+    def interpolating(polynomial: Interpolant, values: NDArray[np.float64]) -> Approximation: ...
+    @property
+    def warps(self) -> list[tuple[str, list[float]]]: ...
+    @property
+    def polynomial(self) -> Interpolant: ...
+    @property
+    def mixing(self) -> NDArray[np.float64]: ...
+    @property
+    def scales(self) -> list[tuple[str, list[float]]]: ...
+    @property
+    def is_constant(self) -> NDArray[np.bool_]: ...
+
+@final
+class Tuning:
+    def __new__(cls, changes: dict[str, float]) -> Tuning: ...
+
+@final
+class DecayModel:
+    def __new__(cls, *, curved: bool, of_surpluses: bool) -> DecayModel: ...
+    @property
+    def of_surpluses(self) -> bool: ...
+
+@final
+class Strategy:
+    @staticmethod
+    def auto() -> Strategy: ...
+    @staticmethod
+    def paper(model: DecayModel) -> Strategy: ...
+
+@final
+class Symptoms:
+    @property
+    def noise(self) -> float | None: ...
+    @property
+    def rough_inputs(self) -> list[int]: ...
+    @property
+    def capped_inputs(self) -> list[int]: ...
 
 @final
 class Assessment:
@@ -121,6 +188,7 @@ class Assessment:
         check_points: NDArray[np.float64],
         check_values: NDArray[np.float64],
         tolerance: tuple[float, float],
+        tuning: Tuning,
     ) -> Assessment: ...
     @property
     def error(self) -> NDArray[np.float64]: ...
@@ -131,21 +199,27 @@ class Assessment:
     @property
     def suspects(self) -> NDArray[np.float64]: ...
     def silent_inputs(self) -> list[int]: ...
-    def symptoms(self, max_degrees: Sequence[int]) -> tuple[float | None, list[int], list[int]]: ...
+    def symptoms(self, max_degrees: Sequence[int]) -> Symptoms: ...
 
 def fit_decay(
-    interpolant: Interpolant, values: NDArray[np.float64], model: tuple[bool, bool]
+    interpolant: Interpolant, values: NDArray[np.float64], model: DecayModel
 ) -> tuple[float, list[float], list[float]]: ...
 def start(
-    grid: Grid, model: tuple[bool, bool] | None, wanted: int, room: int, max_degrees: Sequence[int]
+    grid: Grid,
+    strategy: Strategy,
+    wanted: int,
+    room: int,
+    max_degrees: Sequence[int],
+    tuning: Tuning,
 ) -> Grid: ...
 def grow(
     grid: Grid,
     assessment: Assessment | None,
-    model: tuple[bool, bool] | None,
+    strategy: Strategy,
     wanted: int,
     room: int,
     max_degrees: Sequence[int],
+    tuning: Tuning,
 ) -> Grid: ...
 def is_full(grid: Grid, max_degrees: Sequence[int]) -> bool: ...
 def check_points(grid: Grid, seed: int, start: int, stop: int) -> NDArray[np.float64]: ...

@@ -1,34 +1,31 @@
-"""`fit`: the loop that runs a model for a study."""
+"""`fit`: the paper's adaptive sparse grid, from a model to a surrogate in one call."""
 
 from __future__ import annotations
 
-import contextlib
-import math
 import os
 from collections.abc import Callable
 from typing import Any
 
-from . import _failures, _model, _running
-from ._arguments import real_number, whole_number
-from ._errors import attach_study
-from ._options import Options
-from ._report import Step
-from ._rules import parse_rules
-from ._runs import FAILED, QUEUED, Runs
-from ._study import Study
+from ._problem.options import Options
+from ._problem.rules import DEFAULT_RULE
+from ._record.report import Step
+from ._runners.model import Model
+from ._study import new_record, run_to_end
 from ._surrogate import Surrogate
+
+_DEFAULT = Options()
 
 
 def fit(
-    model: _model.Model,
+    model: Model,
     inputs: Any,
     *,
     vectorized: bool = False,
-    budget: int = 1000,
-    rtol: float = 1e-6,
-    atol: float = 0.0,
-    rule: Any = "leja",
-    strategy: str = "auto",
+    budget: int = _DEFAULT.budget,
+    rtol: float = _DEFAULT.rtol,
+    atol: float = _DEFAULT.atol,
+    rule: Any = DEFAULT_RULE,
+    strategy: str = _DEFAULT.strategy.value,
     coefficients: str | None = None,
     initial: Any = None,
     max_degree: Any = None,
@@ -36,13 +33,13 @@ def fit(
     workers: int | None = None,
     executor: Any = None,
     timeout: float | None = None,
-    retries: int = 0,
-    on_failure: str = "raise",
+    retries: int = _DEFAULT.retries,
+    on_failure: str = _DEFAULT.on_failure.value,
     checkpoint: str | os.PathLike[str] | None = None,
     model_id: str | None = None,
     callback: Callable[[Step], object] | None = None,
     progress: bool | None = None,
-    seed: int = 0,
+    seed: int = _DEFAULT.seed,
 ) -> Surrogate:
     """Build a polynomial surrogate of a model, choosing where to run it.
 
@@ -127,83 +124,25 @@ def fit(
     >>> s.report.status, round(s([1, 2]), 6)
     ('converged', 5.436564)
     """
-    if not callable(model):
-        raise TypeError(f"model must be callable, not {model!r:.60}")
-    runner, workers = _runner(model, bool(vectorized), workers, executor, timeout)
-    study = Study(
-        inputs,
-        budget=budget,
-        rtol=rtol,
-        atol=atol,
-        rule=rule,
-        strategy=strategy,
-        coefficients=coefficients,
-        initial=initial,
-        max_degree=max_degree,
-        batch_size=batch_size,
-        workers=workers,
-        retries=retries,
-        on_failure=on_failure,
-        checkpoint=checkpoint,
-        model_id=model_id,
-        callback=callback,
-        vectorized=vectorized,
-        progress=progress,
-        seed=seed,
-    )
-    try:
-        surrogate = _complete(study, runner)
-        _failures.warn(surrogate.report, study._options.has_tolerance)
-    except BaseException as error:
-        attach_study(error, study)
-        raise
-    return surrogate
-
-
-def go_on(
-    model: _model.Model, runs: Runs, earlier: Options, vectorized: bool, options: dict[str, Any]
-) -> Surrogate:
-    """Fit on from some runs, with the earlier options as the defaults."""
-    if parse_rules(options.pop("rule", runs.rules), runs.inputs.names) != runs.rules:
-        raise ValueError("the rule cannot change: the runs so far lie on its nodes")
-    if options.get("initial") is not None:
-        raise ValueError("initial cannot be given: the fit goes on from the grid so far")
-    if earlier.model_id not in (None, options.get("model_id", earlier.model_id)):
-        raise ValueError(f"model_id cannot change: the runs so far are of {earlier.model_id!r}")
-    return fit(model, runs, **({"vectorized": vectorized, **earlier._asdict()} | options))
-
-
-def _complete(study: Study, runner: _running.Runner) -> Surrogate:
-    runs, options = study._runs, study._options
-    if options.on_failure == "raise" and runs.errors:
-        with study._shared():
-            _failures.reopen(runs, runs.with_state(FAILED), QUEUED)
-    with contextlib.closing(study._bar):
-        _running.drive(study, runner)
-    if study._snapshot() is None:
-        with study._shared():
-            why = "No node has a result, so there is nothing to fill in from."
-            error = _failures.give_up(runs, runs.with_state(FAILED), why)
-        raise error
-    return study._surrogate(is_done=True)
-
-
-def _runner(
-    model: _model.Model, vectorized: bool, workers: Any, executor: Any, timeout: Any
-) -> tuple[_running.Runner, int]:
-    """What runs the model, and how many runs it makes at once. Nothing starts yet."""
-    count = 1 if workers is None else whole_number("workers", workers, least=1)
-    if timeout is not None:
-        timeout = real_number("timeout", timeout)
-        if not 0 < timeout <= math.inf:
-            raise ValueError(f"timeout must be a positive number of seconds, but is {timeout}")
-    if executor is not None:
-        from ._executors import Submitter, count_workers
-
-        found = count_workers(executor)
-        return Submitter(model, vectorized, executor, timeout), found if workers is None else count
-    if workers is None and timeout is None:
-        return _running.Here(model, vectorized), 1
-    from ._pool import Pool
-
-    return Pool(model, vectorized, count, timeout), count
+    options = {
+        "vectorized": vectorized,
+        "budget": budget,
+        "rtol": rtol,
+        "atol": atol,
+        "strategy": strategy,
+        "coefficients": coefficients,
+        "initial": initial,
+        "max_degree": max_degree,
+        "batch_size": batch_size,
+        "workers": workers,
+        "executor": executor,
+        "timeout": timeout,
+        "retries": retries,
+        "on_failure": on_failure,
+        "checkpoint": checkpoint,
+        "model_id": model_id,
+        "callback": callback,
+        "progress": progress,
+        "seed": seed,
+    }
+    return run_to_end(model, new_record(inputs, rule), options)

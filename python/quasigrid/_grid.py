@@ -7,24 +7,25 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ._arguments import Floats, Ints, read_only, real_array
-from ._inputs import parse_inputs
-from ._options import Options
-from ._report import Verdict
-from ._rules import parse_rules
-from ._runs import Runs
-from ._snapshot import Snapshot
-from ._spaces import UNLIMITED, cover
-from ._surrogate import Surrogate, degrees_of, nodes_of
+from ._adapt import advice, tuning
+from ._adapt.diagnoses import Ending, FixedGrid
+from ._adapt.snapshot import Snapshot
+from ._approximation.fitted import Fitted
+from ._base.arguments import Floats, Ints, read_only, real_array
+from ._problem.grids import degrees_of, nodes_of
+from ._problem.options import Options
+from ._problem.rules import DEFAULT_RULE
+from ._problem.spaces import cover
+from ._record import codec
+from ._record.record import NODE, Batch
+from ._record.report import Status
+from ._study import new_record
+from ._surrogate import Surrogate
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
 
-_FIXED = Verdict(
-    "exhausted",
-    "The grid is fixed, so the error is estimated from its outermost terms alone. To measure "
-    "it, call validate; to reduce it, call refine.",
-)
+_FIXED = Ending(Status.EXHAUSTED, FixedGrid())
 
 
 class Grid:
@@ -49,37 +50,40 @@ class Grid:
     (6, 3.0, 9.0)
     """
 
-    def __init__(self, inputs: Any, space: Any, rule: Any = "leja") -> None:
-        parsed = parse_inputs(inputs)
-        self._runs = Runs(parsed, parse_rules(rule, parsed.names))
-        with parsed.naming_errors():
-            grid = cover(self._runs.grid, space, [UNLIMITED] * len(parsed))
-        self._runs.plan(grid, self._runs.check_points)
-        self._options = Options().checked(parsed)
+    def __init__(self, inputs: Any, space: Any, rule: Any = DEFAULT_RULE) -> None:
+        self._record = record = new_record(inputs, rule)
+        self._options = Options().changed(record.inputs, {})
+        with record.inputs.naming_errors():
+            grid = cover(record.grid, space, self._options.max_degree)
+        record.plan(Batch(np.full(len(grid), NODE, dtype=np.uint8), grid, record.off_grid))
 
     def __len__(self) -> int:
-        return len(self._runs)
+        return len(self._record)
 
-    def __getstate__(self) -> dict[str, Any]:
-        return {"_runs": self._runs, "_options": self._options}
+    def __getstate__(self) -> dict[str, object]:
+        return {"_runs": codec.pack(self._record), "_options": self._options.stored()}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self._record = codec.unpack(*state["_runs"])
+        self._options = Options.from_stored(self._record.inputs, state["_options"])
 
     def __repr__(self) -> str:
-        return f"<Grid: {len(self)} nodes in {len(self._runs.inputs)} inputs>"
+        return f"<Grid: {len(self)} nodes in {len(self._record.inputs)} inputs>"
 
     @cached_property
     def nodes(self) -> Floats:
         """The points at which to run the model, of shape ``(N, d)``."""
-        return nodes_of(self._runs.grid)
+        return nodes_of(self._record.grid)
 
     @cached_property
     def degrees(self) -> Ints:
         """The degrees of the grid's space, of shape ``(N, d)``, row by row with `nodes`."""
-        return degrees_of(self._runs.grid)
+        return degrees_of(self._record.grid)
 
     @cached_property
     def weights(self) -> Floats:
         """Quadrature weights, of shape ``(N,)``: ``weights @ values`` is the mean."""
-        return read_only(self._runs.grid.weights())
+        return read_only(self._record.grid.weights())
 
     def interpolate(self, values: ArrayLike) -> Surrogate:
         """The surrogate that takes these values at the nodes.
@@ -99,12 +103,14 @@ class Grid:
                 f"values needs one row for each of {len(self)} nodes, but has shape {table.shape}"
             )
         try:
-            runs = self._runs.finished_with(table)
-            return Surrogate(runs, self._options, _FIXED, False, Snapshot(runs, self._options))
+            record, options = self._record.finished_with(table), self._options
+            estimate = Snapshot(record, options, tuning.TUNING).estimate()
+            verdict = advice.verdict(_FIXED, None, record, options)
+            return Surrogate(Fitted(estimate, verdict, record, options, vectorized=False))
         except ValueError:
             # The core refuses such values, so good ones need no pass of their own.
             if np.isfinite(table).all():
                 raise
         row = np.argwhere(~np.isfinite(table))[0, :1]
-        point = self._runs.points(row)[0].tolist()
+        point = self._record.points(row)[0].tolist()
         raise ValueError(f"values must be finite, but row {row[0]}, at {point}, is not")

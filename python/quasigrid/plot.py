@@ -11,8 +11,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ._arguments import Floats, real_array
-from ._decay import decay_model
+from ._approximation.decay import decay_model
+from ._base.arguments import Floats, Ints, real_array
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -48,15 +48,15 @@ def convergence(surrogate: Surrogate, *, output: Any = None, ax: Axes | None = N
         raise ValueError("the surrogate has no history of steps: it was made on a fixed grid")
     errors = np.array([np.ravel(step.error_estimate)[chosen] for step in history])
     spreads = np.array([np.ravel(step.spread)[chosen] for step in history])
-    varies = surrogate._variance_part("deviations")[chosen] > 0
+    varies = np.ravel(surrogate.std())[chosen] > 0
     relative = np.divide(errors, spreads, out=np.zeros_like(errors), where=varies & (spreads > 0))
     worst = np.maximum(relative.max(axis=1), np.finfo(float).eps)
     worst[np.isinf(errors).any(axis=1)] = np.nan
 
     ax = _axes(ax)
     ax.plot([step.n_evals for step in history], worst, ".-", label="estimate")
-    if surrogate._options.rtol > 0:
-        ax.axhline(surrogate._options.rtol, color="0.4", linestyle="--", label="rtol")
+    if (rtol := surrogate._fitted.options.rtol) > 0:
+        ax.axhline(rtol, color="0.4", linestyle="--", label="rtol")
         ax.legend()
     ax.set(xlabel="model runs", ylabel="estimated largest error / spread", yscale="log")
     return ax
@@ -80,15 +80,16 @@ def decay(surrogate: Surrogate, *, output: Any = None, ax: Axes | None = None) -
     matplotlib.axes.Axes
     """
     chosen = _outputs(surrogate, output)
-    chosen = chosen[surrogate._variance_part("deviations")[chosen] > 0]
+    chosen = chosen[np.ravel(surrogate.std())[chosen] > 0]
     if len(chosen) == 0:
         raise ValueError("the output is constant, so it has no terms that could decay")
-    _, of_surpluses = decay_model(surrogate._runs, surrogate._options)
+    of_surpluses = decay_model(surrogate._fitted.record, surrogate._fitted.options).of_surpluses
     table = surrogate.surpluses if of_surpluses else surrogate.coefficients
     sizes = np.abs(table.reshape(len(table), -1)[1:, chosen])
     sizes = (sizes / sizes.max(axis=0)).max(axis=1)
 
-    ids, inputs, degrees = surrogate._interpolant.grid.entries(0).T.astype(np.intp)
+    grid = surrogate._approximation.core.polynomial.grid
+    ids, inputs, degrees = grid.entries(0).T.astype(np.intp)
     alpha, beta = surrogate.decay.alpha, surrogate.decay.beta
     exponents = np.bincount(ids - 1, alpha[inputs] * degrees + beta[inputs] * np.log1p(degrees))
     only_input = np.where(np.bincount(ids - 1) == 1, np.bincount(ids - 1, inputs), -1).astype(int)
@@ -285,10 +286,10 @@ def _pair(surrogate: Surrogate, x: str | int, y: str | int) -> list[int]:
     return pair
 
 
-def _outputs(surrogate: Surrogate, output: Any) -> Any:
+def _outputs(surrogate: Surrogate, output: Any) -> Ints:
     """The flat positions of the outputs that an index picks."""
     shape = surrogate._output_shape
-    positions = np.arange(surrogate.values[0].size).reshape(shape or 1)
+    positions = np.arange(surrogate._approximation.n_outputs).reshape(shape or 1)
     try:
         chosen = np.ravel(positions if output is None else positions[output])
     except IndexError:
@@ -298,13 +299,13 @@ def _outputs(surrogate: Surrogate, output: Any) -> Any:
     return chosen
 
 
-def _output_name(surrogate: Surrogate, flat: int) -> str:
+def _output_name(surrogate: Surrogate, flat: int | np.intp) -> str:
     shape = surrogate._output_shape
     return f"output{[int(i) for i in np.unravel_index(flat, shape)]}" if shape else "output"
 
 
 def _anchor(surrogate: Surrogate, at: Any) -> Floats:
-    point = np.array([entry.bulk_quantile(0.5) for entry in surrogate._inputs.core])
+    point = np.array([entry.bulk_quantile(0.5) for entry in surrogate._approximation.inputs.core])
     if isinstance(at, Mapping):
         point[[_position(surrogate, which) for which in at]] = real_array("at", list(at.values()))
     elif at is not None:
@@ -315,13 +316,13 @@ def _anchor(surrogate: Surrogate, at: Any) -> Floats:
 
 
 def _steps(surrogate: Surrogate, position: int, count: int) -> Floats:
-    entry = surrogate._inputs.core[position]
+    entry = surrogate._approximation.inputs.core[position]
     low, high = entry.bulk_quantile(0), entry.bulk_quantile(1)
     return np.geomspace(low, high, count) if entry.is_logarithmic else np.linspace(low, high, count)
 
 
 def _evaluate(
-    surrogate: Surrogate, point: Floats, position: int, steps: Floats, chosen: Any
+    surrogate: Surrogate, point: Floats, position: int, steps: Floats, chosen: Ints
 ) -> Floats:
     points = np.tile(point, (len(steps), 1))
     points[:, position] = steps
@@ -335,7 +336,7 @@ def _label(ax: Axes, surrogate: Surrogate, positions: list[int]) -> None:
         axis.set_label_text(surrogate.names[position], **_PLAIN)
         low, high = axis.get_data_interval()
         # Over a shorter span, the labels of a logarithmic axis run into each other.
-        if surrogate._inputs.core[position].is_logarithmic and high >= 100 * low:
+        if surrogate._approximation.inputs.core[position].is_logarithmic and high >= 100 * low:
             set_scale("log")
 
 

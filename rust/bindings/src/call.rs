@@ -37,14 +37,28 @@ pub fn detached<T: Send>(
     py.detach(work).map_err(to_python)
 }
 
-/// The exception for an error of the core. One that blames an input reads "input 3: …", and the
-/// Python package puts the input's name there.
+pyo3::create_exception!(
+    quasigrid._core,
+    InputError,
+    PyValueError,
+    "Blames the input at position `input` for `cause`. The package knows its name."
+);
+
+/// The exception for an error of the core.
 pub fn to_python(error: Error) -> PyErr {
-    match error {
+    match &error {
         Error::Interrupted => RAISED
             .take()
             .unwrap_or_else(|| PyKeyboardInterrupt::new_err(())),
         Error::Memory(_) => PyMemoryError::new_err(error.to_string()),
+        Error::Input { input, cause } => Python::attach(|py| {
+            let raised = InputError::new_err(error.to_string());
+            let value = raised.value(py);
+            let set = value
+                .setattr("input", input)
+                .and(value.setattr("cause", cause));
+            set.err().unwrap_or(raised)
+        }),
         _ => PyValueError::new_err(error.to_string()),
     }
 }

@@ -11,22 +11,19 @@ use pyo3::types::{PyString, PyTuple};
 use quasigrid::eval::{self, InstructionSet, Outside, Points};
 use quasigrid::{Error, parallel};
 
+use crate::approximation::Approximation;
 use crate::call::{detached, to_python};
-use crate::grid::Interpolant;
 use array::{ArrayPoints, Output};
 
 /// Calls that cost less, about 10 µs, keep the GIL: getting it back can take far longer.
 const TINY_COST: usize = 1 << 18;
 
-/// Values and gradients of an interpolant. A subclass supplies `_as_array(x)`, which turns
+/// Values and gradients of an approximation. A subclass supplies `_as_array(x)`, which turns
 /// whatever is not a plain float64 or float32 array into one.
 #[pyclass(frozen, subclass, module = "quasigrid._core")]
 pub struct Evaluator {
-    interpolant: Arc<quasigrid::Interpolant>,
-    #[pyo3(get, name = "_input_names")]
+    approximation: Arc<quasigrid::Approximation>,
     names: Py<PyTuple>,
-    #[pyo3(get, name = "_inputs_are_named")]
-    named: bool,
     output_shape: Vec<usize>,
     core: OnceLock<eval::Evaluator>,
 }
@@ -35,12 +32,11 @@ pub struct Evaluator {
 impl Evaluator {
     #[new]
     fn new(
-        interpolant: &Interpolant,
+        approximation: &Approximation,
         names: Bound<'_, PyTuple>,
-        named: bool,
         output_shape: Vec<usize>,
     ) -> PyResult<Self> {
-        let (inputs, outputs) = (interpolant.0.grid().axes().len(), interpolant.0.outputs());
+        let (inputs, outputs) = (approximation.0.inputs().len(), approximation.0.outputs());
         let size = (output_shape.iter()).try_fold(1usize, |size, &length| size.checked_mul(length));
         if names.len() != inputs || size != Some(outputs) {
             return Err(PyValueError::new_err(format!(
@@ -50,9 +46,8 @@ impl Evaluator {
             )));
         }
         Ok(Self {
-            interpolant: Arc::clone(&interpolant.0),
+            approximation: Arc::clone(&approximation.0),
             names: names.unbind(),
-            named,
             output_shape,
             core: OnceLock::new(),
         })
@@ -85,7 +80,7 @@ impl Evaluator {
             return Ok(core);
         }
         // Threads may race to build it. The cell is only locked under the GIL, so never at a fork.
-        let core = detached(py, || eval::Evaluator::new(&self.interpolant))?;
+        let core = detached(py, || eval::Evaluator::of(&self.approximation))?;
         Ok(self.core.get_or_init(|| core))
     }
 
@@ -108,7 +103,7 @@ impl Evaluator {
             }
         };
         let core = own.core(py)?;
-        let inputs = own.interpolant.grid().axes().len();
+        let inputs = own.approximation.inputs().len();
         let points = ArrayPoints::new(array, inputs)?;
         let output = |last: &[usize]| Output::new(py, &[points.shape(), &own.output_shape, last]);
         let mut values = with_values.then(|| output(&[])).transpose()?;

@@ -7,14 +7,25 @@ use numpy::{
 };
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
-use quasigrid::index::{Entry, Levels, LowerSet, Shape, Space, cover_degrees};
+use quasigrid::index::{Entry, LowerSet};
 use quasigrid::limits::{MAX_DEGREE, MAX_INPUTS};
+use quasigrid::polynomial::{self, Levels, Space, cover_degrees};
 use quasigrid::{Axis, memory};
 
 use crate::arrays::{rows, table};
 use crate::call::detached;
 use crate::input::Input;
 use crate::rule::Rule;
+
+/// The kinds of polynomial space.
+#[pyclass(frozen, module = "quasigrid._core")]
+enum Shape {
+    TensorProduct,
+    TotalDegree,
+    Curved,
+    HyperbolicCross,
+    Smolyak,
+}
 
 /// Immutable: whatever changes a grid returns a new one.
 #[pyclass(frozen, module = "quasigrid._core")]
@@ -91,19 +102,18 @@ impl Grid {
     fn covering_space(
         &self,
         py: Python<'_>,
-        shape: &str,
+        shape: &Shape,
         level: f64,
         alpha: Vec<f64>,
         beta: Vec<f64>,
         max_degrees: Vec<usize>,
     ) -> PyResult<Self> {
         let shape = match shape {
-            "TensorProduct" => Shape::TensorProduct,
-            "TotalDegree" => Shape::TotalDegree,
-            "Curved" => Shape::Curved { beta },
-            "HyperbolicCross" => Shape::HyperbolicCross,
-            "Smolyak" => Shape::Smolyak,
-            _ => return Err(PyValueError::new_err(format!("unknown space {shape:?}"))),
+            Shape::TensorProduct => polynomial::Shape::TensorProduct,
+            Shape::TotalDegree => polynomial::Shape::TotalDegree,
+            Shape::Curved => polynomial::Shape::Curved { beta },
+            Shape::HyperbolicCross => polynomial::Shape::HyperbolicCross,
+            Shape::Smolyak => polynomial::Shape::Smolyak,
         };
         let space = Space {
             shape,
@@ -245,6 +255,21 @@ pub struct Interpolant(pub Arc<quasigrid::Interpolant>);
 
 #[pymethods]
 impl Interpolant {
+    /// `surpluses` has one row of outputs per node.
+    #[new]
+    fn new(py: Python<'_>, grid: &Grid, surpluses: PyReadonlyArray2<f64>) -> PyResult<Self> {
+        if surpluses.shape()[0] != grid.0.set().len() {
+            return Err(PyValueError::new_err(
+                "each term needs one row of surpluses",
+            ));
+        }
+        let surpluses = rows(&surpluses)?;
+        let interpolant = detached(py, || {
+            quasigrid::Interpolant::from_surpluses(Arc::clone(&grid.0), memory::copied(surpluses)?)
+        })?;
+        Ok(Self(Arc::new(interpolant)))
+    }
+
     #[getter]
     fn grid(&self) -> Grid {
         Grid(Arc::clone(self.0.grid()))
@@ -268,6 +293,7 @@ impl Interpolant {
 }
 
 pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
+    module.add_class::<Shape>()?;
     module.add_class::<Grid>()?;
     module.add_class::<Interpolant>()
 }

@@ -75,8 +75,7 @@ impl Input {
     /// Whether the surrogate is a polynomial in the logarithm of the input itself.
     #[getter]
     fn is_logarithmic(&self) -> bool {
-        let map = self.0.map();
-        map.logarithmic && map.origin == 0.0
+        self.0.coordinate().singularity() == Some(0.0)
     }
 }
 

@@ -1,7 +1,9 @@
 //! The extension module `quasigrid._core`: arrays, errors and interrupts, and no numerics.
 
 mod adapt;
+mod approximation;
 mod arrays;
+mod assess;
 mod call;
 mod evaluate;
 mod fill;
@@ -9,13 +11,17 @@ mod grid;
 mod input;
 mod rule;
 mod statistics;
+mod tuning;
 
 use pyo3::prelude::*;
 
 #[pymodule]
 fn _core(module: &Bound<'_, PyModule>) -> PyResult<()> {
     quasigrid::interrupt::set_hook(call::signal_raised);
+    module.add("InputError", module.py().get_type::<call::InputError>())?;
     adapt::register(module)?;
+    approximation::register(module)?;
+    assess::register(module)?;
     evaluate::register(module)?;
     fill::register(module)?;
     grid::register(module)?;

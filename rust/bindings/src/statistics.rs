@@ -1,33 +1,42 @@
 //! Moments, Sobol indices and samples.
 
-use numpy::{IntoPyArray, PyArray1, PyReadonlyArray1};
+use numpy::{IntoPyArray, PyArray1, PyReadonlyArray1, PyReadonlyArray2};
 use pyo3::prelude::*;
 use quasigrid::statistics::{self, Expansion};
 
+use crate::arrays::rows;
 use crate::call::{detached, to_python};
-use crate::grid::Interpolant;
+use crate::grid::Grid;
 use crate::input::Input;
 
 type Flat<'py> = Bound<'py, PyArray1<f64>>;
 
-/// `part` is "deviations", "first", "second" or "total". Tables come and go flattened.
+/// What to compute from the squares of orthonormal coefficients.
+#[pyclass(frozen, module = "quasigrid._core")]
+enum VariancePart {
+    Deviations,
+    FirstOrder,
+    SecondOrder,
+    TotalOrder,
+}
+
+/// `coefficients` has one row of outputs for each degree of `grid`. The result is flattened.
 #[pyfunction]
 fn variance_part<'py>(
     py: Python<'py>,
-    interpolant: &Interpolant,
-    coefficients: PyReadonlyArray1<'py, f64>,
-    values: PyReadonlyArray1<'py, f64>,
-    part: &str,
+    grid: &Grid,
+    coefficients: PyReadonlyArray2<'py, f64>,
+    is_constant: PyReadonlyArray1<'py, bool>,
+    part: &VariancePart,
 ) -> PyResult<Flat<'py>> {
-    let (coefficients, values) = (coefficients.as_slice()?, values.as_slice()?);
+    let (coefficients, is_constant) = (rows(&coefficients)?, rows(&is_constant)?);
     let result = detached(py, || {
-        let expansion = Expansion::new(interpolant.0.grid().set(), coefficients, values)?;
+        let expansion = Expansion::with_constants(grid.0.set(), coefficients, is_constant)?;
         match part {
-            "deviations" => Ok(expansion.deviations()),
-            "first" => expansion.first_order(),
-            "second" => expansion.second_order(),
-            "total" => expansion.total_order(),
-            _ => Err(quasigrid::Error::Invalid(format!("unknown part {part:?}"))),
+            VariancePart::Deviations => Ok(expansion.deviations()),
+            VariancePart::FirstOrder => expansion.first_order(),
+            VariancePart::SecondOrder => expansion.second_order(),
+            VariancePart::TotalOrder => expansion.total_order(),
         }
     })?;
     Ok(result.into_pyarray(py))
@@ -36,10 +45,11 @@ fn variance_part<'py>(
 #[pyfunction]
 fn integrals<'py>(
     py: Python<'py>,
-    interpolant: &Interpolant,
+    inputs: Vec<Py<Input>>,
     means: PyReadonlyArray1<'py, f64>,
 ) -> PyResult<Flat<'py>> {
-    let integrals = statistics::integrals(interpolant.0.grid(), means.as_slice()?);
+    let inputs = inputs.iter().map(|input| &input.get().0);
+    let integrals = statistics::integrals_over(inputs, rows(&means)?);
     Ok(integrals.map_err(to_python)?.into_pyarray(py))
 }
 
@@ -65,5 +75,6 @@ impl Sampler {
 pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_function(wrap_pyfunction!(variance_part, module)?)?;
     module.add_function(wrap_pyfunction!(integrals, module)?)?;
+    module.add_class::<VariancePart>()?;
     module.add_class::<Sampler>()
 }

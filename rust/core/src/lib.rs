@@ -1,29 +1,22 @@
 //! Adaptive sparse-grid interpolation with fast evaluation.
+//!
+//! The modules are layers, and each uses only those before it:
+//!
+//! `base` → [`nodes`], [`index`] → [`input`] → [`polynomial`] → [`eval`], [`statistics`] →
+//! [`assess`] → [`adapt`]
 
 #![warn(missing_docs)]
 
 pub mod adapt;
-mod axis;
-pub mod decay;
-mod error;
+pub mod assess;
+mod base;
 pub mod eval;
-pub mod fill;
-mod grid;
 pub mod index;
 pub mod input;
-mod interpolant;
-pub mod interrupt;
-pub mod limits;
-pub mod memory;
 pub mod nodes;
-mod outputs;
-pub mod parallel;
-mod sample;
+pub mod polynomial;
 pub mod statistics;
-mod transform;
 
-pub use axis::Axis;
-pub use error::{Error, Result};
-pub use grid::Grid;
-pub use interpolant::Interpolant;
-pub use outputs::OutputScales;
+pub use assess::{OutputScales, decay, fill};
+pub use base::{Error, Parameters, Result, interrupt, limits, memory, parallel};
+pub use polynomial::{Approximation, Axis, Grid, Interpolant};

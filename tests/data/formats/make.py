@@ -40,5 +40,5 @@ def surrogate(path):
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", qg.ConvergenceWarning)
-    checkpoint("checkpoint-1.sqlite")
-    surrogate("surrogate-1.npz")
+    checkpoint("checkpoint-2.sqlite")
+    surrogate("surrogate-2.npz")

@@ -10,20 +10,10 @@ use super::predictor::{Predictor, ZERO};
 use crate::Result;
 use crate::interrupt::Pacer;
 
-const LEAST_SEARCH: f64 = 0.04;
-const MOST_SEARCH: f64 = 0.9;
-/// The search grows from its least to its most share as the logarithm of error found over error
-/// predicted goes through this range. Smooth models stay below it.
-const DOUBT: (f64, f64) = (2.5, 6.5);
-/// The part of the search that leaps from large terms. The rest goes by total degree.
-const LEAP_SHARE: f64 = 0.5;
-/// A leap's worth is the size of its term over this power of the nodes that it needs.
-const LEAP_COST: f64 = 1.5;
-const LONGEST_LEAP: usize = 32;
-
 pub(super) fn grow(growth: &mut Growth, assessment: &Assessment, wanted: usize) -> Result<()> {
     let nodes = growth.set().len();
-    let predictor = Predictor::new(growth.set(), assessment)?;
+    let tuning = growth.tuning.search;
+    let predictor = Predictor::new(growth.set(), assessment, growth.tuning.prediction)?;
     let mut queue = growth.queue(predictor, wanted)?;
 
     let predicted = queue
@@ -36,11 +26,19 @@ pub(super) fn grow(growth: &mut Growth, assessment: &Assessment, wanted: usize) 
         .check_error
         .map_or(ZERO, f64::ln)
         .max(queue.ranking.surprise());
-    let doubt = (found - predicted - DOUBT.0) / (DOUBT.1 - DOUBT.0);
-    let searched = portion(nodes, wanted, doubt.clamp(LEAST_SEARCH, MOST_SEARCH));
+    let doubt = (found - predicted - tuning.first_doubt) / (tuning.full_doubt - tuning.first_doubt);
+    let share = doubt.clamp(
+        tuning.least_share,
+        tuning.most_share.max(tuning.least_share),
+    );
+    let searched = portion(nodes, wanted, share);
     growth.take_above(&mut queue, wanted - searched, ZERO + 2.0)?;
 
-    let leaps = portion(nodes + 1, wanted.saturating_sub(growth.added()), LEAP_SHARE);
+    let leaps = portion(
+        nodes + 1,
+        wanted.saturating_sub(growth.added()),
+        tuning.leap_share,
+    );
     if leaps > 0 {
         leap(growth, &queue.ranking.sizes()[..nodes], leaps)?;
     }
@@ -59,6 +57,7 @@ fn portion(nodes: usize, count: usize, share: f64) -> usize {
 /// Spends `count` nodes on steps beyond the largest terms, through whatever is missing below.
 fn leap(growth: &mut Growth, sizes: &[f64], count: usize) -> Result<()> {
     let (set, total) = (growth.set(), growth.added() + count);
+    let tuning = growth.tuning.search;
     let considered = 32 + 2 * count;
     let is_open = |&id: &usize| sizes[id] > ZERO && growth.is_open(id);
     let mut terms: Vec<usize> = (1..sizes.len()).filter(is_open).collect();
@@ -79,14 +78,17 @@ fn leap(growth: &mut Growth, sizes: &[f64], count: usize) -> Result<()> {
         let missing = set.missing_below(
             &index,
             if growth.allows(&index) {
-                LONGEST_LEAP
+                tuning.longest_leap
             } else {
                 0
             },
         );
         pacer.advance(256 * (missing.len() + 1))?;
         if !missing.is_empty() {
-            leaps.push((sizes[id] - LEAP_COST * (missing.len() as f64).ln(), missing));
+            leaps.push((
+                sizes[id] - tuning.leap_cost * (missing.len() as f64).ln(),
+                missing,
+            ));
         }
         if leaps.len() >= considered {
             break;

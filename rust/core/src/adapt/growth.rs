@@ -3,13 +3,12 @@
 use std::cmp::Ordering;
 use std::collections::BinaryHeap;
 
+use super::GrowthTuning;
 use super::uplinks::Uplinks;
-use crate::index::{Entry, Levels, LowerSet, Tensor};
+use crate::index::{Entry, LowerSet, total_degree};
 use crate::interrupt::Pacer;
+use crate::polynomial::{Levels, Tensor};
 use crate::{Error, Result};
-
-/// A new input is paired with at most this many others in the same step, and the rest later.
-const FIRST_PARTNERS: usize = 64;
 
 /// Decides which admissible index comes next.
 pub(super) trait Ranking {
@@ -27,6 +26,7 @@ pub(super) trait Ranking {
 
 /// A lower set that is being grown by at most `room` nodes.
 pub(super) struct Growth<'a> {
+    pub(super) tuning: GrowthTuning,
     set: LowerSet,
     levels: Levels<'a>,
     start: usize,
@@ -36,7 +36,7 @@ pub(super) struct Growth<'a> {
 }
 
 /// The index one step above `base` in `input`.
-struct Candidate {
+struct Offer {
     priority: f64,
     base: u32,
     input: u32,
@@ -45,7 +45,7 @@ struct Candidate {
 /// The admissible indices of a [`Growth`], best first.
 pub(super) struct Queue<R> {
     pub(super) ranking: R,
-    heap: BinaryHeap<Candidate>,
+    heap: BinaryHeap<Offer>,
     /// The successors of the ids under this are in the heap.
     expanded: usize,
     index: Vec<Entry>,
@@ -53,8 +53,14 @@ pub(super) struct Queue<R> {
 }
 
 impl<'a> Growth<'a> {
-    pub(super) fn new(set: &LowerSet, levels: Levels<'a>, room: usize) -> Result<Self> {
+    pub(super) fn new(
+        set: &LowerSet,
+        levels: Levels<'a>,
+        room: usize,
+        tuning: GrowthTuning,
+    ) -> Result<Self> {
         Ok(Self {
+            tuning,
             set: set.try_clone(room.min(set.len() / 4))?,
             levels,
             start: set.len(),
@@ -117,7 +123,7 @@ impl<'a> Growth<'a> {
             if queue.best().is_none_or(|priority| priority < least) {
                 break;
             }
-            if let Some(Candidate { base, input, .. }) = queue.heap.pop() {
+            if let Some(Offer { base, input, .. }) = queue.heap.pop() {
                 raise(
                     self.set.index(base as usize),
                     input as usize,
@@ -248,7 +254,7 @@ impl<'a> Growth<'a> {
                 .max()
                 .map_or(0, |&lower| lower as usize);
             let partners = if lower == 0 {
-                FIRST_PARTNERS
+                self.tuning.first_partners
             } else {
                 usize::MAX
             };
@@ -297,8 +303,8 @@ impl<R: Ranking> Queue<R> {
     fn push(&mut self, set: &LowerSet, base: usize, input: usize) -> Result<()> {
         self.heap
             .try_reserve(1)
-            .map_err(|_| Error::Memory(2 * size_of::<Candidate>() * self.heap.len()))?;
-        self.heap.push(Candidate {
+            .map_err(|_| Error::Memory(2 * size_of::<Offer>() * self.heap.len()))?;
+        self.heap.push(Offer {
             priority: self.ranking.priority(set, &self.index, &self.below),
             base: base as u32,
             input: input as u32,
@@ -317,7 +323,7 @@ impl<R: Ranking> Queue<R> {
     }
 }
 
-impl Ord for Candidate {
+impl Ord for Offer {
     /// Ties go to the oldest base, which spreads growth evenly.
     fn cmp(&self, other: &Self) -> Ordering {
         let age = || (other.base, other.input).cmp(&(self.base, self.input));
@@ -325,19 +331,19 @@ impl Ord for Candidate {
     }
 }
 
-impl PartialOrd for Candidate {
+impl PartialOrd for Offer {
     fn partial_cmp(&self, other: &Self) -> Option<Ordering> {
         Some(self.cmp(other))
     }
 }
 
-impl PartialEq for Candidate {
+impl PartialEq for Offer {
     fn eq(&self, other: &Self) -> bool {
         self.cmp(other).is_eq()
     }
 }
 
-impl Eq for Candidate {}
+impl Eq for Offer {}
 
 /// Lowest total degree first, and of those the indices with the fewest inputs.
 pub(super) struct ByTotalDegree;
@@ -353,8 +359,4 @@ impl Ranking for ByTotalDegree {
     fn priority(&self, _: &LowerSet, index: &[Entry], _: &[u32]) -> f64 {
         Self::priority_of(total_degree(index), index.len())
     }
-}
-
-pub(super) fn total_degree(index: &[Entry]) -> usize {
-    index.iter().map(|entry| entry.degree()).sum()
 }

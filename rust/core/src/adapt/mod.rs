@@ -1,24 +1,20 @@
-//! Choosing the next nodes, and judging the error of the present ones.
+//! Choosing the next nodes of a grid.
 //!
 //! Everything here is a pure function of the runs so far, so a resumed study repeats its choices.
 
 mod auto;
-mod estimate;
 mod growth;
 mod paper;
 mod predictor;
-mod roughness;
-mod suspects;
-mod symptoms;
+mod tuning;
 mod uplinks;
 
-pub use crate::sample::check_points;
-pub use estimate::{Assessment, Checks, Tolerance};
-pub use symptoms::Symptoms;
+pub use crate::assess::{Assessment, Checks, Symptoms, Tolerance, check_points};
+pub use tuning::{GrowthTuning, PredictionTuning, SearchTuning};
 
 use crate::decay::DecayModel;
-use crate::index::Levels;
 use crate::limits::MAX_NODES;
+use crate::polynomial::Levels;
 use crate::{Grid, Result};
 use growth::{ByTotalDegree, Growth};
 
@@ -43,12 +39,13 @@ pub struct Step<'a> {
 }
 
 impl<'a> Step<'a> {
-    fn begin(self, grid: &'a Grid) -> Result<Growth<'a>> {
+    fn begin(self, grid: &'a Grid, tuning: GrowthTuning) -> Result<Growth<'a>> {
         let room = self.room.min(MAX_NODES - grid.set().len());
         Growth::new(
             grid.set(),
             Levels::new(grid.axes(), self.max_degrees)?,
             room,
+            tuning,
         )
     }
 }
@@ -62,7 +59,18 @@ pub fn grow(
     strategy: Strategy,
     step: Step,
 ) -> Result<Grid> {
-    let mut growth = step.begin(grid)?;
+    grow_with(grid, assessment, strategy, step, GrowthTuning::default())
+}
+
+/// Like [`grow`], with other constants.
+pub fn grow_with(
+    grid: &Grid,
+    assessment: Option<&Assessment>,
+    strategy: Strategy,
+    step: Step,
+    tuning: GrowthTuning,
+) -> Result<Grid> {
+    let mut growth = step.begin(grid, tuning)?;
     let wanted = step.wanted.min(step.room).min(MAX_NODES);
     match (assessment, strategy) {
         (Some(assessment), Strategy::Auto) => auto::grow(&mut growth, assessment, wanted)?,
@@ -77,26 +85,33 @@ pub fn grow(
     Grid::new(grid.axes().to_vec(), growth.into_set())
 }
 
-/// The most nodes spent on a start of total degree 3 or 2.
-const PAPER_START_NODES: usize = 300;
-
 /// The default first grid, padded to the nodes that `step` wants and cut to its room.
 ///
 /// The paper's fit cannot tell α from β below degree 2, and does better from 3. [`Strategy::Auto`]
 /// only needs one step along each input.
 pub fn start(grid: &Grid, strategy: Strategy, step: Step) -> Result<Grid> {
+    start_with(grid, strategy, step, GrowthTuning::default())
+}
+
+/// Like [`start`], with other constants.
+pub fn start_with(
+    grid: &Grid,
+    strategy: Strategy,
+    step: Step,
+    tuning: GrowthTuning,
+) -> Result<Grid> {
     let inputs = grid.set().inputs();
     let total_degree_2 = (inputs + 1) * (inputs + 2) / 2;
     let total_degree_3 = total_degree_2 * (inputs + 3) / 3;
     // The total degree of the last indices to take, and the most inputs that they may have.
     let (degree, mixed) = match strategy {
         Strategy::Auto => (1, 1),
-        Strategy::Paper(_) if total_degree_3 <= PAPER_START_NODES => (3, 3),
-        Strategy::Paper(_) if total_degree_2 <= PAPER_START_NODES => (2, 2),
+        Strategy::Paper(_) if total_degree_3 <= tuning.paper_start_nodes => (3, 3),
+        Strategy::Paper(_) if total_degree_2 <= tuning.paper_start_nodes => (2, 2),
         Strategy::Paper(_) => (2, 1),
     };
     let least = ByTotalDegree::priority_of(degree, mixed);
-    let mut growth = step.begin(grid)?;
+    let mut growth = step.begin(grid, tuning)?;
     let mut queue = growth.queue(ByTotalDegree, step.wanted)?;
     growth.take_above(&mut queue, step.room, least)?;
     growth.take(&mut queue, step.wanted)?;

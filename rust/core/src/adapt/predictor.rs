@@ -1,44 +1,18 @@
 //! Predicts the size of a term from the terms below it.
 //!
 //! Sizes are logarithms of root mean squares, in units of the output's spread. Several guesses
-//! are blended, with weights learnt from the terms measured so far. The constants are empirical,
-//! from the families in `benches/accuracy`; none of them is critical.
+//! are blended, with weights learnt from the terms measured so far.
 
 use nalgebra::{SMatrix, SVector};
 
-use super::Assessment;
 use super::growth::Ranking;
+use super::{Assessment, PredictionTuning};
 use crate::index::{Entry, LowerSet};
 use crate::interrupt::Pacer;
 use crate::{Result, memory};
 
 /// The size of a term that is zero up to rounding.
 pub(super) const ZERO: f64 = -40.0;
-/// Stands in for the constant term, whose own size only reflects the output's offset.
-const CONSTANT_TERM: f64 = -1.0;
-/// A term on an axis opens a whole layer of others, so it is worth more than its size.
-const AXIS_BONUS: f64 = 1.5;
-/// Past this degree the bonus fades, or one noisy axis would starve all the others.
-const FULL_BONUS_DEGREE: f64 = 16.0;
-/// How far under its prediction a zero is put if it may be a gap, as in an odd function.
-const GAP_DEPTH: f64 = 2.0;
-/// How far under its prediction a term without a result is put. Otherwise a line whose runs all
-/// fail, or hang, would draw nodes for ever.
-const UNSEEN_DEPTH: f64 = 0.5;
-/// A term this far above its prediction shows structure that the predictions miss.
-const SURPRISE: f64 = 12.0;
-
-/// The change in size that a step is assumed to make before any is seen, and that guess's weight.
-const USUAL_STEP: (f64, f64) = (-1.0, 0.3);
-
-/// The weights are learnt from about this many of the newest terms.
-const EXAMPLES: usize = 1000;
-/// How many examples the prior weights are worth.
-const PRIOR_STRENGTH: f64 = 10.0;
-/// Missing a large term costs more than running a small one.
-const UNDERESTIMATE_COST: f64 = 4.0;
-/// Misses beyond this count linearly, not squared.
-const OUTLIER: f64 = 5.0;
 
 /// Guesses at how much a term exceeds the mean of its parents: see [`Predictor::clues`].
 type Clues = SVector<f64, 8>;
@@ -47,6 +21,7 @@ const PRIOR: Clues = Clues::from_array_storage(nalgebra::ArrayStorage([[
 ]]));
 
 pub(super) struct Predictor {
+    tuning: PredictionTuning,
     /// One per index of the set: measured if there is a result, else predicted.
     sizes: Vec<f64>,
     /// For each input and degree, the mean change in size on stepping up to it, and its weight.
@@ -57,19 +32,24 @@ pub(super) struct Predictor {
 
 impl Predictor {
     /// Replays the set in its order, predicting each term before seeing it.
-    pub(super) fn new(set: &LowerSet, assessment: &Assessment) -> Result<Self> {
+    pub(super) fn new(
+        set: &LowerSet,
+        assessment: &Assessment,
+        tuning: PredictionTuning,
+    ) -> Result<Self> {
         let measured = measured_sizes(set, assessment)?;
         let mut predictor = Self {
+            tuning,
             sizes: memory::with_capacity(set.len())?,
             steps: set
                 .max_degrees()
                 .iter()
-                .map(|&top| vec![USUAL_STEP; top + 1])
+                .map(|&top| vec![(tuning.usual_step, tuning.usual_step_weight); top + 1])
                 .collect(),
             weights: PRIOR,
             surprise: ZERO,
         };
-        predictor.sizes.push(CONSTANT_TERM);
+        predictor.sizes.push(tuning.constant_term);
         let mut examples = Vec::new();
         let mut pacer = Pacer::default();
         for id in 1..set.len() {
@@ -77,16 +57,16 @@ impl Predictor {
             let (index, below) = (set.index(id), set.below(id));
             let predict = || predictor.predict(set, index, below);
             let is_zero = |id: u32| measured[id as usize] == Some(ZERO);
-            let is_recent = id + EXAMPLES > set.len();
+            let is_recent = id.saturating_add(tuning.examples) > set.len();
             let size = match measured[id] {
-                None => (predict() - UNSEEN_DEPTH).max(ZERO),
+                None => (predict() - tuning.unseen_depth).max(ZERO),
                 // A zero in a first degree means no interaction, and two in a row a polynomial.
                 Some(ZERO) if !may_be_gap(index, below, is_zero) => ZERO,
-                Some(ZERO) => (predict() - GAP_DEPTH).max(ZERO),
+                Some(ZERO) => (predict() - tuning.gap_depth).max(ZERO),
                 Some(size) => {
                     if is_recent {
                         let (expected, example) = predictor.explain(set, index, below);
-                        if 3 * id > 2 * set.len() && size > expected + SURPRISE {
+                        if 3 * id > 2 * set.len() && size > expected + tuning.surprise {
                             predictor.surprise = predictor.surprise.max(size);
                         }
                         examples.extend(example.map(|(mean, clues)| (clues, size - mean)));
@@ -102,7 +82,7 @@ impl Predictor {
             };
             predictor.sizes.push(size);
         }
-        predictor.weights = learn(&examples);
+        predictor.weights = learn(&examples, &tuning);
         // A term that is small by accident must not hide the large ones beside those above it.
         for id in (1..set.len()).rev() {
             for lower in set
@@ -158,7 +138,7 @@ impl Predictor {
     /// Continues the trend of the last third of an axis, from its highest recent point.
     fn along_axis(&self, set: &LowerSet, degree: usize, below: usize) -> f64 {
         if degree == 1 {
-            return CONSTANT_TERM;
+            return self.tuning.constant_term;
         }
         if self.sizes[below] <= ZERO {
             return ZERO;
@@ -221,10 +201,10 @@ impl Ranking for Predictor {
     fn priority(&self, set: &LowerSet, index: &[Entry], below: &[u32]) -> f64 {
         match index {
             // An input that was never varied comes before all else.
-            [entry] if entry.degree() == 1 => 2.0 * AXIS_BONUS,
+            [entry] if entry.degree() == 1 => 2.0 * self.tuning.axis_bonus,
             [entry] => {
-                let share = (FULL_BONUS_DEGREE / entry.degree() as f64).min(1.0);
-                self.predict(set, index, below) + share * AXIS_BONUS
+                let share = (self.tuning.full_bonus_degree / entry.degree() as f64).min(1.0);
+                self.predict(set, index, below) + share * self.tuning.axis_bonus
             }
             _ => self.predict(set, index, below),
         }
@@ -270,15 +250,19 @@ fn may_be_gap(index: &[Entry], below: &[u32], is_zero: impl Fn(u32) -> bool) -> 
 }
 
 /// Reweighted ridge regression towards the prior.
-fn learn(examples: &[(Clues, f64)]) -> Clues {
+fn learn(examples: &[(Clues, f64)], tuning: &PredictionTuning) -> Clues {
     let mut weights = PRIOR;
     for _ in 0..2 {
-        let mut gram = SMatrix::<f64, 8, 8>::identity() * PRIOR_STRENGTH;
-        let mut right = PRIOR * PRIOR_STRENGTH;
+        let mut gram = SMatrix::<f64, 8, 8>::identity() * tuning.prior_strength;
+        let mut right = PRIOR * tuning.prior_strength;
         for (clues, target) in examples {
             let miss = target - weights.dot(clues);
-            let cost = if miss > 0.0 { UNDERESTIMATE_COST } else { 1.0 };
-            let weighted = clues * cost * (OUTLIER / miss.abs()).min(1.0);
+            let cost = if miss > 0.0 {
+                tuning.underestimate_cost
+            } else {
+                1.0
+            };
+            let weighted = clues * cost * (tuning.outlier / miss.abs()).min(1.0);
             gram += weighted * clues.transpose();
             right += weighted * *target;
         }

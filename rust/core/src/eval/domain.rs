@@ -1,6 +1,6 @@
-//! From the user's coordinates to canonical ones, and what becomes of points outside the bounds.
+//! From the user's coordinates to the polynomial's, and what becomes of points outside the bounds.
 
-use crate::input::{Input, Map};
+use crate::input::{Coordinate, Input, Warp};
 
 /// How far past a bound a point may lie and count as on it, as a share of the input's scale.
 const SLACK: f64 = 2e-12;
@@ -30,30 +30,25 @@ pub enum Verdict {
     Refused,
 }
 
-/// One input's bounds and map.
+/// One input's bounds, and the maps from it to the polynomial's variable.
 #[derive(Clone, Debug)]
 pub struct Domain {
     bounds: (f64, f64),
-    /// The bounds, less the ends at which the map is infinite.
+    /// The bounds, less the ends at which the coordinate is infinite.
     usable: (f64, f64),
-    map: Map,
-    /// Of the map's scale: a product is much faster than a quotient.
-    reciprocal: f64,
+    coordinate: Coordinate,
+    warp: Warp,
 }
 
 impl Domain {
-    pub fn new(input: &Input) -> Self {
-        let (bounds, map) = (input.bounds(), input.map());
-        let least = if map.logarithmic {
-            map.origin.next_up()
-        } else {
-            f64::MIN
-        };
+    pub fn new(input: &Input, warp: Warp) -> Self {
+        let (bounds, coordinate) = (input.bounds(), input.coordinate());
+        let least = coordinate.singularity().map_or(f64::MIN, f64::next_up);
         Self {
             bounds,
             usable: (bounds.0.max(least), bounds.1.min(f64::MAX)),
-            map,
-            reciprocal: map.scale.recip(),
+            coordinate,
+            warp,
         }
     }
 
@@ -69,21 +64,22 @@ impl Domain {
 
     /// Some coordinate that can be used.
     pub fn stand_in(&self) -> f64 {
-        let x = match self.map.logarithmic {
-            true => self.map.origin + self.map.center.exp(),
-            false => self.map.center,
-        };
+        let x = self.coordinate.inverse(0.0);
         x.max(self.usable.0).min(self.usable.1)
     }
 
     fn can_map(&self, x: f64) -> bool {
-        x.is_finite() && (x > self.map.origin || !self.map.logarithmic)
+        x.is_finite()
+            && self
+                .coordinate
+                .singularity()
+                .is_none_or(|origin| x > origin)
     }
 
     /// Decides on a coordinate that was stored with a relative spacing of `epsilon`.
     pub fn judge(&self, x: f64, epsilon: f64, outside: Outside) -> Verdict {
         let nearest = x.clamp(self.bounds.0, self.bounds.1);
-        let slack = SLACK / self.map.slope(nearest) + 4.0 * epsilon * nearest.abs();
+        let slack = SLACK / self.coordinate.slope(nearest) + 4.0 * epsilon * nearest.abs();
         match outside {
             Outside::Extrapolate if self.can_map(x) => Verdict::At(x),
             _ if self.can_map(nearest) && (x - nearest).abs() <= slack => Verdict::At(nearest),
@@ -100,11 +96,10 @@ impl Domain {
             format!("the coordinate is NaN at point {point}")
         } else if x.is_infinite() {
             format!("{x:?} at point {point} is not finite, and so outside the domain")
-        } else if !self.can_map(x) {
+        } else if let Some(origin) = self.coordinate.singularity().filter(|&origin| x <= origin) {
             format!(
                 "{x:?} at point {point} is outside the domain: the surrogate is a polynomial in \
-                 a logarithm of this input, so it must be above {:?}",
-                self.map.origin
+                 a logarithm of this input, so it must be above {origin:?}"
             )
         } else {
             format!(
@@ -114,30 +109,23 @@ impl Domain {
         }
     }
 
-    /// Writes the derivative of the canonical coordinate at each of `xs`.
+    /// Replaces `xs` by the polynomial's variable, and writes its derivative to `slopes` unless
+    /// that is empty. The `xs` after the first `count` repeat the one before.
     #[inline(always)]
-    pub fn slopes(&self, xs: &[f64], slopes: &mut [f64]) {
-        if self.map.logarithmic {
-            for (slope, x) in slopes.iter_mut().zip(xs) {
-                *slope = self.map.slope(*x);
-            }
-        } else {
-            slopes.fill(self.reciprocal);
+    pub fn map(&self, xs: &mut [f64], count: usize, slopes: &mut [f64]) {
+        // Copies, so that the compiler can take their branches out of the loops.
+        let (coordinate, warp) = (self.coordinate, self.warp);
+        for (slope, &x) in slopes.iter_mut().zip(&*xs) {
+            *slope = coordinate.slope(x);
         }
-    }
-
-    /// Makes `xs` canonical. Those after the first `count` repeat the one before.
-    #[inline(always)]
-    pub fn make_canonical(&self, xs: &mut [f64], count: usize) {
-        if self.map.logarithmic {
-            for x in &mut xs[..count] {
-                *x = (*x - self.map.origin).ln();
+        coordinate.apply(xs, count);
+        if !matches!(warp, Warp::Identity) {
+            for (slope, &t) in slopes.iter_mut().zip(&*xs) {
+                *slope *= warp.slope(t);
             }
-            let last = xs[count - 1];
-            xs[count..].fill(last);
-        }
-        for x in xs {
-            *x = (*x - self.map.center) * self.reciprocal;
+            for t in xs {
+                *t = warp.value(*t);
+            }
         }
     }
 }

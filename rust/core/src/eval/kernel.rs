@@ -1,7 +1,8 @@
 //! The inner loops: passes over a program's panels, at one tile of points.
 
 use super::lanes::Lanes;
-use super::program::{Program, ROWS};
+use super::panels::ROWS;
+use super::program::Program;
 
 /// Rows `first..first + R` of a panel times its tails, for `P` passes. The sums stay in registers.
 #[inline(always)]

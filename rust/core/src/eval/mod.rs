@@ -1,4 +1,4 @@
-//! Values and gradients of an interpolant at many points.
+//! Values and gradients of an approximation at many points.
 //!
 //! Each term's basis function is split into two factors, a head and a tail, that many terms
 //! share. The polynomial is then `Σ head · (Σ surplus · tail)`: a small table of factors per
@@ -9,6 +9,7 @@
 mod domain;
 mod kernel;
 mod lanes;
+mod mapped;
 mod panels;
 mod points;
 mod program;
@@ -24,17 +25,20 @@ pub use domain::Outside;
 pub use points::{Points, RowMajor};
 pub use simd::InstructionSet;
 
-use crate::error::require;
-use crate::{Interpolant, Result};
+use crate::base::require;
+use crate::input::Warp;
+use crate::polynomial::OutputMap;
+use crate::{Approximation, Interpolant, Result, memory};
 use domain::Domain;
 use program::Program;
 use transfer::Results;
 
-/// An interpolant, laid out for fast evaluation.
+/// An approximation, laid out for fast evaluation.
 #[derive(Clone, Debug)]
 pub struct Evaluator {
     domains: Vec<Domain>,
     program: Program,
+    output_map: OutputMap,
     instruction_set: InstructionSet,
 }
 
@@ -46,14 +50,33 @@ struct Batch<'a> {
 }
 
 impl Evaluator {
-    /// Takes time linear in the size of the interpolant.
+    /// For a polynomial in the inputs of its own axes. Takes time linear in its size.
     pub fn new(interpolant: &Interpolant) -> Result<Self> {
-        let axes = interpolant.grid().axes();
+        let axes = interpolant.grid().axes().iter();
         Ok(Self {
-            domains: axes.iter().map(|axis| Domain::new(axis.input())).collect(),
+            domains: axes
+                .map(|axis| Domain::new(axis.input(), Warp::Identity))
+                .collect(),
             program: Program::new(interpolant)?,
+            output_map: OutputMap::default(),
             instruction_set: InstructionSet::selected(),
         })
+    }
+
+    /// For a whole approximation.
+    pub fn of(approximation: &Approximation) -> Result<Self> {
+        let inputs = approximation.inputs().iter().zip(approximation.warps());
+        Ok(Self {
+            domains: inputs
+                .map(|(input, &warp)| Domain::new(input, warp))
+                .collect(),
+            output_map: approximation.output_map().clone(),
+            ..Self::new(approximation.polynomial())?
+        })
+    }
+
+    fn outputs(&self) -> usize {
+        self.output_map.outputs(self.program.outputs)
     }
 
     /// The same evaluator on another instruction set.
@@ -71,6 +94,14 @@ impl Evaluator {
         self.evaluate(&points, Outside::Raise, Some(out), None)
     }
 
+    /// A new table of the outputs at `points`, which may lie outside the bounds.
+    pub(crate) fn at(&self, points: &[f64]) -> Result<Vec<f64>> {
+        let points = RowMajor::new(points, self.domains.len())?;
+        let mut values = memory::filled(0.0, points.count() * self.outputs())?;
+        self.evaluate(&points, Outside::Extrapolate, Some(&mut values), None)?;
+        Ok(values)
+    }
+
     /// Writes the `values`, by point and output, and the `gradients`, by point, output and input.
     pub fn evaluate(
         &self,
@@ -79,7 +110,7 @@ impl Evaluator {
         values: Option<&mut [f64]>,
         gradients: Option<&mut [f64]>,
     ) -> Result<()> {
-        let (inputs, outputs) = (self.domains.len(), self.program.outputs);
+        let (inputs, outputs) = (self.domains.len(), self.outputs());
         require!(
             points.inputs() == inputs,
             "the points have {} coordinates, but there are {inputs} inputs",
@@ -103,6 +134,8 @@ impl Evaluator {
         };
         let results = Results {
             points: 0..points.count(),
+            inputs,
+            outputs,
             values,
             gradients,
         };
@@ -118,7 +151,8 @@ impl Evaluator {
         } else {
             table + sums + 32 * outputs
         };
+        let mapping = self.output_map.cost() * if gradients { 1 + inputs } else { 1 };
         // A few points cost as much as a narrow tile.
-        (per_point + 32 * inputs).saturating_mul(points.max(16))
+        (per_point + mapping + 32 * inputs).saturating_mul(points.max(16))
     }
 }

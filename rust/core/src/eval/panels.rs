@@ -3,12 +3,13 @@
 use std::cmp::Reverse;
 use std::ops::Range;
 
-use super::program::ROWS;
 use super::split::Split;
 use crate::index::LowerSet;
 use crate::interrupt::Pacer;
 use crate::{Result, memory};
 
+/// Rows of a panel. They share each tail that is loaded, which keeps the multipliers busy.
+pub const ROWS: usize = 4;
 /// Stands for a term that a panel's row lacks.
 pub const ABSENT: u32 = u32::MAX;
 /// Rows that are tried for each place in a panel. Empirical: more save little.

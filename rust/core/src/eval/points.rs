@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use crate::Result;
-use crate::error::require;
+use crate::base::require;
 
 /// Points in any layout. They are read a few at a time, so a batch is never copied whole.
 pub trait Points: Sync {

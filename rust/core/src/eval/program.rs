@@ -2,14 +2,11 @@
 
 use std::ops::Range;
 
-use super::panels::{ABSENT, Layout, Panel};
+use super::panels::{ABSENT, Layout, Panel, ROWS};
 use super::split::Split;
-use super::table::Table;
+use super::table::FactorTable;
 use crate::interrupt::Pacer;
 use crate::{Interpolant, Result, memory};
-
-/// Rows of a panel. They share each tail that is loaded, which keeps the multipliers busy.
-pub const ROWS: usize = 4;
 
 /// What the rows of a panel are.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -23,7 +20,7 @@ pub enum Rows {
 /// Everything that evaluation reads. A pass over the panels gives one output, or `ROWS` of them.
 #[derive(Clone, Debug)]
 pub struct Program {
-    pub table: Table,
+    pub table: FactorTable,
     pub outputs: usize,
     pub rows: Rows,
     panels: Vec<Panel>,
@@ -48,7 +45,7 @@ impl Program {
             Rows::Outputs => (2.0, 1),
         };
         let split = Split::new(grid.set(), head_cost)?;
-        let (table, slots) = Table::new(grid, &split)?;
+        let (table, slots) = FactorTable::new(grid, &split)?;
         let layout = Layout::new(grid.set(), split, &slots, table.len(), heads_per_panel)?;
         let mut program = Self {
             table,

@@ -8,7 +8,7 @@ use std::time::{Duration, Instant};
 use super::sweep::{self, FullWidth, Sweep};
 use super::transfer::Results;
 use super::worker::{Scratch, Watch};
-use super::{Batch, Evaluator};
+use super::{Batch, Evaluator, mapped};
 use crate::{Error, Result, parallel};
 
 /// The [cost](Evaluator::cost) of a task, about 0.1 ms: more than it takes to wake a thread.
@@ -26,7 +26,7 @@ pub fn run(batch: &Batch<'_>, results: Results<'_>) -> Result<()> {
         return sweep(batch, results, &mut Scratch::take(), &mut watch);
     };
     let threads = pool.current_num_threads().min(count.div_ceil(task_size));
-    let queue = Queue {
+    let queue = TaskQueue {
         batch,
         task_size,
         state: Mutex::new((results, None)),
@@ -72,24 +72,35 @@ fn sweep(
     scratch: &mut Scratch,
     watch: &mut Watch<'_>,
 ) -> Result<()> {
-    batch.evaluator.instruction_set.dispatch(Sweep {
-        batch,
-        results,
-        scratch,
-        watch,
-    })
+    let Evaluator {
+        instruction_set,
+        output_map,
+        ..
+    } = batch.evaluator;
+    let mut polynomial = |results: Results<'_>| {
+        instruction_set.dispatch(Sweep {
+            batch,
+            results,
+            scratch,
+            watch,
+        })
+    };
+    match output_map.is_identity() {
+        true => polynomial(results),
+        false => mapped::run(batch.evaluator, results, polynomial),
+    }
 }
 
 /// The points that no thread has taken yet, and the earliest task that failed.
 type State<'a> = (Results<'a>, Option<(usize, Error)>);
 
-struct Queue<'a, 'b> {
+struct TaskQueue<'a, 'b> {
     batch: &'a Batch<'a>,
     task_size: usize,
     state: Mutex<State<'b>>,
 }
 
-impl<'b> Queue<'_, 'b> {
+impl<'b> TaskQueue<'_, 'b> {
     fn lock(&self) -> MutexGuard<'_, State<'b>> {
         self.state.lock().unwrap_or_else(PoisonError::into_inner)
     }
@@ -104,7 +115,7 @@ impl<'b> Queue<'_, 'b> {
     fn work_until(&self, end: Instant, watch: &mut Watch<'_>) {
         let mut scratch = Scratch::take();
         while !self.is_finished() {
-            let task = self.lock().0.take(self.task_size, self.batch.evaluator);
+            let task = self.lock().0.take(self.task_size);
             let start = task.points.start;
             if let Err(error) = sweep(self.batch, task, &mut scratch, watch) {
                 let failure = &mut self.lock().1;

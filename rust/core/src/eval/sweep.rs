@@ -3,7 +3,8 @@
 use pulp::{Simd, WithSimd};
 
 use super::lanes::{Lanes, Single, Vectors};
-use super::program::{Program, ROWS, Rows};
+use super::panels::ROWS;
+use super::program::{Program, Rows};
 use super::transfer::{Results, load, settle, store};
 use super::worker::{Scratch, Watch};
 use super::{Batch, kernel};
@@ -87,7 +88,7 @@ impl Sweep<'_, '_, '_> {
         if count == 0 {
             return Ok(());
         }
-        let results = self.results.take(count, self.batch.evaluator);
+        let results = self.results.take(count);
         if results.gradients.is_some() {
             self.gradients(lanes, results)
         } else {
@@ -105,7 +106,7 @@ impl Sweep<'_, '_, '_> {
         let (coordinates, tables) = scratch.split_at_mut(inputs);
 
         while !results.points.is_empty() {
-            let mut block = results.take(depth * L::WIDTH, evaluator);
+            let mut block = results.take(depth * L::WIDTH);
             let tiles = block.points.len().div_ceil(L::WIDTH);
             let mut missing = [0; MAX_DEPTH];
             for tile in 0..tiles {
@@ -132,9 +133,9 @@ impl Sweep<'_, '_, '_> {
                 pass += if together { SINGLE_PASSES } else { 1 };
             }
             for &missing in &missing[..tiles] {
-                let tile = block.take(L::WIDTH, evaluator);
+                let tile = block.take(L::WIDTH);
                 if missing != 0 || !finite {
-                    settle(tile, missing, evaluator)?;
+                    settle(tile, missing)?;
                 }
             }
         }
@@ -154,7 +155,7 @@ impl Sweep<'_, '_, '_> {
         adjoints.fill(lanes.splat(0.0));
 
         while !results.points.is_empty() {
-            let mut tile = results.take(L::WIDTH, evaluator);
+            let mut tile = results.take(L::WIDTH);
             let missing = load(lanes, self.batch, &tile.points, coordinates, slopes)?;
             table.fill(lanes, coordinates, factors);
             let gradients = tile.gradients.as_deref_mut().unwrap_or_default();
@@ -190,7 +191,7 @@ impl Sweep<'_, '_, '_> {
                 finite &= store(lanes, derivatives, gradients, output * inputs, stride);
             }
             if missing != 0 || !finite {
-                settle(tile, missing, evaluator)?;
+                settle(tile, missing)?;
             }
         }
         Ok(())

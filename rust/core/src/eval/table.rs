@@ -9,22 +9,22 @@ use crate::{Grid, Result, memory};
 
 /// One step of an input's recurrence: the next function is the last times `(t - node) * scale`.
 #[derive(Clone, Copy, Debug)]
-struct Step {
+struct NewtonStep {
     node: f64,
     scale: f64,
 }
 
 /// How to fill the table.
 #[derive(Clone, Debug)]
-pub struct Table {
-    /// Input `k` owns `starts[k]..starts[k + 1]` of the steps. Step `i` fills slot `i + 1`.
+pub struct FactorTable {
+    /// Input `k` owns `starts[k]..starts[k + 1]` of the steps. NewtonStep `i` fills slot `i + 1`.
     starts: Vec<usize>,
-    steps: Vec<Step>,
+    steps: Vec<NewtonStep>,
     /// The two earlier slots whose product fills each remaining slot.
     products: Vec<[u32; 2]>,
 }
 
-impl Table {
+impl FactorTable {
     /// The table that holds every head and tail, and the slots of those, by id.
     pub fn new(grid: &Grid, split: &Split) -> Result<(Self, Vec<u32>)> {
         let set = grid.set();
@@ -34,7 +34,7 @@ impl Table {
         for (axis, &degree) in grid.axes().iter().zip(set.max_degrees()) {
             pacer.advance(degree)?;
             let recurrence = axis.nodes().iter().zip(axis.scales()).take(degree);
-            steps.extend(recurrence.map(|(&node, &scale)| Step { node, scale }));
+            steps.extend(recurrence.map(|(&node, &scale)| NewtonStep { node, scale }));
             starts.push(steps.len());
         }
 
@@ -123,7 +123,7 @@ impl Table {
     }
 }
 
-impl Step {
+impl NewtonStep {
     #[inline(always)]
     fn ratio<L: Lanes>(self, lanes: L, t: L::Tile) -> L::Tile {
         let distance = lanes.sub(t, lanes.splat(self.node));

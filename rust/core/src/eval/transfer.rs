@@ -2,34 +2,38 @@
 
 use std::ops::Range;
 
+use super::Batch;
 use super::domain::Verdict;
 use super::lanes::Lanes;
-use super::{Batch, Evaluator};
 use crate::{Error, Result};
 
 /// Where the results for a stretch of the points go.
 pub struct Results<'a> {
     pub points: Range<usize>,
+    pub inputs: usize,
+    pub outputs: usize,
     pub values: Option<&'a mut [f64]>,
     pub gradients: Option<&'a mut [f64]>,
 }
 
 impl Results<'_> {
     /// Takes off the first `count` points, or all if there are fewer.
-    pub fn take(&mut self, count: usize, evaluator: &Evaluator) -> Self {
+    pub fn take(&mut self, count: usize) -> Self {
         let count = count.min(self.points.len());
-        let values = count * evaluator.program.outputs;
-        let gradients = values * evaluator.domains.len();
+        let values = count * self.outputs;
+        let gradients = values * self.inputs;
         self.points.start += count;
         Self {
             points: self.points.start - count..self.points.start,
+            inputs: self.inputs,
+            outputs: self.outputs,
             values: (self.values.as_mut()).and_then(|all| all.split_off_mut(..values)),
             gradients: (self.gradients.as_mut()).and_then(|all| all.split_off_mut(..gradients)),
         }
     }
 }
 
-/// Reads `points` as canonical `coordinates`, with that map's `slopes` unless there is no room
+/// Reads `points` as the polynomial's `coordinates`, with that map's `slopes` unless there is no room
 /// for them. Returns a bit for each lane whose results are to be NaN.
 #[inline(always)]
 pub fn load<L: Lanes>(
@@ -52,15 +56,15 @@ pub fn load<L: Lanes>(
         if !domain.contains(xs) {
             clipped = admit(batch, input, xs, &mut missing, &mut refusal);
         }
-        if let Some(slopes) = slopes.get_mut(input) {
-            let slopes = lanes.each(slopes);
-            domain.slopes(xs, slopes);
-            while clipped != 0 {
-                slopes[clipped.trailing_zeros() as usize] = 0.0;
-                clipped &= clipped - 1;
-            }
+        let slopes = match slopes.get_mut(input) {
+            Some(slopes) => lanes.each(slopes),
+            None => &mut [],
+        };
+        domain.map(xs, count, slopes);
+        while clipped != 0 && !slopes.is_empty() {
+            slopes[clipped.trailing_zeros() as usize] = 0.0;
+            clipped &= clipped - 1;
         }
-        domain.make_canonical(xs, count);
     }
     let Some(Refusal { lane, input, x }) = refusal else {
         return Ok(missing);
@@ -135,18 +139,23 @@ pub fn store<L: Lanes>(
 
 /// Sets the results of the `missing` lanes to NaN, and refuses any other that is not finite.
 #[cold]
-pub fn settle(mut results: Results<'_>, missing: u64, evaluator: &Evaluator) -> Result<()> {
+pub fn settle(mut results: Results<'_>, missing: u64) -> Result<()> {
     for (lane, point) in results.points.clone().enumerate() {
-        let own = results.take(1, evaluator);
+        let own = results.take(1);
         for numbers in [own.values, own.gradients].into_iter().flatten() {
             if missing >> lane & 1 == 1 {
                 numbers.fill(f64::NAN);
             } else if !numbers.iter().all(|number| number.is_finite()) {
-                return Err(Error::Invalid(format!(
-                    "the surrogate overflows at point {point}, which lies too far from its nodes"
-                )));
+                return Err(overflow(point));
             }
         }
     }
     Ok(())
+}
+
+/// The error for a result that is not finite.
+pub fn overflow(point: usize) -> Error {
+    Error::Invalid(format!(
+        "the surrogate overflows at point {point}, which lies too far from its nodes"
+    ))
 }

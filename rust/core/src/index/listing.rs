@@ -10,21 +10,21 @@ use crate::limits::MAX_NODES;
 use crate::{Error, Result, memory};
 
 /// What degrees 1, 2, … of one input cost.
-pub(super) struct Side {
-    pub(super) input: usize,
-    pub(super) costs: Vec<f64>,
+pub(crate) struct InputCosts {
+    pub(crate) input: usize,
+    pub(crate) costs: Vec<f64>,
 }
 
-pub(super) fn too_many_nodes() -> Error {
+pub(crate) fn too_many_nodes() -> Error {
     Error::Limit(format!(
         "the space has more than {MAX_NODES} nodes, which is the limit: lower the level or raise alpha"
     ))
 }
 
-/// The `sides` must be sorted by their first cost.
-pub(super) fn list(inputs: usize, sides: &[Side], allowance: f64) -> Result<LowerSet> {
+/// The `by_input` must be sorted by their first cost.
+pub(crate) fn list(inputs: usize, by_input: &[InputCosts], allowance: f64) -> Result<LowerSet> {
     let mut size = Size::default();
-    size.count(sides, allowance, 1)?;
+    size.count(by_input, allowance, 1)?;
     let mut listing = Listing {
         set: LowerSet::new(inputs)?,
         tree: memory::with_capacity(size.nodes + 1)?,
@@ -35,24 +35,24 @@ pub(super) fn list(inputs: usize, sides: &[Side], allowance: f64) -> Result<Lowe
     };
     listing.set.reserve(size.nodes, size.entries)?;
     listing.tree.push((Entry::new(0, 0), 0));
-    listing.descend(0, sides, allowance)?;
+    listing.descend(0, by_input, allowance)?;
     Ok(listing.set)
 }
 
-/// The affordable entries, each with the sides and the allowance that it leaves to its children.
-fn children(sides: &[Side], allowance: f64) -> impl Iterator<Item = (Entry, &[Side], f64)> {
-    let open = sides
+/// The affordable entries, each with the by_input and the allowance that it leaves to its children.
+fn children(
+    by_input: &[InputCosts],
+    allowance: f64,
+) -> impl Iterator<Item = (Entry, &[InputCosts], f64)> {
+    let open = by_input
         .iter()
-        .take_while(move |side| side.costs[0] <= allowance);
-    open.enumerate().flat_map(move |(position, side)| {
-        let costs = side
-            .costs
-            .iter()
-            .take_while(move |&&cost| cost <= allowance);
+        .take_while(move |one| one.costs[0] <= allowance);
+    open.enumerate().flat_map(move |(position, one)| {
+        let costs = one.costs.iter().take_while(move |&&cost| cost <= allowance);
         costs.zip(1..).map(move |(cost, degree)| {
             (
-                Entry::new(side.input, degree),
-                &sides[..position],
+                Entry::new(one.input, degree),
+                &by_input[..position],
                 allowance - cost,
             )
         })
@@ -67,14 +67,14 @@ struct Size {
 }
 
 impl Size {
-    fn count(&mut self, sides: &[Side], allowance: f64, depth: usize) -> Result<()> {
-        children(sides, allowance).try_for_each(|(_, sides, allowance)| {
+    fn count(&mut self, by_input: &[InputCosts], allowance: f64, depth: usize) -> Result<()> {
+        children(by_input, allowance).try_for_each(|(_, by_input, allowance)| {
             (self.nodes, self.entries) = (self.nodes + 1, self.entries + depth);
             if self.nodes >= MAX_NODES {
                 return Err(too_many_nodes());
             }
             self.pacer.advance(1)?;
-            self.count(sides, allowance, depth + 1)
+            self.count(by_input, allowance, depth + 1)
         })
     }
 }
@@ -95,14 +95,14 @@ impl Listing {
     /// Lists the subtree of `parent`. Each lower neighbour of the parent has all of its children
     /// and more, in the same order, so neighbours are found by stepping along: hashing would miss
     /// the cache at every turn.
-    fn descend(&mut self, parent: u32, sides: &[Side], allowance: f64) -> Result<()> {
+    fn descend(&mut self, parent: u32, by_input: &[InputCosts], allowance: f64) -> Result<()> {
         let (depth, start) = (self.path.len(), self.cursors.len());
         for position in start - depth..start {
             self.cursors.push(self.cursors[position] + 1);
         }
         self.cursors.push(parent);
         let mut previous = parent;
-        children(sides, allowance).try_for_each(|(entry, sides, allowance)| {
+        children(by_input, allowance).try_for_each(|(entry, by_input, allowance)| {
             self.pacer.advance(16)?;
             for cursor in &mut self.cursors[start..start + depth] {
                 while self.tree[*cursor as usize].0 != entry {
@@ -112,7 +112,7 @@ impl Listing {
             self.cursors[start + depth] = if entry.degree() > 1 { previous } else { parent };
             self.path.push(entry);
             previous = self.append(entry, start);
-            self.descend(previous, sides, allowance)?;
+            self.descend(previous, by_input, allowance)?;
             self.path.pop();
             self.tree[previous as usize].1 = self.tree.len() as u32;
             Ok(())

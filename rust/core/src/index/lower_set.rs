@@ -2,7 +2,7 @@
 
 use hashbrown::HashTable;
 
-use crate::error::require;
+use crate::base::require;
 use crate::interrupt::Pacer;
 use crate::limits::{self, MAX_DEGREE, MAX_INPUTS, MAX_NODES};
 use crate::{Error, Result, memory};

@@ -1,12 +1,14 @@
 //! Sets of multi-indices. An index is at once a node of the grid and a degree of the polynomial.
 
-mod listing;
+pub(crate) mod listing;
 mod lower_set;
-mod space;
-mod tensors;
 
 pub use lower_set::{Entry, LowerSet};
-pub(crate) use space::curved_weight;
-pub use space::{Shape, Space};
-pub(crate) use tensors::Tensor;
-pub use tensors::{Levels, cover_degrees};
+
+// Released paths. These need axes, so they belong to a higher layer.
+pub use crate::polynomial::{Levels, Shape, Space, cover_degrees};
+
+/// The sum of an index's degrees.
+pub(crate) fn total_degree(index: &[Entry]) -> usize {
+    index.iter().map(|entry| entry.degree()).sum()
+}

@@ -2,10 +2,11 @@
 
 use std::sync::Arc;
 
+use super::discretize::Tabulated;
 use super::probe::{Probe, Side};
 use super::table::Table;
-use super::{Input, Map, Measure, normal, table, tabulate};
-use crate::error::require;
+use super::{Coordinate, Input, Measure, normal, table, tabulate};
+use crate::base::require;
 use crate::limits::MAX_DEGREE;
 use crate::{Error, Result};
 
@@ -18,13 +19,14 @@ impl Input {
     /// An input that is uniform on `[low, high]`.
     pub fn range(low: f64, high: f64) -> Result<Self> {
         check_bounds(low, high)?;
-        let map = Map::spanning(low, high);
+        let coordinate = Coordinate::spanning(low, high);
+        let (_, scale) = coordinate.center_and_scale();
         Ok(Self {
             low,
             high,
-            map,
+            coordinate,
             measure: Measure::Uniform,
-            max_degree: resolved_degree(map.scale, high.max(-low))?,
+            max_degree: resolved_degree(scale, high.max(-low))?,
         })
     }
 
@@ -39,13 +41,14 @@ impl Input {
             low >= 1.0 / HUGE,
             "the lower bound {low:?} underflows: use smaller units"
         );
-        let map = Map::spanning(libm::log(low), libm::log(high)).after_logarithm(0.0);
+        let coordinate = Coordinate::spanning(libm::log(low), libm::log(high)).after_logarithm(0.0);
+        let (center, scale) = coordinate.center_and_scale();
         Ok(Self {
             low,
             high,
-            map,
+            coordinate,
             measure: Measure::Uniform,
-            max_degree: resolved_degree(map.scale, 1.0 + map.center.abs() + map.scale)?,
+            max_degree: resolved_degree(scale, 1.0 + center.abs() + scale)?,
         })
     }
 
@@ -60,7 +63,7 @@ impl Input {
         Ok(Self {
             low: f64::NEG_INFINITY,
             high: f64::INFINITY,
-            map: Map::linear(mean, std),
+            coordinate: Coordinate::linear(mean, std),
             measure: Measure::Normal,
             max_degree: normal::MAX_DEGREE,
         })
@@ -86,7 +89,7 @@ impl Input {
         Ok(Self {
             low: origin,
             high: f64::INFINITY,
-            map: Map::linear(mu, sigma).after_logarithm(origin),
+            coordinate: Coordinate::linear(mu, sigma).after_logarithm(origin),
             measure: Measure::Normal,
             max_degree,
         })
@@ -122,13 +125,14 @@ impl Input {
 
     fn tabulated(table: Table) -> Result<Self> {
         let ((low, high), (left, right)) = (table.bounds(), table.ends());
-        let map = Map::spanning(left, right);
-        let resolved = resolved_degree(map.scale * table.spread() / 2.0, right.max(-left))?;
+        let coordinate = Coordinate::spanning(left, right);
+        let (_, scale) = coordinate.center_and_scale();
+        let resolved = resolved_degree(scale * table.spread() / 2.0, right.max(-left))?;
         Ok(Self {
             low,
             high,
-            map,
-            measure: Measure::Table(Arc::new(table)),
+            coordinate,
+            measure: Measure::Table(Arc::new(Tabulated::new(table))),
             max_degree: resolved.min(table::MAX_DEGREE),
         })
     }
@@ -150,13 +154,13 @@ impl Input {
 
     /// The kind of input and the finite numbers that define it.
     pub fn describe(&self) -> (&'static str, Vec<f64>) {
-        let map = self.map;
-        match (&self.measure, map.logarithmic) {
-            (Measure::Uniform, false) => ("range", vec![self.low, self.high]),
-            (Measure::Uniform, true) => ("log-uniform", vec![self.low, self.high]),
-            (Measure::Normal, false) => ("normal", vec![map.center, map.scale]),
-            (Measure::Normal, true) => ("lognormal", vec![map.center, map.scale, map.origin]),
-            (Measure::Table(table), _) => ("table", table.numbers()),
+        let (center, scale) = self.coordinate.center_and_scale();
+        match (&self.measure, self.coordinate.singularity()) {
+            (Measure::Uniform, None) => ("range", vec![self.low, self.high]),
+            (Measure::Uniform, Some(_)) => ("log-uniform", vec![self.low, self.high]),
+            (Measure::Normal, None) => ("normal", vec![center, scale]),
+            (Measure::Normal, Some(origin)) => ("lognormal", vec![center, scale, origin]),
+            (Measure::Table(tabulated), _) => ("table", tabulated.table.numbers()),
         }
     }
 }

@@ -2,14 +2,53 @@
 
 use std::f64::consts::PI;
 
-use super::leja::Mesh;
+use super::Recurrence;
+use super::leja::{Mesh, Nodes};
+use super::prefix::Prefix;
 use super::table::{MAX_DEGREE, Table, logistic};
 use crate::Result;
-use crate::error::require;
+use crate::base::require;
 use crate::interrupt::{self, Pacer};
 
 /// Quadrature points, and mesh points, per cell.
 const POINTS: usize = 16;
+
+/// A table, with as much of its recurrence and its nodes as has been computed.
+#[derive(Debug)]
+pub(super) struct Tabulated {
+    pub(super) table: Table,
+    nodes: Nodes,
+    jacobi: Prefix<(f64, f64)>,
+}
+
+impl PartialEq for Tabulated {
+    fn eq(&self, other: &Self) -> bool {
+        self.table == other.table
+    }
+}
+
+impl Tabulated {
+    pub(super) fn new(table: Table) -> Self {
+        Self {
+            table,
+            nodes: Nodes::new(MAX_DEGREE),
+            jacobi: Prefix::new(MAX_DEGREE),
+        }
+    }
+
+    pub(super) fn recurrence(&self, degree: usize) -> Result<Recurrence> {
+        let entries = self.jacobi.get(degree + 1, |n| jacobi(&self.table, n))?;
+        let (a, b) = entries.into_iter().unzip();
+        Ok(Recurrence { a, b })
+    }
+
+    pub(super) fn extend_nodes(&self, known: &[f64], count: usize) -> Result<Vec<f64>> {
+        let limit = 1.0 - self.table.margin();
+        let median = self.table.at(0.0).clamp(-limit, limit);
+        self.nodes
+            .extend(median, known, count, || mesh(&self.table))
+    }
+}
 
 /// Intervals of the logit so short that a Gauss rule on each integrates the square of any
 /// polynomial up to the highest degree. They do not depend on the degree that is asked for.
@@ -44,7 +83,7 @@ fn mass(start: f64, end: f64) -> f64 {
 }
 
 /// The first `count` pairs `(a[j], b[j])` of the recurrence, by the Stieltjes procedure.
-pub(super) fn jacobi(table: &Table, count: usize) -> Result<Vec<(f64, f64)>> {
+fn jacobi(table: &Table, count: usize) -> Result<Vec<(f64, f64)>> {
     let (first, last) = (table.breaks()[0], table.breaks()[table.breaks().len() - 1]);
     let mut points = vec![table.at(first), table.at(last)];
     let mut weights = vec![logistic(first), logistic(-last)];
@@ -82,7 +121,7 @@ pub(super) fn jacobi(table: &Table, count: usize) -> Result<Vec<(f64, f64)>> {
 
 /// The mean density over short steps, at their middles. Differences, unlike derivatives, stand up
 /// to the noise of a quantile function that is itself computed by root finding.
-pub(super) fn mesh(table: &Table) -> Result<Mesh> {
+fn mesh(table: &Table) -> Result<Mesh> {
     let shortest = 2.0 * table.margin();
     let mut mesh = Mesh::new();
     let mut from = table.breaks()[0];

@@ -1,27 +1,29 @@
 //! One input of the model: its range, its distribution and its canonical coordinate.
 //!
-//! An input is a [`Map`] to a canonical coordinate, and a measure there: uniform on [-1, 1],
+//! An input is a map to a canonical [`Coordinate`], and a measure there: uniform on [-1, 1],
 //! standard normal, or given by a table of its quantile function on [-1, 1].
 
 mod construct;
+mod coordinate;
 mod discretize;
 mod leja;
-mod map;
 mod normal;
 mod prefix;
 mod probe;
 mod table;
 mod tabulate;
+mod warp;
 
 use std::sync::Arc;
 
 use crate::Result;
-use crate::error::require;
+use crate::base::require;
 use crate::limits::{self, MAX_DEGREE};
 use crate::nodes::Rule;
-pub use map::Map;
+pub use coordinate::{Coordinate, Map};
+use discretize::Tabulated;
 pub use probe::Side;
-use table::Table;
+pub use warp::Warp;
 
 /// The orthonormal polynomials of a distribution in its canonical coordinate:
 /// `t p[j] = b[j + 1] p[j + 1] + a[j] p[j] + b[j] p[j - 1]`, with `p[0] = 1` and `b[0] = 0`.
@@ -37,7 +39,7 @@ pub struct Recurrence {
 enum Measure {
     Uniform,
     Normal,
-    Table(Arc<Table>),
+    Table(Arc<Tabulated>),
 }
 
 /// One input of the model. Cheap to clone.
@@ -45,7 +47,7 @@ enum Measure {
 pub struct Input {
     low: f64,
     high: f64,
-    map: Map,
+    coordinate: Coordinate,
     measure: Measure,
     max_degree: usize,
 }
@@ -57,8 +59,18 @@ impl Input {
     }
 
     /// The map to the canonical coordinate.
+    pub fn coordinate(&self) -> Coordinate {
+        self.coordinate
+    }
+
+    /// The numbers that define the [`coordinate`](Self::coordinate).
     pub fn map(&self) -> Map {
-        self.map
+        self.coordinate.into()
+    }
+
+    /// Whether the input is uniform in the user's own units.
+    pub fn is_range(&self) -> bool {
+        self.is_uniform() && self.coordinate.singularity().is_none()
     }
 
     /// Whether the canonical coordinate is uniform on [-1, 1].
@@ -68,20 +80,20 @@ impl Input {
 
     /// The canonical coordinate of `x`.
     pub fn to_canonical(&self, x: f64) -> f64 {
-        self.map.to_canonical(x)
+        self.coordinate.value(x)
     }
 
     /// The value in the user's units, never outside the support.
     pub fn to_user(&self, t: f64) -> f64 {
         let (left, right) = match &self.measure {
             Measure::Uniform => (self.low, self.high),
-            Measure::Table(table) => table.ends(),
-            Measure::Normal => return self.map.to_user(t),
+            Measure::Table(tabulated) => tabulated.table.ends(),
+            Measure::Normal => return self.coordinate.inverse(t),
         };
         match t {
             -1.0 => left,
             1.0 => right,
-            _ => self.map.to_user(t).clamp(self.low, self.high),
+            _ => self.coordinate.inverse(t).clamp(self.low, self.high),
         }
     }
 
@@ -91,7 +103,9 @@ impl Input {
         match &self.measure {
             Measure::Uniform => 2.0 * probability - 1.0,
             Measure::Normal => normal::quantile(probability),
-            Measure::Table(table) => table.at(libm::log(probability / (1.0 - probability))),
+            Measure::Table(tabulated) => tabulated
+                .table
+                .at(libm::log(probability / (1.0 - probability))),
         }
     }
 
@@ -129,7 +143,7 @@ impl Input {
         let off_diagonal: fn(f64) -> f64 = match &self.measure {
             Measure::Uniform => |j| j / (4.0 * j * j - 1.0).abs().sqrt(),
             Measure::Normal => f64::sqrt,
-            Measure::Table(table) => return table.recurrence(degree),
+            Measure::Table(tabulated) => return tabulated.recurrence(degree),
         };
         Ok(Recurrence {
             a: vec![0.0; degree + 1],
@@ -143,7 +157,7 @@ impl Input {
         let weighted = matches!(rule.name(), Some("leja" | "leja-odd"));
         match &self.measure {
             Measure::Normal if weighted => normal::extend_nodes(known, count),
-            Measure::Table(table) if weighted => table.extend_nodes(known, count),
+            Measure::Table(tabulated) if weighted => tabulated.extend_nodes(known, count),
             _ => {
                 require!(
                     self.low.is_finite() && self.high.is_finite(),

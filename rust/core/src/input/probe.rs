@@ -5,7 +5,7 @@
 use super::table::{BULK, logistic};
 use super::{Input, normal};
 use crate::Result;
-use crate::error::require;
+use crate::base::require;
 
 /// One side of a distribution.
 #[derive(Clone, Copy, Debug, PartialEq)]

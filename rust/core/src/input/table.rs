@@ -5,13 +5,11 @@
 
 use std::f64::consts::PI;
 
-use super::leja::Nodes;
-use super::prefix::Prefix;
-use super::{Map, Recurrence, discretize};
+use super::Coordinate;
 use crate::Result;
-use crate::error::require;
+use crate::base::require;
 
-/// The degree that the quadrature and the mesh in [`discretize`] are fine enough for.
+/// The degree that the quadrature and the mesh in `discretize` are fine enough for.
 pub(super) const MAX_DEGREE: usize = 256;
 /// The degree of each piece.
 pub(super) const ORDER: usize = 16;
@@ -32,8 +30,6 @@ pub(super) struct Table {
     values: Vec<f64>,
     canonical: Vec<f64>,
     points: [f64; ORDER + 1],
-    nodes: Nodes,
-    jacobi: Prefix<(f64, f64)>,
 }
 
 impl PartialEq for Table {
@@ -76,8 +72,8 @@ impl Table {
             (ends.1 - ends.0).is_normal(),
             "the width of the distribution overflows or underflows: rescale it"
         );
-        let map = Map::spanning(ends.0, ends.1);
-        let canonical = values.iter().map(|&x| map.to_canonical(x).clamp(-1.0, 1.0));
+        let map = Coordinate::spanning(ends.0, ends.1);
+        let canonical = values.iter().map(|&x| map.value(x).clamp(-1.0, 1.0));
         Ok(Self {
             bounds,
             ends,
@@ -85,8 +81,6 @@ impl Table {
             canonical: canonical.collect(),
             values,
             points: chebyshev_points(),
-            nodes: Nodes::new(MAX_DEGREE),
-            jacobi: Prefix::new(MAX_DEGREE),
         })
     }
 
@@ -149,20 +143,5 @@ impl Table {
             total += weight;
         }
         (values[0] + rise / total).clamp(values[0], values[ORDER])
-    }
-
-    pub(super) fn recurrence(&self, degree: usize) -> Result<Recurrence> {
-        let entries = self
-            .jacobi
-            .get(degree + 1, |n| discretize::jacobi(self, n))?;
-        let (a, b) = entries.into_iter().unzip();
-        Ok(Recurrence { a, b })
-    }
-
-    pub(super) fn extend_nodes(&self, known: &[f64], count: usize) -> Result<Vec<f64>> {
-        let limit = 1.0 - self.margin();
-        let median = self.at(0.0).clamp(-limit, limit);
-        self.nodes
-            .extend(median, known, count, || discretize::mesh(self))
     }
 }

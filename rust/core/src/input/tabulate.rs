@@ -4,7 +4,7 @@ use std::f64::consts::PI;
 
 use super::probe::{Probe, Quantiles, Side};
 use super::table::{MAX_PIECES, MAX_REACH, ORDER, Table, chebyshev_points, logistic};
-use crate::error::require;
+use crate::base::require;
 use crate::{Result, interrupt};
 
 /// A table must reach this logit, a probability of 1e-7. Further out many quantile functions

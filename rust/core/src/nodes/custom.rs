@@ -4,7 +4,7 @@ use super::checked_and_sorted;
 use super::lagrange::log_product;
 use super::search::{Candidate, best};
 use crate::Result;
-use crate::error::require;
+use crate::base::require;
 use crate::interrupt::Pacer;
 use crate::limits::{self, MAX_DEGREE};
 

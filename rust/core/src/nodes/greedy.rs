@@ -7,7 +7,7 @@ use super::lagrange::Lagrange;
 use super::leja::Probes;
 use super::{checked_and_sorted, min_lebesgue};
 use crate::Result;
-use crate::error::require;
+use crate::base::require;
 use crate::interrupt::Pacer;
 use crate::limits::{self, MAX_DEGREE};
 

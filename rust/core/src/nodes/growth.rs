@@ -1,7 +1,7 @@
 //! The number of nodes `m(l)` of each level.
 
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(super) enum Growth {
+pub(super) enum LevelSizes {
     /// 1, 2, 3, …
     ByOne,
     /// 1, 3, 5, …
@@ -14,7 +14,7 @@ pub(super) enum Growth {
     DoubleEvery(usize),
 }
 
-impl Growth {
+impl LevelSizes {
     pub(super) fn size(self, level: usize) -> usize {
         match (self, level) {
             (Self::ByOne, _) => level + 1,

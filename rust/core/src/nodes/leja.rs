@@ -12,7 +12,7 @@ use crate::Result;
 const SAFETY: f64 = 1.0 + 1e-8;
 
 #[derive(Clone)]
-struct Probe {
+struct GapProbe {
     gap: Gap,
     at: f64,
     /// `W(at)`.
@@ -21,7 +21,7 @@ struct Probe {
     slope: f64,
 }
 
-impl Probe {
+impl GapProbe {
     fn new(gap: Gap, at: f64, nodes: &[f64]) -> Self {
         Self {
             gap,
@@ -49,7 +49,7 @@ impl Probe {
 /// One probe per gap.
 #[derive(Clone)]
 pub(super) struct Probes {
-    probes: Vec<Probe>,
+    probes: Vec<GapProbe>,
 }
 
 impl Probes {
@@ -58,7 +58,7 @@ impl Probes {
         let mut sorted = nodes.to_vec();
         sorted.sort_unstable_by(f64::total_cmp);
         let gaps = Gap::all(&sorted);
-        let probes = map_gaps(gaps.len(), |i| Probe::centered(gaps[i], nodes))?;
+        let probes = map_gaps(gaps.len(), |i| GapProbe::centered(gaps[i], nodes))?;
         Ok(Self { probes })
     }
 
@@ -92,7 +92,7 @@ impl Probes {
                     high,
                     free_end: None,
                 };
-                self.probes.push(Probe::centered(part, nodes));
+                self.probes.push(GapProbe::centered(part, nodes));
             }
         }
         Ok(())

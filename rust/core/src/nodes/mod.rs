@@ -17,13 +17,13 @@ pub(crate) mod search;
 use std::ops::Range;
 use std::sync::Arc;
 
-use crate::error::require;
+use crate::base::require;
 use crate::limits::MAX_DEGREE;
 use crate::{Error, Result};
 use chebyshev::Chebyshev;
 use custom::Custom;
 pub use greedy::Greedy;
-use growth::Growth;
+use growth::LevelSizes;
 use lagrange::Lagrange;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -33,24 +33,24 @@ enum Sequence {
 }
 
 #[derive(Debug, PartialEq)]
-struct Named(&'static str, Sequence, Growth);
+struct Named(&'static str, Sequence, LevelSizes);
 
 #[rustfmt::skip]
 static RULES: [Named; 14] = [
-    Named("clenshaw-curtis",  Sequence::Chebyshev(Chebyshev::Centered), Growth::Double),
-    Named("fejer2",           Sequence::Chebyshev(Chebyshev::Interior), Growth::DoubleInterior),
-    Named("rleja",            Sequence::Chebyshev(Chebyshev::RLeja),    Growth::ByOne),
-    Named("rleja-double2",    Sequence::Chebyshev(Chebyshev::Centered), Growth::DoubleEvery(2)),
-    Named("rleja-double4",    Sequence::Chebyshev(Chebyshev::Centered), Growth::DoubleEvery(4)),
-    Named("rleja-odd",        Sequence::Chebyshev(Chebyshev::Centered), Growth::ByTwo),
-    Named("leja",             Sequence::Greedy(Greedy::Leja),           Growth::ByOne),
-    Named("leja-odd",         Sequence::Greedy(Greedy::Leja),           Growth::ByTwo),
-    Named("max-lebesgue",     Sequence::Greedy(Greedy::MaxLebesgue),    Growth::ByOne),
-    Named("max-lebesgue-odd", Sequence::Greedy(Greedy::MaxLebesgue),    Growth::ByTwo),
-    Named("min-lebesgue",     Sequence::Greedy(Greedy::MinLebesgue),    Growth::ByOne),
-    Named("min-lebesgue-odd", Sequence::Greedy(Greedy::MinLebesgue),    Growth::ByTwo),
-    Named("min-delta",        Sequence::Greedy(Greedy::MinDelta),       Growth::ByOne),
-    Named("min-delta-odd",    Sequence::Greedy(Greedy::MinDelta),       Growth::ByTwo),
+    Named("clenshaw-curtis",  Sequence::Chebyshev(Chebyshev::Centered), LevelSizes::Double),
+    Named("fejer2",           Sequence::Chebyshev(Chebyshev::Interior), LevelSizes::DoubleInterior),
+    Named("rleja",            Sequence::Chebyshev(Chebyshev::RLeja),    LevelSizes::ByOne),
+    Named("rleja-double2",    Sequence::Chebyshev(Chebyshev::Centered), LevelSizes::DoubleEvery(2)),
+    Named("rleja-double4",    Sequence::Chebyshev(Chebyshev::Centered), LevelSizes::DoubleEvery(4)),
+    Named("rleja-odd",        Sequence::Chebyshev(Chebyshev::Centered), LevelSizes::ByTwo),
+    Named("leja",             Sequence::Greedy(Greedy::Leja),           LevelSizes::ByOne),
+    Named("leja-odd",         Sequence::Greedy(Greedy::Leja),           LevelSizes::ByTwo),
+    Named("max-lebesgue",     Sequence::Greedy(Greedy::MaxLebesgue),    LevelSizes::ByOne),
+    Named("max-lebesgue-odd", Sequence::Greedy(Greedy::MaxLebesgue),    LevelSizes::ByTwo),
+    Named("min-lebesgue",     Sequence::Greedy(Greedy::MinLebesgue),    LevelSizes::ByOne),
+    Named("min-lebesgue-odd", Sequence::Greedy(Greedy::MinLebesgue),    LevelSizes::ByTwo),
+    Named("min-delta",        Sequence::Greedy(Greedy::MinDelta),       LevelSizes::ByOne),
+    Named("min-delta-odd",    Sequence::Greedy(Greedy::MinDelta),       LevelSizes::ByTwo),
 ];
 
 /// Nodes closer than this cannot both belong to a rule.
@@ -113,7 +113,7 @@ impl Rule {
     /// Whether every level adds one node.
     pub fn grows_by_one(&self) -> bool {
         match &self.0 {
-            Kind::Named(Named(_, _, growth)) => *growth == Growth::ByOne,
+            Kind::Named(Named(_, _, growth)) => *growth == LevelSizes::ByOne,
             Kind::Custom(custom) => custom.sizes.len() == custom.nodes.len(),
         }
     }

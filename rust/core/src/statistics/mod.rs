@@ -2,8 +2,8 @@
 
 mod moments;
 mod sampler;
-mod sequence;
+mod sobol;
 
-pub use moments::{Expansion, integrals};
+pub use moments::{Expansion, integrals, integrals_over};
 pub use sampler::Sampler;
-pub(crate) use sequence::Sequence;
+pub(crate) use sobol::Sobol;

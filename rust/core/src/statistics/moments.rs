@@ -1,10 +1,11 @@
 //! Variances and Sobol indices, each one pass over the orthonormal coefficients.
 
-use crate::error::require;
+use crate::base::require;
 use crate::index::{Entry, LowerSet};
+use crate::input::Input;
 use crate::interrupt::Pacer;
 use crate::limits::{self, MAX_VALUES};
-use crate::outputs::Range;
+use crate::polynomial::constant_outputs;
 use crate::{Error, Grid, Result, memory};
 
 /// A polynomial in an orthonormal basis, ready to have its variance split up.
@@ -21,12 +22,26 @@ pub struct Expansion<'a> {
 impl<'a> Expansion<'a> {
     /// `coefficients` and the `values` that they interpolate have one row of outputs per index.
     pub fn new(set: &'a LowerSet, coefficients: &'a [f64], values: &[f64]) -> Result<Self> {
-        let outputs = values.len() / set.len();
         require!(
-            outputs > 0
-                && values.len() == outputs * set.len()
-                && values.len() == coefficients.len(),
+            !values.is_empty() && values.len() == coefficients.len(),
             "coefficients and values need one row for each of {} nodes",
+            set.len()
+        );
+        let is_constant = constant_outputs(values, values.len() / set.len())?;
+        Self::with_constants(set, coefficients, &is_constant)
+    }
+
+    /// `coefficients` has one row of outputs per index. An output that `is_constant` gets no
+    /// variance.
+    pub fn with_constants(
+        set: &'a LowerSet,
+        coefficients: &'a [f64],
+        is_constant: &[bool],
+    ) -> Result<Self> {
+        let outputs = is_constant.len();
+        require!(
+            outputs > 0 && coefficients.len() == outputs * set.len(),
+            "the coefficients need one row for each of {} terms",
             set.len()
         );
         let mut units = memory::filled(f64::MIN_POSITIVE, outputs)?;
@@ -41,7 +56,7 @@ impl<'a> Expansion<'a> {
                 *unit = unit.max(coefficient.abs());
             }
         }
-        for output in constant_outputs(values, outputs)? {
+        for output in (0..outputs).filter(|&output| is_constant[output]) {
             units[output] = f64::INFINITY;
         }
         let mut expansion = Self {
@@ -133,19 +148,20 @@ impl<'a> Expansion<'a> {
     }
 }
 
-/// The outputs whose values differ by rounding alone.
-fn constant_outputs(values: &[f64], outputs: usize) -> Result<impl Iterator<Item = usize>> {
-    let constant = Range::constant(&Range::of(outputs, values.chunks_exact(outputs))?);
-    Ok((0..outputs).filter(move |&output| constant[output]))
-}
-
 /// The integrals, over the box of the inputs' ranges, of outputs with these `means`.
 pub fn integrals(grid: &Grid, means: &[f64]) -> Result<Vec<f64>> {
+    integrals_over(grid.axes().iter().map(|axis| axis.input()), means)
+}
+
+/// The [`integrals`] over the ranges of any `inputs`.
+pub fn integrals_over<'a>(
+    inputs: impl IntoIterator<Item = &'a Input>,
+    means: &[f64],
+) -> Result<Vec<f64>> {
     // The volume alone may be out of range where the integral is not.
     let (mut mantissa, mut exponent) = (1.0, 0);
-    for (position, axis) in grid.axes().iter().enumerate() {
-        let input = axis.input();
-        if !input.is_uniform() || input.map().logarithmic {
+    for (position, input) in inputs.into_iter().enumerate() {
+        if !input.is_range() {
             return Err(Error::Input {
                 input: position,
                 cause: "integral() needs ranges, and this is a distribution: mean() is the \

@@ -1,7 +1,7 @@
 //! Quasi-random points that follow the inputs' distribution.
 
-use super::sequence::{DIGITS, Sequence};
-use crate::error::require;
+use super::sobol::{DIGITS, Sobol};
+use crate::base::require;
 use crate::input::Input;
 use crate::interrupt::Pacer;
 use crate::limits::{self, MAX_INPUTS, MAX_VALUES};
@@ -10,7 +10,7 @@ use crate::{Result, memory};
 /// A seeded sequence of points in the user's units, of which any stretch can be had.
 pub struct Sampler {
     inputs: Vec<Input>,
-    sequence: Sequence,
+    sequence: Sobol,
     bulk_only: bool,
 }
 
@@ -19,7 +19,7 @@ impl Sampler {
     pub fn new(inputs: Vec<Input>, seed: u64, bulk_only: bool) -> Result<Self> {
         require!(!inputs.is_empty(), "there are no inputs to sample");
         limits::check("inputs", inputs.len(), MAX_INPUTS)?;
-        let sequence = Sequence::new(inputs.len(), seed)?;
+        let sequence = Sobol::new(inputs.len(), seed)?;
         Ok(Self {
             inputs,
             sequence,

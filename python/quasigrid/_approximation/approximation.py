@@ -1,0 +1,97 @@
+"""The function that stands in for a model. It needs nothing of the runs that it was made from."""
+
+from __future__ import annotations
+
+import math
+from functools import cached_property
+
+import numpy as np
+
+from .. import _core
+from .._base.arguments import Floats, read_only
+from .._base.stored import Arrays, Header, Json, native, require, typed
+from .._problem.grids import GRID, grid_arrays, read_grid
+from .._problem.inputs import Inputs
+from .._problem.rules import DEFAULT_RULE, Rule
+from .expansion import Expansion
+
+_PREFIX = "polynomial_"
+#: The arrays of a stored approximation, with their types.
+ARRAYS = {_PREFIX + name: kind for name, kind in (GRID | {"surpluses": "<f8"}).items()} | {
+    "mixing": "<f8",
+    "is_constant": "|u1",
+}
+
+
+class Approximation:
+    """The core's chain from coordinates through a polynomial to outputs, with names and shapes."""
+
+    def __init__(
+        self, inputs: Inputs, output_shape: tuple[int, ...], core: _core.Approximation
+    ) -> None:
+        self.inputs = inputs
+        self.output_shape = output_shape
+        self.core = core
+
+    @staticmethod
+    def interpolating(
+        inputs: Inputs, output_shape: tuple[int, ...], grid: _core.Grid, values: Floats
+    ) -> Approximation:
+        """The plain polynomial that takes one row of `values` at each node of `grid`."""
+        core = _core.Approximation.interpolating(grid.interpolate(values), values)
+        return Approximation(inputs, output_shape, core)
+
+    @property
+    def n_outputs(self) -> int:
+        return math.prod(self.output_shape)
+
+    @cached_property
+    def expansion(self) -> Expansion:
+        """The same function in orthonormal polynomials, from which statistics are read."""
+        polynomial = self.core.polynomial
+        coefficients = read_only(polynomial.coefficients())
+        return Expansion(polynomial.grid, coefficients, self.core.is_constant)
+
+    def pack(self) -> tuple[Header, Arrays]:
+        """All but the inputs and the output's shape, which a file shares with the record."""
+        core = self.core
+        polynomial = grid_arrays(core.polynomial.grid) | {"surpluses": core.polynomial.surpluses()}
+        arrays: Arrays = {_PREFIX + name: array for name, array in polynomial.items()}
+        arrays |= {"mixing": core.mixing, "is_constant": core.is_constant}
+        header = {"warps": _describe(core.warps), "scales": _describe(core.scales)}
+        return header, typed(arrays, ARRAYS)
+
+    @staticmethod
+    def unpack(
+        inputs: Inputs, output_shape: tuple[int, ...], header: Header, arrays: Arrays
+    ) -> Approximation:
+        surpluses, mixing, flags = (
+            arrays[name] for name in (_PREFIX + "surpluses", "mixing", "is_constant")
+        )
+        require(
+            surpluses.ndim == mixing.ndim == 2 and flags.shape == (math.prod(output_shape),),
+            "the approximation does not match the outputs",
+        )
+        # Only the stored 1-D nodes define the basis, so the rule is of no account.
+        rules = [Rule(DEFAULT_RULE)] * len(inputs)
+        grid = read_grid(inputs, rules, {name: arrays[_PREFIX + name] for name in GRID})
+        core = _core.Approximation(
+            inputs.core,
+            _read(header["warps"]),
+            _core.Interpolant(grid, native(surpluses, np.float64)),
+            native(mixing, np.float64),
+            _read(header["scales"]),
+            flags.astype(bool),
+        )
+        return Approximation(inputs, output_shape, core)
+
+    def __reduce__(self) -> tuple[object, ...]:
+        return Approximation.unpack, (self.inputs, self.output_shape, *self.pack())
+
+
+def _describe(maps: list[tuple[str, list[float]]]) -> Json:
+    return [{"kind": kind, "numbers": numbers} for kind, numbers in maps]
+
+
+def _read(maps: Json) -> list[tuple[str, list[float]]]:
+    return [(item["kind"], item["numbers"]) for item in maps]

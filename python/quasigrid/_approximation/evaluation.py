@@ -1,0 +1,97 @@
+"""Values and gradients of an approximation."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any, Literal, Self
+
+from .. import _core
+from .._base.arguments import Floats, PerOutput
+from .._problem.points import as_points
+from .approximation import Approximation
+
+if TYPE_CHECKING:
+    from numpy.typing import ArrayLike, NDArray
+
+Outside = Literal["raise", "extrapolate", "clip", "nan"]
+
+
+class Evaluation(_core.Evaluator):
+    """An approximation that is called as ``s(x, outside="raise")``.
+
+    Points of shape ``(..., d)`` give values of shape ``(..., *out)``, and one point of a scalar
+    model gives a float. `gradient` describes both arguments.
+    """
+
+    # `__call__` is inherited: a method here would add a third to the cost of a small call.
+
+    _approximation: Approximation
+
+    def __new__(cls, approximation: Approximation) -> Self:
+        names, shape = approximation.inputs.names, approximation.output_shape
+        self = super().__new__(cls, approximation.core, names, shape)
+        self.__dict__["_approximation"] = approximation
+        return self
+
+    def gradient(self, x: ArrayLike, outside: Outside = "raise") -> Floats:
+        """Return the exact derivatives of the surrogate by its inputs, in their own units.
+
+        Parameters
+        ----------
+        x : array_like, shape (..., d)
+            Points. With one input, a flat array is that many points. Where the inputs are named,
+            a DataFrame's columns, or the labels of a Series, are matched by name.
+        outside : {"raise", "extrapolate", "clip", "nan"}
+            What a point outside the bounds gets: a `ValueError`, the polynomial's continuation,
+            the nearest point inside (with a zero derivative along each clipped input), or NaN.
+            A rounding error past a bound is inside. Only ``"nan"`` accepts a NaN coordinate.
+
+        Returns
+        -------
+        ndarray, shape (..., *out, d)
+
+        Examples
+        --------
+        >>> import quasigrid as qg
+        >>> grid = qg.Grid([(0, 4), (0, 4)], qg.TotalDegree(3))
+        >>> s = grid.interpolate(grid.nodes[:, 0] ** 2 * grid.nodes[:, 1])
+        >>> s.gradient([3, 1]).round(10)
+        array([6., 9.])
+        """
+        return self._differentiate(x, outside, False)[1]
+
+    def value_and_gradient(
+        self, x: ArrayLike, outside: Outside = "raise"
+    ) -> tuple[PerOutput, Floats]:
+        """Return ``s(x)`` and ``s.gradient(x)`` for the cost of the gradient alone.
+
+        This is the function that ``scipy.optimize.minimize`` takes with ``jac=True``.
+
+        Parameters
+        ----------
+        x : array_like, shape (..., d)
+            Points, as for `gradient`; except that with one input, a flat array of one number is
+            one point, as optimisers expect.
+        outside : {"raise", "extrapolate", "clip", "nan"}
+            As for `gradient`.
+
+        Returns
+        -------
+        value : float or ndarray, shape (..., *out)
+        gradient : ndarray, shape (..., *out, d)
+
+        Examples
+        --------
+        >>> import quasigrid as qg
+        >>> grid = qg.Grid([(0, 4), (0, 4)], qg.TotalDegree(3))
+        >>> s = grid.interpolate(grid.nodes[:, 0] ** 2 * grid.nodes[:, 1])
+        >>> value, gradient = s.value_and_gradient([3, 1])
+        >>> round(value, 10), gradient.round(10)
+        (9.0, array([6., 9.]))
+        """
+        if len(self._approximation.inputs) == 1 and (x := self._as_array(x)).shape == (1,):
+            x = x.reshape(())
+        return self._differentiate(x, outside, True)
+
+    def _as_array(self, x: Any) -> NDArray[Any]:
+        """Called by the base class for all but a plain float64 or float32 array."""
+        return as_points(x, self._approximation.inputs)

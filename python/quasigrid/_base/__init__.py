@@ -1,0 +1,1 @@
+"""Checks of arguments and of stored data, errors, Ctrl-C and threads."""

@@ -1,0 +1,64 @@
+"""Exceptions and warnings."""
+
+from __future__ import annotations
+
+import contextlib
+import os
+import sys
+import warnings
+from typing import Any
+
+from .arguments import Floats
+
+_PACKAGE = os.path.dirname(os.path.dirname(__file__)) + os.sep
+
+
+class ModelError(RuntimeError):
+    """The model raised, or returned something other than finite real numbers.
+
+    What the model raised is chained as ``__cause__``.
+
+    Attributes
+    ----------
+    point : ndarray, shape (d,)
+        Where it failed.
+    study : Study or None
+        The study, with every finished run; the failed point is pending in it, and
+        `Study.resume` goes on from there. None if the model ran outside a study, as in
+        `Surrogate.validate`.
+    """
+
+    point: Floats
+    #: Its class lies in a higher layer.
+    study: Any = None
+
+
+class ModelShapeError(ModelError, ValueError):
+    """An output of the wrong shape is both a failed run and a bad argument."""
+
+
+class FormatError(ValueError):
+    """A file is not a surrogate or checkpoint that this release can read."""
+
+
+class ConvergenceWarning(UserWarning):
+    """A fit ended without meeting its tolerance, or had to fill in failed runs."""
+
+
+def attach_study(error: BaseException, study: object) -> None:
+    """Keep the finished runs within reach of whoever catches the error."""
+    with contextlib.suppress(AttributeError, TypeError):
+        if error.__dict__.get("study") is not study:
+            error.study = study  # type: ignore[attr-defined]
+            error.add_note(
+                "Every finished run is kept in this exception's .study (at a prompt: "
+                "sys.last_value.study). To go on, call its resume(model)."
+            )
+
+
+def warn(message: str, kind: type[Warning] = ConvergenceWarning) -> None:
+    """Warn at the line that called into this package."""
+    level, frame = 1, sys._getframe()
+    while frame.f_back is not None and frame.f_code.co_filename.startswith(_PACKAGE):
+        level, frame = level + 1, frame.f_back
+    warnings.warn(message, kind, stacklevel=level)

@@ -1,0 +1,1 @@
+"""A study in progress, and the one loop that runs a model for it."""

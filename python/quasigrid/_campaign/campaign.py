@@ -1,0 +1,241 @@
+"""A study in progress: its record, its checkpoint and its method, behind ask and tell."""
+
+from __future__ import annotations
+
+import contextlib
+import os
+import threading
+from collections.abc import Callable, Iterator, Mapping
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from .._adapt import advice
+from .._adapt.diagnoses import Ending
+from .._adapt.grid import GridMethod
+from .._adapt.method import Method
+from .._adapt.regions import failing_region
+from .._approximation.fitted import Estimate, Fitted
+from .._base.arguments import Ints
+from .._problem.options import OnFailure, Options
+from .._record.record import FAILED, PENDING, QUEUED, Batch, Record
+from .._record.report import Status, Step, Verdict
+from .._runners.model import Chunk, Outcome, sort_out
+from . import failures
+from .progress import Progress
+
+if TYPE_CHECKING:
+    from .._files.checkpoint import Checkpoint
+
+_STOPPED = Ending(Status.STOPPED)
+
+
+class Setup(NamedTuple):
+    """The options that no checkpoint keeps. `fit` explains each."""
+
+    initial: Any = None
+    workers: int = 1
+    vectorized: bool = False
+    checkpoint: str | os.PathLike[str] | None = None
+    callback: Callable[[Step], object] | None = None
+    progress: bool | None = False
+
+
+class Campaign:
+    """Thread-safe. Each change to the record reaches the checkpoint before its call returns."""
+
+    def __init__(
+        self, record: Record, given: Mapping[str, Any], setup: Setup, *, is_stopped: bool = False
+    ) -> None:
+        """Take over `record`. The `given` options override the defaults, or a checkpoint's."""
+        if setup.callback is not None and not callable(setup.callback):
+            raise TypeError(f"callback must be callable, not {setup.callback!r:.60}")
+        self.record, self.setup = record, setup
+        self.options = Options().changed(record.inputs, given)
+        #: Whether the callback has ended the study.
+        self.is_stopped = is_stopped
+        self.checkpoint: Checkpoint | None = None
+        self._lock = threading.RLock()
+        self._is_changing = False
+        self._ending = _STOPPED
+        if setup.checkpoint is not None:
+            from .._files.checkpoint import Checkpoint
+
+            self.checkpoint = Checkpoint(setup.checkpoint, record, self.options.model_id)
+            self.options, self.record = self.checkpoint.adopt(given), self.checkpoint.record
+        self._method: Method = GridMethod(self.options, setup.workers, setup.initial)
+        # Planned before the file is made, so that a refusal leaves none behind.
+        first = self._next(record) if len(record) == len(self.record) == 0 else None
+        with self.changing():
+            if self.checkpoint is not None:
+                self.checkpoint.merge(record)
+            if isinstance(first, Batch) and len(self.record) == 0:
+                self.record.plan(first)
+        self._bar = Progress(setup.progress, self.options.budget, self.record.n_evals)
+
+    def ask(self, count: int | None) -> Chunk:
+        """Hand out `count` queued runs, or all of a batch. They become pending."""
+        can_plan = True
+        with self._lock:
+            while True:
+                with self.changing():
+                    ids = self._queued()
+                    if len(ids) >= (1 if count is None else count) or not can_plan:
+                        ids = ids if count is None else ids[: min(count, len(ids))]
+                        points = self.record.points(ids)
+                        self.record.mark(ids, PENDING)
+                        return Chunk(ids, points)
+                can_plan = self._plan()
+
+    def ask_unfinished(self) -> Chunk:
+        """Every run that the present batch still lacks, pending or not; none once it is done.
+
+        They do not become pending, so a caller that is killed leaves no run claimed.
+        """
+        ids = self.record.unfinished(0 if self.is_done() else self.options.budget)
+        return Chunk(ids, self.record.points(ids))
+
+    def tell(self, outcomes: list[Outcome]) -> list[failures.Fatal]:
+        """Take results and failures. Returns the failures that end the study."""
+        record, fatal = self.record, list[failures.Fatal]()
+        with self.changing(keep=True):
+            for outcome in outcomes:
+                for ids, result in sort_out(outcome, record.output_shape):
+                    if not isinstance(result, Exception):
+                        record.finish(ids, result)
+                    elif not (fatal and fatal[-1].at_once):
+                        fatal += failures.note(record, self.options, ids, result)
+            self._bar.count(record)
+        return fatal
+
+    def retry_failed(self) -> None:
+        """Queue the runs that were filled in, if the options no longer allow that."""
+        if self.options.on_failure is OnFailure.RAISE and self.record.errors:
+            with self.changing():
+                failures.reopen(self.record, self.record.with_state(FAILED), QUEUED)
+
+    def close_step(self) -> None:
+        """Add a step to the history and show it, if the last result of its batch is in."""
+        with self._lock:
+            if not self._is_waiting():
+                self._add_step()
+
+    def is_done(self) -> bool:
+        """Whether nothing is pending and nothing is left to ask. May plan the next batch."""
+        with self.reading():
+            while not (self.is_stopped or self._is_waiting()):
+                if not self._plan():
+                    self.close()
+                    return True
+            return self.is_stopped
+
+    @property
+    def is_cut_off(self) -> bool:
+        """Whether the last attempt to use the checkpoint failed."""
+        return self.checkpoint is not None and self.checkpoint.has_failed
+
+    def fitted(self) -> Fitted | None:
+        """The result so far, if the runs give one."""
+        with self.reading():
+            has_ended = not self.is_cut_off and self.is_done() and not self.is_stopped
+            if (estimate := self._method.estimate(self.record)) is None:
+                return None
+            record, options = self.record.copy(), self.options
+
+            def conclude() -> tuple[Estimate, Verdict]:
+                ending, accuracy = self._ending if has_ended else _STOPPED, estimate.accuracy()
+                verdict = advice.verdict(ending, failing_region(record), record, options)
+                return estimate._replace(accuracy=lambda: accuracy), verdict
+
+            checkpoint = self.checkpoint if has_ended else None
+            result = checkpoint.ended(options, conclude) if checkpoint else conclude()
+            return Fitted(*result, record, options, self.setup.vectorized)
+
+    def close(self) -> None:
+        self._bar.close()
+
+    def changing(self, *, keep: bool = False) -> contextlib.AbstractContextManager[object]:
+        """Hold the record, up to date, for one change. Inside another change, it is part of that.
+
+        With `keep`, the change is made in memory even if the checkpoint cannot be reached.
+        """
+        return self._lock if self.checkpoint is None else self._transaction(self.checkpoint, keep)
+
+    def copy_record(self) -> Record:
+        """The record as it is in memory."""
+        with self._lock:
+            return self.record.copy()
+
+    @contextlib.contextmanager
+    def reading(self) -> Iterator[Record]:
+        """Hold the record, up to date. If the checkpoint has failed, memory will do."""
+        with self._lock:
+            if not self.is_cut_off:
+                with self.changing():
+                    pass
+            yield self.record
+
+    @contextlib.contextmanager
+    def _transaction(self, checkpoint: Checkpoint, keep: bool) -> Iterator[None]:
+        with self._lock:
+            if self._is_changing:
+                yield
+                return
+            try:
+                self._is_changing = True
+                with checkpoint.transaction(keep=keep):
+                    yield
+            finally:
+                self._is_changing = False
+
+    def _queued(self) -> Ints:
+        """The queued ids within the budget. A stored plan may have been made for a larger one."""
+        queued = self.record.with_state(QUEUED)
+        stop = 0 if self.is_stopped else min(self.options.budget, len(self.record))
+        return queued[: np.searchsorted(queued, stop)]
+
+    def _is_waiting(self) -> bool:
+        return self.record.first_unfinished() < min(len(self.record), self.options.budget)
+
+    def _next(self, record: Record) -> Batch | Ending:
+        with record.inputs.naming_errors():
+            return self._method.plan(record)
+
+    def _plan(self) -> bool:
+        """Queue one more batch. If there is none, keep the reason and return False."""
+        record, size = self.record, len(self.record)
+        if size >= self.options.budget and self._is_waiting():
+            return False
+        self._add_step()
+        if self.is_stopped:
+            return False
+        with self.changing():
+            if len(record) > size:  # Another process was quicker.
+                return True
+            if isinstance(planned := self._next(record), Ending):
+                self._ending = planned
+                return False
+            record.plan(planned)
+            return True
+
+    def _add_step(self) -> None:
+        record, size = self.record, len(self.record)
+        with self.changing():
+            if len(record) > size:  # Another process has closed this step and begun the next.
+                return
+            # A budget that cuts a stored batch short must leave the history as it is.
+            is_cut = size > self.options.budget and record.first_unfinished() < size
+            if is_cut or (record.history and record.history[-1].n_evals == record.n_evals):
+                return
+            if (estimate := self._method.estimate(record)) is None:
+                return
+            accuracy = estimate.accuracy()
+            step = record.add_step(
+                record.n_evals, len(estimate.values), accuracy.error, accuracy.spread
+            )
+        self._bar.show(step)
+        try:
+            if self.setup.callback is not None:
+                self.setup.callback(step)
+        except StopIteration:
+            self.is_stopped = True

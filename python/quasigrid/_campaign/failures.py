@@ -1,0 +1,105 @@
+"""What follows a failed run: a retry, a fill, or the end of the fit."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .. import _core
+from .._adapt.regions import failing_region
+from .._base.arguments import Ints
+from .._base.errors import ModelError
+from .._problem.options import OnFailure, Options
+from .._record.record import FAILED, FINISHED, PENDING, QUEUED, Record
+from .._runners.model import WrongShape, describe, model_error
+
+#: A model that fails at this many first points, and works at none, is taken to be broken.
+_HOPELESS_START = 32
+#: One that has worked is taken to have broken down after this many failures in a row.
+_HOPELESS_STREAK = 64
+
+
+class Fatal(NamedTuple):
+    """A run whose failure ends the fit: after the rest of its batch, unless `at_once`."""
+
+    run: int
+    error: ModelError
+    at_once: bool = False
+
+
+def note(record: Record, options: Options, ids: Ints, cause: Exception) -> list[Fatal]:
+    """Note a failed attempt at each of some runs."""
+    # A wrong shape is never retried or filled in: which shape is right would depend on which
+    # result came first.
+    is_bug = isinstance(cause, WrongShape)
+    reason, fatal = describe(cause), []
+    for run in ids[record.state[ids] < FINISHED].tolist():
+        record.set_errors(run, (*record.errors.get(run, ()), reason))
+        if len(record.errors[run]) <= options.retries and not is_bug:
+            record.mark(run, QUEUED)
+        elif options.on_failure is OnFailure.RAISE or is_bug:
+            fatal.append(run)
+        else:
+            record.mark(run, FAILED)
+            if (hopeless := _judge_fills(record, options, cause, run)) is not None:
+                return [hopeless]
+    reopen(record, np.array(fatal, dtype=np.intp), PENDING)
+    return [Fatal(run, _error(record, run, cause)) for run in fatal[:_HOPELESS_START]]
+
+
+def reopen(record: Record, ids: Ints, state: int) -> None:
+    """Give failed runs a new start, with all their retries."""
+    record.mark(ids, state)
+    for run in ids.tolist():
+        record.set_errors(run, ())
+
+
+def is_hopeless(record: Record, fatal: list[Fatal]) -> bool:
+    """Whether the rest of a batch is not worth running."""
+    if not fatal:
+        return False
+    return fatal[-1].at_once or (record.output_shape is None and len(fatal) >= _HOPELESS_START)
+
+
+def first_error(fatal: list[Fatal]) -> ModelError:
+    """The error of the lowest id, so that it does not depend on the order of arrival."""
+    return min(fatal, key=lambda item: item.run).error
+
+
+def give_up(record: Record, ids: Ints, why: str, cause: Exception | None = None) -> ModelError:
+    """Fail at the last of `ids`. They become pending, so that a mended model gets to run them."""
+    run = int(ids[-1])
+    error = _error(record, run, cause or RuntimeError(record.errors[run][-1]), why)
+    reopen(record, np.sort(ids), PENDING)
+    return error
+
+
+def _judge_fills(record: Record, options: Options, cause: Exception, run: int) -> Fatal | None:
+    """Give up if filling in has stopped making sense."""
+    ids = np.empty(0, dtype=np.intp)
+    if record.output_shape is None:
+        if record.first_unfinished() >= _HOPELESS_START:
+            ids = record.with_state(FAILED)
+        why = f"It has failed at all {len(ids)} points so far, so there is nothing to fill in from."
+    elif (
+        len(record.errors) > _core.MAX_FILLED
+        and np.count_nonzero(record.state == FAILED) > _core.MAX_FILLED
+    ):
+        ids = np.array([run])
+        why = f"More than {_core.MAX_FILLED} runs have failed, which is too many to fill in."
+    elif record.first_unfinished() >= min(len(record), options.budget):
+        streak = np.arange(
+            record.with_state(FINISHED).max(initial=0) + 1, record.first_unfinished()
+        )
+        if len(streak) >= _HOPELESS_STREAK and failing_region(record) is None:
+            ids = streak
+        why = f"It has failed at the last {len(ids)} points in a row, so it seems to be broken."
+    if len(ids) == 0:
+        return None
+    return Fatal(run, give_up(record, np.append(ids[ids != run], run), why, cause), at_once=True)
+
+
+def _error(record: Record, run: int, cause: Exception, advice: str = "") -> ModelError:
+    names = record.inputs.names if record.inputs.named else ()
+    return model_error(record.points(np.array([run]))[0], names, cause, advice)

@@ -1,0 +1,89 @@
+"""The one loop that runs a model for a campaign: ask, run, tell."""
+
+from __future__ import annotations
+
+import contextlib
+from collections import deque
+
+import numpy as np
+
+from .._approximation.fitted import Fitted
+from .._base.arguments import Floats
+from .._base.interrupts import Interrupts
+from .._record.record import FAILED, FINISHED, QUEUED
+from .._runners.model import Chunk, Outcome, split
+from .._runners.runner import Finished, Runner
+from . import failures
+from .campaign import Campaign
+
+
+def drive(campaign: Campaign, runner: Runner) -> Fitted:
+    """Run the campaign to its end.
+
+    Each batch is asked for only when the one before is complete, so the order in which results
+    arrive changes nothing.
+    """
+    with contextlib.closing(campaign), Interrupts() as interrupts, contextlib.closing(runner):
+        interrupts.allowing(campaign.retry_failed)
+        while len((runs := interrupts.allowing(campaign.ask_unfinished)).ids):
+            _Round(campaign, runs).run(runner, interrupts)
+    if (fitted := campaign.fitted()) is None:
+        with campaign.changing():
+            why = "No node has a result, so there is nothing to fill in from."
+            error = failures.give_up(campaign.record, campaign.record.with_state(FAILED), why)
+        raise error
+    return fitted
+
+
+class _Round:
+    """The running of one batch."""
+
+    def __init__(self, campaign: Campaign, runs: Chunk) -> None:
+        self._campaign, self._record, setup = campaign, campaign.record, campaign.setup
+        size = -(-len(runs.ids) // setup.workers) if setup.vectorized else 1
+        self._queue = deque(split(runs, size))
+        #: Calls that are queued or running.
+        self._calls = len(self._queue)
+        self._fatal: list[failures.Fatal] = []
+
+    def run(self, runner: Runner, interrupts: Interrupts) -> None:
+        try:
+            while self._drop_told() and not failures.is_hopeless(self._record, self._fatal):
+                if finished := runner.advance(self._queue, interrupts):
+                    self._take(finished)
+        finally:
+            # Late failures are dropped, since whatever ends the fit may have caused them.
+            late = [item for item in runner.harvest() if isinstance(item[1], np.ndarray)]
+            if late:
+                self._take(late)
+        if self._fatal:
+            raise failures.first_error(self._fatal)
+
+    def _drop_told(self) -> bool:
+        """Skip what another writer of the checkpoint has run. Returns whether any call is left."""
+        if self._campaign.checkpoint is not None:
+            while self._queue and self._record.state[self._queue[0].ids].min() >= FINISHED:
+                self._queue.popleft()
+                self._calls -= 1
+        return self._calls > 0
+
+    def _take(self, finished: list[Finished]) -> None:
+        outcomes: list[Outcome] = []
+        taken, again = [], []
+        ending: Floats | BaseException | None = None
+        for chunk, result in finished:
+            if chunk is None or not isinstance(result, np.ndarray | Exception):
+                ending = ending or result
+            elif halves := chunk.halves_to_blame(result):
+                again += halves
+            else:
+                taken.append(chunk)
+                outcomes.append((chunk.ids, result))
+        self._fatal += self._campaign.tell(outcomes)
+        if isinstance(ending, BaseException):
+            raise ending
+        if self._campaign.options.retries:
+            failed = (c.part(np.flatnonzero(self._record.state[c.ids] == QUEUED)) for c in taken)
+            again += [chunk for chunk in failed if len(chunk.ids)]
+        self._queue.extendleft(reversed(again))
+        self._calls += len(again) - len(finished)

@@ -1,0 +1,42 @@
+"""The progress bar."""
+
+from __future__ import annotations
+
+import sys
+from typing import Any
+
+import numpy as np
+
+from .._record.record import Record
+from .._record.report import Step
+
+
+class Progress:
+    """Counts runs against the budget, and shows the error estimate relative to the spread."""
+
+    def __init__(self, show: bool | None, budget: int, finished: int) -> None:
+        self._bar: Any = None
+        if _is_watched() if show is None else show:
+            from tqdm.auto import tqdm
+
+            self._bar = tqdm(total=min(budget, 2**53), initial=finished, unit="run", desc="fit")
+
+    def count(self, record: Record) -> None:
+        if self._bar is not None:
+            self._bar.update(record.n_evals - self._bar.n)
+
+    def show(self, step: Step) -> None:
+        if self._bar is not None:
+            spread = np.where(np.greater(step.spread, 0), step.spread, 1.0)
+            with np.errstate(over="ignore"):
+                relative = np.max(step.error_estimate / spread)
+            self._bar.set_postfix_str(f"relative error {relative:.1e}", refresh=False)
+
+    def close(self) -> None:
+        if self._bar is not None:
+            self._bar.close()
+
+
+def _is_watched() -> bool:
+    in_terminal = getattr(sys.stderr, "isatty", lambda: False)()
+    return in_terminal or "ipykernel" in sys.modules

@@ -1,0 +1,1 @@
+"""Surrogate files and checkpoints. docs/formats.md describes both."""

@@ -1,0 +1,310 @@
+"""Keeping a study's record and its checkpoint file equal.
+
+Every change is one transaction: lock the file, read what others have added, make the change in
+memory, and append the difference. So writers never plan or number runs twice, and what one write
+failed to store goes out with the next.
+"""
+
+from __future__ import annotations
+
+import contextlib
+import os
+import sqlite3
+from collections.abc import Callable, Iterator, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .. import _core
+from .._approximation.fitted import Estimate
+from .._base.arguments import Bytes, PerOutput
+from .._base.errors import FormatError
+from .._base.stored import DAMAGE, Arrays, Header, from_json, require, to_json
+from .._problem.options import Options
+from .._record import codec
+from .._record.merging import merge
+from .._record.record import FAILED, FINISHED, PENDING, QUEUED, Record
+from .._record.report import Verdict
+from . import last_estimate
+from .database import Row, Transaction, is_damage
+
+
+class _Mismatch(ValueError):
+    """The file is sound, but belongs to another study."""
+
+
+class _Saved(NamedTuple):
+    """How much of the record the file is known to hold."""
+
+    grid: _core.Grid
+    state: Bytes
+    errors: dict[int, tuple[str, ...]]
+    axis_sizes: tuple[int, ...]
+    events: int = 0
+    steps: int = 0
+    has_shape: bool = False
+    #: Drawn when the file is made, to notice if another file takes its place.
+    token: bytes | None = None
+
+
+class Checkpoint:
+    def __init__(self, path: Any, problem: Record, model_id: str | None) -> None:
+        if not isinstance(path, str | bytes | os.PathLike):
+            raise TypeError(f"checkpoint must be a path, not {path!r:.60}")
+        # The model may change the working directory.
+        self.path = os.path.realpath(os.fsdecode(path))
+        if os.path.exists(self.path) and not os.path.isfile(self.path):
+            raise FormatError(f"cannot use {self.path!r} as a checkpoint: it is not a regular file")
+        self.record = record = Record(problem.inputs, problem.rules)
+        self.has_failed = False
+        self._model_id = model_id
+        self._saved = _Saved(record.grid, record.state, {}, (0,) * len(record.inputs))
+        #: As the file has them.
+        self._options: Options | None = None
+        self._unsaved_options: Options | None = None
+
+    def adopt(self, given: Mapping[str, Any]) -> Options:
+        """Read the file, if there is one. Returns its options, overridden by the given ones."""
+        if os.path.exists(self.path) and os.path.getsize(self.path) > 0:
+            with self.transaction():
+                pass
+        adopted = (self._options or Options()).changed(self.record.inputs, given)
+        if adopted != self._options:
+            self._unsaved_options = adopted
+        return adopted
+
+    def merge(self, earlier: Record) -> None:
+        """Add runs that were made without this file. One plan must continue the other."""
+        if not merge(self.record, earlier):
+            raise ValueError(f"checkpoint {self.path!r} is refused: it holds other runs than these")
+
+    def ended(
+        self, options: Options, make: Callable[[], tuple[Estimate, Verdict]]
+    ) -> tuple[Estimate, Verdict]:
+        """The result of a study that has ended: the stored one, or else a new one, now stored."""
+        made_from = {
+            "token": (self._saved.token or b"").hex(),
+            "runs": len(self.record),
+            "events": self._saved.events,
+            "options": options.stored(),
+        }
+        if (result := last_estimate.read(self.path, self.record, made_from)) is None:
+            last_estimate.write(self.path, *(result := make()), made_from)
+        return result
+
+    @contextlib.contextmanager
+    def transaction(self, *, keep: bool = False) -> Iterator[None]:
+        """One change to the record, which the file then gets too.
+
+        With `keep`, the change is made in memory even if the file cannot be read. The error is
+        raised after it.
+        """
+        with contextlib.ExitStack() as stack:
+            try:
+                with self._explaining():
+                    database = Transaction(self.path, may_create=self._saved.token is None)
+                    stack.callback(database.close)
+                    token = self._create(database) if database.is_new else self._pull(database)
+            except BaseException:
+                if keep:
+                    with contextlib.suppress(ValueError):
+                        yield
+                raise
+            yield
+            try:
+                with self._explaining():
+                    saved = self._push(database)._replace(token=token)
+                    database.commit()
+            except (OSError, ValueError):
+                if not keep:
+                    self._take_back_asks()
+                raise
+            self._saved, self._unsaved_options, self.has_failed = saved, None, False
+
+    @contextlib.contextmanager
+    def _explaining(self) -> Iterator[None]:
+        try:
+            yield
+        except (sqlite3.Error, OSError, *DAMAGE) as cause:
+            error: Exception
+            if isinstance(cause, _Mismatch):
+                error = ValueError(f"checkpoint {self.path!r} is refused: {cause}")
+            elif isinstance(cause, OSError) or (
+                isinstance(cause, sqlite3.Error) and not is_damage(cause)
+            ):
+                error = OSError(f"cannot write checkpoint {self.path!r}: {cause}")
+            else:
+                error = FormatError(f"cannot use {self.path!r} as a checkpoint: {cause!s:.300}")
+            self.has_failed = True
+            raise error from (None if isinstance(cause, _Mismatch) else cause)
+
+    def _take_back_asks(self) -> None:
+        """Whoever asked gets an error instead of the points."""
+        asked = self.record.with_state(PENDING)
+        self.record.mark(np.setdiff1d(asked, np.flatnonzero(self._saved.state == PENDING)), QUEUED)
+
+    def _create(self, database: Transaction) -> bytes:
+        token = to_json(os.urandom(16).hex())
+        problem = codec.describe_problem(self.record) | {"model_id": self._model_id}
+        database.write("study", [("token", token), ("problem", to_json(problem))])
+        return token
+
+    def _pull(self, database: Transaction) -> bytes:
+        is_known = self._saved.token is not None
+        keys = "key IN ('token', 'output_shape')" if is_known else "1"
+        study: dict[str, bytes] = dict(database.rows("study", keys))
+        if not is_known:
+            self._check_problem(from_json(study["problem"]))
+            options = from_json(study.get("options", b"{}"))
+            self._options = Options.from_stored(self.record.inputs, options)
+            if database.is_old:
+                self._upgrade(database)
+        elif study["token"] != self._saved.token:
+            raise _Mismatch("another study's file has taken its place")
+        shape = codec.read_output_shape(from_json(study.get("output_shape", b"null")))
+        if shape is not None and self.record.output_shape not in (None, shape):
+            raise _Mismatch(f"its outputs have shape {shape}, not {self.record.output_shape}")
+        self._pull_plan(database)
+        self._pull_events(database, shape)
+        self._pull_steps(database)
+        self._saved = self._saved._replace(has_shape=shape is not None)
+        return study["token"]
+
+    def _check_problem(self, problem: Header) -> None:
+        inputs, rules = codec.read_problem(problem)
+        ours = self.record.inputs
+        if inputs.names != ours.names:
+            raise _Mismatch(f"it is for the inputs {list(inputs.names)!r:.200}")
+        for name, stored, given in zip(ours.names, inputs.core, ours.core, strict=True):
+            if not stored.matches(given):
+                raise _Mismatch(
+                    f"its inputs differ: {name!r} has another range or distribution there, "
+                    f"with bounds {stored.bounds}"
+                )
+        for name, rule, given_rule in zip(ours.names, rules, self.record.rules, strict=True):
+            if rule != given_rule:
+                raise _Mismatch(f"its rule for input {name!r} is {rule!r}, not {given_rule!r}")
+        if problem["model_id"] != self._model_id:
+            raise _Mismatch(f"its model_id is {problem['model_id']!r:.200}, not {self._model_id!r}")
+        # Another build of scipy may differ in the last digits, and the runs lie on the stored ones.
+        self.record.set_inputs(inputs)
+
+    def _upgrade(self, database: Transaction) -> None:
+        """Rewrite the plan of a file of format 1, with the role of each run."""
+        columns = ("is_check", "entries", "check_points", "axis_inputs", "axis_nodes")
+        arrays = self._joined_batches(database, {name: codec.PLAN_1[name] for name in columns})
+        whole = codec.read_plan(self.record.inputs, self.record.rules, arrays)
+        database.upgrade()
+        database.write("batches", [_batch_row(0, codec.plan_arrays(whole))])
+
+    def _joined_batches(self, database: Transaction, columns: dict[str, str]) -> Arrays:
+        _, *blobs = zip(*database.rows("batches"), strict=True)
+        d = len(self.record.inputs)
+        shapes = {"entries": (-1, 3), "points": (-1, d), "check_points": (-1, d)}
+        return {
+            name: np.frombuffer(b"".join(parts), dtype=kind).reshape(shapes.get(name, -1))
+            for (name, kind), parts in zip(columns.items(), blobs, strict=True)
+        }
+
+    def _pull_plan(self, database: Transaction) -> None:
+        record, saved, size = self.record, self._saved, len(self._saved.state)
+        if not list(database.rows("batches", "first_id >= ?", size)):
+            return
+        arrays = self._joined_batches(database, codec.PLAN)
+        for _, memo in database.rows("study", "key = 'memo'"):
+            arrays["memo"] = np.frombuffer(memo, dtype="<f8")
+        whole = codec.read_plan(record.inputs, record.rules, arrays)
+        # A plan of ours that could not be stored was never handed out, and yields to this one.
+        record.truncate(size, saved.grid)
+        record.plan(whole.since(size))
+        self._saved = saved._replace(
+            grid=whole.grid,
+            state=np.concatenate([saved.state, whole.state[size:]]),
+            axis_sizes=tuple(map(len, whole.grid.axis_nodes())),
+        )
+
+    def _pull_events(self, database: Transaction, shape: tuple[int, ...] | None) -> None:
+        record, saved, count = self.record, self._saved, self._saved.events
+        latest: dict[int, Row] = {}
+        for number, run, *event in database.rows("events", "number >= ?", count):
+            require(number == count and 0 <= run < len(saved.state), "some of its rows are lost")
+            require(QUEUED <= event[0] <= FAILED, "a run's state is not valid")
+            latest[run], count = tuple(event), count + 1
+        if not latest:
+            return
+        ids = np.array(list(latest), dtype=np.intp)
+        states = np.array([state for state, _, _ in latest.values()], dtype=np.uint8)
+        if results := [value for state, value, _ in latest.values() if state == FINISHED]:
+            values = np.frombuffer(b"".join(results), dtype="<f8")
+            require(shape is not None and np.isfinite(values).all(), "a value is not valid")
+            # A result of ours that could not be stored may have lost the race to another.
+            record.overrule(ids[states == FINISHED], values.reshape(len(results), *(shape or ())))
+        for state in (QUEUED, PENDING, FAILED):
+            record.mark(ids[(states == state) & (record.state[ids] != FINISHED)], state)
+        errors, saved_state = saved.errors.copy(), saved.state.copy()
+        for run, (_, _, text) in latest.items():
+            if text is not None:
+                reasons = tuple(from_json(text))
+                require(reasons and all(isinstance(r, str) for r in reasons), "a reason is no text")
+                errors[run] = reasons
+                record.set_errors(run, reasons)
+            elif errors.pop(run, None):
+                record.set_errors(run, ())
+        codec.require_reasons(record)
+        saved_state[ids] = states
+        self._saved = saved._replace(state=saved_state, errors=errors, events=count)
+
+    def _pull_steps(self, database: Transaction) -> None:
+        record, count = self.record, self._saved.steps
+        if rows := list(database.rows("steps", "step >= ?", count)):
+            record.set_history(record.history[:count])
+            for step, n_evals, n_nodes, *blobs in rows:
+                is_next = step == len(record.history) and record.output_shape is not None
+                require(is_next, "some of its rows are lost")
+                error, spread = (np.frombuffer(blob, dtype="<f8") for blob in blobs)
+                record.add_step(int(n_evals), int(n_nodes), error, spread)
+            self._saved = self._saved._replace(steps=len(record.history))
+
+    def _push(self, database: Transaction) -> _Saved:
+        record, saved, size = self.record, self._saved, len(self._saved.state)
+        if self._unsaved_options is not None:
+            database.write("study", [("options", to_json(self._unsaved_options.stored()))])
+        if record.output_shape is not None and not saved.has_shape:
+            database.write("study", [("output_shape", to_json(record.output_shape))])
+            saved = saved._replace(has_shape=True)
+        if len(record) > size:
+            plan = codec.plan_arrays(record, size, saved.axis_sizes)
+            database.write("batches", [_batch_row(size, plan)])
+            database.write("study", [("memo", _bytes(record.memo))])
+            saved = saved._replace(
+                grid=record.grid,
+                state=np.pad(saved.state, (0, len(record) - size), constant_values=QUEUED),
+                axis_sizes=tuple(map(max, saved.axis_sizes, map(len, record.grid.axis_nodes()))),
+            )
+        changed = set(np.flatnonzero(record.state != saved.state).tolist())
+        if record.errors != saved.errors:
+            changed.update(run for run, _ in record.errors.items() ^ saved.errors.items())
+        if changed:
+            numbered = enumerate(sorted(changed), saved.events)
+            database.write("events", ((number, *self._event(run)) for number, run in numbered))
+            saved = saved._replace(
+                state=record.state.copy(),
+                errors=dict(record.errors),
+                events=saved.events + len(changed),
+            )
+        for step in record.history[saved.steps :]:
+            database.write("steps", [(*step[:3], _bytes(step.error_estimate), _bytes(step.spread))])
+        return saved._replace(steps=len(record.history))
+
+    def _event(self, run: int) -> Row:
+        state, reasons = int(self.record.state[run]), self.record.errors.get(run)
+        value = _bytes(self.record.values[run]) if state == FINISHED else None
+        return run, state, value, to_json(reasons) if reasons else None
+
+
+def _bytes(numbers: PerOutput) -> bytes:
+    return np.asarray(numbers, dtype="<f8").tobytes()
+
+
+def _batch_row(first_id: int, plan: Arrays) -> Row:
+    return first_id, *(array.tobytes() for array in plan.values())

@@ -1,0 +1,146 @@
+"""The SQLite file of a checkpoint: its schema, its locks, and a checksum on every row."""
+
+from __future__ import annotations
+
+import contextlib
+import os
+import sqlite3
+import time
+import zlib
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import Any
+
+from .._base.stored import check_version, require
+
+_APPLICATION_ID, _VERSION = int.from_bytes(b"qgrd"), 2
+_TABLES = {
+    "study": "key TEXT PRIMARY KEY, value BLOB",
+    "batches": (
+        "first_id INTEGER PRIMARY KEY, roles BLOB, points BLOB, entries BLOB, "
+        "axis_inputs BLOB, axis_nodes BLOB"
+    ),
+    "events": "number INTEGER PRIMARY KEY, id INTEGER, state INTEGER, value BLOB, reasons BLOB",
+    "steps": "step INTEGER PRIMARY KEY, n_evals INTEGER, n_nodes INTEGER, error BLOB, spread BLOB",
+    "approximation": "number INTEGER PRIMARY KEY, name TEXT, data BLOB",
+}
+_TABLES_1 = {name: _TABLES[name] for name in ("study", "events", "steps")} | {
+    "batches": (
+        "first_id INTEGER PRIMARY KEY, is_check BLOB, entries BLOB, check_points BLOB, "
+        "axis_inputs BLOB, axis_nodes BLOB"
+    )
+}
+#: Seconds to wait for another process's lock. SQLite's own wait is deaf to Ctrl-C, so it is short.
+_PATIENCE, _SLICE = 120.0, 0.1
+
+Row = tuple[Any, ...]
+
+
+class Transaction:
+    """One connection and one write lock.
+
+    Nothing stays open between transactions, so a study needs no closing, and threads and forks
+    are harmless. The journal is the rollback kind: WAL does not work on network file systems.
+    """
+
+    def __init__(self, path: str, *, may_create: bool) -> None:
+        address = f"{Path(path).as_uri()}?mode={'rwc' if may_create else 'rw'}"
+        self._connection = sqlite3.connect(address, timeout=_SLICE, isolation_level=None, uri=True)
+        # The only one, closed by hand: a cursor left half read would keep the file locked.
+        self._cursor = self._connection.cursor()
+        #: Whether the file is of format 1. Only a transaction that may create it looks.
+        self.is_old = False
+        try:
+            self._patiently("BEGIN IMMEDIATE")
+            # Only now, since taking the lock rolls back what a killed writer left.
+            self.is_new = may_create and os.path.getsize(path) == 0
+            if self.is_new:
+                self._create()
+            elif may_create:
+                self._check_kind()
+        except BaseException as error:
+            self.close()
+            # So little has been read that this can only be an absurd size in the schema's page.
+            require(not isinstance(error, MemoryError), "its pages are damaged")
+            raise
+
+    def rows(self, table: str, where: str = "1", *arguments: Any) -> Iterator[Row]:
+        query = f"SELECT * FROM {table} WHERE {where} ORDER BY 1"
+        for row in self._cursor.execute(query, arguments).fetchall():
+            require(row[-1] == _checksum(row[:-1]), f"a row of its table {table!r} is damaged")
+            yield row[:-1]
+
+    def write(self, table: str, rows: Iterable[Row]) -> None:
+        marks = ", ".join("?" * (_TABLES[table].count(",") + 2))
+        verb = "REPLACE" if table == "study" else "INSERT"
+        sealed = ((*row, _checksum(row)) for row in rows)
+        self._cursor.executemany(f"{verb} INTO {table} VALUES ({marks})", sealed)
+
+    def clear(self, table: str) -> None:
+        self._cursor.execute(f"DELETE FROM {table}")
+
+    def upgrade(self) -> None:
+        """Give a file of format 1 the present tables. That of the batches is then empty."""
+        self._cursor.execute("DROP TABLE batches")
+        for statement in _schema({name: _TABLES[name] for name in ("batches", "approximation")}):
+            self._cursor.execute(statement)
+        self._cursor.execute(f"PRAGMA user_version = {_VERSION}")
+
+    def commit(self) -> None:
+        self._patiently("COMMIT")
+
+    def close(self) -> None:
+        """Rolls back whatever was not committed."""
+        with contextlib.suppress(sqlite3.Error):
+            self._cursor.close()
+            self._connection.close()
+
+    def _patiently(self, statement: str) -> None:
+        deadline = time.monotonic() + _PATIENCE
+        while True:
+            try:
+                self._cursor.execute(statement)
+                return
+            except sqlite3.OperationalError as error:
+                if _code(error) != sqlite3.SQLITE_BUSY or time.monotonic() > deadline:
+                    raise
+
+    def _create(self) -> None:
+        stamps = [f"PRAGMA application_id = {_APPLICATION_ID}", f"PRAGMA user_version = {_VERSION}"]
+        for statement in stamps + _schema(_TABLES):
+            self._cursor.execute(statement)
+
+    def _check_kind(self) -> None:
+        run = self._cursor.execute
+        is_ours = run("PRAGMA application_id").fetchone()[0] == _APPLICATION_ID
+        require(is_ours, "it is of another kind")
+        check_version(version := run("PRAGMA user_version").fetchone()[0], _VERSION)
+        self.is_old = version == 1
+        found = {row[0] for row in run("SELECT sql FROM sqlite_master")}
+        require(
+            found.issuperset(_schema(_TABLES_1 if self.is_old else _TABLES)),
+            "its tables are damaged",
+        )
+        # Otherwise SQLite would try to allocate whatever size a damaged row declares.
+        require(run("PRAGMA quick_check(1)").fetchall() == [("ok",)], "its pages are damaged")
+
+
+def _schema(tables: dict[str, str]) -> list[str]:
+    return [f"CREATE TABLE {name} ({columns}, crc INTEGER)" for name, columns in tables.items()]
+
+
+def is_damage(error: sqlite3.Error) -> bool:
+    """Whether the file's content is at fault, rather than the disk, the path or a lock."""
+    faults = (sqlite3.SQLITE_NOTADB, sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_CONSTRAINT)
+    return _code(error) in (*faults, sqlite3.SQLITE_ERROR)
+
+
+def _code(error: sqlite3.Error) -> int:
+    return int(getattr(error, "sqlite_errorcode", sqlite3.SQLITE_ERROR)) & 0xFF
+
+
+def _checksum(row: Row) -> int:
+    crc = 0
+    for item in row:
+        crc = zlib.crc32(item if isinstance(item, bytes) else str(item).encode(), crc)
+    return crc

@@ -1,0 +1,62 @@
+"""An estimate and its verdict as JSON data and arrays, for both kinds of file.
+
+They are stored as they are, since a later release may compute others from the same runs.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from .._approximation import approximation
+from .._approximation.approximation import Approximation
+from .._approximation.fitted import Accuracy, Estimate
+from .._base.arguments import read_only
+from .._base.stored import Arrays, Header, require, typed
+from .._record.record import FAILED, FINISHED, Record
+from .._record.report import Status, Verdict
+
+#: Format 1 had no approximation, only what is needed to interpolate again.
+ARRAYS_1 = {"filled_values": "<f8", "error_estimate": "<f8"}
+ARRAYS = ARRAYS_1 | {"spread": "<f8"} | approximation.ARRAYS
+
+
+def pack(estimate: Estimate, verdict: Verdict) -> tuple[Header, Arrays]:
+    described, arrays = estimate.approximation.pack()
+    accuracy = estimate.accuracy()
+    arrays |= {
+        "filled_values": estimate.values[estimate.filled],
+        "error_estimate": accuracy.error,
+        "spread": accuracy.spread,
+    }
+    header = {"approximation": described, "status": str(verdict.status), "message": verdict.message}
+    return header, typed(arrays, ARRAYS)
+
+
+def unpack(record: Record, header: Header, arrays: Arrays) -> tuple[Estimate, Verdict]:
+    grid, values, state = record.settled_grid()
+    filled, shape = np.flatnonzero(state == FAILED), record.output_shape
+    if shape is None or state[0] < FINISHED or len(filled) == len(state):
+        raise ValueError("its first nodes have no results")
+    fills = arrays["filled_values"]
+    require(
+        fills.shape == (len(filled), values.shape[1]) and np.isfinite(fills).all(),
+        "the filled values do not match the failed nodes",
+    )
+    if len(filled):
+        values = values.copy()
+        values[filled] = fills
+    if "spread" in arrays:
+        function = Approximation.unpack(record.inputs, shape, header["approximation"], arrays)
+        spread = arrays["spread"]
+        require(len(function.core.polynomial.grid) == len(grid), "the terms do not match the nodes")
+    else:
+        function = Approximation.interpolating(record.inputs, shape, grid, values)
+        spread = 2 * np.ptp(values / 2, axis=0).clip(max=np.finfo(float).max / 2)
+    accuracy = Accuracy(arrays["error_estimate"], spread)
+    require(
+        isinstance(header["message"], str)
+        and all(sizes.shape == values.shape[1:] and np.all(sizes >= 0) for sizes in accuracy),
+        "the report is not valid",
+    )
+    estimate = Estimate(function, lambda: accuracy, read_only(values.view()), filled)
+    return estimate, Verdict(Status(header["status"]), header["message"])

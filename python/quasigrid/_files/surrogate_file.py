@@ -1,0 +1,63 @@
+"""A whole surrogate as a header and arrays: in a file, or in a pickle."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from .._approximation.fitted import Fitted
+from .._base import stored
+from .._base.errors import FormatError
+from .._base.stored import Arrays, Header, Json, require
+from .._problem.options import Options
+from .._record import codec
+from . import estimates
+
+_FORMAT, _VERSION = "quasigrid surrogate", 2
+#: The arrays of each version, with their types.
+_ARRAYS = {
+    1: codec.PLAN_1 | codec.RESULTS | estimates.ARRAYS_1,
+    2: codec.PLAN | codec.RESULTS | codec.MEMO | estimates.ARRAYS,
+}
+
+
+def read(path: str) -> Fitted:
+    from . import archive
+
+    with archive.opened(path) as file:
+        try:
+            reader = archive.Reader(file)
+            header = stored.from_json(reader.read("header", "|u1", stored.MAX_JSON_BYTES).tobytes())
+            kinds = _ARRAYS[_version(header)]
+            return unpack(header, {name: reader.read(name, kind) for name, kind in kinds.items()})
+        except (*stored.DAMAGE, *archive.DAMAGE) as error:
+            cause = f"{error} is missing" if isinstance(error, KeyError) else str(error)
+            raise FormatError(f"cannot load {path!r} as a surrogate: {cause:.300}") from error
+
+
+def write(fitted: Fitted, path: str) -> None:
+    from . import archive
+
+    header, arrays = pack(fitted)
+    archive.write(path, {"header": np.frombuffer(stored.to_json(header), dtype=np.uint8)} | arrays)
+
+
+def pack(fitted: Fitted) -> tuple[Header, Arrays]:
+    of_record, record_arrays = codec.pack(fitted.record)
+    of_estimate, estimate_arrays = estimates.pack(fitted.estimate, fitted.verdict)
+    settings = {"options": fitted.options.stored(), "vectorized": fitted.vectorized}
+    header = {"format": _FORMAT, "version": _VERSION} | of_record | settings | of_estimate
+    return header, record_arrays | estimate_arrays
+
+
+def unpack(header: Header, arrays: Arrays) -> Fitted:
+    _version(header)
+    record = codec.unpack(header, arrays)
+    options = Options.from_stored(record.inputs, header["options"])
+    require(isinstance(header["vectorized"], bool), "vectorized is not true or false")
+    return Fitted(*estimates.unpack(record, header, arrays), record, options, header["vectorized"])
+
+
+def _version(header: Json) -> int:
+    require(isinstance(header, dict) and header.get("format") == _FORMAT, "it is of another kind")
+    stored.check_version(header["version"], _VERSION)
+    return int(header["version"])

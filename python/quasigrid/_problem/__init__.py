@@ -1,0 +1,1 @@
+"""What the user states: inputs, distributions, rules, spaces and options."""

@@ -1,0 +1,129 @@
+"""The options that steer a study."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from enum import StrEnum
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._base.arguments import one_of, real_number, whole_number
+from .._base.stored import Header, Json
+from .inputs import Inputs
+from .spaces import UNLIMITED
+
+
+class Strategy(StrEnum):
+    AUTO = "auto"
+    CURVED = "curved"
+    TOTAL = "total"
+
+
+class Coefficients(StrEnum):
+    LEGENDRE = "legendre"
+    SURPLUS = "surplus"
+
+
+class OnFailure(StrEnum):
+    RAISE = "raise"
+    FILL = "fill"
+
+
+class Options(NamedTuple):
+    """What steers a study, with the defaults of `fit`, which explains each. Files keep them."""
+
+    budget: int = 1000
+    rtol: float = 1e-6
+    atol: float = 0.0
+    strategy: Strategy = Strategy.AUTO
+    coefficients: Coefficients | None = None
+    #: One limit per input, once `changed` has seen the inputs.
+    max_degree: tuple[int, ...] = ()
+    batch_size: int | None = None
+    retries: int = 0
+    on_failure: OnFailure = OnFailure.RAISE
+    seed: int = 0
+    model_id: str | None = None
+
+    @property
+    def has_tolerance(self) -> bool:
+        return self.rtol > 0 or self.atol > 0
+
+    def changed(self, inputs: Inputs, changes: Mapping[str, Any]) -> Options:
+        """These options with the user's `changes`, or an error that names a bad one."""
+        if unknown := set(changes) - set(self._fields):
+            raise TypeError(f"unknown option {unknown.pop()!r}")
+        given = self._asdict() | {"max_degree": self.max_degree or None} | dict(changes)
+        coefficients, batch_size = given["coefficients"], given["batch_size"]
+        if not isinstance(given["model_id"], str | None):
+            raise TypeError(f"model_id must be a string, not {given['model_id']!r:.60}")
+        return Options(
+            budget=whole_number("budget", given["budget"], least=1),
+            rtol=_tolerance("rtol", given["rtol"]),
+            atol=_tolerance("atol", given["atol"]),
+            strategy=one_of("strategy", given["strategy"], Strategy),
+            coefficients=(
+                None if coefficients is None else one_of("coefficients", coefficients, Coefficients)
+            ),
+            max_degree=tuple(_max_degrees(given["max_degree"], inputs)),
+            batch_size=None if batch_size is None else whole_number("batch_size", batch_size, 1),
+            retries=whole_number("retries", given["retries"], least=0),
+            on_failure=one_of("on_failure", given["on_failure"], OnFailure),
+            seed=whole_number("seed", given["seed"], least=0) % 2**63,
+            model_id=given["model_id"],
+        )
+
+    def stored(self) -> Header:
+        """Plain data, for `from_stored`."""
+        plain = self._asdict() | {"max_degree": list(self.max_degree)}
+        return {name: str(v) if isinstance(v, StrEnum) else v for name, v in plain.items()}
+
+    @staticmethod
+    def from_stored(inputs: Inputs, data: Json) -> Options:
+        """The options of a file or pickle. The first release pickled them as a tuple."""
+        if isinstance(data, tuple):
+            data = dict(zip(IF_NOT_STORED, data, strict=False))
+        return Options().changed(inputs, IF_NOT_STORED | data)
+
+
+#: What an option was for a file that does not name it. A file goes on as it was made, so these
+#: never follow a change of the defaults, and a new option is added with its earlier behaviour.
+IF_NOT_STORED: Header = {
+    "budget": 1000,
+    "rtol": 1e-6,
+    "atol": 0.0,
+    "strategy": "auto",
+    "coefficients": None,
+    "max_degree": None,
+    "batch_size": None,
+    "retries": 0,
+    "on_failure": "raise",
+    "seed": 0,
+    "model_id": None,
+}
+
+
+def _tolerance(name: str, value: Any) -> float:
+    tolerance = real_number(name, value)
+    if not 0 <= tolerance < math.inf:
+        raise ValueError(f"{name} must be finite and not negative, but is {tolerance}")
+    return tolerance
+
+
+def _max_degrees(limits: Any, inputs: Inputs) -> list[int]:
+    if isinstance(limits, Mapping):
+        if unknown := set(limits) - set(inputs.names):
+            raise ValueError(f"max_degree names {unknown.pop()!r}, which is not an input")
+        limits = [limits.get(name) for name in inputs.names]
+    elif not isinstance(limits, list | tuple) and np.ndim(limits) == 0:
+        return [_max_degree("max_degree", limits)] * len(inputs)
+    if len(limits) != len(inputs):
+        raise ValueError(f"max_degree has {len(limits)} entries for {len(inputs)} inputs")
+    named = zip(inputs.names, limits, strict=True)
+    return [_max_degree(f"max_degree of input {name!r}", limit) for name, limit in named]
+
+
+def _max_degree(name: str, limit: Any) -> int:
+    return UNLIMITED if limit is None else min(whole_number(name, limit, least=0), UNLIMITED)

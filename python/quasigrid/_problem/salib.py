@@ -1,0 +1,68 @@
+"""SALib's problem dictionary as inputs."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+from .._base.arguments import real_number
+from .distributions import LogNormal, LogUniform, Normal
+
+
+class Entry(NamedTuple):
+    """One input: an item of ``dists``, and the item of ``bounds`` that holds its parameters."""
+
+    kind: str
+    parameters: Any
+
+    def resolve(self) -> Any:
+        """The range or distribution that SALib means."""
+        numbers = [real_number("a parameter", number) for number in self.parameters]
+        match self.kind, numbers:
+            case "unif", _:
+                return numbers
+            case "logunif", [low, high]:
+                return LogUniform(low, high)
+            case "norm", [mean, std]:
+                return Normal(mean, std)
+            case "lognorm", [mu, sigma]:
+                return LogNormal(mu, sigma)
+            case "triang", [low, high, peak]:
+                return _stats().triang(peak, loc=low, scale=high - low)
+            case "triang", [high, peak]:
+                return _stats().triang(peak, scale=high)
+            case "truncnorm", [low, high, mean, std] if std > 0:
+                return _stats().truncnorm((low - mean) / std, (high - mean) / std, mean, std)
+            case "weibull", [shape, scale, *shift] if len(shift) <= 1:
+                return _stats().weibull_min(shape, *shift, scale=scale)
+        raise ValueError(
+            f"{self.kind!r} with {numbers} is none of SALib's unif, logunif, norm, lognorm, "
+            "triang, truncnorm and weibull with valid parameters"
+        )
+
+
+def is_problem(inputs: Mapping[Any, Any]) -> bool:
+    """Tell a problem from a dict by name, in which no entry is a list of lists."""
+    try:
+        return len(inputs["bounds"][0]) > 0 if "bounds" in inputs else False
+    except (TypeError, LookupError):
+        return "num_vars" in inputs and not hasattr(inputs["num_vars"], "__len__")
+
+
+def read_problem(problem: Mapping[Any, Any]) -> tuple[list[str], list[Any]]:
+    """The names and entries. Groups are left aside: indices are always per input."""
+    bounds, names, kinds = list(problem["bounds"]), problem.get("names"), problem.get("dists")
+    kinds = ["unif"] * len(bounds) if kinds is None else list(kinds)
+    for key, count in ("num_vars", problem.get("num_vars", len(bounds))), ("dists", len(kinds)):
+        if count != len(bounds):
+            raise ValueError(
+                f"the problem has bounds for {len(bounds)} inputs, but {key} for {count}"
+            )
+    return [] if names is None else list(names), list(map(Entry, kinds, bounds))
+
+
+def _stats() -> Any:
+    # Whoever uses SALib has scipy, on which it depends.
+    from importlib import import_module
+
+    return import_module("scipy.stats")

@@ -1,0 +1,1 @@
+"""The runs of a study with their roles, their form as arrays, and the report."""

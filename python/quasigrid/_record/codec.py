@@ -1,0 +1,160 @@
+"""A study's record as JSON data and plain arrays, for pickles, files and checkpoints.
+
+What is read may come from a damaged file. Whatever is wrong with it, the error is one of
+`stored.DAMAGE`.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from .. import _core
+from .._base.arguments import Bytes, Floats
+from .._base.stored import Arrays, Header, Json, require, typed
+from .._problem.grids import GRID, grid_arrays, read_grid
+from .._problem.inputs import Inputs
+from .._problem.rules import Rule
+from .record import CHECK, FAILED, FINISHED, NODE, ROLES, SCREENING, Batch, Record
+
+#: The arrays of a plan, with their types. Two stretches of a plan join by concatenation.
+PLAN = {"roles": "|u1", "points": "<f8"} | GRID
+#: Format 1 told only nodes from other runs.
+PLAN_1 = {"is_check": "|u1", "check_points": "<f8"} | GRID
+RESULTS = {
+    "state": "|u1",
+    "values": "<f8",
+    "error_ids": "<u4",
+    "error_texts": "|u1",
+    "step_counts": "<u4",
+    "step_errors": "<f8",
+    "step_spreads": "<f8",
+}
+MEMO = {"memo": "<f8"}
+
+#: numpy 1 allows 32 dimensions, and results add up to two to the output's.
+_MAX_OUTPUT_DIMENSIONS = 30
+
+
+def describe_problem(record: Record) -> Header:
+    positions = {rule: k for k, rule in enumerate(dict.fromkeys(record.rules))}
+    return {
+        "inputs": record.inputs.describe(),
+        "rules": [rule._describe() for rule in positions],
+        "rule_of_input": [positions[rule] for rule in record.rules],
+    }
+
+
+def read_problem(header: Header) -> tuple[Inputs, tuple[Rule, ...]]:
+    inputs, positions = Inputs.from_description(header["inputs"]), header["rule_of_input"]
+    require(len(header["rules"]) <= len(positions) == len(inputs), "each input needs one rule")
+    rules = dict(enumerate(map(Rule._from_description, header["rules"])))
+    return inputs, tuple(rules[position] for position in positions)
+
+
+def read_output_shape(data: Json) -> tuple[int, ...] | None:
+    if data is None:
+        return None
+    require(
+        isinstance(data, list | tuple)
+        and len(data) <= _MAX_OUTPUT_DIMENSIONS
+        and all(type(size) is int and size > 0 for size in data)
+        and math.prod(data) <= _core.MAX_OUTPUTS,
+        "the output's shape is not valid",
+    )
+    return tuple(data)
+
+
+def plan_arrays(record: Record, start: int = 0, axis_sizes: Sequence[int] = ()) -> Arrays:
+    """The plan from run `start` on, without the first `axis_sizes` 1-D nodes of each input."""
+    batch = record.since(start)
+    nodes_before = int(np.count_nonzero(record.roles[:start] == NODE))
+    arrays: Arrays = {"roles": batch.roles, "points": batch.points}
+    return typed(arrays | grid_arrays(batch.grid, nodes_before, axis_sizes), PLAN)
+
+
+def read_plan(inputs: Inputs, rules: tuple[Rule, ...], arrays: Arrays) -> Record:
+    """A record in which every run of a whole plan is queued. The plan may be of format 1."""
+    has_roles = "roles" in arrays
+    roles, points, *_ = (arrays[name] for name in (PLAN if has_roles else PLAN_1))
+    require(
+        roles.ndim == 1 and len(roles) and roles[0] == NODE and roles.max() in ROLES,
+        "the roles of the runs are not valid",
+    )
+    n_nodes, (low, high) = int(np.count_nonzero(roles == NODE)), inputs.bounds.T
+    require(points.shape == (len(roles) - n_nodes, len(inputs)), "the points have the wrong shape")
+    is_inside = np.isfinite(points) & (points >= low) & (points <= high)
+    require(is_inside.all(), "a point is outside the bounds")
+    grid = read_grid(inputs, rules, arrays)
+    require(len(grid) == n_nodes, "the grid does not match the runs")
+    memo = np.array(arrays.get("memo", ()), dtype=np.float64)
+    require(memo.ndim == 1, "the memo has the wrong shape")
+    record = Record(inputs, rules, grid)
+    record.plan(
+        Batch(roles if has_roles else _recover_roles(roles, points, grid), grid, points, memo)
+    )
+    return record
+
+
+def _recover_roles(is_check: Bytes, points: Floats, grid: _core.Grid) -> Bytes:
+    """Format 1 kept screening runs among the check points. Each of their coordinates is that of
+    the first check point or of the first node."""
+    centre = grid.nodes(np.zeros(1, dtype=np.uintp))
+    is_screening = np.all((points == points[:1]) | (points == centre), axis=1)
+    is_screening[:1] = False
+    roles = is_check.copy()
+    roles[is_check != NODE] = np.where(is_screening, SCREENING, CHECK)
+    return roles
+
+
+def pack(record: Record) -> tuple[Header, Arrays]:
+    steps, outputs = record.history, record.values.shape[1]
+    errors = [(run, text) for run in sorted(record.errors) for text in record.errors[run]]
+    texts = "".join(f"{text}\0" for _, text in errors).encode()
+    arrays: Arrays = {
+        "memo": record.memo,
+        "state": record.state,
+        "values": record.values,
+        "error_ids": np.array([run for run, _ in errors]),
+        "error_texts": np.frombuffer(texts, dtype=np.uint8),
+        "step_counts": np.reshape([(s.n_evals, s.n_nodes) for s in steps], (len(steps), 2)),
+        "step_errors": np.reshape([s.error_estimate for s in steps], (len(steps), outputs)),
+        "step_spreads": np.reshape([s.spread for s in steps], (len(steps), outputs)),
+    }
+    header = describe_problem(record) | {"output_shape": record.output_shape}
+    return header, plan_arrays(record) | typed(arrays, RESULTS | MEMO)
+
+
+def unpack(header: Header, arrays: Arrays) -> Record:
+    record = read_plan(*read_problem(header), arrays)
+    state, values, error_ids, texts, *steps = (arrays[name] for name in RESULTS)
+    shape = read_output_shape(header["output_shape"])
+    require(state.shape == (len(record),) and state.max() <= FAILED, "a run's state is not valid")
+    require(
+        values.shape == (len(record), 0 if shape is None else math.prod(shape))
+        and (shape is not None) == np.any(state == FINISHED),
+        "the values do not match the runs",
+    )
+    require(np.isfinite(values).all(), "a value is not finite")
+    record.set_results(state.copy(), np.require(values, np.float64, ["C", "A", "W"]), shape)
+
+    text = texts.tobytes().decode()
+    require(error_ids.shape == (text.count("\0"),), "the reasons do not match the failures")
+    reasons: dict[int, list[str]] = {}
+    for run, reason in zip(error_ids.tolist(), text.split("\0"), strict=False):
+        require(run < len(record), "a failure has no run")
+        reasons.setdefault(run, []).append(reason)
+    for run, listed in reasons.items():
+        record.set_errors(run, listed)
+    require_reasons(record)
+
+    for (n_evals, n_nodes), error, spread in zip(*steps, strict=True):
+        record.add_step(int(n_evals), int(n_nodes), error, spread)
+    return record
+
+
+def require_reasons(record: Record) -> None:
+    failed = record.with_state(FAILED).tolist()
+    require(all(run in record.errors for run in failed), "a failed run has no reason")

@@ -1,0 +1,52 @@
+"""Joining two records of one study."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from .record import FAILED, FINISHED, PENDING, Record
+
+if TYPE_CHECKING:
+    from numpy.typing import ArrayLike
+
+
+def merge(record: Record, other: Record) -> bool:
+    """Add to `record` what only `other` has. Returns False, having changed nothing, unless one
+    plan continues the other."""
+    size = len(record)
+    if len(other) == 0:
+        return True
+    if size and not _agree(record, other):
+        return False
+    if len(other) > size:
+        record.plan(other.since(size))
+    ids = other.with_state(FINISHED)
+    record.finish(ids, other.values[ids].reshape(len(ids), *(other.output_shape or ())))
+    for state in (PENDING, FAILED):
+        ids = other.with_state(state)
+        record.mark(ids[record.state[ids] < FINISHED], state)
+    for run in other.errors.keys() - record.errors.keys():
+        record.set_errors(run, other.errors[run])
+    if len(other.history) > len(record.history):
+        record.set_history(other.history)
+    return True
+
+
+def _agree(first: Record, second: Record) -> bool:
+    """Whether two records have the same points, and the same results, as far as both go."""
+    size = min(len(first), len(second))
+    both = np.flatnonzero((first.state[:size] == FINISHED) & (second.state[:size] == FINISHED))
+    pairs: list[tuple[ArrayLike, ArrayLike]] = [
+        (first.roles, second.roles),
+        (first.off_grid, second.off_grid),
+        (first.grid.entries(0), second.grid.entries(0)),
+        *zip(first.grid.axis_nodes(), second.grid.axis_nodes(), strict=True),
+    ]
+    if first.output_shape is not None and second.output_shape is not None:
+        if first.output_shape != second.output_shape:
+            return False
+        pairs += [(first.values[both], second.values[both])]
+    arrays = (map(np.asarray, pair) for pair in pairs)
+    return all(np.array_equal(a[: len(b)], b[: len(a)]) for a, b in arrays)

@@ -1,0 +1,292 @@
+"""The record of a study: every point that it has planned, why, and what came of it."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from .. import _core
+from .._base.arguments import Bytes, Floats, Ints, per_output, read_only
+from .._base.stored import require
+from .._problem.inputs import Inputs
+from .._problem.rules import Rule
+from .report import Failure, Step
+
+# Plain integers, since numpy widens a whole array to compare it with an enum.
+#: The states of a run. A run that is to be retried goes back to QUEUED.
+QUEUED, PENDING, FINISHED, FAILED = range(4)
+#: The roles of a run: a node of the grid, a check point that measures the error, or a screening
+#: run that shows whether some inputs matter.
+NODE, CHECK, SCREENING = ROLES = range(3)
+
+
+class Batch(NamedTuple):
+    """Runs to add to a record."""
+
+    #: One per new run.
+    roles: Bytes
+    #: The record's grid, followed by the new nodes.
+    grid: _core.Grid
+    #: One row for each new run that is not a node.
+    points: Floats
+    #: Whatever the method wants back when it plans the next batch.
+    memo: Floats = read_only(np.empty(0))
+
+
+class Record:
+    """Data and no decisions. Only its own methods write to it.
+
+    A run's id is its position in the order of planning. The nodes are in the order of `grid`, and
+    the other runs in the order of `off_grid`.
+    """
+
+    def __init__(
+        self, inputs: Inputs, rules: tuple[Rule, ...], grid: _core.Grid | None = None
+    ) -> None:
+        self._inputs, self._rules = inputs, rules
+        with inputs.naming_errors():
+            self._grid = grid or _core.Grid(inputs.core, [rule._core for rule in rules])
+        self._roles: Bytes = np.empty(0, dtype=np.uint8)
+        self._off_grid = np.empty((0, len(inputs)))
+        self._off_grid_ids = np.empty(0, dtype=np.intp)
+        self._memo = np.empty(0)
+        self._state: Bytes = np.empty(0, dtype=np.uint8)
+        self._output_shape: tuple[int, ...] | None = None
+        self._values = np.empty((0, 0))
+        self._errors: dict[int, tuple[str, ...]] = {}
+        self._history: tuple[Step, ...] = ()
+        self._revision = 0
+        #: No run before this one is unfinished, so work per result need not look at them all.
+        self._settled = 0
+
+    def __len__(self) -> int:
+        return len(self._state)
+
+    @property
+    def inputs(self) -> Inputs:
+        return self._inputs
+
+    @property
+    def rules(self) -> tuple[Rule, ...]:
+        return self._rules
+
+    @property
+    def grid(self) -> _core.Grid:
+        """Every planned node. While there is none, it holds one that is not planned yet."""
+        return self._grid
+
+    @property
+    def roles(self) -> Bytes:
+        return self._roles
+
+    @property
+    def off_grid(self) -> Floats:
+        """The points of the runs that are not nodes."""
+        return self._off_grid
+
+    @property
+    def memo(self) -> Floats:
+        """That of the latest batch."""
+        return self._memo
+
+    @property
+    def state(self) -> Bytes:
+        return self._state
+
+    @property
+    def output_shape(self) -> tuple[int, ...] | None:
+        """None until the first result."""
+        return self._output_shape
+
+    @property
+    def values(self) -> Floats:
+        """One row per run: zeros until it is FINISHED, and never changed after that."""
+        return self._values
+
+    @property
+    def errors(self) -> Mapping[int, tuple[str, ...]]:
+        """Why each attempt at a run failed."""
+        return self._errors
+
+    @property
+    def history(self) -> tuple[Step, ...]:
+        return self._history
+
+    @property
+    def revision(self) -> int:
+        """Rises whenever the set of finished and failed runs changes."""
+        return self._revision
+
+    @property
+    def n_nodes(self) -> int:
+        return len(self) - len(self._off_grid)
+
+    @property
+    def n_evals(self) -> int:
+        first = self.first_unfinished()
+        return first + int(np.count_nonzero(self._state[first:] >= FINISHED))
+
+    def first_unfinished(self) -> int:
+        """The first id that is queued or pending, or else the number of runs."""
+        rest = self._state[self._settled :]
+        if len(rest) and rest[0] >= FINISHED:
+            step = int((rest < FINISHED).argmax())
+            self._settled += step or len(rest)
+        return self._settled
+
+    def unfinished(self, stop: int) -> Ints:
+        """The queued and pending ids below `stop`."""
+        first = self.first_unfinished()
+        return first + np.flatnonzero(self._state[first : min(stop, len(self))] < FINISHED)
+
+    def with_state(self, state: int) -> Ints:
+        first = self.first_unfinished() if state < FINISHED else 0
+        return first + np.flatnonzero(self._state[first:] == state)
+
+    def with_role(self, role: int) -> Ints:
+        return np.flatnonzero(self._roles == role)
+
+    def points(self, ids: Ints) -> Floats:
+        others_before = np.searchsorted(self._off_grid_ids, ids)
+        is_other = self._roles[ids] != NODE
+        points = self._grid.nodes(np.where(is_other, 0, ids - others_before).astype(np.uintp))
+        points[is_other] = self._off_grid[others_before[is_other]]
+        return points
+
+    def settled_grid(self) -> tuple[_core.Grid, Floats, Bytes]:
+        """The largest grid whose nodes have all finished or failed, with their values and states.
+
+        It holds the first node in any case.
+        """
+        grid, values, state = self._grid, self._values, self._state
+        if len(self._off_grid):
+            values, state = values[self._roles == NODE], state[self._roles == NODE]
+        if state.min() < FINISHED:
+            grid, kept = grid.lower_part((state >= FINISHED).view(np.uint8))
+            values, state = values[kept], state[kept]
+        return grid, values, state
+
+    def failures(self) -> tuple[Failure, ...]:
+        ids = self.with_state(FAILED)
+        return tuple(
+            Failure(run, point, self._errors[run][-1], filled=bool(self._roles[run] == NODE))
+            for run, point in zip(ids.tolist(), read_only(self.points(ids)), strict=True)
+        )
+
+    def since(self, start: int) -> Batch:
+        """The runs from id `start` on, as one batch."""
+        points = self._off_grid[np.searchsorted(self._off_grid_ids, start) :]
+        return Batch(self._roles[start:], self._grid, points, self._memo)
+
+    def copy(self) -> Record:
+        twin = object.__new__(Record)
+        twin.__dict__.update(self.__dict__, _state=self._state.copy(), _errors=self._errors.copy())
+        if np.any(self._state != FINISHED):
+            twin._values = self._values.copy()
+        return twin
+
+    def finished_with(self, values: Floats) -> Record:
+        """A copy in which every run is finished. It takes over `values`, of shape (n, *out)."""
+        _check_size(len(self), values[0].size)
+        twin = self.copy()
+        twin._values, twin._output_shape = values.reshape(len(self), -1), values.shape[1:]
+        twin._state[:] = FINISHED
+        return twin
+
+    def plan(self, batch: Batch) -> None:
+        """Queue more runs."""
+        count, outputs = len(batch.roles), self._values.shape[1]
+        _check_size(len(self) + count, outputs)
+        new_ids = len(self) + np.flatnonzero(batch.roles != NODE)
+        # One assignment, so that Ctrl-C cannot leave the arrays with different lengths.
+        self.__dict__.update(
+            _grid=batch.grid,
+            _memo=batch.memo,
+            _roles=np.concatenate([self._roles, batch.roles]),
+            _off_grid=np.concatenate([self._off_grid, batch.points]),
+            _off_grid_ids=np.concatenate([self._off_grid_ids, new_ids]),
+            _state=np.concatenate([self._state, np.full(count, QUEUED, dtype=np.uint8)]),
+            _values=np.concatenate([self._values, np.zeros((count, outputs))]),
+        )
+
+    def truncate(self, size: int, grid: _core.Grid) -> None:
+        """Take back the plan from run `size` on. `grid` is that of the runs before it."""
+        others = np.searchsorted(self._off_grid_ids, size)
+        self.__dict__.update(
+            _grid=grid,
+            _roles=self._roles[:size],
+            _off_grid=self._off_grid[:others],
+            _off_grid_ids=self._off_grid_ids[:others],
+            _state=self._state[:size],
+            _values=self._values[:size],
+            _settled=0,
+        )
+
+    def mark(self, ids: Ints | int, state: int) -> None:
+        """Set any state but FINISHED."""
+        if state == FAILED:
+            self._revision += 1
+        elif np.any(self._state[ids] == FAILED):
+            self._revision, self._settled = self._revision + 1, 0
+        self._state[ids] = state
+
+    def finish(self, ids: Ints, values: Floats) -> None:
+        """Store results of shape ``(len(ids), *out)``. A run keeps the first that it gets."""
+        if (states := self._state[ids]).tobytes().find(FINISHED) >= 0:
+            ids, values = ids[states != FINISHED], values[states != FINISHED]
+        if len(ids) == 0:
+            return
+        if self._output_shape is None:
+            outputs = math.prod(values.shape[1:])
+            _check_size(len(self), outputs)
+            self._values, self._output_shape = np.zeros((len(self), outputs)), values.shape[1:]
+        self._revision += 1
+        self._values[ids] = values.reshape(len(ids), -1)
+        self._state[ids] = FINISHED
+
+    def overrule(self, ids: Ints, values: Floats) -> None:
+        """Like `finish`, but these results win over any that the runs already have."""
+        self.finish(ids, values)
+        if not np.array_equal(self._values[ids], rows := values.reshape(len(ids), -1)):
+            # Copies of the record may share the array.
+            self._values, self._revision = self._values.copy(), self._revision + 1
+            self._values[ids] = rows
+
+    def set_errors(self, run: int, reasons: Sequence[str]) -> None:
+        """Say why each attempt at a run has failed. With no reasons, it starts afresh."""
+        if reasons:
+            self._errors[run] = tuple(reasons)
+        else:
+            self._errors.pop(run, None)
+
+    def add_step(self, n_evals: int, n_nodes: int, error: Floats, spread: Floats) -> Step:
+        shape = self._output_shape or ()
+        require(error.shape == spread.shape == (math.prod(shape),), "a step has the wrong shape")
+        sizes = (per_output(read_only(flat), shape) for flat in (error, spread))
+        self._history += (Step(len(self._history), n_evals, n_nodes, *sizes),)
+        return self._history[-1]
+
+    def set_history(self, steps: tuple[Step, ...]) -> None:
+        self._history = steps
+
+    def set_inputs(self, inputs: Inputs) -> None:
+        """Take inputs that differ by rounding alone, before any run is planned on them."""
+        self._inputs = inputs
+
+    def set_results(self, state: Bytes, values: Floats, shape: tuple[int, ...] | None) -> None:
+        """Take over the states and values of all runs, as a file has them."""
+        self._state, self._values, self._output_shape = state, values, shape
+        self._revision, self._settled = self._revision + 1, 0
+
+
+def _check_size(runs: int, outputs: int) -> None:
+    if outputs > _core.MAX_OUTPUTS:
+        raise ValueError(f"too many outputs: {outputs}, where the limit is {_core.MAX_OUTPUTS}")
+    if runs * outputs > _core.MAX_VALUES:
+        raise ValueError(
+            f"too many values: {runs} runs of {outputs} outputs, where the limit is "
+            f"{_core.MAX_VALUES}"
+        )

@@ -1,0 +1,114 @@
+"""What a fit says about itself."""
+
+from __future__ import annotations
+
+from enum import StrEnum
+from typing import NamedTuple
+
+import numpy as np
+
+from .._base.arguments import Floats, PerOutput
+from .._base.html import html_table
+
+
+class Status(StrEnum):
+    """`Report` explains each."""
+
+    CONVERGED = "converged"
+    BUDGET = "budget"
+    STALLED = "stalled"
+    EXHAUSTED = "exhausted"
+    STOPPED = "stopped"
+
+
+class Verdict(NamedTuple):
+    """How a fit ended, and what to do about it."""
+
+    status: Status
+    message: str
+
+
+class Step(NamedTuple):
+    """The state of a fit after one batch of runs.
+
+    Attributes
+    ----------
+    step : int
+        Its position in the history, from 0.
+    n_evals : int
+        Points at which the model has run, check points included.
+    n_nodes : int
+        Nodes of the grid.
+    error_estimate : float or ndarray of shape ``out``
+        The estimated largest absolute error.
+    spread : float or ndarray of shape ``out``
+        The largest output minus the smallest, to which ``rtol`` is relative.
+    """
+
+    step: int
+    n_evals: int
+    n_nodes: int
+    error_estimate: PerOutput
+    spread: PerOutput
+
+
+class Failure(NamedTuple):
+    """A point at which the model failed for good.
+
+    Attributes
+    ----------
+    id : int
+        The run's id in its study.
+    point : ndarray, shape (d,)
+    reason : str
+    filled : bool
+        True for a node, whose value was filled in; False for a check point, which was dropped.
+    """
+
+    id: int
+    point: Floats
+    reason: str
+    filled: bool
+
+
+class Report(NamedTuple):
+    """How a fit ended. It prints as a short summary.
+
+    Attributes
+    ----------
+    status : str
+        ``"converged"``: the estimated error meets the tolerance. ``"budget"``: the runs are used
+        up. ``"stalled"``: more runs have stopped helping. ``"exhausted"``: the limits on the
+        degrees are reached, as on a fixed grid. ``"stopped"``: it was cut short.
+    message : str
+        The reason, and what to try next.
+    n_evals : int
+        Points at which the model has run, check points included.
+    error_estimate : float or ndarray of shape ``out``
+        The estimated largest absolute error: not a bound. Infinite if nothing is known yet.
+    history : tuple of Step
+    failures : tuple of Failure
+    """
+
+    status: str
+    message: str
+    n_evals: int
+    error_estimate: PerOutput
+    history: tuple[Step, ...]
+    failures: tuple[Failure, ...]
+
+    def _rows(self) -> dict[str, str]:
+        error = f"{np.max(self.error_estimate):.2g}"
+        if np.size(self.error_estimate) > 1:
+            error += f" (the largest of {np.size(self.error_estimate)} outputs)"
+        rows = {"status": self.status, "model runs": str(self.n_evals), "error estimate": error}
+        return rows | ({"failed runs": str(len(self.failures))} if self.failures else {})
+
+    def __repr__(self) -> str:
+        import textwrap
+
+        lines = [f"{label:<16}{text}" for label, text in self._rows().items()]
+        return "\n".join([*lines, textwrap.fill(self.message, 88)])
+
+    def _repr_html_(self) -> str:
+        return html_table(self._rows() | {"message": self.message})

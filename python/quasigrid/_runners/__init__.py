@@ -1,0 +1,1 @@
+"""Calling the model: in this thread, in worker processes, or on an executor."""

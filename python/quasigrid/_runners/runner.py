@@ -1,0 +1,42 @@
+"""What every way of running the model offers to the loop, and the simplest of them."""
+
+from __future__ import annotations
+
+from collections import deque
+from functools import partial
+from typing import Protocol, TypeAlias
+
+from .._base.arguments import Floats
+from .._base.interrupts import Interrupts
+from .model import Chunk, Model, attempt
+
+#: A call and its result. With no call, the result is an error of the runner that ends the fit.
+Finished: TypeAlias = "tuple[Chunk | None, Floats | BaseException]"
+
+
+class Runner(Protocol):
+    def advance(self, queue: deque[Chunk], interrupts: Interrupts) -> list[Finished]:
+        """Start calls from the front of the queue, wait a while, and return any that ended."""
+
+    def harvest(self) -> list[Finished]:
+        """The calls that have ended, without waiting for the others."""
+
+    def close(self) -> None:
+        """Abandon whatever is still running."""
+
+
+class Here:
+    """A `Runner` that calls the model in this thread."""
+
+    def __init__(self, model: Model, vectorized: bool) -> None:
+        self._model, self._vectorized = model, vectorized
+
+    def advance(self, queue: deque[Chunk], interrupts: Interrupts) -> list[Finished]:
+        chunk, model = queue.popleft(), partial(interrupts.allowing, self._model)
+        return [(chunk, attempt(model, chunk.points, self._vectorized))]
+
+    def harvest(self) -> list[Finished]:
+        return []
+
+    def close(self) -> None:
+        pass

@@ -1,0 +1,119 @@
+//! The function that stands in for a model, and its parts as plain data.
+
+use std::sync::Arc;
+
+use numpy::{PyArray1, PyArray2, PyReadonlyArray1, PyReadonlyArray2, PyUntypedArrayMethods};
+use pyo3::prelude::*;
+use quasigrid::input::Warp;
+use quasigrid::polynomial::{Mixing, OutputMap, Scale};
+use quasigrid::{Result, memory};
+
+use crate::arrays::{rows, table};
+use crate::call::detached;
+use crate::grid::Interpolant;
+use crate::input::Input;
+
+/// The kind of a warp or scale, and its numbers.
+type Description<Kind> = (Kind, Vec<f64>);
+
+#[pyclass(frozen, module = "quasigrid._core")]
+pub struct Approximation(pub Arc<quasigrid::Approximation>);
+
+impl From<quasigrid::Approximation> for Approximation {
+    fn from(approximation: quasigrid::Approximation) -> Self {
+        Self(Arc::new(approximation))
+    }
+}
+
+#[pymethods]
+impl Approximation {
+    /// From the parts that the getters give. A `mixing` with no rows stands for none.
+    #[new]
+    fn new(
+        py: Python<'_>,
+        inputs: Vec<Py<Input>>,
+        warps: Vec<Description<String>>,
+        polynomial: &Interpolant,
+        mixing: PyReadonlyArray2<f64>,
+        scales: Vec<Description<String>>,
+        is_constant: PyReadonlyArray1<bool>,
+    ) -> PyResult<Self> {
+        let (outputs, mixing, is_constant) =
+            (mixing.shape()[1], rows(&mixing)?, rows(&is_constant)?);
+        detached(py, || {
+            let warps = warps
+                .iter()
+                .map(|(kind, numbers)| Warp::from_description(kind, numbers));
+            let scales = scales
+                .iter()
+                .map(|(kind, numbers)| Scale::from_description(kind, numbers));
+            let mixing =
+                (!mixing.is_empty()).then(|| Mixing::new(memory::copied(mixing)?, outputs));
+            quasigrid::Approximation::new(
+                inputs.iter().map(|input| input.get().0.clone()).collect(),
+                warps.collect::<Result<_>>()?,
+                Arc::clone(&polynomial.0),
+                OutputMap::new(mixing.transpose()?, scales.collect::<Result<_>>()?),
+                is_constant.to_vec(),
+            )
+        })
+        .map(Self::from)
+    }
+
+    /// The plain polynomial, given the `values` that it interpolates.
+    #[staticmethod]
+    fn interpolating(
+        py: Python<'_>,
+        polynomial: &Interpolant,
+        values: PyReadonlyArray2<f64>,
+    ) -> PyResult<Self> {
+        let (polynomial, values) = (Arc::clone(&polynomial.0), rows(&values)?);
+        detached(py, || {
+            quasigrid::Approximation::interpolating(polynomial, values)
+        })
+        .map(Self::from)
+    }
+
+    #[getter]
+    fn warps(&self) -> Vec<Description<&'static str>> {
+        self.0.warps().iter().map(Warp::describe).collect()
+    }
+
+    #[getter]
+    fn polynomial(&self) -> Interpolant {
+        Interpolant(Arc::clone(self.0.polynomial()))
+    }
+
+    /// A row of offsets and one row per mode, or no rows.
+    #[getter]
+    fn mixing<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyArray2<f64>>> {
+        let rows = detached(py, || {
+            let Some(mixing) = &self.0.output_map().mixing else {
+                return Ok(Vec::new());
+            };
+            let mut rows = memory::with_capacity(mixing.outputs() + mixing.modes().len())?;
+            rows.extend(mixing.offsets().iter().chain(mixing.modes()));
+            Ok(rows)
+        })?;
+        table(py, rows, self.0.outputs())
+    }
+
+    #[getter]
+    fn scales(&self) -> Vec<Description<&'static str>> {
+        self.0
+            .output_map()
+            .scales
+            .iter()
+            .map(Scale::describe)
+            .collect()
+    }
+
+    #[getter]
+    fn is_constant<'py>(&self, py: Python<'py>) -> Bound<'py, PyArray1<bool>> {
+        PyArray1::from_slice(py, self.0.is_constant())
+    }
+}
+
+pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
+    module.add_class::<Approximation>()
+}

@@ -1,0 +1,170 @@
+//! The error, the symptoms and the decay of an interpolant.
+
+use std::sync::Arc;
+
+use numpy::{PyArray1, PyArray2, PyReadonlyArray2};
+use pyo3::exceptions::PyValueError;
+use pyo3::prelude::*;
+use quasigrid::assess::{self, Checks, Tolerance};
+use quasigrid::decay::{self, Basis};
+use quasigrid::limits::{self, MAX_NODES};
+
+use crate::arrays::{rows, table};
+use crate::call::detached;
+use crate::grid::{Grid, Interpolant};
+use crate::tuning::Tuning;
+
+/// Which of the paper's fits of the decay to make.
+#[pyclass(frozen, module = "quasigrid._core")]
+pub struct DecayModel(pub decay::DecayModel);
+
+#[pymethods]
+impl DecayModel {
+    #[new]
+    #[pyo3(signature = (*, curved, of_surpluses))]
+    fn new(curved: bool, of_surpluses: bool) -> Self {
+        let basis = match of_surpluses {
+            true => Basis::Surplus,
+            false => Basis::Orthonormal,
+        };
+        Self(decay::DecayModel { basis, curved })
+    }
+
+    #[getter]
+    fn of_surpluses(&self) -> bool {
+        self.0.basis == Basis::Surplus
+    }
+}
+
+/// See [`assess::Symptoms`].
+#[pyclass(frozen, get_all, module = "quasigrid._core")]
+struct Symptoms {
+    noise: Option<f64>,
+    rough_inputs: Vec<usize>,
+    capped_inputs: Vec<usize>,
+}
+
+#[pyclass(frozen, module = "quasigrid._core")]
+pub struct Assessment(pub assess::Assessment);
+
+#[pymethods]
+impl Assessment {
+    #[new]
+    #[expect(clippy::too_many_arguments, reason = "Python passes them by position")]
+    fn new(
+        py: Python<'_>,
+        interpolant: &Interpolant,
+        values: PyReadonlyArray2<f64>,
+        filled: Vec<usize>,
+        check_points: PyReadonlyArray2<f64>,
+        check_values: PyReadonlyArray2<f64>,
+        tolerance: (f64, f64),
+        tuning: &Tuning,
+    ) -> PyResult<Self> {
+        let (interpolant, values) = (Arc::clone(&interpolant.0), rows(&values)?);
+        let checks = Checks {
+            points: rows(&check_points)?,
+            values: rows(&check_values)?,
+        };
+        let tolerance = Tolerance {
+            relative: tolerance.0,
+            absolute: tolerance.1,
+        };
+        detached(py, || {
+            assess::Assessment::with_tuning(
+                interpolant,
+                values,
+                &filled,
+                checks,
+                tolerance,
+                tuning.assessment,
+            )
+        })
+        .map(Self)
+    }
+
+    #[getter]
+    fn error<'py>(&self, py: Python<'py>) -> Bound<'py, PyArray1<f64>> {
+        PyArray1::from_slice(py, &self.0.error)
+    }
+
+    #[getter]
+    fn allowed<'py>(&self, py: Python<'py>) -> Bound<'py, PyArray1<f64>> {
+        PyArray1::from_slice(py, &self.0.allowed)
+    }
+
+    #[getter]
+    fn spread<'py>(&self, py: Python<'py>) -> Bound<'py, PyArray1<f64>> {
+        PyArray1::from_slice(py, &self.0.scales().spread)
+    }
+
+    #[getter]
+    fn suspects<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyArray2<f64>>> {
+        table(
+            py,
+            self.0.suspects.clone(),
+            self.0.interpolant().grid().set().inputs(),
+        )
+    }
+
+    fn silent_inputs(&self) -> Vec<usize> {
+        self.0.silent_inputs()
+    }
+
+    fn symptoms(&self, py: Python<'_>, max_degrees: Vec<usize>) -> PyResult<Symptoms> {
+        let symptoms = detached(py, || assess::Symptoms::of(&self.0, &max_degrees))?;
+        Ok(Symptoms {
+            noise: symptoms.noise,
+            rough_inputs: symptoms.rough_inputs,
+            capped_inputs: symptoms.capped_inputs,
+        })
+    }
+}
+
+/// C, α and β of the interpolant of `values`.
+#[pyfunction]
+fn fit_decay(
+    py: Python<'_>,
+    interpolant: &Interpolant,
+    values: PyReadonlyArray2<f64>,
+    model: &DecayModel,
+) -> PyResult<(f64, Vec<f64>, Vec<f64>)> {
+    let values = rows(&values)?;
+    let decay = detached(py, || {
+        let scales = quasigrid::OutputScales::of(
+            &interpolant.0,
+            values.chunks_exact(interpolant.0.outputs()),
+            &[],
+        )?;
+        model.0.fit(&interpolant.0, &scales)
+    })?;
+    if decay.constant.is_nan() {
+        return Err(PyValueError::new_err(
+            "the values are not those of the interpolant",
+        ));
+    }
+    Ok((decay.constant, decay.alpha, decay.beta))
+}
+
+#[pyfunction]
+fn check_points<'py>(
+    py: Python<'py>,
+    grid: &Grid,
+    seed: u64,
+    start: usize,
+    stop: usize,
+) -> PyResult<Bound<'py, PyArray2<f64>>> {
+    let points = detached(py, || {
+        limits::check("check points", stop, MAX_NODES)?;
+        assess::check_points(grid.0.axes(), seed, start..stop)
+    })?;
+    table(py, points, grid.0.set().inputs())
+}
+
+pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
+    module.add_class::<Assessment>()?;
+    module.add_class::<DecayModel>()?;
+    module.add_class::<Symptoms>()?;
+    module.add_function(wrap_pyfunction!(check_points, module)?)?;
+    module.add_function(wrap_pyfunction!(fit_decay, module)?)
+}

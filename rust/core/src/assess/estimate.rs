@@ -1,0 +1,333 @@
+//! The estimate of an interpolant's largest error.
+//!
+//! A few check points tell how large the error is, but miss its peaks. The outermost terms of the
+//! interpolant tell nothing reliable about its size, but they have its shape and can be evaluated
+//! anywhere for free. So the outer shell's peak is scaled by how the two compare at the checks.
+
+use std::sync::Arc;
+
+use super::probes::{PROBES, probes};
+use super::roughness::{Rough, rough_inputs};
+use super::suspects::suspects;
+use super::{AssessTuning, ErrorTuning};
+use crate::base::add_scaled;
+use crate::base::require;
+use crate::eval::Evaluator;
+use crate::index::{Entry, LowerSet, total_degree};
+use crate::polynomial::basis_norms;
+use crate::{Interpolant, OutputScales, Result, memory};
+
+/// An output has converged when its error is at most `absolute + relative × spread`.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Tolerance {
+    /// Relative to the output's spread.
+    pub relative: f64,
+    /// In the output's units.
+    pub absolute: f64,
+}
+
+impl Tolerance {
+    fn goal(self, spread: f64) -> f64 {
+        self.absolute + self.relative * spread
+    }
+}
+
+/// Model runs off the grid.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Checks<'a> {
+    /// One row per point, in the user's units.
+    pub points: &'a [f64],
+    /// One row of outputs per point.
+    pub values: &'a [f64],
+}
+
+/// What the runs so far say about an interpolant.
+#[derive(Debug)]
+pub struct Assessment {
+    interpolant: Arc<Interpolant>,
+    scales: OutputScales,
+    pub(super) tuning: AssessTuning,
+    /// Whether each node's value came from the model, rather than being filled in.
+    measured: Vec<bool>,
+    term_sizes: Vec<f64>,
+    /// Kept if the estimate needed them.
+    rough: Option<Vec<Rough>>,
+    /// The estimated largest error of each output.
+    pub error: Vec<f64>,
+    /// The error that each output is allowed.
+    pub allowed: Vec<f64>,
+    /// The points, row by row, where the error is likeliest to peak: good places for more checks.
+    pub suspects: Vec<f64>,
+    /// The root mean square over the checks of the largest error in [`OutputScales::unit`]s.
+    pub(crate) check_error: Option<f64>,
+}
+
+impl Assessment {
+    /// Assesses the interpolant of `values`, of which the rows `filled` are not the model's.
+    pub fn new(
+        interpolant: Arc<Interpolant>,
+        values: &[f64],
+        filled: &[usize],
+        checks: Checks,
+        tolerance: Tolerance,
+    ) -> Result<Self> {
+        let tuning = AssessTuning::default();
+        Self::with_tuning(interpolant, values, filled, checks, tolerance, tuning)
+    }
+
+    /// Like [`new`](Self::new), with other constants.
+    pub fn with_tuning(
+        interpolant: Arc<Interpolant>,
+        values: &[f64],
+        filled: &[usize],
+        checks: Checks,
+        tolerance: Tolerance,
+        tuning: AssessTuning,
+    ) -> Result<Self> {
+        let (grid, outputs) = (interpolant.grid(), interpolant.outputs());
+        let (set, inputs) = (grid.set(), grid.set().inputs());
+        let count = checks.points.len() / inputs;
+        require!(
+            values.len() == set.len() * outputs
+                && (checks.points.len(), checks.values.len()) == (count * inputs, count * outputs)
+                && filled.iter().all(|&id| id < set.len()),
+            "the values and check points do not match the interpolant"
+        );
+        let mut measured = memory::filled(true, set.len())?;
+        filled.iter().for_each(|&id| measured[id] = false);
+
+        // On a small grid a fill can taint every node, and the scale must still come from somewhere.
+        let has_measured = measured.contains(&true);
+        let rows = values.chunks_exact(outputs).zip(&measured);
+        let rows = rows.filter_map(|(row, &measured)| (measured || !has_measured).then_some(row));
+        let mut scales = OutputScales::of(&interpolant, rows, checks.values)?;
+        weigh_outputs(&mut scales, tolerance);
+        let mut term_sizes = scales.sizes(set, interpolant.surpluses())?;
+        let norms = basis_norms(grid.axes(), set)?;
+        term_sizes
+            .iter_mut()
+            .zip(norms)
+            .for_each(|(size, norm)| *size *= norm);
+
+        let shell = part(&interpolant, is_outer(set, &measured)?)?;
+        let mut assessment = Self {
+            interpolant,
+            scales,
+            tuning,
+            measured,
+            term_sizes,
+            rough: None,
+            error: Vec::new(),
+            allowed: Vec::new(),
+            suspects: Vec::new(),
+            check_error: None,
+        };
+        match count {
+            0 => assessment.guess_error(&shell)?,
+            _ => assessment.measure_error(&shell, checks)?,
+        }
+        assessment.allowed = allowed_errors(&assessment.scales, tolerance, &tuning.error);
+        Ok(assessment)
+    }
+
+    /// Without checks there is only the shell to go by.
+    fn guess_error(&mut self, shell: &Evaluator) -> Result<()> {
+        let at_probes = shell.at(&probes(&self.interpolant, PROBES / 8)?)?;
+        self.error = columns(&at_probes, self.interpolant.outputs(), f64::max);
+        // Nothing is known of an input that was never varied.
+        if self.interpolant.grid().set().max_degrees().contains(&0) {
+            self.error.fill(f64::INFINITY);
+        }
+        Ok(())
+    }
+
+    fn measure_error(&mut self, shell: &Evaluator, checks: Checks) -> Result<()> {
+        let (outputs, whole) = (
+            self.interpolant.outputs(),
+            Evaluator::new(&self.interpolant)?,
+        );
+        let (probes, tuning) = (probes(&self.interpolant, PROBES)?, self.tuning.error);
+        let (whole_at_probes, shell_at_probes) = (whole.at(&probes)?, shell.at(&probes)?);
+        // The error is judged on the probes, so a spike in a far corner must not excuse it.
+        self.scales.narrow_to(&whole_at_probes, checks.values)?;
+        self.suspects = suspects(
+            &probes,
+            &whole_at_probes,
+            &shell_at_probes,
+            &self.scales,
+            &tuning,
+        );
+
+        let mut residuals = whole.at(checks.points)?;
+        add_scaled(&mut residuals, -1.0, checks.values);
+        self.error = columns(&shell_at_probes, outputs, f64::max);
+        calibrate(
+            &mut self.error,
+            &residuals,
+            &shell.at(checks.points)?,
+            &tuning,
+        );
+        let sizes = residuals
+            .chunks_exact(outputs)
+            .map(|row| self.scales.largest(row));
+        let check_error = (sizes.len() as f64).sqrt().recip() * sizes.fold(0.0, f64::hypot);
+        self.check_error = Some(check_error);
+
+        let rough = self.rough()?;
+        if !rough.is_empty() && check_error > tuning.exact {
+            let change = last_doubling(&self.interpolant, &rough)?.at(&probes)?;
+            for (error, change) in self
+                .error
+                .iter_mut()
+                .zip(columns(&change, outputs, f64::max))
+            {
+                *error = error.max(tuning.rough_safety * change);
+            }
+        }
+        self.rough = Some(rough);
+        Ok(())
+    }
+
+    /// The inputs along which the coefficients fall slowly, worst first.
+    pub(super) fn rough(&self) -> Result<Vec<Rough>> {
+        match &self.rough {
+            Some(rough) => Ok(rough.clone()),
+            None => rough_inputs(&self.interpolant, &self.scales, &self.tuning.roughness),
+        }
+    }
+
+    /// The interpolant that was assessed.
+    pub fn interpolant(&self) -> &Interpolant {
+        &self.interpolant
+    }
+
+    /// The outputs' scales.
+    pub fn scales(&self) -> &OutputScales {
+        &self.scales
+    }
+
+    /// The inputs that have been varied, and whose terms are all zero.
+    pub fn silent_inputs(&self) -> Vec<usize> {
+        let set = self.interpolant.grid().set();
+        let mut silent: Vec<bool> = set.max_degrees().iter().map(|&top| top > 0).collect();
+        for (index, _) in set
+            .iter()
+            .zip(&self.term_sizes)
+            .filter(|&(_, &size)| size > 0.0)
+        {
+            index.iter().for_each(|entry| silent[entry.input()] = false);
+        }
+        (0..set.inputs()).filter(|&input| silent[input]).collect()
+    }
+
+    /// The root mean square of each term, in [`OutputScales::unit`]s.
+    pub(crate) fn term_sizes(&self) -> &[f64] {
+        &self.term_sizes
+    }
+
+    pub(crate) fn measured(&self) -> &[bool] {
+        &self.measured
+    }
+}
+
+/// Sets the units in proportion to the outputs' goals, so that growth serves the furthest behind.
+fn weigh_outputs(scales: &mut OutputScales, tolerance: Tolerance) {
+    let widest = scales.unit.iter().copied().fold(0.0, f64::max);
+    for unit in scales
+        .unit
+        .iter_mut()
+        .filter(|unit| **unit > 0.0 && tolerance.absolute > 0.0)
+    {
+        *unit = widest * (tolerance.goal(*unit) / tolerance.goal(widest));
+    }
+}
+
+fn allowed_errors(scales: &OutputScales, tolerance: Tolerance, tuning: &ErrorTuning) -> Vec<f64> {
+    let outputs = scales.unit.iter().zip(&scales.spread).zip(&scales.rounding);
+    let allowed = outputs.map(|((&unit, &spread), rounding)| {
+        let floor = if unit == 0.0 {
+            tuning.constant_error * rounding.max(spread)
+        } else {
+            0.0
+        };
+        tolerance.goal(spread).max(floor)
+    });
+    allowed.collect()
+}
+
+/// Turns the shell's peaks into estimates of the error's.
+fn calibrate(peaks: &mut [f64], residuals: &[f64], shell: &[f64], tuning: &ErrorTuning) {
+    let outputs = peaks.len();
+    let largest = columns(residuals, outputs, f64::max);
+    let residual = columns(residuals, outputs, f64::hypot);
+    let shell = columns(shell, outputs, f64::hypot);
+    for (output, peak) in peaks.iter_mut().enumerate() {
+        let ratio = if *peak > 0.0 {
+            (*peak / shell[output]).min(tuning.max_peak_ratio)
+        } else {
+            1.0
+        };
+        // Where convergence is slow, the error is not much under the last terms.
+        let floor =
+            (tuning.least_peak_share * *peak).min(tuning.most_over_checks * largest[output]);
+        *peak = (tuning.check_safety * largest[output])
+            .max(tuning.peak_safety * ratio * residual[output])
+            .max(floor);
+    }
+}
+
+/// What the last doubling of the rough inputs' degrees changed. Near a kink the error is a narrow
+/// spike that the checks miss, but it falls so slowly that this is a fair measure of what is left.
+fn last_doubling(interpolant: &Interpolant, rough: &[Rough]) -> Result<Evaluator> {
+    let set = interpolant.grid().set();
+    let mut half = vec![usize::MAX; set.inputs()];
+    for &Rough { input, .. } in rough {
+        half[input] = set.max_degrees()[input] / 2;
+    }
+    let is_upper = |index: &[Entry]| {
+        index
+            .iter()
+            .any(|entry| entry.degree() > half[entry.input()])
+    };
+    part(interpolant, set.iter().map(is_upper))
+}
+
+/// The sum of the terms that are `kept`.
+fn part(interpolant: &Interpolant, kept: impl IntoIterator<Item = bool>) -> Result<Evaluator> {
+    let mut surpluses = memory::copied(interpolant.surpluses())?;
+    let rows = surpluses.chunks_exact_mut(interpolant.outputs());
+    rows.zip(kept)
+        .filter(|(_, kept)| !kept)
+        .for_each(|(row, _)| row.fill(0.0));
+    Evaluator::new(&interpolant.with_surpluses(surpluses))
+}
+
+/// Whether every measured index above each one has a total degree within an eighth of its own.
+fn is_outer(set: &LowerSet, measured: &[bool]) -> Result<Vec<bool>> {
+    let mut reach = memory::filled(0, set.len())?;
+    let mut outer = memory::filled(false, set.len())?;
+    for id in (1..set.len()).rev() {
+        let degree = total_degree(set.index(id));
+        outer[id] = 8 * reach[id] < 9 * degree;
+        let top = if measured[id] {
+            reach[id].max(degree)
+        } else {
+            reach[id]
+        };
+        for &lower in set.below(id) {
+            reach[lower as usize] = top.max(reach[lower as usize]);
+        }
+    }
+    Ok(outer)
+}
+
+/// Folds the magnitudes in each column of a table.
+fn columns(table: &[f64], width: usize, fold: fn(f64, f64) -> f64) -> Vec<f64> {
+    let mut totals = vec![0.0; width];
+    for row in table.chunks_exact(width) {
+        for (total, value) in totals.iter_mut().zip(row) {
+            *total = fold(*total, value.abs());
+        }
+    }
+    totals
+}

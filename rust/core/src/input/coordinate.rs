@@ -1,0 +1,152 @@
+//! The change of variable from the user's units to an input's canonical coordinate.
+
+/// The map from the user's `x` to the canonical `t = (g(x) - center) / scale`, where `g` is the
+/// identity or a logarithm.
+///
+/// It is fixed by the input's distribution, since the positions of finished runs are recomputed
+/// through it. What is learned goes into a [`Warp`](super::Warp).
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Coordinate {
+    stretch: Stretch,
+    center: f64,
+    scale: f64,
+    /// Of the scale: a product is much faster than a quotient.
+    reciprocal: f64,
+}
+
+/// The function `g`.
+#[derive(Clone, Copy, Debug, PartialEq)]
+enum Stretch {
+    Identity,
+    /// `ln(x - origin)`.
+    Logarithm {
+        origin: f64,
+    },
+}
+
+impl Coordinate {
+    pub(super) fn linear(center: f64, scale: f64) -> Self {
+        Self {
+            stretch: Stretch::Identity,
+            center,
+            scale,
+            reciprocal: scale.recip(),
+        }
+    }
+
+    /// The map that takes `low` to -1 and `high` to 1.
+    pub(super) fn spanning(low: f64, high: f64) -> Self {
+        Self::linear(low / 2.0 + high / 2.0, high / 2.0 - low / 2.0)
+    }
+
+    /// The same map, applied to `ln(x - origin)`.
+    pub(super) fn after_logarithm(self, origin: f64) -> Self {
+        Self {
+            stretch: Stretch::Logarithm { origin },
+            ..self
+        }
+    }
+
+    /// The canonical coordinate of `x`.
+    #[inline]
+    pub fn value(&self, x: f64) -> f64 {
+        let g = match self.stretch {
+            Stretch::Identity => x,
+            Stretch::Logarithm { origin } => libm::log(x - origin),
+        };
+        (g - self.center) / self.scale
+    }
+
+    /// The `x` whose canonical coordinate is `t`.
+    pub fn inverse(&self, t: f64) -> f64 {
+        let g = self.center + self.scale * t;
+        match self.stretch {
+            Stretch::Identity => g,
+            Stretch::Logarithm { origin } => origin + libm::exp(g),
+        }
+    }
+
+    /// The derivative of the canonical coordinate at `x`.
+    #[inline(always)]
+    pub fn slope(&self, x: f64) -> f64 {
+        match self.stretch {
+            Stretch::Identity => self.reciprocal,
+            Stretch::Logarithm { origin } => 1.0 / ((x - origin) * self.scale),
+        }
+    }
+
+    /// The point at and under which the map is not defined, if there is one.
+    pub fn singularity(&self) -> Option<f64> {
+        match self.stretch {
+            Stretch::Identity => None,
+            Stretch::Logarithm { origin } => Some(origin),
+        }
+    }
+
+    /// The value of `g(x)` at `t = 0`, and its change per unit of `t`.
+    pub(super) fn center_and_scale(&self) -> (f64, f64) {
+        (self.center, self.scale)
+    }
+
+    /// Replaces each of `xs` by its [`value`](Self::value), up to rounding. Those after the first
+    /// `count` repeat the one before.
+    #[inline(always)]
+    pub(crate) fn apply(&self, xs: &mut [f64], count: usize) {
+        if let Stretch::Logarithm { origin } = self.stretch {
+            for x in &mut xs[..count] {
+                *x = (*x - origin).ln();
+            }
+            let last = xs[count - 1];
+            xs[count..].fill(last);
+        }
+        for x in xs {
+            *x = (*x - self.center) * self.reciprocal;
+        }
+    }
+}
+
+/// The numbers that define a [`Coordinate`].
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Map {
+    /// Whether `g(x)` is `ln(x - origin)` rather than `x`.
+    pub logarithmic: bool,
+    /// Where the logarithm is singular. It is 0 for all but a shifted lognormal input.
+    pub origin: f64,
+    /// The value of `g(x)` at `t = 0`.
+    pub center: f64,
+    /// The change in `g(x)` per unit of `t`.
+    pub scale: f64,
+}
+
+impl From<Coordinate> for Map {
+    fn from(coordinate: Coordinate) -> Self {
+        Self {
+            logarithmic: coordinate.singularity().is_some(),
+            origin: coordinate.singularity().unwrap_or(0.0),
+            center: coordinate.center,
+            scale: coordinate.scale,
+        }
+    }
+}
+
+impl From<Map> for Coordinate {
+    fn from(map: Map) -> Self {
+        let linear = Self::linear(map.center, map.scale);
+        match map.logarithmic {
+            true => linear.after_logarithm(map.origin),
+            false => linear,
+        }
+    }
+}
+
+impl Map {
+    /// See [`Coordinate::value`].
+    pub fn to_canonical(&self, x: f64) -> f64 {
+        Coordinate::from(*self).value(x)
+    }
+
+    /// See [`Coordinate::slope`].
+    pub fn slope(&self, x: f64) -> f64 {
+        Coordinate::from(*self).slope(x)
+    }
+}

@@ -1,0 +1,26 @@
+//! A polynomial on a lower set, and the [`Approximation`] that wraps it.
+
+mod approximation;
+mod axis;
+mod basis_change;
+mod grid;
+mod interpolant;
+mod outputs;
+mod range;
+mod scale;
+mod space;
+mod tensors;
+
+pub use approximation::Approximation;
+pub use axis::Axis;
+pub(crate) use basis_change::basis_norms;
+pub use grid::Grid;
+pub use interpolant::Interpolant;
+pub use outputs::{Mixing, OutputMap};
+pub(crate) use range::OutputRange;
+pub use range::constant_outputs;
+pub use scale::Scale;
+pub(crate) use space::curved_weight;
+pub use space::{Shape, Space};
+pub(crate) use tensors::Tensor;
+pub use tensors::{Levels, cover_degrees};

@@ -1,0 +1,85 @@
+//! From the values of a polynomial to the outputs of a model.
+
+use std::sync::Arc;
+
+use super::Scale;
+use crate::Result;
+use crate::base::require;
+
+/// First the mixing, then each output's scale undone. The default changes nothing.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct OutputMap {
+    /// Makes many outputs from the polynomial's few values.
+    pub mixing: Option<Mixing>,
+    /// One per output, or none at all.
+    pub scales: Vec<Scale>,
+}
+
+impl OutputMap {
+    /// Scales that are all the identity are left out.
+    pub fn new(mixing: Option<Mixing>, mut scales: Vec<Scale>) -> Self {
+        if scales.iter().all(|scale| *scale == Scale::Identity) {
+            scales.clear();
+        }
+        Self { mixing, scales }
+    }
+
+    /// Whether the outputs are the polynomial's values.
+    pub fn is_identity(&self) -> bool {
+        self.mixing.is_none() && self.scales.is_empty()
+    }
+
+    /// How many outputs it makes of a polynomial with `rank` values.
+    pub fn outputs(&self, rank: usize) -> usize {
+        self.mixing.as_ref().map_or(rank, Mixing::outputs)
+    }
+
+    /// The work for one point, in the units of `Evaluator::cost`.
+    pub(crate) fn cost(&self) -> usize {
+        let mixing = self.mixing.as_ref().map_or(0, |mixing| mixing.rows.len());
+        4 * mixing + 512 * self.scales.len()
+    }
+}
+
+/// A field of low rank: offsets, plus a few modes whose amounts are the polynomial's values.
+#[derive(Clone, Debug)]
+pub struct Mixing {
+    rows: Arc<Vec<f64>>,
+    outputs: usize,
+}
+
+impl Mixing {
+    /// `rows` holds the offsets and then each mode, `outputs` numbers apiece.
+    pub fn new(rows: Vec<f64>, outputs: usize) -> Result<Self> {
+        require!(
+            outputs > 0
+                && rows.len() > outputs
+                && rows.len().is_multiple_of(outputs)
+                && rows.iter().all(|x| x.is_finite()),
+            "a mixing needs finite offsets and at least one mode"
+        );
+        let rows = Arc::new(rows);
+        Ok(Self { rows, outputs })
+    }
+
+    /// Number of outputs.
+    pub fn outputs(&self) -> usize {
+        self.outputs
+    }
+
+    /// Number of modes.
+    pub fn rank(&self) -> usize {
+        self.rows.len() / self.outputs - 1
+    }
+
+    /// The outputs when every amount is 0.
+    pub fn offsets(&self) -> &[f64] {
+        &self.rows[..self.outputs]
+    }
+
+    /// One row of outputs per mode.
+    pub fn modes(&self) -> &[f64] {
+        &self.rows[self.outputs..]
+    }
+}

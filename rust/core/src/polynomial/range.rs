@@ -1,0 +1,67 @@
+//! The values that each output has taken, and whether they differ by more than rounding.
+
+use crate::base::require;
+use crate::interrupt::Pacer;
+use crate::{Result, memory};
+
+/// Values that differ by less than this share of their size differ by rounding alone.
+const ROUNDING: f64 = 32.0 * f64::EPSILON;
+/// Round numbers above this are a flag or a count, however large the other outputs are.
+const MAX_RESIDUE: f64 = 1e-11;
+const LOW_BITS: u64 = (1 << 36) - 1;
+
+/// The values that one output has taken.
+#[derive(Clone, Copy)]
+pub(crate) struct OutputRange {
+    pub(crate) low: f64,
+    pub(crate) high: f64,
+    low_bits: u64,
+}
+
+impl OutputRange {
+    pub(crate) fn of<'a>(
+        outputs: usize,
+        rows: impl Iterator<Item = &'a [f64]>,
+    ) -> Result<Vec<Self>> {
+        let empty = Self {
+            low: f64::INFINITY,
+            high: f64::NEG_INFINITY,
+            low_bits: 0,
+        };
+        let mut ranges = memory::filled(empty, outputs)?;
+        let mut pacer = Pacer::default();
+        for row in rows {
+            pacer.advance(outputs)?;
+            for (range, &value) in ranges.iter_mut().zip(row) {
+                (range.low, range.high) = (range.low.min(value), range.high.max(value));
+                range.low_bits |= value.to_bits() & LOW_BITS;
+            }
+        }
+        Ok(ranges)
+    }
+
+    /// Whether each output's values differ by rounding alone.
+    ///
+    /// An output that should be 0 has no size of its own to compare with. It counts as constant if
+    /// it is negligible beside the others and its values have only the few bits that cancellation
+    /// leaves, which tells it from an output that is merely in small units.
+    pub(crate) fn constant(ranges: &[Self]) -> Vec<bool> {
+        let largest = ranges.iter().map(Self::size).fold(0.0, f64::max);
+        let is_constant = |range: &Self| {
+            range.high - range.low <= ROUNDING * range.size()
+                || (range.low_bits == 0 && range.size() <= MAX_RESIDUE.min(ROUNDING * largest))
+        };
+        ranges.iter().map(is_constant).collect()
+    }
+
+    pub(crate) fn size(&self) -> f64 {
+        self.high.max(-self.low)
+    }
+}
+
+/// For each column of a table of `outputs` columns, whether its values differ by rounding alone.
+pub fn constant_outputs(values: &[f64], outputs: usize) -> Result<Vec<bool>> {
+    require!(outputs > 0, "there are no outputs");
+    let ranges = OutputRange::of(outputs, values.chunks_exact(outputs))?;
+    Ok(OutputRange::constant(&ranges))
+}

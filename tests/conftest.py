@@ -1,0 +1,5 @@
+import signal
+
+# A shell starts a background job with SIGINT ignored, and Python then installs no handler. With
+# one in place, the processes that the tests start get the default too.
+signal.signal(signal.SIGINT, signal.default_int_handler)
