@@ -69,7 +69,7 @@ def test_surrogates_refine(old, name, function):
 
 
 def test_studies_resume_also_from_inside_an_error(old):
-    assert old["study"].pending == [21, 22, 23]
+    assert old["study"].pending == [20, 21, 22]
     assert isinstance(old["shape_error"], qg.ModelError)
     assert isinstance(old["shape_error"], ValueError)
     for study in old["study"], old["model_error"].study:

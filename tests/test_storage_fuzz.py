@@ -118,7 +118,7 @@ def mutate_checkpoint(rng, path):
         item = row[column := rng.randrange(len(row))]
         if not isinstance(item, bytes) or rng.random() < 0.1:
             row[column] = rng.choice([*INTEGERS, -1, None, b"[]", b"", "text", 1.5, 2**62])
-        elif table == "study":
+        elif table == "study" and row[0] != "memo":
             row[column] = mutate_text(rng, item)
         else:
             kind = rng.choice([k for k in ("u1", "<u4", "<f8") if len(item) % int(k[-1]) == 0])

@@ -29,22 +29,22 @@ def is_met(row: Row) -> bool:
     return row.get("at_least", row["value"]) <= row["value"] <= row.get("at_most", row["value"])
 
 
+def against_target(row: Row) -> str:
+    """For the terminal: the manual gives only the figures."""
+    target = row.get("target") or row.get("at_least", row.get("at_most"))
+    return "" if target is None else f"target {figure(target)}{'' if is_met(row) else ', MISSED'}"
+
+
 def cells(row: Row) -> dict[str, str]:
     """The row by column. Rows with the same columns share a table."""
-    missed = "" if is_met(row) else " (**missed**)"
     if row["table"] == "bound":
-        sign, limit = ("≥", row["at_least"]) if "at_least" in row else ("≤", row["at_most"])
         note = f" ({row['note']})" if row["note"] else ""
         return {
             "Cost and scale": row["case"],
             "Measured": f"{figure(row['value'])}{row['unit']}{note}",
-            "Target": f"{sign} {figure(limit)}{row['unit']}{missed}",
         }
     ours, peers = duration(row["ours"]), {peer: duration(t) for peer, t in row["peers"].items()}
-    outcome = {
-        "Ratio": f"**{figure(ratio(row))}×**",
-        "Target": f"{figure(row['target'])}×{missed}" if row["target"] else "",
-    }
+    outcome = {"Ratio": f"**{figure(ratio(row))}×**"}
     if "rate" not in row:
         return {"Other work": row["case"], "quasigrid": ours, **peers, **outcome}
     return {

@@ -67,7 +67,8 @@ def main() -> None:
         with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
             measured[name] = pool.submit(run_case, name).result()
         for row in measured[name]:
-            print(" | ".join(report.cells(row).values()), file=sys.stderr, flush=True)
+            cells = [*report.cells(row).values(), report.against_target(row)]
+            print(" | ".join(cells), file=sys.stderr, flush=True)
     if arguments.dry_run:
         print(report.markdown([row for rows in measured.values() for row in rows], machine))
         return
