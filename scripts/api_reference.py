@@ -15,7 +15,7 @@ SECTIONS = {
     "Fixed grids": "Grid TotalDegree Curved HyperbolicCross Smolyak TensorProduct",
     "Rules": "RULES Rule",
     "Distributions": "Normal LogNormal LogUniform",
-    "Errors": "ModelError FormatError ConvergenceWarning",
+    "Errors": "ModelError FormatError ConvergenceWarning AccuracyWarning",
     "Threads and the build": "set_num_threads get_num_threads build_info",
     "Plots": "plot",
     "Results": "Report Step Failure Decay SobolIndices Validation",

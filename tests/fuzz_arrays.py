@@ -186,6 +186,7 @@ def work(options, deadline, counters):
     signal.signal(signal.SIGVTALRM, interrupt)
     warnings.simplefilter("error")
     warnings.simplefilter("ignore", qg.ConvergenceWarning)
+    warnings.simplefilter("ignore", qg.AccuracyWarning)
     # numpy says so when it makes a masked number NaN, which is then refused.
     warnings.filterwarnings("ignore", "Warning: converting a masked element")
     seen = set()

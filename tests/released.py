@@ -30,8 +30,8 @@ def signatures(classes=()):
             members = (m for m in dir(cls) if not m.startswith("_") and m not in inherited)
             found |= {f"{name}.{member}": getattr(cls, member) for member in members}
     # Users never construct these, or only as they would any exception.
-    for name in "Surrogate", "SobolIndices", "ModelError", "FormatError", "ConvergenceWarning":
-        found[name] = None
+    found |= dict.fromkeys(k for k in found if k.endswith(("Error", "Warning")))
+    found |= {"Surrogate": None, "SobolIndices": None}
     return {name: _parameters(item) if callable(item) else None for name, item in found.items()}
 
 

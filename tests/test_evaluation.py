@@ -120,7 +120,7 @@ def test_floats_are_not_copied(s, layout, dtype):
         ([1, 0j, 2], TypeError, "complex"),
         (np.array([1, np.complex128(0), 2], object), TypeError, "real numbers"),
         (np.zeros(3, "M8[s]"), TypeError, "real numbers"),
-        ({"a": 1, "b": 0, "c": 2}, TypeError, "real numbers"),
+        ({"a": 1, "b": "0", "c": 2}, TypeError, "real numbers"),
         (np.ma.array([1, 0, 2], mask=[0, 1, 0]), ValueError, "masked"),
         ([np.ma.array([1, 0, 2], mask=[0, 1, 0])], ValueError, "masked"),
         ([[1, 0, 2], [1, 0]], ValueError, "shape"),
@@ -218,7 +218,7 @@ def test_tables_are_matched_by_name(s):
     assert np.array_equal(s(frame.convert_dtypes()), s(x))
     assert np.array_equal(s.gradient(frame.iloc[2]), s.gradient(x[2]))
     for bad, text in [
-        (frame.rename(columns={"b": "B"}), "'b' is missing"),
+        (frame.rename(columns={"b": "bb"}), "'b' is missing"),
         (pd.DataFrame(x), "'a' is missing"),
         (pd.Series(x[0]), "'a' is missing"),
         (frame.rename(columns={"note": "c"}), "'c' is repeated"),

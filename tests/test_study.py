@@ -74,7 +74,7 @@ def test_asking_ahead_gives_distinct_points_up_to_the_budget():
         ([1, 3], [2.0, 2.0], ValueError, "unknown id 3"),
         ([1, -1], [2.0, 2.0], ValueError, "unknown id -1"),
         ([1, 10**12], [2.0, 2.0], ValueError, "unknown id"),
-        ([1.0], [2.0], TypeError, "ids must be"),
+        ([1.5], [2.0], TypeError, "ids must be"),
         ([1, 2], [2.0], ValueError, "shape"),
         ([1], [[2.0, 3.0]], ValueError, "shape"),
         ([1], [2j], TypeError, "complex"),

@@ -7,7 +7,7 @@ from . import _released, plot
 from ._approximation.decay import Decay
 from ._approximation.sobol import SobolIndices
 from ._approximation.validation import Validation
-from ._base.errors import ConvergenceWarning, FormatError, ModelError
+from ._base.errors import AccuracyWarning, ConvergenceWarning, FormatError, ModelError
 from ._base.runtime import build_info, get_num_threads, set_num_threads
 from ._fit import fit
 from ._grid import Grid
@@ -21,6 +21,7 @@ from ._surrogate import Surrogate
 
 __all__ = [
     "RULES",
+    "AccuracyWarning",
     "ConvergenceWarning",
     "Curved",
     "Decay",

@@ -12,6 +12,7 @@ from ._adapt.diagnoses import Ending, FixedGrid
 from ._adapt.snapshot import Snapshot
 from ._approximation.fitted import Fitted
 from ._base.arguments import Floats, Ints, read_only, real_array
+from ._base.labels import require_row_order
 from ._problem.grids import degrees_of, nodes_of
 from ._problem.options import Options
 from ._problem.rules import DEFAULT_RULE
@@ -54,7 +55,7 @@ class Grid:
         self._record = record = new_record(inputs, rule)
         self._options = Options().changed(record.inputs, {})
         with record.inputs.naming_errors():
-            grid = cover(record.grid, space, self._options.max_degree)
+            grid = cover(record.inputs, record.grid, space, self._options.max_degree)
         record.plan(Batch(np.full(len(grid), NODE, dtype=np.uint8), grid, record.off_grid))
 
     def __len__(self) -> int:
@@ -97,6 +98,7 @@ class Grid:
         -------
         Surrogate
         """
+        require_row_order("values", values)
         table = real_array("values", values)
         if table.shape[:1] != (len(self),) or table.size == 0:
             raise ValueError(

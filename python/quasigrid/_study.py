@@ -7,9 +7,7 @@ import os
 from collections.abc import Callable, Iterator
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
-
-from ._base.arguments import Floats, Ints, real_array, whole_number
+from ._base.arguments import Floats, Ints, whole_number
 from ._base.errors import attach_study, warn
 from ._campaign import failures, telling
 from ._campaign.campaign import Campaign, Setup
@@ -117,7 +115,8 @@ class Study:
         ----------
         ids : int or array_like of int, shape (n,)
         values : array_like, shape ``out`` or ``(n, *out)``
-            A result that holds NaN or infinity counts as `fail`.
+            A dict, a Series or a DataFrame that is indexed by id is matched by id. A result that
+            holds NaN, NA or infinity counts as `fail`.
 
         Raises
         ------
@@ -125,8 +124,7 @@ class Study:
             For an id that was never asked, a wrong shape, or a result that conflicts with an
             earlier one. Nothing changes then.
         """
-        results = real_array("values", values)
-        rows = results[None] if np.ndim(ids) == 0 else results
+        rows = telling.in_order_of(ids, values)
         self._take(lambda record: telling.checked(record, ids, rows))
 
     def fail(self, ids: ArrayLike, reason: str = "reported as failed") -> None:

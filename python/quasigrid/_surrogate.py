@@ -6,6 +6,8 @@ import os
 from functools import cached_property
 from typing import Any, NoReturn
 
+import numpy as np
+
 from ._approximation.decay import Decay, decay_model, fit_decay
 from ._approximation.fitted import Fitted
 from ._approximation.statistics import Statistics
@@ -15,7 +17,7 @@ from ._base.html import html_table
 from ._base.stored import Arrays, Header
 from ._files import surrogate_file
 from ._problem.grids import degrees_of, nodes_of
-from ._record.report import Report
+from ._record.report import Report, Status
 from ._runners.model import Model
 
 
@@ -92,9 +94,10 @@ class Surrogate(Statistics):
         """How the fit ended, and its estimate of the error."""
         record, (status, message) = self._fitted.record, self._fitted.verdict
         error = per_output(read_only(self._fitted.estimate.accuracy().error), self._output_shape)
-        return Report(
+        report = Report(
             str(status), message, record.n_evals, error, record.history, record.failures()
         )
+        return report._with(is_checked=record.is_checked(len(record)))
 
     def validate(
         self,
@@ -161,6 +164,13 @@ class Surrogate(Statistics):
             Used exactly as given. An existing file is replaced only once the new one is complete.
         """
         surrogate_file.write(self._fitted, os.fsdecode(path))
+
+    def _known_error(self) -> Floats:
+        error = self._fitted.estimate.accuracy().error
+        if self._fitted.verdict.status is Status.CONVERGED:
+            # What is left in a constant output is then known to be rounding.
+            return np.where(self._approximation.core.is_constant, 0.0, error)
+        return error
 
     def _per_node(self, table: Floats) -> Floats:
         return read_only(table).reshape(len(table), *self._output_shape)

@@ -13,6 +13,7 @@ import numpy as np
 
 from ._approximation.decay import decay_model
 from ._base.arguments import Floats, Ints, real_array
+from ._base.labels import as_dict
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -48,16 +49,19 @@ def convergence(surrogate: Surrogate, *, output: Any = None, ax: Axes | None = N
         raise ValueError("the surrogate has no history of steps: it was made on a fixed grid")
     errors = np.array([np.ravel(step.error_estimate)[chosen] for step in history])
     spreads = np.array([np.ravel(step.spread)[chosen] for step in history])
-    varies = np.ravel(surrogate.std())[chosen] > 0
+    varies = surrogate._approximation.expansion.deviations()[chosen] > 0
     relative = np.divide(errors, spreads, out=np.zeros_like(errors), where=varies & (spreads > 0))
     worst = np.maximum(relative.max(axis=1), np.finfo(float).eps)
     worst[np.isinf(errors).any(axis=1)] = np.nan
 
     ax = _axes(ax)
-    ax.plot([step.n_evals for step in history], worst, ".-", label="estimate")
+    runs, is_checked = np.array([(step.n_evals, step.is_checked) for step in history]).T
+    ax.plot(runs, worst, ".-", label="estimate" if is_checked.any() else "unchecked estimate")
+    if 0 < is_checked.sum() < len(history):
+        ax.plot(runs[is_checked == 0], worst[is_checked == 0], "o", mfc="none", label="unchecked")
     if (rtol := surrogate._fitted.options.rtol) > 0:
         ax.axhline(rtol, color="0.4", linestyle="--", label="rtol")
-        ax.legend()
+    ax.legend()
     ax.set(xlabel="model runs", ylabel="estimated largest error / spread", yscale="log")
     return ax
 
@@ -80,7 +84,7 @@ def decay(surrogate: Surrogate, *, output: Any = None, ax: Axes | None = None) -
     matplotlib.axes.Axes
     """
     chosen = _outputs(surrogate, output)
-    chosen = chosen[np.ravel(surrogate.std())[chosen] > 0]
+    chosen = chosen[surrogate._approximation.expansion.deviations()[chosen] > 0]
     if len(chosen) == 0:
         raise ValueError("the output is constant, so it has no terms that could decay")
     of_surpluses = decay_model(surrogate._fitted.record, surrogate._fitted.options).of_surpluses
@@ -156,7 +160,7 @@ def sobol(surrogate: Surrogate, *, output: Any = None, ax: Axes | None = None) -
     matplotlib.axes.Axes
     """
     chosen, indices, d = _outputs(surrogate, output), surrogate.sobol(), len(surrogate.names)
-    deviations = np.ravel(surrogate.std())[chosen]
+    deviations = surrogate._approximation.expansion.deviations()[chosen]
     weights = (deviations / deviations.max()) ** 2 if deviations.any() else None
     first, total = (
         np.average(part.reshape(-1, d)[chosen], axis=0, weights=weights)
@@ -306,7 +310,7 @@ def _output_name(surrogate: Surrogate, flat: int | np.intp) -> str:
 
 def _anchor(surrogate: Surrogate, at: Any) -> Floats:
     point = np.array([entry.bulk_quantile(0.5) for entry in surrogate._approximation.inputs.core])
-    if isinstance(at, Mapping):
+    if isinstance(at := as_dict(at), Mapping):
         point[[_position(surrogate, which) for which in at]] = real_array("at", list(at.values()))
     elif at is not None:
         point = real_array("at", at)

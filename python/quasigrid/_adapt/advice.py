@@ -32,7 +32,15 @@ def verdict(
         # The usual advice would mistake the fills for noise or for a kink.
         status = Status.STALLED if ending.status is Status.CONVERGED else ending.status
         sentences = _explain_region(region, record.inputs)
-    return Verdict(status, " ".join(filter(None, [*sentences, _count_failures(record)])))
+    return Verdict(
+        status,
+        " ".join(
+            filter(
+                None,
+                [*sentences, _doubt_estimate(ending, record, options), _count_failures(record)],
+            )
+        ),
+    )
 
 
 def _explain(ending: Ending, record: Record, options: Options) -> list[str]:
@@ -119,6 +127,16 @@ def _explain_region(region: FailingRegion, inputs: Inputs) -> list[str]:
     move = "Lower the upper" if cure.sign > 0 else "Raise the lower"
     how = "" if inputs.core[cure.input].is_uniform else ", by truncating its distribution"
     return [found, f"{move} bound of input {names[cure.input]!r} to about {cure.beyond:.6g}{how}."]
+
+
+def _doubt_estimate(ending: Ending, record: Record, options: Options) -> str:
+    is_said = isinstance(ending.cause, FixedGrid | TooFewChecks) or isinstance(
+        ending.miss, NeverVaried
+    )
+    if is_said or record.is_checked(len(record)):
+        return ""
+    why = "no check point has finished" if options.has_tolerance else "rtol=0 runs no check points"
+    return f"The error estimate is unchecked and may be far too low, since {why}: call validate."
 
 
 def _count_failures(record: Record) -> str:

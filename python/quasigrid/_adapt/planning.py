@@ -36,7 +36,7 @@ class Planner(NamedTuple):
             step = max(0, min(wanted, room)), room, options.max_degree
             grid = _core.start(record.grid, self._strategy(), *step, self.tuning.core)
         else:
-            grid = cover(record.grid, initial, options.max_degree)
+            grid = cover(record.inputs, record.grid, initial, options.max_degree)
         if len(grid) > options.budget:
             raise ValueError(
                 f"the initial space has {len(grid)} nodes, more than the budget of {options.budget}"

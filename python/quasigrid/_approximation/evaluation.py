@@ -38,8 +38,8 @@ class Evaluation(_core.Evaluator):
         Parameters
         ----------
         x : array_like, shape (..., d)
-            Points. With one input, a flat array is that many points. Where the inputs are named,
-            a DataFrame's columns, or the labels of a Series, are matched by name.
+            Points. With one input, a flat array is that many points. Whatever carries names
+            is matched by name: a dict, a table, a Series, a named tuple, a structured array.
         outside : {"raise", "extrapolate", "clip", "nan"}
             What a point outside the bounds gets: a `ValueError`, the polynomial's continuation,
             the nearest point inside (with a zero derivative along each clipped input), or NaN.

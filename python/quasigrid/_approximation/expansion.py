@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from dataclasses import dataclass
+from functools import cached_property
 
 from .. import _core
 from .._base.arguments import Bools, Floats
 
 
-class Expansion(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Expansion:
     """The polynomials are orthonormal under the inputs' distribution, and the first is 1."""
 
     #: Gives the degrees of each term.
@@ -22,6 +24,10 @@ class Expansion(NamedTuple):
         return self.coefficients[:1].flatten()
 
     def deviations(self) -> Floats:
+        return self._deviations.copy()
+
+    @cached_property
+    def _deviations(self) -> Floats:
         return self.variance_part(_core.VariancePart.Deviations).ravel()
 
     def covariances(self) -> Floats:

@@ -8,12 +8,17 @@ import numpy as np
 
 from .. import _core
 from .._base.arguments import Floats, PerOutput, per_output, whole_number
+from .._base.errors import AccuracyWarning, warn
+from .._problem.points import from_columns
 from .evaluation import Evaluation
 from .sampling import check_size, sample_points
 from .sobol import SobolIndices, sobol_indices
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
+
+#: With fewer sampled points beyond it, a quantile says more about the sample than about the tail.
+_LEAST_IN_TAIL = 10
 
 
 class Statistics(Evaluation):
@@ -28,6 +33,7 @@ class Statistics(Evaluation):
         -------
         float or ndarray of shape ``out``
         """
+        self._doubt(of_mean=True)
         return self._per_output(self._approximation.expansion.means())
 
     def var(self) -> PerOutput:
@@ -38,6 +44,7 @@ class Statistics(Evaluation):
         float or ndarray of shape ``out``
             Exactly 0 for an output that is constant up to rounding.
         """
+        self._doubt()
         return self._per_output(self._approximation.expansion.deviations() ** 2)
 
     def std(self) -> PerOutput:
@@ -47,6 +54,7 @@ class Statistics(Evaluation):
         -------
         float or ndarray of shape ``out``
         """
+        self._doubt()
         return self._per_output(self._approximation.expansion.deviations())
 
     def cov(self) -> PerOutput:
@@ -57,6 +65,7 @@ class Statistics(Evaluation):
         float or ndarray of shape ``(*out, *out)``
         """
         check_size("covariances", self._approximation.n_outputs**2)
+        self._doubt()
         return per_output(self._approximation.expansion.covariances(), self._output_shape * 2)
 
     def integral(self) -> PerOutput:
@@ -73,7 +82,9 @@ class Statistics(Evaluation):
         """
         inputs, means = self._approximation.inputs, self._approximation.expansion.means()
         with inputs.naming_errors():
-            return self._per_output(_core.integrals(inputs.core, means))
+            integrals = _core.integrals(inputs.core, means)
+        self._doubt(of_mean=True)
+        return self._per_output(integrals)
 
     def sobol(self) -> SobolIndices:
         """Sobol's sensitivity indices of each output, exact from the coefficients.
@@ -92,6 +103,7 @@ class Statistics(Evaluation):
         a      0.7500  1.0000
         b      0.0000  0.2500
         """
+        self._doubt()
         return sobol_indices(self._approximation)
 
     def sample(self, n: int, seed: int | None = 0) -> Floats:
@@ -111,6 +123,7 @@ class Statistics(Evaluation):
         """
         n = whole_number("n", n, least=0)
         check_size("sampled values", n * self._approximation.n_outputs)
+        self._doubt()
         outputs, start = np.empty((n, *self._output_shape)), 0
         for points in sample_points(self._approximation, n, seed, bulk_only=False):
             outputs[start : start + len(points)] = self(points)
@@ -132,6 +145,11 @@ class Statistics(Evaluation):
         Returns
         -------
         float or ndarray of shape ``(*q.shape, *out)``
+
+        Warns
+        -----
+        AccuracyWarning
+            If fewer than 10 of the sampled points lie beyond a quantile.
         """
         levels = np.asarray(q)
         if levels.dtype.kind not in "iuf":
@@ -140,7 +158,14 @@ class Statistics(Evaluation):
             raise ValueError(f"q must be between 0 and 1, but is {q!r:.60}")
         if n is None:
             n = max(2**10, min(2**17, 2**25 >> (self._approximation.n_outputs - 1).bit_length()))
-        outputs = self.sample(whole_number("n", n, least=1), seed)
+        outputs = self.sample(n := whole_number("n", n, least=1), seed)
+        if (beyond := n * np.minimum(levels, 1 - levels).min(initial=0.5)) < _LEAST_IN_TAIL:
+            warn(
+                f"Only about {beyond:.2g} of the {n} sampled points lie beyond the outermost "
+                "quantile asked for, so it may be far off, most likely too near the median. It "
+                f"takes an n of at least {_LEAST_IN_TAIL} over the tail's probability.",
+                AccuracyWarning,
+            )
         # Hazen's positions are the middles of the strata that the points fall in.
         flat = np.quantile(outputs, levels.ravel(), axis=0, overwrite_input=True, method="hazen")
         return per_output(flat, levels.shape + self._output_shape)
@@ -151,16 +176,42 @@ class Statistics(Evaluation):
         Parameters
         ----------
         x : array_like, shape (d, n)
+            Rows that carry names are matched by name.
 
         Returns
         -------
         ndarray, shape (outputs, n)
             One row per output, in the order of ``ravel``. A scalar model gives one row.
         """
-        columns, d = np.asarray(x), len(self._approximation.inputs)
-        if columns.ndim != 2 or len(columns) != d:
-            raise ValueError(f"expected one point per column, shape ({d}, n), got {columns.shape}")
-        return np.reshape(self(columns.T), (columns.shape[1], self._approximation.n_outputs)).T
+        points, d = from_columns(x, self._approximation.inputs), len(self._approximation.inputs)
+        if points.ndim != 2 or points.shape[1] != d:
+            raise ValueError(f"expected one point per column, shape ({d}, n), got {points.T.shape}")
+        return np.reshape(self(points), (len(points), self._approximation.n_outputs)).T
+
+    def _known_error(self) -> Floats | None:
+        """The estimated largest error of each output, where a subclass knows one."""
+        return None
+
+    def _doubt(self, *, of_mean: bool = False) -> None:
+        """Warn if the estimated error is as large as the statistic that is about to be given."""
+        if (error := self._known_error()) is None:
+            return
+        expansion = self._approximation.expansion
+        deviations, means = expansion.deviations(), np.abs(expansion.means())
+        # The share of the mean keeps the rounding errors of a constant output from counting.
+        sizes = np.maximum(deviations, means * (1 if of_mean else 1e-10))
+        if len(doubtful := np.flatnonzero(error > sizes)):
+            first = doubtful[0]
+            where = [int(i) for i in np.unravel_index(first, self._output_shape or 1)]
+            of = f" in output {where}" if len(error) > 1 else ""
+            more = f" So it is in {len(doubtful) - 1} more outputs." if len(doubtful) > 1 else ""
+            name = "mean" if of_mean else "standard deviation"
+            size = (means if of_mean else deviations)[first]
+            warn(
+                f"The estimated largest error{of}, {error[first]:.2g}, exceeds the size of the "
+                f"{name}, {size:.2g}, so the statistics may be far off.{more} See the report.",
+                AccuracyWarning,
+            )
 
     @property
     def _output_shape(self) -> tuple[int, ...]:

@@ -56,11 +56,13 @@ def one_of(name: str, value: Any, choices: type[Member]) -> Member:
 
 
 def real_array(name: str, value: Any) -> Floats:
-    """A fresh float64 array in C order. Masked entries become NaN."""
+    """A fresh float64 array in C order. Masked entries and pandas' NA become NaN."""
     try:
         array = np.asarray(value)
     except ValueError as error:
         raise ValueError(f"{name} must have one shape throughout: {error}") from None
+    if array.dtype.kind == "O":
+        array = np.where(_is_missing(array), np.nan, array)
     numbers = array.dtype.kind in "biuf" or (
         array.dtype.kind == "O" and all(_is_real(item) for item in array.flat)
     )
@@ -75,6 +77,11 @@ def real_array(name: str, value: Any) -> Floats:
     if hasattr(value, "filled") and hasattr(value, "mask"):
         array[np.broadcast_to(value.mask, array.shape)] = np.nan
     return array
+
+
+def _is_missing(items: NDArray[np.object_]) -> Bools:
+    flags = [type(item).__name__ == "NAType" for item in items.flat]
+    return np.array(flags, dtype=bool).reshape(items.shape)
 
 
 def _is_real(item: Any) -> bool:

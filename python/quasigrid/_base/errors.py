@@ -45,6 +45,10 @@ class ConvergenceWarning(UserWarning):
     """A fit ended without meeting its tolerance, or had to fill in failed runs."""
 
 
+class AccuracyWarning(UserWarning):
+    """A result may be far off, for the reason that the message gives."""
+
+
 def attach_study(error: BaseException, study: object) -> None:
     """Keep the finished runs within reach of whoever catches the error."""
     with contextlib.suppress(AttributeError, TypeError):

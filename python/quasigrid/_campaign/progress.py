@@ -30,7 +30,8 @@ class Progress:
             spread = np.where(np.greater(step.spread, 0), step.spread, 1.0)
             with np.errstate(over="ignore"):
                 relative = np.max(step.error_estimate / spread)
-            self._bar.set_postfix_str(f"relative error {relative:.1e}", refresh=False)
+            unchecked = "" if step.is_checked else ", unchecked"
+            self._bar.set_postfix_str(f"relative error {relative:.1e}{unchecked}", refresh=False)
 
     def close(self) -> None:
         if self._bar is not None:

@@ -2,22 +2,81 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+import contextlib
+from collections import Counter
+from collections.abc import Hashable, Mapping, Sequence
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .._base.arguments import Floats, Ints
+from .._base.arguments import Floats, Ints, real_array
+from .._base.labels import row_labels
 from .._record.record import FINISHED, PENDING, QUEUED, Record
 from .._runners.model import Outcome
 
 if TYPE_CHECKING:
-    from numpy.typing import ArrayLike
+    from numpy.typing import ArrayLike, NDArray
+
+
+def in_order_of(ids: ArrayLike, values: Any) -> Floats:
+    """One row of results per id. Results that are labelled with ids are matched by label."""
+    asked = _whole(ids).tolist()
+    if isinstance(values, Mapping):
+        labels, values = list(values), list(values.values())
+        return real_array("values", values)[_rows(labels, asked)]
+    results = real_array("values", values)
+    if np.ndim(ids) == 0:
+        return results[None]
+    if (index := row_labels(values)) is None or not asked:
+        return results
+    if (shared := row_labels(ids)) is not None and set(shared) == set(index):
+        # Two columns of one table: the index says which value goes with which id.
+        return results if shared == index else results[_rows(index, shared)]
+    numbers = list(range(len(index)))
+    is_unnamed = getattr(getattr(values, "index", None), "names", None) == [None]
+    if index == asked or (is_unnamed and index == numbers and not set(asked) <= set(index)):
+        return results
+    # An unnamed 0, 1, 2, … may only number the rows, also once a table has been sorted.
+    is_from_table = values.ndim > 1 or values.name is not None
+    if (
+        is_unnamed
+        and set(asked) == set(numbers) == set(index)
+        and (index == numbers or is_from_table)
+    ):
+        raise ValueError(
+            "the index of values could hold ids or only row numbers, and the two differ: call "
+            "rename_axis('id') on it to go by the index, or to_numpy() to go by position"
+        )
+    return results[_rows(index, asked)]
+
+
+def _rows(labels: Sequence[Hashable], wanted: Sequence[Hashable]) -> list[int]:
+    counts, rows = Counter(labels), {label: row for row, label in enumerate(labels)}
+    for label in wanted:
+        if counts[label] != 1:
+            raise ValueError(
+                f"values are matched to ids by their labels, and {label!r} is "
+                f"{'repeated in' if counts[label] else 'missing from'} those; pass a plain array "
+                "or list to go by position"
+            )
+    return [rows[label] for label in wanted]
+
+
+def _whole(ids: ArrayLike) -> NDArray[np.integer]:
+    """Floats pass if they are whole, as `numpy.loadtxt` gives them."""
+    asked = np.atleast_1d(ids)
+    if asked.dtype.kind in "fO":
+        with contextlib.suppress(TypeError):
+            numbers = real_array("ids", asked)
+            if np.all((np.abs(numbers) < 2**53) & (numbers == np.floor(numbers))):
+                asked = numbers.astype(np.int64)
+    if asked.ndim != 1 or (asked.size and asked.dtype.kind not in "iu"):
+        raise TypeError(f"ids must be an integer or a flat list of them, not {ids!r:.60}")
+    return asked
 
 
 def asked_ids(record: Record, ids: ArrayLike) -> Ints:
-    asked = np.atleast_1d(ids)
-    if asked.ndim != 1 or (asked.size and asked.dtype.kind not in "iu"):
-        raise TypeError(f"ids must be an integer or a flat list of them, not {ids!r:.60}")
+    asked = _whole(ids)
     for run in asked.tolist():
         is_planned = 0 <= run < len(record)
         if not is_planned or (record.state[run] == QUEUED and run not in record.errors):

@@ -11,6 +11,7 @@ import numpy as np
 
 from .. import _core
 from .._base.arguments import Floats, real_number
+from .._base.labels import as_dict, labelled, require_row_order
 from .._base.stored import Header, Json
 from . import salib, scipy_stats
 from .distributions import Distribution
@@ -93,16 +94,17 @@ def parse_inputs(inputs: Any) -> Inputs:
     if isinstance(inputs, Inputs):
         return inputs
     names: list[str] = []
-    if isinstance(inputs, Mapping):
+    if (found := labelled(inputs)) and found.kind == "columns":
+        raise TypeError(
+            "the rows and columns of a table could be confused: pass inputs as a dict by name"
+        )
+    if isinstance(inputs := as_dict(inputs), Mapping):
         if salib.is_problem(inputs):
             names, entries = salib.read_problem(inputs)
         else:
             names, entries = list(inputs), list(inputs.values())
-    elif hasattr(inputs, "columns"):
-        raise TypeError(
-            "the rows and columns of a table could be confused: pass inputs as a dict by name"
-        )
     elif _is_ordered(inputs):
+        require_row_order("inputs", inputs)
         entries = inputs
     elif isinstance(inputs, Iterator):
         entries = list(islice(inputs, _core.MAX_INPUTS + 1))

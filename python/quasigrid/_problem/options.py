@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._base.arguments import one_of, real_number, whole_number
+from .._base.labels import as_dict
 from .._base.stored import Header, Json
 from .inputs import Inputs
 from .spaces import UNLIMITED
@@ -113,7 +114,7 @@ def _tolerance(name: str, value: Any) -> float:
 
 
 def _max_degrees(limits: Any, inputs: Inputs) -> list[int]:
-    if isinstance(limits, Mapping):
+    if isinstance(limits := as_dict(limits), Mapping):
         if unknown := set(limits) - set(inputs.names):
             raise ValueError(f"max_degree names {unknown.pop()!r}, which is not an input")
         limits = [limits.get(name) for name in inputs.names]

@@ -9,6 +9,7 @@ import numpy as np
 
 from .. import _core
 from .._base.arguments import Floats, whole_number
+from .._base.labels import labelled
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike, NDArray
@@ -186,6 +187,8 @@ def parse_rules(rule: object, names: Sequence[str]) -> tuple[Rule, ...]:
     """Turn a name, a `Rule`, or a list with one of those per input into one `Rule` per input."""
     if isinstance(rule, str | Rule):
         return (Rule(rule) if isinstance(rule, str) else rule,) * len(names)
+    if isinstance(rule, tuple) and (found := labelled(rule)):
+        rule = found.pick(names, "rule")
     if isinstance(rule, np.ndarray):
         rule = rule.tolist()
     if not isinstance(rule, list | tuple):

@@ -8,6 +8,8 @@ from typing import Any, NamedTuple
 from .._base.arguments import real_number
 from .distributions import LogNormal, LogUniform, Normal
 
+_MOST_PARAMETERS = {"triang": 3, "truncnorm": 4, "weibull": 3}
+
 
 class Entry(NamedTuple):
     """One input: an item of ``dists``, and the item of ``bounds`` that holds its parameters."""
@@ -17,7 +19,11 @@ class Entry(NamedTuple):
 
     def resolve(self) -> Any:
         """The range or distribution that SALib means."""
-        numbers = [real_number("a parameter", number) for number in self.parameters]
+        # Rows are often padded to one length, and SALib reads only as far as it needs.
+        given = list(self.parameters)[: _MOST_PARAMETERS.get(self.kind, 2)]
+        while len(given) > 2 and (given[-1] is None or given[-1] != given[-1]):
+            given.pop()
+        numbers = [real_number("a parameter", number) for number in given]
         match self.kind, numbers:
             case "unif", _:
                 return numbers

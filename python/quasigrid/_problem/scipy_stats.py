@@ -11,6 +11,10 @@ import numpy as np
 from .. import _core
 
 _DISCRETE_CLASSES = {"rv_discrete", "rv_discrete_frozen", "DiscreteDistribution"}
+_DISCRETE = (
+    "the distribution is discrete, and a polynomial needs a continuous one: fit one surrogate for "
+    "each value, or use a range if the model takes the values in between"
+)
 
 
 def is_distribution(entry: Any) -> bool:
@@ -19,11 +23,10 @@ def is_distribution(entry: Any) -> bool:
 
 def to_input(distribution: Any) -> _core.Input:
     """Reduce a frozen (``ppf``) or new-style (``icdf``) distribution to numbers."""
-    if any(base.__name__ in _DISCRETE_CLASSES for base in type(distribution).__mro__):
-        raise ValueError(
-            "the distribution is discrete, and a polynomial needs a continuous one: fit one "
-            "surrogate for each value, or use a range if the model takes the values in between"
-        )
+    classes = {base.__name__ for base in type(distribution).__mro__}
+    # chaospy's quantiles are continuous, and only its samples are rounded.
+    if classes & _DISCRETE_CLASSES or np.any(getattr(distribution, "interpret_as_integer", False)):
+        raise ValueError(_DISCRETE)
     names = ("ppf", "isf") if hasattr(distribution, "ppf") else ("icdf", "iccdf")
     lower = getattr(distribution, names[0])
     upper = getattr(distribution, names[1], lambda tails: lower(1 - tails))
@@ -38,7 +41,26 @@ def to_input(distribution: Any) -> _core.Input:
         return [math.nan] * len(tails)
 
     with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
-        return _core.Input.from_quantiles(*_support(distribution, lower), tail_quantiles)
+        low, high = _support(distribution, lower)
+        if _has_steps(lower, getattr(distribution, "cdf", None), low, high):
+            raise ValueError(_DISCRETE)
+        return _core.Input.from_quantiles(low, high, tail_quantiles)
+
+
+def _has_steps(quantiles: Any, cdf: Any, low: float, high: float) -> bool:
+    """Whether most quantiles are flat, or do not lead back to their probability."""
+    levels = (np.arange(1, 16) * math.sqrt(2)) % 1
+    try:
+        values, beside = (np.ravel(quantiles(levels + step)) for step in (0, 1e-6))
+        # A continuous distribution's quantiles are flat too where they round to one number.
+        is_resolved = np.ptp(values) > 1e-6 * np.abs(values).max()
+        is_inside = np.minimum(values - low, high - values) > 1e-9 * np.ptp(values)
+        is_step = values == beside
+        if callable(cdf):
+            is_step |= np.abs(np.ravel(cdf(values)) - levels) > 1e-3
+    except (ArithmeticError, RuntimeError, TypeError, ValueError):
+        return False
+    return bool(is_resolved and np.mean(is_step & is_inside) > 0.5)
 
 
 def _support(distribution: Any, quantiles: Any) -> tuple[float, float]:

@@ -2,13 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from types import MappingProxyType
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
 from .. import _core
 from .._base.arguments import real_array, real_number
+from .._base.labels import as_dict
+from .inputs import Inputs
+from .points import in_input_order
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
@@ -23,6 +27,8 @@ class Space:
     _shape: ClassVar[_core.Shape]
     _least_level: ClassVar[float] = 0
     _beta: tuple[float, ...] | None = None
+    #: The weights that were given with labels, by input.
+    _by_name: Mapping[str, object] = MappingProxyType({})
 
     def __init__(self, level: float, alpha: ArrayLike | None = None) -> None:
         self._level = real_number("level", level)
@@ -30,7 +36,7 @@ class Space:
             raise ValueError(f"level must be finite, but is {level}")
         if self._level < self._least_level:
             raise ValueError(f"level must be at least {self._least_level}, but is {level}")
-        self._alpha = _weights("alpha", alpha)
+        self._alpha = self._weights("alpha", alpha)
         if self._alpha is not None and min(self._alpha) <= 0:
             raise ValueError(f"alpha must be positive, but has the entry {min(self._alpha)}")
 
@@ -43,6 +49,16 @@ class Space:
     def alpha(self) -> tuple[float, ...] | None:
         """The weight of each input, or None if all are 1. A heavier input gets lower degrees."""
         return self._alpha
+
+    def _weights(self, name: str, value: ArrayLike | None) -> tuple[float, ...] | None:
+        if isinstance(by_name := as_dict(value), Mapping):
+            self._by_name = {**self._by_name, name: by_name}
+            return _weights(name, list(by_name.values()))
+        return _weights(name, value)
+
+    def _ordered(self, name: str, weights: Sequence[float], inputs: Inputs) -> Sequence[float]:
+        ordered = in_input_order(self._by_name.get(name), inputs, name)
+        return ordered if isinstance(ordered, list) else weights
 
     def __repr__(self) -> str:
         weights = {"alpha": self._alpha, "beta": self._beta}
@@ -121,7 +137,7 @@ class Curved(Space):
 
     def __init__(self, level: float, alpha: ArrayLike, beta: ArrayLike) -> None:
         super().__init__(level, alpha)
-        self._beta = _weights("beta", beta)
+        self._beta = self._weights("beta", beta)
 
     @property
     def beta(self) -> tuple[float, ...] | None:
@@ -140,12 +156,15 @@ def _weights(name: str, value: ArrayLike | None) -> tuple[float, ...] | None:
     return tuple(weights.tolist())
 
 
-def cover(axes: _core.Grid, space: Any, max_degrees: Sequence[int]) -> _core.Grid:
+def cover(inputs: Inputs, axes: _core.Grid, space: Any, max_degrees: Sequence[int]) -> _core.Grid:
     """The smallest grid on these axes that holds a space, or an array of degrees."""
-    d = len(max_degrees)
+    d = len(inputs)
     if isinstance(space, Space):
-        alpha, beta = space._alpha or (1.0,) * d, space._beta or (0.0,) * d
+        alpha = space._ordered("alpha", space._alpha or (1.0,) * d, inputs)
+        beta = space._ordered("beta", space._beta or (0.0,) * d, inputs)
         return axes.covering_space(space._shape, space._level, alpha, beta, max_degrees)
+    if (ordered := in_input_order(space, inputs, "the degrees")) is not space:
+        space = np.transpose(ordered)
     expected = f"a space such as TotalDegree(3), or an (n, {d}) array of integer degrees"
     try:
         degrees = real_array("degrees", space)

@@ -149,6 +149,11 @@ class Record:
     def with_role(self, role: int) -> Ints:
         return np.flatnonzero(self._roles == role)
 
+    def is_checked(self, stop: int) -> bool:
+        """Whether a run below id `stop` tests the error: a check point that has finished."""
+        ids = self._off_grid_ids[: np.searchsorted(self._off_grid_ids, stop)]
+        return bool(np.any((self._roles[ids] == CHECK) & (self._state[ids] == FINISHED)))
+
     def points(self, ids: Ints) -> Floats:
         others_before = np.searchsorted(self._off_grid_ids, ids)
         is_other = self._roles[ids] != NODE
@@ -266,7 +271,8 @@ class Record:
         shape = self._output_shape or ()
         require(error.shape == spread.shape == (math.prod(shape),), "a step has the wrong shape")
         sizes = (per_output(read_only(flat), shape) for flat in (error, spread))
-        self._history += (Step(len(self._history), n_evals, n_nodes, *sizes),)
+        step = Step(len(self._history), n_evals, n_nodes, *sizes)
+        self._history += (step._with(is_checked=self.is_checked(n_evals)),)
         return self._history[-1]
 
     def set_history(self, steps: tuple[Step, ...]) -> None:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from enum import StrEnum
-from typing import NamedTuple
+from typing import NamedTuple, NoReturn, Self
 
 import numpy as np
 
@@ -28,7 +28,26 @@ class Verdict(NamedTuple):
     message: str
 
 
-class Step(NamedTuple):
+class _WithExtras:
+    """For a named tuple that has gained attributes. Programs unpack it, so its length stays."""
+
+    def _with(self, **extras: object) -> Self:
+        vars(self).update(extras)
+        return self
+
+    def __setattr__(self, name: str, value: object) -> NoReturn:
+        raise AttributeError(f"cannot set {name!r}: a {type(self).__name__} is immutable")
+
+
+class _StepFields(NamedTuple):
+    step: int
+    n_evals: int
+    n_nodes: int
+    error_estimate: PerOutput
+    spread: PerOutput
+
+
+class Step(_WithExtras, _StepFields):
     """The state of a fit after one batch of runs.
 
     Attributes
@@ -43,13 +62,15 @@ class Step(NamedTuple):
         The estimated largest absolute error.
     spread : float or ndarray of shape ``out``
         The largest output minus the smallest, to which ``rtol`` is relative.
+    is_checked : bool
+        Whether `error_estimate` has been tested against runs that the surrogate was not made to
+        match. If not, it may be far too low.
     """
 
-    step: int
-    n_evals: int
-    n_nodes: int
-    error_estimate: PerOutput
-    spread: PerOutput
+    is_checked: bool = False
+
+    def __repr__(self) -> str:
+        return f"{super().__repr__()[:-1]}, is_checked={self.is_checked})"
 
 
 class Failure(NamedTuple):
@@ -71,7 +92,16 @@ class Failure(NamedTuple):
     filled: bool
 
 
-class Report(NamedTuple):
+class _ReportFields(NamedTuple):
+    status: str
+    message: str
+    n_evals: int
+    error_estimate: PerOutput
+    history: tuple[Step, ...]
+    failures: tuple[Failure, ...]
+
+
+class Report(_WithExtras, _ReportFields):
     """How a fit ended. It prints as a short summary.
 
     Attributes
@@ -88,19 +118,19 @@ class Report(NamedTuple):
         The estimated largest absolute error: not a bound. Infinite if nothing is known yet.
     history : tuple of Step
     failures : tuple of Failure
+    is_checked : bool
+        Whether `error_estimate` has been tested against runs that the surrogate was not made to
+        match. If not, it may be far too low.
     """
 
-    status: str
-    message: str
-    n_evals: int
-    error_estimate: PerOutput
-    history: tuple[Step, ...]
-    failures: tuple[Failure, ...]
+    is_checked: bool = False
 
     def _rows(self) -> dict[str, str]:
         error = f"{np.max(self.error_estimate):.2g}"
         if np.size(self.error_estimate) > 1:
             error += f" (the largest of {np.size(self.error_estimate)} outputs)"
+        if not self.is_checked:
+            error += ", unchecked"
         rows = {"status": self.status, "model runs": str(self.n_evals), "error estimate": error}
         return rows | ({"failed runs": str(len(self.failures))} if self.failures else {})
 

@@ -10,6 +10,7 @@ import numpy as np
 from .._base.arguments import Floats, Ints, real_array
 from .._base.errors import ModelError, ModelShapeError
 from .._base.interrupts import came_from_signal
+from .._base.labels import SHUFFLED, has_shuffled_rows
 
 Model: TypeAlias = Callable[..., Any]
 #: The outputs of some runs, of shape ``(n, *out)``, or why they all failed.
@@ -58,6 +59,8 @@ def attempt(model: Model, points: Floats, vectorized: bool) -> Result:
         return failure
     if not vectorized:
         values = values[None]
+    elif has_shuffled_rows(output):
+        return WrongShape(f"the index of the output {SHUFFLED}")
     elif values.shape[:1] != (len(points),):
         return WrongShape(
             f"a vectorized model must return one row per point, but gave shape {values.shape} "

@@ -15,7 +15,8 @@ mod tuning;
 
 use pyo3::prelude::*;
 
-#[pymodule]
+// The GIL is what keeps a fork from copying a lock that another thread holds.
+#[pymodule(gil_used = true)]
 fn _core(module: &Bound<'_, PyModule>) -> PyResult<()> {
     quasigrid::interrupt::set_hook(call::signal_raised);
     module.add("InputError", module.py().get_type::<call::InputError>())?;

@@ -4,6 +4,10 @@ use crate::input::{Coordinate, Input, Warp};
 
 /// How far past a bound a point may lie and count as on it, as a share of the input's scale.
 const SLACK: f64 = 2e-12;
+/// A number with this many digits is taken to be rounded, as `%e` and float32 leave it.
+const ROUNDED_DIGITS: usize = 7;
+/// The most [`leeway`], as a share of the input's scale.
+const MAX_LEEWAY: f64 = 1e-3;
 
 /// What to do with a point outside the inputs' bounds.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -36,6 +40,8 @@ pub struct Domain {
     bounds: (f64, f64),
     /// The bounds, less the ends at which the coordinate is infinite.
     usable: (f64, f64),
+    /// How far past each bound its other spellings lie.
+    leeway: (f64, f64),
     coordinate: Coordinate,
     warp: Warp,
 }
@@ -47,6 +53,7 @@ impl Domain {
         Self {
             bounds,
             usable: (bounds.0.max(least), bounds.1.min(f64::MAX)),
+            leeway: (leeway(bounds.0, &coordinate), leeway(bounds.1, &coordinate)),
             coordinate,
             warp,
         }
@@ -80,10 +87,16 @@ impl Domain {
     pub fn judge(&self, x: f64, epsilon: f64, outside: Outside) -> Verdict {
         let nearest = x.clamp(self.bounds.0, self.bounds.1);
         let slack = SLACK / self.coordinate.slope(nearest) + 4.0 * epsilon * nearest.abs();
+        let leeway = if x < nearest {
+            self.leeway.0
+        } else {
+            self.leeway.1
+        };
         match outside {
             Outside::Extrapolate if self.can_map(x) => Verdict::At(x),
             _ if self.can_map(nearest) && (x - nearest).abs() <= slack => Verdict::At(nearest),
             Outside::Clip if self.can_map(nearest) => Verdict::Clipped(nearest),
+            _ if self.can_map(x) && (x - nearest).abs() <= leeway => Verdict::At(x),
             Outside::Nan => Verdict::Missing,
             _ => Verdict::Refused,
         }
@@ -128,4 +141,20 @@ impl Domain {
             }
         }
     }
+}
+
+/// How far a bound can move when it is written with seven digits or as a float32, or may have
+/// moved if it was. A round bound such as 4 has no leeway.
+fn leeway(bound: f64, coordinate: &Coordinate) -> f64 {
+    if !bound.is_finite() || bound == 0.0 {
+        return 0.0;
+    }
+    let shortest = format!("{:e}", bound.abs());
+    let is_long = shortest.find('e') > Some(ROUNDED_DIGITS);
+    let last_digit = 10_f64.powf(bound.abs().log10().floor() + 1.0 - ROUNDED_DIGITS as f64);
+    let moved = match is_long {
+        true => last_digit,
+        false => (f64::from(bound as f32) - bound).abs(),
+    };
+    moved.min(MAX_LEEWAY / coordinate.slope(bound))
 }
