@@ -9,6 +9,7 @@ mod evaluate;
 mod fill;
 mod grid;
 mod input;
+mod learn;
 mod rule;
 mod statistics;
 mod tuning;
@@ -27,6 +28,7 @@ fn _core(module: &Bound<'_, PyModule>) -> PyResult<()> {
     fill::register(module)?;
     grid::register(module)?;
     input::register(module)?;
+    learn::register(module)?;
     rule::register(module)?;
     statistics::register(module)?;
     // The module is private, and exports nothing.

@@ -13,6 +13,7 @@ mod base;
 pub mod eval;
 pub mod index;
 pub mod input;
+pub mod learn;
 pub mod nodes;
 pub mod polynomial;
 pub mod statistics;

@@ -3,10 +3,9 @@
 //! Sizes are logarithms of root mean squares, in units of the output's spread. Several guesses
 //! are blended, with weights learnt from the terms measured so far.
 
-use nalgebra::{SMatrix, SVector};
-
 use super::growth::Ranking;
 use super::{Assessment, PredictionTuning};
+use crate::base::add_scaled;
 use crate::index::{Entry, LowerSet};
 use crate::interrupt::Pacer;
 use crate::{Result, memory};
@@ -15,10 +14,8 @@ use crate::{Result, memory};
 pub(super) const ZERO: f64 = -40.0;
 
 /// Guesses at how much a term exceeds the mean of its parents: see [`Predictor::clues`].
-type Clues = SVector<f64, 8>;
-const PRIOR: Clues = Clues::from_array_storage(nalgebra::ArrayStorage([[
-    0.5, 0.5, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0,
-]]));
+type Clues = [f64; 8];
+const PRIOR: Clues = [0.5, 0.5, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0];
 
 pub(super) struct Predictor {
     tuning: PredictionTuning,
@@ -130,7 +127,7 @@ impl Predictor {
         }
         let (Parents { mean, largest }, clues) = self.clues(set, index, below);
         (
-            (mean + self.weights.dot(&clues)).min(largest).max(ZERO),
+            (mean + dot(&self.weights, &clues)).min(largest).max(ZERO),
             Some((mean, clues)),
         )
     }
@@ -173,7 +170,7 @@ impl Predictor {
         }
         let mean = sum / count;
         let is_pair = matches!(index, [a, b] if a.degree() + b.degree() == 2);
-        let clues = Clues::from([
+        let clues = [
             // The same step, taken one row lower: exact for a product of 1-D functions.
             across / (count * (count - 1.0)),
             // The same step, on average over the whole grid.
@@ -186,7 +183,7 @@ impl Predictor {
             1.0,
             3.0 / count - 1.0,
             if is_pair { 2.0 } else { 0.0 },
-        ]);
+        ];
         (Parents { mean, largest }, clues)
     }
 }
@@ -253,22 +250,52 @@ fn may_be_gap(index: &[Entry], below: &[u32], is_zero: impl Fn(u32) -> bool) -> 
 fn learn(examples: &[(Clues, f64)], tuning: &PredictionTuning) -> Clues {
     let mut weights = PRIOR;
     for _ in 0..2 {
-        let mut gram = SMatrix::<f64, 8, 8>::identity() * tuning.prior_strength;
-        let mut right = PRIOR * tuning.prior_strength;
+        let mut gram = [[0.0; 8]; 8];
+        (0..8).for_each(|j| gram[j][j] = tuning.prior_strength);
+        let mut right = PRIOR.map(|weight| weight * tuning.prior_strength);
         for (clues, target) in examples {
-            let miss = target - weights.dot(clues);
+            let miss = target - dot(&weights, clues);
             let cost = if miss > 0.0 {
                 tuning.underestimate_cost
             } else {
                 1.0
             };
-            let weighted = clues * cost * (tuning.outlier / miss.abs()).min(1.0);
-            gram += weighted * clues.transpose();
-            right += weighted * *target;
+            let trust = (tuning.outlier / miss.abs()).min(1.0);
+            let weighted = clues.map(|clue| clue * cost * trust);
+            for (column, &clue) in gram.iter_mut().zip(clues) {
+                add_scaled(column, clue, &weighted);
+            }
+            add_scaled(&mut right, *target, &weighted);
         }
-        weights = gram
-            .cholesky()
-            .map_or(weights, |factors| factors.solve(&right));
+        weights = solve(gram, right).unwrap_or(weights);
     }
     weights
+}
+
+/// The order of the sums here and in [`solve`] decides ties between nodes, so stored studies
+/// depend on it. That is why no library does this.
+fn dot(a: &Clues, b: &Clues) -> f64 {
+    (0..4).fold(0.0, |sum, j| sum + (a[j] * b[j] + a[j + 4] * b[j + 4]))
+}
+
+/// Solves by Cholesky's method, if the matrix with these `columns` is positive definite.
+fn solve(mut columns: [Clues; 8], mut x: Clues) -> Option<Clues> {
+    for j in 0..8 {
+        let (done, rest) = columns.split_at_mut(j);
+        let column = &mut rest[0][j..];
+        for earlier in done {
+            add_scaled(column, -earlier[j], &earlier[j..]);
+        }
+        let root = Some(column[0].sqrt()).filter(|&root| root > 0.0)?;
+        column.iter_mut().for_each(|entry| *entry /= root);
+        column[0] = root;
+        let known = x[j] / root;
+        add_scaled(&mut x[j + 1..], -known, &column[1..]);
+        x[j] = known;
+    }
+    for j in (0..8).rev() {
+        let later = (j + 1..8).fold(0.0, |sum, i| sum + columns[j][i] * x[i]);
+        x[j] = (x[j] - later) / columns[j][j];
+    }
+    Some(x)
 }

@@ -23,7 +23,7 @@ use crate::nodes::Rule;
 pub use coordinate::{Coordinate, Map};
 use discretize::Tabulated;
 pub use probe::Side;
-pub use warp::Warp;
+pub use warp::{Bend, Warp};
 
 /// The orthonormal polynomials of a distribution in its canonical coordinate:
 /// `t p[j] = b[j + 1] p[j + 1] + a[j] p[j] + b[j] p[j - 1]`, with `p[0] = 1` and `b[0] = 0`.

@@ -14,6 +14,48 @@ pub enum Warp {
     /// `(t + a) / (1 + a t)` with `|a| < 1`, which takes [-1, 1] onto itself and stretches the
     /// lower end if `a > 0`. Beyond the ends it goes on in a straight line.
     Mobius(f64),
+    /// A Möbius warp and a stretch, on any interval.
+    Bend(Bend),
+}
+
+/// Takes the interval `from` onto the interval `to`, and goes on in straight lines.
+///
+/// With both scaled to [-1, 1] it is `m = (t + skew) / (1 + skew t)`, and then
+/// `m √((1 + stretch) / (1 + stretch m²))`.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Bend {
+    /// Between -1 and 1. If positive, the lower end gets more room.
+    pub skew: f64,
+    /// Above -1. If positive the middle gets more room, and if negative both ends do.
+    pub stretch: f64,
+    /// The centre and the half width of the interval of `t`.
+    pub from: (f64, f64),
+    /// The same for the warped coordinate.
+    pub to: (f64, f64),
+}
+
+impl Bend {
+    #[inline(always)]
+    fn value_and_slope(&self, t: f64) -> (f64, f64) {
+        let per_unit = 1.0 / self.from.1;
+        let t = (t - self.from.0) * per_unit;
+        let inside = t.clamp(-1.0, 1.0);
+        // Both steps in one division and one root.
+        let (above, below) = (inside + self.skew, 1.0 + self.skew * inside);
+        let inverse = 1.0 / (below * below + self.stretch * above * above);
+        let root = ((1.0 + self.stretch) * inverse).sqrt();
+        let slope = (1.0 - self.skew * self.skew) * below * root * inverse;
+        let value = above * root + (t - inside) * slope;
+        (self.to.0 + self.to.1 * value, self.to.1 * slope * per_unit)
+    }
+
+    fn inverse(&self, u: f64) -> f64 {
+        let scaled = (u - self.to.0) / self.to.1;
+        let inside = scaled.clamp(-1.0, 1.0);
+        let m = inside / (1.0 + self.stretch * (1.0 - inside * inside)).sqrt();
+        let t = self.from.0 + self.from.1 * Warp::Mobius(-self.skew).value(m);
+        t + (scaled - inside) * self.to.1 / self.value_and_slope(t).1
+    }
 }
 
 impl Warp {
@@ -22,6 +64,7 @@ impl Warp {
     pub fn value(&self, t: f64) -> f64 {
         match *self {
             Self::Identity => t,
+            Self::Bend(bend) => bend.value_and_slope(t).0,
             Self::Mobius(a) => {
                 let inside = t.clamp(-1.0, 1.0);
                 let factor = 1.0 / (1.0 + a * inside);
@@ -34,6 +77,7 @@ impl Warp {
     pub fn inverse(&self, u: f64) -> f64 {
         match *self {
             Self::Identity => u,
+            Self::Bend(bend) => bend.inverse(u),
             Self::Mobius(a) => Self::Mobius(-a).value(u),
         }
     }
@@ -43,6 +87,7 @@ impl Warp {
     pub fn slope(&self, t: f64) -> f64 {
         match *self {
             Self::Identity => 1.0,
+            Self::Bend(bend) => bend.value_and_slope(t).1,
             Self::Mobius(a) => {
                 let denominator = 1.0 + a * t.clamp(-1.0, 1.0);
                 (1.0 - a * a) / (denominator * denominator)
@@ -55,6 +100,12 @@ impl Warp {
         match *self {
             Self::Identity => ("identity", Vec::new()),
             Self::Mobius(a) => ("mobius", vec![a]),
+            Self::Bend(Bend {
+                skew,
+                stretch,
+                from,
+                to,
+            }) => ("bend", vec![skew, stretch, from.0, from.1, to.0, to.1]),
         }
     }
 
@@ -65,6 +116,29 @@ impl Warp {
             ("mobius", &[a]) => {
                 require!(a.abs() < 1.0, "a Möbius warp needs |a| < 1, not {a:?}");
                 Ok(Self::Mobius(a))
+            }
+            ("bend", &[skew, stretch, from, from_half, to, to_half]) => {
+                let is_moderate = |x: f64| (1e-100..1e100).contains(&x);
+                require!(
+                    skew.abs() < 1.0
+                        && [
+                            1.0 + stretch,
+                            from_half,
+                            to_half,
+                            1.0 + from.abs(),
+                            1.0 + to.abs()
+                        ]
+                        .into_iter()
+                        .all(is_moderate),
+                    "the numbers of a bent warp are not valid"
+                );
+                let (from, to) = ((from, from_half), (to, to_half));
+                Ok(Self::Bend(Bend {
+                    skew,
+                    stretch,
+                    from,
+                    to,
+                }))
             }
             _ => Err(Error::Invalid(format!(
                 "{kind:?} with {} numbers describes no warp",

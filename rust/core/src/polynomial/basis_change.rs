@@ -165,6 +165,37 @@ impl<'a> BasisChanges<'a> {
         Ok(())
     }
 
+    /// Undoes [`surpluses_to_orthonormal`](Self::surpluses_to_orthonormal), step by step.
+    pub(crate) fn orthonormal_to_surpluses(&self, table: &mut [f64]) -> Result<()> {
+        let width = table.len() / self.set.len();
+        let mut down = memory::filled(0, self.set.len())?;
+        let mut pacer = Pacer::default();
+        for (input, axis) in self.axes.iter().enumerate() {
+            let top = self.set.max_degrees()[input];
+            let mut newton = NewtonShares::new(axis, top)?;
+            let mut bands = Vec::new();
+            for (degrees, links) in self.bands.of(input, top) {
+                links.iter().for_each(|link| down[link.id()] = link.below);
+                let rows: Result<Vec<_>> =
+                    degrees.map(|_| memory::copied(newton.advance())).collect();
+                bands.push((rows?, links));
+            }
+            for (rows, links) in bands.iter().rev() {
+                for link in links.iter().rev() {
+                    let (id, shares) = link.unpack(rows);
+                    let degree = shares.len() - 1;
+                    pacer.advance(degree * width)?;
+                    let (lower_rows, row) = split_row(table, id, width);
+                    row.iter_mut().for_each(|value| *value /= shares[degree]);
+                    for (lower, share) in line_below(&down, link.below, &shares[..degree]) {
+                        add_scaled(&mut lower_rows[lower * width..][..width], -share, row);
+                    }
+                }
+            }
+        }
+        Ok(())
+    }
+
     /// The weights whose sum against the values at the nodes is the interpolant's mean: the
     /// transpose of the change to surpluses, applied to the means of the basis functions.
     pub(crate) fn quadrature_weights(&self) -> Result<Vec<f64>> {

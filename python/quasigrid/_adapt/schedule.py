@@ -1,0 +1,22 @@
+"""How many runs `learn` asks for at once."""
+
+from __future__ import annotations
+
+#: No batch is smaller, so that 150 runs take at most ten rounds.
+_LEAST = 15
+#: A batch as a share of the finished runs, near the tolerance and far from it. Smaller batches
+#: choose better points and overshoot less, but a costly model waits for more rounds.
+_LEAST_SHARE, _MOST_SHARE = 0.1, 0.45
+#: The error is taken to fall as this power of the runs. It errs on the fast side, so that a batch
+#: rather stops short of the tolerance than overshoots it.
+_ORDER = 3
+
+
+def batch_size(finished: int, budget_left: int, n_inputs: int, shortfall: float) -> int:
+    """The size of the next batch. `shortfall` is the estimated error over the allowed one."""
+    if finished == 0:
+        return min(budget_left, _LEAST + n_inputs)
+    share = min(max(shortfall ** (1 / _ORDER) - 1, _LEAST_SHARE), _MOST_SHARE)
+    size = max(_LEAST, round(share * finished))
+    # A small remainder is not worth a round of its own.
+    return budget_left if budget_left < 1.3 * size else size

@@ -1,0 +1,227 @@
+//! One step of learning: the choice between the regression and the grid.
+
+use super::dense::Matrix;
+use super::estimate::{Estimate, largest_ratio};
+use super::grid::{LearnedGrid, Plan};
+use super::memo::Memo;
+use super::regression::{Regression, coordinates};
+use super::runs::{Goal, Runs, State, check_inputs, to_canonical, to_user};
+use super::sample::spread;
+use super::tuning::{GridTuning, LearnTuning};
+use crate::base::require;
+use crate::input::{Input, Warp};
+use crate::limits::{self, MAX_NODES, MAX_VALUES};
+use crate::{Result, memory};
+
+/// Runs to make next.
+#[derive(Clone, Debug)]
+pub struct Batch {
+    /// Row by row, in the user's units. They must join the runs in this order.
+    pub points: Vec<f64>,
+    /// For the next [`Learning`].
+    pub memo: Vec<f64>,
+}
+
+fn check_count(count: usize, inputs: usize) -> Result<()> {
+    limits::check("runs", count, MAX_NODES)?;
+    limits::check(
+        "coordinates (runs times inputs)",
+        count.saturating_mul(inputs),
+        MAX_VALUES,
+    )
+}
+
+fn has_many_inputs(inputs: usize, room: usize, tuning: &GridTuning) -> bool {
+    inputs > tuning.inputs && room > 2 * inputs
+}
+
+/// The runs from number `start` on, while none has a result. `budget` is for the whole study.
+pub fn first_points(
+    inputs: &[Input],
+    count: usize,
+    budget: usize,
+    seed: u64,
+    start: usize,
+) -> Result<Batch> {
+    check_inputs(inputs)?;
+    check_count(start.saturating_add(count), inputs.len())?;
+    let mut memo = Memo::default();
+    let points = if has_many_inputs(inputs.len(), budget, &GridTuning::default()) {
+        memo.grid_start = Some(0);
+        let nodes =
+            Plan::empty(inputs, vec![Warp::Identity; inputs.len()])?.grow(None, start + count)?;
+        memory::copied(nodes.get(start * inputs.len()..).unwrap_or_default())?
+    } else {
+        to_user(
+            inputs,
+            &spread(inputs, seed, start..start + count, |_| false)?,
+        )?
+    };
+    Ok(Batch {
+        points,
+        memo: memo.numbers(),
+    })
+}
+
+/// What the runs so far give: an approximation, its error, and the runs to make next.
+#[derive(Debug)]
+pub struct Learning {
+    inputs: Vec<Input>,
+    memo: Memo,
+    estimate: Estimate,
+    /// With the factors on its standard errors. None if the estimate is the grid's.
+    regression: Option<(Regression, Vec<f64>)>,
+    grid: Option<LearnedGrid>,
+    /// The warps that a grid would have.
+    warps: Vec<Warp>,
+    /// Canonical, one per row.
+    pending: Matrix,
+    planned: usize,
+    given: usize,
+    tuning: GridTuning,
+}
+
+impl Learning {
+    /// Learns from the `runs`, going on from the `memo` of the last [`Batch`].
+    ///
+    /// Unless told to `relearn`, it takes the hyperparameters as they are. With the
+    /// [`memo`](Self::memo) of an earlier `Learning` of the same runs, that rebuilds it cheaply.
+    pub fn new(
+        runs: Runs,
+        goal: Goal,
+        memo: &[f64],
+        relearn: bool,
+        tuning: &LearnTuning,
+    ) -> Result<Self> {
+        runs.check(&goal)?;
+        let mut memo = Memo::read(memo)?;
+        require!(
+            memo.grid_start.is_none_or(|start| start <= runs.len()),
+            "the state of learning does not match the runs"
+        );
+        let grid = memo
+            .grid_start
+            .map(|start| LearnedGrid::new(&runs, &goal, &memo, start))
+            .transpose()?;
+        let of_grid = grid
+            .as_ref()
+            .and_then(|grid| grid.interpolation.as_ref())
+            .map(|made| &made.estimate);
+        // A grid that was chosen for the number of inputs has no rival.
+        let is_decided = memo.grid_leads || runs.inputs.len() > tuning.grid.inputs;
+        let (estimate, regression) = match of_grid {
+            Some(estimate) if is_decided => (estimate.clone(), None),
+            _ => {
+                // The nodes depend on the warps, so those must stay once there is a grid.
+                let regression =
+                    Regression::new(&runs, &goal, &mut memo, relearn && grid.is_none(), tuning)?;
+                let (estimate, inflation) = regression.summarize(&runs, &goal)?;
+                let error = |of: &Estimate| largest_ratio(&of.error, &estimate.spread);
+                match of_grid.filter(|of_grid| error(of_grid) < error(&estimate)) {
+                    Some(of_grid) => (of_grid.clone(), None),
+                    None => (estimate, Some((regression, inflation))),
+                }
+            }
+        };
+        memo.grid_leads = regression.is_none();
+        Ok(Self {
+            inputs: runs.inputs.to_vec(),
+            warps: coordinates(&runs, &runs.that_are(State::Finished)?, &memo)?.0,
+            pending: runs.canonical(&runs.that_are(State::Pending)?)?,
+            planned: runs.len(),
+            given: runs.given,
+            tuning: tuning.grid,
+            memo,
+            estimate,
+            regression,
+            grid,
+        })
+    }
+
+    /// The approximation and its errors.
+    pub fn estimate(&self) -> &Estimate {
+        &self.estimate
+    }
+
+    /// Whether the approximation interpolates on a grid.
+    pub fn is_grid(&self) -> bool {
+        self.regression.is_none()
+    }
+
+    /// What rebuilds this `Learning` from the same runs.
+    pub fn memo(&self) -> Vec<f64> {
+        self.memo.numbers()
+    }
+
+    /// Each finished run as predicted without it, row by row. The nodes of a grid get NaN.
+    pub fn left_out(&self) -> Result<Vec<f64>> {
+        match (&self.regression, &self.grid) {
+            (Some((regression, _)), _) => regression.left_out(),
+            (_, Some(grid)) => grid.left_out(&self.estimate),
+            _ => Ok(Vec::new()),
+        }
+    }
+
+    /// The standard error of each output at `points`, both row by row in the user's units. A grid
+    /// gives the same everywhere. A point that is NaN gets NaN.
+    pub fn uncertainty(&self, points: &[f64]) -> Result<Vec<f64>> {
+        let (inputs, outputs) = (self.inputs.len(), self.estimate.error.len());
+        require!(
+            points.len().is_multiple_of(inputs),
+            "the points need {inputs} coordinates each"
+        );
+        let count = points.len() / inputs;
+        let canonical = to_canonical(&self.inputs, points)?;
+        let mut errors = match &self.regression {
+            Some((regression, inflation)) => regression.uncertainty(&canonical, inflation)?,
+            None => {
+                Matrix::from_fn(count, outputs, |_, j| self.estimate.rms_error[j])?.to_table()?
+            }
+        };
+        for (row, point) in errors
+            .chunks_exact_mut(outputs)
+            .zip(points.chunks_exact(inputs))
+        {
+            if point.iter().any(|x| x.is_nan()) {
+                row.fill(f64::NAN);
+            }
+        }
+        Ok(errors)
+    }
+
+    /// The next `count` runs. `budget` is for the whole study, apart from the runs that were given.
+    pub fn propose(&self, count: usize, budget: usize) -> Result<Batch> {
+        check_count(count, self.inputs.len())?;
+        let mut memo = self.memo.clone();
+        let points = match (&self.grid, &self.regression) {
+            (Some(grid), _) => grid.propose(count)?,
+            (_, Some((regression, _))) if !self.needs_grid(budget) => to_user(
+                &self.inputs,
+                &regression.choose(count, self.planned, &self.pending)?,
+            )?,
+            _ => {
+                memo.grid_start = Some(self.planned);
+                Plan::empty(&self.inputs, self.warps.clone())?.grow(None, count)?
+            }
+        };
+        Ok(Batch {
+            points,
+            memo: memo.numbers(),
+        })
+    }
+
+    /// Whether a grid that starts from nothing will end up ahead.
+    fn needs_grid(&self, budget: usize) -> bool {
+        let (tuning, runs) = (&self.tuning, self.planned);
+        let total = budget.saturating_add(self.given);
+        let is_far = runs >= tuning.early_runs
+            && self.estimate.shortfall() > tuning.far
+            && total / 2 >= tuning.room * runs;
+        let is_large = runs >= tuning.runs && total >= tuning.room * runs;
+        // Interpolation would chase noise.
+        self.estimate.noise.iter().all(|&noise| noise == 0.0)
+            && (is_far
+                || is_large
+                || has_many_inputs(self.inputs.len(), total.saturating_sub(2 * runs), tuning))
+    }
+}

@@ -1,0 +1,106 @@
+//! How well a setting of the hyperparameters explains the runs: the marginal likelihood.
+//!
+//! With features `G`, the targets have a covariance proportional to `K = G Gᵀ + tail + noise`. The
+//! factor is set to its best value, and is one for all targets, so the hardest has the most say.
+
+use super::features::Features;
+use super::hyper::{Hyper, NOISE, TAIL};
+use super::targets::{Extent, Targets};
+use super::terms::Terms;
+use super::variables::{Domain, Variables};
+use crate::Result;
+use crate::learn::dense::{Cholesky, Matrix, add_gram, dot};
+
+/// Added to the diagonal of `K`, relative to it, to outweigh rounding. The likelihood is blind to
+/// anything smaller.
+pub(super) const JITTER: f64 = 1e-14;
+/// How firmly the noise is kept from falling under what the user has given.
+pub(super) const NOISE_STIFFNESS: f64 = 200.0;
+
+/// The runs that the hyperparameters are learned from.
+pub(super) struct Sample<'a> {
+    pub domain: &'a Domain,
+    pub extents: &'a [Extent],
+    /// Canonical, one per row.
+    pub points: Matrix,
+    /// The columns to regress, before their scales.
+    pub source: Matrix,
+    /// The variance of the noise that the user has given, summed over the standardised outputs.
+    pub known_noise: f64,
+}
+
+/// The likelihood of one setting, and the parts that its derivatives are made from.
+pub(super) struct Evidence {
+    /// Minus the logarithm of the likelihood, up to a constant.
+    pub loss: f64,
+    pub variables: Variables,
+    /// The variables at the runs.
+    pub at_runs: Matrix,
+    pub targets: Targets,
+    /// The prior variances of all terms, and the roots of those that are kept.
+    pub variances: Vec<f64>,
+    pub deviations: Vec<f64>,
+    pub features: Matrix,
+    pub tail: f64,
+    pub factor: Cholesky,
+    /// `K⁻¹` times the targets.
+    pub weights: Matrix,
+    /// Each target's share of the factor on `K`, and their sum.
+    pub amplitudes: Vec<f64>,
+    pub amplitude: f64,
+    /// The logarithm of the noise's variance over the known one, or 0 if it is not under that.
+    pub noise_deficit: f64,
+}
+
+impl Evidence {
+    /// Gives `None` if the setting is too extreme for floating point.
+    pub fn new(sample: &Sample, terms: &Terms, hyper: &Hyper) -> Result<Option<Self>> {
+        let (domain, runs) = (sample.domain, sample.points.rows());
+        let variables = Variables::new(domain, hyper);
+        let at_runs = variables.with_ridges(domain, variables.warp(&sample.points)?)?;
+        let targets = Targets::new(&sample.source, sample.extents, hyper)?;
+        let variances = terms.variances(hyper);
+        let deviations: Vec<f64> = variances[..terms.kept].iter().map(|v| v.sqrt()).collect();
+        let features = Features {
+            domain,
+            terms,
+            deviations: &deviations,
+        }
+        .at(&at_runs)?;
+
+        let tail = libm::exp(hyper.values[TAIL]) * variances[terms.kept..].iter().sum::<f64>();
+        let noise = libm::exp(hyper.values[NOISE]);
+        let mut covariance = Matrix::zeros(runs, runs)?;
+        add_gram(covariance.view_mut(), 1.0, features.view())?;
+        for (i, shape) in targets.noise_shape.iter().enumerate() {
+            covariance[(i, i)] += JITTER * covariance[(i, i)] + tail + noise * shape;
+        }
+        let Some(factor) = Cholesky::new(covariance)? else {
+            return Ok(None);
+        };
+        let mut weights = targets.columns.try_clone()?;
+        factor.solve(weights.view_mut())?;
+        let share = |j| dot(weights.column(j), targets.columns.column(j)) / runs as f64;
+        let amplitudes: Vec<f64> = (0..weights.columns()).map(share).collect();
+        let amplitude: f64 = amplitudes.iter().sum();
+        let noise_deficit = libm::log(noise * amplitude / sample.known_noise).min(0.0);
+        let loss = runs as f64 / 2.0 * libm::log(amplitude)
+            + factor.half_log_determinant()
+            + NOISE_STIFFNESS / 2.0 * noise_deficit.powi(2);
+        Ok(loss.is_finite().then_some(Self {
+            loss,
+            variables,
+            at_runs,
+            targets,
+            variances,
+            deviations,
+            features,
+            tail,
+            factor,
+            weights,
+            amplitudes,
+            amplitude,
+            noise_deficit,
+        }))
+    }
+}

@@ -1,0 +1,124 @@
+//! Learning the hyperparameters on more and more of the runs.
+//!
+//! Few runs have a smooth likelihood and cheap steps, and they leave little for many runs to do.
+
+use super::evidence::{Evidence, Sample};
+use super::hyper::Hyper;
+use super::search::{improve, term_count};
+use super::terms::Terms;
+use crate::learn::memo::Memo;
+use crate::learn::tuning::LearnTuning;
+use crate::{Result, memory};
+
+/// The runs on the lowest rung, besides one per input.
+const FIRST_RUNG: usize = 24;
+/// The ratio of one rung to the next lower.
+const RISE: f64 = 1.6;
+
+/// About this many of the latest runs measure the gain from hindsight.
+const REMEMBERED: f64 = 30.0;
+/// With more runs than this there is too little such gain to be worth measuring.
+const MOST_RUNS_FOR_HINDSIGHT: usize = 700;
+
+/// Brings the hyperparameters, and the `memo` of them, up to date with `all` runs.
+pub(super) fn climb(
+    all: &Sample,
+    mut hyper: Hyper,
+    memo: &mut Memo,
+    tuning: &LearnTuning,
+) -> Result<Hyper> {
+    let runs = all.points.rows();
+    let mut rungs = vec![runs.min(tuning.search.most_runs)];
+    let lowest = (FIRST_RUNG + all.points.columns()).max(memo.runs * 5 / 4);
+    while let Some(lower) =
+        Some((rungs[rungs.len() - 1] as f64 / RISE) as usize).filter(|&lower| lower >= lowest)
+    {
+        rungs.push(lower);
+    }
+    // A table may be sorted, so its first rows would not do. The golden ratio spreads any prefix.
+    let mut order = memory::with_capacity(runs)?;
+    order.extend(0..runs);
+    order.sort_by_key(|&run| (run as u64).wrapping_mul(0x9e37_79b9_7f4a_7c15));
+    for (below, &rung) in rungs
+        .iter()
+        .enumerate()
+        .rev()
+        .map(|(i, rung)| (rungs.get(i + 1), rung))
+    {
+        let rows = &order[..rung];
+        let sample = Sample {
+            points: all.points.select(rows)?,
+            source: all.source.select(rows)?,
+            ..*all
+        };
+        let is_last = rung == rungs[0];
+        let before = if is_last {
+            left_out_squares(&sample, &hyper, tuning)?
+        } else {
+            None
+        };
+        let found = improve(&sample, hyper, tuning)?;
+        if let Some(before) = before
+            && let Some(after) = left_out_squares(&sample, &found.hyper, tuning)?
+        {
+            let is_fresh = |&i: &usize| below.map_or(rows[i] >= memo.runs, |&below| i >= below);
+            let fresh: Vec<usize> = (0..rung).filter(is_fresh).collect();
+            note_hindsight(memo, &fresh, &before, &after);
+        }
+        (hyper, memo.fitted) = (found.hyper, found.fitted);
+    }
+    if runs > MOST_RUNS_FOR_HINDSIGHT {
+        (memo.unseen, memo.seen) = (0.0, 0.0);
+    }
+    (memo.runs, memo.ridges, memo.values) = (runs, hyper.ridges, hyper.values.clone());
+    Ok(hyper)
+}
+
+/// Each run's squared error when the others predict it, and the variance that is expected of it.
+fn left_out_squares(
+    sample: &Sample,
+    hyper: &Hyper,
+    tuning: &LearnTuning,
+) -> Result<Option<Vec<(f64, f64)>>> {
+    let (runs, inputs) = (sample.points.rows(), sample.points.columns());
+    if runs > MOST_RUNS_FOR_HINDSIGHT {
+        return Ok(None);
+    }
+    let max_degrees = sample.domain.max_degrees(hyper.variables());
+    let terms = Terms::likeliest(hyper, term_count(runs, inputs, tuning), &max_degrees)?;
+    let Some(evidence) = Evidence::new(sample, &terms, hyper)? else {
+        return Ok(None);
+    };
+    let (squares, diagonal) = (
+        evidence.weights.row_squares()?,
+        evidence.factor.inverse_diagonal()?,
+    );
+    let each = (0..runs).map(|i| {
+        let variance = 1.0 / (diagonal[i] * evidence.targets.noise_shape[i]);
+        (
+            variance * squares[i] / diagonal[i],
+            variance * evidence.amplitude,
+        )
+    });
+    Ok(Some(each.collect()))
+}
+
+/// Records how much better the `fresh` runs are predicted once the hyperparameters have seen them.
+/// Left-out errors flatter the regression by about that much.
+fn note_hindsight(memo: &mut Memo, fresh: &[usize], before: &[(f64, f64)], after: &[(f64, f64)]) {
+    let sum = |of: &[(f64, f64)]| {
+        fresh
+            .iter()
+            .map(|&i| of[i].0 / (before[i].1 + after[i].1))
+            .sum::<f64>()
+    };
+    let (unseen, seen, count) = (sum(before), sum(after), fresh.len() as f64);
+    if (unseen + seen).is_normal() {
+        let (kept, per_run) = (
+            libm::exp(-3.0 * count / REMEMBERED),
+            2.0 * count / (unseen + seen),
+        );
+        memo.unseen = kept * memo.unseen + per_run * unseen;
+        memo.seen = kept * memo.seen + per_run * seen;
+    }
+}

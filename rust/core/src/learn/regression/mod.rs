@@ -1,0 +1,29 @@
+//! Bayesian regression on orthonormal polynomials, in coordinates that are learned with it.
+//!
+//! | Step | Files |
+//! |---|---|
+//! | The model | `hyper`, `terms`, `variables`, `features`; `targets`, `modes`, `outputs` |
+//! | Its hyperparameters | `evidence`, `derivatives`, `search`, `ladder` |
+//! | Its coefficients and errors | `posterior`, `calibration`, `noise` |
+//! | What is made of those | `expand`, `summary`, `design` |
+
+mod calibration;
+mod derivatives;
+mod design;
+mod evidence;
+mod expand;
+mod features;
+mod hyper;
+mod ladder;
+mod model;
+mod modes;
+mod noise;
+mod outputs;
+mod posterior;
+mod search;
+mod summary;
+mod targets;
+mod terms;
+mod variables;
+
+pub(super) use model::{Regression, coordinates};

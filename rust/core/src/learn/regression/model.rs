@@ -1,0 +1,146 @@
+//! The regression of one set of runs, put together from its steps.
+
+use super::calibration::{Calibration, Fit};
+use super::evidence::Sample;
+use super::hyper::{Hyper, Layout};
+use super::ladder::climb;
+use super::outputs::Outputs;
+use super::posterior::{Posterior, Prior};
+use super::search::term_count;
+use super::targets::{Extent, Source, Targets, scale_of, scaled_outputs};
+use super::variables::{Domain, Variables};
+use crate::Result;
+use crate::input::Warp;
+use crate::learn::dense::Matrix;
+use crate::learn::failures::Failures;
+use crate::learn::memo::Memo;
+use crate::learn::runs::{Goal, Runs, State};
+use crate::learn::tuning::LearnTuning;
+use crate::polynomial::Scale;
+
+/// What a field's modes may leave out of any run, over the error of a left-out run.
+const MODE_LOSS: f64 = 0.05;
+
+#[derive(Debug)]
+pub(in crate::learn) struct Regression {
+    pub(super) tuning: LearnTuning,
+    pub(super) seed: u64,
+    pub(super) extents: Vec<Extent>,
+    pub(super) posterior: Posterior,
+    pub(super) outputs: Outputs,
+    pub(super) calibration: Calibration,
+    pub(super) failures: Failures,
+    /// The last few finished runs, in canonical coordinates.
+    pub(super) latest: Matrix,
+    /// The targets at each finished run, as the other runs predict them.
+    pub(super) predicted: Matrix,
+}
+
+fn read(runs: &Runs, memo: &Memo) -> Result<Hyper> {
+    Hyper::read(
+        Layout::new(runs.inputs.len(), scaled_outputs(runs.outputs())),
+        memo,
+    )
+}
+
+/// The warps and scales of a `memo` that was learned from the runs `finished`.
+pub(in crate::learn) fn coordinates(
+    runs: &Runs,
+    finished: &[usize],
+    memo: &Memo,
+) -> Result<(Vec<Warp>, Vec<Scale>)> {
+    if memo.values.is_empty() || finished.is_empty() {
+        return Ok((vec![Warp::Identity; runs.inputs.len()], Vec::new()));
+    }
+    let (hyper, extents) = (read(runs, memo)?, Extent::of(runs, finished)?);
+    let scales = (0..scaled_outputs(extents.len())).map(|j| scale_of(&hyper, &extents, j));
+    Ok((
+        Variables::new(&Domain::new(runs.inputs)?, &hyper).warps,
+        scales.collect(),
+    ))
+}
+
+impl Regression {
+    /// Takes the hyperparameters from the `memo`, after improving them there if told to `relearn`.
+    pub fn new(
+        runs: &Runs,
+        goal: &Goal,
+        memo: &mut Memo,
+        relearn: bool,
+        tuning: &LearnTuning,
+    ) -> Result<Self> {
+        let finished = runs.that_are(State::Finished)?;
+        let (count, points) = (finished.len(), runs.canonical(&finished)?);
+        let (domain, extents) = (Domain::new(runs.inputs)?, Extent::of(runs, &finished)?);
+        let mut source = Source::new(runs, &finished, &extents)?;
+        let mut hyper = read(runs, memo)?;
+        if relearn {
+            let given = goal.noise.unwrap_or_default().iter().zip(&extents);
+            let all = Sample {
+                domain: &domain,
+                extents: &extents,
+                points: points.try_clone()?,
+                source: source.columns().try_clone()?,
+                known_noise: given
+                    .map(|(&noise, extent)| extent.standardize(noise).min(10.0).powi(2))
+                    .sum(),
+            };
+            hyper = climb(&all, hyper, memo, tuning)?;
+        }
+
+        let prior = Prior::new(
+            domain,
+            &hyper,
+            term_count(count, runs.inputs.len(), tuning),
+            count,
+        )?;
+        let warped = prior.variables.warp(&points)?;
+        let mut targets = Targets::new(source.columns(), &extents, &hyper)?;
+        let mut posterior = Posterior::new(prior, &warped, &targets.noise_shape)?;
+        let mut left_out = posterior.fit(&warped, &targets)?;
+        if let Source::Field(modes) = &mut source {
+            let squares: f64 = left_out.errors.row_squares()?.iter().sum();
+            modes.complete(MODE_LOSS * (squares / (count * extents.len()) as f64).sqrt())?;
+            if modes.amounts.columns() > targets.columns.columns() {
+                targets = Targets::new(&modes.amounts, &extents, &hyper)?;
+                left_out = posterior.fit(&warped, &targets)?;
+            }
+        }
+        let outputs = Outputs::new(source, &targets, &extents, &hyper);
+        let predict = |i, j| targets.columns[(i, j)] - left_out.errors[(i, j)];
+        let predicted = Matrix::from_fn(count, targets.columns.columns(), predict)?;
+        let fit = Fit {
+            runs,
+            finished: &finished,
+            points: &points,
+            extents: &extents,
+            posterior: &posterior,
+            outputs: &outputs,
+            noise_shape: &targets.noise_shape,
+            left_out: &left_out,
+            predicted: &predicted,
+            memo,
+        };
+        let latest: Vec<usize> = (0..count).rev().take(tuning.trust.twins).collect();
+        Ok(Self {
+            calibration: Calibration::new(&fit, goal, &tuning.trust)?,
+            tuning: *tuning,
+            seed: goal.seed,
+            failures: Failures::of(runs)?,
+            latest: points.select(&latest)?,
+            extents,
+            posterior,
+            outputs,
+            predicted,
+        })
+    }
+
+    /// Each finished run as the others predict it, row by row in the user's units.
+    pub fn left_out(&self) -> Result<Vec<f64>> {
+        let standard = self.outputs.standard(&self.predicted)?;
+        Matrix::from_fn(standard.rows(), standard.columns(), |i, j| {
+            self.outputs.value(j, standard[(i, j)])
+        })?
+        .to_table()
+    }
+}

@@ -1,0 +1,192 @@
+//! The prior on the coefficients, and the terms that it expects to be largest.
+//!
+//! The logarithm of a coefficient's expected size is a weighted sum of *traits* of its index, with
+//! hyperparameters as the weights. The paper's model of decay is the first few of those traits.
+
+use std::cmp::Reverse;
+use std::collections::BinaryHeap;
+
+use super::hyper::{Hyper, Layout};
+use crate::index::Entry;
+use crate::interrupt::Pacer;
+use crate::{Result, memory};
+
+/// Keeps variances, their sums and their ratios finite.
+const LOG_VARIANCES: (f64, f64) = (-200.0, 30.0);
+/// The constant's variance, over that of all other terms.
+const CONSTANT_VARIANCE: f64 = 3.0;
+
+impl Layout {
+    /// Calls `visit` with the place and the amount of each trait of an index, which is not zero.
+    #[inline]
+    pub(super) fn traits(
+        &self,
+        index: &[Entry],
+        logs: &LogFactorials,
+        mut visit: impl FnMut(usize, f64),
+    ) {
+        let (mut total, mut log_degrees, mut log_factorials) = (0, 0.0, 0.0);
+        for (position, entry) in index.iter().enumerate() {
+            let (variable, degree) = (entry.input(), entry.degree());
+            total += degree;
+            log_degrees += logs.of(degree) - logs.of(degree - 1);
+            log_factorials += logs.of(degree);
+            let above_one = degree as f64 - 1.0;
+            // A weak input also decays fast.
+            if !self.sizes.is_empty() {
+                visit(self.sizes.start + variable, 1.0 + above_one / 2.0);
+            }
+            if !self.rates.is_empty() && degree > 1 {
+                visit(self.rates.start + variable, above_one);
+            }
+            if !self.alone.is_empty() && index.len() == 1 {
+                visit(self.alone.start + 2 * variable, 1.0);
+                visit(self.alone.start + 2 * variable + 1, above_one / 2.0);
+            }
+            for earlier in index[..position].iter().filter(|_| !self.pairs.is_empty()) {
+                visit(
+                    self.pairs.start + variable * (variable - 1) / 2 + earlier.input(),
+                    1.0,
+                );
+            }
+        }
+        let (joined, alone) = (index.len() as f64, f64::from(index.len() == 1));
+        let shared = [
+            joined,
+            total as f64 - joined,
+            log_degrees,
+            // The multinomial coefficient, which any function of a sum of inputs has.
+            logs.of(total) - log_factorials,
+            joined - 1.0,
+            // Entire functions decay faster than any fixed rate.
+            logs.of(total),
+            alone,
+            alone * (total as f64 - 1.0),
+        ];
+        shared
+            .into_iter()
+            .enumerate()
+            .for_each(|(place, amount)| visit(place, amount));
+    }
+}
+
+/// A table of `ln j!`, up to the highest total degree.
+#[derive(Debug)]
+pub(super) struct LogFactorials(Vec<f64>);
+
+impl LogFactorials {
+    fn new(top: usize) -> Self {
+        Self((0..=top).map(|j| libm::lgamma(j as f64 + 1.0)).collect())
+    }
+
+    #[inline]
+    fn of(&self, j: usize) -> f64 {
+        self.0[j]
+    }
+}
+
+/// Indices in the regression's variables, likeliest first. Term 0 is the constant.
+#[derive(Debug)]
+pub(super) struct Terms {
+    starts: Vec<usize>,
+    entries: Vec<Entry>,
+    /// For each term, the earlier one that lacks its last entry.
+    stems: Vec<usize>,
+    /// How many are regressed on. The others make up the *tail*, which is treated as noise.
+    pub kept: usize,
+    pub logs: LogFactorials,
+    constant_variance: f64,
+}
+
+impl Terms {
+    /// The `kept` likeliest terms and as many again, within each variable's `max_degrees`.
+    pub fn likeliest(hyper: &Hyper, kept: usize, max_degrees: &[usize]) -> Result<Self> {
+        let top = max_degrees.iter().copied().max().unwrap_or(0);
+        let mut terms = Self {
+            starts: vec![0, 0],
+            entries: Vec::new(),
+            stems: vec![0],
+            kept,
+            logs: LogFactorials::new(top),
+            constant_variance: 0.0,
+        };
+        // Each index is offered once: by the one with its last entry a degree lower.
+        let mut queue = BinaryHeap::new();
+        let (mut index, mut pacer) = (Vec::new(), Pacer::default());
+        loop {
+            let parent = terms.len() - 1;
+            let first = terms.index(parent).last().map_or(0, |last| last.input());
+            let total: usize = terms.index(parent).iter().map(|entry| entry.degree()).sum();
+            pacer.advance(16 * (max_degrees.len() - first))?;
+            for variable in (first..max_degrees.len()).filter(|_| total < top) {
+                if terms.raise(parent, variable, &mut index) <= max_degrees[variable] {
+                    // An input that is left out could never show that it matters.
+                    let bonus = if parent == 0 { 1e3 } else { 0.0 };
+                    let rank = ((terms.log_variance(hyper, &index) + bonus) * 1e9) as i64;
+                    queue.push((rank, Reverse((parent as u32, variable as u32))));
+                }
+            }
+            if queue.len() > 16 * kept {
+                queue = (0..2 * kept).filter_map(|_| queue.pop()).collect();
+            }
+            let Some((_, Reverse((parent, variable)))) =
+                queue.pop().filter(|_| terms.len() < 2 * kept)
+            else {
+                break;
+            };
+            let parent = parent as usize;
+            let degree = terms.raise(parent, variable as usize, &mut index);
+            terms.stems.push(if degree == 1 {
+                parent
+            } else {
+                terms.stems[parent]
+            });
+            memory::reserve(&mut terms.entries, index.len())?;
+            terms.entries.extend(&index);
+            terms.starts.push(terms.entries.len());
+        }
+        terms.kept = kept.min(terms.len());
+        terms.constant_variance = CONSTANT_VARIANCE * terms.variances(hyper).iter().sum::<f64>();
+        Ok(terms)
+    }
+
+    /// Makes `index` that of the `parent` with one more degree in `variable`, and gives that degree.
+    fn raise(&self, parent: usize, variable: usize, index: &mut Vec<Entry>) -> usize {
+        index.clear();
+        index.extend(self.index(parent));
+        let last = index.pop_if(|last| last.input() == variable);
+        let degree = 1 + last.map_or(0, |last| last.degree());
+        index.push(Entry::new(variable, degree));
+        degree
+    }
+
+    fn log_variance(&self, hyper: &Hyper, index: &[Entry]) -> f64 {
+        let mut log_size = 0.0;
+        hyper.layout.traits(index, &self.logs, |place, amount| {
+            log_size += hyper.values[place] * amount
+        });
+        (2.0 * log_size).clamp(LOG_VARIANCES.0, LOG_VARIANCES.1)
+    }
+
+    /// The prior variance of each term's coefficient, the tail's included.
+    pub fn variances(&self, hyper: &Hyper) -> Vec<f64> {
+        let others =
+            (1..self.len()).map(|term| libm::exp(self.log_variance(hyper, self.index(term))));
+        std::iter::once(self.constant_variance)
+            .chain(others)
+            .collect()
+    }
+
+    pub fn len(&self) -> usize {
+        self.stems.len()
+    }
+
+    pub fn index(&self, term: usize) -> &[Entry] {
+        &self.entries[self.starts[term]..self.starts[term + 1]]
+    }
+
+    /// A term other than the constant, as an earlier term times a polynomial in one variable.
+    pub fn factors(&self, term: usize) -> (usize, Entry) {
+        (self.stems[term], self.entries[self.starts[term + 1] - 1])
+    }
+}

@@ -1,0 +1,135 @@
+//! What a step of learning is given.
+
+use super::dense::Matrix;
+use crate::assess::Tolerance;
+use crate::base::require;
+use crate::input::Input;
+use crate::limits::{self, MAX_INPUTS, MAX_OUTPUTS};
+use crate::{Result, memory};
+
+/// How far a planned run has come.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum State {
+    /// Its result may still come.
+    Pending,
+    /// It has values.
+    Finished,
+    /// It will have none.
+    Failed,
+}
+
+/// Every planned run, in the order of planning.
+#[derive(Clone, Copy, Debug)]
+pub struct Runs<'a> {
+    /// The model's inputs.
+    pub inputs: &'a [Input],
+    /// One row per run, in the user's units.
+    pub points: &'a [f64],
+    /// One row of outputs per run. Only those of finished runs are read.
+    pub values: &'a [f64],
+    /// One per run.
+    pub states: &'a [State],
+    /// How many of the first runs the user brought along. They cost no budget.
+    pub given: usize,
+}
+
+/// What the user asks for, and knows.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Goal<'a> {
+    /// On the largest error of each output.
+    pub tolerance: Tolerance,
+    /// The standard deviation of each output's noise, if it is known.
+    pub noise: Option<&'a [f64]>,
+    /// Names the sequence that points are drawn from.
+    pub seed: u64,
+}
+
+pub(super) fn check_inputs(inputs: &[Input]) -> Result<()> {
+    require!(!inputs.is_empty(), "at least one input is needed");
+    limits::check("inputs", inputs.len(), MAX_INPUTS)
+}
+
+impl Runs<'_> {
+    pub(super) fn check(&self, goal: &Goal) -> Result<()> {
+        check_inputs(self.inputs)?;
+        require!(
+            self.states.contains(&State::Finished),
+            "no run has finished"
+        );
+        require!(
+            self.points.len() == self.len() * self.inputs.len()
+                && self.outputs() > 0
+                && self.values.len() == self.len() * self.outputs()
+                && self.given <= self.len(),
+            "the points, values and states do not match"
+        );
+        limits::check("outputs", self.outputs(), MAX_OUTPUTS)?;
+        for (run, state) in self.states.iter().enumerate() {
+            let mut coordinates = self.point(run).iter().zip(self.inputs);
+            require!(
+                coordinates.all(|(&x, input)| input.to_canonical(x).is_finite()),
+                "the point of run {run} is not finite, or is outside its inputs' support"
+            );
+            require!(
+                *state != State::Finished || self.value(run).iter().all(|f| f.is_finite()),
+                "a value of run {run} is not finite"
+            );
+        }
+        let is_size = |x: &f64| (0.0..f64::INFINITY).contains(x);
+        require!(
+            [goal.tolerance.relative, goal.tolerance.absolute]
+                .iter()
+                .all(is_size),
+            "the tolerances must be finite and not negative"
+        );
+        require!(
+            (goal.noise)
+                .is_none_or(|noise| noise.len() == self.outputs() && noise.iter().all(is_size)),
+            "the noise needs one finite number per output, and none may be negative"
+        );
+        Ok(())
+    }
+
+    pub(super) fn len(&self) -> usize {
+        self.states.len()
+    }
+
+    pub(super) fn outputs(&self) -> usize {
+        self.values.len() / self.len()
+    }
+
+    pub(super) fn point(&self, run: usize) -> &[f64] {
+        &self.points[run * self.inputs.len()..][..self.inputs.len()]
+    }
+
+    pub(super) fn value(&self, run: usize) -> &[f64] {
+        let outputs = self.outputs();
+        &self.values[run * outputs..][..outputs]
+    }
+
+    /// The numbers of the runs in this state.
+    pub(super) fn that_are(&self, state: State) -> Result<Vec<usize>> {
+        let mut runs = memory::with_capacity(self.len())?;
+        runs.extend((0..self.len()).filter(|&run| self.states[run] == state));
+        Ok(runs)
+    }
+
+    /// These runs' points in canonical coordinates, one per row.
+    pub(super) fn canonical(&self, runs: &[usize]) -> Result<Matrix> {
+        Matrix::from_fn(runs.len(), self.inputs.len(), |i, k| {
+            self.inputs[k].to_canonical(self.point(runs[i])[k])
+        })
+    }
+}
+
+/// A table of points in the user's units as canonical ones, one per row.
+pub(super) fn to_canonical(inputs: &[Input], points: &[f64]) -> Result<Matrix> {
+    let canonical = |i: usize, k: usize| inputs[k].to_canonical(points[i * inputs.len() + k]);
+    Matrix::from_fn(points.len() / inputs.len(), inputs.len(), canonical)
+}
+
+/// Canonical points as a table in the user's units.
+pub(super) fn to_user(inputs: &[Input], points: &Matrix) -> Result<Vec<f64>> {
+    let user = |i, k: usize| inputs[k].to_user(points[(i, k)]);
+    Matrix::from_fn(points.rows(), inputs.len(), user)?.to_table()
+}

@@ -1,0 +1,39 @@
+//! Evenly spread points: the first runs, the candidates for later ones, and probes of the error.
+
+use std::f64::consts::PI;
+use std::ops::Range;
+
+use super::dense::Matrix;
+use crate::input::Input;
+use crate::statistics::Sobol;
+use crate::{Result, memory};
+
+/// Keeps these points apart from the samples that a user draws with the same seed.
+const SEED_OFFSET: u64 = 0x6c65_6172 << 32;
+
+/// Points of the unit cube, one per row, from the sequence that `seed` names.
+pub(super) fn shares(inputs: usize, seed: u64, numbers: Range<usize>) -> Result<Matrix> {
+    let mut table = memory::filled(0.0, numbers.len().saturating_mul(inputs))?;
+    Sobol::new(inputs, seed ^ SEED_OFFSET)?.fill(numbers.start as u64, &mut table)?;
+    Matrix::from_table(&table, inputs)
+}
+
+/// Moves a share towards 0 or 1, as Chebyshev's nodes lie. Polynomials err most there.
+pub(super) fn towards_ends(share: f64) -> f64 {
+    (1.0 - libm::cos(PI * share)) / 2.0
+}
+
+/// Canonical points in the inputs' bulk. Those whose row `leans` go towards the ends, and the
+/// others follow the distribution.
+pub(super) fn spread(
+    inputs: &[Input],
+    seed: u64,
+    numbers: Range<usize>,
+    leans: impl Fn(usize) -> bool,
+) -> Result<Matrix> {
+    let shares = shares(inputs.len(), seed, numbers)?;
+    Matrix::from_fn(shares.rows(), inputs.len(), |i, k| {
+        let share = shares[(i, k)];
+        inputs[k].bulk_quantile(if leans(i) { towards_ends(share) } else { share })
+    })
+}

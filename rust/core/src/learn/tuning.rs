@@ -1,0 +1,141 @@
+//! The empirical constants of learning, from the models of `benches/learning` and the families of
+//! `benches/accuracy`.
+
+use crate::base::parameters;
+
+parameters! {
+    /// All the constants of learning.
+    pub struct LearnTuning {
+        /// What is believed before any run.
+        prior: PriorTuning = PriorTuning::default(),
+        /// How much work goes into the hyperparameters.
+        search: SearchTuning = SearchTuning::default(),
+        /// How many terms there are.
+        terms: TermTuning = TermTuning::default(),
+        /// Where the runs go.
+        design: DesignTuning = DesignTuning::default(),
+        /// How the error and the noise are judged.
+        trust: TrustTuning = TrustTuning::default(),
+        /// When a grid takes over.
+        grid: GridTuning = GridTuning::default(),
+    }
+}
+
+parameters! {
+    /// How far each kind of hyperparameter is expected to stray. Sizes and rates are in the
+    /// logarithm of a coefficient.
+    pub struct PriorTuning {
+        /// The size of one input's terms.
+        size: f64 = 1.2,
+        /// Their rate of decay.
+        rate: f64 = 0.4,
+        /// The extra size and rate of the terms in one input alone.
+        alone: f64 = 0.3,
+        /// The extra size of the terms that join two given inputs.
+        pair: f64 = 0.3,
+        /// The skew of a warp, before `tanh`.
+        skew: f64 = 0.5,
+        /// The logarithm of one plus its stretch.
+        stretch: f64 = 0.3,
+        /// An entry of a ridge's unit direction.
+        direction: f64 = 0.5,
+        /// The curvature of an output's scale.
+        curvature: f64 = 1.0,
+        /// The shift of its origin.
+        origin: f64 = 0.7,
+        /// The degrees of freedom of Student's distribution, which sizes and rates follow. Its
+        /// heavy tails let the runs switch an input or a pair off.
+        freedom: f64 = 4.0,
+        /// With fewer runs per input than this, `alone`, `pair` and `stretch` shrink.
+        runs_for_detail: f64 = 20.0,
+    }
+}
+
+parameters! {
+    /// The search for the hyperparameters.
+    pub struct SearchTuning {
+        /// The most runs that it looks at.
+        most_runs: usize = 2000,
+        /// The most Newton steps at one number of runs.
+        steps: usize = 12,
+        /// Above this many runs the steps get fewer.
+        cheap_runs: f64 = 300.0,
+        /// A gain in log-likelihood, per hundred runs, that is not worth another step.
+        settled: f64 = 0.1,
+        /// The longest step, in prior deviations.
+        reach: f64 = 0.7,
+        /// Runs per input that each ridge needs.
+        runs_per_ridge: usize = 3,
+        /// No ridge is added after this many runs.
+        last_ridge_runs: usize = 800,
+    }
+}
+
+parameters! {
+    /// The lengths of the polynomials.
+    pub struct TermTuning {
+        /// Terms of the regression per run.
+        per_run: f64 = 2.0,
+        /// Terms on top of those.
+        extra: usize = 250,
+        /// The most terms of the regression.
+        most: usize = 5000,
+        /// The most runs times terms squared.
+        most_work: f64 = 5e11,
+        /// The most terms per run in which ridges are written out.
+        expanded_per_run: usize = 24,
+        /// The error that shortening the polynomial may add, as a share of the standard error.
+        loss: f64 = 0.2,
+    }
+}
+
+parameters! {
+    /// The choice of runs.
+    pub struct DesignTuning {
+        /// The fewest candidates.
+        candidates: usize = 1024,
+        /// The most runs that are chosen at once. Any more are spread evenly.
+        most_chosen: usize = 1400,
+        /// How much a candidate's variance is discounted towards the ends of a range.
+        end_discount: f64 = 0.2,
+        /// The same towards the tails of a distribution.
+        tail_discount: f64 = 0.5,
+    }
+}
+
+parameters! {
+    /// The estimates of error and noise.
+    pub struct TrustTuning {
+        /// The largest error over the largest standard error.
+        peak: f64 = 3.0,
+        /// The power of `runs / (runs - hyperparameters)` by which left-out errors are too small,
+        /// since the hyperparameters have seen those runs.
+        freedom_power: f64 = 1.5,
+        /// The same for the factor by which the latest runs' errors fell once they were seen.
+        hindsight_power: f64 = 0.5,
+        /// Runs, besides two per input, without which no estimate counts as checked.
+        least_runs: usize = 16,
+        /// Noise is suspected once it explains this share of the left-out variance.
+        noise_share: f64 = 0.25,
+        /// Pairs of nearly equal runs that tell noise from misfit.
+        twins: usize = 4,
+        /// Their distance, as a share of an input's bulk.
+        twin_distance: f64 = 1e-3,
+    }
+}
+
+parameters! {
+    /// The move to a grid.
+    pub struct GridTuning {
+        /// With more inputs than this a grid is used, if the budget lets it vary each twice.
+        inputs: usize = 64,
+        /// The runs after which the regression gains little.
+        runs: usize = 4000,
+        /// The runs after which it is given up if the tolerance is `far`.
+        early_runs: usize = 1000,
+        /// An error over the tolerance that the regression will not make up.
+        far: f64 = 1e4,
+        /// The least budget, over the runs so far, with which a grid can catch up.
+        room: usize = 4,
+    }
+}
