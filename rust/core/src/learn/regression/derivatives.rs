@@ -91,11 +91,11 @@ impl Work<'_> {
         let (features, mut traits) = (&self.evidence.features, Vec::new());
         let squares = self.coefficients.row_squares()?;
         let mut pacer = Pacer::default();
-        for term in 1..self.terms.kept {
+        for (term, square) in squares.iter().enumerate().skip(1) {
             pacer.advance(4 * features.rows())?;
             // How much of the coefficient's prior variance the runs have removed.
             let known = dot(solved.column(term), features.column(term));
-            let slope = known - squares[term] / self.evidence.amplitude;
+            let slope = known - square / self.evidence.amplitude;
             // Half of the information in a variance is lost to the determinant.
             let effect = 2.0 * FRAC_1_SQRT_2 * self.coefficients[(term, self.hardest)];
             traits.clear();
