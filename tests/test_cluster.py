@@ -6,10 +6,11 @@ import subprocess
 import sys
 import threading
 
+import cloudpickle
 import dask
 import numpy as np
 import pytest
-from distributed import Client, LocalCluster
+from distributed import Client, LocalCluster, get_client, get_worker
 
 import quasigrid as qg
 
@@ -66,6 +67,28 @@ def test_a_model_that_cannot_be_pickled_is_refused_clearly(client):
         qg.fit(lambda x: lock.locked(), BOX, executor=client)
 
 
+@pytest.mark.parametrize("as_executor", [False, True])
+def test_a_large_model_is_sent_once_and_then_forgotten(client, monkeypatch, as_executor):
+    def weighing(*task, **options):
+        sizes.append(len(cloudpickle.dumps(task)))
+        return submit(*task, **options)
+
+    sizes, table, submit = [], np.ones(250_000), client.submit
+    monkeypatch.setattr(client, "submit", weighing)
+    executor = client.get_executor() if as_executor else client
+    s = qg.fit(lambda x: table[0] * x.sum(), BOX, executor=executor, **GRID)
+    np.testing.assert_array_equal(s.values, s.nodes.sum(axis=1))
+    assert len(sizes) == 10 and sum(sizes) < table.nbytes / 10
+    assert not [name for name in client.cluster.scheduler.worker_plugins if "quasigrid" in name]
+
+
+def test_a_model_under_a_timeout_finds_its_dask_worker(client):
+    def model(x):
+        return get_worker().state.nthreads * (get_client() is not None)
+
+    assert qg.fit(model, BOX, executor=client, timeout=100, **GRID).mean() == pytest.approx(1)
+
+
 def test_a_worker_killed_in_mid_run_costs_nothing(client, tmp_path):
     def model(x):
         if x[0] == x[1] == 1 and not (mark := tmp_path / "killed").exists():
@@ -79,8 +102,10 @@ def test_a_worker_killed_in_mid_run_costs_nothing(client, tmp_path):
 
 
 def test_a_point_that_kills_every_worker_is_the_only_failure(client):
+    table = np.ones(250_000)  # Large, so that a restarted worker must get it anew.
+
     def model(x):
-        return os._exit(1) if x[0] == x[1] == 1 else x.sum()
+        return os._exit(1) if x[0] == x[1] == 1 else table[0] * x.sum()
 
     with pytest.raises(qg.ModelError, match=r"a=1.0, b=1.0.*KilledWorker") as caught:
         qg.fit(model, BOX, executor=client, **GRID)
@@ -88,23 +113,34 @@ def test_a_point_that_kills_every_worker_is_the_only_failure(client):
 
 
 MPI_SCRIPT = """
+import os
+
 from mpi4py import MPI
 from mpi4py.futures import MPIPoolExecutor
 
 import quasigrid as qg
 
+K = 0
+
 def model(x):
-    return 1 / (3 + x[0] + x[0] * x[1]), MPI.COMM_WORLD.rank
+    return K, MPI.COMM_WORLD.rank
 
 if __name__ == "__main__":
     box, options = {"a": (0, 1), "b": (-1, 1)}, {"batch_size": 10, "rtol": 1e-3}
     with MPIPoolExecutor() as executor:
         qg.fit(lambda x: 1 / (3 + x[0] + x[0] * x[1]), box, executor=executor, **options).save("s")
+        K = 7
         qg.fit(model, box, executor=executor, rtol=0, budget=30).save("ranks")
+        options = {"executor": executor, "rtol": 0, "checkpoint": "runs"}
+        qg.fit(sum, box, budget=5, **options)
+        try:
+            qg.fit(lambda x: os.kill(os.getpid(), 9), box, budget=6, **options)
+        finally:
+            os.mkdir("survived")
 """
 
 
-def test_mpi_gives_the_serial_surrogate(tmp_path):
+def test_mpi_gives_the_serial_surrogate_and_a_crash_leaves_the_checkpoint(tmp_path):
     (tmp_path / "study.py").write_text(MPI_SCRIPT)
     mpiexec = shutil.which("mpiexec", path=os.path.dirname(sys.executable)) or "mpiexec"
     # Shared memory and loopback only, for MPICH and for Open MPI.
@@ -121,7 +157,10 @@ def test_mpi_gives_the_serial_surrogate(tmp_path):
         "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1",
     }
     command = [mpiexec, "-n", "3", sys.executable, "-m", "mpi4py.futures", "study.py"]
-    subprocess.run(command, cwd=tmp_path, env=os.environ | settings, check=True, timeout=120)
+    job = subprocess.run(command, cwd=tmp_path, env=os.environ | settings, timeout=120)
+    assert job.returncode != 0 and not (tmp_path / "survived").exists()
+    assert len(qg.Study(BOX, checkpoint=tmp_path / "runs").results[0]) == 5
+    assert set(qg.load(tmp_path / "ranks").values[:, 0]) == {7}
     expected = qg.fit(make_model(), BOX, batch_size=10, rtol=1e-3)
     assert qg.load(tmp_path / "s").values.tobytes() == expected.values.tobytes()
     assert set(qg.load(tmp_path / "ranks").values[:, 1]) == {1, 2}

@@ -225,3 +225,81 @@ def test_workers_die_with_a_script_that_is_killed(tmp_path):
         finally:
             process.kill()
     wait_until(lambda: all(is_gone(int(pid)) for pid in os.listdir(tmp_path)))
+
+
+STUBBORN = """
+import os, re, subprocess, sys, quasigrid as qg
+
+def model(x):
+    ways = [{"process_group": 0}, {"start_new_session": True, "env": {}}]
+    pids = [subprocess.Popen(["/bin/sleep", "200"], **way).pid for way in ways]
+    detached = "sleep 200 > /dev/null & echo $!"
+    pids.append(int(subprocess.check_output(detached, shell=True, start_new_session=True)))
+    for pid in os.getpid(), *pids:
+        os.mkdir(str(pid))
+    re.match("(a+)+$", "a" * 34 + "b")  # Holds the GIL for minutes.
+
+try:
+    qg.fit(model, [(0, 1)], budget=1, rtol=0, timeout=float(sys.argv[1]))
+except qg.ModelError:
+    sys.stdin.read()
+"""
+
+
+@posix_only
+@pytest.mark.parametrize("timeout", ["2", "inf"])
+def test_nothing_that_a_model_started_outlives_a_timeout_or_the_script(tmp_path, timeout):
+    command = [sys.executable, "-c", STUBBORN, timeout]
+    with subprocess.Popen(command, cwd=tmp_path, stdin=subprocess.PIPE) as process:
+        try:
+            wait_until(lambda: len(os.listdir(tmp_path)) == 4)
+            if timeout == "inf":
+                process.kill()
+            wait_until(lambda: all(is_gone(int(pid)) for pid in os.listdir(tmp_path)))
+        finally:
+            process.kill()
+            for pid in map(int, os.listdir(tmp_path)):
+                if not is_gone(pid):
+                    os.kill(pid, signal.SIGKILL)
+
+
+def test_ctrl_c_during_a_submission_keeps_that_run():
+    class Interrupted(ThreadPoolExecutor):
+        def submit(self, *task):
+            (future := super().submit(*task)).result()
+            if len(calls) == 4:
+                signal.raise_signal(signal.SIGINT)
+            return future
+
+    calls = []
+    with Interrupted(1) as executor, pytest.raises(KeyboardInterrupt) as caught:
+        qg.fit(lambda x: calls.append(x) or 1.0, BOX, executor=executor, **GRID)
+    assert len(caught.value.study.results[0]) == len(calls) == 4
+
+
+@posix_only
+def test_ctrl_c_as_a_run_returns_keeps_it_and_starts_no_other(monkeypatch):
+    monkeypatch.setattr("quasigrid._runners.executors._SETTLE", 30)
+    calls = []
+
+    def model(x):
+        calls.append(x)
+        if len(calls) == 4:
+            os.kill(os.getpid(), signal.SIGINT)
+        time.sleep(0.05)
+        return 1.0
+
+    with ThreadPoolExecutor(1) as executor, pytest.raises(KeyboardInterrupt) as caught:
+        qg.fit(model, BOX, executor=executor, **GRID)
+    assert len(caught.value.study.results[0]) == len(calls) < 10
+
+
+def test_more_workers_than_one_wait_can_take(monkeypatch):
+    def limited(handles, timeout):
+        assert len(handles) == 1
+        return multiprocessing.connection.wait(handles, timeout)
+
+    monkeypatch.setattr("quasigrid._runners.pool._MAX_WAITED", 1)
+    monkeypatch.setattr("quasigrid._runners.pool.wait", limited)
+    s = qg.fit(lambda x: x.sum(), BOX, workers=2, **GRID)
+    np.testing.assert_array_equal(s.values, s.nodes.sum(axis=1))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import sys
 from typing import Any
 
@@ -17,9 +18,10 @@ class Progress:
     def __init__(self, show: bool | None, budget: int, finished: int) -> None:
         self._bar: Any = None
         if _is_watched() if show is None else show:
-            from tqdm.auto import tqdm
-
-            self._bar = tqdm(total=min(budget, 2**53), initial=finished, unit="run", desc="fit")
+            total = min(budget, 2**53)
+            self._bar = _bar_class()(
+                total=total, initial=finished, unit="run", desc="fit", miniters=1
+            )
 
     def count(self, record: Record) -> None:
         if self._bar is not None:
@@ -36,6 +38,17 @@ class Progress:
     def close(self) -> None:
         if self._bar is not None:
             self._bar.close()
+
+
+@functools.cache
+def _bar_class() -> type:
+    """tqdm without its lock between processes, whose making would fix the start method of
+    `multiprocessing` for the whole program, and without its thread, which would outlive the fit."""
+    from tqdm.auto import tqdm
+    from tqdm.std import TqdmDefaultWriteLock  # type: ignore[attr-defined]
+
+    settings = {"_lock": TqdmDefaultWriteLock.th_lock, "monitor_interval": 0}
+    return type("Bar", (tqdm,), settings)
 
 
 def _is_watched() -> bool:

@@ -25,7 +25,8 @@ def choose_runner(
         from .executors import Submitter, count_workers
 
         found = count_workers(executor)
-        return Submitter(model, vectorized, executor, timeout), found if workers is None else count
+        count = found if workers is None else count
+        return Submitter(model, vectorized, executor, count, timeout), count
     if workers is None and timeout is None:
         return Here(model, vectorized), 1
     from .pool import Pool

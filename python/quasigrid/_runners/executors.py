@@ -4,23 +4,23 @@ from __future__ import annotations
 
 import contextlib
 import os
-import pickle
-import threading
+import time
 from collections import deque
-from functools import cached_property
 from queue import Empty, SimpleQueue
 from typing import Any
 
-from .._base.arguments import Floats
 from .._base.interrupts import Interrupts
+from .delivery import Parcel, Ticket, run_task
 from .model import Chunk, Model, model_error
-from .remote import Reply, pickled_model
-from .runner import Finished
+from .remote import NotLoaded, Reply
+from .runner import Finished, Warnings
 
 #: Seconds between looks at every future, since a closed Dask client calls nobody back.
 _PULSE = 0.5
 #: Seconds to wait, on the way out, for a finished result that is still on a remote worker.
 _FETCH = 5.0
+#: Seconds to wait, on the way out, for a call that has returned but whose future is not done.
+_SETTLE = 0.2
 
 
 def count_workers(executor: Any) -> int:
@@ -29,8 +29,7 @@ def count_workers(executor: Any) -> int:
         raise TypeError(
             f"executor must be a concurrent.futures.Executor or a Dask Client, not {executor!r:.60}"
         )
-    client = getattr(executor, "_client", executor)
-    if _is_dask(client):
+    if (client := _dask_client(executor)) is not None:
         return max(1, sum(client.nthreads().values()))
     # The first is mpi4py's; the standard library and loky have only the second.
     count = getattr(executor, "num_workers", None) or getattr(executor, "_max_workers", None)
@@ -41,14 +40,33 @@ def _is_dask(executor: Any) -> bool:
     return hasattr(executor, "scheduler_info") and hasattr(executor, "nthreads")
 
 
+def _dask_client(executor: Any) -> Any:
+    client = getattr(executor, "_client", executor)
+    return client if _is_dask(client) else None
+
+
+def _initializer(executor: Any) -> object:
+    """Where the standard library and loky keep it, or else mpi4py."""
+    options = getattr(executor, "_options", None)
+    of_mpi = options.get("initializer") if isinstance(options, dict) else None
+    return getattr(executor, "_initializer", of_mpi)
+
+
 class Submitter:
     """A `Runner` that submits all it is given, so that an elastic cluster sees the demand."""
 
     def __init__(
-        self, model: Model, vectorized: bool, executor: Any, timeout: float | None
+        self, model: Model, vectorized: bool, executor: Any, size: int, timeout: float | None
     ) -> None:
         self._executor = executor
-        self._parcel = _Parcel(model)
+        self._parcel = Parcel(model, _initializer(executor))
+        self._warnings = Warnings()
+        #: How many more tasks take a large model along. At first, one for each worker.
+        self._carriers = size
+        #: Whether a task has found its worker without the model, and one with it.
+        self._has_missed = self._has_repeated = False
+        #: A Dask client, until it has been given the model; and after that, if it keeps it.
+        self._new_client, self._holding_client = _dask_client(executor), None
         self._settings = (vectorized, timeout)
         self._keywords = {"pure": False} if _is_dask(executor) else {}
         self._flying: dict[Any, Chunk] = {}
@@ -61,8 +79,13 @@ class Submitter:
         self._alone: Any = None
 
     def advance(self, queue: deque[Chunk], interrupts: Interrupts) -> list[Finished]:
+        self._warnings.issue()
+        if self._new_client is not None:
+            interrupts.allowing(self._send_ahead)
         while queue:
-            interrupts.allowing(self._submit, queue.popleft())
+            # Not during a submission: the run would start, and nobody would hold its future.
+            interrupts.check()
+            self._submit(queue.popleft())
         if self._suspects and not self._flying:
             self._alone = self._submit(self._suspects.pop())
         try:
@@ -78,23 +101,50 @@ class Submitter:
         return finished
 
     def harvest(self) -> list[Finished]:
-        finished, self._fetched = self._fetched, []
+        self._cancel_unfinished()
+        deadline = time.monotonic() + _SETTLE
+        while not all(future.done() for future in self._flying) and time.monotonic() < deadline:
+            time.sleep(0.01)
         for future in [future for future in self._flying if future.done()]:
             with contextlib.suppress(Exception):
-                if not future.cancelled():
-                    finished.append((self._flying.pop(future), future.result(_FETCH).opened()))
+                if not future.cancelled() and isinstance(reply := future.result(_FETCH), Reply):
+                    self._accept(future, reply)
+        finished, self._fetched = self._fetched, []
         return finished
 
     def close(self) -> None:
-        # The last first, or the workers would keep starting what is about to be cancelled.
-        while self._flying:
+        self._cancel_unfinished()
+        self._flying.clear()
+        if self._holding_client is not None:
             with contextlib.suppress(Exception):
-                self._flying.popitem()[0].cancel()
+                self._holding_client.unregister_worker_plugin(self._parcel.key)
+        self._warnings.issue()
+
+    def _cancel_unfinished(self) -> None:
+        # The last first, or the workers would keep starting what is about to be cancelled.
+        for future in reversed(self._flying):
+            with contextlib.suppress(Exception):
+                if not future.done():
+                    future.cancel()
+
+    def _send_ahead(self) -> None:
+        from .dask_plugin import ModelPlugin
+
+        client, self._new_client = self._new_client, None
+        if not self._parcel.is_small:
+            self._holding_client, self._carriers = client, 0
+            # If this fails, as when a worker dies meanwhile, tasks bring the model instead.
+            with contextlib.suppress(Exception):
+                client.register_plugin(ModelPlugin(self._parcel.key, self._parcel.packed))
 
     def _submit(self, chunk: Chunk) -> Any:
-        arguments = (self._parcel, chunk.points, *self._settings, os.urandom(16))
+        # Some executors start a new process for each task.
+        carries = self._carriers > 0 or (self._has_missed and not self._has_repeated)
+        ticket = Ticket(self._parcel.key, self._parcel, carries=carries)
+        self._carriers = max(0, self._carriers - 1)
+        arguments = (ticket, chunk.points, *self._settings, os.urandom(16))
         try:
-            future = self._executor.submit(_run, *arguments, **self._keywords)
+            future = self._executor.submit(run_task, *arguments, **self._keywords)
         except Exception:
             self._parcel.raise_if_unpicklable()
             raise
@@ -110,7 +160,20 @@ class Submitter:
                 raise
             self._fetched += self._lost(future, error)
         else:
-            self._fetched.append((self._flying.pop(future), reply.opened()))
+            if isinstance(reply, Reply):
+                self._accept(future, reply)
+                return
+            if isinstance(reply, NotLoaded):
+                self._fetched.append((None, reply.error()))
+                return
+            self._has_missed, self._carriers = True, self._carriers + 1
+            again = self._submit(self._flying.pop(future))
+            self._alone = again if future is self._alone else self._alone
+
+    def _accept(self, future: Any, reply: Reply) -> None:
+        self._fetched.append((self._flying.pop(future), reply.result))
+        self._warnings.add([*self._parcel.warnings, *reply.warnings])
+        self._has_repeated |= reply.is_repeat
 
     def _lost(self, future: Any, error: BaseException) -> list[Finished]:
         """What the model raises comes back in a `Reply`, so this error is the executor's."""
@@ -126,52 +189,3 @@ class Submitter:
             "can crash, use workers=, where a crash costs only its own point."
         )
         return [(None, model_error(chunk.points[0], (), error, advice))]
-
-
-class _Parcel:
-    """Carries the model to a task. Threads get it as it is. For a process it is pickled by name,
-    or by value if it has no name that can be imported."""
-
-    def __init__(self, model: Model) -> None:
-        self.model = model
-        self._refusal: TypeError | None = None
-
-    def __reduce__(self) -> tuple[object, ...]:
-        return (_unpacked, (self._by_value,)) if self._by_value else (_Parcel, (self.model,))
-
-    @cached_property
-    def _by_value(self) -> bytes | None:
-        with contextlib.suppress(Exception):
-            pickle.dumps(self.model)
-            return None
-        try:
-            return pickled_model(self.model)
-        except TypeError as error:
-            self._refusal = error
-            raise
-
-    def raise_if_unpicklable(self) -> None:
-        if self._refusal is not None:
-            raise self._refusal
-
-
-def _unpacked(pickled: bytes) -> _Parcel:
-    return _Parcel(pickle.loads(pickled))
-
-
-def _run(
-    parcel: _Parcel, points: Floats, vectorized: bool, timeout: float | None, _unique: bytes
-) -> Reply:
-    """The task. Its last argument keeps an executor that caches from merging a retry."""
-    if timeout is None:
-        return Reply.of(parcel.model, points, vectorized)
-    # Only here is it known when the run starts. The worker is not ours to kill, so a late run is
-    # left behind in its thread.
-    replies: SimpleQueue[Reply] = SimpleQueue()
-    threading.Thread(
-        target=lambda: replies.put(Reply.of(parcel.model, points, vectorized)), daemon=True
-    ).start()
-    try:
-        return replies.get(timeout=min(timeout, threading.TIMEOUT_MAX))
-    except Empty:
-        return Reply(TimeoutError(f"it ran past the timeout of {timeout:g} s"))

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple, TypeAlias
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -11,6 +11,9 @@ from .._base.arguments import Floats, Ints, real_array
 from .._base.errors import ModelError, ModelShapeError
 from .._base.interrupts import came_from_signal
 from .._base.labels import SHUFFLED, has_shuffled_rows
+
+if TYPE_CHECKING:
+    from numpy.typing import NDArray
 
 Model: TypeAlias = Callable[..., Any]
 #: The outputs of some runs, of shape ``(n, *out)``, or why they all failed.
@@ -24,6 +27,13 @@ _MAX_REASON = 1000
 
 class WrongShape(ValueError):
     """The model's output does not have the shape that it must."""
+
+
+class NotFinite(ValueError):
+    """The model's output holds NaN or infinity."""
+
+    #: Which of its entries do.
+    entries: NDArray[np.bool_]
 
 
 class Chunk(NamedTuple):
@@ -50,6 +60,8 @@ def attempt(model: Model, points: Floats, vectorized: bool) -> Result:
         output = model(points.copy() if vectorized else points[0].copy())
         values = real_array("the output", output)
     except Exception as error:
+        if came_from_signal(error):
+            raise
         return error
     except SystemExit as error:
         if came_from_signal(error):
@@ -80,8 +92,7 @@ def sort_out(outcome: Outcome, output_shape: tuple[int, ...] | None) -> list[Out
     if not (is_finite := np.isfinite(values)).all():
         usable = is_finite.reshape(len(ids), -1).all(axis=1)
         for row in np.flatnonzero(~usable):
-            what = "NaN" if np.isnan(values[row]).any() else "infinity"
-            failures.append((ids[row : row + 1], ValueError(f"the output is not finite: {what}")))
+            failures.append((ids[row : row + 1], _not_finite(values[row])))
         if not usable.any():
             return failures
         ids, values = ids[usable], values[usable]
@@ -89,6 +100,24 @@ def sort_out(outcome: Outcome, output_shape: tuple[int, ...] | None) -> list[Out
         change = f"from {output_shape} to {values.shape[1:]}"
         return [(ids, WrongShape(f"the output changed shape {change}")), *failures]
     return [(ids, values), *failures]
+
+
+def _not_finite(output: Floats) -> NotFinite:
+    what, entries = "infinity", np.isinf(output)
+    if np.isnan(output).any():
+        what, entries = "NaN", np.isnan(output)
+    where = "" if entries.all() else f" in {name_entries(entries)}"
+    error = NotFinite(f"the output is not finite: {what}{where}")
+    error.entries = ~np.isfinite(output)
+    return error
+
+
+def name_entries(mask: NDArray[np.bool_]) -> str:
+    """As in "entries [2], [5] and 7 more"."""
+    indices = np.argwhere(mask)
+    listed = ", ".join(map(str, indices[:5].tolist()))
+    rest = f" and {len(indices) - 5} more" if len(indices) > 5 else ""
+    return f"{'entry' if len(indices) == 1 else 'entries'} {listed}{rest}"
 
 
 def describe(cause: BaseException) -> str:
@@ -99,7 +128,8 @@ def describe(cause: BaseException) -> str:
         text = ""
     if len(text) > _MAX_REASON:
         text = f"{text[: _MAX_REASON // 2]} ... {text[-_MAX_REASON // 2 :]}"
-    return f"{type(cause).__name__}: {text}" if text else type(cause).__name__
+    kind = "ValueError" if isinstance(cause, NotFinite) else type(cause).__name__
+    return f"{kind}: {text}" if text else kind
 
 
 def model_error(

@@ -9,22 +9,20 @@ from __future__ import annotations
 import contextlib
 import math
 import os
-import pickle
 import signal
 import sys
-import threading
 import time
 from collections import deque
-from multiprocessing.connection import wait
-from typing import Any
+from multiprocessing.connection import Connection, wait
 
 from loky.backend import get_context
-from loky.backend.utils import kill_process_tree
 
 from .._base.interrupts import Interrupts
 from .model import Chunk, Model
-from .remote import Reply, pickled_model
-from .runner import Finished
+from .packing import pack
+from .process_trees import Guardian, kill_trees, new_mark
+from .runner import Finished, Warnings
+from .worker import Caller, Job, serve
 
 #: Seconds between looks at whether a process is alive. Its pipe does not always tell, since a
 #: child of the model may hold it open.
@@ -33,27 +31,35 @@ _PULSE = 0.25
 _GRACE = 2.0
 #: Workers started per queued call. The first batch is small, and the next should not have to wait.
 _HEAD_START = 4
+#: The most pipes in one wait. Windows before Python 3.13 takes 63 handles, Ctrl-C's among them.
+_MAX_WAITED = 60 if sys.platform == "win32" and sys.version_info < (3, 13) else sys.maxsize
+#: Seconds between rounds, where the pipes are too many for one wait.
+_POLL = 0.005
 
 
 class Pool:
     """A `Runner` whose workers start when there is work for them."""
 
     def __init__(self, model: Model, vectorized: bool, size: int, timeout: float | None) -> None:
-        self._job = (pickled_model(model), vectorized)
+        self._job = Job(pack(model), vectorized, Caller.here())
         self._size = size
         self._timeout = math.inf if timeout is None else timeout
         self._workers: list[_Worker] = []
+        self._guardian: Guardian | None = None
+        self._warnings = Warnings()
 
     def advance(self, queue: deque[Chunk], interrupts: Interrupts) -> list[Finished]:
+        self._warnings.issue()
         for worker in self._workers:
             if queue and worker.is_ready and worker.chunk is None:
                 worker.begin(queue, self._timeout)
         while len(self._workers) < min(self._size, _HEAD_START * len(queue)):
-            self._workers.append(_Worker())
+            self._guardian = self._guardian or Guardian()
+            self._workers.append(_Worker(self._guardian, self._warnings))
         deadline = min(worker.deadline for worker in self._workers)
         patience = max(0.0, min(_PULSE, deadline - time.monotonic()))
         pipes = [worker.pipe for worker in self._workers]
-        readable = interrupts.allowing(wait, pipes, patience)
+        readable = interrupts.allowing(_readable, pipes, patience)
         finished = (self._attend(worker, worker.pipe in readable) for worker in self._workers[:])
         return [item for item in finished if item is not None]
 
@@ -75,8 +81,12 @@ class Pool:
             for worker in idle:
                 wait([worker.process.sentinel], max(0.0, deadline - time.monotonic()))
         finally:
-            while self._workers:
-                self._workers.pop().kill()
+            workers, self._workers = self._workers, []
+            _end(workers)
+            if self._guardian is not None:
+                self._guardian.close()
+                self._guardian = None
+        self._warnings.issue()
 
     def _attend(self, worker: _Worker, is_readable: bool) -> Finished | None:
         """Take a worker's message, or else see whether it is dead or overdue."""
@@ -92,7 +102,7 @@ class Pool:
         if not (is_dead or is_late):
             return None
         self._workers.remove(worker)
-        worker.kill()
+        _end([worker])
         ending = _describe_exit(worker.process.exitcode)
         if not worker.is_ready:
             return None, RuntimeError(f"a worker process {ending} before it could run the model")
@@ -106,24 +116,25 @@ class Pool:
 class _Worker:
     """The parent's end of one process."""
 
-    def __init__(self) -> None:
+    def __init__(self, guardian: Guardian, warnings: Warnings) -> None:
         context = get_context("loky")
         self.pipe, far_end = context.Pipe()
-        self.process = context.Process(target=_serve, args=(far_end, os.getpid()))
+        self.mark = new_mark()
+        self.process = context.Process(target=serve, args=(far_end,), env={self.mark: "1"})
         with far_end:
             self.process.start()
+        guardian.watch(self.process.pid, self.mark)
+        self._guardian, self._warnings = guardian, warnings
         self._has_job = False
         #: Whether the model is loaded. Loading does not count towards the timeout.
         self.is_ready = False
         self.chunk: Chunk | None = None
         self.deadline = math.inf
 
-    def introduce(self, job: tuple[bytes, bool]) -> Finished | None:
+    def introduce(self, job: Job) -> Finished | None:
         """The job waits for the worker's greeting, since a large one would block till then."""
         if (trouble := self.pipe.recv()) is not None:
-            error = TypeError("the model cannot be unpickled in a worker process")
-            error.__cause__ = trouble.opened()
-            return None, error
+            return None, trouble.error()
         if not self._has_job:
             self.pipe.send(job)
         self.is_ready, self._has_job = self._has_job, True
@@ -136,21 +147,40 @@ class _Worker:
             self.chunk, self.deadline = queue.popleft(), time.monotonic() + timeout
 
     def receive(self) -> Finished:
-        result = self.pipe.recv().opened()
+        reply = self.pipe.recv()
+        self._warnings.add(reply.warnings)
         chunk, self.chunk, self.deadline = self.chunk, None, math.inf
-        return chunk, result
+        return chunk, reply.result
 
-    def kill(self) -> None:
-        """End the process, and whatever the model has started."""
-        if sys.platform == "win32":
-            kill_process_tree(self.process)
-        else:
+    def bury(self) -> None:
+        """End the process and its group, if they are still there, and free what it held."""
+        if sys.platform != "win32":
             with contextlib.suppress(ProcessLookupError, PermissionError):
                 os.killpg(self.process.pid, signal.SIGKILL)
-            if self.process.is_alive():  # It may have no group of its own yet.
-                os.kill(self.process.pid, signal.SIGKILL)
+        self._guardian.forget(self.process.pid)
         self.process.join()
         self.pipe.close()
+
+
+def _end(workers: list[_Worker]) -> None:
+    """One that has left in good order may have meant a detached program, as a server, to stay."""
+    marks = {w.process.pid: w.mark for w in workers if w.chunk or w.process.exitcode != 0}
+    if marks:
+        kill_trees(marks)
+    for worker in workers:
+        worker.bury()
+
+
+def _readable(pipes: list[Connection], patience: float) -> list[object]:
+    if len(pipes) <= _MAX_WAITED:
+        return list(wait(pipes, patience))
+    deadline = time.monotonic() + patience
+    groups = [pipes[start : start + _MAX_WAITED] for start in range(0, len(pipes), _MAX_WAITED)]
+    while True:
+        ready: list[object] = [pipe for group in groups for pipe in wait(group, 0)]
+        if ready or time.monotonic() >= deadline:
+            return ready
+        time.sleep(_POLL)
 
 
 def _describe_exit(code: int | None) -> str:
@@ -158,32 +188,3 @@ def _describe_exit(code: int | None) -> str:
         return f"exited with code {code}"
     names = {number.value: number.name for number in signal.Signals}
     return f"was killed by signal {names.get(-code, -code)}"
-
-
-def _serve(pipe: Any, parent: int) -> None:
-    """A worker's life. Ctrl-C is for the parent, which first takes what has finished."""
-    if sys.platform == "win32":
-        signal.signal(signal.SIGINT, signal.SIG_IGN)
-    else:
-        os.setsid()
-        threading.Thread(target=_die_with, args=(parent,), daemon=True).start()
-    with contextlib.suppress(EOFError, ConnectionError):
-        pipe.send(None)
-        pickled, vectorized = pipe.recv()
-        try:
-            model = pickle.loads(pickled)
-        except Exception as error:
-            pipe.send(Reply(error))
-            return
-        pipe.send(None)
-        while (points := pipe.recv()) is not None:
-            reply = Reply.of(model, points, vectorized)
-            with contextlib.suppress(Exception):
-                sys.stdout.flush()
-            pipe.send(reply)
-
-
-def _die_with(parent: int) -> None:
-    while os.getppid() == parent:
-        time.sleep(_PULSE)
-    os.killpg(0, signal.SIGKILL)

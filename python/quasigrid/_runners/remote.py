@@ -1,34 +1,35 @@
-"""What travels between processes: the model on the way out, and its exception on the way back."""
+"""A worker's side: its copies of the model, and the reply that it sends back."""
 
 from __future__ import annotations
 
 import contextlib
+import os
 import pickle
+import sys
+import threading
 import traceback
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, NamedTuple
 
 from .._base.arguments import Floats
+from . import module_state
 from .model import Model, attempt, describe
 
+if TYPE_CHECKING:
+    from .packing import Packed
 
-def pickled_model(model: Model) -> bytes:
-    """By value where need be, so that lambdas and a notebook's functions work."""
-    import cloudpickle
-
-    try:
-        return bytes(cloudpickle.dumps(model))
-    except Exception as error:
-        raise TypeError(
-            f"the model cannot be pickled, so it cannot run in another process "
-            f"({describe(error)}). Open files, locks and connections inside the model "
-            "rather than outside it, or use executor=ThreadPoolExecutor()."
-        ) from error
+#: Held by the call that has its definitions in ``__main__``.
+_lending = threading.Lock()
 
 
 class Reply:
     """The result of one call. It survives pickling even if the model's exception does not."""
 
     def __init__(self, result: Floats | BaseException) -> None:
-        self._result = result
+        self.result = result
+        self.warnings: list[str] = []
+        #: Whether its worker had run this model before.
+        self.is_repeat = False
 
     @classmethod
     def of(cls, model: Model, points: Floats, vectorized: bool) -> Reply:
@@ -37,19 +38,17 @@ class Reply:
         except BaseException as error:
             return cls(error)
 
-    def opened(self) -> Floats | BaseException:
-        return self._result
-
     def __reduce__(self) -> tuple[object, ...]:
         import cloudpickle
 
-        if not isinstance(error := self._result, BaseException):
-            return Reply, (self._result,)
+        rest = {"warnings": self.warnings, "is_repeat": self.is_repeat}
+        if not isinstance(error := self.result, BaseException):
+            return Reply, (self.result,), rest
         pickled = b""
         with contextlib.suppress(Exception):
             pickled = cloudpickle.dumps(error)
         trace = "".join(traceback.format_exception(error))
-        return _rebuild, (pickled, describe(error), trace)
+        return _rebuild, (pickled, describe(error), trace), rest
 
 
 def _rebuild(pickled: bytes, description: str, trace: str) -> Reply:
@@ -61,3 +60,64 @@ def _rebuild(pickled: bytes, description: str, trace: str) -> Reply:
     with contextlib.suppress(Exception):
         error.add_note(f"In the worker:\n{trace.rstrip()}")
     return Reply(error)
+
+
+class NotLoaded(NamedTuple):
+    """Sent in place of a reply by a worker that cannot unpickle the model."""
+
+    why: Reply
+
+    def error(self) -> TypeError:
+        cause = self.why.result
+        assert isinstance(cause, BaseException)
+        error = TypeError(f"the model cannot be unpickled in a worker process ({describe(cause)})")
+        error.__cause__ = cause
+        return error
+
+
+class Guest:
+    """One fit's model in a worker's process.
+
+    Calls that overlap each get a copy of their own, since a model may keep scratch data.
+    """
+
+    def __init__(self, packed: Packed) -> None:
+        self._packed = packed
+        self._has_run = False
+        self._idle = [packed.unpack()]
+        self._differences = module_state.differing(packed.checksums)
+
+    def run(self, points: Floats, vectorized: bool) -> Reply:
+        try:
+            model, definitions = self._idle.pop()
+        except IndexError:
+            model, definitions = self._packed.unpack()
+        # A Dask worker may be a thread of the caller, whose ``__main__`` must stay as it is.
+        with _lent_to_main({} if self._packed.sender == os.getpid() else definitions):
+            reply = Reply.of(model, points, vectorized)
+        self._idle.append((model, definitions))
+        reply.is_repeat, self._has_run = self._has_run, True
+        # Looked at again after a run, which may itself load a table or apply a setting.
+        suspects, self._differences = self._differences, {}
+        if suspects:
+            reply.warnings = module_state.describe_differences(module_state.differing(suspects))
+        return reply
+
+
+@contextlib.contextmanager
+def _lent_to_main(definitions: dict[str, object]) -> Iterator[None]:
+    """A process pool inside the model pickles its functions by name, so they need their names."""
+    if not (definitions and _lending.acquire(blocking=False)):
+        yield
+        return
+    main = vars(sys.modules["__main__"])
+    lent = {name: item for name, item in definitions.items() if name.isidentifier()}
+    hidden = {name: main[name] for name in lent.keys() & main.keys()}
+    main.update(lent)
+    try:
+        yield
+    finally:
+        for name in lent.keys() - hidden.keys():
+            main.pop(name, None)
+        main.update(hidden)
+        _lending.release()

@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 from collections import deque
+from collections.abc import Iterable
 from functools import partial
 from typing import Protocol, TypeAlias
 
 from .._base.arguments import Floats
+from .._base.errors import warn
 from .._base.interrupts import Interrupts
 from .model import Chunk, Model, attempt
 
@@ -23,6 +25,24 @@ class Runner(Protocol):
 
     def close(self) -> None:
         """Abandon whatever is still running."""
+
+
+class Warnings:
+    """What workers have to say, each text once. It waits until no result is at stake, since a
+    filter may turn a warning into an exception."""
+
+    def __init__(self) -> None:
+        self._is_issued: dict[str, bool] = {}
+
+    def add(self, texts: Iterable[str]) -> None:
+        for text in texts:
+            self._is_issued.setdefault(text, False)
+
+    def issue(self) -> None:
+        for text, is_issued in self._is_issued.items():
+            if not is_issued:
+                self._is_issued[text] = True
+                warn(text, UserWarning)
 
 
 class Here:
