@@ -10,10 +10,17 @@ from collections.abc import Iterator
 from pathlib import Path
 
 SOURCE = Path(__file__).resolve().parents[1] / "rust" / "core" / "src"
-LAYERS = ["base", "nodes index", "input", "polynomial", "eval statistics", "assess", "adapt learn"]
+LAYERS = [
+    "base",
+    "nodes index",
+    "input",
+    "polynomial",
+    "eval statistics",
+    "assess",
+    "adapt",
+    "expand learn",
+]
 HEIGHTS = {name: height for height, names in enumerate(LAYERS) for name in names.split()}
-#: A module may import from one beside it only if it is named here.
-SIDEWAYS = {("learn", "adapt")}
 
 
 def code(path: Path) -> str:
@@ -39,7 +46,7 @@ def faults(source: Path) -> Iterator[str]:
     for path in sorted(set(source.rglob("*.rs")) - {source / "lib.rs"}):
         own = path.relative_to(source).parts[0]
         for other in {at_root.get(name, name) for name in named_after("crate", code(path))}:
-            if other != own and HEIGHTS[other] >= HEIGHTS[own] and (own, other) not in SIDEWAYS:
+            if other != own and HEIGHTS[other] >= HEIGHTS[own]:
                 yield f"{path.relative_to(source)} imports {other}, which is not below {own}"
     for parent in sorted(source.rglob("mod.rs")):
         own = parent.parent.name

@@ -1,6 +1,6 @@
 """Fast, accurate polynomial surrogates of expensive simulations.
 
-Start with `fit`, which returns a `Surrogate`.
+Start with `learn`, which returns a `Surrogate`.
 """
 
 from . import _released, plot
@@ -11,6 +11,7 @@ from ._base.errors import AccuracyWarning, ConvergenceWarning, FormatError, Mode
 from ._base.runtime import build_info, get_num_threads, set_num_threads
 from ._fit import fit
 from ._grid import Grid
+from ._learn import learn, regress
 from ._problem.distributions import LogNormal, LogUniform, Normal
 from ._problem.rules import RULES, Rule
 from ._problem.spaces import Curved, HyperbolicCross, Smolyak, TensorProduct, TotalDegree
@@ -46,8 +47,10 @@ __all__ = [
     "build_info",
     "fit",
     "get_num_threads",
+    "learn",
     "load",
     "plot",
+    "regress",
     "set_num_threads",
 ]
 

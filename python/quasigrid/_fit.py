@@ -6,7 +6,7 @@ import os
 from collections.abc import Callable
 from typing import Any
 
-from ._problem.options import Options
+from ._problem.options import Options, Strategy
 from ._problem.rules import DEFAULT_RULE
 from ._record.report import Step
 from ._runners.model import Model
@@ -41,7 +41,10 @@ def fit(
     progress: bool | None = None,
     seed: int = _DEFAULT.seed,
 ) -> Surrogate:
-    """Build a polynomial surrogate of a model, choosing where to run it.
+    """Interpolate a model on an adaptive sparse grid, choosing where to run it.
+
+    It suits many digits, thousands of inputs and cheap models. For the most accuracy from few runs,
+    see `learn`.
 
     Parameters
     ----------
@@ -124,6 +127,8 @@ def fit(
     >>> s.report.status, round(s([1, 2]), 6)
     ('converged', 5.436564)
     """
+    if isinstance(strategy, str) and strategy == Strategy.LEARNED:
+        raise ValueError("fit always interpolates on a grid: for strategy 'learned', call learn")
     options = {
         "vectorized": vectorized,
         "budget": budget,

@@ -8,19 +8,20 @@ from collections.abc import Callable, Iterator
 from typing import TYPE_CHECKING, Any
 
 from ._base.arguments import Floats, Ints, whole_number
-from ._base.errors import attach_study, warn
+from ._base.errors import AccuracyWarning, attach_study, warn
 from ._campaign import failures, telling
 from ._campaign.campaign import Campaign, Setup
 from ._campaign.loop import drive
+from ._problem.data import without_repeats
 from ._problem.inputs import parse_inputs
 from ._problem.options import Options
 from ._problem.rules import DEFAULT_RULE, parse_rules
 from ._record import codec
-from ._record.record import FINISHED, PENDING, Record
+from ._record.record import PENDING, Record
 from ._record.report import Status, Step
 from ._runners.choice import choose_runner
 from ._runners.model import Model, Outcome
-from ._surrogate import Surrogate
+from ._surrogate import Surrogate, existing_runs
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
@@ -37,7 +38,8 @@ class Study:
         As for `fit`, apart from ``executor`` and ``timeout``. ``workers`` only sizes the default
         batch, ``vectorized`` is only passed on to `resume` and the surrogate, and ``progress`` is
         off by default. With a ``checkpoint``, any number of processes share the study, and the
-        options that steer it default to those stored there.
+        options that steer it default to those stored there. With ``strategy="learned"``, the
+        options and their defaults are those of `learn`.
 
     Notes
     -----
@@ -61,6 +63,7 @@ class Study:
         inputs: Any,
         *,
         rule: Any = DEFAULT_RULE,
+        data: Any = None,
         initial: Any = None,
         workers: int | None = None,
         checkpoint: str | os.PathLike[str] | None = None,
@@ -71,7 +74,9 @@ class Study:
     ) -> None:
         count = 1 if workers is None else whole_number("workers", workers, least=1)
         setup = Setup(initial, count, bool(vectorized), checkpoint, callback, progress)
-        self._campaign = Campaign(new_record(inputs, rule), options, setup)
+        self._campaign = Campaign(
+            new_record(inputs, rule, data, options.get("model_id")), options, setup
+        )
 
     def __getstate__(self) -> dict[str, object]:
         campaign = self._campaign
@@ -162,9 +167,7 @@ class Study:
     def results(self) -> tuple[Floats, Floats]:
         """The points ``(n, d)`` and values ``(n, *out)`` of every finished run, checks included."""
         with self._naming_self(), self._campaign.reading() as record:
-            ids = record.with_state(FINISHED)
-            shape = (len(ids), *(record.output_shape or ()))
-            return record.points(ids), record.values[ids].reshape(shape)
+            return record.results()
 
     @property
     def done(self) -> bool:
@@ -186,7 +189,7 @@ class Study:
         with self._naming_self():
             fitted = self._campaign.fitted()
         if fitted is None:
-            raise ValueError("there is no surrogate yet: the first nodes have no results")
+            raise ValueError("there is no surrogate yet: the first runs have no results")
         surrogate = Surrogate(fitted)
         if surrogate.report.failures:
             warn(surrogate.report.message)
@@ -238,9 +241,25 @@ class Study:
             raise
 
 
-def new_record(inputs: Any, rule: Any) -> Record:
+def new_record(
+    inputs: Any, rule: Any = DEFAULT_RULE, data: Any = None, model_id: Any = None
+) -> Record:
+    """An empty record, or one that starts with the runs of `data`."""
     parsed = parse_inputs(inputs)
-    return Record(parsed, parse_rules(rule, parsed.names))
+    record = Record(parsed, parse_rules(rule, parsed.names))
+    if data is not None:
+        if isinstance(data, Surrogate) and model_id is not None:
+            _require_same_model(data._fitted.options, model_id)
+        runs = without_repeats(existing_runs(data, parsed))
+        record.give(runs.points, runs.values)
+        if runs.notes:
+            warn(" ".join(runs.notes), AccuracyWarning)
+    return record
+
+
+def _require_same_model(earlier: Options, model_id: Any) -> None:
+    if earlier.model_id not in (None, model_id):
+        raise ValueError(f"model_id cannot change: the runs so far are of {earlier.model_id!r}")
 
 
 def run_to_end(model: Model, record: Record, options: dict[str, Any]) -> Surrogate:
@@ -274,6 +293,9 @@ def go_on(
         raise ValueError("the rule cannot change: the runs so far lie on its nodes")
     if options.get("initial") is not None:
         raise ValueError("initial cannot be given: the fit goes on from the grid so far")
-    if earlier.model_id not in (None, options.get("model_id", earlier.model_id)):
-        raise ValueError(f"model_id cannot change: the runs so far are of {earlier.model_id!r}")
+    if options.pop("data", None) is not None:
+        raise ValueError("data can be given only at the start: pass all runs to a new learn")
+    _require_same_model(earlier, options.get("model_id", earlier.model_id))
+    # A change between a grid and the learned method is refused here.
+    earlier.changed(record.inputs, {"strategy": options.get("strategy", earlier.strategy)})
     return run_to_end(model, record, {"vectorized": vectorized, **earlier._asdict()} | options)

@@ -4,29 +4,43 @@ from __future__ import annotations
 
 import os
 from functools import cached_property
-from typing import Any, NoReturn
+from typing import TYPE_CHECKING, Any, NoReturn
 
 import numpy as np
 
+from . import _core
+from ._adapt.learned import learn_from
 from ._approximation.decay import Decay, decay_model, fit_decay
 from ._approximation.fitted import Fitted
+from ._approximation.sampling import check_size
 from ._approximation.statistics import Statistics
-from ._approximation.validation import Validation, validate
-from ._base.arguments import Floats, Ints, per_output, read_only
+from ._approximation.validation import Validation, compare
+from ._base.arguments import Floats, Ints, PerOutput, per_output, read_only, whole_number
+from ._base.errors import AccuracyWarning, NoSurpluses, warn
 from ._base.html import html_table
 from ._base.stored import Arrays, Header
+from ._campaign.validating import fresh_runs
 from ._files import surrogate_file
+from ._problem.data import Data, parse_data
 from ._problem.grids import degrees_of, nodes_of
+from ._problem.inputs import Inputs
+from ._problem.options import Options
+from ._record.record import FINISHED
 from ._record.report import Report, Status
 from ._runners.model import Model
+
+if TYPE_CHECKING:
+    from numpy.typing import ArrayLike
+
+_DEFAULT = Options()
 
 
 class Surrogate(Statistics):
     """A polynomial that stands in for a model. Call it like a function of ``(..., d)`` points.
 
-    It comes from `fit`, `Study.surrogate`, `Grid.interpolate` or `load`. It is immutable,
-    thread-safe and picklable, and holds no reference to the model. Below, ``d`` counts the
-    inputs, ``N`` the nodes, and ``out`` is the shape of one output of the model.
+    It comes from `learn`, `regress`, `fit`, `Study.surrogate`, `Grid.interpolate` or `load`. It is
+    immutable, thread-safe and picklable, and holds no reference to the model. Below, ``d`` counts
+    the inputs, ``N`` the nodes, and ``out`` is the shape of one output of the model.
     """
 
     _fitted: Fitted
@@ -57,79 +71,169 @@ class Surrogate(Statistics):
 
     @cached_property
     def nodes(self) -> Floats:
-        """The points at which the surrogate equals the model, of shape ``(N, d)``."""
-        return nodes_of(self._approximation.core.polynomial.grid)
+        """The points of the runs behind the surrogate, of shape ``(N, d)``.
+
+        On a grid, the surrogate equals the model there.
+        """
+        if self._fitted.estimate.learned is None:
+            return nodes_of(self._approximation.core.polynomial.grid)
+        record = self._fitted.record
+        return read_only(record.points(record.with_state(FINISHED)))
 
     @property
     def values(self) -> Floats:
         """The model's outputs at the nodes, of shape ``(N, *out)``; filled in where it failed."""
-        return self._per_node(self._fitted.estimate.values)
+        return self._per_row(self._fitted.estimate.values)
 
     @cached_property
     def degrees(self) -> Ints:
-        """The degree of each term in each input, of shape ``(N, d)``, row by row with `nodes`."""
-        return degrees_of(self._approximation.core.polynomial.grid)
+        """The degree of each term in each input, of shape ``(terms, d)``.
+
+        On a grid, they go row by row with `nodes`.
+        """
+        if self._fitted.estimate.learned is None:
+            return degrees_of(self._approximation.core.polynomial.grid)
+        return degrees_of(self._approximation.in_inputs.interpolant.grid)
 
     @cached_property
     def surpluses(self) -> Floats:
-        """What each node adds to the interpolant on the nodes below it, of shape ``(N, *out)``."""
-        return self._per_node(self._approximation.core.polynomial.surpluses())
+        """What each node of a grid adds to the interpolant on those below it: ``(N, *out)``."""
+        if self._fitted.estimate.learned is not None:
+            raise NoSurpluses(
+                "a surrogate from learn or regress has no surpluses, since it does not interpolate "
+                "on a grid in your inputs: use coefficients, or build it with fit"
+            )
+        return self._per_row(self._approximation.core.polynomial.surpluses())
 
     @cached_property
     def coefficients(self) -> Floats:
-        """The coefficients, of shape ``(N, *out)``, row by row with `degrees`.
+        """The coefficients, of shape ``(terms, *out)``, row by row with `degrees`.
 
-        Their polynomials are orthonormal under the inputs' distribution: Legendre's for a range.
+        Their polynomials are orthonormal under the inputs' distribution: Legendre's for a range. A
+        surrogate from `learn` or `regress` is no polynomial in the inputs themselves, so it is
+        expanded on demand, to within its own error.
         """
-        return self._per_node(self._approximation.expansion.coefficients)
+        expansion = self._approximation.in_inputs
+        if expansion.remainder > max(5 * (self._approximation.precision or 0), 1e-10):
+            warn(
+                f"These {len(expansion.coefficients)} terms match the surrogate only to "
+                f"{expansion.remainder:.1g} of its standard deviation. Its own values and "
+                "statistics do not go through them.",
+                AccuracyWarning,
+            )
+        return self._per_row(expansion.coefficients)
 
     @cached_property
     def decay(self) -> Decay:
         """The paper's least-squares fit of how fast the coefficients fall in each input."""
-        model = decay_model(self._fitted.record, self._fitted.options)
-        return fit_decay(self._approximation.core.polynomial, self._fitted.estimate.values, model)
+        fitted, approximation = self._fitted, self._approximation
+        model = decay_model(fitted.record, fitted.options)
+        if fitted.estimate.learned and (values := approximation.in_inputs.values) is not None:
+            return fit_decay(approximation.in_inputs.interpolant, values, model)
+        return fit_decay(approximation.core.polynomial, fitted.estimate.values, model)
 
     @cached_property
     def report(self) -> Report:
         """How the fit ended, and its estimate of the error."""
-        record, (status, message) = self._fitted.record, self._fitted.verdict
-        error = per_output(read_only(self._fitted.estimate.accuracy().error), self._output_shape)
+        estimate, (status, message), record, *_ = self._fitted
+        error = self._per_output(read_only(estimate.accuracy().error))
         report = Report(
             str(status), message, record.n_evals, error, record.history, record.failures()
         )
-        return report._with(is_checked=record.is_checked(len(record)))
+        return report._with(
+            is_checked=record.is_checked(len(record)),
+            noise=estimate.learned and self._per_output(read_only(estimate.learned.noise)),
+            n_given=record.n_given,
+        )
+
+    def uncertainty(self, x: ArrayLike) -> PerOutput:
+        """The standard error of ``s(x)``, for a surrogate from `learn` or `regress`.
+
+        It does not include the noise of a new run, which is ``report.noise``.
+
+        Parameters
+        ----------
+        x : array_like, shape (..., d)
+            Points within the bounds, as for `gradient`.
+
+        Returns
+        -------
+        float or ndarray, shape (..., *out)
+        """
+        learning, points = self._learning, self._as_array(x)
+        shape = np.shape(self(points))  # This also refuses bad points.
+        rows = np.array(points, np.float64, order="C").reshape(-1, len(self.names))
+        return per_output(learning.uncertainty(rows.clip(*self.bounds.T)), shape)
 
     def validate(
         self,
-        model: Model,
+        model: Model | None = None,
         n: int = 100,
         *,
+        data: Any = None,
         vectorized: bool | None = None,
+        workers: int | None = None,
+        executor: Any = None,
+        timeout: float | None = None,
+        retries: int = _DEFAULT.retries,
+        on_failure: str = _DEFAULT.on_failure.value,
+        progress: bool | None = False,
         seed: int | None = 0,
     ) -> Validation:
-        """Compare the surrogate with the model on fresh points.
+        """Compare the surrogate with the model on fresh points, or with runs that exist.
 
         The points follow the inputs' distribution. Like the tolerance, they keep an input that
         is not uniform between its 0.01% and 99.99% quantiles.
 
         Parameters
         ----------
-        model : callable
-            The model, as for `fit`.
+        model : callable, optional
+            The model, as for `fit`. If it fails, the exception's ``results`` holds the points and
+            values of the finished runs.
         n : int
             The number of model runs.
+        data : (points, values) or Surrogate, optional
+            Runs to use in place of the model, as for `learn`.
         vectorized : bool, optional
             Whether the model takes many points at once. By default, as in `fit`.
+        workers, executor, timeout, retries, on_failure, progress
+            As for `fit`. With ``on_failure="fill"``, a failed point is left out.
         seed : int or None
             As in `sample`.
 
         Returns
         -------
         Validation
-            The pair ``(max_error, rms_error)``, each a float or an array of shape ``out``.
+            The pair ``(max_error, rms_error)``, each a float or an array of shape ``out``. It also
+            holds the runs.
         """
-        vectorized = self._fitted.vectorized if vectorized is None else vectorized
-        return validate(self, model, n, vectorized, seed)
+        if data is not None:
+            if model is not None:
+                raise TypeError("validate takes a model or data, not both")
+            runs = existing_runs(data, self._approximation.inputs)
+            own = {point.tobytes() for point in self.nodes}
+            notes = list(runs.notes)
+            if seen := sum(point.tobytes() in own for point in runs.points):
+                notes.append(
+                    f"The surrogate was built on {seen} of these {len(runs.points)} points, so its "
+                    "error elsewhere may be far larger."
+                )
+            if notes:
+                warn(" ".join(notes), AccuracyWarning)
+            return compare(self, [(runs.points, runs.values)])
+        if not callable(model):
+            raise TypeError(f"model must be callable, or else data given, not {model!r:.60}")
+        check_size("points", n := whole_number("n", n, least=1))
+        options = {
+            "vectorized": self._fitted.vectorized if vectorized is None else bool(vectorized),
+            "workers": workers,
+            "executor": executor,
+            "timeout": timeout,
+            "retries": retries,
+            "on_failure": on_failure,
+            "progress": progress,
+        }
+        return compare(self, fresh_runs(model, self._approximation, n, seed, options))
 
     def refine(self, model: Model, **options: Any) -> Surrogate:
         """Go on fitting, and reuse every run so far.
@@ -139,10 +243,10 @@ class Surrogate(Statistics):
         model : callable
             The same model.
         **options
-            As for `fit`; ``budget`` counts the earlier runs too. The budget, the tolerances and
-            the other options that steer the fit default to the earlier ones, as does
-            ``vectorized``. The rule and the initial space cannot change. With
-            ``on_failure="raise"``, points that were filled in are run again.
+            As for `learn` or `fit`; ``budget`` counts the earlier runs too, apart from ``data``.
+            The budget, the tolerances and the other options that steer the fit default to the
+            earlier ones, as does ``vectorized``. The rule and the initial space cannot change.
+            With ``on_failure="raise"``, points that failed are run again.
 
         Returns
         -------
@@ -165,6 +269,18 @@ class Surrogate(Statistics):
         """
         surrogate_file.write(self._fitted, os.fsdecode(path))
 
+    @cached_property
+    def _learning(self) -> _core.Learning:
+        """The posterior, rebuilt when it is first needed."""
+        estimate, _, record, options, _ = self._fitted
+        if estimate.learned is None:
+            raise ValueError(
+                "only a surrogate from learn or regress has an uncertainty at each point: "
+                "use report.error_estimate, or build one that has with "
+                "regress(s.nodes, s.values, inputs)"
+            )
+        return learn_from(record, options, estimate.learned.memo, relearn=False)
+
     def _known_error(self) -> Floats:
         error = self._fitted.estimate.accuracy().error
         if self._fitted.verdict.status is Status.CONVERGED:
@@ -172,7 +288,7 @@ class Surrogate(Statistics):
             return np.where(self._approximation.core.is_constant, 0.0, error)
         return error
 
-    def _per_node(self, table: Floats) -> Floats:
+    def _per_row(self, table: Floats) -> Floats:
         return read_only(table).reshape(len(table), *self._output_shape)
 
     def _summary(self) -> dict[str, str]:
@@ -195,6 +311,20 @@ class Surrogate(Statistics):
 
     def _repr_html_(self) -> str:
         return html_table(self._summary() | self.report._rows())
+
+
+def existing_runs(data: Any, inputs: Inputs) -> Data:
+    """The argument ``data``: a pair of points and values, or a surrogate."""
+    if isinstance(data, Surrogate):
+        points, values = data._fitted.record.results()
+        if inputs.named and data._approximation.inputs.named:
+            if others := set(data.names) - set(inputs.names):
+                raise ValueError(f"the data also vary {min(others)!r}, which is not an input")
+            return parse_data(dict(zip(data.names, points.T, strict=True)), values, inputs)
+        return parse_data(points, values, inputs, is_matched=True)
+    if not (isinstance(data, tuple | list) and len(data) == 2) or isinstance(data, Validation):
+        raise TypeError(f"data must be (points, values) or a Surrogate, not {data!r:.60}")
+    return parse_data(data[0], data[1], inputs)
 
 
 def unpickle(header: Header, arrays: Arrays) -> Surrogate:

@@ -14,13 +14,14 @@ import numpy as np
 from ._approximation.decay import decay_model
 from ._base.arguments import Floats, Ints, real_array
 from ._base.labels import as_dict
+from ._record.record import CHECK, FINISHED
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
     from ._surrogate import Surrogate
 
-__all__ = ["convergence", "decay", "nodes", "slice_1d", "slice_2d", "sobol"]
+__all__ = ["convergence", "decay", "left_out", "nodes", "slice_1d", "slice_2d", "sobol"]
 
 #: Keeps matplotlib from reading a name as TeX.
 _PLAIN: dict[str, Any] = {"parse_math": False, "usetex": False}
@@ -35,7 +36,7 @@ def convergence(surrogate: Surrogate, *, output: Any = None, ax: Axes | None = N
     Parameters
     ----------
     surrogate : Surrogate
-        From `fit` or a `Study`.
+        From `learn`, `fit` or a `Study`.
     output : int or tuple, optional
         By default, the worst output at each step.
     ax : matplotlib.axes.Axes, optional
@@ -46,7 +47,9 @@ def convergence(surrogate: Surrogate, *, output: Any = None, ax: Axes | None = N
     """
     history, chosen = surrogate.report.history, _outputs(surrogate, output)
     if not history:
-        raise ValueError("the surrogate has no history of steps: it was made on a fixed grid")
+        raise ValueError(
+            "the surrogate has no history of steps: it was made on a fixed grid, or by regress"
+        )
     errors = np.array([np.ravel(step.error_estimate)[chosen] for step in history])
     spreads = np.array([np.ravel(step.spread)[chosen] for step in history])
     varies = surrogate._approximation.expansion.deviations()[chosen] > 0
@@ -92,7 +95,7 @@ def decay(surrogate: Surrogate, *, output: Any = None, ax: Axes | None = None) -
     sizes = np.abs(table.reshape(len(table), -1)[1:, chosen])
     sizes = (sizes / sizes.max(axis=0)).max(axis=1)
 
-    grid = surrogate._approximation.core.polynomial.grid
+    grid = surrogate._approximation.in_inputs.interpolant.grid
     ids, inputs, degrees = grid.entries(0).T.astype(np.intp)
     alpha, beta = surrogate.decay.alpha, surrogate.decay.beta
     exponents = np.bincount(ids - 1, alpha[inputs] * degrees + beta[inputs] * np.log1p(degrees))
@@ -118,6 +121,41 @@ def decay(surrogate: Surrogate, *, output: Any = None, ax: Axes | None = None) -
     _legend(ax, [*legend, (ax.plot(ends, line, color="black", linewidth=1)[0], "fit")])
     what = "surplus" if of_surpluses else "coefficient"
     ax.set(xlabel="α · ν + β · log(ν + 1)", ylabel=f"|{what}| / largest", yscale="log")
+    return ax
+
+
+def left_out(surrogate: Surrogate, *, output: Any = None, ax: Axes | None = None) -> Axes:
+    """Plot each run's prediction from the other runs against its value.
+
+    Points off the diagonal show where the surrogate is weak, or which runs are outliers.
+
+    Parameters
+    ----------
+    surrogate : Surrogate
+        Of one on a grid, the check points are shown, or without those the newest nodes.
+    output : int or tuple, optional
+        By default, the output that is predicted worst, relative to its spread.
+    ax : matplotlib.axes.Axes, optional
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+    """
+    chosen = _outputs(surrogate, output)
+    runs, predicted = (table[:, chosen] for table in _left_out(surrogate))
+    if len(runs) == 0:
+        raise ValueError("there are too few runs to predict any from the others")
+    spreads = np.ptp(runs, axis=0)
+    errors = np.hypot.reduce(np.abs(predicted - runs), axis=0) / np.sqrt(len(runs))
+    worst = np.argmax(errors / np.where(spreads > 0, spreads, np.inf))
+
+    ax, name = _axes(ax), _output_name(surrogate, chosen[worst])
+    label = f"{len(runs)} runs, RMS error {errors[worst]:.2g}"
+    ax.scatter(runs[:, worst], predicted[:, worst], s=14, linewidths=0, label=label, zorder=3)
+    ends = [runs[:, worst].min(), runs[:, worst].max()]
+    ax.plot(ends, ends, color="0.4", linewidth=1)
+    ax.set(xlabel=f"{name} of the run", ylabel="predicted without that run")
+    ax.legend()
     return ax
 
 
@@ -262,6 +300,21 @@ def slice_2d(
     ax.figure.colorbar(contours, ax=ax, label=_output_name(surrogate, chosen[0]))
     _label(ax, surrogate, pair)
     return ax
+
+
+def _left_out(surrogate: Surrogate) -> tuple[Floats, Floats]:
+    """Some runs' values, and what was predicted for them: one row of outputs each."""
+    estimate, record = surrogate._fitted.estimate, surrogate._fitted.record
+    if estimate.learned:
+        predicted = surrogate._learning.left_out()
+        is_known = np.isfinite(predicted).all(axis=1)
+        return estimate.values[is_known], predicted[is_known]
+    if len(ids := np.intersect1d(record.with_role(CHECK), record.with_state(FINISHED))):
+        return record.values[ids], np.reshape(surrogate(record.points(ids)), (len(ids), -1))
+    # A surplus is what the nodes below one fail to predict of its value.
+    nodes = len(estimate.values)
+    rows = np.setdiff1d(np.arange(max(1, nodes * 9 // 10), nodes), estimate.filled)
+    return estimate.values[rows], (estimate.values - surrogate.surpluses.reshape(nodes, -1))[rows]
 
 
 def _axes(ax: Axes | None) -> Axes:

@@ -9,13 +9,16 @@ from .._problem.options import Options
 from .._record.record import FAILED, NODE, Record
 from .._record.report import Status, Verdict
 from .diagnoses import (
+    Coordinates,
     DegreeLimit,
     Ending,
     FailingRegion,
     FixedGrid,
+    GivenRuns,
     Miss,
     NeverVaried,
     Noise,
+    NoisyRuns,
     RoughInputs,
     SlowDecay,
     TooFewChecks,
@@ -32,20 +35,21 @@ def verdict(
         # The usual advice would mistake the fills for noise or for a kink.
         status = Status.STALLED if ending.status is Status.CONVERGED else ending.status
         sentences = _explain_region(region, record.inputs)
-    return Verdict(
-        status,
-        " ".join(
-            filter(
-                None,
-                [*sentences, _doubt_estimate(ending, record, options), _count_failures(record)],
-            )
-        ),
-    )
+    sentences += [
+        _doubt_estimate(ending, record, options),
+        _count_failures(record),
+        _state_learned(ending.learned, record.inputs),
+    ]
+    return Verdict(status, " ".join(filter(None, sentences)))
 
 
 def _explain(ending: Ending, record: Record, options: Options) -> list[str]:
     miss, spent = _state_miss(ending.miss), f"The budget of {options.budget} runs is used up"
-    if len(record) < options.budget and not isinstance(ending.cause, TooFewChecks):
+    if (
+        record.n_nodes
+        and len(record) < options.budget
+        and not isinstance(ending.cause, TooFewChecks)
+    ):
         spent += ", but for too few to complete a level of the rule"
     go_on = "To go on, refine with a larger budget."
     match ending.cause:
@@ -75,6 +79,20 @@ def _explain(ending: Ending, record: Record, options: Options) -> list[str]:
         case TooFewChecks():
             advice = "Too few runs were left to check the error: refine with a larger budget."
             return [f"{spent}.", advice]
+        case NoisyRuns(noise):
+            return [
+                f"The model's noise, of standard deviation {noise:.2g}, puts the tolerance out of "
+                "reach.",
+                miss,
+                "Solve the model more accurately, or loosen rtol or atol. More runs only average "
+                "the noise out, slowly: to spend the budget on that, refine with rtol=0, atol=0.",
+            ]
+        case GivenRuns(notes):
+            return [
+                f"It is made from {record.n_given} given runs, and its error is estimated by "
+                "predicting each from the others. To add runs of the model, call refine.",
+                *notes,
+            ]
         case RoughInputs(inputs):
             return [
                 f"{spent}.",
@@ -108,6 +126,27 @@ def _state_miss(miss: Miss | NeverVaried | None) -> str:
     return ""
 
 
+def _state_learned(learned: Coordinates | None, inputs: Inputs) -> str:
+    if learned is None:
+        return ""
+    places = ("at the low end", "in the middle", "at the high end", "at both ends")
+    found = [
+        f"more resolution {place} of {_name(inputs, positions)}"
+        + (f" and {len(positions) - 3} more" if len(positions) > 3 else "")
+        for place, positions in zip(places, learned[:4], strict=True)
+        if positions
+    ]
+    for output, origin, power in learned.scales[:3]:
+        scale = "a logarithmic scale" if abs(power) < 0.05 else f"the power {power:.2g} as a scale"
+        name = f"output {list(output)}" if output else "the output"
+        found.append(f"{scale} for {name}" + (f", measured from {origin:.3g}" if origin else ""))
+    if len(learned.scales) > 3:
+        found.append(f"scales for {len(learned.scales) - 3} more outputs")
+    if learned.modes:
+        found.append(f"that the outputs are made of {learned.modes} modes")
+    return f"Learned: {'; '.join(found) or 'no marked warp of an input, and no scale'}."
+
+
 def _explain_region(region: FailingRegion, inputs: Inputs) -> list[str]:
     names, cure = inputs.names, region.cure
     where = " and ".join(
@@ -135,6 +174,8 @@ def _doubt_estimate(ending: Ending, record: Record, options: Options) -> str:
     )
     if is_said or record.is_checked(len(record)):
         return ""
+    if options.is_learned:
+        return "The error estimate is unchecked and may be far too low, since the runs are so few."
     why = "no check point has finished" if options.has_tolerance else "rtol=0 runs no check points"
     return f"The error estimate is unchecked and may be far too low, since {why}: call validate."
 
@@ -144,9 +185,10 @@ def _count_failures(record: Record) -> str:
     if len(failed) == 0:
         return ""
     nodes = int(np.count_nonzero(record.roles[failed] == NODE))
+    fate = f"nodes filled in: {nodes}, check points dropped: {len(failed) - nodes}"
     return (
-        f"The model failed at {len(failed)} of {record.n_evals} points (nodes filled in: "
-        f"{nodes}, check points dropped: {len(failed) - nodes}); see report.failures."
+        f"The model failed at {len(failed)} of {record.n_evals} points "
+        f"({fate if record.n_nodes else 'left out'}); see report.failures."
     )
 
 

@@ -41,11 +41,25 @@ class DegreeLimit(NamedTuple):
     is_option: bool
 
 
+class NoisyRuns(NamedTuple):
+    """Noise of this standard deviation puts the tolerance out of the budget's reach."""
+
+    noise: float
+
+
+class GivenRuns(NamedTuple):
+    """The user gave all the runs."""
+
+    #: Sentences on what was left out of them, and on what they cannot show.
+    notes: tuple[str, ...]
+
+
 class FixedGrid(NamedTuple):
     """The user chose the grid, so there are no check points."""
 
 
 Cause: TypeAlias = Noise | RoughInputs | SlowDecay | TooFewChecks | DegreeLimit | FixedGrid
+LearnedCause: TypeAlias = NoisyRuns | GivenRuns
 
 
 class Miss(NamedTuple):
@@ -68,12 +82,33 @@ class NeverVaried(NamedTuple):
     """Some input has had only one value, so the error is unknown."""
 
 
+class PowerScale(NamedTuple):
+    """The polynomial gives ``|output - origin| ** power``, or its logarithm for a power of 0."""
+
+    output: tuple[int, ...]
+    origin: float
+    power: float
+
+
+class Coordinates(NamedTuple):
+    """The learned coordinates: the inputs that get more resolution somewhere, and the scales."""
+
+    at_low_end: list[int]
+    in_middle: list[int]
+    at_high_end: list[int]
+    at_both_ends: list[int]
+    scales: list[PowerScale]
+    #: The number of modes that the outputs are made of, or 0 if each stands alone.
+    modes: int
+
+
 class Ending(NamedTuple):
     """Why a method plans no more runs."""
 
     status: Status
-    cause: Cause | None = None
+    cause: Cause | LearnedCause | None = None
     miss: Miss | NeverVaried | None = None
+    learned: Coordinates | None = None
 
 
 class Cut(NamedTuple):

@@ -15,6 +15,8 @@ from .._problem.inputs import Inputs
 from .._problem.rules import DEFAULT_RULE, Rule
 from .expansion import Expansion
 
+#: The limits on the remainder that an expansion aims for, as shares of the standard deviation.
+_FINEST, _COARSEST = 1e-13, 1e-3
 _PREFIX = "polynomial_"
 #: The arrays of a stored approximation, with their types.
 ARRAYS = {_PREFIX + name: kind for name, kind in (GRID | {"surpluses": "<f8"}).items()} | {
@@ -27,11 +29,18 @@ class Approximation:
     """The core's chain from coordinates through a polynomial to outputs, with names and shapes."""
 
     def __init__(
-        self, inputs: Inputs, output_shape: tuple[int, ...], core: _core.Approximation
+        self,
+        inputs: Inputs,
+        output_shape: tuple[int, ...],
+        core: _core.Approximation,
+        precision: float | None = None,
     ) -> None:
         self.inputs = inputs
         self.output_shape = output_shape
         self.core = core
+        #: None for a plain polynomial in the inputs. Else the share of the standard deviation to
+        #: which it matches the model, and so to which it is worth expanding.
+        self.precision = precision
 
     @staticmethod
     def interpolating(
@@ -48,9 +57,20 @@ class Approximation:
     @cached_property
     def expansion(self) -> Expansion:
         """The same function in orthonormal polynomials, from which statistics are read."""
-        polynomial = self.core.polynomial
-        coefficients = read_only(polynomial.coefficients())
-        return Expansion(polynomial.grid, coefficients, self.core.is_constant)
+        return self._expand(_core.Variables.Warped)
+
+    @cached_property
+    def in_inputs(self) -> Expansion:
+        """The expansion that users see, whose polynomials are in the inputs themselves."""
+        return self.expansion if self.precision is None else self._expand(_core.Variables.Inputs)
+
+    def _expand(self, variables: _core.Variables) -> Expansion:
+        polynomial, is_constant = self.core.polynomial, self.core.is_constant
+        if self.precision is None:
+            return Expansion(polynomial, read_only(polynomial.coefficients()), is_constant)
+        goal = min(max(self.precision / 4, _FINEST), _COARSEST)
+        polynomial, values, coefficients, remainder = self.core.expand(variables, goal)
+        return Expansion(polynomial, read_only(coefficients), is_constant, values, remainder)
 
     def pack(self) -> tuple[Header, Arrays]:
         """All but the inputs and the output's shape, which a file shares with the record."""
@@ -58,7 +78,11 @@ class Approximation:
         polynomial = grid_arrays(core.polynomial.grid) | {"surpluses": core.polynomial.surpluses()}
         arrays: Arrays = {_PREFIX + name: array for name, array in polynomial.items()}
         arrays |= {"mixing": core.mixing, "is_constant": core.is_constant}
-        header = {"warps": _describe(core.warps), "scales": _describe(core.scales)}
+        header = {
+            "warps": _describe(core.warps),
+            "scales": _describe(core.scales),
+            "precision": self.precision,
+        }
         return header, typed(arrays, ARRAYS)
 
     @staticmethod
@@ -83,7 +107,12 @@ class Approximation:
             _read(header["scales"]),
             flags.astype(bool),
         )
-        return Approximation(inputs, output_shape, core)
+        if (precision := header.get("precision")) is None:
+            is_plain = all(kind == "identity" for kind, _ in core.warps)
+            require(is_plain and not core.scales and not len(mixing), "its precision is missing")
+        else:
+            require(type(precision) is float and precision >= 0, "its precision is not valid")
+        return Approximation(inputs, output_shape, core, precision)
 
     def __reduce__(self) -> tuple[object, ...]:
         return Approximation.unpack, (self.inputs, self.output_shape, *self.pack())

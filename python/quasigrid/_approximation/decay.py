@@ -38,7 +38,7 @@ def decay_model(record: Record, options: Options) -> _core.DecayModel:
     if options.coefficients is None:
         # Under a distribution, a surplus is the error far out in the tails and need not decay.
         grow_by_one = all(rule._core.grows_by_one for rule in record.rules)
-        of_surpluses = record.grid.is_uniform and grow_by_one
+        of_surpluses = record.grid.is_uniform and grow_by_one and not options.is_learned
     curved = options.strategy is not Strategy.TOTAL
     return _core.DecayModel(curved=curved, of_surpluses=of_surpluses)
 

@@ -13,12 +13,16 @@ from .._base.arguments import Bools, Floats
 class Expansion:
     """The polynomials are orthonormal under the inputs' distribution, and the first is 1."""
 
-    #: Gives the degrees of each term.
-    grid: _core.Grid
+    #: Its grid gives the degrees of each term.
+    interpolant: _core.Interpolant
     #: One row of outputs per term.
     coefficients: Floats
     #: The outputs that vary by rounding alone.
     is_constant: Bools
+    #: What the interpolant interpolates, unless that is the model's runs.
+    values: Floats | None = None
+    #: The root mean square of what the terms leave out, over the standard deviation.
+    remainder: float = 0.0
 
     def means(self) -> Floats:
         return self.coefficients[:1].flatten()
@@ -36,5 +40,5 @@ class Expansion:
 
     def variance_part(self, part: _core.VariancePart) -> Floats:
         """One row per output."""
-        flat = _core.variance_part(self.grid, self.coefficients, self.is_constant, part)
+        flat = _core.variance_part(self.interpolant.grid, self.coefficients, self.is_constant, part)
         return flat.reshape(-1, len(self.is_constant)).T

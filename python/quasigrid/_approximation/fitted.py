@@ -5,9 +5,11 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import NamedTuple
 
-from .._base.arguments import Floats, Ints
+import numpy as np
+
+from .._base.arguments import Floats, Ints, read_only
 from .._problem.options import Options
-from .._record.record import Record
+from .._record.record import FINISHED, Record
 from .._record.report import Verdict
 from .approximation import Approximation
 
@@ -21,6 +23,15 @@ class Accuracy(NamedTuple):
     spread: Floats
 
 
+class Learned(NamedTuple):
+    """What the learned method knows beyond its approximation."""
+
+    #: The standard deviation of the noise in each output.
+    noise: Floats
+    #: With the record, it rebuilds the posterior behind the approximation.
+    memo: Floats
+
+
 class Estimate(NamedTuple):
     """An approximation with its error, and the values that it was made to match."""
 
@@ -31,6 +42,20 @@ class Estimate(NamedTuple):
     values: Floats
     #: The rows of `values` that stand in for failed runs.
     filled: Ints
+    learned: Learned | None = None
+
+    @staticmethod
+    def of_learning(
+        approximation: Approximation, accuracy: Accuracy, record: Record, learned: Learned
+    ) -> Estimate:
+        """Its nodes are all the finished runs, and none is filled in."""
+        is_finished = record.state == FINISHED
+        values = read_only(
+            record.values.view() if is_finished.all() else record.values[is_finished]
+        )
+        return Estimate(
+            approximation, lambda: accuracy, values, np.empty(0, np.intp), learned=learned
+        )
 
 
 class Fitted(NamedTuple):

@@ -194,9 +194,15 @@ class Statistics(Evaluation):
 
     def _doubt(self, *, of_mean: bool = False) -> None:
         """Warn if the estimated error is as large as the statistic that is about to be given."""
+        expansion = self._approximation.expansion
+        if expansion.remainder**2 > max(self._approximation.precision or 0, 1e-12):
+            warn(
+                "The surrogate has too many interactions to integrate exactly: its variance and "
+                f"Sobol indices may be off by a share of {expansion.remainder**2:.1g}.",
+                AccuracyWarning,
+            )
         if (error := self._known_error()) is None:
             return
-        expansion = self._approximation.expansion
         deviations, means = expansion.deviations(), np.abs(expansion.means())
         # The share of the mean keeps the rounding errors of a constant output from counting.
         sizes = np.maximum(deviations, means * (1 if of_mean else 1e-10))

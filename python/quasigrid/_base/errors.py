@@ -37,6 +37,10 @@ class ModelShapeError(ModelError, ValueError):
     """An output of the wrong shape is both a failed run and a bad argument."""
 
 
+class NoSurpluses(AttributeError, ValueError):
+    """As an AttributeError it lets `hasattr` and debuggers go on."""
+
+
 class FormatError(ValueError):
     """A file is not a surrogate or checkpoint that this release can read."""
 

@@ -13,11 +13,13 @@ import numpy as np
 from .._adapt import advice
 from .._adapt.diagnoses import Ending
 from .._adapt.grid import GridMethod
+from .._adapt.learned import LearnedMethod
 from .._adapt.method import Method
 from .._adapt.regions import failing_region
 from .._approximation.fitted import Estimate, Fitted
 from .._base.arguments import Ints
-from .._problem.options import OnFailure, Options
+from .._problem.options import OnFailure, Options, checked_model_id, refuse_for_learn
+from .._problem.rules import DEFAULT_RULE
 from .._record.record import FAILED, PENDING, QUEUED, Batch, Record
 from .._record.report import Status, Step, Verdict
 from .._runners.model import Chunk, Outcome, sort_out
@@ -45,25 +47,37 @@ class Campaign:
     """Thread-safe. Each change to the record reaches the checkpoint before its call returns."""
 
     def __init__(
-        self, record: Record, given: Mapping[str, Any], setup: Setup, *, is_stopped: bool = False
+        self,
+        record: Record,
+        given: Mapping[str, Any],
+        setup: Setup,
+        *,
+        is_stopped: bool = False,
+        method: Method | None = None,
     ) -> None:
-        """Take over `record`. The `given` options override the defaults, or a checkpoint's."""
+        """Take over `record`. The `given` options override the defaults, or a checkpoint's.
+
+        Their strategy chooses the `method`, unless that is given.
+        """
         if setup.callback is not None and not callable(setup.callback):
             raise TypeError(f"callback must be callable, not {setup.callback!r:.60}")
         self.record, self.setup = record, setup
-        self.options = Options().changed(record.inputs, given)
         #: Whether the callback has ended the study.
         self.is_stopped = is_stopped
         self.checkpoint: Checkpoint | None = None
         self._lock = threading.RLock()
         self._is_changing = False
         self._ending = _STOPPED
-        if setup.checkpoint is not None:
+        if setup.checkpoint is None:
+            self.options = Options.new(record.inputs, given)
+        else:
             from .._files.checkpoint import Checkpoint
 
-            self.checkpoint = Checkpoint(setup.checkpoint, record, self.options.model_id)
+            self.checkpoint = Checkpoint(
+                setup.checkpoint, record, checked_model_id(given.get("model_id"))
+            )
             self.options, self.record = self.checkpoint.adopt(given), self.checkpoint.record
-        self._method: Method = GridMethod(self.options, setup.workers, setup.initial)
+        self._method = method or _choose_method(record, self.options, setup)
         # Planned before the file is made, so that a refusal leaves none behind.
         first = self._next(record) if len(record) == len(self.record) == 0 else None
         with self.changing():
@@ -92,7 +106,7 @@ class Campaign:
 
         They do not become pending, so a caller that is killed leaves no run claimed.
         """
-        ids = self.record.unfinished(0 if self.is_done() else self.options.budget)
+        ids = self.record.unfinished(0 if self.is_done() else self._stop)
         return Chunk(ids, self.record.points(ids))
 
     def tell(self, outcomes: list[Outcome]) -> list[failures.Fatal]:
@@ -188,14 +202,19 @@ class Campaign:
             finally:
                 self._is_changing = False
 
+    @property
+    def _stop(self) -> int:
+        """The first id past the budget."""
+        return self.record.n_given + self.options.budget
+
     def _queued(self) -> Ints:
         """The queued ids within the budget. A stored plan may have been made for a larger one."""
         queued = self.record.with_state(QUEUED)
-        stop = 0 if self.is_stopped else min(self.options.budget, len(self.record))
+        stop = 0 if self.is_stopped else min(self._stop, len(self.record))
         return queued[: np.searchsorted(queued, stop)]
 
     def _is_waiting(self) -> bool:
-        return self.record.first_unfinished() < min(len(self.record), self.options.budget)
+        return self.record.first_unfinished() < min(len(self.record), self._stop)
 
     def _next(self, record: Record) -> Batch | Ending:
         with record.inputs.naming_errors():
@@ -204,7 +223,7 @@ class Campaign:
     def _plan(self) -> bool:
         """Queue one more batch. If there is none, keep the reason and return False."""
         record, size = self.record, len(self.record)
-        if size >= self.options.budget and self._is_waiting():
+        if size >= self._stop and self._is_waiting():
             return False
         self._add_step()
         if self.is_stopped:
@@ -224,7 +243,7 @@ class Campaign:
             if len(record) > size:  # Another process has closed this step and begun the next.
                 return
             # A budget that cuts a stored batch short must leave the history as it is.
-            is_cut = size > self.options.budget and record.first_unfinished() < size
+            is_cut = size > self._stop and record.first_unfinished() < size
             if is_cut or (record.history and record.history[-1].n_evals == record.n_evals):
                 return
             if (estimate := self._method.estimate(record)) is None:
@@ -239,3 +258,13 @@ class Campaign:
                 self.setup.callback(step)
         except StopIteration:
             self.is_stopped = True
+
+
+def _choose_method(record: Record, options: Options, setup: Setup) -> Method:
+    if options.is_learned:
+        has_rule = any(rule.name != DEFAULT_RULE for rule in record.rules)
+        refuse_for_learn(rule=has_rule, initial=setup.initial is not None)
+        return LearnedMethod(options, setup.workers)
+    if record.n_given:
+        raise TypeError("data is an option of learn: a grid can use only its own nodes")
+    return GridMethod(options, setup.workers, setup.initial)

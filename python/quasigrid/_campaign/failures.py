@@ -88,7 +88,7 @@ def _judge_fills(record: Record, options: Options, cause: Exception, run: int) -
     ):
         ids = np.array([run])
         why = f"More than {_core.MAX_FILLED} runs have failed, which is too many to fill in."
-    elif record.first_unfinished() >= min(len(record), options.budget):
+    elif record.first_unfinished() >= min(len(record), record.n_given + options.budget):
         streak = np.arange(
             record.with_state(FINISHED).max(initial=0) + 1, record.first_unfinished()
         )

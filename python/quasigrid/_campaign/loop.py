@@ -17,7 +17,7 @@ from . import failures
 from .campaign import Campaign
 
 
-def drive(campaign: Campaign, runner: Runner) -> Fitted:
+def run_batches(campaign: Campaign, runner: Runner) -> None:
     """Run the campaign to its end.
 
     Each batch is asked for only when the one before is complete, so the order in which results
@@ -27,6 +27,11 @@ def drive(campaign: Campaign, runner: Runner) -> Fitted:
         interrupts.allowing(campaign.retry_failed)
         while len((runs := interrupts.allowing(campaign.ask_unfinished)).ids):
             _Round(campaign, runs).run(runner, interrupts)
+
+
+def drive(campaign: Campaign, runner: Runner) -> Fitted:
+    """Run the campaign to its end, and return what it has made."""
+    run_batches(campaign, runner)
     if (fitted := campaign.fitted()) is None:
         with campaign.changing():
             why = "No node has a result, so there is nothing to fill in from."

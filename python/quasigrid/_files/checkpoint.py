@@ -68,7 +68,8 @@ class Checkpoint:
         if os.path.exists(self.path) and os.path.getsize(self.path) > 0:
             with self.transaction():
                 pass
-        adopted = (self._options or Options()).changed(self.record.inputs, given)
+        make = Options.new if self._options is None else self._options.changed
+        adopted = make(self.record.inputs, given)
         if adopted != self._options:
             self._unsaved_options = adopted
         return adopted
@@ -165,6 +166,10 @@ class Checkpoint:
         if shape is not None and self.record.output_shape not in (None, shape):
             raise _Mismatch(f"its outputs have shape {shape}, not {self.record.output_shape}")
         self._pull_plan(database)
+        if self._options is not None and len(self.record):
+            require(
+                self._options.is_learned == (self.record.n_nodes == 0), "its strategy is not valid"
+            )
         self._pull_events(database, shape)
         self._pull_steps(database)
         self._saved = self._saved._replace(has_shape=shape is not None)

@@ -9,15 +9,15 @@ import numpy as np
 
 from .._approximation import approximation
 from .._approximation.approximation import Approximation
-from .._approximation.fitted import Accuracy, Estimate
+from .._approximation.fitted import Accuracy, Estimate, Learned
 from .._base.arguments import read_only
-from .._base.stored import Arrays, Header, require, typed
+from .._base.stored import Arrays, Header, native, require, typed
 from .._record.record import FAILED, FINISHED, Record
 from .._record.report import Status, Verdict
 
 #: Format 1 had no approximation, only what is needed to interpolate again.
 ARRAYS_1 = {"filled_values": "<f8", "error_estimate": "<f8"}
-ARRAYS = ARRAYS_1 | {"spread": "<f8"} | approximation.ARRAYS
+ARRAYS = ARRAYS_1 | {"spread": "<f8", "noise": "<f8", "estimate_memo": "<f8"} | approximation.ARRAYS
 
 
 def pack(estimate: Estimate, verdict: Verdict) -> tuple[Header, Arrays]:
@@ -27,12 +27,35 @@ def pack(estimate: Estimate, verdict: Verdict) -> tuple[Header, Arrays]:
         "filled_values": estimate.values[estimate.filled],
         "error_estimate": accuracy.error,
         "spread": accuracy.spread,
+        "noise": estimate.learned.noise if estimate.learned else np.empty(0),
+        "estimate_memo": estimate.learned.memo if estimate.learned else np.empty(0),
     }
     header = {"approximation": described, "status": str(verdict.status), "message": verdict.message}
     return header, typed(arrays, ARRAYS)
 
 
 def unpack(record: Record, header: Header, arrays: Arrays) -> tuple[Estimate, Verdict]:
+    estimate = (_on_grid if record.n_nodes else _learned)(record, header, arrays)
+    sizes = [*estimate.accuracy(), *([estimate.learned.noise] if estimate.learned else [])]
+    require(
+        isinstance(header["message"], str)
+        and all(size.shape == record.values.shape[1:] and np.all(size >= 0) for size in sizes),
+        "the report is not valid",
+    )
+    return estimate, Verdict(Status(header["status"]), header["message"])
+
+
+def _learned(record: Record, header: Header, arrays: Arrays) -> Estimate:
+    if (shape := record.output_shape) is None:
+        raise ValueError("it has no results")
+    function = Approximation.unpack(record.inputs, shape, header["approximation"], arrays)
+    accuracy = Accuracy(arrays["error_estimate"], arrays["spread"])
+    learned = Learned(arrays["noise"], native(arrays["estimate_memo"], np.float64).ravel())
+    require(function.precision is not None, "its precision is missing")
+    return Estimate.of_learning(function, accuracy, record, learned)
+
+
+def _on_grid(record: Record, header: Header, arrays: Arrays) -> Estimate:
     grid, values, state = record.settled_grid()
     filled, shape = np.flatnonzero(state == FAILED), record.output_shape
     if shape is None or state[0] < FINISHED or len(filled) == len(state):
@@ -53,10 +76,5 @@ def unpack(record: Record, header: Header, arrays: Arrays) -> tuple[Estimate, Ve
         function = Approximation.interpolating(record.inputs, shape, grid, values)
         spread = 2 * np.ptp(values / 2, axis=0).clip(max=np.finfo(float).max / 2)
     accuracy = Accuracy(arrays["error_estimate"], spread)
-    require(
-        isinstance(header["message"], str)
-        and all(sizes.shape == values.shape[1:] and np.all(sizes >= 0) for sizes in accuracy),
-        "the report is not valid",
-    )
-    estimate = Estimate(function, lambda: accuracy, read_only(values.view()), filled)
-    return estimate, Verdict(Status(header["status"]), header["message"])
+    require(function.precision is None, "it is no plain polynomial")
+    return Estimate(function, lambda: accuracy, read_only(values.view()), filled)

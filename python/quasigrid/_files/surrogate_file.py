@@ -53,6 +53,7 @@ def unpack(header: Header, arrays: Arrays) -> Fitted:
     _version(header)
     record = codec.unpack(header, arrays)
     options = Options.from_stored(record.inputs, header["options"])
+    require(options.is_learned == (record.n_nodes == 0), "its strategy is not that of its runs")
     require(isinstance(header["vectorized"], bool), "vectorized is not true or false")
     return Fitted(*estimates.unpack(record, header, arrays), record, options, header["vectorized"])
 

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._base.arguments import one_of, real_number, whole_number
+from .._base.arguments import one_of, real_array, real_number, whole_number
 from .._base.labels import as_dict
 from .._base.stored import Header, Json
 from .inputs import Inputs
@@ -20,6 +20,7 @@ class Strategy(StrEnum):
     AUTO = "auto"
     CURVED = "curved"
     TOTAL = "total"
+    LEARNED = "learned"
 
 
 class Coefficients(StrEnum):
@@ -47,10 +48,24 @@ class Options(NamedTuple):
     on_failure: OnFailure = OnFailure.RAISE
     seed: int = 0
     model_id: str | None = None
+    #: One number, or one per output in the order of ``ravel``. None lets `learn` find it.
+    noise: tuple[float, ...] | None = None
 
     @property
     def has_tolerance(self) -> bool:
         return self.rtol > 0 or self.atol > 0
+
+    @property
+    def is_learned(self) -> bool:
+        return self.strategy is Strategy.LEARNED
+
+    @staticmethod
+    def new(inputs: Inputs, given: Mapping[str, Any]) -> Options:
+        """The `given` options, and for the rest the defaults of their strategy."""
+        strategy = one_of("strategy", given.get("strategy", Strategy.AUTO), Strategy)
+        return (LEARN_DEFAULTS if strategy is Strategy.LEARNED else Options()).changed(
+            inputs, given
+        )
 
     def changed(self, inputs: Inputs, changes: Mapping[str, Any]) -> Options:
         """These options with the user's `changes`, or an error that names a bad one."""
@@ -58,9 +73,7 @@ class Options(NamedTuple):
             raise TypeError(f"unknown option {unknown.pop()!r}")
         given = self._asdict() | {"max_degree": self.max_degree or None} | dict(changes)
         coefficients, batch_size = given["coefficients"], given["batch_size"]
-        if not isinstance(given["model_id"], str | None):
-            raise TypeError(f"model_id must be a string, not {given['model_id']!r:.60}")
-        return Options(
+        options = Options(
             budget=whole_number("budget", given["budget"], least=1),
             rtol=_tolerance("rtol", given["rtol"]),
             atol=_tolerance("atol", given["atol"]),
@@ -73,12 +86,29 @@ class Options(NamedTuple):
             retries=whole_number("retries", given["retries"], least=0),
             on_failure=one_of("on_failure", given["on_failure"], OnFailure),
             seed=whole_number("seed", given["seed"], least=0) % 2**63,
-            model_id=given["model_id"],
+            model_id=checked_model_id(given["model_id"]),
+            noise=_noise(given["noise"]),
         )
+        if options.is_learned != self.is_learned:
+            raise ValueError(
+                f"the runs so far are of strategy {self.strategy.value!r}, which cannot change to "
+                f"{options.strategy.value!r}. To reuse the runs of any surrogate, pass it to learn "
+                "as data, with a checkpoint of its own"
+            )
+        if options.is_learned:
+            refuse_for_learn(
+                coefficients=options.coefficients, max_degree=min(options.max_degree) < UNLIMITED
+            )
+        elif options.noise is not None:
+            raise TypeError("noise is an option of learn: a grid interpolates its runs")
+        return options
 
     def stored(self) -> Header:
         """Plain data, for `from_stored`."""
-        plain = self._asdict() | {"max_degree": list(self.max_degree)}
+        plain = self._asdict() | {
+            "max_degree": list(self.max_degree),
+            "noise": self.noise and list(self.noise),
+        }
         return {name: str(v) if isinstance(v, StrEnum) else v for name, v in plain.items()}
 
     @staticmethod
@@ -86,8 +116,10 @@ class Options(NamedTuple):
         """The options of a file or pickle. The first release pickled them as a tuple."""
         if isinstance(data, tuple):
             data = dict(zip(IF_NOT_STORED, data, strict=False))
-        return Options().changed(inputs, IF_NOT_STORED | data)
+        return Options.new(inputs, IF_NOT_STORED | data)
 
+
+LEARN_DEFAULTS = Options(budget=300, rtol=1e-3, strategy=Strategy.LEARNED)
 
 #: What an option was for a file that does not name it. A file goes on as it was made, so these
 #: never follow a change of the defaults, and a new option is added with its earlier behaviour.
@@ -103,7 +135,30 @@ IF_NOT_STORED: Header = {
     "on_failure": "raise",
     "seed": 0,
     "model_id": None,
+    "noise": None,
 }
+
+
+def checked_model_id(value: Any) -> str | None:
+    if not isinstance(value, str | None):
+        raise TypeError(f"model_id must be a string, not {value!r:.60}")
+    return value
+
+
+def refuse_for_learn(**is_given: object) -> None:
+    for name in filter(is_given.__getitem__, is_given):
+        raise TypeError(f"{name} is an option of fit: learn chooses its own points and terms")
+
+
+def _noise(value: Any) -> tuple[float, ...] | None:
+    if value is None or (isinstance(value, str) and value == "auto"):
+        return None
+    if isinstance(value, str):
+        raise ValueError(f"noise must be 'auto' or a standard deviation, not {value!r:.60}")
+    sizes = real_array("noise", value).ravel()
+    if sizes.size == 0 or not np.all((sizes >= 0) & np.isfinite(sizes)):
+        raise ValueError(f"noise must be finite and not negative, but is {value!r:.60}")
+    return tuple(sizes.tolist())
 
 
 def _tolerance(name: str, value: Any) -> float:

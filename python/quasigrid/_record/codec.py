@@ -17,7 +17,7 @@ from .._base.stored import Arrays, Header, Json, require, typed
 from .._problem.grids import GRID, grid_arrays, read_grid
 from .._problem.inputs import Inputs
 from .._problem.rules import Rule
-from .record import CHECK, FAILED, FINISHED, NODE, ROLES, SCREENING, Batch, Record
+from .record import CHECK, CHOSEN, FAILED, FINISHED, GIVEN, NODE, SCREENING, Batch, Record
 
 #: The arrays of a plan, with their types. Two stretches of a plan join by concatenation.
 PLAN = {"roles": "|u1", "points": "<f8"} | GRID
@@ -79,16 +79,13 @@ def read_plan(inputs: Inputs, rules: tuple[Rule, ...], arrays: Arrays) -> Record
     """A record in which every run of a whole plan is queued. The plan may be of format 1."""
     has_roles = "roles" in arrays
     roles, points, *_ = (arrays[name] for name in (PLAN if has_roles else PLAN_1))
-    require(
-        roles.ndim == 1 and len(roles) and roles[0] == NODE and roles.max() in ROLES,
-        "the roles of the runs are not valid",
-    )
+    require(_are_valid(roles), "the roles of the runs are not valid")
     n_nodes, (low, high) = int(np.count_nonzero(roles == NODE)), inputs.bounds.T
     require(points.shape == (len(roles) - n_nodes, len(inputs)), "the points have the wrong shape")
     is_inside = np.isfinite(points) & (points >= low) & (points <= high)
     require(is_inside.all(), "a point is outside the bounds")
     grid = read_grid(inputs, rules, arrays)
-    require(len(grid) == n_nodes, "the grid does not match the runs")
+    require(len(grid) == max(n_nodes, 1), "the grid does not match the runs")
     memo = np.array(arrays.get("memo", ()), dtype=np.float64)
     require(memo.ndim == 1, "the memo has the wrong shape")
     record = Record(inputs, rules, grid)
@@ -96,6 +93,16 @@ def read_plan(inputs: Inputs, rules: tuple[Rule, ...], arrays: Arrays) -> Record
         Batch(roles if has_roles else _recover_roles(roles, points, grid), grid, points, memo)
     )
     return record
+
+
+def _are_valid(roles: Bytes) -> bool:
+    """Those of a grid, which starts with a node; or given runs and then chosen ones."""
+    if roles.ndim != 1 or len(roles) == 0:
+        return False
+    if roles[0] == NODE:
+        return bool(roles.max() <= SCREENING)
+    given = np.count_nonzero(roles == GIVEN)
+    return bool(np.all(roles[given:] == CHOSEN))
 
 
 def _recover_roles(is_check: Bytes, points: Floats, grid: _core.Grid) -> Bytes:
@@ -156,5 +163,6 @@ def unpack(header: Header, arrays: Arrays) -> Record:
 
 
 def require_reasons(record: Record) -> None:
+    require(np.all(record.state[: record.n_given] == FINISHED), "a given run has no result")
     failed = record.with_state(FAILED).tolist()
     require(all(run in record.errors for run in failed), "a failed run has no reason")

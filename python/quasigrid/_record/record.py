@@ -18,9 +18,12 @@ from .report import Failure, Step
 # Plain integers, since numpy widens a whole array to compare it with an enum.
 #: The states of a run. A run that is to be retried goes back to QUEUED.
 QUEUED, PENDING, FINISHED, FAILED = range(4)
-#: The roles of a run: a node of the grid, a check point that measures the error, or a screening
-#: run that shows whether some inputs matter.
-NODE, CHECK, SCREENING = ROLES = range(3)
+#: The roles of a run: a node of the grid, a check point that measures the error, a screening run
+#: that shows whether some inputs matter, a run that the learned method chose, or one that the user
+#: gave as data. Those come first, and do not count against the budget.
+NODE, CHECK, SCREENING, CHOSEN, GIVEN = ROLES = range(5)
+#: With fewer runs, predicting each from the others tests nothing.
+_LEAST_TO_CROSS_CHECK = 8
 
 
 class Batch(NamedTuple):
@@ -34,6 +37,10 @@ class Batch(NamedTuple):
     points: Floats
     #: Whatever the method wants back when it plans the next batch.
     memo: Floats = read_only(np.empty(0))
+
+    @staticmethod
+    def off_grid(record: Record, role: int, points: Floats) -> Batch:
+        return Batch(np.full(len(points), role, dtype=np.uint8), record.grid, points)
 
 
 class Record:
@@ -53,6 +60,7 @@ class Record:
         self._off_grid = np.empty((0, len(inputs)))
         self._off_grid_ids = np.empty(0, dtype=np.intp)
         self._memo = np.empty(0)
+        self._n_given = 0
         self._state: Bytes = np.empty(0, dtype=np.uint8)
         self._output_shape: tuple[int, ...] | None = None
         self._values = np.empty((0, 0))
@@ -125,9 +133,14 @@ class Record:
         return len(self) - len(self._off_grid)
 
     @property
+    def n_given(self) -> int:
+        return self._n_given
+
+    @property
     def n_evals(self) -> int:
+        """The study's own runs that have finished or failed for good."""
         first = self.first_unfinished()
-        return first + int(np.count_nonzero(self._state[first:] >= FINISHED))
+        return first - self._n_given + int(np.count_nonzero(self._state[first:] >= FINISHED))
 
     def first_unfinished(self) -> int:
         """The first id that is queued or pending, or else the number of runs."""
@@ -149,8 +162,12 @@ class Record:
     def with_role(self, role: int) -> Ints:
         return np.flatnonzero(self._roles == role)
 
-    def is_checked(self, stop: int) -> bool:
-        """Whether a run below id `stop` tests the error: a check point that has finished."""
+    def is_checked(self, count: int) -> bool:
+        """Whether the study's first `count` runs test the error: on a grid by a check point, and
+        else by being left out in turn."""
+        stop = self._n_given + count
+        if self.n_nodes == 0:
+            return int(np.count_nonzero(self._state[:stop] == FINISHED)) >= _LEAST_TO_CROSS_CHECK
         ids = self._off_grid_ids[: np.searchsorted(self._off_grid_ids, stop)]
         return bool(np.any((self._roles[ids] == CHECK) & (self._state[ids] == FINISHED)))
 
@@ -160,6 +177,11 @@ class Record:
         points = self._grid.nodes(np.where(is_other, 0, ids - others_before).astype(np.uintp))
         points[is_other] = self._off_grid[others_before[is_other]]
         return points
+
+    def results(self) -> tuple[Floats, Floats]:
+        """The points and the values, of shape ``(n, *out)``, of every finished run."""
+        ids = self.with_state(FINISHED)
+        return self.points(ids), self.values[ids].reshape(len(ids), *(self._output_shape or ()))
 
     def settled_grid(self) -> tuple[_core.Grid, Floats, Bytes]:
         """The largest grid whose nodes have all finished or failed, with their values and states.
@@ -210,12 +232,18 @@ class Record:
         self.__dict__.update(
             _grid=batch.grid,
             _memo=batch.memo,
+            _n_given=self._n_given + int(np.count_nonzero(batch.roles == GIVEN)),
             _roles=np.concatenate([self._roles, batch.roles]),
             _off_grid=np.concatenate([self._off_grid, batch.points]),
             _off_grid_ids=np.concatenate([self._off_grid_ids, new_ids]),
             _state=np.concatenate([self._state, np.full(count, QUEUED, dtype=np.uint8)]),
             _values=np.concatenate([self._values, np.zeros((count, outputs))]),
         )
+
+    def give(self, points: Floats, values: Floats) -> None:
+        """Start with runs that exist."""
+        self.plan(Batch.off_grid(self, GIVEN, points))
+        self.finish(np.arange(len(points)), values)
 
     def truncate(self, size: int, grid: _core.Grid) -> None:
         """Take back the plan from run `size` on. `grid` is that of the runs before it."""
@@ -227,6 +255,7 @@ class Record:
             _off_grid_ids=self._off_grid_ids[:others],
             _state=self._state[:size],
             _values=self._values[:size],
+            _n_given=min(self._n_given, size),
             _settled=0,
         )
 

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from enum import StrEnum
-from typing import NamedTuple, NoReturn, Self
+from typing import NamedTuple
 
 import numpy as np
 
 from .._base.arguments import Floats, PerOutput
+from .._base.extras import WithExtras
 from .._base.html import html_table
 
 
@@ -28,17 +29,6 @@ class Verdict(NamedTuple):
     message: str
 
 
-class _WithExtras:
-    """For a named tuple that has gained attributes. Programs unpack it, so its length stays."""
-
-    def _with(self, **extras: object) -> Self:
-        vars(self).update(extras)
-        return self
-
-    def __setattr__(self, name: str, value: object) -> NoReturn:
-        raise AttributeError(f"cannot set {name!r}: a {type(self).__name__} is immutable")
-
-
 class _StepFields(NamedTuple):
     step: int
     n_evals: int
@@ -47,7 +37,7 @@ class _StepFields(NamedTuple):
     spread: PerOutput
 
 
-class Step(_WithExtras, _StepFields):
+class Step(WithExtras, _StepFields):
     """The state of a fit after one batch of runs.
 
     Attributes
@@ -57,7 +47,7 @@ class Step(_WithExtras, _StepFields):
     n_evals : int
         Points at which the model has run, check points included.
     n_nodes : int
-        Nodes of the grid.
+        Nodes of the grid, or the runs that `learn` uses.
     error_estimate : float or ndarray of shape ``out``
         The estimated largest absolute error.
     spread : float or ndarray of shape ``out``
@@ -83,7 +73,7 @@ class Failure(NamedTuple):
     point : ndarray, shape (d,)
     reason : str
     filled : bool
-        True for a node, whose value was filled in; False for a check point, which was dropped.
+        True for a node, whose value was filled in; False for any other run, which was dropped.
     """
 
     id: int
@@ -101,7 +91,7 @@ class _ReportFields(NamedTuple):
     failures: tuple[Failure, ...]
 
 
-class Report(_WithExtras, _ReportFields):
+class Report(WithExtras, _ReportFields):
     """How a fit ended. It prints as a short summary.
 
     Attributes
@@ -109,7 +99,8 @@ class Report(_WithExtras, _ReportFields):
     status : str
         ``"converged"``: the estimated error meets the tolerance. ``"budget"``: the runs are used
         up. ``"stalled"``: more runs have stopped helping. ``"exhausted"``: the limits on the
-        degrees are reached, as on a fixed grid. ``"stopped"``: it was cut short.
+        degrees are reached, as on a fixed grid, or `regress` has used all the runs.
+        ``"stopped"``: it was cut short.
     message : str
         The reason, and what to try next.
     n_evals : int
@@ -121,9 +112,15 @@ class Report(_WithExtras, _ReportFields):
     is_checked : bool
         Whether `error_estimate` has been tested against runs that the surrogate was not made to
         match. If not, it may be far too low.
+    noise : float, ndarray of shape ``out``, or None
+        The standard deviation of the model's noise that `learn` or `regress` used. None for a grid.
+    n_given : int
+        The runs that came as ``data``. They are not among `n_evals`.
     """
 
     is_checked: bool = False
+    noise: PerOutput | None = None
+    n_given: int = 0
 
     def _rows(self) -> dict[str, str]:
         error = f"{np.max(self.error_estimate):.2g}"
@@ -132,6 +129,10 @@ class Report(_WithExtras, _ReportFields):
         if not self.is_checked:
             error += ", unchecked"
         rows = {"status": self.status, "model runs": str(self.n_evals), "error estimate": error}
+        if self.n_given:
+            rows["model runs"] += f" new, {self.n_given} given"
+        if self.noise is not None and np.any(self.noise):
+            rows["noise"] = f"{np.max(self.noise):.2g}"
         return rows | ({"failed runs": str(len(self.failures))} if self.failures else {})
 
     def __repr__(self) -> str:

@@ -146,25 +146,5 @@ def model_error(
     return error
 
 
-def evaluate(
-    model: Model, points: Floats, vectorized: bool, output_shape: tuple[int, ...]
-) -> Floats:
-    """The model's outputs outside a study, where the first failure is the end."""
-    outputs = np.empty((len(points), *output_shape))
-    everything = Chunk(np.arange(len(points)), points)
-    stack = split(everything, max(1, len(points)) if vectorized else 1)[::-1]
-    while stack:
-        chunk = stack.pop()
-        result = attempt(model, chunk.points, vectorized)
-        if halves := chunk.halves_to_blame(result):
-            stack += reversed(halves)
-            continue
-        for rows, values in sort_out((chunk.ids, result), output_shape):
-            if isinstance(values, Exception):
-                raise model_error(points[rows[0]], (), values)
-            outputs[rows] = values
-    return outputs
-
-
 def split(runs: Chunk, size: int) -> list[Chunk]:
     return [runs.part(slice(start, start + size)) for start in range(0, len(runs.ids), size)]

@@ -6,7 +6,7 @@ use numpy::{PyArray1, PyArray2, PyReadonlyArray1, PyReadonlyArray2, PyUntypedArr
 use pyo3::prelude::*;
 use quasigrid::input::Warp;
 use quasigrid::polynomial::{Mixing, OutputMap, Scale};
-use quasigrid::{Result, memory};
+use quasigrid::{Result, expand, memory};
 
 use crate::arrays::{rows, table};
 use crate::call::detached;
@@ -15,6 +15,14 @@ use crate::input::Input;
 
 /// The kind of a warp or scale, and its numbers.
 type Description<Kind> = (Kind, Vec<f64>);
+type Table<'py> = Bound<'py, PyArray2<f64>>;
+
+/// See [`expand::Variables`].
+#[pyclass(frozen, module = "quasigrid._core")]
+enum Variables {
+    Inputs,
+    Warped,
+}
 
 #[pyclass(frozen, module = "quasigrid._core")]
 pub struct Approximation(pub Arc<quasigrid::Approximation>);
@@ -74,6 +82,39 @@ impl Approximation {
         .map(Self::from)
     }
 
+    /// See [`expand::expand`]: the interpolant, its values, the coefficients and the remainder.
+    fn expand<'py>(
+        &self,
+        py: Python<'py>,
+        variables: &Variables,
+        goal: f64,
+    ) -> PyResult<(Interpolant, Table<'py>, Table<'py>, f64)> {
+        let variables = match variables {
+            Variables::Inputs => expand::Variables::Inputs,
+            Variables::Warped => expand::Variables::Warped,
+        };
+        let found = detached(py, || {
+            expand::expand(&self.0, variables, goal, &Default::default())
+        })?;
+        let values = table(py, found.values, found.interpolant.outputs())?;
+        let coefficients = table(py, found.coefficients, self.0.outputs())?;
+        Ok((
+            Interpolant(found.interpolant),
+            values,
+            coefficients,
+            found.remainder,
+        ))
+    }
+
+    /// The slope of each input's warp at some probabilities within the bulk of its distribution.
+    fn warp_slopes(&self, probabilities: [f64; 3]) -> Vec<[f64; 3]> {
+        let pairs = self.0.inputs().iter().zip(self.0.warps());
+        let slopes = pairs.map(|(input, warp)| {
+            probabilities.map(|p| warp.slope(input.bulk_quantile(p.clamp(0.0, 1.0))))
+        });
+        slopes.collect()
+    }
+
     #[getter]
     fn warps(&self) -> Vec<Description<&'static str>> {
         self.0.warps().iter().map(Warp::describe).collect()
@@ -86,7 +127,7 @@ impl Approximation {
 
     /// A row of offsets and one row per mode, or no rows.
     #[getter]
-    fn mixing<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyArray2<f64>>> {
+    fn mixing<'py>(&self, py: Python<'py>) -> PyResult<Table<'py>> {
         let rows = detached(py, || {
             let Some(mixing) = &self.0.output_map().mixing else {
                 return Ok(Vec::new());
@@ -115,5 +156,6 @@ impl Approximation {
 }
 
 pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
+    module.add_class::<Variables>()?;
     module.add_class::<Approximation>()
 }

@@ -3,7 +3,7 @@
 //! The modules are layers, and each uses only those before it:
 //!
 //! `base` → [`nodes`], [`index`] → [`input`] → [`polynomial`] → [`eval`], [`statistics`] →
-//! [`assess`] → [`adapt`]
+//! [`assess`] → [`adapt`] → [`expand`], `learn`
 
 #![warn(missing_docs)]
 
@@ -11,6 +11,7 @@ pub mod adapt;
 pub mod assess;
 mod base;
 pub mod eval;
+pub mod expand;
 pub mod index;
 pub mod input;
 pub mod learn;

@@ -1,11 +1,12 @@
-//! From a table of quantiles to its orthonormal polynomials and its density.
+//! Orthonormal polynomials by quadrature: of a table of quantiles, with its density, and of a
+//! warped range.
 
 use std::f64::consts::PI;
 
-use super::Recurrence;
 use super::leja::{Mesh, Nodes};
 use super::prefix::Prefix;
 use super::table::{MAX_DEGREE, Table, logistic};
+use super::{Recurrence, Warp};
 use crate::Result;
 use crate::base::require;
 use crate::interrupt::{self, Pacer};
@@ -82,7 +83,7 @@ fn mass(start: f64, end: f64) -> f64 {
     -logistic(end) * logistic(-start) * libm::expm1(start - end)
 }
 
-/// The first `count` pairs `(a[j], b[j])` of the recurrence, by the Stieltjes procedure.
+/// The first `count` pairs `(a[j], b[j])` of a table's recurrence.
 fn jacobi(table: &Table, count: usize) -> Result<Vec<(f64, f64)>> {
     let (first, last) = (table.breaks()[0], table.breaks()[table.breaks().len() - 1]);
     let mut points = vec![table.at(first), table.at(last)];
@@ -96,8 +97,34 @@ fn jacobi(table: &Table, count: usize) -> Result<Vec<(f64, f64)>> {
             weights.push(weight * (end - start) * logistic(u) * logistic(-u));
         }
     }
+    stieltjes(points, &weights, table.at(0.0), count)
+}
+
+/// The recurrence, with entries `0..=degree`, of a uniform variable on [-1, 1] after a `warp` of
+/// that interval onto itself.
+pub(crate) fn warped_recurrence(warp: Warp, degree: usize) -> Result<Recurrence> {
+    // Polynomials oscillate evenly in the angle, and a strong warp's density peaks at an end.
+    let cells = 128 + degree / 2;
+    let (mut points, mut weights, gauss) = (Vec::new(), Vec::new(), gauss_legendre());
+    for (cell, (share, weight)) in (0..cells).flat_map(|cell| gauss.map(|point| (cell, point))) {
+        let (sine, cosine) = libm::sincos(PI * (cell as f64 + share) / cells as f64);
+        points.push(cosine);
+        weights.push(weight * sine / warp.slope(warp.inverse(cosine)));
+    }
+    let entries = stieltjes(points, &weights, warp.value(0.0), degree + 1)?;
+    let (a, b) = entries.into_iter().unzip();
+    Ok(Recurrence { a, b })
+}
+
+/// The first `count` pairs `(a[j], b[j])` of a discrete measure's recurrence.
+fn stieltjes(
+    mut points: Vec<f64>,
+    weights: &[f64],
+    median: f64,
+    count: usize,
+) -> Result<Vec<(f64, f64)>> {
+    let mut pacer = Pacer::default();
     // Centring keeps the digits of a distribution that is concentrated near one end.
-    let median = table.at(0.0);
     points.iter_mut().for_each(|t| *t -= median);
     let total: f64 = weights.iter().sum();
     // Each polynomial's values, times the roots of the weights.

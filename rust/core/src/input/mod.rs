@@ -22,6 +22,7 @@ use crate::limits::{self, MAX_DEGREE};
 use crate::nodes::Rule;
 pub use coordinate::{Coordinate, Map};
 use discretize::Tabulated;
+pub(crate) use discretize::warped_recurrence;
 pub use probe::Side;
 pub use warp::{Bend, Warp};
 

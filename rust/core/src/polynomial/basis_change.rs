@@ -141,12 +141,21 @@ impl<'a> BasisChanges<'a> {
 
     /// Turns surpluses into coefficients of the orthonormal polynomials.
     pub(crate) fn surpluses_to_orthonormal(&self, table: &mut [f64]) -> Result<()> {
+        self.surpluses_to_basis(table, |input, top| self.axes[input].input().recurrence(top))
+    }
+
+    /// The same for any polynomials, given the `recurrence` of an input up to a degree.
+    pub(crate) fn surpluses_to_basis(
+        &self,
+        table: &mut [f64],
+        recurrence: impl Fn(usize, usize) -> Result<Recurrence>,
+    ) -> Result<()> {
         let width = table.len() / self.set.len();
         let mut down = memory::filled(0, self.set.len())?;
         let mut pacer = Pacer::default();
         for (input, axis) in self.axes.iter().enumerate() {
             let top = self.set.max_degrees()[input];
-            let mut newton = NewtonShares::new(axis, top)?;
+            let mut newton = NewtonShares::in_basis(axis, recurrence(input, top)?);
             for (degrees, links) in self.bands.of(input, top) {
                 let rows: Vec<_> = degrees.map(|_| newton.advance().to_vec()).collect();
                 for link in links {
@@ -261,11 +270,15 @@ struct NewtonShares<'a> {
 
 impl<'a> NewtonShares<'a> {
     fn new(axis: &'a Axis, top: usize) -> Result<Self> {
-        Ok(Self {
+        Ok(Self::in_basis(axis, axis.input().recurrence(top)?))
+    }
+
+    fn in_basis(axis: &'a Axis, recurrence: Recurrence) -> Self {
+        Self {
             axis,
-            recurrence: axis.input().recurrence(top)?,
+            recurrence,
             shares: vec![1.0],
-        })
+        }
     }
 
     /// Multiplies by the next Newton factor, which acts through the Jacobi matrix.

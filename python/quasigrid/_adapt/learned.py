@@ -1,0 +1,140 @@
+"""The learned method: regression under the decay prior, or a grid in the learned coordinates.
+
+The numerics are the core's `Learning`. Here is the policy: how many runs to plan, and when to stop.
+"""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from .. import _core
+from .._approximation.approximation import Approximation
+from .._approximation.fitted import Accuracy, Estimate, Learned
+from .._base.arguments import Floats
+from .._problem.options import Options
+from .._record.record import CHOSEN, FINISHED, Batch, Record
+from .._record.report import Status
+from . import schedule
+from .diagnoses import Coordinates, Ending, Miss, NoisyRuns, PowerScale, TooFewChecks
+
+#: The batches that the budget allows, however many workers there are.
+_LEAST_BATCHES = 4
+#: A warp is worth telling of if it gives one place this many times the resolution of another.
+_MARKED = 1.5
+
+
+class LearnedMethod:
+    """A `Method` whose runs all lie off the record's grid."""
+
+    def __init__(self, options: Options, workers: int) -> None:
+        self._options, self._workers = options, workers
+        #: The latest, with the revision and the length of the record that it is of.
+        self._latest: tuple[tuple[int, int], _core.Learning] | None = None
+
+    def plan(self, record: Record) -> Batch | Ending:
+        options, planned = self._options, len(record) - record.n_given
+        room = options.budget - planned
+        if (learning := self._learning(record)) is None:
+            if room <= 0:
+                return Ending(Status.STOPPED)
+            count = self._batch_size(record, room, math.inf)
+            points, memo = _core.first_points(
+                record.inputs.core, count, options.budget, options.seed, planned
+            )
+            return Batch.off_grid(record, CHOSEN, points)._replace(memo=memo)
+
+        if ending := self._ending(record, learning, room):
+            approximation = Approximation(
+                record.inputs, record.output_shape or (), learning.approximation
+            )
+            return ending._replace(learned=coordinates_of(approximation))
+        shortfall = math.inf
+        if options.has_tolerance:
+            with np.errstate(all="ignore"):
+                shortfall = float(np.fmax.reduce(learning.error / learning.allowed, initial=0))
+        count = self._batch_size(record, room, shortfall)
+        points, memo = learning.propose(count, record.n_given + options.budget)
+        if len(points) == 0:
+            return Ending(Status.STOPPED)
+        return Batch.off_grid(record, CHOSEN, points)._replace(memo=memo)
+
+    def estimate(self, record: Record) -> Estimate | None:
+        if (learning := self._learning(record)) is None:
+            return None
+        accuracy = Accuracy(learning.error, learning.spread)
+        # A standard deviation is rarely under a tenth of the spread, or over half of it.
+        varies = accuracy.spread > 0
+        precision = 2 * np.min(learning.rms_error[varies] / accuracy.spread[varies], initial=1.0)
+        shape, core = record.output_shape or (), learning.approximation
+        approximation = Approximation(record.inputs, shape, core, float(precision))
+        learned = Learned(learning.noise, learning.memo)
+        return Estimate.of_learning(approximation, accuracy, record, learned)
+
+    def _ending(self, record: Record, learning: _core.Learning, room: int) -> Ending | None:
+        if not self._options.has_tolerance:
+            return Ending(Status.BUDGET) if room <= 0 else None
+        if np.all(learning.error <= learning.allowed):
+            # Given runs may all lie in one corner, so only runs of our own can confirm the error.
+            if learning.is_checked and record.n_evals:
+                return Ending(Status.CONVERGED)
+            return Ending(Status.BUDGET, TooFewChecks()) if room <= 0 else None
+        shape = record.output_shape or ()
+        miss = Miss.worst(learning.error, learning.allowed, shape)
+        if learning.is_noise_bound:
+            noise = learning.noise.reshape(shape)[miss.output]
+            return Ending(Status.STALLED, NoisyRuns(noise.item()), miss)
+        return Ending(Status.BUDGET, miss=miss) if room <= 0 else None
+
+    def _learning(self, record: Record) -> _core.Learning | None:
+        if not np.any(record.state == FINISHED):
+            return None
+        key = record.revision, len(record)
+        if self._latest is None or self._latest[0] != key:
+            self._latest = None
+            self._latest = key, learn_from(record, self._options, record.memo, relearn=True)
+        return self._latest[1]
+
+    def _batch_size(self, record: Record, room: int, shortfall: float) -> int:
+        count = self._options.batch_size
+        if count is None:
+            count = schedule.batch_size(len(record), room, len(record.inputs), shortfall)
+            # A last round that leaves workers idle takes as long as a full one. But all runs in one
+            # batch would be placed blindly.
+            filled = -(-count // self._workers) * self._workers
+            count = max(count, min(filled, self._options.budget // _LEAST_BATCHES))
+        return max(1, min(count, room))
+
+
+def learn_from(record: Record, options: Options, memo: Floats, *, relearn: bool) -> _core.Learning:
+    """Without `relearn`, the one whose memo this is is rebuilt, and nothing is optimised."""
+    outputs, noise = record.values.shape[1], None
+    if options.noise is not None:
+        if len(options.noise) not in (1, outputs):
+            raise ValueError(
+                f"noise has {len(options.noise)} entries, but the output has shape "
+                f"{record.output_shape}: give one number, or one per entry"
+            )
+        noise = np.resize(np.array(options.noise), outputs)
+    runs = record.off_grid, record.values, record.state, record.n_given
+    tolerance = options.rtol, options.atol
+    return _core.Learning(record.inputs.core, *runs, memo, tolerance, noise, options.seed, relearn)
+
+
+def coordinates_of(approximation: Approximation) -> Coordinates:
+    slopes = np.array(approximation.core.warp_slopes([0, 0.5, 1]))
+    low, middle, high = slopes.T
+    contrast = slopes.max(axis=1) / slopes.min(axis=1)
+    # Both ends, or else the place of the steepest slope.
+    places = np.where(np.minimum(low, high) > _MARKED * middle, 3, slopes.argmax(axis=1))
+    marked = [int(k) for k in np.argsort(-contrast, kind="stable") if contrast[k] > _MARKED]
+    at_low, in_middle, at_high, at_both = ([k for k in marked if places[k] == p] for p in range(4))
+    outputs = np.ndindex(approximation.output_shape)
+    scales = [
+        PowerScale(output, numbers[0], numbers[2])
+        for output, (kind, numbers) in zip(outputs, approximation.core.scales, strict=False)
+        if kind == "power"
+    ]
+    modes = max(len(approximation.core.mixing) - 1, 0)
+    return Coordinates(at_low, in_middle, at_high, at_both, scales, modes)

@@ -1,0 +1,71 @@
+"""Running a model at fresh points, through the same loop as a study."""
+
+from __future__ import annotations
+
+import contextlib
+import itertools
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from .._adapt.diagnoses import Ending
+from .._approximation.approximation import Approximation
+from .._approximation.sampling import sample_points
+from .._base.arguments import Floats
+from .._base.errors import AccuracyWarning, ModelError, warn
+from .._problem.rules import DEFAULT_RULE, parse_rules
+from .._record.record import CHECK, Batch, Record
+from .._record.report import Status
+from .._runners.choice import choose_runner
+from .._runners.model import Model
+from .campaign import Campaign, Setup
+from .loop import run_batches
+
+#: Batches of the sampler that make one block of runs, of about 256 MB.
+_BLOCK = 32
+
+
+class _FixedPoints:
+    """A `Method` that plans some batches of points, and makes nothing of their results."""
+
+    def __init__(self, batches: list[Floats]) -> None:
+        starts = itertools.accumulate(map(len, batches), initial=0)
+        self._by_start = dict(zip(starts, batches, strict=False))
+
+    def plan(self, record: Record) -> Batch | Ending:
+        points = self._by_start.get(len(record))
+        return Ending(Status.BUDGET) if points is None else Batch.off_grid(record, CHECK, points)
+
+    def estimate(self, record: Record) -> None:
+        return None
+
+
+def fresh_runs(
+    model: Model, like: Approximation, n: int, seed: int | None, options: dict[str, Any]
+) -> Iterator[tuple[Floats, Floats]]:
+    """Blocks of points and values. The `options` say how to run the model, as for `fit`."""
+    points, inputs = sample_points(like, n, seed, bulk_only=True), like.inputs
+    steering = {name: options[name] for name in ("retries", "on_failure")}
+    where = [options[name] for name in ("vectorized", "workers", "executor", "timeout")]
+    while batches := list(itertools.islice(points, _BLOCK)):
+        runner, workers = choose_runner(model, *where)
+        record = Record(inputs, parse_rules(DEFAULT_RULE, inputs.names))
+        record.set_results(record.state, np.empty((0, like.n_outputs)), like.output_shape)
+        setup = Setup(workers=workers, vectorized=where[0], progress=options["progress"])
+        given = steering | {"budget": sum(map(len, batches))}
+        try:
+            run_batches(Campaign(record, given, setup, method=_FixedPoints(batches)), runner)
+        except BaseException as error:
+            with contextlib.suppress(AttributeError, TypeError):
+                error.results = record.results()  # type: ignore[attr-defined]
+                error.add_note("The finished runs are in this exception's .results.")
+            raise
+        if failures := record.failures():
+            text = f"The model failed at {len(failures)} of {len(record)} points"
+            if len(failures) == len(record):
+                hopeless = ModelError(f"{text}: {failures[0].reason}")
+                hopeless.point = failures[0].point
+                raise hopeless
+            warn(f"{text}, which are left out: {failures[0].reason}", AccuracyWarning)
+        yield record.results()

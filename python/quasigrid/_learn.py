@@ -1,0 +1,184 @@
+"""`learn` and `regress`: the most accuracy from the fewest runs."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
+
+from ._adapt import advice
+from ._adapt.diagnoses import Ending, GivenRuns
+from ._adapt.learned import LearnedMethod, coordinates_of
+from ._approximation.fitted import Fitted
+from ._base.errors import AccuracyWarning, warn
+from ._problem.data import gaps, parse_data, without_repeats
+from ._problem.options import LEARN_DEFAULTS as _DEFAULT
+from ._record.report import Status, Step
+from ._runners.model import Model
+from ._study import new_record, run_to_end
+from ._surrogate import Surrogate
+
+if TYPE_CHECKING:
+    from numpy.typing import ArrayLike
+
+
+def learn(
+    model: Model,
+    inputs: Any,
+    *,
+    budget: int = _DEFAULT.budget,
+    rtol: float = _DEFAULT.rtol,
+    atol: float = _DEFAULT.atol,
+    data: Any = None,
+    noise: str | ArrayLike = "auto",
+    vectorized: bool = False,
+    batch_size: int | None = None,
+    workers: int | None = None,
+    executor: Any = None,
+    timeout: float | None = None,
+    retries: int = _DEFAULT.retries,
+    on_failure: str = _DEFAULT.on_failure.value,
+    checkpoint: str | os.PathLike[str] | None = None,
+    model_id: str | None = None,
+    callback: Callable[[Step], object] | None = None,
+    progress: bool | None = None,
+    seed: int = _DEFAULT.seed,
+) -> Surrogate:
+    """Build the most accurate surrogate that a few runs allow, choosing where to run the model.
+
+    It learns a warp for each input, a scale for the output, and the noise. Its inner form and its
+    choice of points may improve between releases.
+
+    Parameters
+    ----------
+    model : callable
+        Takes one point of shape ``(d,)`` and returns a number, or an array of one fixed shape
+        ``out``.
+    inputs : list, array of shape (d, 2), or dict by name
+        ``(low, high)`` or a distribution for each input.
+    budget : int
+        A hard cap on the new runs.
+    rtol, atol : float
+        Stop when each output's estimated largest error is under ``atol + rtol * spread``, where
+        the spread is that output's largest value minus its smallest. If both are 0, the whole
+        budget is spent, and the estimate stays valid.
+    data : (points, values) or Surrogate, optional
+        Runs that exist, as for `regress`, or a surrogate whose runs are reused. They are free.
+    noise : "auto", float or array_like of shape ``out``
+        The standard deviation of the model's noise. ``report.noise`` gives the one used.
+    batch_size : int, optional
+        New runs per round. By default the rounds grow with the runs so far, and fill the workers.
+    on_failure : {"raise", "fill"}
+        What follows once the retries are used up: `ModelError` after the rest of the batch, or
+        leaving the point out and keeping away from where runs fail.
+    seed : int
+        Chooses the points.
+    vectorized, workers, executor, timeout, retries, checkpoint, model_id, callback, progress
+        As for `fit`.
+
+    Returns
+    -------
+    Surrogate
+
+    Raises
+    ------
+    ModelError, FormatError
+        As for `fit`. No finished run is lost.
+
+    Warns
+    -----
+    ConvergenceWarning
+        If it ends without meeting its tolerance, or with failed runs.
+    AccuracyWarning
+        If rows of `data` are left out.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import quasigrid as qg
+    >>> s = qg.learn(lambda x: np.exp(x[0]) / x[1], {"a": (0, 1), "b": (2, 3)})
+    >>> s.report.status, round(s([1, 2]), 2)
+    ('converged', 1.36)
+    """
+    options = {
+        "strategy": _DEFAULT.strategy,
+        "vectorized": vectorized,
+        "budget": budget,
+        "rtol": rtol,
+        "atol": atol,
+        "noise": noise,
+        "batch_size": batch_size,
+        "workers": workers,
+        "executor": executor,
+        "timeout": timeout,
+        "retries": retries,
+        "on_failure": on_failure,
+        "checkpoint": checkpoint,
+        "model_id": model_id,
+        "callback": callback,
+        "progress": progress,
+        "seed": seed,
+    }
+    return run_to_end(model, new_record(inputs, data=data, model_id=model_id), options)
+
+
+def regress(
+    points: ArrayLike,
+    values: ArrayLike,
+    inputs: Any,
+    *,
+    noise: str | ArrayLike = "auto",
+    seed: int = _DEFAULT.seed,
+) -> Surrogate:
+    """Build a surrogate from runs that exist, as `learn` does from its own.
+
+    Parameters
+    ----------
+    points : array_like, shape (n, d)
+        Anywhere within the inputs' ranges. Columns that carry names are matched by name.
+    values : array_like, shape (n, *out)
+    inputs : list, array of shape (d, 2), or dict by name
+        As for `learn`. The statistics are under these distributions, wherever the points lie.
+    noise, seed
+        As for `learn`.
+
+    Returns
+    -------
+    Surrogate
+        Its `Surrogate.refine` adds runs of the model.
+
+    Raises
+    ------
+    ValueError
+        If no row can be used, or if so many lie outside the ranges that unnamed columns may be
+        in another order.
+
+    Warns
+    -----
+    AccuracyWarning
+        If rows are left out, because they repeat others, hold NaN or lie outside the ranges; or if
+        the runs cannot show how some input acts.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import quasigrid as qg
+    >>> x = np.random.default_rng(0).random((40, 2))
+    >>> s = qg.regress(x, np.exp(x[:, 0] * x[:, 1]), [(0, 1), (0, 1)])
+    >>> round(s([0.5, 0.5]), 3)
+    1.284
+    """
+    record = new_record(inputs)
+    options = _DEFAULT.changed(record.inputs, {"noise": noise, "seed": seed})
+    runs = without_repeats(parse_data(points, values, record.inputs))
+    record.give(runs.points, runs.values)
+    estimate = LearnedMethod(options, workers=1).estimate(record)
+    assert estimate is not None, "there are finished runs"
+    notes = (*runs.notes, *gaps(runs, record.inputs))
+    ending = Ending(
+        Status.EXHAUSTED, GivenRuns(notes), learned=coordinates_of(estimate.approximation)
+    )
+    verdict = advice.verdict(ending, None, record, options)
+    if notes:
+        warn(" ".join(notes), AccuracyWarning)
+    return Surrogate(Fitted(estimate, verdict, record, options, vectorized=False))

@@ -1,0 +1,143 @@
+"""Runs that exist, as the user hands them in: checked, and cleared of rows that cannot be used."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._base.arguments import Bools, Floats, Ints, real_array
+from .._base.labels import labelled, row_labels
+from .inputs import Inputs
+from .points import as_points, goes_by_name
+
+#: Among unlabelled columns, a larger share of rows outside the bounds suggests another order.
+_MOST_OUTSIDE = 0.1
+
+
+class Data(NamedTuple):
+    points: Floats
+    #: Of shape ``(n, *out)``.
+    values: Floats
+    #: Each row's position in what the user gave.
+    rows: Ints
+    #: Sentences on what was left out.
+    notes: tuple[str, ...] = ()
+
+    def without(self, is_bad: Bools, why: str) -> Data:
+        if not is_bad.any():
+            return self
+        bad = self.rows[is_bad]
+        listed = ", ".join(map(str, bad[:5])) + (
+            f" and {len(bad) - 5} more" if len(bad) > 5 else ""
+        )
+        which = f"row {listed} is" if len(bad) == 1 else f"rows {listed} are"
+        if is_bad.all():
+            raise ValueError(" ".join([*self.notes, f"No row of the data can be used: {why}."]))
+        note = f"Of the data, {which} left out: {why}."
+        kept = ~is_bad
+        return Data(self.points[kept], self.values[kept], self.rows[kept], (*self.notes, note))
+
+
+def parse_data(points: Any, values: Any, inputs: Inputs, *, is_matched: bool = False) -> Data:
+    """The usable rows. `is_matched` says that the columns are known to be in the right order."""
+    found = labelled(points)
+    is_matched |= found is not None and goes_by_name(found, inputs)
+    x, y = (
+        np.array(as_points(points, inputs, "points"), np.float64, order="C"),
+        real_array("values", values),
+    )
+    d = len(inputs)
+    x = x[:, None] if x.ndim == 1 and d == 1 else x
+    if x.ndim != 2 or x.shape[1] != d or len(x) == 0:
+        raise ValueError(f"points must have one row per run, shape (n, {d}), but have {x.shape}")
+    if y.shape[:1] != (len(x),) or y.size == 0:
+        raise ValueError(
+            f"values needs one row for each of {len(x)} points, but has shape {y.shape}"
+        )
+    data = Data(x, _aligned(y, row_labels(values), row_labels(points)), np.arange(len(x)))
+    data = data.without(_is_broken(data.points), "a coordinate is NaN or infinite")
+    data = data.without(_is_broken(data.values), "the value is NaN or infinite")
+    return _within_bounds(data, inputs, is_matched)
+
+
+def without_repeats(data: Data) -> Data:
+    """A copy of a run would seem to confirm it. Other values at one point stay: they show noise."""
+    _, first, group = np.unique(data.points, axis=0, return_index=True, return_inverse=True)
+    is_copy = np.zeros(len(data.points), dtype=bool)
+    seen = set()
+    for row in np.flatnonzero(np.bincount(group.ravel(), minlength=len(first))[group.ravel()] > 1):
+        key = data.points[row].tobytes(), data.values[row].tobytes()
+        is_copy[row] = key in seen
+        seen.add(key)
+    return data.without(is_copy, "the same point and value came before")
+
+
+def gaps(data: Data, inputs: Inputs) -> list[str]:
+    """Sentences on what these runs cannot show."""
+    notes, names = [], np.array(inputs.names)
+    if len(data.points) <= len(inputs):
+        notes.append(
+            f"With {len(data.points)} runs for {len(inputs)} inputs, not even the slope in each "
+            "can be told."
+        )
+    low, high = np.transpose([entry.quantiles([0.25, 0.75]) for entry in inputs.core])
+    least, most = data.points.min(axis=0), data.points.max(axis=0)
+    is_narrow = (least < most) & ((least > low) | (most < high)) & (len(data.points) >= 30)
+    for chosen, what in (
+        (least == most, "has only one value"),
+        (is_narrow, "lacks a quarter or more of its distribution"),
+    ):
+        if chosen.any():
+            listed = ", ".join(map(repr, names[chosen][:5].tolist())) + ", ..." * int(
+                chosen.sum() > 5
+            )
+            notes.append(
+                f"In the data, input {listed} {what}. Beyond that the surrogate is a guess, and so "
+                "are its statistics and its error estimate."
+            )
+    return notes
+
+
+def _is_broken(table: Floats) -> Bools:
+    return np.asarray(~np.isfinite(table).reshape(len(table), -1).all(axis=1))
+
+
+def _aligned(
+    values: Floats, labels: list[Hashable] | None, wanted: list[Hashable] | None
+) -> Floats:
+    """The values in the order of the points, if both have an index."""
+    if labels is None or wanted is None or labels == wanted:
+        return values
+    rows = {label: row for row, label in enumerate(labels)}
+    if len(rows) < len(labels) or rows.keys() != set(wanted):
+        raise ValueError(
+            "points and values have different indexes, so their rows cannot be matched: pass "
+            "values.to_numpy() to go by position"
+        )
+    return values[[rows[label] for label in wanted]]
+
+
+def _within_bounds(data: Data, inputs: Inputs, is_matched: bool) -> Data:
+    # For an input without bounds, these are as far out as a probability can say.
+    low, high = np.transpose([entry.quantiles([0, 1]) for entry in inputs.core])
+    # A bound that was written with seven digits may lie just outside.
+    leeway = np.minimum(1e-6 * np.abs([low, high]), 1e-3 * (high - low)) + 1e-12 * (high - low)
+    leeway *= np.isfinite(inputs.bounds).all(axis=1)
+    is_outside = (data.points < low - leeway[0]) | (data.points > high + leeway[1])
+    if is_outside.any():
+        row, column = np.argwhere(is_outside)[0]
+        example = (
+            f"in row {data.rows[row]}, input {inputs.names[column]!r} is "
+            f"{data.points[row, column]:.10g}, outside [{low[column]:.10g}, {high[column]:.10g}]"
+        )
+        is_bad = is_outside.any(axis=1)
+        if not is_matched and is_bad.mean() > _MOST_OUTSIDE and is_bad.sum() > 1:
+            raise ValueError(
+                f"{is_bad.sum()} of {len(is_bad)} points lie outside the inputs' ranges: "
+                f"{example}. Are the columns in the order {', '.join(inputs.names):.200}? If so, "
+                "widen the ranges or leave those rows out"
+            )
+        data = data.without(is_bad, example)
+    return data._replace(points=data.points.clip(low, high))

@@ -1,0 +1,120 @@
+//! Interpolating an approximation on an adaptive grid, as if it were a model.
+
+use std::sync::Arc;
+
+use super::{ExpandTuning, Expanded};
+use crate::adapt::{self, Assessment, Checks, Step, Strategy, Tolerance};
+use crate::eval::Evaluator;
+use crate::nodes::Rule;
+use crate::statistics::Sampler;
+use crate::{Approximation, Axis, Grid, Interpolant, Result, memory};
+
+/// Coordinates of the nodes that are evaluated at once.
+const BLOCK: usize = 1 << 20;
+/// The first test points also steer the growth.
+const CHECKS: usize = 32;
+
+/// The best of a series of growing interpolants, still without its coefficients. The first has the
+/// approximation's own degrees, so a plain polynomial is done at once.
+pub(super) fn interpolate(
+    function: &Approximation,
+    goal: f64,
+    most_nodes: usize,
+    tuning: &ExpandTuning,
+) -> Result<Expanded> {
+    let (inputs, outputs) = (function.inputs().len(), function.outputs());
+    let evaluator = Evaluator::of(function)?;
+    let count = tuning
+        .test_points
+        .min(4 * BLOCK / inputs.max(outputs))
+        .max(CHECKS);
+    let points = Sampler::new(function.inputs().to_vec(), 0, false)?.points(0, count)?;
+    let truth = evaluator.at(&points)?;
+    let checks = Checks {
+        points: &points[..CHECKS * inputs],
+        values: &truth[..CHECKS * outputs],
+    };
+
+    let mut grid = Arc::new(first_grid(function)?);
+    let wanted = (tuning.nodes_per_term.saturating_mul(grid.set().len())).max(tuning.least_nodes);
+    let most_nodes = most_nodes.min(tuning.most_nodes).min(wanted);
+    let (mut values, mut best, mut rounds_in_vain) = (Vec::new(), None::<Expanded>, 0);
+    loop {
+        let nodes = grid.set().len();
+        while values.len() < nodes * outputs {
+            let first = values.len() / outputs;
+            let block = evaluator.at(&grid.nodes(first..nodes.min(first + 1 + BLOCK / inputs))?)?;
+            memory::reserve(&mut values, block.len())?;
+            values.extend(block);
+        }
+        let interpolant = Arc::new(Interpolant::new(Arc::clone(&grid), &values)?);
+        let remainder = remainder(&Evaluator::new(&interpolant)?.at(&points)?, &truth, outputs);
+        // Far in a distribution's tails, more nodes can do harm.
+        let kept = match best.filter(|best| best.remainder <= remainder) {
+            Some(best) => {
+                rounds_in_vain += 1;
+                best
+            }
+            None => {
+                rounds_in_vain = 0;
+                Expanded {
+                    interpolant: Arc::clone(&interpolant),
+                    values: Vec::new(),
+                    coefficients: Vec::new(),
+                    remainder,
+                }
+            }
+        };
+        if kept.remainder <= goal || nodes >= most_nodes || rounds_in_vain >= tuning.patience {
+            values.truncate(kept.interpolant.surpluses().len());
+            return Ok(Expanded { values, ..kept });
+        }
+        best = Some(kept);
+        let assessment = Assessment::new(interpolant, &values, &[], checks, Tolerance::default())?;
+        let step = Step {
+            wanted: CHECKS + (tuning.growth * nodes as f64) as usize,
+            room: most_nodes - nodes,
+            max_degrees: &vec![usize::MAX; inputs],
+        };
+        grid = Arc::new(adapt::grow(&grid, Some(&assessment), Strategy::Auto, step)?);
+    }
+}
+
+/// Leja nodes for the degrees of the approximation's polynomial, as far as each input allows.
+fn first_grid(function: &Approximation) -> Result<Grid> {
+    let leja = Rule::named("leja")?;
+    let axes = function
+        .inputs()
+        .iter()
+        .map(|input| Axis::new(input.clone(), leja.clone()));
+    let axes = axes.collect::<Result<Vec<_>>>()?;
+    let set = function.polynomial().grid().set();
+    let mut is_allowed = memory::with_capacity(set.len())?;
+    is_allowed.extend(set.iter().map(|index| {
+        (index.iter()).all(|entry| entry.degree() <= axes[entry.input()].max_degree())
+    }));
+    Grid::new(axes, set.lower_part(&is_allowed)?.0)
+}
+
+/// The largest over the outputs of the error's root mean square over the standard deviation. An
+/// error within rounding counts as none.
+fn remainder(predicted: &[f64], truth: &[f64], outputs: usize) -> f64 {
+    let count = (truth.len() / outputs) as f64;
+    let of_output = |output: usize| {
+        let column = || truth.iter().zip(predicted).skip(output).step_by(outputs);
+        let mean: f64 = column().map(|(value, _)| value / count).sum();
+        let error = column()
+            .map(|(value, guess)| value - guess)
+            .fold(0.0, f64::hypot);
+        let deviation = column()
+            .map(|(value, _)| value - mean)
+            .fold(0.0, f64::hypot);
+        let rounding = 64.0 * f64::EPSILON * (mean.abs() * count.sqrt() + deviation);
+        if error <= rounding {
+            0.0
+        } else {
+            error / deviation.max(rounding)
+        }
+    };
+    (0..outputs).map(of_output).fold(0.0, f64::max)
+}
