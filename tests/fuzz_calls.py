@@ -27,6 +27,7 @@ S = GRID.interpolate(VALUES)
 MIXED_GRID = qg.Grid([qg.Normal(0, 1), (-2, 3), qg.LogNormal(0, 1)], qg.TotalDegree(3))
 MIXED = MIXED_GRID.interpolate(model(MIXED_GRID.nodes)[:, 0])
 X = np.random.default_rng(0).uniform(*np.transpose(BOX), (9, 3))
+LEARNED = qg.regress(X, model(X), BOX)
 ALPHA, BETA = np.array([1.0, 1.5, 2.0]), np.array([-0.5, 0.0, 1.0])
 DEGREES = np.array([[2, 0, 1], [0, 3, 0]])
 fit = partial(qg.fit, budget=25)
@@ -121,6 +122,9 @@ PUBLIC = {
     "Surrogate.quantile": (lambda q, n, seed: S.quantile(q, n=n, seed=seed), X[:, 0], 8, 0),
     "Surrogate.validate": (lambda n, seed: S.validate(model, n, seed=seed), 8, 0),
     "Surrogate.refine": (lambda budget, rtol: S.refine(model, budget=budget, rtol=rtol), 30, 1e-2),
+    "Surrogate.validate(data=)": (lambda *data: S.validate(data=data), X, model(X)),
+    "Surrogate.uncertainty": (LEARNED.uncertainty, X),
+    "regress": (lambda x, y, noise: qg.regress(x, y, BOX, noise=noise)(X), X, model(X), 0.01),
     "set_num_threads": (set_threads(qg.set_num_threads), 2),
 }
 
@@ -165,6 +169,12 @@ def evaluate_chain(warp, mixing, scale, is_constant):
     warps, scales = [("mobius", warp)] * 3, [("power", scale)] * 3
     chain = _core.Approximation(INPUTS, warps, INTERPOLANT, mixing, scales, is_constant)
     return evaluate(("a", "b", "c"), (3,), X, chain)
+
+
+def learn_and_propose(points, values, memo, relearn):
+    states = np.full(len(X), 2, np.uint8)
+    learning = _core.Learning(INPUTS, points, values, states, 0, memo, (1e-3, 0), None, 0, relearn)
+    return learning.error, learning.uncertainty(X), learning.propose(2, 20)[0]
 
 
 def on_an_input(*description):
@@ -230,6 +240,8 @@ CORE = {
         ),
         "grow": (partial(grow, NODES, ASSESSMENT), ANY_STEERING, 3, 9, CAPS),
         "grow(blind)": (partial(grow, ONE_NODE), {None, ASSESSMENT}, ANY_STEERING, 3, 9, CAPS),
+        "first_points": (partial(_core.first_points, INPUTS), 5, 30, 0, 2),
+        "Learning": (learn_and_propose, X, model(X), LEARNED._learning.memo, FLAGS),
         "is_full": (partial(_core.is_full, NODES), CAPS),
         "check_points": (partial(_core.check_points, NODES), 0, 2, 5),
         "Rule.custom": (_core.Rule.custom, [0.0, 1.0, -1.0], [1, 3]),

@@ -12,7 +12,7 @@ import numpy as np
 from .. import _core
 from .._approximation.approximation import Approximation
 from .._approximation.fitted import Accuracy, Estimate, Learned
-from .._base.arguments import Floats
+from .._base.arguments import Bools, Floats
 from .._problem.options import Options
 from .._record.record import CHOSEN, FINISHED, Batch, Record
 from .._record.report import Status
@@ -21,8 +21,14 @@ from .diagnoses import Coordinates, Ending, Miss, NoisyRuns, PowerScale, TooFewC
 
 #: The batches that the budget allows, however many workers there are.
 _LEAST_BATCHES = 4
+#: Runs average noise out, ever more slowly. They go on until the error is this far under it.
+_NOISE_GAIN = 3
 #: A warp is worth telling of if it gives one place this many times the resolution of another.
 _MARKED = 1.5
+#: A scale is, if its power is this far from 1.
+_MARKED_POWER = 0.1
+#: A term is sizeable from this share of the largest.
+_SIZEABLE = 1e-2
 
 
 class LearnedMethod:
@@ -55,7 +61,7 @@ class LearnedMethod:
             with np.errstate(all="ignore"):
                 shortfall = float(np.fmax.reduce(learning.error / learning.allowed, initial=0))
         count = self._batch_size(record, room, shortfall)
-        points, memo = learning.propose(count, record.n_given + options.budget)
+        points, memo = learning.propose(count, options.budget)
         if len(points) == 0:
             return Ending(Status.STOPPED)
         return Batch.off_grid(record, CHOSEN, points)._replace(memo=memo)
@@ -82,7 +88,11 @@ class LearnedMethod:
             return Ending(Status.BUDGET, TooFewChecks()) if room <= 0 else None
         shape = record.output_shape or ()
         miss = Miss.worst(learning.error, learning.allowed, shape)
-        if learning.is_noise_bound:
+        is_averaged = np.all(
+            (learning.rms_error <= learning.noise / _NOISE_GAIN)
+            | (learning.error <= learning.allowed)
+        )
+        if learning.is_noise_bound and (is_averaged or room <= 0):
             noise = learning.noise.reshape(shape)[miss.output]
             return Ending(Status.STALLED, NoisyRuns(noise.item()), miss)
         return Ending(Status.BUDGET, miss=miss) if room <= 0 else None
@@ -125,7 +135,7 @@ def learn_from(record: Record, options: Options, memo: Floats, *, relearn: bool)
 def coordinates_of(approximation: Approximation) -> Coordinates:
     slopes = np.array(approximation.core.warp_slopes([0, 0.5, 1]))
     low, middle, high = slopes.T
-    contrast = slopes.max(axis=1) / slopes.min(axis=1)
+    contrast = np.where(_has_effect(approximation), slopes.max(axis=1) / slopes.min(axis=1), 1)
     # Both ends, or else the place of the steepest slope.
     places = np.where(np.minimum(low, high) > _MARKED * middle, 3, slopes.argmax(axis=1))
     marked = [int(k) for k in np.argsort(-contrast, kind="stable") if contrast[k] > _MARKED]
@@ -134,7 +144,17 @@ def coordinates_of(approximation: Approximation) -> Coordinates:
     scales = [
         PowerScale(output, numbers[0], numbers[2])
         for output, (kind, numbers) in zip(outputs, approximation.core.scales, strict=False)
-        if kind == "power"
+        if kind == "power" and abs(numbers[2] - 1) > _MARKED_POWER
     ]
     modes = max(len(approximation.core.mixing) - 1, 0)
     return Coordinates(at_low, in_middle, at_high, at_both, scales, modes)
+
+
+def _has_effect(approximation: Approximation) -> Bools:
+    """Which inputs have a sizeable term. The warp of any other is arbitrary."""
+    polynomial, largest = approximation.core.polynomial, np.zeros(len(approximation.inputs))
+    sizes = np.abs(polynomial.surpluses()[1:])
+    shares = np.max(sizes / sizes.max(axis=0, initial=np.finfo(float).tiny), axis=1)
+    ids, inputs, _ = polynomial.grid.entries(0).T
+    np.maximum.at(largest, inputs, shares[ids - 1])
+    return largest > _SIZEABLE
