@@ -174,3 +174,22 @@ def test_a_wrong_shape_is_a_bug_that_is_never_filled_in(on_failure):
 def test_a_bad_option_is_named_before_any_run(option, error):
     with pytest.raises(error, match=next(iter(option))):
         qg.fit(lambda x: pytest.fail("the model ran"), BOX, **option)
+
+
+@pytest.mark.parametrize("vectorized", [False, True])
+@pytest.mark.parametrize(
+    "options", [{}, {"on_failure": "fill"}, {"on_failure": "fill", "budget": 9}]
+)
+def test_an_entry_that_is_always_nan_is_named(vectorized, options):
+    def model(x):
+        a, b = x[..., 0], x[..., 1]
+        return np.stack([a, np.where(a == 0.5, np.nan, b), a * np.nan], axis=-1)
+
+    with pytest.raises(qg.ModelError, match=r"outputs so far have NaN or infinity in entry \[2\],"):
+        qg.fit(model, BOX, vectorized=vectorized, **options)
+
+
+def test_an_entry_that_is_nan_once_is_named_but_not_blamed_for_more():
+    study = qg.Study(BOX)
+    with pytest.raises(qg.ModelError, match=r"NaN in entry \[0, 1\]$"):
+        study.tell(study.ask(3)[0], [[[1, np.nan]], [[1, np.nan]], [[1, 2]]])

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from ._base.arguments import Floats, Ints, whole_number
 from ._base.errors import AccuracyWarning, attach_study, warn
-from ._campaign import failures, telling
+from ._campaign import telling
 from ._campaign.campaign import Campaign, Setup
 from ._campaign.loop import drive
 from ._problem.data import without_repeats
@@ -73,7 +73,9 @@ class Study:
         **options: Any,
     ) -> None:
         count = 1 if workers is None else whole_number("workers", workers, least=1)
-        setup = Setup(initial, count, bool(vectorized), checkpoint, callback, progress)
+        # A callback is owed each step as soon as its batch is in, and a step needs every value.
+        is_lazy = callback is None
+        setup = Setup(initial, count, bool(vectorized), checkpoint, callback, progress, is_lazy)
         self._campaign = Campaign(
             new_record(inputs, rule, data, options.get("model_id")), options, setup
         )
@@ -225,7 +227,7 @@ class Study:
             with self._campaign.changing(keep=True):
                 fatal = self._campaign.tell(check(self._campaign.record))
             if fatal:
-                error = failures.first_error(fatal)
+                error = self._campaign.error_for(fatal)
                 error.study = self
                 raise error
             self._campaign.close_step()

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import contextlib
 import os
-import threading
 from collections.abc import Callable, Iterator, Mapping
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -18,12 +17,14 @@ from .._adapt.method import Method
 from .._adapt.regions import failing_region
 from .._approximation.fitted import Estimate, Fitted
 from .._base.arguments import Ints
+from .._base.errors import ModelError
 from .._problem.options import OnFailure, Options, checked_model_id, refuse_for_learn
 from .._problem.rules import DEFAULT_RULE
 from .._record.record import FAILED, PENDING, QUEUED, Batch, Record
 from .._record.report import Status, Step, Verdict
 from .._runners.model import Chunk, Outcome, sort_out
 from . import failures
+from .lock import Lock
 from .progress import Progress
 
 if TYPE_CHECKING:
@@ -41,6 +42,8 @@ class Setup(NamedTuple):
     checkpoint: str | os.PathLike[str] | None = None
     callback: Callable[[Step], object] | None = None
     progress: bool | None = False
+    #: Whether a large checkpoint's values may stay in the file until they are needed.
+    is_lazy: bool = False
 
 
 class Campaign:
@@ -65,8 +68,8 @@ class Campaign:
         #: Whether the callback has ended the study.
         self.is_stopped = is_stopped
         self.checkpoint: Checkpoint | None = None
-        self._lock = threading.RLock()
-        self._is_changing = False
+        self._lock = Lock()
+        self._never_finite = failures.NeverFinite()
         self._ending = _STOPPED
         if setup.checkpoint is None:
             self.options = Options.new(record.inputs, given)
@@ -76,7 +79,8 @@ class Campaign:
             self.checkpoint = Checkpoint(
                 setup.checkpoint, record, checked_model_id(given.get("model_id"))
             )
-            self.options, self.record = self.checkpoint.adopt(given), self.checkpoint.record
+            self.options = self.checkpoint.adopt(given, is_lazy=setup.is_lazy)
+            self.record = self.checkpoint.record
         self._method = method or _choose_method(record, self.options, setup)
         # Planned before the file is made, so that a refusal leaves none behind.
         first = self._next(record) if len(record) == len(self.record) == 0 else None
@@ -90,7 +94,7 @@ class Campaign:
     def ask(self, count: int | None) -> Chunk:
         """Hand out `count` queued runs, or all of a batch. They become pending."""
         can_plan = True
-        with self._lock:
+        with self._lock.held:
             while True:
                 with self.changing():
                     ids = self._queued()
@@ -118,9 +122,17 @@ class Campaign:
                     if not isinstance(result, Exception):
                         record.finish(ids, result)
                     elif not (fatal and fatal[-1].at_once):
+                        self._never_finite.note(result)
                         fatal += failures.note(record, self.options, ids, result)
             self._bar.count(record)
         return fatal
+
+    def error_for(self, fatal: list[failures.Fatal]) -> ModelError:
+        """What to raise for failures that end the study."""
+        error = failures.first_error(fatal)
+        if self.record.output_shape is None:
+            self._never_finite.explain(error)
+        return error
 
     def retry_failed(self) -> None:
         """Queue the runs that were filled in, if the options no longer allow that."""
@@ -129,9 +141,12 @@ class Campaign:
                 failures.reopen(self.record, self.record.with_state(FAILED), QUEUED)
 
     def close_step(self) -> None:
-        """Add a step to the history and show it, if the last result of its batch is in."""
-        with self._lock:
-            if not self._is_waiting():
+        """Add a step to the history and show it, if the last result of its batch is in.
+
+        A step needs every value. While those are unread, it is left to whoever plans next.
+        """
+        with self._lock.held:
+            if not (self._is_waiting() or self.record.has_unread_values):
                 self._add_step()
 
     def is_done(self) -> bool:
@@ -173,17 +188,19 @@ class Campaign:
 
         With `keep`, the change is made in memory even if the checkpoint cannot be reached.
         """
-        return self._lock if self.checkpoint is None else self._transaction(self.checkpoint, keep)
+        return (
+            self._lock.held if self.checkpoint is None else self._transaction(self.checkpoint, keep)
+        )
 
     def copy_record(self) -> Record:
         """The record as it is in memory."""
-        with self._lock:
+        with self._lock.held:
             return self.record.copy()
 
     @contextlib.contextmanager
     def reading(self) -> Iterator[Record]:
         """Hold the record, up to date. If the checkpoint has failed, memory will do."""
-        with self._lock:
+        with self._lock.held:
             if not self.is_cut_off:
                 with self.changing():
                     pass
@@ -191,16 +208,16 @@ class Campaign:
 
     @contextlib.contextmanager
     def _transaction(self, checkpoint: Checkpoint, keep: bool) -> Iterator[None]:
-        with self._lock:
-            if self._is_changing:
+        with self._lock.held:
+            if self._lock.is_changing:
                 yield
                 return
             try:
-                self._is_changing = True
+                self._lock.is_changing = True
                 with checkpoint.transaction(keep=keep):
                     yield
             finally:
-                self._is_changing = False
+                self._lock.is_changing = False
 
     @property
     def _stop(self) -> int:

@@ -12,7 +12,7 @@ from .._base.arguments import Ints
 from .._base.errors import ModelError
 from .._problem.options import OnFailure, Options
 from .._record.record import FAILED, FINISHED, PENDING, QUEUED, Record
-from .._runners.model import WrongShape, describe, model_error
+from .._runners.model import NotFinite, WrongShape, describe, model_error, name_entries
 
 #: A model that fails at this many first points, and works at none, is taken to be broken.
 _HOPELESS_START = 32
@@ -26,6 +26,28 @@ class Fatal(NamedTuple):
     run: int
     error: ModelError
     at_once: bool = False
+
+
+class NeverFinite:
+    """Finds the entries of the output that no run has given a number for."""
+
+    def __init__(self) -> None:
+        self._entries = np.ones((), dtype=bool)
+        self._count = 0
+
+    def note(self, cause: Exception) -> None:
+        if isinstance(cause, NotFinite) and (
+            self._count == 0 or cause.entries.shape == self._entries.shape
+        ):
+            self._entries, self._count = self._entries & cause.entries, self._count + 1
+
+    def explain(self, error: ModelError) -> None:
+        if self._count > 1 and self._entries.any() and not self._entries.all():
+            error.args = (
+                f"{error}\nAll {self._count} outputs so far have NaN or infinity in "
+                f"{name_entries(self._entries)}, and one such entry fails the whole run. Leave "
+                "that part out of what the model returns.",
+            )
 
 
 def note(record: Record, options: Options, ids: Ints, cause: Exception) -> list[Fatal]:

@@ -15,6 +15,7 @@ from .._runners.model import Chunk, Outcome, split
 from .._runners.runner import Finished, Runner
 from . import failures
 from .campaign import Campaign
+from .probation import Probation
 
 
 def run_batches(campaign: Campaign, runner: Runner) -> None:
@@ -23,10 +24,16 @@ def run_batches(campaign: Campaign, runner: Runner) -> None:
     Each batch is asked for only when the one before is complete, so the order in which results
     arrive changes nothing.
     """
-    with contextlib.closing(campaign), Interrupts() as interrupts, contextlib.closing(runner):
+    with (
+        contextlib.closing(campaign),
+        Interrupts() as interrupts,
+        Probation(campaign, interrupts) as probation,
+        contextlib.closing(runner),
+    ):
         interrupts.allowing(campaign.retry_failed)
         while len((runs := interrupts.allowing(campaign.ask_unfinished)).ids):
-            _Round(campaign, runs).run(runner, interrupts)
+            _Round(campaign, runs, probation).run(runner, interrupts)
+            probation.pause()
 
 
 def drive(campaign: Campaign, runner: Runner) -> Fitted:
@@ -36,14 +43,15 @@ def drive(campaign: Campaign, runner: Runner) -> Fitted:
         with campaign.changing():
             why = "No node has a result, so there is nothing to fill in from."
             error = failures.give_up(campaign.record, campaign.record.with_state(FAILED), why)
-        raise error
+        raise campaign.error_for([failures.Fatal(0, error)])
     return fitted
 
 
 class _Round:
     """The running of one batch."""
 
-    def __init__(self, campaign: Campaign, runs: Chunk) -> None:
+    def __init__(self, campaign: Campaign, runs: Chunk, probation: Probation) -> None:
+        self._probation = probation
         self._campaign, self._record, setup = campaign, campaign.record, campaign.setup
         size = -(-len(runs.ids) // setup.workers) if setup.vectorized else 1
         self._queue = deque(split(runs, size))
@@ -56,13 +64,14 @@ class _Round:
             while self._drop_told() and not failures.is_hopeless(self._record, self._fatal):
                 if finished := runner.advance(self._queue, interrupts):
                     self._take(finished)
+                self._probation.review()
         finally:
             # Late failures are dropped, since whatever ends the fit may have caused them.
             late = [item for item in runner.harvest() if isinstance(item[1], np.ndarray)]
             if late:
                 self._take(late)
         if self._fatal:
-            raise failures.first_error(self._fatal)
+            raise self._campaign.error_for(self._fatal)
 
     def _drop_told(self) -> bool:
         """Skip what another writer of the checkpoint has run. Returns whether any call is left."""
@@ -84,7 +93,11 @@ class _Round:
             else:
                 taken.append(chunk)
                 outcomes.append((chunk.ids, result))
-        self._fatal += self._campaign.tell(outcomes)
+        with self._campaign.changing(keep=True):
+            self._fatal += self._campaign.tell(outcomes)
+            if self._record.errors:
+                for chunk in taken:
+                    self._probation.admit(chunk.ids)
         if isinstance(ending, BaseException):
             raise ending
         if self._campaign.options.retries:

@@ -99,7 +99,7 @@ def checked(record: Record, ids: ArrayLike, results: Floats) -> list[Outcome]:
     unique, first, inverse = np.unique(asked, return_index=True, return_inverse=True)
     earlier = rows[first[inverse]]
     if told.any():
-        earlier[told] = record.values[asked[told]]
+        earlier[told] = record.values_of(asked[told])
     same = (rows == earlier) | (np.isnan(rows) & np.isnan(earlier))
     if not same.all():
         run = asked[~same.all(axis=1)][0]

@@ -3,21 +3,25 @@
 Every change is one transaction: lock the file, read what others have added, make the change in
 memory, and append the difference. So writers never plan or number runs twice, and what one write
 failed to store goes out with the next.
+
+A process that only tells a result needs none of the stored values. Those of a large file are read
+when the record is first asked for them.
 """
 
 from __future__ import annotations
 
 import contextlib
+import math
 import os
 import sqlite3
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from .. import _core
 from .._approximation.fitted import Estimate
-from .._base.arguments import Bytes, PerOutput
+from .._base.arguments import Bytes, Floats, Ints, PerOutput
 from .._base.errors import FormatError
 from .._base.stored import DAMAGE, Arrays, Header, from_json, require, to_json
 from .._problem.options import Options
@@ -25,8 +29,11 @@ from .._record import codec
 from .._record.merging import merge
 from .._record.record import FAILED, FINISHED, PENDING, QUEUED, Record
 from .._record.report import Verdict
-from . import last_estimate
+from . import events, last_estimate
 from .database import Row, Transaction, is_damage
+
+#: The bytes up to which a file is always read, and so checked, as a whole when it is opened.
+_SMALL = 2**20
 
 
 class _Mismatch(ValueError):
@@ -57,14 +64,22 @@ class Checkpoint:
             raise FormatError(f"cannot use {self.path!r} as a checkpoint: it is not a regular file")
         self.record = record = Record(problem.inputs, problem.rules)
         self.has_failed = False
+        #: Runs whose failures are not to be stored yet.
+        self.withheld: Collection[int] = ()
+        self._is_lazy = False
+        #: The transaction in progress.
+        self._database: Transaction | None = None
+        #: The number of the event that holds a run's value, for the runs that others have told.
+        self._event_of: dict[int, int] = {}
         self._model_id = model_id
         self._saved = _Saved(record.grid, record.state, {}, (0,) * len(record.inputs))
         #: As the file has them.
         self._options: Options | None = None
         self._unsaved_options: Options | None = None
 
-    def adopt(self, given: Mapping[str, Any]) -> Options:
+    def adopt(self, given: Mapping[str, Any], *, is_lazy: bool) -> Options:
         """Read the file, if there is one. Returns its options, overridden by the given ones."""
+        self._is_lazy = is_lazy
         if os.path.exists(self.path) and os.path.getsize(self.path) > 0:
             with self.transaction():
                 pass
@@ -78,6 +93,16 @@ class Checkpoint:
         """Add runs that were made without this file. One plan must continue the other."""
         if not merge(self.record, earlier):
             raise ValueError(f"checkpoint {self.path!r} is refused: it holds other runs than these")
+
+    def read_values(self, ids: Ints) -> Floats:
+        with self._reading() as database:
+            return np.concatenate([rows for _, rows in self._values(database, ids)])
+
+    def read_all(self) -> None:
+        with self._reading() as database:
+            database.check_pages()
+            self.record.complete(self._values(database, np.array(sorted(self._event_of), np.intp)))
+            self._pull_steps(database)
 
     def ended(
         self, options: Options, make: Callable[[], tuple[Estimate, Verdict]]
@@ -111,6 +136,8 @@ class Checkpoint:
                     with contextlib.suppress(ValueError):
                         yield
                 raise
+            stack.callback(setattr, self, "_database", None)
+            self._database = database
             yield
             try:
                 with self._explaining():
@@ -121,6 +148,18 @@ class Checkpoint:
                     self._take_back_asks()
                 raise
             self._saved, self._unsaved_options, self.has_failed = saved, None, False
+
+    @contextlib.contextmanager
+    def _reading(self) -> Iterator[Transaction]:
+        """The transaction in progress, or else a new one."""
+        with self.transaction() if self._database is None else contextlib.nullcontext():
+            assert self._database is not None
+            with self._explaining():
+                yield self._database
+
+    def _values(self, database: Transaction, ids: Ints) -> Iterator[tuple[Ints, Floats]]:
+        outputs = math.prod(self.record.output_shape or ())
+        return events.values_in_parts(database, ids, self._event_of, outputs)
 
     @contextlib.contextmanager
     def _explaining(self) -> Iterator[None]:
@@ -152,6 +191,8 @@ class Checkpoint:
 
     def _pull(self, database: Transaction) -> bytes:
         is_known = self._saved.token is not None
+        if not is_known:
+            self._open(database)
         keys = "key IN ('token', 'output_shape')" if is_known else "1"
         study: dict[str, bytes] = dict(database.rows("study", keys))
         if not is_known:
@@ -171,9 +212,17 @@ class Checkpoint:
                 self._options.is_learned == (self.record.n_nodes == 0), "its strategy is not valid"
             )
         self._pull_events(database, shape)
-        self._pull_steps(database)
+        if not self.record.has_unread_values:
+            self._pull_steps(database)
         self._saved = self._saved._replace(has_shape=shape is not None)
         return study["token"]
+
+    def _open(self, database: Transaction) -> None:
+        if self._is_lazy and os.path.getsize(self.path) > _SMALL:
+            database.check_pages("study", "batches")
+            self.record.leave_values_in(self)
+        else:
+            database.check_pages()
 
     def _check_problem(self, problem: Header) -> None:
         inputs, rules = codec.read_problem(problem)
@@ -229,30 +278,30 @@ class Checkpoint:
         )
 
     def _pull_events(self, database: Transaction, shape: tuple[int, ...] | None) -> None:
-        record, saved, count = self.record, self._saved, self._saved.events
-        latest: dict[int, Row] = {}
-        for number, run, *event in database.rows("events", "number >= ?", count):
-            require(number == count and 0 <= run < len(saved.state), "some of its rows are lost")
-            require(QUEUED <= event[0] <= FAILED, "a run's state is not valid")
-            latest[run], count = tuple(event), count + 1
+        record, saved = self.record, self._saved
+        latest, count = events.latest_events(database, saved.events, len(saved.state))
         if not latest:
             return
         ids = np.array(list(latest), dtype=np.intp)
-        states = np.array([state for state, _, _ in latest.values()], dtype=np.uint8)
-        if results := [value for state, value, _ in latest.values() if state == FINISHED]:
-            values = np.frombuffer(b"".join(results), dtype="<f8")
-            require(shape is not None and np.isfinite(values).all(), "a value is not valid")
+        states = np.array([event.state for event in latest.values()], dtype=np.uint8)
+        if len(finished := ids[states == FINISHED]):
+            if shape is None:
+                raise ValueError("a value is not valid")
+            self._event_of.update((run, latest[run].number) for run in finished.tolist())
             # A result of ours that could not be stored may have lost the race to another.
-            record.overrule(ids[states == FINISHED], values.reshape(len(results), *(shape or ())))
+            if record.has_unread_values:
+                record.finish_unread(finished, shape)
+            else:
+                parts = events.values_in_parts(database, finished, self._event_of, math.prod(shape))
+                for part, rows in parts:
+                    record.overrule(part, rows.reshape(len(part), *shape))
         for state in (QUEUED, PENDING, FAILED):
             record.mark(ids[(states == state) & (record.state[ids] != FINISHED)], state)
         errors, saved_state = saved.errors.copy(), saved.state.copy()
-        for run, (_, _, text) in latest.items():
-            if text is not None:
-                reasons = tuple(from_json(text))
-                require(reasons and all(isinstance(r, str) for r in reasons), "a reason is no text")
-                errors[run] = reasons
-                record.set_errors(run, reasons)
+        for run, event in latest.items():
+            if event.reasons:
+                errors[run] = event.reasons
+                record.set_errors(run, event.reasons)
             elif errors.pop(run, None):
                 record.set_errors(run, ())
         codec.require_reasons(record)
@@ -286,24 +335,33 @@ class Checkpoint:
                 state=np.pad(saved.state, (0, len(record) - size), constant_values=QUEUED),
                 axis_sizes=tuple(map(max, saved.axis_sizes, map(len, record.grid.axis_nodes()))),
             )
-        changed = set(np.flatnonzero(record.state != saved.state).tolist())
-        if record.errors != saved.errors:
-            changed.update(run for run, _ in record.errors.items() ^ saved.errors.items())
-        if changed:
-            numbered = enumerate(sorted(changed), saved.events)
-            database.write("events", ((number, *self._event(run)) for number, run in numbered))
-            saved = saved._replace(
-                state=record.state.copy(),
-                errors=dict(record.errors),
-                events=saved.events + len(changed),
-            )
+        saved = self._push_events(database, saved)
+        if record.has_unread_values:  # Then it has made no step.
+            return saved
         for step in record.history[saved.steps :]:
             database.write("steps", [(*step[:3], _bytes(step.error_estimate), _bytes(step.spread))])
         return saved._replace(steps=len(record.history))
 
+    def _push_events(self, database: Transaction, saved: _Saved) -> _Saved:
+        record = self.record
+        changed = set(np.flatnonzero(record.state != saved.state).tolist())
+        if record.errors != saved.errors:
+            changed.update(run for run, _ in record.errors.items() ^ saved.errors.items())
+        ids = sorted(r for r in changed if r not in self.withheld or record.state[r] == FINISHED)
+        if not ids:
+            return saved
+        numbered = enumerate(ids, saved.events)
+        database.write("events", ((number, *self._event(run)) for number, run in numbered))
+        state, errors = saved.state.copy(), saved.errors.copy()
+        state[ids] = record.state[ids]
+        for run in ids:
+            errors.pop(run, None)
+        errors.update((run, record.errors[run]) for run in ids if run in record.errors)
+        return saved._replace(state=state, errors=errors, events=saved.events + len(ids))
+
     def _event(self, run: int) -> Row:
         state, reasons = int(self.record.state[run]), self.record.errors.get(run)
-        value = _bytes(self.record.values[run]) if state == FINISHED else None
+        value = _bytes(self.record.values_of(np.array([run]))) if state == FINISHED else None
         return run, state, value, to_json(reasons) if reasons else None
 
 

@@ -7,11 +7,12 @@ import os
 import sqlite3
 import time
 import zlib
-from collections.abc import Iterable, Iterator
-from pathlib import Path
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any
+from urllib.parse import quote
 
 from .._base.stored import check_version, require
+from .fork_gate import no_fork
 
 _APPLICATION_ID, _VERSION = int.from_bytes(b"qgrd"), 2
 _TABLES = {
@@ -24,6 +25,8 @@ _TABLES = {
     "steps": "step INTEGER PRIMARY KEY, n_evals INTEGER, n_nodes INTEGER, error BLOB, spread BLOB",
     "approximation": "number INTEGER PRIMARY KEY, name TEXT, data BLOB",
 }
+#: All of an event but its value, so that the states can be read without the pages of the values.
+_INDEX = "CREATE INDEX states ON events (number, id, state, reasons, crc)"
 _TABLES_1 = {name: _TABLES[name] for name in ("study", "events", "steps")} | {
     "batches": (
         "first_id INTEGER PRIMARY KEY, is_check BLOB, entries BLOB, check_points BLOB, "
@@ -39,36 +42,47 @@ Row = tuple[Any, ...]
 class Transaction:
     """One connection and one write lock.
 
-    Nothing stays open between transactions, so a study needs no closing, and threads and forks
-    are harmless. The journal is the rollback kind: WAL does not work on network file systems.
+    Nothing stays open between transactions, so a study needs no closing, and a fork waits for
+    their end. The journal is the rollback kind: WAL does not work on network file systems.
     """
 
     def __init__(self, path: str, *, may_create: bool) -> None:
-        address = f"{Path(path).as_uri()}?mode={'rwc' if may_create else 'rw'}"
-        self._connection = sqlite3.connect(address, timeout=_SLICE, isolation_level=None, uri=True)
-        # The only one, closed by hand: a cursor left half read would keep the file locked.
-        self._cursor = self._connection.cursor()
+        self._resources = contextlib.ExitStack()
         #: Whether the file is of format 1. Only a transaction that may create it looks.
         self.is_old = False
-        try:
-            self._patiently("BEGIN IMMEDIATE")
+        with self._closing_on_error():
+            _patiently(lambda: self._begin(_address(path, "rwc" if may_create else "rw"), path))
             # Only now, since taking the lock rolls back what a killed writer left.
             self.is_new = may_create and os.path.getsize(path) == 0
             if self.is_new:
                 self._create()
             elif may_create:
                 self._check_kind()
-        except BaseException as error:
-            self.close()
-            # So little has been read that this can only be an absurd size in the schema's page.
-            require(not isinstance(error, MemoryError), "its pages are damaged")
-            raise
 
     def rows(self, table: str, where: str = "1", *arguments: Any) -> Iterator[Row]:
         query = f"SELECT * FROM {table} WHERE {where} ORDER BY 1"
         for row in self._cursor.execute(query, arguments).fetchall():
-            require(row[-1] == _checksum(row[:-1]), f"a row of its table {table!r} is damaged")
+            require_checksum(table, row)
             yield row[:-1]
+
+    def events_without_values(self, start: int) -> list[Row]:
+        """Those from number `start` on, each with its checksum, which is not verified here."""
+        query = (
+            "SELECT number, id, state, reasons, crc FROM events INDEXED BY states "
+            "WHERE number >= ? ORDER BY 1"
+        )
+        rows = self._cursor.execute(query, [start]).fetchall()
+        (last,) = self._cursor.execute("SELECT max(rowid) FROM events NOT INDEXED").fetchone()
+        require(last is None or last < start + len(rows), "some of its rows are lost")
+        return rows
+
+    def check_pages(self, *tables: str) -> None:
+        """Of some tables, or else of the whole file. Without this, SQLite would try to allocate
+        whatever size a damaged row declares."""
+        with self._closing_on_error():
+            for scope in tables or ["1"]:
+                found = self._cursor.execute(f"PRAGMA quick_check({scope})").fetchall()
+                require(found == [("ok",)], "its pages are damaged")
 
     def write(self, table: str, rows: Iterable[Row]) -> None:
         marks = ", ".join("?" * (_TABLES[table].count(",") + 2))
@@ -82,32 +96,47 @@ class Transaction:
     def upgrade(self) -> None:
         """Give a file of format 1 the present tables. That of the batches is then empty."""
         self._cursor.execute("DROP TABLE batches")
-        for statement in _schema({name: _TABLES[name] for name in ("batches", "approximation")}):
+        tables = {name: _TABLES[name] for name in ("batches", "approximation")}
+        for statement in [*_schema(tables), _INDEX]:
             self._cursor.execute(statement)
         self._cursor.execute(f"PRAGMA user_version = {_VERSION}")
 
     def commit(self) -> None:
-        self._patiently("COMMIT")
+        _patiently(lambda: self._cursor.execute("COMMIT"))
 
     def close(self) -> None:
         """Rolls back whatever was not committed."""
         with contextlib.suppress(sqlite3.Error):
-            self._cursor.close()
-            self._connection.close()
+            self._resources.close()
 
-    def _patiently(self, statement: str) -> None:
-        deadline = time.monotonic() + _PATIENCE
-        while True:
-            try:
-                self._cursor.execute(statement)
-                return
-            except sqlite3.OperationalError as error:
-                if _code(error) != sqlite3.SQLITE_BUSY or time.monotonic() > deadline:
-                    raise
+    def _begin(self, address: str, path: str) -> None:
+        """One attempt. Nothing is left of it if it fails, so a fork can come between two."""
+        with self._closing_on_error():
+            self._resources.enter_context(no_fork(path))
+            connection = sqlite3.connect(address, timeout=_SLICE, isolation_level=None, uri=True)
+            self._resources.callback(connection.close)
+            # The only one, closed by hand: a cursor left half read would keep the file locked.
+            self._cursor = connection.cursor()
+            self._resources.callback(self._cursor.close)
+            # A commit is the deletion of the journal, which only EXTRA flushes to the disk. And on
+            # macOS only a full fsync gets past the drive's cache.
+            self._cursor.execute("PRAGMA synchronous = EXTRA")
+            self._cursor.execute("PRAGMA fullfsync = ON")
+            self._cursor.execute("BEGIN IMMEDIATE")
+
+    @contextlib.contextmanager
+    def _closing_on_error(self) -> Iterator[None]:
+        try:
+            yield
+        except BaseException as error:
+            self.close()
+            # So little is read here that this can only be an absurd size in a damaged page.
+            require(not isinstance(error, MemoryError), "its pages are damaged")
+            raise
 
     def _create(self) -> None:
         stamps = [f"PRAGMA application_id = {_APPLICATION_ID}", f"PRAGMA user_version = {_VERSION}"]
-        for statement in stamps + _schema(_TABLES):
+        for statement in [*stamps, *_schema(_TABLES), _INDEX]:
             self._cursor.execute(statement)
 
     def _check_kind(self) -> None:
@@ -117,12 +146,25 @@ class Transaction:
         check_version(version := run("PRAGMA user_version").fetchone()[0], _VERSION)
         self.is_old = version == 1
         found = {row[0] for row in run("SELECT sql FROM sqlite_master")}
-        require(
-            found.issuperset(_schema(_TABLES_1 if self.is_old else _TABLES)),
-            "its tables are damaged",
-        )
-        # Otherwise SQLite would try to allocate whatever size a damaged row declares.
-        require(run("PRAGMA quick_check(1)").fetchall() == [("ok",)], "its pages are damaged")
+        expected = _schema(_TABLES_1) if self.is_old else [*_schema(_TABLES), _INDEX]
+        require(found.issuperset(expected), "its tables are damaged")
+
+
+def _address(path: str, mode: str) -> str:
+    """With even the separators escaped, SQLite gets the path as it is. In the usual form it would
+    take the server of a Windows share for a host, and refuse it."""
+    return f"file:{quote(os.fsencode(path), safe='')}?mode={mode}"
+
+
+def _patiently(attempt: Callable[[], object]) -> None:
+    deadline = time.monotonic() + _PATIENCE
+    while True:
+        try:
+            attempt()
+            return
+        except sqlite3.OperationalError as error:
+            if _code(error) != sqlite3.SQLITE_BUSY or time.monotonic() > deadline:
+                raise
 
 
 def _schema(tables: dict[str, str]) -> list[str]:
@@ -137,6 +179,10 @@ def is_damage(error: sqlite3.Error) -> bool:
 
 def _code(error: sqlite3.Error) -> int:
     return int(getattr(error, "sqlite_errorcode", sqlite3.SQLITE_ERROR)) & 0xFF
+
+
+def require_checksum(table: str, row: Row) -> None:
+    require(row[-1] == _checksum(row[:-1]), f"a row of its table {table!r} is damaged")
 
 
 def _checksum(row: Row) -> int:

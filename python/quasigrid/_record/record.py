@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
-from typing import NamedTuple
+from collections.abc import Iterable, Mapping, Sequence
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -43,6 +43,16 @@ class Batch(NamedTuple):
         return Batch(np.full(len(points), role, dtype=np.uint8), record.grid, points)
 
 
+class Source(Protocol):
+    """A file that holds values which a record has not read."""
+
+    def read_values(self, ids: Ints) -> Floats:
+        """One row for each of some finished runs."""
+
+    def read_all(self) -> None:
+        """Give the record its values, by `Record.complete`, and its history."""
+
+
 class Record:
     """Data and no decisions. Only its own methods write to it.
 
@@ -64,6 +74,9 @@ class Record:
         self._state: Bytes = np.empty(0, dtype=np.uint8)
         self._output_shape: tuple[int, ...] | None = None
         self._values = np.empty((0, 0))
+        #: While there is a source, `_values` has no columns, and new results wait in `_fresh`.
+        self._source: Source | None = None
+        self._fresh: dict[int, Floats] = {}
         self._errors: dict[int, tuple[str, ...]] = {}
         self._history: tuple[Step, ...] = ()
         self._revision = 0
@@ -112,7 +125,13 @@ class Record:
     @property
     def values(self) -> Floats:
         """One row per run: zeros until it is FINISHED, and never changed after that."""
+        self._read_all()
         return self._values
+
+    @property
+    def has_unread_values(self) -> bool:
+        """If so, a look at `values` or `history`, or a copy, reads them all from a file."""
+        return self._source is not None
 
     @property
     def errors(self) -> Mapping[int, tuple[str, ...]]:
@@ -121,6 +140,7 @@ class Record:
 
     @property
     def history(self) -> tuple[Step, ...]:
+        self._read_all()
         return self._history
 
     @property
@@ -183,11 +203,21 @@ class Record:
         ids = self.with_state(FINISHED)
         return self.points(ids), self.values[ids].reshape(len(ids), *(self._output_shape or ()))
 
+    def values_of(self, ids: Ints) -> Floats:
+        """The rows of `values` for some finished runs, without reading those of any other."""
+        if self._source is None:
+            return self._values[ids]
+        rows = {run: self._fresh[run] for run in ids.tolist() if run in self._fresh}
+        if unread := sorted(set(ids.tolist()) - rows.keys()):
+            rows.update(zip(unread, self._source.read_values(np.array(unread)), strict=True))
+        return np.array([rows[run] for run in ids.tolist()])
+
     def settled_grid(self) -> tuple[_core.Grid, Floats, Bytes]:
         """The largest grid whose nodes have all finished or failed, with their values and states.
 
         It holds the first node in any case.
         """
+        self._read_all()
         grid, values, state = self._grid, self._values, self._state
         if len(self._off_grid):
             values, state = values[self._roles == NODE], state[self._roles == NODE]
@@ -209,6 +239,7 @@ class Record:
         return Batch(self._roles[start:], self._grid, points, self._memo)
 
     def copy(self) -> Record:
+        self._read_all()
         twin = object.__new__(Record)
         twin.__dict__.update(self.__dict__, _state=self._state.copy(), _errors=self._errors.copy())
         if np.any(self._state != FINISHED):
@@ -273,13 +304,36 @@ class Record:
             ids, values = ids[states != FINISHED], values[states != FINISHED]
         if len(ids) == 0:
             return
-        if self._output_shape is None:
-            outputs = math.prod(values.shape[1:])
-            _check_size(len(self), outputs)
-            self._values, self._output_shape = np.zeros((len(self), outputs)), values.shape[1:]
+        self._set_shape(values.shape[1:])
         self._revision += 1
-        self._values[ids] = values.reshape(len(ids), -1)
+        if self._source is None:
+            self._values[ids] = values.reshape(len(ids), -1)
+        else:
+            self._fresh.update(zip(ids.tolist(), values.reshape(len(ids), -1).copy(), strict=True))
         self._state[ids] = FINISHED
+
+    def leave_values_in(self, source: Source) -> None:
+        """From now on, read results only when they are needed. There must be none so far."""
+        self._source, self._fresh = source, {}
+
+    def finish_unread(self, ids: Ints, shape: tuple[int, ...]) -> None:
+        """Like `overrule`, for results that stay in the source."""
+        self._set_shape(shape)
+        self._revision += 1
+        self._state[ids] = FINISHED
+        for run in self._fresh.keys() & ids.tolist():
+            del self._fresh[run]
+
+    def complete(self, parts: Iterable[tuple[Ints, Floats]]) -> None:
+        """Take the rows of all unread results, and do without the source."""
+        outputs = 0 if self._output_shape is None else math.prod(self._output_shape)
+        _check_size(len(self), outputs)
+        values = np.zeros((len(self), outputs))
+        for ids, rows in parts:
+            values[ids] = rows
+        for run, row in self._fresh.items():
+            values[run] = row
+        self.__dict__.update(_values=values, _source=None, _fresh={})
 
     def overrule(self, ids: Ints, values: Floats) -> None:
         """Like `finish`, but these results win over any that the runs already have."""
@@ -315,6 +369,16 @@ class Record:
         """Take over the states and values of all runs, as a file has them."""
         self._state, self._values, self._output_shape = state, values, shape
         self._revision, self._settled = self._revision + 1, 0
+
+    def _set_shape(self, shape: tuple[int, ...]) -> None:
+        if self._output_shape is None:
+            _check_size(len(self), outputs := math.prod(shape))
+            columns = outputs if self._source is None else 0
+            self._values, self._output_shape = np.zeros((len(self), columns)), shape
+
+    def _read_all(self) -> None:
+        if self._source is not None:
+            self._source.read_all()
 
 
 def _check_size(runs: int, outputs: int) -> None:
