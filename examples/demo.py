@@ -1,4 +1,4 @@
-"""Fit the borehole model (Harper and Gupta, 1983); measure the surrogate's error and speed."""
+"""Learn the borehole model (Harper and Gupta, 1983); measure the surrogate's error and speed."""
 
 import time
 
@@ -25,7 +25,7 @@ def water_flow(x):
     return 2 * np.pi * tu * (hu - hl) / (log * (1 + 2 * length * tu / (log * rw**2 * kw) + tu / tl))
 
 
-surrogate = qg.fit(water_flow, INPUTS, rtol=1e-3, budget=2000, progress=True)
+surrogate = qg.learn(water_flow, INPUTS, rtol=1e-3, budget=300, progress=True)
 print(surrogate.report, end="\n\n")
 
 points = np.random.default_rng(0).uniform(*surrogate.bounds.T, size=(1_000_000, len(INPUTS)))

@@ -34,6 +34,7 @@ assert qg.build_info()["optimized"]
 inputs = [(0, 1), qg.Normal(2, 1)]
 qg.fit(lambda x: x[0] * x[1], inputs, workers=2, checkpoint="runs.sqlite").save("product.npz")
 assert abs(qg.load("product.npz").mean() - 1) < 1e-9
+assert abs(qg.learn(lambda x: x[0] * x[1], inputs, workers=2).mean() - 1) < 1e-3
 print(qg.build_info())
 
 # Python exits while a thread is inside the extension, which tries how that was linked.

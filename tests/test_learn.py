@@ -3,6 +3,7 @@
 import contextlib
 import pickle
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -313,3 +314,13 @@ def test_the_left_out_plot_works_on_a_grid(rtol):
     ax = qg.plot.left_out(qg.fit(model, BOX, rtol=rtol), ax=Figure().subplots())
     runs, predicted = ax.collections[0].get_offsets().T
     assert 0 < np.abs(runs - predicted).max() < 1e-3
+
+
+def test_a_learned_file_of_format_2_loads_and_refines():
+    def model(x):
+        return np.exp(x[0] * x[1]) / (0.2 + x[0])
+
+    s = qg.load(Path(__file__).parent / "data" / "formats" / "surrogate-2-learned.npz")
+    assert (s.report.n_given, s.report.n_evals) == (2, 30)
+    assert abs(s([0.3, 1.1]) - model([0.3, 1.1])) < 5 * s.uncertainty([0.3, 1.1]) < 0.05
+    assert s.refine(model, budget=60).validate(model).max_error < s.validate(model).max_error

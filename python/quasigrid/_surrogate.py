@@ -114,7 +114,7 @@ class Surrogate(Statistics):
         expanded on demand, to within its own error.
         """
         expansion = self._approximation.in_inputs
-        if expansion.remainder > max(5 * (self._approximation.precision or 0), 1e-10):
+        if expansion.remainder > max(5 * (self._approximation.precision or 0), 1e-8):
             warn(
                 f"These {len(expansion.coefficients)} terms match the surrogate only to "
                 f"{expansion.remainder:.1g} of its standard deviation. Its own values and "

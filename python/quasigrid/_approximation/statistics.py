@@ -195,7 +195,7 @@ class Statistics(Evaluation):
     def _doubt(self, *, of_mean: bool = False) -> None:
         """Warn if the estimated error is as large as the statistic that is about to be given."""
         expansion = self._approximation.expansion
-        if expansion.remainder**2 > max(self._approximation.precision or 0, 1e-12):
+        if expansion.remainder**2 > max(self._approximation.precision or 0, 1e-8):
             warn(
                 "The surrogate has too many interactions to integrate exactly: its variance and "
                 f"Sobol indices may be off by a share of {expansion.remainder**2:.1g}.",

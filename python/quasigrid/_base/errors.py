@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import functools
 import os
 import sys
 import warnings
@@ -10,7 +11,8 @@ from typing import Any
 
 from .arguments import Floats
 
-_PACKAGE = os.path.dirname(os.path.dirname(__file__)) + os.sep
+#: The code between a user's line and a warning. Cached properties go through functools.
+_OURS = os.path.dirname(os.path.dirname(__file__)) + os.sep, functools.__file__
 
 
 class ModelError(RuntimeError):
@@ -67,6 +69,6 @@ def attach_study(error: BaseException, study: object) -> None:
 def warn(message: str, kind: type[Warning] = ConvergenceWarning) -> None:
     """Warn at the line that called into this package."""
     level, frame = 1, sys._getframe()
-    while frame.f_back is not None and frame.f_code.co_filename.startswith(_PACKAGE):
+    while frame.f_back is not None and frame.f_code.co_filename.startswith(_OURS):
         level, frame = level + 1, frame.f_back
     warnings.warn(message, kind, stacklevel=level)

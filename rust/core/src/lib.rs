@@ -3,7 +3,7 @@
 //! The modules are layers, and each uses only those before it:
 //!
 //! `base` → [`nodes`], [`index`] → [`input`] → [`polynomial`] → [`eval`], [`statistics`] →
-//! [`assess`] → [`adapt`] → [`expand`], `learn`
+//! [`assess`] → [`adapt`] → [`expand`], [`learn`]
 
 #![warn(missing_docs)]
 

@@ -38,7 +38,17 @@ def surrogate(path):
     qg.fit(model, inputs, rule=rules, budget=60, model_id="example", **options).save(path)
 
 
+def learned(path):
+    def model(x):
+        return np.exp(x[0] * x[1]) / (0.2 + x[0])
+
+    data = [[0.5, 1.0], [0.25, 0.9]]
+    inputs = {"a": (0, 1), "b": qg.Normal(1, 0.2)}
+    qg.learn(model, inputs, data=(data, model(np.transpose(data))), budget=30, rtol=0).save(path)
+
+
 if __name__ == "__main__":
     warnings.simplefilter("ignore", qg.ConvergenceWarning)
     checkpoint("checkpoint-2.sqlite")
     surrogate("surrogate-2.npz")
+    learned("surrogate-2-learned.npz")
