@@ -54,6 +54,18 @@ def tell_time(runs):
     return least_time(lambda: [study.tell(*next(results)) or study.done for _ in range(300)]) / 300
 
 
+def first_tell_time(outputs):
+    """Seconds to open a checkpoint of 400 runs and tell the last of them."""
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "runs")
+        study = qg.Study(BOX, rtol=0, budget=400, batch_size=400, checkpoint=path)
+        ids, _ = study.ask(400)
+        study.tell(ids[:-1], np.ones((399, outputs)))
+        start = time.process_time()
+        qg.Study(BOX, checkpoint=path).tell(ids[-1], np.ones(outputs))
+        return time.process_time() - start
+
+
 def overheads():
     options = {"rtol": 0, "progress": False}
     seconds = least_time(lambda: qg.fit(free, BOX, budget=5000, **options))
@@ -64,6 +76,8 @@ def overheads():
         print(f"with a checkpoint, per run: {(time.perf_counter() - start) / 500 * 1e3:.1f} ms")
     small, large = tell_time(1000), tell_time(100_000)
     print(f"tell: {small * 1e6:.0f} µs after 1,000 runs, {large / small:.2f}× that after 100,000")
+    small, large = first_tell_time(1000), first_tell_time(100_000)
+    print(f"open and tell: {small * 1e3:.0f} ms with 3 MB stored, {large * 1e3:.0f} ms with 300 MB")
     grid = qg.Grid(BOX, qg.TotalDegree(11))
     values = free(grid.nodes)[:, None]
     whole = least_time(lambda: [grid.interpolate(values) for _ in range(10)])

@@ -182,6 +182,13 @@ def test_every_kind_of_setting_that_a_worker_lacks_is_named(solver):
         assert warnings_of(solver.model, executor=executor) == []
 
 
+def test_what_the_model_itself_changes_in_a_worker_is_no_news(solver):
+    solver._mesh = None
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as executor:
+        for _ in range(2):
+            assert warnings_of(solver.model, executor=executor) == []
+
+
 def test_a_module_that_was_edited_and_reloaded_is_named(solver):
     config = solver.config
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as executor:

@@ -62,7 +62,13 @@ class Checksum:
         if isinstance(value, FunctionType):
             self.code_met.append(value)
             cells = [cell.cell_contents for cell in value.__closure__ or ()]
-            return [value.__qualname__, value.__defaults__, value.__kwdefaults__, cells]
+            return [
+                value.__qualname__,
+                value.__defaults__,
+                value.__kwdefaults__,
+                cells,
+                vars(value),
+            ]
         if isinstance(value, CodeType):
             return [value.co_code, value.co_consts, value.co_names]
         if isinstance(value, np.ndarray) and not value.dtype.hasobject:

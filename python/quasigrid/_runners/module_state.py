@@ -50,6 +50,11 @@ class Place(NamedTuple):
         return Checksum().of(value)
 
 
+#: In a worker, the first checksums of the globals that models have changed. An executor's worker
+#: keeps those changes for the next fit, as the caller would have if it had run the models.
+_before_any_run: dict[Place, int | None] = {}
+
+
 def survey(by_name: Iterable[object], by_value: Iterable[FunctionType]) -> dict[Place, int]:
     """The checksums of what a model reaches, from the parts of its pickle."""
     walk = _Survey()
@@ -59,20 +64,32 @@ def survey(by_name: Iterable[object], by_value: Iterable[FunctionType]) -> dict[
     return walk.found
 
 
-def differing(expected: dict[Place, int]) -> dict[Place, int]:
-    """Those of the caller's checksums that do not hold in this process."""
-    for module in {place.module for place in expected} - sys.modules.keys():
-        # The model would import it during a run.
-        with contextlib.suppress(Exception):
-            importlib.import_module(module)
-    return {
-        place: checksum
-        for place, checksum in expected.items()
-        if place.module in sys.modules and place.checksum() != checksum
-    }
+class Comparison:
+    """A worker's look at its modules, before and after its first run of a model.
+
+    The run may itself load a table or apply a setting, so only a difference that is there both
+    times counts.
+    """
+
+    def __init__(self, expected: dict[Place, int]) -> None:
+        for module in {place.module for place in expected} - sys.modules.keys():
+            # The model would import it during a run.
+            with contextlib.suppress(Exception):
+                importlib.import_module(module)
+        self._expected = expected
+        self._before = {p: p.checksum() for p in expected if p.module in sys.modules}
+
+    def warnings(self) -> list[str]:
+        differing = []
+        for place, before in self._before.items():
+            if (after := place.checksum()) != before:
+                _before_any_run.setdefault(place, before)
+            if self._expected[place] not in (before, after, _before_any_run.get(place)):
+                differing.append(place)
+        return _describe(differing)
 
 
-def describe_differences(places: Iterable[Place]) -> list[str]:
+def _describe(places: Iterable[Place]) -> list[str]:
     """One warning for each module."""
     paths: dict[str, list[str]] = {}
     for place in sorted(places):

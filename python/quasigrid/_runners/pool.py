@@ -154,18 +154,22 @@ class _Worker:
 
     def bury(self) -> None:
         """End the process and its group, if they are still there, and free what it held."""
-        if sys.platform != "win32":
+        if sys.platform == "win32":
+            self.process.terminate()
+        else:
             with contextlib.suppress(ProcessLookupError, PermissionError):
                 os.killpg(self.process.pid, signal.SIGKILL)
+            if self.process.is_alive():  # It may have no group of its own yet.
+                os.kill(self.process.pid, signal.SIGKILL)
         self._guardian.forget(self.process.pid)
         self.process.join()
         self.pipe.close()
 
 
 def _end(workers: list[_Worker]) -> None:
-    """One that has left in good order may have meant a detached program, as a server, to stay."""
-    marks = {w.process.pid: w.mark for w in workers if w.chunk or w.process.exitcode != 0}
-    if marks:
+    """A run that is cut short takes all its programs with it. One that has ended may have meant
+    a detached program, as a server, to stay."""
+    if marks := {worker.process.pid: worker.mark for worker in workers if worker.chunk}:
         kill_trees(marks)
     for worker in workers:
         worker.bury()

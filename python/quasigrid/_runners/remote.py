@@ -85,7 +85,7 @@ class Guest:
         self._packed = packed
         self._has_run = False
         self._idle = [packed.unpack()]
-        self._differences = module_state.differing(packed.checksums)
+        self._comparison = module_state.Comparison(packed.checksums)
 
     def run(self, points: Floats, vectorized: bool) -> Reply:
         try:
@@ -97,10 +97,8 @@ class Guest:
             reply = Reply.of(model, points, vectorized)
         self._idle.append((model, definitions))
         reply.is_repeat, self._has_run = self._has_run, True
-        # Looked at again after a run, which may itself load a table or apply a setting.
-        suspects, self._differences = self._differences, {}
-        if suspects:
-            reply.warnings = module_state.describe_differences(module_state.differing(suspects))
+        if not reply.is_repeat:
+            reply.warnings = self._comparison.warnings()
         return reply
 
 
