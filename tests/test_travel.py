@@ -36,7 +36,11 @@ REDEFINED = """
 K = 1
 @functools.cache
 def factor(n=1):
-    return factor(n - 1) if n else K
+    return factor(n - 1) if n else base(n)
+@functools.singledispatch
+def base(n):
+    return K
+base.register(int, lambda n: base(float(n)))
 def model(x):
     return factor() * x[0]
 class Model:

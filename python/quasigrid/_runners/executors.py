@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import os
+import threading
 import time
 from collections import deque
 from queue import Empty, SimpleQueue
@@ -17,7 +18,7 @@ from .runner import Finished, Warnings
 
 #: Seconds between looks at every future, since a closed Dask client calls nobody back.
 _PULSE = 0.5
-#: Seconds to wait, on the way out, for a finished result that is still on a remote worker.
+#: Seconds to wait, on the way out, for a remote worker, which may hold a finished result.
 _FETCH = 5.0
 #: Seconds to wait, on the way out, for a call that has returned but whose future is not done.
 _SETTLE = 0.2
@@ -66,7 +67,8 @@ class Submitter:
         #: Whether a task has found its worker without the model, and one with it.
         self._has_missed = self._has_repeated = False
         #: A Dask client, until it has been given the model; and after that, if it keeps it.
-        self._new_client, self._holding_client = _dask_client(executor), None
+        self._new_client = _dask_client(executor)
+        self._holding_client: Any = None
         self._settings = (vectorized, timeout)
         self._keywords = {"pure": False} if _is_dask(executor) else {}
         self._flying: dict[Any, Chunk] = {}
@@ -116,8 +118,9 @@ class Submitter:
         self._cancel_unfinished()
         self._flying.clear()
         if self._holding_client is not None:
-            with contextlib.suppress(Exception):
-                self._holding_client.unregister_worker_plugin(self._parcel.key)
+            # Every worker must answer, which one cannot while a call of the model holds the GIL.
+            (thread := threading.Thread(target=self._take_back, daemon=True)).start()
+            thread.join(_FETCH)
         self._warnings.issue()
 
     def _cancel_unfinished(self) -> None:
@@ -136,6 +139,10 @@ class Submitter:
             # If this fails, as when a worker dies meanwhile, tasks bring the model instead.
             with contextlib.suppress(Exception):
                 client.register_plugin(ModelPlugin(self._parcel.key, self._parcel.packed))
+
+    def _take_back(self) -> None:
+        with contextlib.suppress(Exception):
+            self._holding_client.unregister_worker_plugin(self._parcel.key)
 
     def _submit(self, chunk: Chunk) -> Any:
         # Some executors start a new process for each task.

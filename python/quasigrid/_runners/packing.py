@@ -22,6 +22,7 @@ from .main_globals import live_globals, reached_in_main, set_up_by
 from .model import Model, describe
 
 _CACHED_FUNCTION = type(functools.cache(abs))
+_DISPATCHING: Any = functools.singledispatch(abs)
 
 
 class Packed(NamedTuple):
@@ -116,6 +117,11 @@ class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
             # cloudpickle would send this one by name.
             self.definitions.append(item)
             return _cached, (item.__wrapped__, item.cache_parameters())
+        if _is_dispatching(item) and _is_sent_by_value(item):
+            # It holds weak references. The cases come afterwards, since they may call it.
+            self.definitions.append(item)
+            cases = dict(item.registry)
+            return functools.singledispatch, (item.__wrapped__,), cases, None, None, _register
         if type(item) is functools.cached_property:  # Before Python 3.12 it holds a lock.
             return functools.cached_property, (item.func,), {"attrname": item.attrname}
         recipe = super().reducer_override(item)
@@ -136,6 +142,15 @@ def _is_sent_by_value(function: Any) -> bool:
     module = function.__module__
     is_registered = module in cloudpickle.list_registry_pickle_by_value()
     return module == "__main__" or is_registered or "<" in function.__qualname__
+
+
+def _is_dispatching(item: object) -> bool:
+    return isinstance(item, FunctionType) and item.__code__ is _DISPATCHING.__code__
+
+
+def _register(function: Any, cases: dict[type, Model]) -> None:
+    for kind, case in cases.items():
+        function.register(kind, case)
 
 
 def _cached(function: Model, parameters: dict[str, Any]) -> Callable[..., object]:
