@@ -102,46 +102,46 @@ def test_a_worker_killed_in_mid_run_costs_nothing(client, tmp_path):
 
 
 def test_a_point_that_kills_every_worker_is_the_only_failure(client):
-    table = np.ones(250_000)  # Large, so that a restarted worker must get it anew.
-
     def model(x):
-        return os._exit(1) if x[0] == x[1] == 1 else table[0] * x.sum()
+        return os._exit(1) if x[0] == x[1] == 1 else x.sum()
 
     with pytest.raises(qg.ModelError, match=r"a=1.0, b=1.0.*KilledWorker") as caught:
         qg.fit(model, BOX, executor=client, **GRID)
     assert len(caught.value.study.results[0]) == 9
 
 
-MPI_SCRIPT = """
-import os
+def test_a_restarted_worker_gets_a_large_model_anew(client, tmp_path):
+    table = np.ones(250_000)
 
+    def model(x):
+        if x[0] == x[1] == 1 and not (mark := tmp_path / "killed").exists():
+            mark.touch()
+            os._exit(1)
+        return table[0] * x.sum()
+
+    s = qg.fit(model, BOX, executor=client, **GRID)
+    np.testing.assert_array_equal(s.values, s.nodes.sum(axis=1))
+
+
+MPI_SCRIPT = """
 from mpi4py import MPI
 from mpi4py.futures import MPIPoolExecutor
 
 import quasigrid as qg
 
-K = 0
-
 def model(x):
-    return K, MPI.COMM_WORLD.rank
+    return 1 / (3 + x[0] + x[0] * x[1]), MPI.COMM_WORLD.rank
 
 if __name__ == "__main__":
     box, options = {"a": (0, 1), "b": (-1, 1)}, {"batch_size": 10, "rtol": 1e-3}
     with MPIPoolExecutor() as executor:
         qg.fit(lambda x: 1 / (3 + x[0] + x[0] * x[1]), box, executor=executor, **options).save("s")
-        K = 7
         qg.fit(model, box, executor=executor, rtol=0, budget=30).save("ranks")
-        options = {"executor": executor, "rtol": 0, "checkpoint": "runs"}
-        qg.fit(sum, box, budget=5, **options)
-        try:
-            qg.fit(lambda x: os.kill(os.getpid(), 9), box, budget=6, **options)
-        finally:
-            os.mkdir("survived")
 """
 
 
-def test_mpi_gives_the_serial_surrogate_and_a_crash_leaves_the_checkpoint(tmp_path):
-    (tmp_path / "study.py").write_text(MPI_SCRIPT)
+def run_under_mpi(script, tmp_path):
+    (tmp_path / "study.py").write_text(script)
     mpiexec = shutil.which("mpiexec", path=os.path.dirname(sys.executable)) or "mpiexec"
     # Shared memory and loopback only, for MPICH and for Open MPI.
     settings = {
@@ -157,10 +157,32 @@ def test_mpi_gives_the_serial_surrogate_and_a_crash_leaves_the_checkpoint(tmp_pa
         "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1",
     }
     command = [mpiexec, "-n", "3", sys.executable, "-m", "mpi4py.futures", "study.py"]
-    job = subprocess.run(command, cwd=tmp_path, env=os.environ | settings, timeout=120)
-    assert job.returncode != 0 and not (tmp_path / "survived").exists()
-    assert len(qg.Study(BOX, checkpoint=tmp_path / "runs").results[0]) == 5
-    assert set(qg.load(tmp_path / "ranks").values[:, 0]) == {7}
+    return subprocess.run(command, cwd=tmp_path, env=os.environ | settings, timeout=120).returncode
+
+
+def test_mpi_gives_the_serial_surrogate(tmp_path):
+    assert run_under_mpi(MPI_SCRIPT, tmp_path) == 0
     expected = qg.fit(make_model(), BOX, batch_size=10, rtol=1e-3)
     assert qg.load(tmp_path / "s").values.tobytes() == expected.values.tobytes()
     assert set(qg.load(tmp_path / "ranks").values[:, 1]) == {1, 2}
+
+
+MPI_CRASH = """
+import os
+from mpi4py.futures import MPIPoolExecutor
+import quasigrid as qg
+
+K = 0
+def model(x):
+    return K or os.kill(os.getpid(), 9)
+
+if __name__ == "__main__":
+    with MPIPoolExecutor() as executor:
+        for K, budget in (7, 5), (0, 6):
+            qg.fit(model, [(0, 1)], executor=executor, rtol=0, budget=budget, checkpoint="runs")
+"""
+
+
+def test_mpi_runs_main_as_it_is_now_and_a_crash_leaves_the_checkpoint(tmp_path):
+    assert run_under_mpi(MPI_CRASH, tmp_path) != 0
+    assert qg.Study([(0, 1)], checkpoint=tmp_path / "runs").results[1].tolist() == [7] * 5
