@@ -47,7 +47,7 @@ parameters! {
         /// heavy tails let the runs switch an input or a pair off.
         freedom: f64 = 4.0,
         /// With fewer runs per input than this, `alone`, `pair` and `stretch` shrink.
-        runs_for_detail: f64 = 20.0,
+        runs_for_detail: f64 = 35.0,
     }
 }
 
@@ -64,6 +64,12 @@ parameters! {
         settled: f64 = 0.1,
         /// The longest step, in prior deviations.
         reach: f64 = 0.7,
+        /// Up to this many runs, each search is repeated from a fresh start.
+        last_restart_runs: usize = 400,
+        /// Up to this many, it is also repeated without warps and scales.
+        last_plain_runs: usize = 160,
+        /// The gain in log-likelihood for which what was learned so far is given up.
+        restart_margin: f64 = 10.0,
         /// Runs per input that each ridge needs.
         runs_per_ridge: usize = 3,
         /// No ridge is added after this many runs.
@@ -97,7 +103,7 @@ parameters! {
         /// The most runs that are chosen at once. Any more are spread evenly.
         most_chosen: usize = 1400,
         /// How much a candidate's variance is discounted towards the ends of a range.
-        end_discount: f64 = 0.2,
+        end_discount: f64 = 0.3,
         /// The same towards the tails of a distribution.
         tail_discount: f64 = 0.5,
     }

@@ -6,7 +6,7 @@
 
 use std::f64::consts::FRAC_1_SQRT_2;
 
-use super::evidence::{Evidence, NOISE_STIFFNESS, Sample};
+use super::evidence::{Evidence, JITTER, NOISE_STIFFNESS, Sample};
 use super::features::Features;
 use super::hyper::{Hyper, NOISE, TAIL};
 use super::targets::Scaled;
@@ -77,6 +77,13 @@ impl Derivatives {
         };
         let mut solved = features.try_clone()?;
         factor.solve(solved.view_mut())?;
+        // The jitter grows with the features too.
+        for term in 0..solved.columns() {
+            let slopes = features.column(term).iter().zip(&work.on_diagonal);
+            for (sum, (feature, slope)) in solved.column_mut(term).iter_mut().zip(slopes) {
+                *sum += 2.0 * JITTER * feature * slope;
+            }
+        }
         work.of_variances(&solved)?;
         work.of_diagonal();
         let slopes = work.of_variables(solved)?;

@@ -13,7 +13,7 @@ use crate::learn::dense::{Cholesky, Matrix, add_gram, dot};
 
 /// Added to the diagonal of `K`, relative to it, to outweigh rounding. The likelihood is blind to
 /// anything smaller.
-pub(super) const JITTER: f64 = 1e-14;
+pub(super) const JITTER: f64 = 4e-15;
 /// How firmly the noise is kept from falling under what the user has given.
 pub(super) const NOISE_STIFFNESS: f64 = 200.0;
 

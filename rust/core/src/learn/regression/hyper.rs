@@ -18,7 +18,7 @@ const PAIRED_INPUTS: usize = 24;
 
 /// The mean and deviation of the weights that all variables share, in the order of
 /// `Layout::traits`.
-const SHARED: [(f64, f64); 8] = [
+const SHARED: [(f64, f64); 9] = [
     (-1.5, 1.0),
     (-1.8, 0.4),
     (-0.6, 0.4),
@@ -27,6 +27,7 @@ const SHARED: [(f64, f64); 8] = [
     (-0.1, 0.3),
     (0.0, 0.3),
     (0.0, 0.2),
+    (0.0, 0.5),
 ];
 /// The logarithm of the noise's variance, beside that of the coefficients.
 pub(super) const NOISE: usize = SHARED.len();
@@ -134,6 +135,15 @@ impl Hyper {
         }
     }
 
+    /// A model that bends a lot and has no noise. A search that has taken bends for noise, or has
+    /// settled on the wrong coordinates, does not find its way back alone.
+    pub fn wavy(layout: Layout) -> Self {
+        let mut values = means(&layout);
+        values[1] += 1.0;
+        values[NOISE] = -20.0;
+        Self { layout, values, ridges: 0 }
+    }
+
     pub fn variables(&self) -> usize {
         self.layout.inputs + self.ridges
     }
@@ -176,6 +186,8 @@ impl Belief {
         means[layout.directions.clone()].copy_from_slice(&hyper.values[layout.directions.clone()]);
         let detail = (runs as f64 / layout.inputs as f64 / tuning.runs_for_detail).min(1.0);
         let mut deviations = SHARED.map(|shared| shared.1).to_vec();
+        // The extra size of the linear terms is a detail too.
+        deviations[NOISE - 1] *= detail;
         deviations.extend([10.0, 1.0]);
         for (places, kinds) in [
             (&layout.sizes, [tuning.size; 2]),

@@ -60,6 +60,16 @@ pub(in crate::learn) fn coordinates(
     ))
 }
 
+/// A scale's hyperparameters are relative to its output's range, which new runs may have widened.
+fn keep_scales(hyper: &mut Hyper, before: &[Extent], now: &[Extent]) {
+    for (j, place) in hyper.layout.scales.clone().step_by(2).enumerate() {
+        if let Some(numbers) = now[j].numbers_of(scale_of(hyper, before, j)) {
+            hyper.values[place..place + 2].copy_from_slice(&numbers);
+        }
+    }
+    hyper.keep_within_limits();
+}
+
 impl Regression {
     /// Takes the hyperparameters from the `memo`, after improving them there if told to `relearn`.
     pub fn new(
@@ -75,6 +85,9 @@ impl Regression {
         let mut source = Source::new(runs, &finished, &extents)?;
         let mut hyper = read(runs, memo)?;
         if relearn {
+            if (1..count).contains(&memo.runs) {
+                keep_scales(&mut hyper, &Extent::of(runs, &finished[..memo.runs])?, &extents);
+            }
             let given = goal.noise.unwrap_or_default().iter().zip(&extents);
             let all = Sample {
                 domain: &domain,

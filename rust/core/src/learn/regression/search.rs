@@ -38,8 +38,21 @@ pub(super) fn term_count(runs: usize, inputs: usize, tuning: &LearnTuning) -> us
 pub(super) fn improve(sample: &Sample, start: Hyper, tuning: &LearnTuning) -> Result<Found> {
     let (runs, layout) = (sample.points.rows(), start.layout.clone());
     let mut found = descend(sample, start, tuning)?;
-    if !found.score.is_finite() {
-        found = descend(sample, Hyper::start(layout.clone()), tuning)?;
+    if runs <= tuning.search.last_restart_runs || !found.score.is_finite() {
+        let afresh = descend(sample, Hyper::wavy(layout.clone()), tuning)?;
+        if afresh.score + tuning.search.restart_margin < found.score {
+            found = afresh;
+        }
+    }
+    // A polynomial model is matched exactly only if the coordinates are exactly the user's.
+    if runs <= tuning.search.last_plain_runs {
+        let mut fixed = *tuning;
+        let prior = &mut fixed.prior;
+        (prior.skew, prior.stretch, prior.curvature, prior.origin) = (0.0, 0.0, 0.0, 0.0);
+        let plain = descend(sample, Hyper::wavy(layout.clone()), &fixed)?;
+        if plain.score + tuning.search.restart_margin < found.score {
+            found = plain;
+        }
     }
     let ridges = found.hyper.ridges;
     let runs_needed = tuning.search.runs_per_ridge * layout.inputs * (ridges + 1);

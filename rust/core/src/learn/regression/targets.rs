@@ -74,19 +74,32 @@ impl Extent {
         }
     }
 
+    /// A scale's *skew* is half the logarithm of the ratio of the ends' distances from its origin.
+    fn skew(&self, origin: f64) -> Option<f64> {
+        let is_outside = origin < self.low || origin > self.high;
+        is_outside.then(|| libm::log((self.high - origin) / (self.low - origin)) / 2.0)
+    }
+
+    fn natural_skew(&self) -> f64 {
+        self.skew(0.0).unwrap_or(0.0)
+    }
+
+    /// The curvature and shift for which [`scale`](Self::scale) has the shape of this one, if any do.
+    pub fn numbers_of(&self, scale: Scale) -> Option<[f64; 2]> {
+        let Scale::Power { origin, power, .. } = scale else {
+            return None;
+        };
+        let skew = self.skew(origin)?;
+        Some([(1.0 - power) * libm::tanh(skew), skew - self.natural_skew()])
+    }
+
     /// The power scale with this `curvature` in the middle of the range. Without a `shift` its
     /// origin is 0 if the values have one sign, and otherwise so far off that it is an exponential.
     pub fn scale(&self, curvature: f64, shift: f64) -> Scale {
         if self.is_constant || curvature == 0.0 {
             return Scale::Identity;
         }
-        let has_one_sign = self.low > 0.0 || self.high < 0.0;
-        // Half the logarithm of the ratio of the ends' distances from the origin.
-        let natural = if has_one_sign {
-            libm::log(self.high / self.low) / 2.0
-        } else {
-            0.0
-        };
+        let natural = self.natural_skew();
         let wanted = natural + shift;
         let skew = if wanted.abs() < LEAST_SKEW {
             LEAST_SKEW
@@ -95,7 +108,7 @@ impl Extent {
         };
         let gap = (self.high - self.low) / libm::expm1(2.0 * skew.abs());
         let origin = match skew {
-            _ if has_one_sign && skew == natural => 0.0,
+            _ if skew == natural => 0.0,
             0.0.. => self.low - gap,
             _ => self.high + gap,
         };

@@ -14,7 +14,7 @@ use crate::{Result, memory};
 /// Keeps variances, their sums and their ratios finite.
 const LOG_VARIANCES: (f64, f64) = (-200.0, 30.0);
 /// The constant's variance, over that of all other terms.
-const CONSTANT_VARIANCE: f64 = 3.0;
+const CONSTANT_VARIANCE: f64 = 1.0;
 
 impl Layout {
     /// Calls `visit` with the place and the amount of each trait of an index, which is not zero.
@@ -62,6 +62,8 @@ impl Layout {
             logs.of(total),
             alone,
             alone * (total as f64 - 1.0),
+            // The right coordinates leave little but the linear terms.
+            f64::from(total == 1),
         ];
         shared
             .into_iter()

@@ -10,6 +10,8 @@ use crate::learn::dense::{Matrix, dot};
 const RANGE_DEGREE: usize = 200;
 const DISTRIBUTION_DEGREE: usize = 40;
 const RIDGE_DEGREE: usize = 30;
+/// A warp turns straight this far out in a distribution's tails, where the bend does no harm.
+const SMOOTH_TAIL: f64 = 1e-7;
 /// The step of the differences that differentiate a warp by its hyperparameters.
 const STEP: f64 = 1e-6;
 
@@ -70,7 +72,7 @@ impl Domain {
 fn warp(input: &Input, skew: f64, stretch: f64) -> Warp {
     let (skew, stretch) = (libm::tanh(skew), libm::expm1(stretch));
     let span = |low: f64, high: f64| ((low + high) / 2.0, (high - low) / 2.0);
-    let from = span(input.bulk_quantile(0.0), input.bulk_quantile(1.0));
+    let from = span(input.quantile(SMOOTH_TAIL), input.quantile(1.0 - SMOOTH_TAIL));
     let bend = |to| {
         Warp::Bend(Bend {
             skew,
@@ -82,7 +84,7 @@ fn warp(input: &Input, skew: f64, stretch: f64) -> Warp {
     match (skew, stretch, input.is_uniform()) {
         (0.0, 0.0, _) => Warp::Identity,
         (_, 0.0, true) => Warp::Mobius(skew),
-        (_, _, true) => bend(from),
+        (_, _, true) => Warp::Bend(Bend { skew, stretch, from: (0.0, 1.0), to: (0.0, 1.0) }),
         _ => {
             let (shoulders, unit) = ([0.1, 0.9].map(|p| input.quantile(p)), bend((0.0, 1.0)));
             let (wanted, got) = (
