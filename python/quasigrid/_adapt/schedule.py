@@ -7,6 +7,8 @@ _LEAST = 15
 #: A batch as a share of the finished runs, near the tolerance and far from it. Smaller batches
 #: choose better points and overshoot less, but a costly model waits for more rounds.
 _LEAST_SHARE, _MOST_SHARE = 0.1, 0.45
+#: Beyond this many runs a grid chooses them, and it needs smaller steps to choose well.
+_MANY_RUNS, _MOST_LATE_SHARE = 3000, 0.2
 #: The error is taken to fall as this power of the runs. It errs on the fast side, so that a batch
 #: rather stops short of the tolerance than overshoots it.
 _ORDER = 3
@@ -16,7 +18,8 @@ def batch_size(finished: int, budget_left: int, n_inputs: int, shortfall: float)
     """The size of the next batch. `shortfall` is the estimated error over the allowed one."""
     if finished == 0:
         return min(budget_left, _LEAST + n_inputs)
-    share = min(max(shortfall ** (1 / _ORDER) - 1, _LEAST_SHARE), _MOST_SHARE)
+    most = _MOST_SHARE if finished < _MANY_RUNS else _MOST_LATE_SHARE
+    share = min(most, max(shortfall ** (1 / _ORDER) - 1, _LEAST_SHARE))
     size = max(_LEAST, round(share * finished))
     # A small remainder is not worth a round of its own.
     return budget_left if budget_left < 1.3 * size else size

@@ -261,6 +261,11 @@ impl Cholesky {
         (0..self.0.rows).map(|j| libm::log(self.0[(j, j)])).sum()
     }
 
+    /// The variance of entry `j` given the earlier ones, if the matrix is a covariance.
+    pub fn pivot(&self, j: usize) -> f64 {
+        self.0[(j, j)].powi(2)
+    }
+
     /// Multiplies by `L⁻¹`.
     pub fn whiten(&self, columns: MatMut<'_, f64>) -> Result<()> {
         solve_lower(self.0.view(), columns)

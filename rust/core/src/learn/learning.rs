@@ -217,10 +217,14 @@ impl Learning {
         let is_far = runs >= tuning.early_runs
             && self.estimate.shortfall() > tuning.far
             && total / 2 >= tuning.room * runs;
+        let precision = largest_ratio(&self.estimate.rms_error, &self.estimate.spread);
+        let is_at_floor =
+            precision < tuning.floor && runs >= tuning.floor_runs && total >= tuning.room * runs;
         let is_large = runs >= tuning.runs && total >= tuning.room * runs;
         // Interpolation would chase noise.
         self.estimate.noise.iter().all(|&noise| noise == 0.0)
             && (is_far
+                || is_at_floor
                 || is_large
                 || has_many_inputs(self.inputs.len(), total.saturating_sub(2 * runs), tuning))
     }

@@ -121,10 +121,12 @@ parameters! {
         hindsight_power: f64 = 0.5,
         /// Runs, besides two per input, without which no estimate counts as checked.
         least_runs: usize = 16,
-        /// Noise is suspected once it explains this share of the left-out variance.
-        noise_share: f64 = 0.25,
+        /// Noise is suspected once what the terms miss is this share of the left-out variance.
+        suspect_share: f64 = 0.4,
+        /// Without twins, it is reported from this share on.
+        likely_share: f64 = 0.5,
         /// Pairs of nearly equal runs that tell noise from misfit.
-        twins: usize = 4,
+        twins: usize = 5,
         /// Their distance, as a share of an input's bulk.
         twin_distance: f64 = 1e-3,
     }
@@ -141,6 +143,10 @@ parameters! {
         early_runs: usize = 1000,
         /// An error over the tolerance that the regression will not make up.
         far: f64 = 1e4,
+        /// An error, over the spread, under which the regression learns no more.
+        floor: f64 = 1e-7,
+        /// The runs in which it may still reach the tolerance from there.
+        floor_runs: usize = 200,
         /// The least budget, over the runs so far, with which a grid can catch up.
         room: usize = 4,
     }

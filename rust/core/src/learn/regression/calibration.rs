@@ -13,6 +13,11 @@ use crate::learn::tuning::TrustTuning;
 /// With fewer runs, nothing can be said about the error.
 const LEAST_RUNS: usize = 3;
 
+/// Under this share of half the spread, noise cannot be told from the regression's own limits.
+const LEAST_NOISE: f64 = 1e-6;
+/// Where there is noise, at most this share of the variance that the features miss is misfit.
+const MISFIT_IN_NOISE: f64 = 0.1;
+
 /// The finished runs, and what the regression makes of them.
 pub(super) struct Fit<'a> {
     pub runs: &'a Runs<'a>,
@@ -41,13 +46,15 @@ impl Calibration {
     pub fn new(fit: &Fit, goal: &Goal, tuning: &TrustTuning) -> Result<Self> {
         let (prior, count) = (&fit.posterior.prior, fit.finished.len() as f64);
         let variances = &fit.left_out.variances;
-        let shares = fit
-            .noise_shape
-            .iter()
-            .zip(variances)
-            .map(|(shape, all)| prior.noise * shape / all);
-        let noise_share = shares.sum::<f64>() / count;
-        let is_suspect = noise_share > tuning.noise_share && count > 2.0 * fit.memo.fitted;
+        // The likelihood may put noise down to the terms that are left out, as well as to noise.
+        let nugget = |i: usize| prior.misfit + prior.noise * fit.noise_shape[i];
+        let share = (0..variances.len())
+            .map(|i| nugget(i) / variances[i])
+            .sum::<f64>()
+            / count;
+        let is_suspect = share > tuning.suspect_share && count > 2.0 * fit.memo.fitted;
+        let relative = (0..variances.len()).map(|i| nugget(i) / fit.noise_shape[i]);
+        let typical_nugget = libm::exp(relative.map(libm::log).sum::<f64>() / count);
         let pairs = match is_suspect {
             true => informative_twins(fit, tuning)?,
             false => Vec::new(),
@@ -70,27 +77,32 @@ impl Calibration {
                 optimism * factor
             });
 
-            // A run's own misfit and noise, in the units of the noise's relative variance.
-            let own = |i: usize| {
-                let nugget = prior.misfit + prior.noise * fit.noise_shape[i];
-                errors[i] * nugget / (variances[i] * fit.noise_shape[i]).sqrt()
-            };
+            // What the features miss at a run, in half spreads.
+            let own = |i: usize| errors[i] * nugget(i) / (variances[i] * fit.noise_shape[i]).sqrt();
             let squares: f64 = pairs
                 .iter()
                 .map(|&(a, b)| (own(a) - own(b)).powi(2) / 2.0)
                 .sum();
             let shown = (pairs.len() >= tuning.twins)
                 .then(|| extent.half() * (squares / pairs.len() as f64).sqrt());
-            let suspected = (is_suspect && !extent.is_constant)
-                .then(|| extent.half() * factor * prior.noise.sqrt());
+            let size = Some(factor * typical_nugget.sqrt())
+                .filter(|&size| is_suspect && size > LEAST_NOISE);
+            let suspected = size.map(|size| size * extent.half());
             noise.push(match goal.noise.map(|given| given[j]) {
                 Some(0.0) => Noise::Unseen,
                 Some(given) => Noise::Known(given),
-                None => Noise::judge(suspected, shown),
+                None => Noise::judge(suspected, share > tuning.likely_share, shown),
             });
         }
-        let is_noisy = noise.iter().any(|noise| *noise != Noise::Unseen);
-        let floor = prior.misfit + if is_noisy { 0.0 } else { prior.noise };
+        let is_noisy = noise.iter().any(|noise| noise.size() > 0.0);
+        let floor = match is_noisy {
+            // Like a coefficient, each hyperparameter carries some of the noise into the result.
+            true => {
+                prior.misfit.min(MISFIT_IN_NOISE * typical_nugget)
+                    + typical_nugget * fit.memo.fitted / count / 2.0
+            }
+            false => prior.misfit + prior.noise,
+        };
         Ok(Self {
             factors,
             noise,

@@ -6,7 +6,7 @@
 
 use std::f64::consts::FRAC_1_SQRT_2;
 
-use super::evidence::{Evidence, JITTER, NOISE_STIFFNESS, Sample};
+use super::evidence::{Evidence, NOISE_STIFFNESS, Sample, jitter};
 use super::features::Features;
 use super::hyper::{Hyper, NOISE, TAIL};
 use super::targets::Scaled;
@@ -78,10 +78,11 @@ impl Derivatives {
         let mut solved = features.try_clone()?;
         factor.solve(solved.view_mut())?;
         // The jitter grows with the features too.
+        let jitter = jitter(runs);
         for term in 0..solved.columns() {
             let slopes = features.column(term).iter().zip(&work.on_diagonal);
             for (sum, (feature, slope)) in solved.column_mut(term).iter_mut().zip(slopes) {
-                *sum += 2.0 * JITTER * feature * slope;
+                *sum += 2.0 * jitter * feature * slope;
             }
         }
         work.of_variances(&solved)?;

@@ -65,7 +65,7 @@ impl Regression {
             .calibration
             .noise
             .iter()
-            .any(|noise| matches!(noise, Noise::Suspected(_)));
+            .any(|noise| matches!(noise, Noise::Suspected | Noise::Likely(_)));
         let count =
             usize::from(is_open) * tuning.twins.min(count.div_ceil(3)).min(self.latest.rows());
         Matrix::from_fn(count, inputs.len(), |i, k| {

@@ -11,11 +11,16 @@ use super::variables::{Domain, Variables};
 use crate::Result;
 use crate::learn::dense::{Cholesky, Matrix, add_gram, dot};
 
-/// Added to the diagonal of `K`, relative to it, to outweigh rounding. The likelihood is blind to
-/// anything smaller.
-pub(super) const JITTER: f64 = 4e-15;
+/// The share of a run's variance, given the earlier runs, at which the jitter takes over.
+const BLIND_SHARE: f64 = 0.05;
 /// How firmly the noise is kept from falling under what the user has given.
 pub(super) const NOISE_STIFFNESS: f64 = 200.0;
+
+/// What is added to the diagonal of `K`, relative to it, to outweigh rounding. The likelihood is
+/// blind to anything smaller.
+pub(super) fn jitter(runs: usize) -> f64 {
+    8.0 * f64::EPSILON * (runs as f64).sqrt()
+}
 
 /// The runs that the hyperparameters are learned from.
 pub(super) struct Sample<'a> {
@@ -53,6 +58,16 @@ pub(super) struct Evidence {
 }
 
 impl Evidence {
+    /// Whether the runs are predicted so well that the jitter hides how well. The likelihood would
+    /// then only mislead.
+    pub fn is_blind(&self) -> bool {
+        let runs = self.features.rows();
+        let jitter = jitter(runs) * self.variances.iter().sum::<f64>();
+        let last = runs - runs.div_ceil(4)..runs;
+        let hidden: f64 = last.clone().map(|i| jitter / self.factor.pivot(i)).sum();
+        hidden > BLIND_SHARE * last.len() as f64
+    }
+
     /// Gives `None` if the setting is too extreme for floating point.
     pub fn new(sample: &Sample, terms: &Terms, hyper: &Hyper) -> Result<Option<Self>> {
         let (domain, runs) = (sample.domain, sample.points.rows());
@@ -73,7 +88,7 @@ impl Evidence {
         let mut covariance = Matrix::zeros(runs, runs)?;
         add_gram(covariance.view_mut(), 1.0, features.view())?;
         for (i, shape) in targets.noise_shape.iter().enumerate() {
-            covariance[(i, i)] += JITTER * covariance[(i, i)] + tail + noise * shape;
+            covariance[(i, i)] += jitter(runs) * covariance[(i, i)] + tail + noise * shape;
         }
         let Some(factor) = Cholesky::new(covariance)? else {
             return Ok(None);

@@ -141,7 +141,11 @@ impl Hyper {
         let mut values = means(&layout);
         values[1] += 1.0;
         values[NOISE] = -20.0;
-        Self { layout, values, ridges: 0 }
+        Self {
+            layout,
+            values,
+            ridges: 0,
+        }
     }
 
     pub fn variables(&self) -> usize {

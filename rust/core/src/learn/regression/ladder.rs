@@ -4,8 +4,7 @@
 
 use super::evidence::{Evidence, Sample};
 use super::hyper::Hyper;
-use super::search::{improve, term_count};
-use super::terms::Terms;
+use super::search::{assess, improve};
 use crate::learn::memo::Memo;
 use crate::learn::tuning::LearnTuning;
 use crate::{Result, memory};
@@ -51,19 +50,24 @@ pub(super) fn climb(
             source: all.source.select(rows)?,
             ..*all
         };
-        let is_last = rung == rungs[0];
-        let before = if is_last {
-            left_out_squares(&sample, &hyper, tuning)?
-        } else {
-            None
-        };
-        let found = improve(&sample, hyper, tuning)?;
+        let known = assess(&sample, &hyper, tuning)?;
+        if known.as_ref().is_some_and(|known| known.1.is_blind()) {
+            (memo.unseen, memo.seen) = (0.0, 0.0);
+            continue;
+        }
+        let is_measured = rung == runs && runs <= MOST_RUNS_FOR_HINDSIGHT;
+        let before = known
+            .as_ref()
+            .filter(|_| is_measured)
+            .map(|known| left_out_squares(&known.1))
+            .transpose()?;
+        let found = improve(&sample, hyper, known, tuning)?;
         if let Some(before) = before
-            && let Some(after) = left_out_squares(&sample, &found.hyper, tuning)?
+            && let Some((_, evidence)) = assess(&sample, &found.hyper, tuning)?
         {
             let is_fresh = |&i: &usize| below.map_or(rows[i] >= memo.runs, |&below| i >= below);
             let fresh: Vec<usize> = (0..rung).filter(is_fresh).collect();
-            note_hindsight(memo, &fresh, &before, &after);
+            note_hindsight(memo, &fresh, &before, &left_out_squares(&evidence)?);
         }
         (hyper, memo.fitted) = (found.hyper, found.fitted);
     }
@@ -75,32 +79,19 @@ pub(super) fn climb(
 }
 
 /// Each run's squared error when the others predict it, and the variance that is expected of it.
-fn left_out_squares(
-    sample: &Sample,
-    hyper: &Hyper,
-    tuning: &LearnTuning,
-) -> Result<Option<Vec<(f64, f64)>>> {
-    let (runs, inputs) = (sample.points.rows(), sample.points.columns());
-    if runs > MOST_RUNS_FOR_HINDSIGHT {
-        return Ok(None);
-    }
-    let max_degrees = sample.domain.max_degrees(hyper.variables());
-    let terms = Terms::likeliest(hyper, term_count(runs, inputs, tuning), &max_degrees)?;
-    let Some(evidence) = Evidence::new(sample, &terms, hyper)? else {
-        return Ok(None);
-    };
+fn left_out_squares(evidence: &Evidence) -> Result<Vec<(f64, f64)>> {
     let (squares, diagonal) = (
         evidence.weights.row_squares()?,
         evidence.factor.inverse_diagonal()?,
     );
-    let each = (0..runs).map(|i| {
+    let each = (0..squares.len()).map(|i| {
         let variance = 1.0 / (diagonal[i] * evidence.targets.noise_shape[i]);
         (
             variance * squares[i] / diagonal[i],
             variance * evidence.amplitude,
         )
     });
-    Ok(Some(each.collect()))
+    Ok(each.collect())
 }
 
 /// Records how much better the `fresh` runs are predicted once the hyperparameters have seen them.

@@ -84,10 +84,14 @@ impl Regression {
         let (domain, extents) = (Domain::new(runs.inputs)?, Extent::of(runs, &finished)?);
         let mut source = Source::new(runs, &finished, &extents)?;
         let mut hyper = read(runs, memo)?;
+        if (1..count).contains(&memo.runs) {
+            keep_scales(
+                &mut hyper,
+                &Extent::of(runs, &finished[..memo.runs])?,
+                &extents,
+            );
+        }
         if relearn {
-            if (1..count).contains(&memo.runs) {
-                keep_scales(&mut hyper, &Extent::of(runs, &finished[..memo.runs])?, &extents);
-            }
             let given = goal.noise.unwrap_or_default().iter().zip(&extents);
             let all = Sample {
                 domain: &domain,
@@ -101,12 +105,16 @@ impl Regression {
             hyper = climb(&all, hyper, memo, tuning)?;
         }
 
-        let prior = Prior::new(
-            domain,
-            &hyper,
-            term_count(count, runs.inputs.len(), tuning),
-            count,
-        )?;
+        // Beside a grid the regression is only a stopgap, and not worth ever more terms.
+        let mut kept = term_count(count, runs.inputs.len(), tuning);
+        if memo.grid_start.is_some() {
+            kept = kept.min(term_count(
+                memo.runs.clamp(1, count) * 3 / 2,
+                runs.inputs.len(),
+                tuning,
+            ));
+        }
+        let prior = Prior::new(domain, &hyper, kept, count)?;
         let warped = prior.variables.warp(&points)?;
         let mut targets = Targets::new(source.columns(), &extents, &hyper)?;
         let mut posterior = Posterior::new(prior, &warped, &targets.noise_shape)?;

@@ -58,18 +58,21 @@ pub(super) fn twins(
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(super) enum Noise {
     Unseen,
-    /// The likelihood puts this standard deviation down to noise, but there are no twins yet.
-    Suspected(f64),
+    /// There may be some, and twins would tell.
+    Suspected,
+    /// It seems to have this standard deviation, but there are no twins yet.
+    Likely(f64),
     /// Twins have shown it, or the user has given it.
     Known(f64),
 }
 
 impl Noise {
     /// Weighs what the likelihood `suspects` against the noise that `twins` show, if there are enough.
-    pub fn judge(suspects: Option<f64>, twins: Option<f64>) -> Self {
+    pub fn judge(suspects: Option<f64>, is_likely: bool, twins: Option<f64>) -> Self {
         match (suspects, twins) {
             (None, _) => Self::Unseen,
-            (Some(size), None) => Self::Suspected(size),
+            (Some(size), None) if is_likely => Self::Likely(size),
+            (Some(_), None) => Self::Suspected,
             // A few twins give the size only roughly.
             (Some(size), Some(shown)) if shown > 0.3 * size => Self::Known(size),
             _ => Self::Unseen,
@@ -78,8 +81,8 @@ impl Noise {
 
     pub fn size(self) -> f64 {
         match self {
-            Self::Unseen => 0.0,
-            Self::Suspected(size) | Self::Known(size) => size,
+            Self::Unseen | Self::Suspected => 0.0,
+            Self::Likely(size) | Self::Known(size) => size,
         }
     }
 }

@@ -73,6 +73,18 @@ impl Outputs {
         (self.units[j].1 / self.scales[j].slope(self.value(j, standard))).abs()
     }
 
+    /// How far a value lies beyond where its scale turns straight. That much is guesswork.
+    pub fn overshoot(&self, j: usize, value: f64) -> f64 {
+        let Scale::Power {
+            origin, unit, ends, ..
+        } = self.scales[j]
+        else {
+            return 0.0;
+        };
+        let u = (value - origin) / unit;
+        ((u - u.clamp(ends.0, ends.1)) * unit).abs()
+    }
+
     /// The last two links of an approximation, from a polynomial for the targets.
     pub fn attach(&self, polynomial: Arc<Interpolant>) -> Result<(Arc<Interpolant>, OutputMap)> {
         if let Some(shapes) = &self.shapes {

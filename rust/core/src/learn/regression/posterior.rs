@@ -5,7 +5,7 @@
 
 use std::ops::Range;
 
-use super::evidence::JITTER;
+use super::evidence::jitter;
 use super::features::Features;
 use super::hyper::{Hyper, NOISE, TAIL};
 use super::targets::Targets;
@@ -46,8 +46,8 @@ impl Prior {
     pub fn new(domain: Domain, hyper: &Hyper, kept: usize, runs: usize) -> Result<Self> {
         let mut terms = Terms::likeliest(hyper, kept, &domain.max_degrees(hyper.variables()))?;
         let variances = terms.variances(hyper);
-        let noise =
-            Some(libm::exp(hyper.values[NOISE])).filter(|&noise| noise > JITTER * variances[0]);
+        let noise = Some(libm::exp(hyper.values[NOISE]))
+            .filter(|&noise| noise > 10.0 * jitter(runs) * variances[0]);
         let noise = noise.unwrap_or(0.0);
         let mut sorted = variances.clone();
         sorted.sort_by(|a, b| b.total_cmp(a));

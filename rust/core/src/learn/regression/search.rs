@@ -34,12 +34,29 @@ pub(super) fn term_count(runs: usize, inputs: usize, tuning: &LearnTuning) -> us
     wanted.min(affordable).min(tuning.most).max(2)
 }
 
-/// Improves on `start`, and adds a ridge if the runs call for one.
-pub(super) fn improve(sample: &Sample, start: Hyper, tuning: &LearnTuning) -> Result<Found> {
+/// The likelihood of a setting, with the terms that it makes likeliest.
+pub(super) fn assess(
+    sample: &Sample,
+    hyper: &Hyper,
+    tuning: &LearnTuning,
+) -> Result<Option<(Terms, Evidence)>> {
+    let kept = term_count(sample.points.rows(), hyper.layout.inputs, tuning);
+    let terms = Terms::likeliest(hyper, kept, &sample.domain.max_degrees(hyper.variables()))?;
+    Ok(Evidence::new(sample, &terms, hyper)?.map(|evidence| (terms, evidence)))
+}
+
+/// Improves on `start`, and adds a ridge if the runs call for one. What [`assess`] says of the
+/// start may be `known`.
+pub(super) fn improve(
+    sample: &Sample,
+    start: Hyper,
+    known: Option<(Terms, Evidence)>,
+    tuning: &LearnTuning,
+) -> Result<Found> {
     let (runs, layout) = (sample.points.rows(), start.layout.clone());
-    let mut found = descend(sample, start, tuning)?;
+    let mut found = descend(sample, start, known, tuning)?;
     if runs <= tuning.search.last_restart_runs || !found.score.is_finite() {
-        let afresh = descend(sample, Hyper::wavy(layout.clone()), tuning)?;
+        let afresh = descend(sample, Hyper::wavy(layout.clone()), None, tuning)?;
         if afresh.score + tuning.search.restart_margin < found.score {
             found = afresh;
         }
@@ -49,7 +66,7 @@ pub(super) fn improve(sample: &Sample, start: Hyper, tuning: &LearnTuning) -> Re
         let mut fixed = *tuning;
         let prior = &mut fixed.prior;
         (prior.skew, prior.stretch, prior.curvature, prior.origin) = (0.0, 0.0, 0.0, 0.0);
-        let plain = descend(sample, Hyper::wavy(layout.clone()), &fixed)?;
+        let plain = descend(sample, Hyper::wavy(layout.clone()), None, &fixed)?;
         if plain.score + tuning.search.restart_margin < found.score {
             found = plain;
         }
@@ -63,17 +80,37 @@ pub(super) fn improve(sample: &Sample, start: Hyper, tuning: &LearnTuning) -> Re
         let mut hyper = found.hyper.clone();
         hyper.values[layout.direction(ridges)].copy_from_slice(&main_bend(sample, &found.slopes)?);
         hyper.ridges += 1;
-        let with_ridge = descend(sample, hyper, tuning)?;
+        let with_ridge = descend(sample, hyper, None, tuning)?;
         if with_ridge.score < found.score {
             found = with_ridge;
         }
     }
-    for place in layout.warps.chain(layout.scales) {
-        if found.hyper.values[place].abs() < NEGLIGIBLE {
-            found.hyper.values[place] = 0.0;
+    found.hyper = simplify(sample, found.hyper, tuning)?;
+    Ok(found)
+}
+
+/// Drops the warps and scales that are negligible, unless the likelihood misses them.
+fn simplify(sample: &Sample, hyper: Hyper, tuning: &LearnTuning) -> Result<Hyper> {
+    let mut simple = hyper.clone();
+    for place in hyper
+        .layout
+        .warps
+        .clone()
+        .chain(hyper.layout.scales.clone())
+    {
+        if simple.values[place].abs() < NEGLIGIBLE {
+            simple.values[place] = 0.0;
         }
     }
-    Ok(found)
+    if simple.values == hyper.values || sample.points.rows() > tuning.search.last_restart_runs {
+        return Ok(hyper);
+    }
+    let loss = |hyper| Ok(assess(sample, hyper, tuning)?.map_or(f64::MAX, |found| found.1.loss));
+    Ok(if loss(&simple)? <= loss(&hyper)? + 2.0 {
+        simple
+    } else {
+        hyper
+    })
 }
 
 /// The direction in which the slopes vary most, apart from what the ridges so far explain.
@@ -104,11 +141,14 @@ fn main_bend(sample: &Sample, slopes: &Matrix) -> Result<Vec<f64>> {
     Ok(direction)
 }
 
-fn descend(sample: &Sample, mut hyper: Hyper, tuning: &LearnTuning) -> Result<Found> {
+fn descend(
+    sample: &Sample,
+    mut hyper: Hyper,
+    mut known: Option<(Terms, Evidence)>,
+    tuning: &LearnTuning,
+) -> Result<Found> {
     let (runs, search) = (sample.points.rows(), &tuning.search);
     let belief = Belief::new(&hyper, runs, &tuning.prior);
-    let kept = term_count(runs, hyper.layout.inputs, tuning);
-    let max_degrees = sample.domain.max_degrees(hyper.variables());
     let steps = (search.steps as f64 * (search.cheap_runs / runs as f64).min(1.0)).ceil() as usize;
     let settled = search.settled * (runs as f64 / 100.0).max(0.5);
     let mut found = Found {
@@ -119,8 +159,10 @@ fn descend(sample: &Sample, mut hyper: Hyper, tuning: &LearnTuning) -> Result<Fo
     };
     let (mut damping, mut taken, mut last) = (1.0, 0, None);
     'search: while taken < steps {
-        let terms = Terms::likeliest(&hyper, kept, &max_degrees)?;
-        let Some(mut evidence) = Evidence::new(sample, &terms, &hyper)? else {
+        if known.is_none() {
+            known = assess(sample, &hyper, tuning)?;
+        }
+        let Some((terms, mut evidence)) = known.take() else {
             break;
         };
         for since_choice in 0..STEPS_PER_CHOICE.min(steps - taken) {

@@ -119,6 +119,7 @@ impl Regression {
                     0.0
                 };
                 let value = self.outputs.value(j, mean[(i, j)]);
+                peak = peak.max(extent.standardize(self.outputs.overshoot(j, value)));
                 (low, high) = (low.min(value), high.max(value));
             }
             inflation.push((1.0 + strain / variances.len() as f64).sqrt());
@@ -142,7 +143,7 @@ impl Regression {
             let noise = match self.calibration.noise[j] {
                 Noise::Known(size) => size,
                 // Nobody can add twins to a table of runs.
-                Noise::Suspected(size) if runs.given == runs.len() => size,
+                Noise::Likely(size) if runs.given == runs.len() => size,
                 _ => 0.0,
             };
             // From here on, halving the error takes four times the runs.

@@ -115,7 +115,13 @@ impl Extent {
         let (unit, power) = (self.middle() - origin, 1.0 - curvature / libm::tanh(skew));
         let (a, b) = ((self.low - origin) / unit, (self.high - origin) / unit);
         let margin = libm::pow(REACH, (power - 1.0).abs().recip().min(2.0));
-        let numbers = [origin, unit, power, a.min(b) / margin, a.max(b) * margin];
+        // On the side where the scale is steep, its inverse shrinks errors, and it can go further.
+        let (below, above) = if power < 1.0 {
+            (margin.powi(8), margin)
+        } else {
+            (margin, margin.powi(8))
+        };
+        let numbers = [origin, unit, power, a.min(b) / below, a.max(b) * above];
         Scale::from_description("power", &numbers).unwrap_or_default()
     }
 }

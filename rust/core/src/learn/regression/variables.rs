@@ -72,7 +72,10 @@ impl Domain {
 fn warp(input: &Input, skew: f64, stretch: f64) -> Warp {
     let (skew, stretch) = (libm::tanh(skew), libm::expm1(stretch));
     let span = |low: f64, high: f64| ((low + high) / 2.0, (high - low) / 2.0);
-    let from = span(input.quantile(SMOOTH_TAIL), input.quantile(1.0 - SMOOTH_TAIL));
+    let from = span(
+        input.quantile(SMOOTH_TAIL),
+        input.quantile(1.0 - SMOOTH_TAIL),
+    );
     let bend = |to| {
         Warp::Bend(Bend {
             skew,
@@ -84,7 +87,12 @@ fn warp(input: &Input, skew: f64, stretch: f64) -> Warp {
     match (skew, stretch, input.is_uniform()) {
         (0.0, 0.0, _) => Warp::Identity,
         (_, 0.0, true) => Warp::Mobius(skew),
-        (_, _, true) => Warp::Bend(Bend { skew, stretch, from: (0.0, 1.0), to: (0.0, 1.0) }),
+        (_, _, true) => Warp::Bend(Bend {
+            skew,
+            stretch,
+            from: (0.0, 1.0),
+            to: (0.0, 1.0),
+        }),
         _ => {
             let (shoulders, unit) = ([0.1, 0.9].map(|p| input.quantile(p)), bend((0.0, 1.0)));
             let (wanted, got) = (
