@@ -113,8 +113,14 @@ impl Learning {
             Some(estimate) if is_decided => (estimate.clone(), None),
             _ => {
                 // The nodes depend on the warps, so those must stay once there is a grid.
+                let mut scratch = memo.clone();
+                let own = if grid.is_some() {
+                    &mut scratch
+                } else {
+                    &mut memo
+                };
                 let regression =
-                    Regression::new(&runs, &goal, &mut memo, relearn && grid.is_none(), tuning)?;
+                    Regression::new(&runs, &goal, own, relearn && grid.is_none(), tuning)?;
                 let (estimate, inflation) = regression.summarize(&runs, &goal)?;
                 let error = |of: &Estimate| largest_ratio(&of.error, &estimate.spread);
                 match of_grid.filter(|of_grid| error(of_grid) < error(&estimate)) {

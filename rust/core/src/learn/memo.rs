@@ -3,7 +3,8 @@
 use crate::Result;
 use crate::base::require;
 
-const VERSION: f64 = 1.0;
+/// Raise it when the hyperparameters change their meaning.
+const VERSION: f64 = 2.0;
 
 #[derive(Clone, Debug, Default)]
 pub(super) struct Memo {
@@ -26,15 +27,12 @@ pub(super) struct Memo {
 }
 
 impl Memo {
-    /// Any numbers are safe to pass, and none at all mean a fresh start.
+    /// Any numbers are safe to pass, and none at all mean a fresh start. So do those of another
+    /// version: the runs are all that a study needs to go on.
     pub fn read(numbers: &[f64]) -> Result<Self> {
-        let Some((&version, rest)) = numbers.split_first() else {
+        let Some((&VERSION, rest)) = numbers.split_first() else {
             return Ok(Self::default());
         };
-        require!(
-            version == VERSION,
-            "the state of learning has version {version:?}, which this release cannot read"
-        );
         let (counts, values) = rest.split_at(rest.len().min(7));
         require!(
             counts.len() == 7

@@ -13,6 +13,8 @@ use crate::learn::dense::{Cholesky, Matrix, add_gram, dot};
 
 /// The share of a run's variance, given the earlier runs, at which the jitter takes over.
 const BLIND_SHARE: f64 = 0.05;
+/// The same for the tail and the noise.
+const STALLED_SHARE: f64 = 0.25;
 /// How firmly the noise is kept from falling under what the user has given.
 pub(super) const NOISE_STIFFNESS: f64 = 200.0;
 
@@ -61,11 +63,24 @@ impl Evidence {
     /// Whether the runs are predicted so well that the jitter hides how well. The likelihood would
     /// then only mislead.
     pub fn is_blind(&self) -> bool {
+        let jitter = jitter(self.features.rows()) * self.variances.iter().sum::<f64>();
+        self.share(|_| jitter) > BLIND_SHARE
+    }
+
+    /// Whether more runs would gain little, since what the terms miss is much of the error.
+    pub fn is_stalled(&self, hyper: &Hyper) -> bool {
+        let noise = libm::exp(hyper.values[NOISE]);
+        self.share(|i| self.tail + noise * self.targets.noise_shape[i]) > STALLED_SHARE
+    }
+
+    /// The mean share of a `part` in the variance of each late run, given the runs before it.
+    fn share(&self, part: impl Fn(usize) -> f64) -> f64 {
         let runs = self.features.rows();
-        let jitter = jitter(runs) * self.variances.iter().sum::<f64>();
-        let last = runs - runs.div_ceil(4)..runs;
-        let hidden: f64 = last.clone().map(|i| jitter / self.factor.pivot(i)).sum();
-        hidden > BLIND_SHARE * last.len() as f64
+        let late = runs - runs.div_ceil(4)..runs;
+        late.clone()
+            .map(|i| part(i) / self.factor.pivot(i))
+            .sum::<f64>()
+            / late.len() as f64
     }
 
     /// Gives `None` if the setting is too extreme for floating point.

@@ -5,8 +5,6 @@
 
 use std::ops::Range;
 
-use crate::Result;
-use crate::base::require;
 use crate::learn::memo::Memo;
 use crate::learn::tuning::PriorTuning;
 
@@ -15,6 +13,9 @@ const MOST_RIDGES: usize = 3;
 const SIZED_INPUTS: usize = 2000;
 const DETAILED_INPUTS: usize = 64;
 const PAIRED_INPUTS: usize = 24;
+
+/// The weight to which a variable or a pair that was switched off is raised again.
+const LIVELY: f64 = -2.5;
 
 /// The mean and deviation of the weights that all variables share, in the order of
 /// `Layout::traits`.
@@ -106,22 +107,18 @@ pub(super) struct Hyper {
 }
 
 impl Hyper {
-    /// Those of the `memo`, or else the ones to start from.
-    pub fn read(layout: Layout, memo: &Memo) -> Result<Self> {
-        if memo.values.is_empty() {
-            return Ok(Self::start(layout));
+    /// Those of the `memo`, if it has any for this layout.
+    pub fn read(layout: &Layout, memo: &Memo) -> Option<Self> {
+        if memo.values.len() != layout.len() || memo.ridges > layout.most_ridges {
+            return None;
         }
-        require!(
-            memo.values.len() == layout.len() && memo.ridges <= layout.most_ridges,
-            "the state of learning does not match the inputs and outputs"
-        );
         let mut hyper = Self {
-            layout,
+            layout: layout.clone(),
             values: memo.values.clone(),
             ridges: memo.ridges,
         };
         hyper.keep_within_limits();
-        Ok(hyper)
+        Some(hyper)
     }
 
     /// A nearly linear model. From one with large interactions, everything would look like noise.
@@ -146,6 +143,19 @@ impl Hyper {
             values,
             ridges: 0,
         }
+    }
+
+    /// The same with the terms that were switched off back on, if there are any. Once they are
+    /// off, the likelihood has no slope towards them, even when new runs need them.
+    pub fn revived(&self) -> Option<Self> {
+        let mut revived = self.clone();
+        let weights = &mut revived.values[self.layout.sizes.start..self.layout.pairs.end];
+        let has_dead = weights.iter().any(|&weight| weight < 2.0 * LIVELY);
+        weights
+            .iter_mut()
+            .for_each(|weight| *weight = weight.max(LIVELY));
+        revived.values[TAIL] = 0.0;
+        has_dead.then_some(revived)
     }
 
     pub fn variables(&self) -> usize {

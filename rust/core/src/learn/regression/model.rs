@@ -36,11 +36,8 @@ pub(in crate::learn) struct Regression {
     pub(super) predicted: Matrix,
 }
 
-fn read(runs: &Runs, memo: &Memo) -> Result<Hyper> {
-    Hyper::read(
-        Layout::new(runs.inputs.len(), scaled_outputs(runs.outputs())),
-        memo,
-    )
+fn layout(runs: &Runs) -> Layout {
+    Layout::new(runs.inputs.len(), scaled_outputs(runs.outputs()))
 }
 
 /// The warps and scales of a `memo` that was learned from the runs `finished`.
@@ -49,10 +46,10 @@ pub(in crate::learn) fn coordinates(
     finished: &[usize],
     memo: &Memo,
 ) -> Result<(Vec<Warp>, Vec<Scale>)> {
-    if memo.values.is_empty() || finished.is_empty() {
+    let Some(hyper) = Hyper::read(&layout(runs), memo).filter(|_| !finished.is_empty()) else {
         return Ok((vec![Warp::Identity; runs.inputs.len()], Vec::new()));
-    }
-    let (hyper, extents) = (read(runs, memo)?, Extent::of(runs, finished)?);
+    };
+    let extents = Extent::of(runs, finished)?;
     let scales = (0..scaled_outputs(extents.len())).map(|j| scale_of(&hyper, &extents, j));
     Ok((
         Variables::new(&Domain::new(runs.inputs)?, &hyper).warps,
@@ -72,6 +69,7 @@ fn keep_scales(hyper: &mut Hyper, before: &[Extent], now: &[Extent]) {
 
 impl Regression {
     /// Takes the hyperparameters from the `memo`, after improving them there if told to `relearn`.
+    /// If it has none, they are learned in any case.
     pub fn new(
         runs: &Runs,
         goal: &Goal,
@@ -83,7 +81,10 @@ impl Regression {
         let (count, points) = (finished.len(), runs.canonical(&finished)?);
         let (domain, extents) = (Domain::new(runs.inputs)?, Extent::of(runs, &finished)?);
         let mut source = Source::new(runs, &finished, &extents)?;
-        let mut hyper = read(runs, memo)?;
+        let stored = Hyper::read(&layout(runs), memo);
+        let relearn = relearn || stored.is_none();
+        memo.runs *= usize::from(stored.is_some());
+        let mut hyper = stored.unwrap_or_else(|| Hyper::start(layout(runs)));
         if (1..count).contains(&memo.runs) {
             keep_scales(
                 &mut hyper,

@@ -54,7 +54,16 @@ pub(super) fn improve(
     tuning: &LearnTuning,
 ) -> Result<Found> {
     let (runs, layout) = (sample.points.rows(), start.layout.clone());
+    let is_stalled = known
+        .as_ref()
+        .is_some_and(|known| known.1.is_stalled(&start));
     let mut found = descend(sample, start, known, tuning)?;
+    if let Some(revived) = found.hyper.revived().filter(|_| is_stalled) {
+        let revived = descend(sample, revived, None, tuning)?;
+        if revived.score < found.score {
+            found = revived;
+        }
+    }
     if runs <= tuning.search.last_restart_runs || !found.score.is_finite() {
         let afresh = descend(sample, Hyper::wavy(layout.clone()), None, tuning)?;
         if afresh.score + tuning.search.restart_margin < found.score {
@@ -149,7 +158,8 @@ fn descend(
 ) -> Result<Found> {
     let (runs, search) = (sample.points.rows(), &tuning.search);
     let belief = Belief::new(&hyper, runs, &tuning.prior);
-    let steps = (search.steps as f64 * (search.cheap_runs / runs as f64).min(1.0)).ceil() as usize;
+    let effort = (search.cheap_runs / runs as f64).min(1.0);
+    let steps = ((search.steps as f64 * effort * effort.sqrt()).round() as usize).max(2);
     let settled = search.settled * (runs as f64 / 100.0).max(0.5);
     let mut found = Found {
         hyper: hyper.clone(),
