@@ -56,8 +56,14 @@ parameters! {
     pub struct SearchTuning {
         /// The most runs that it looks at.
         most_runs: usize = 2000,
-        /// The most Newton steps at one number of runs.
+        /// The Newton steps of a descent.
         steps: usize = 12,
+        /// It takes more while each gains this much log-likelihood per run.
+        brisk: f64 = 0.04,
+        /// A descent that is behind another goes on while this many more steps would catch up.
+        patience: f64 = 12.0,
+        /// The most steps in any case.
+        most_steps: usize = 40,
         /// Above this many runs the steps get fewer.
         cheap_runs: f64 = 300.0,
         /// A gain in log-likelihood, per hundred runs, that is not worth another step.
@@ -66,6 +72,8 @@ parameters! {
         reach: f64 = 0.7,
         /// Up to this many runs, each search is repeated from a fresh start.
         last_restart_runs: usize = 400,
+        /// Up to this many, it is if more runs have stopped helping.
+        last_stalled_runs: usize = 1100,
         /// Up to this many, it is also repeated without warps and scales.
         last_plain_runs: usize = 160,
         /// The gain in log-likelihood for which what was learned so far is given up.

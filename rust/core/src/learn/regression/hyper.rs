@@ -150,11 +150,12 @@ impl Hyper {
     pub fn revived(&self) -> Option<Self> {
         let mut revived = self.clone();
         let weights = &mut revived.values[self.layout.sizes.start..self.layout.pairs.end];
-        let has_dead = weights.iter().any(|&weight| weight < 2.0 * LIVELY);
+        let has_dead = weights.iter().any(|&weight| weight < 1.5 * LIVELY);
         weights
             .iter_mut()
             .for_each(|weight| *weight = weight.max(LIVELY));
         revived.values[TAIL] = 0.0;
+        revived.values[NOISE] -= 5.0;
         has_dead.then_some(revived)
     }
 

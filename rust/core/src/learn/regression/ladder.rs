@@ -2,9 +2,10 @@
 //!
 //! Few runs have a smooth likelihood and cheap steps, and they leave little for many runs to do.
 
+use super::descent::assess;
 use super::evidence::{Evidence, Sample};
 use super::hyper::Hyper;
-use super::search::{assess, improve};
+use super::search::improve;
 use crate::learn::memo::Memo;
 use crate::learn::tuning::LearnTuning;
 use crate::{Result, memory};

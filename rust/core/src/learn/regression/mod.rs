@@ -3,12 +3,13 @@
 //! | Step | Files |
 //! |---|---|
 //! | The model | `hyper`, `terms`, `variables`, `features`; `targets`, `modes`, `outputs` |
-//! | Its hyperparameters | `evidence`, `derivatives`, `search`, `ladder` |
+//! | Its hyperparameters | `evidence`, `derivatives`, `descent`, `search`, `ladder` |
 //! | Its coefficients and errors | `posterior`, `calibration`, `noise` |
 //! | What is made of those | `expand`, `summary`, `design` |
 
 mod calibration;
 mod derivatives;
+mod descent;
 mod design;
 mod evidence;
 mod expand;

@@ -1,12 +1,12 @@
 //! The regression of one set of runs, put together from its steps.
 
 use super::calibration::{Calibration, Fit};
+use super::descent::term_count;
 use super::evidence::Sample;
 use super::hyper::{Hyper, Layout};
 use super::ladder::climb;
 use super::outputs::Outputs;
 use super::posterior::{Posterior, Prior};
-use super::search::term_count;
 use super::targets::{Extent, Source, Targets, scale_of, scaled_outputs};
 use super::variables::{Domain, Variables};
 use crate::Result;
