@@ -57,6 +57,10 @@ def integrals(inputs: Sequence[Input], means: NDArray[np.float64]) -> NDArray[np
 VERSION: str
 OPTIMIZED: bool
 
+@final
+class Draws:
+    def __new__(cls, approximation: Approximation, seed: int) -> Draws: ...
+
 @disjoint_base
 class Evaluator:
     def __new__(
@@ -68,6 +72,7 @@ class Evaluator:
     def __call__(
         self, x: ArrayLike, outside: Literal["raise", "extrapolate", "clip", "nan"] = "raise"
     ) -> float | NDArray[np.float64]: ...
+    def _sample(self, draws: Draws, start: int, count: int) -> NDArray[np.float64]: ...
     def _differentiate(
         self, x: ArrayLike, outside: str, with_values: bool
     ) -> tuple[float | NDArray[np.float64], NDArray[np.float64]]: ...

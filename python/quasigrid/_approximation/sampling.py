@@ -16,17 +16,20 @@ _MAX_RESULT = 10**9
 
 
 def sample_points(
-    approximation: Approximation, n: int, seed: int | None, *, bulk_only: bool
+    approximation: Approximation, n: int, seed: int | None
 ) -> Iterator[Floats]:
-    """With `bulk_only`, an input that is not uniform keeps to where the tolerance holds."""
-    if seed is None:
-        seed = int(np.random.default_rng().integers(2**63))
-    seed = whole_number("seed", seed, least=0) % 2**64
-    sampler = _core.Sampler(approximation.inputs.core, seed, bulk_only)
+    """Points to run a model at. An input that is not uniform keeps to where the tolerance holds."""
+    sampler = _core.Sampler(approximation.inputs.core, checked_seed(seed), True)
     d = len(approximation.inputs)
     size = max(1, _BATCH // max(d, approximation.n_outputs))
     for start in range(0, n, size):
         yield sampler.points(start, min(size, n - start)).reshape(-1, d)
+
+
+def checked_seed(seed: int | None) -> int:
+    if seed is None:
+        seed = int(np.random.default_rng().integers(2**63))
+    return whole_number("seed", seed, least=0) % 2**64
 
 
 def check_size(what: str, count: int) -> None:

@@ -11,7 +11,7 @@ from .._base.arguments import Floats, PerOutput, per_output, whole_number
 from .._base.errors import AccuracyWarning, warn
 from .._problem.points import from_columns
 from .evaluation import Evaluation
-from .sampling import check_size, sample_points
+from .sampling import check_size, checked_seed
 from .sobol import SobolIndices, sobol_indices
 
 if TYPE_CHECKING:
@@ -124,11 +124,7 @@ class Statistics(Evaluation):
         n = whole_number("n", n, least=0)
         check_size("sampled values", n * self._approximation.n_outputs)
         self._doubt()
-        outputs, start = np.empty((n, *self._output_shape)), 0
-        for points in sample_points(self._approximation, n, seed, bulk_only=False):
-            outputs[start : start + len(points)] = self(points)
-            start += len(points)
-        return outputs
+        return self._sample(_core.Draws(self._approximation.core, checked_seed(seed)), 0, n)
 
     def quantile(self, q: ArrayLike, *, n: int | None = None, seed: int | None = 0) -> PerOutput:
         """Quantiles of each output, estimated from `sample`.

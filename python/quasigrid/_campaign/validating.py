@@ -45,7 +45,7 @@ def fresh_runs(
     model: Model, like: Approximation, n: int, seed: int | None, options: dict[str, Any]
 ) -> Iterator[tuple[Floats, Floats]]:
     """Blocks of points and values. The `options` say how to run the model, as for `fit`."""
-    points, inputs = sample_points(like, n, seed, bulk_only=True), like.inputs
+    points, inputs = sample_points(like, n, seed), like.inputs
     steering = {name: options[name] for name in ("retries", "on_failure")}
     where = [options[name] for name in ("vectorized", "workers", "executor", "timeout")]
     while batches := list(itertools.islice(points, _BLOCK)):

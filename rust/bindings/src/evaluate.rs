@@ -72,6 +72,41 @@ impl Evaluator {
     ) -> PyResult<(Bound<'py, PyAny>, Bound<'py, PyAny>)> {
         Ok(Self::evaluate(this, x, outside.0, with_values, true)?.into())
     }
+
+    /// The values at `count` of the points that `draws` names, from number `start` on.
+    fn _sample<'py>(
+        &self,
+        py: Python<'py>,
+        draws: &Draws,
+        start: u64,
+        count: usize,
+    ) -> PyResult<Bound<'py, PyAny>> {
+        let (core, points) = (
+            self.core(py)?,
+            draws.0.stretch(start, count).map_err(to_python)?,
+        );
+        let mut values = Output::new(py, &[&[count], &self.output_shape])?;
+        let numbers = values.numbers();
+        detached(py, || {
+            core.evaluate(&points, Outside::Raise, Some(numbers), None)
+        })?;
+        Ok(values.into_python(py))
+    }
+}
+
+/// A seeded sequence of points that follow the distribution of an approximation's inputs.
+#[pyclass(frozen, module = "quasigrid._core")]
+struct Draws(eval::Sampled);
+
+#[pymethods]
+impl Draws {
+    #[new]
+    fn new(py: Python<'_>, approximation: &Approximation, seed: u64) -> PyResult<Self> {
+        detached(py, || {
+            eval::Sampled::new(approximation.0.inputs().to_vec(), seed)
+        })
+        .map(Self)
+    }
 }
 
 impl Evaluator {
@@ -80,7 +115,7 @@ impl Evaluator {
             return Ok(core);
         }
         // Threads may race to build it. The cell is only locked under the GIL, so never at a fork.
-        let core = detached(py, || eval::Evaluator::of(&self.approximation))?;
+        let core = detached(py, || eval::Evaluator::tuned(&self.approximation))?;
         Ok(self.core.get_or_init(|| core))
     }
 
@@ -189,5 +224,6 @@ pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_function(wrap_pyfunction!(get_num_threads, module)?)?;
     module.add_function(wrap_pyfunction!(instruction_sets, module)?)?;
     module.add_function(wrap_pyfunction!(is_instruction_set, module)?)?;
+    module.add_class::<Draws>()?;
     module.add_class::<Evaluator>()
 }

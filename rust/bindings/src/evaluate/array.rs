@@ -21,6 +21,8 @@ pub struct ArrayPoints<'a> {
     strides: Vec<isize>,
     inputs: usize,
     input_stride: isize,
+    /// The array itself, if it is aligned float64 in C order.
+    rows: Option<&'a [f64]>,
 }
 
 /// `x`, if it can be read as it is. A subclass of `ndarray` may give its numbers another meaning.
@@ -74,6 +76,9 @@ impl<'a> ArrayPoints<'a> {
             strides: strides[..axes].to_vec(),
             inputs,
             input_stride,
+            rows: bytemuck::try_cast_slice(bytes)
+                .ok()
+                .filter(|_| item_size == size_of::<f64>() && array.is_c_contiguous()),
         })
     }
 
@@ -150,6 +155,10 @@ impl Points for ArrayPoints<'_> {
         } else {
             f64::EPSILON
         }
+    }
+
+    fn rows(&self) -> Option<&[f64]> {
+        self.rows
     }
 
     fn read(&self, points: Range<usize>, tile: &mut [f64], width: usize) {

@@ -1,11 +1,13 @@
 //! What every layer needs: errors, limits, fallible allocation, interrupts and threads.
 
+pub(crate) mod elementary;
 mod error;
 pub mod interrupt;
 pub mod limits;
 pub mod memory;
 pub mod parallel;
 mod parameters;
+pub(crate) mod sobol;
 
 pub(crate) use error::require;
 pub use error::{Error, Result};

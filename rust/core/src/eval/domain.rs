@@ -62,11 +62,21 @@ impl Domain {
     /// Whether all of `xs` can be used as they are. Free of branches, so that it is vectorised.
     #[inline(always)]
     pub fn contains(&self, xs: &[f64]) -> bool {
-        let mut inside = true;
-        for &x in xs {
-            inside &= (self.usable.0 <= x) & (x <= self.usable.1);
+        let ((low, high), (eights, rest)) = (self.usable, xs.as_chunks::<8>());
+        let mut inside = [u64::MAX; 8];
+        for xs in eights {
+            for (inside, &x) in inside.iter_mut().zip(xs) {
+                *inside &= u64::from((low <= x) & (x <= high)).wrapping_neg();
+            }
         }
-        inside
+        let mut all = u64::MAX;
+        for inside in inside {
+            all &= inside;
+        }
+        for &x in rest {
+            all &= u64::from((low <= x) & (x <= high));
+        }
+        all != 0
     }
 
     /// Some coordinate that can be used.
@@ -122,21 +132,27 @@ impl Domain {
         }
     }
 
-    /// Replaces `xs` by the polynomial's variable, and writes its derivative to `slopes` unless
-    /// that is empty. The `xs` after the first `count` repeat the one before.
+    /// Replaces `xs` by the canonical coordinate, and writes its derivative to `slopes` unless that
+    /// is empty.
     #[inline(always)]
-    pub fn map(&self, xs: &mut [f64], count: usize, slopes: &mut [f64]) {
-        // Copies, so that the compiler can take their branches out of the loops.
-        let (coordinate, warp) = (self.coordinate, self.warp);
+    pub fn make_canonical<const FUSED: bool>(&self, xs: &mut [f64], slopes: &mut [f64]) {
+        // A copy, so that the compiler can take its branch out of the loop.
+        let coordinate = self.coordinate;
         for (slope, &x) in slopes.iter_mut().zip(&*xs) {
             *slope = coordinate.slope(x);
         }
-        coordinate.apply(xs, count);
+        coordinate.apply::<FUSED>(xs);
+    }
+
+    /// Goes on from canonical coordinates and their `slopes` to the polynomial's variable.
+    #[inline(always)]
+    pub fn warp(&self, ts: &mut [f64], slopes: &mut [f64]) {
+        let warp = self.warp;
         if !matches!(warp, Warp::Identity) {
-            for (slope, &t) in slopes.iter_mut().zip(&*xs) {
+            for (slope, &t) in slopes.iter_mut().zip(&*ts) {
                 *slope *= warp.slope(t);
             }
-            for t in xs {
+            for t in ts {
                 *t = warp.value(*t);
             }
         }

@@ -3,15 +3,19 @@
 use pulp::{Simd, WithSimd};
 
 use super::Evaluator;
-use super::transfer::{Results, overflow};
+use super::lanes::fuses;
+use super::transfer::{Results, all_finite, overflow};
 use crate::base::add_scaled;
-use crate::polynomial::OutputMap;
+use crate::base::elementary::mul_add;
+use crate::polynomial::{Mixing, OutputMap, Scale};
 use crate::{Result, interrupt, memory};
 
-/// About this many numbers of a block stay in the cache between the two steps.
-const BLOCK_NUMBERS: usize = 1 << 14;
+/// About this many numbers of a block stay in the cache between the steps.
+const BLOCK_NUMBERS: usize = 1 << 15;
 /// A multiple of every tile's width.
-const LEAST_BLOCK: usize = 48;
+const LEAST_BLOCK: usize = 192;
+/// Points that share each load of a mode.
+const TOGETHER: usize = 4;
 
 /// Fills in `results`, with `polynomial` to evaluate the polynomial alone.
 pub fn run(
@@ -21,7 +25,7 @@ pub fn run(
 ) -> Result<()> {
     let (inputs, rank) = (results.inputs, evaluator.program.outputs);
     let slopes = inputs * usize::from(results.gradients.is_some());
-    let size = (BLOCK_NUMBERS / (rank * (1 + slopes))).max(1);
+    let size = (BLOCK_NUMBERS / (results.outputs * (1 + slopes))).clamp(1, 4096);
     let size = size.next_multiple_of(LEAST_BLOCK).min(results.points.len());
     let mut values = memory::filled(0.0, size * rank)?;
     let mut gradients = memory::filled(0.0, size * rank * slopes)?;
@@ -48,7 +52,7 @@ pub fn run(
             None => &mut spare[..count * block.outputs],
         };
         let derivatives = block.gradients.unwrap_or_default();
-        evaluator.instruction_set.dispatch(Apply {
+        let is_finite = evaluator.instruction_set.dispatch(Apply {
             map: &evaluator.output_map,
             inputs,
             from: (values, gradients),
@@ -56,14 +60,11 @@ pub fn run(
         });
         // A point that is to be NaN is so already, and any other must have stayed finite.
         for numbers in [&*outputs, &*derivatives] {
-            if numbers.iter().fold(true, |all, x| all & x.is_finite()) {
-                continue;
-            }
             let rows = numbers
-                .chunks_exact(numbers.len() / count)
+                .chunks_exact((numbers.len() / count).max(1))
                 .zip(values.chunks_exact(rank));
-            for (point, (row, from)) in block.points.clone().zip(rows) {
-                if !from[0].is_nan() && !row.iter().all(|x| x.is_finite()) {
+            for (point, (row, from)) in block.points.clone().zip(rows).take_while(|_| !is_finite) {
+                if !from[0].is_nan() && !all_finite(row) {
                     return Err(overflow(point));
                 }
             }
@@ -75,7 +76,8 @@ pub fn run(
     Ok(())
 }
 
-/// Applies a map to values and gradients. The gradients may be empty.
+/// Applies a map to values and gradients, and tells whether all results are finite. The gradients
+/// may be empty.
 struct Apply<'a> {
     map: &'a OutputMap,
     inputs: usize,
@@ -84,46 +86,141 @@ struct Apply<'a> {
 }
 
 impl WithSimd for Apply<'_> {
-    type Output = ();
+    type Output = bool;
 
     #[inline(always)]
-    fn with_simd<S: Simd>(self, _: S) {
-        let (inputs, (values, gradients)) = (self.inputs, self.to);
+    fn with_simd<S: Simd>(self, _: S) -> bool {
+        // Each point's strip fills three vectors.
+        match (fuses::<S>(), S::F64_LANES) {
+            (true, 8) => self.run::<true, 24>(),
+            (true, _) => self.run::<true, 12>(),
+            (false, _) => self.run::<false, 4>(),
+        }
+    }
+}
+
+impl Apply<'_> {
+    #[inline(always)]
+    fn run<const FUSED: bool, const STRIP: usize>(self) -> bool {
+        let (values, gradients) = self.to;
+        let mut is_finite = true;
         if let Some(mixing) = &self.map.mixing {
             let (outputs, rank) = (mixing.outputs(), mixing.rank());
             for (to, from) in values
-                .chunks_exact_mut(outputs)
-                .zip(self.from.0.chunks_exact(rank))
+                .chunks_mut(TOGETHER * outputs)
+                .zip(self.from.0.chunks(TOGETHER * rank))
             {
-                to.copy_from_slice(mixing.offsets());
-                for (&amount, mode) in from.iter().zip(mixing.modes().chunks_exact(outputs)) {
-                    add_scaled(to, amount, mode);
-                }
-            }
-            gradients.fill(0.0);
-            let points = gradients.chunks_exact_mut(outputs * inputs);
-            for (to, from) in points.zip(self.from.1.chunks_exact(rank * inputs)) {
-                for (from, mode) in from
-                    .chunks_exact(inputs)
-                    .zip(mixing.modes().chunks_exact(outputs))
-                {
-                    for (to, &share) in to.chunks_exact_mut(inputs).zip(mode) {
-                        add_scaled(to, share, from);
+                if from.len() == TOGETHER * rank {
+                    mix::<FUSED, TOGETHER, STRIP>(mixing, from, to);
+                } else {
+                    for (to, from) in to.chunks_mut(outputs).zip(from.chunks(rank)) {
+                        mix::<FUSED, 1, STRIP>(mixing, from, to);
                     }
                 }
+                is_finite &= all_finite(to);
             }
+            mix_gradients(mixing, self.inputs, self.from.1, gradients);
         } else {
             values.copy_from_slice(self.from.0);
             gradients.copy_from_slice(self.from.1);
         }
-        let mut rows = gradients.chunks_exact_mut(inputs);
-        for (value, scale) in values.iter_mut().zip(self.map.scales.iter().cycle()) {
-            *value = scale.inverse(*value);
-            if let Some(row) = rows.next() {
-                let factor = scale.slope(*value).recip();
+        if !self.map.scales.is_empty() {
+            unscale::<FUSED>(&self.map.scales, values);
+            is_finite &= all_finite(values);
+            let scales = values.iter().zip(self.map.scales.iter().cycle());
+            for (row, (&value, scale)) in gradients.chunks_exact_mut(self.inputs).zip(scales) {
+                let factor = scale.slope(value).recip();
                 for derivative in row {
                     *derivative *= factor;
                 }
+            }
+        }
+        is_finite & all_finite(gradients)
+    }
+}
+
+/// The outputs of `P` points from their amounts of each mode.
+#[inline(always)]
+fn mix<const FUSED: bool, const P: usize, const STRIP: usize>(
+    mixing: &Mixing,
+    amounts: &[f64],
+    out: &mut [f64],
+) {
+    let outputs = mixing.outputs();
+    if outputs < STRIP {
+        for first in 0..outputs {
+            mix_strip::<FUSED, P, 1>(mixing, amounts, first, out);
+        }
+    } else {
+        // The last strip overlaps the one before.
+        for first in (0..outputs).step_by(STRIP) {
+            mix_strip::<FUSED, P, STRIP>(mixing, amounts, first.min(outputs - STRIP), out);
+        }
+    }
+}
+
+/// Outputs `first..first + N` of `P` points. The sums stay in registers.
+#[inline(always)]
+fn mix_strip<const FUSED: bool, const P: usize, const N: usize>(
+    mixing: &Mixing,
+    amounts: &[f64],
+    first: usize,
+    out: &mut [f64],
+) {
+    let (outputs, rank) = (mixing.outputs(), amounts.len() / P);
+    let mut sums = [[0.0; N]; P];
+    for sums in &mut sums {
+        sums.copy_from_slice(&mixing.offsets()[first..][..N]);
+    }
+    for mode in 0..rank {
+        let shares = &mixing.modes()[mode * outputs + first..][..N];
+        for (point, sums) in sums.iter_mut().enumerate() {
+            let amount = amounts[point * rank + mode];
+            for (sum, &share) in sums.iter_mut().zip(shares) {
+                *sum = mul_add::<FUSED>(amount, share, *sum);
+            }
+        }
+    }
+    for (point, sums) in sums.iter().enumerate() {
+        out[point * outputs + first..][..N].copy_from_slice(sums);
+    }
+}
+
+#[inline(always)]
+fn mix_gradients(mixing: &Mixing, inputs: usize, from: &[f64], to: &mut [f64]) {
+    let (outputs, rank) = (mixing.outputs(), mixing.rank());
+    to.fill(0.0);
+    for (to, from) in to
+        .chunks_exact_mut(outputs * inputs)
+        .zip(from.chunks_exact(rank * inputs))
+    {
+        for (from, mode) in from
+            .chunks_exact(inputs)
+            .zip(mixing.modes().chunks_exact(outputs))
+        {
+            for (to, &share) in to.chunks_exact_mut(inputs).zip(mode) {
+                add_scaled(to, share, from);
+            }
+        }
+    }
+}
+
+/// Undoes each output's scale, in a table with one column per output.
+#[inline(always)]
+fn unscale<const FUSED: bool>(scales: &[Scale], table: &mut [f64]) {
+    if let [scale] = scales {
+        return scale.invert::<FUSED>(table);
+    }
+    let mut column = [0.0; 64];
+    for rows in table.chunks_mut(column.len() * scales.len()) {
+        let column = &mut column[..rows.len() / scales.len()];
+        for (output, scale) in scales.iter().enumerate() {
+            for (row, number) in column.iter_mut().enumerate() {
+                *number = rows[row * scales.len() + output];
+            }
+            scale.invert::<FUSED>(column);
+            for (row, number) in column.iter().enumerate() {
+                rows[row * scales.len() + output] = *number;
             }
         }
     }

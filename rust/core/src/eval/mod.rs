@@ -13,12 +13,14 @@ mod mapped;
 mod panels;
 mod points;
 mod program;
+mod sampled;
 mod schedule;
 mod simd;
 mod split;
 mod sweep;
 mod table;
 mod transfer;
+mod transpose;
 mod worker;
 
 pub use domain::Outside;
@@ -27,10 +29,11 @@ pub use simd::InstructionSet;
 
 use crate::base::require;
 use crate::input::Warp;
-use crate::polynomial::OutputMap;
+use crate::polynomial::{Float, OutputMap};
 use crate::{Approximation, Interpolant, Result, memory};
 use domain::Domain;
-use program::Program;
+use program::{Effort, Program};
+pub use sampled::Sampled;
 use transfer::Results;
 
 /// An approximation, laid out for fast evaluation.
@@ -57,7 +60,7 @@ impl Evaluator {
             domains: axes
                 .map(|axis| Domain::new(axis.input(), Warp::Identity))
                 .collect(),
-            program: Program::new(interpolant)?,
+            program: Program::new(interpolant, Float::Double, Effort::Quick)?,
             output_map: OutputMap::default(),
             instruction_set: InstructionSet::selected(),
         })
@@ -65,13 +68,23 @@ impl Evaluator {
 
     /// For a whole approximation.
     pub fn of(approximation: &Approximation) -> Result<Self> {
+        Self::with_effort(approximation, Effort::Quick)
+    }
+
+    /// Like [`of`](Self::of), but takes several times as long to find a faster layout.
+    pub fn tuned(approximation: &Approximation) -> Result<Self> {
+        Self::with_effort(approximation, Effort::Thorough)
+    }
+
+    fn with_effort(approximation: &Approximation, effort: Effort) -> Result<Self> {
         let inputs = approximation.inputs().iter().zip(approximation.warps());
         Ok(Self {
             domains: inputs
                 .map(|(input, &warp)| Domain::new(input, warp))
                 .collect(),
             output_map: approximation.output_map().clone(),
-            ..Self::new(approximation.polynomial())?
+            program: Program::new(approximation.polynomial(), approximation.float(), effort)?,
+            instruction_set: InstructionSet::selected(),
         })
     }
 
@@ -124,6 +137,10 @@ impl Evaluator {
                 points.count()
             );
         }
+        require!(
+            !(points.is_canonical() && gradients.is_some()),
+            "gradients need points in the user's units"
+        );
         if values.is_none() && gradients.is_none() {
             return Ok(());
         }

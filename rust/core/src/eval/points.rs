@@ -2,6 +2,8 @@
 
 use std::ops::Range;
 
+use super::simd::InstructionSet;
+use super::transpose::transpose;
 use crate::Result;
 use crate::base::require;
 
@@ -20,6 +22,16 @@ pub trait Points: Sync {
 
     /// Writes coordinate `k` of point `points.start + i` to `tile[k * width + i]`.
     fn read(&self, points: Range<usize>, tile: &mut [f64], width: usize);
+
+    /// All coordinates, point after point, if they are stored so. They are then read faster.
+    fn rows(&self) -> Option<&[f64]> {
+        None
+    }
+
+    /// Whether [`read`](Self::read) gives valid canonical coordinates, not the user's units.
+    fn is_canonical(&self) -> bool {
+        false
+    }
 }
 
 /// Points that follow one another in a slice.
@@ -55,10 +67,10 @@ impl Points for RowMajor<'_> {
 
     fn read(&self, points: Range<usize>, tile: &mut [f64], width: usize) {
         let rows = &self.coordinates[points.start * self.inputs..points.end * self.inputs];
-        for (input, lanes) in tile.chunks_exact_mut(width).enumerate() {
-            for (lane, row) in lanes.iter_mut().zip(rows.chunks_exact(self.inputs)) {
-                *lane = row[input];
-            }
-        }
+        transpose(InstructionSet::selected(), rows, self.inputs, tile, width);
+    }
+
+    fn rows(&self) -> Option<&[f64]> {
+        Some(self.coordinates)
     }
 }

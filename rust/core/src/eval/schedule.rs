@@ -60,7 +60,9 @@ fn task_size(evaluator: &Evaluator, count: usize, gradients: bool) -> usize {
     if evaluator.cost(count, gradients) < 2 * TASK_COST {
         return count;
     }
-    let width = evaluator.instruction_set.dispatch(FullWidth);
+    let width = evaluator
+        .instruction_set
+        .dispatch(FullWidth(&evaluator.program));
     let tiles_per_thread = count.div_ceil(width * parallel::num_threads());
     let depth = sweep::depth(&evaluator.program, width).min(tiles_per_thread);
     width * depth * TASK_COST.div_ceil(evaluator.cost(width * depth, gradients))

@@ -56,6 +56,16 @@ impl InstructionSet {
         }
     }
 
+    /// AVX2, if this set includes it.
+    #[cfg(target_arch = "x86_64")]
+    pub(super) fn avx2(self) -> Option<pulp::x86::V3> {
+        match self.0 {
+            Arch::V3(simd) => Some(simd),
+            Arch::V4(simd) => Some(*simd),
+            _ => None,
+        }
+    }
+
     /// Runs `job` with the set enabled. Only code that is inlined into `with_simd` gets to use
     /// it, hence the `inline(always)` on the kernels and the absence of closures in them.
     pub(super) fn dispatch<Job: WithSimd>(self, job: Job) -> Job::Output {

@@ -6,6 +6,15 @@ use crate::index::LowerSet;
 use crate::interrupt::Pacer;
 use crate::{Result, memory};
 
+/// One way to split a set. None is the best for all sets.
+#[derive(Clone, Copy)]
+pub struct Cut {
+    /// What a distinct first part costs, if a distinct last part costs 1.
+    pub cost: f32,
+    /// Whether the last parts serve as the heads.
+    pub swapped: bool,
+}
+
 /// For each index, by id, the ids of some of its parts.
 pub struct Split {
     /// The index without its last entry.
@@ -15,21 +24,27 @@ pub struct Split {
 }
 
 impl Split {
-    /// Keeps the distinct heads and tails few, where a head costs `head_cost` times a tail.
+    /// Keeps the distinct heads and tails few.
     ///
     /// A part's cost is shared by the terms that could use it, and each term takes the cut at
     /// which its share is least. This beats any cut at a fixed input, by far on many inputs.
-    pub fn new(set: &LowerSet, head_cost: f32) -> Result<Self> {
+    pub fn new(set: &LowerSet, Cut { cost, swapped }: Cut) -> Result<Self> {
         let mut pacer = Pacer::default();
         let parents = links(set, |entries| entries - 1)?;
         let rests = links(set, |_| 0)?;
-        let head_shares = shares(&parents, head_cost)?;
+        let head_shares = shares(&parents, cost)?;
         let tail_shares = shares(&rests, 1.0)?;
         let mut heads = memory::filled(0, set.len())?;
         let mut tails = memory::filled(0, set.len())?;
         let mut endings = Vec::new();
-        for id in 1..set.len() {
+        let mut is_head = memory::filled(false, set.len())?;
+        for id in (1..set.len()).rev() {
             pacer.advance(8)?;
+            // A head's own term costs nothing in its row. All that use it come later in the set.
+            if is_head[id] {
+                heads[id] = id as u32;
+                continue;
+            }
             endings.clear();
             endings.extend(chain(&rests, id));
             let mut least = f32::INFINITY;
@@ -39,6 +54,10 @@ impl Split {
                     (least, heads[id], tails[id]) = (share, head as u32, tail as u32);
                 }
             }
+            if swapped {
+                std::mem::swap(&mut heads[id], &mut tails[id]);
+            }
+            is_head[heads[id] as usize] = true;
         }
         Ok(Self {
             parents,

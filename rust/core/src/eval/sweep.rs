@@ -1,14 +1,19 @@
-//! One thread's work on a stretch of points: read a tile, run the kernels, write the results.
+//! One thread's work on a stretch of points: read a block, run the kernels on each of its tiles,
+//! write the results.
 
-use pulp::{Simd, WithSimd};
+use std::marker::PhantomData;
 
-use super::lanes::{Lanes, Single, Vectors};
+use pulp::{Simd, WithSimd, bytemuck};
+
+use super::lanes::{Lanes, MAX_WIDTH, Real, Single, Vectors};
 use super::panels::ROWS;
 use super::program::{Program, Rows};
-use super::transfer::{Results, load, settle, store};
+use super::table::Variables;
+use super::transfer::{Load, Results, settle, store, widen};
 use super::worker::{Scratch, Watch};
 use super::{Batch, kernel};
 use crate::Result;
+use crate::polynomial::Float;
 
 /// Bytes that stay in a core's own cache.
 const CACHE: usize = 1 << 19;
@@ -19,21 +24,34 @@ const MAX_DEPTH: usize = 32;
 const MAX_TILED_SLOTS: usize = 1 << 19;
 /// Passes that one point makes at once. A pass alone would wait on its own last sum.
 const SINGLE_PASSES: usize = 4;
+/// Points are read in blocks of this many, or of this many coordinates if that is less. Long rows
+/// spread the cost of looking at each input, and a short block stays in the first cache.
+const BLOCK_POINTS: usize = 192;
+const BLOCK_COORDINATES: usize = 2048;
 
-/// Vectors in a full tile. Two give 8 sums, just enough to hide the latency of a multiply-add.
-/// Three are faster, but spill from 16 registers. More gain nothing, as the table grows too.
-const fn full_vectors<S: Simd>() -> usize {
-    if S::REGISTER_COUNT >= 32 { 3 } else { 2 }
+/// Vectors in a full tile. Eight sums just hide the latency of a multiply-add. Twelve are faster,
+/// but spill from 16 registers. More gain nothing, as the table grows too.
+const fn full_vectors<S: Simd>(height: usize) -> usize {
+    match height {
+        2 => 4,
+        _ if S::REGISTER_COUNT >= 32 => 3,
+        _ => 2,
+    }
 }
 
 /// Gives the number of points in a full tile.
-pub struct FullWidth;
+pub struct FullWidth<'a>(pub &'a Program);
 
-impl WithSimd for FullWidth {
+impl WithSimd for FullWidth<'_> {
     type Output = usize;
 
     fn with_simd<S: Simd>(self, _: S) -> usize {
-        full_vectors::<S>() * S::F64_LANES
+        full_vectors::<S>(self.0.rows.height())
+            * if self.0.float == Float::Single {
+                S::F32_LANES
+            } else {
+                S::F64_LANES
+            }
     }
 }
 
@@ -58,27 +76,74 @@ impl WithSimd for Sweep<'_, '_, '_> {
 
     #[inline(always)]
     fn with_simd<S: Simd>(mut self, simd: S) -> Result<()> {
-        // Each shape of tile leaves over the points that a narrower one does faster.
-        let program = &self.batch.evaluator.program;
-        if program.table.len() <= MAX_TILED_SLOTS {
-            if const { full_vectors::<S>() == 3 } {
-                self.run(Vectors::<S, 3>(simd), 2 * S::F64_LANES)?;
-            }
-            let singles_fill_vectors =
-                program.passes() >= SINGLE_PASSES && self.results.gradients.is_none();
-            self.run(
-                Vectors::<S, 2>(simd),
-                if singles_fill_vectors { 3 } else { 1 },
-            )?;
+        match self.batch.evaluator.program.float {
+            Float::Double => self.in_type::<S, f64>(simd),
+            Float::Single => self.in_type::<S, f32>(simd),
         }
-        self.run(Single(simd), 0)
     }
 }
 
-impl Sweep<'_, '_, '_> {
-    /// Takes whole tiles off the results, and a last partial one if it has more than `leave` points.
+/// One shape's share of a sweep. Each is compiled on its own, which keeps its sums in registers.
+struct Share<'a, 'b, 'c, 'd, L, const H: usize, const T: usize, const GRADIENTS: bool>(
+    &'a mut Sweep<'b, 'c, 'd>,
+    L,
+    Results<'a>,
+);
+
+impl<L: Lanes, const H: usize, const T: usize, const GRADIENTS: bool> WithSimd
+    for Share<'_, '_, '_, '_, L, H, T, GRADIENTS>
+{
+    type Output = Result<()>;
+
     #[inline(always)]
-    fn run<L: Lanes>(&mut self, lanes: L, leave: usize) -> Result<()> {
+    fn with_simd<S: Simd>(self, _: S) -> Result<()> {
+        let Self(sweep, lanes, results) = self;
+        if GRADIENTS {
+            sweep.gradients::<L, H, T>(lanes, results)
+        } else {
+            sweep.values::<L, H, T>(lanes, results)
+        }
+    }
+}
+
+/// Below, a panel has `H` rows, and one pass over the panels gives `T` outputs.
+impl Sweep<'_, '_, '_> {
+    fn in_type<S: Simd, R: Real>(&mut self, simd: S) -> Result<()> {
+        match self.batch.evaluator.program.rows {
+            Rows::TwoHeads => self.in_every_shape::<S, R, 2, 1>(simd),
+            Rows::FourHeads => self.in_every_shape::<S, R, ROWS, 1>(simd),
+            Rows::Outputs => self.in_every_shape::<S, R, ROWS, ROWS>(simd),
+        }
+    }
+
+    /// Each shape of tile leaves over the points that a narrower one does faster.
+    fn in_every_shape<S: Simd, R: Real, const H: usize, const T: usize>(
+        &mut self,
+        simd: S,
+    ) -> Result<()> {
+        let program = &self.batch.evaluator.program;
+        if program.table.len() <= MAX_TILED_SLOTS {
+            let narrow_width = Vectors::<S, R, 2>::WIDTH;
+            if const { full_vectors::<S>(H) == 4 } {
+                self.run::<S, _, H, T>(simd, Vectors::<S, R, 4>(simd, PhantomData), narrow_width)?;
+            } else if const { full_vectors::<S>(H) == 3 } {
+                self.run::<S, _, H, T>(simd, Vectors::<S, R, 3>(simd, PhantomData), narrow_width)?;
+            }
+            let singles_fill_vectors =
+                program.passes() >= SINGLE_PASSES && self.results.gradients.is_none();
+            let leave = if singles_fill_vectors { 3 } else { 1 };
+            self.run::<S, _, H, T>(simd, Vectors::<S, R, 2>(simd, PhantomData), leave)?;
+        }
+        self.run::<S, _, H, T>(simd, Single::<S, R>(PhantomData), 0)
+    }
+
+    /// Takes whole tiles off the results, and a last partial one if it has more than `leave` points.
+    fn run<S: Simd, L: Lanes, const H: usize, const T: usize>(
+        &mut self,
+        simd: S,
+        lanes: L,
+        leave: usize,
+    ) -> Result<()> {
         let left = self.results.points.len();
         let count = if left % L::WIDTH > leave {
             left
@@ -89,133 +154,183 @@ impl Sweep<'_, '_, '_> {
             return Ok(());
         }
         let results = self.results.take(count);
-        if results.gradients.is_some() {
-            self.gradients(lanes, results)
-        } else {
-            self.values(lanes, results)
+        match results.gradients {
+            Some(_) => simd.vectorize(Share::<L, H, T, true>(self, lanes, results)),
+            None => simd.vectorize(Share::<L, H, T, false>(self, lanes, results)),
         }
     }
 
     #[inline(always)]
-    fn values<L: Lanes>(&mut self, lanes: L, mut results: Results<'_>) -> Result<()> {
-        let evaluator = self.batch.evaluator;
-        let (program, inputs) = (&evaluator.program, evaluator.domains.len());
-        let slots = program.table.len();
+    fn values<L: Lanes, const H: usize, const T: usize>(
+        &mut self,
+        lanes: L,
+        mut results: Results<'_>,
+    ) -> Result<()> {
+        let (batch, inputs) = (self.batch, results.inputs);
+        let program = &batch.evaluator.program;
+        let (slots, outputs) = (program.table.len(), program.outputs);
         let depth = depth(program, L::WIDTH).min(results.points.len().div_ceil(L::WIDTH));
-        let scratch = lanes.tiles(self.scratch.numbers((inputs + depth * slots) * L::WIDTH)?);
-        let (coordinates, tables) = scratch.split_at_mut(inputs);
+        let capacity = block_size(L::WIDTH * depth, &results);
+        let words = lanes.words(depth * slots);
+        let (tables, numbers) = self
+            .scratch
+            .numbers(words + inputs * capacity)?
+            .split_at_mut(words);
+        let tables: &mut [L::Tile] = bytemuck::cast_slice_mut(tables);
 
         while !results.points.is_empty() {
-            let mut block = results.take(depth * L::WIDTH);
-            let tiles = block.points.len().div_ceil(L::WIDTH);
-            let mut missing = [0; MAX_DEPTH];
-            for tile in 0..tiles {
-                self.watch.advance(inputs + slots)?;
-                let first = block.points.start + tile * L::WIDTH;
-                let points = first..block.points.end.min(first + L::WIDTH);
-                missing[tile] = load(lanes, self.batch, &points, coordinates, &mut [])?;
-                (program.table).fill(lanes, coordinates, &mut tables[tile * slots..][..slots]);
-            }
-            let values = block.values.as_deref_mut().unwrap_or_default();
-            let (mut pass, mut finite) = (0, true);
-            while pass < program.passes() {
-                let together = L::WIDTH == 1 && pass + SINGLE_PASSES <= program.passes();
+            let mut block = results.take(capacity);
+            let stride = block.points.len().next_multiple_of(L::WIDTH);
+            let missing = load(batch, &block, &mut numbers[..inputs * stride], &mut [])?;
+            let variables = Variables { numbers, stride };
+            let (values, mut finite) = (block.values.as_deref_mut().unwrap_or_default(), true);
+            for first in (0..stride).step_by(depth * L::WIDTH) {
+                let tiles = depth.min((stride - first) / L::WIDTH);
                 for tile in 0..tiles {
-                    self.watch.advance(program.tails.len())?;
-                    let factors = &tables[tile * slots..][..slots];
-                    let out = &mut values[tile * L::WIDTH * program.outputs..];
-                    finite &= if together {
-                        write_passes::<L, SINGLE_PASSES>(lanes, program, pass, factors, out)
-                    } else {
-                        write_passes::<L, 1>(lanes, program, pass, factors, out)
-                    };
+                    self.watch.advance(inputs + slots)?;
+                    let at = variables.skip(first + tile * L::WIDTH);
+                    (program.table).fill(lanes, at, &mut tables[tile * slots..][..slots]);
                 }
-                pass += if together { SINGLE_PASSES } else { 1 };
+                let mut pass = 0;
+                while pass < program.passes() {
+                    let together = L::WIDTH == 1 && pass + SINGLE_PASSES <= program.passes();
+                    for tile in 0..tiles {
+                        self.watch.advance(program.tails.len())?;
+                        let factors = &tables[tile * slots..][..slots];
+                        let out = &mut values[(first + tile * L::WIDTH) * outputs..];
+                        finite &= if L::WIDTH == 1 && together {
+                            write::<L, H, T, SINGLE_PASSES>(lanes, program, pass, factors, out)
+                        } else {
+                            write::<L, H, T, 1>(lanes, program, pass, factors, out)
+                        };
+                    }
+                    pass += if together { SINGLE_PASSES } else { 1 };
+                }
             }
-            for &missing in &missing[..tiles] {
-                let tile = block.take(L::WIDTH);
-                if missing != 0 || !finite {
-                    settle(tile, missing)?;
-                }
+            if !(finite && missing.is_empty()) {
+                settle(block, missing)?;
             }
         }
         Ok(())
     }
 
     #[inline(always)]
-    fn gradients<L: Lanes>(&mut self, lanes: L, mut results: Results<'_>) -> Result<()> {
-        let evaluator = self.batch.evaluator;
-        let (program, inputs) = (&evaluator.program, evaluator.domains.len());
-        let (table, slots) = (&program.table, program.table.len());
-        let scratch = lanes.tiles(self.scratch.numbers((3 * inputs + 2 * slots) * L::WIDTH)?);
-        let (coordinates, scratch) = scratch.split_at_mut(inputs);
-        let (slopes, scratch) = scratch.split_at_mut(inputs);
-        let (derivatives, scratch) = scratch.split_at_mut(inputs);
-        let (factors, adjoints) = scratch.split_at_mut(slots);
-        adjoints.fill(lanes.splat(0.0));
+    fn gradients<L: Lanes, const H: usize, const T: usize>(
+        &mut self,
+        lanes: L,
+        mut results: Results<'_>,
+    ) -> Result<()> {
+        let (batch, inputs) = (self.batch, results.inputs);
+        let program = &batch.evaluator.program;
+        let (table, slots, outputs) = (&program.table, program.table.len(), program.outputs);
+        let (capacity, words) = (
+            block_size(L::WIDTH, &results),
+            lanes.words(inputs + 2 * slots),
+        );
+        let (tiles, numbers) = self
+            .scratch
+            .numbers(words + 2 * inputs * capacity)?
+            .split_at_mut(words);
+        let (numbers, slopes) = numbers.split_at_mut(inputs * capacity);
+        let (derivatives, tiles) =
+            bytemuck::cast_slice_mut::<f64, L::Tile>(tiles).split_at_mut(inputs);
+        let (factors, adjoints) = tiles.split_at_mut(slots);
+        adjoints.fill(lanes.constant(0.0));
+        let mut buffer = [0.0; MAX_WIDTH];
 
         while !results.points.is_empty() {
-            let mut tile = results.take(L::WIDTH);
-            let missing = load(lanes, self.batch, &tile.points, coordinates, slopes)?;
-            table.fill(lanes, coordinates, factors);
-            let gradients = tile.gradients.as_deref_mut().unwrap_or_default();
-            let mut finite = true;
-            for output in 0..program.outputs {
-                self.watch.advance(program.tails.len() + inputs + slots)?;
-                let value = match program.rows {
-                    Rows::Heads => {
-                        let totals = kernel::totals_and_adjoints(
-                            lanes,
-                            program,
-                            (output, 0),
-                            factors,
-                            adjoints,
+            let mut block = results.take(capacity);
+            let stride = block.points.len().next_multiple_of(L::WIDTH);
+            let size = inputs * stride;
+            let missing = load(batch, &block, &mut numbers[..size], &mut slopes[..size])?;
+            let (gradients, mut finite) =
+                (block.gradients.as_deref_mut().unwrap_or_default(), true);
+            for first in (0..stride).step_by(L::WIDTH) {
+                let at = Variables { numbers, stride }.skip(first);
+                table.fill(lanes, at, factors);
+                for output in 0..outputs {
+                    self.watch.advance(program.tails.len() + inputs + slots)?;
+                    let rows = (output / T, output % T);
+                    let value = match T {
+                        1 => kernel::total_and_adjoints::<L, H, H>(
+                            lanes, program, rows, factors, adjoints,
+                        ),
+                        _ => kernel::total_and_adjoints::<L, H, 1>(
+                            lanes, program, rows, factors, adjoints,
+                        ),
+                    };
+                    let ((offset, unit), place) =
+                        (program.offset_and_unit(output), first * outputs + output);
+                    if let Some(values) = &mut block.values {
+                        let numbers = widen(lanes, &value, (offset, unit), &mut buffer);
+                        finite &= store(numbers, &mut values[place..], outputs);
+                    }
+                    table.pull_back(lanes, at, factors, adjoints, derivatives);
+                    for (input, derivative) in derivatives.iter().enumerate() {
+                        let numbers = widen(lanes, derivative, (0.0, unit), &mut buffer);
+                        for (number, slope) in numbers
+                            .iter_mut()
+                            .zip(&slopes[input * stride + first..][..L::WIDTH])
+                        {
+                            *number *= slope;
+                        }
+                        finite &= store(
+                            numbers,
+                            &mut gradients[place * inputs + input..],
+                            outputs * inputs,
                         );
-                        kernel::sum_rows(lanes, &totals)
                     }
-                    Rows::Outputs => {
-                        let row = (output / ROWS, output % ROWS);
-                        let [total] =
-                            kernel::totals_and_adjoints(lanes, program, row, factors, adjoints);
-                        total
-                    }
-                };
-                if let Some(values) = &mut tile.values {
-                    finite &= store(lanes, &mut [value], values, output, program.outputs);
                 }
-                table.pull_back(lanes, coordinates, factors, adjoints, derivatives);
-                for (derivative, &slope) in derivatives.iter_mut().zip(&*slopes) {
-                    *derivative = lanes.mul(*derivative, slope);
-                }
-                let stride = program.outputs * inputs;
-                finite &= store(lanes, derivatives, gradients, output * inputs, stride);
             }
-            if missing != 0 || !finite {
-                settle(tile, missing)?;
+            if !(finite && missing.is_empty()) {
+                settle(block, missing)?;
             }
         }
         Ok(())
     }
 }
 
-/// Writes the outputs of `P` passes from `first` on, and returns whether they are finite.
+/// The points of a block: a multiple of `unit`.
+fn block_size(unit: usize, results: &Results<'_>) -> usize {
+    if results.points.len() <= unit {
+        return unit;
+    }
+    let wanted = BLOCK_POINTS.min(BLOCK_COORDINATES / results.inputs);
+    (wanted / unit).clamp(1, results.points.len().div_ceil(unit)) * unit
+}
+
+fn load(
+    batch: &Batch<'_>,
+    block: &Results<'_>,
+    variables: &mut [f64],
+    slopes: &mut [f64],
+) -> Result<Vec<usize>> {
+    let points = block.points.clone();
+    (batch.evaluator.instruction_set).dispatch(Load {
+        batch,
+        points,
+        variables,
+        slopes,
+    })
+}
+
+/// Writes the `T` outputs of each of `P` passes from `first` on. Returns whether they are finite.
 #[inline(always)]
-fn write_passes<L: Lanes, const P: usize>(
+fn write<L: Lanes, const H: usize, const T: usize, const P: usize>(
     lanes: L,
     program: &Program,
     first: usize,
     factors: &[L::Tile],
     out: &mut [f64],
 ) -> bool {
-    let mut finite = true;
-    for (pass, totals) in (first..).zip(&mut kernel::totals::<L, P>(lanes, program, first, factors))
-    {
-        if program.rows == Rows::Heads {
-            totals[0] = kernel::sum_rows(lanes, totals);
-        }
-        let output = pass * program.outputs_per_pass();
-        let count = program.outputs_per_pass().min(program.outputs - output);
-        finite &= store(lanes, &mut totals[..count], out, output, program.outputs);
+    let (totals, mut finite) = (
+        kernel::totals::<L, H, T, P>(lanes, program, first, factors),
+        true,
+    );
+    let mut buffer = [0.0; MAX_WIDTH];
+    for (output, total) in (first * T..program.outputs).zip(totals.as_flattened()) {
+        let numbers = widen(lanes, total, program.offset_and_unit(output), &mut buffer);
+        finite &= store(numbers, &mut out[output..], program.outputs);
     }
     finite
 }

@@ -7,11 +7,36 @@ use super::split::Split;
 use crate::interrupt::Pacer;
 use crate::{Grid, Result, memory};
 
+/// A basis function as the product of two slots. The second is 0 if the first holds all of it.
+pub type Factor = [u32; 2];
+
 /// One step of an input's recurrence: the next function is the last times `(t - node) * scale`.
 #[derive(Clone, Copy, Debug)]
 struct NewtonStep {
     node: f64,
     scale: f64,
+}
+
+/// One row of numbers per input, seen from some point on.
+#[derive(Clone, Copy)]
+pub struct Variables<'a> {
+    pub numbers: &'a [f64],
+    pub stride: usize,
+}
+
+impl<'a> Variables<'a> {
+    #[inline(always)]
+    pub fn of(self, input: usize) -> &'a [f64] {
+        &self.numbers[input * self.stride..]
+    }
+
+    #[inline(always)]
+    pub fn skip(self, points: usize) -> Self {
+        Self {
+            numbers: &self.numbers[points..],
+            ..self
+        }
+    }
 }
 
 /// How to fill the table.
@@ -25,8 +50,11 @@ pub struct FactorTable {
 }
 
 impl FactorTable {
-    /// The table that holds every head and tail, and the slots of those, by id.
-    pub fn new(grid: &Grid, split: &Split) -> Result<(Self, Vec<u32>)> {
+    /// The table that holds every tail, and where the heads and tails are, by id.
+    ///
+    /// A head that is used only once is not worth its room in the cache. Unless `stores_heads`, it
+    /// is left to the kernel as a product of two slots.
+    pub fn new(grid: &Grid, split: &Split, stores_heads: bool) -> Result<(Self, Vec<Factor>)> {
         let set = grid.set();
         let mut pacer = Pacer::default();
         let mut starts = vec![0];
@@ -38,24 +66,26 @@ impl FactorTable {
             starts.push(steps.len());
         }
 
-        let mut needed = memory::filled(false, set.len())?;
+        let mut is_head = memory::filled(false, set.len())?;
+        let mut is_stored = memory::filled(false, set.len())?;
         for id in (1..set.len()).rev() {
             pacer.advance(1)?;
-            needed[split.heads[id] as usize] = true;
-            needed[split.tails[id] as usize] = true;
-            needed[split.parents[id] as usize] |= needed[id];
+            is_head[split.heads[id] as usize] = true;
+            is_stored[split.tails[id] as usize] = true;
+            is_stored[split.parents[id] as usize] |= is_stored[id] | is_head[id];
         }
-        let mut slots = memory::filled(0, set.len())?;
+        let mut factors = memory::filled([0, 0], set.len())?;
         let mut products = Vec::new();
-        for id in (1..set.len()).filter(|&id| needed[id]) {
+        for id in (1..set.len()).filter(|&id| is_stored[id] || is_head[id]) {
             pacer.advance(4)?;
             let index = set.index(id);
             let last = index[index.len() - 1];
-            slots[id] = (starts[last.input()] + last.degree()) as u32;
-            if index.len() > 1 {
+            let [parent, _] = factors[split.parents[id] as usize];
+            factors[id] = [(starts[last.input()] + last.degree()) as u32, parent];
+            if parent != 0 && (is_stored[id] || stores_heads) {
                 memory::reserve(&mut products, 1)?;
-                products.push([slots[split.parents[id] as usize], slots[id]]);
-                slots[id] = (steps.len() + products.len()) as u32;
+                products.push(factors[id]);
+                factors[id] = [(steps.len() + products.len()) as u32, 0];
             }
         }
         let table = Self {
@@ -63,7 +93,7 @@ impl FactorTable {
             steps,
             products,
         };
-        Ok((table, slots))
+        Ok((table, factors))
     }
 
     /// Number of slots.
@@ -71,12 +101,13 @@ impl FactorTable {
         1 + self.steps.len() + self.products.len()
     }
 
-    /// Computes the `factors` from each input's canonical coordinate.
+    /// Computes the `factors` at the tile that starts at `at`.
     #[inline(always)]
-    pub fn fill<L: Lanes>(&self, lanes: L, coordinates: &[L::Tile], factors: &mut [L::Tile]) {
-        factors[0] = lanes.splat(1.0);
-        for (&t, span) in coordinates.iter().zip(self.starts.windows(2)) {
-            let mut value = lanes.splat(1.0);
+    pub fn fill<L: Lanes>(&self, lanes: L, at: Variables<'_>, factors: &mut [L::Tile]) {
+        factors[0] = lanes.constant(1.0);
+        for (input, span) in self.starts.windows(2).enumerate() {
+            let t = lanes.read(at.of(input));
+            let mut value = lanes.constant(1.0);
             let steps = &self.steps[span[0]..span[1]];
             for (step, factor) in steps.iter().zip(&mut factors[span[0] + 1..]) {
                 value = lanes.mul(value, step.ratio(lanes, t));
@@ -95,12 +126,12 @@ impl FactorTable {
     pub fn pull_back<L: Lanes>(
         &self,
         lanes: L,
-        coordinates: &[L::Tile],
+        point: Variables<'_>,
         factors: &[L::Tile],
         adjoints: &mut [L::Tile],
         derivatives: &mut [L::Tile],
     ) {
-        let zero = lanes.splat(0.0);
+        let zero = lanes.constant(0.0);
         for (slot, &[a, b]) in (1 + self.steps.len()..self.len()).zip(&self.products).rev() {
             let (a, b) = (a as usize, b as usize);
             let adjoint = std::mem::replace(&mut adjoints[slot], zero);
@@ -109,14 +140,15 @@ impl FactorTable {
         }
         adjoints[0] = zero;
         for (input, span) in self.starts.windows(2).enumerate() {
+            let t = lanes.read(point.of(input));
             let (mut carried, mut derivative) = (zero, zero);
             for at in (span[0]..span[1]).rev() {
                 let step = self.steps[at];
                 let adjoint = lanes.add(carried, std::mem::replace(&mut adjoints[at + 1], zero));
                 let before = factors[if at == span[0] { 0 } else { at }];
-                let slope = lanes.mul(before, lanes.splat(step.scale));
+                let slope = lanes.mul(before, lanes.constant(step.scale));
                 derivative = lanes.mul_add(adjoint, slope, derivative);
-                carried = lanes.mul(adjoint, step.ratio(lanes, coordinates[input]));
+                carried = lanes.mul(adjoint, step.ratio(lanes, t));
             }
             derivatives[input] = derivative;
         }
@@ -126,7 +158,7 @@ impl FactorTable {
 impl NewtonStep {
     #[inline(always)]
     fn ratio<L: Lanes>(self, lanes: L, t: L::Tile) -> L::Tile {
-        let distance = lanes.sub(t, lanes.splat(self.node));
-        lanes.mul(distance, lanes.splat(self.scale))
+        let distance = lanes.sub(t, lanes.constant(self.node));
+        lanes.mul(distance, lanes.constant(self.scale))
     }
 }

@@ -1,5 +1,7 @@
 //! The change of variable from the user's units to an input's canonical coordinate.
 
+use crate::base::elementary;
+
 /// The map from the user's `x` to the canonical `t = (g(x) - center) / scale`, where `g` is the
 /// identity or a logarithm.
 ///
@@ -88,21 +90,43 @@ impl Coordinate {
         (self.center, self.scale)
     }
 
-    /// Replaces each of `xs` by its [`value`](Self::value), up to rounding. Those after the first
-    /// `count` repeat the one before.
+    /// Replaces each of `xs` by its [`value`](Self::value), up to rounding.
     #[inline(always)]
-    pub(crate) fn apply(&self, xs: &mut [f64], count: usize) {
-        if let Stretch::Logarithm { origin } = self.stretch {
-            for x in &mut xs[..count] {
-                *x = (*x - origin).ln();
+    pub(crate) fn apply<const FUSED: bool>(&self, xs: &mut [f64]) {
+        let Self {
+            center, reciprocal, ..
+        } = *self;
+        match self.stretch {
+            Stretch::Identity => {
+                for x in xs {
+                    *x = (*x - center) * reciprocal;
+                }
             }
-            let last = xs[count - 1];
-            xs[count..].fill(last);
-        }
-        for x in xs {
-            *x = (*x - self.center) * self.reciprocal;
+            Stretch::Logarithm { origin } if all_above(xs, origin + f64::MIN_POSITIVE) => {
+                for x in xs {
+                    *x = (elementary::ln::<FUSED>(*x - origin) - center) * reciprocal;
+                }
+            }
+            Stretch::Logarithm { origin } => {
+                for x in xs {
+                    let g = match (*x - origin).is_normal() {
+                        true => elementary::ln::<FUSED>(*x - origin),
+                        false => libm::log(*x - origin),
+                    };
+                    *x = (g - center) * reciprocal;
+                }
+            }
         }
     }
+}
+
+#[inline(always)]
+fn all_above(xs: &[f64], least: f64) -> bool {
+    let mut all = true;
+    for &x in xs {
+        all &= x > least;
+    }
+    all
 }
 
 /// The numbers that define a [`Coordinate`].

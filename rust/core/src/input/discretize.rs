@@ -3,6 +3,9 @@
 
 use std::f64::consts::PI;
 
+use once_cell::race::OnceBox;
+
+use super::fast_quantile::FastQuantile;
 use super::leja::{Mesh, Nodes};
 use super::prefix::Prefix;
 use super::table::{MAX_DEGREE, Table, logistic};
@@ -18,6 +21,7 @@ const POINTS: usize = 16;
 #[derive(Debug)]
 pub(super) struct Tabulated {
     pub(super) table: Table,
+    pub(super) fast_quantile: OnceBox<FastQuantile>,
     nodes: Nodes,
     jacobi: Prefix<(f64, f64)>,
 }
@@ -32,6 +36,7 @@ impl Tabulated {
     pub(super) fn new(table: Table) -> Self {
         Self {
             table,
+            fast_quantile: OnceBox::new(),
             nodes: Nodes::new(MAX_DEGREE),
             jacobi: Prefix::new(MAX_DEGREE),
         }

@@ -6,6 +6,7 @@
 mod construct;
 mod coordinate;
 mod discretize;
+mod fast_quantile;
 mod leja;
 mod normal;
 mod prefix;
@@ -16,6 +17,8 @@ mod warp;
 
 use std::sync::Arc;
 
+use once_cell::race::OnceBox;
+
 use crate::Result;
 use crate::base::require;
 use crate::limits::{self, MAX_DEGREE};
@@ -23,6 +26,7 @@ use crate::nodes::Rule;
 pub use coordinate::{Coordinate, Map};
 use discretize::Tabulated;
 pub(crate) use discretize::warped_recurrence;
+use fast_quantile::FastQuantile;
 pub use probe::Side;
 pub use warp::{Bend, Warp};
 
@@ -108,6 +112,27 @@ impl Input {
                 .table
                 .at(libm::log(probability / (1.0 - probability))),
         }
+    }
+
+    /// Replaces probabilities by their [`quantile`](Self::quantile), to 12 digits and many times
+    /// faster. None may be 0 or 1.
+    #[inline(always)]
+    pub(crate) fn quantiles<const FUSED: bool>(&self, probabilities: &mut [f64]) {
+        // Unlike a lock, a race cannot be left half done by a fork.
+        static NORMAL: OnceBox<FastQuantile> = OnceBox::new();
+        let fast = match &self.measure {
+            Measure::Uniform => {
+                for p in probabilities {
+                    *p = 2.0 * *p - 1.0;
+                }
+                return;
+            }
+            Measure::Normal => &NORMAL,
+            Measure::Table(tabulated) => &tabulated.fast_quantile,
+        };
+        let exact = |p| self.quantile(p);
+        fast.get_or_init(|| Box::new(FastQuantile::new(exact)))
+            .apply::<FUSED>(probabilities, exact);
     }
 
     /// The [`quantile`](Self::quantile) within the bulk, where tolerances hold. That is all of a

@@ -7,6 +7,15 @@ use crate::Result;
 use crate::base::require;
 use crate::input::{Input, Warp};
 
+/// The precision in which a polynomial is evaluated. Points and results are `f64` in both.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Float {
+    /// `f64`.
+    Double,
+    /// `f32`: about twice as fast, and good to about six digits of the output's spread.
+    Single,
+}
+
 /// The chain `x → coordinate → warp → polynomial → output map`. It knows nothing of the runs that
 /// it was made from.
 #[derive(Clone, Debug)]
@@ -16,6 +25,7 @@ pub struct Approximation {
     polynomial: Arc<Interpolant>,
     output_map: OutputMap,
     is_constant: Vec<bool>,
+    float: Float,
 }
 
 impl Approximation {
@@ -46,6 +56,7 @@ impl Approximation {
             polynomial,
             output_map,
             is_constant,
+            float: Float::Double,
         })
     }
 
@@ -56,6 +67,16 @@ impl Approximation {
         let warps = vec![Warp::Identity; axes.len()];
         let is_constant = constant_outputs(values, polynomial.outputs())?;
         Self::new(inputs, warps, polynomial, OutputMap::default(), is_constant)
+    }
+
+    /// The same function, evaluated in another precision.
+    pub fn with_float(self, float: Float) -> Self {
+        Self { float, ..self }
+    }
+
+    /// The precision in which the polynomial is evaluated.
+    pub fn float(&self) -> Float {
+        self.float
     }
 
     /// The model's inputs, whose distribution the statistics are under.

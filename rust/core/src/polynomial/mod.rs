@@ -11,7 +11,7 @@ mod scale;
 mod space;
 mod tensors;
 
-pub use approximation::Approximation;
+pub use approximation::{Approximation, Float};
 pub use axis::Axis;
 pub(crate) use basis_change::basis_norms;
 pub use grid::Grid;

@@ -38,7 +38,7 @@ impl OutputMap {
     /// The work for one point, in the units of `Evaluator::cost`.
     pub(crate) fn cost(&self) -> usize {
         let mixing = self.mixing.as_ref().map_or(0, |mixing| mixing.rows.len());
-        4 * mixing + 512 * self.scales.len()
+        2 * mixing + 64 * self.scales.len()
     }
 }
 
@@ -64,21 +64,25 @@ impl Mixing {
     }
 
     /// Number of outputs.
+    #[inline]
     pub fn outputs(&self) -> usize {
         self.outputs
     }
 
     /// Number of modes.
+    #[inline]
     pub fn rank(&self) -> usize {
         self.rows.len() / self.outputs - 1
     }
 
     /// The outputs when every amount is 0.
+    #[inline]
     pub fn offsets(&self) -> &[f64] {
         &self.rows[..self.outputs]
     }
 
     /// One row of outputs per mode.
+    #[inline]
     pub fn modes(&self) -> &[f64] {
         &self.rows[self.outputs..]
     }

@@ -1,5 +1,6 @@
 //! A change of an output's variable, in which it is closer to a polynomial.
 
+use crate::base::elementary::{exp, ln_1p};
 use crate::base::require;
 use crate::{Error, Result};
 
@@ -60,6 +61,50 @@ impl Scale {
         }
         let end = u.clamp(ends.0, ends.1);
         origin + unit * (end + (g - box_cox(end, power)) * end.powf(1.0 - power))
+    }
+
+    /// Replaces each of `gs` by its [`inverse`](Self::inverse), up to rounding.
+    #[inline(always)]
+    pub(crate) fn invert<const FUSED: bool>(&self, gs: &mut [f64]) {
+        let Self::Power {
+            origin,
+            unit,
+            power,
+            ends,
+        } = *self
+        else {
+            return;
+        };
+        // A tiny power stands in for 0, which saves a branch and is the same to the last digit.
+        let power = if power.abs() < 1e-30 { 1e-30 } else { power };
+        let (reciprocal, low, high) = (power.recip(), ends.0.max(1e-300), ends.1.min(1e300));
+        let mut powers = [0.0; 64];
+        for gs in gs.chunks_mut(powers.len()) {
+            let mut is_inside = true;
+            for (u, &g) in powers.iter_mut().zip(&*gs) {
+                let exponent = ln_1p::<FUSED>(power * g) * reciprocal;
+                let is_valid = (power * g > -1.0) & (exponent.abs() < 700.0);
+                *u = if is_valid {
+                    exp::<FUSED>(exponent)
+                } else {
+                    0.0
+                };
+                is_inside &= (low <= *u) & (*u <= high);
+            }
+            if is_inside {
+                for (g, u) in gs.iter_mut().zip(&powers) {
+                    *g = origin + unit * u;
+                }
+            } else {
+                for (g, u) in gs.iter_mut().zip(&powers) {
+                    *g = if (low..=high).contains(u) {
+                        origin + unit * u
+                    } else {
+                        self.inverse(*g)
+                    };
+                }
+            }
+        }
     }
 
     /// The derivative of [`value`](Self::value) at `f`.

@@ -2,8 +2,7 @@
 
 mod moments;
 mod sampler;
-mod sobol;
 
+pub(crate) use crate::base::sobol::Sobol;
 pub use moments::{Expansion, integrals, integrals_over};
 pub use sampler::Sampler;
-pub(crate) use sobol::Sobol;

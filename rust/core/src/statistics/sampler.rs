@@ -1,7 +1,7 @@
 //! Quasi-random points that follow the inputs' distribution.
 
-use super::sobol::{DIGITS, Sobol};
 use crate::base::require;
+use crate::base::sobol::{DIGITS, Sobol};
 use crate::input::Input;
 use crate::interrupt::Pacer;
 use crate::limits::{self, MAX_INPUTS, MAX_VALUES};

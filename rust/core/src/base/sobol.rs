@@ -8,7 +8,7 @@ use crate::interrupt::Pacer;
 use crate::{Result, memory};
 
 /// The sequence has `2^DIGITS` points.
-pub(super) const DIGITS: usize = 32;
+pub(crate) const DIGITS: usize = 32;
 
 pub(crate) struct Sobol {
     /// One row of dimensions per binary digit of a point's number.
@@ -54,12 +54,52 @@ impl Sobol {
         for (number, point) in (start..).zip(points.chunks_exact_mut(dimensions)) {
             pacer.advance(dimensions)?;
             for (coordinate, bits) in point.iter_mut().zip(&state) {
-                *coordinate = ((bits >> 12) as f64 + 0.5) * f64::EPSILON;
+                *coordinate = uniform(*bits);
             }
             flip(&mut state, number.trailing_ones() as usize);
         }
         Ok(())
     }
+
+    /// One dimension of the points that [`fill`](Self::fill) gives.
+    #[inline(always)]
+    pub(crate) fn fill_column(&self, dimension: usize, start: u64, column: &mut [f64]) {
+        let direction =
+            |digit: u32| self.directions[digit as usize % DIGITS * self.shifts.len() + dimension];
+        let (mut state, mut digits) = (self.shifts[dimension], start ^ start >> 1);
+        while digits != 0 {
+            state ^= direction(digits.trailing_zeros());
+            digits &= digits - 1;
+        }
+        // Up to a multiple of 8. From there, every 8 points differ from their first in the same way.
+        let (head, rest) =
+            column.split_at_mut(column.len().min((start.wrapping_neg() % 8) as usize));
+        let mut number = start;
+        for coordinate in head {
+            *coordinate = uniform(state);
+            state ^= direction(number.trailing_ones());
+            number += 1;
+        }
+        let [a, b, c] = [0, 1, 2].map(direction);
+        let within = [0, a, a ^ b, b, b ^ c, a ^ b ^ c, a ^ c, c];
+        let (groups, tail) = rest.as_chunks_mut::<8>();
+        for group in groups {
+            for (coordinate, change) in group.iter_mut().zip(within) {
+                *coordinate = uniform(state ^ change);
+            }
+            state ^= c ^ direction((number + 7).trailing_ones());
+            number += 8;
+        }
+        for (coordinate, change) in tail.iter_mut().zip(within) {
+            *coordinate = uniform(state ^ change);
+        }
+    }
+}
+
+/// The middle of the cell that the leading 52 bits name.
+#[inline(always)]
+fn uniform(bits: u64) -> f64 {
+    f64::from_bits(bits >> 12 | 1_f64.to_bits()) - (1.0 - f64::EPSILON / 2.0)
 }
 
 /// The irreducible polynomial after all the `smaller` ones, with bit `j` for the power `j`.
