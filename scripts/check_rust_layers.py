@@ -19,6 +19,7 @@ LAYERS = [
     "assess",
     "adapt",
     "expand learn",
+    "compress",
 ]
 HEIGHTS = {name: height for height, names in enumerate(LAYERS) for name in names.split()}
 

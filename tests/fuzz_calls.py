@@ -123,6 +123,11 @@ PUBLIC = {
     "Surrogate.validate": (lambda n, seed: S.validate(model, n, seed=seed), 8, 0),
     "Surrogate.refine": (lambda budget, rtol: S.refine(model, budget=budget, rtol=rtol), 30, 1e-2),
     "Surrogate.validate(data=)": (lambda *data: S.validate(data=data), X, model(X)),
+    "Surrogate.compress": (
+        lambda rtol, dtype: S.compress(rtol, dtype)(X),
+        1e-2,
+        {None, np.float32},
+    ),
     "Surrogate.uncertainty": (LEARNED.uncertainty, X),
     "regress": (lambda x, y, noise: qg.regress(x, y, BOX, noise=noise)(X), X, model(X), 0.01),
     "set_num_threads": (set_threads(qg.set_num_threads), 2),

@@ -134,11 +134,13 @@ def use(surrogate):
     assert repr(surrogate) and repr(surrogate.report)
     shape, budget = surrogate.values.shape[1:], surrogate.report.n_evals + 9
     outcome = "usable"
-    for act in (
+    acts = [
         lambda: surrogate.value_and_gradient(surrogate.nodes, outside="nan"),
-        lambda: (surrogate.var(), surrogate.decay),
+        lambda: (surrogate.var(), surrogate.sample(9)),
+        lambda: surrogate.decay,
         lambda: surrogate.refine(lambda x: np.ones(shape), budget=budget, vectorized=False),
-    ):
+    ]
+    for act in acts if len(surrogate.nodes) else acts[:2]:
         try:
             with warnings.catch_warnings(action="ignore"):
                 act()

@@ -65,7 +65,9 @@ def compiled(s: qg.Surrogate, vectors: int) -> Callable[[np.ndarray], np.ndarray
     body = "\n".join(statements(s))
     with tempfile.TemporaryDirectory() as folder:
         source, library = Path(folder, "horner.c"), Path(folder, "horner.so")
-        source.write_text(SOURCE.format(lanes=lanes, vectors=vectors, d=d, gather=gather, body=body))
+        source.write_text(
+            SOURCE.format(lanes=lanes, vectors=vectors, d=d, gather=gather, body=body)
+        )
         command = [os.environ.get("CC", "cc"), "-O3", "-ffp-contract=fast", "-shared", "-fPIC"]
         subprocess.run([*command, *flags.get(simd, []), source, "-o", library], check=True)
         function = ctypes.CDLL(str(library)).evaluate

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import ctypes
+import itertools
 import math
 import os
 import platform
@@ -37,6 +38,18 @@ def seconds(
     return least
 
 
+def side_by_side(*works: Callable[[], object], spend: float = 0.15) -> np.ndarray:
+    """The least time of each, in turns, so that a slow spell of the machine hits them all."""
+    least, end = np.full(len(works), math.inf), time.process_time() + spend * len(works)
+    for turn in itertools.count():
+        if turn >= 5 and time.process_time() > end:
+            return least
+        for position, work in enumerate(works):
+            start = time.perf_counter()
+            work()
+            least[position] = min(least[position], time.perf_counter() - start)
+
+
 def peak_rate() -> float:
     """Multiply-adds per second of one core."""
     native = "-march=native" if platform.machine() == "x86_64" else "-mcpu=native"
@@ -62,5 +75,5 @@ def race(case: str, ours: float, peers: dict[str, float], target: float | None, 
 
 
 def bound(case: str, value: float, unit: str, note: str = "", **limit: float) -> Row:
-    """A row of one figure, whose `limit` is ``at_least`` or ``at_most``."""
+    """A row of one figure, whose `limit`, if it has one, is ``at_least`` or ``at_most``."""
     return {"table": "bound", "case": case, "value": value, "unit": unit, "note": note, **limit}

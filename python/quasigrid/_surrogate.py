@@ -9,13 +9,22 @@ from typing import TYPE_CHECKING, Any, NoReturn
 import numpy as np
 
 from . import _core
+from ._adapt import advice
 from ._adapt.learned import learn_from
 from ._approximation.decay import Decay, decay_model, fit_decay
 from ._approximation.fitted import Fitted
 from ._approximation.sampling import check_size
 from ._approximation.statistics import Statistics
 from ._approximation.validation import Validation, compare
-from ._base.arguments import Floats, Ints, PerOutput, per_output, read_only, whole_number
+from ._base.arguments import (
+    Floats,
+    Ints,
+    PerOutput,
+    per_output,
+    read_only,
+    real_number,
+    whole_number,
+)
 from ._base.errors import AccuracyWarning, NoSurpluses, warn
 from ._base.html import html_table
 from ._base.stored import Arrays, Header
@@ -30,9 +39,13 @@ from ._record.report import Report, Status
 from ._runners.model import Model
 
 if TYPE_CHECKING:
-    from numpy.typing import ArrayLike
+    from numpy.typing import ArrayLike, DTypeLike
 
 _DEFAULT = Options()
+_FLOATS: dict[object, _core.Float] = {
+    np.dtype(np.float64): _core.Float.Double,
+    np.dtype(np.float32): _core.Float.Single,
+}
 
 
 class Surrogate(Statistics):
@@ -75,7 +88,7 @@ class Surrogate(Statistics):
 
         On a grid, the surrogate equals the model there.
         """
-        if self._fitted.estimate.learned is None:
+        if self._fitted.record.n_nodes:
             return nodes_of(self._approximation.core.polynomial.grid)
         record = self._fitted.record
         return read_only(record.points(record.with_state(FINISHED)))
@@ -91,17 +104,17 @@ class Surrogate(Statistics):
 
         On a grid, they go row by row with `nodes`.
         """
-        if self._fitted.estimate.learned is None:
+        if self._approximation.precision is None:
             return degrees_of(self._approximation.core.polynomial.grid)
         return degrees_of(self._approximation.in_inputs.interpolant.grid)
 
     @cached_property
     def surpluses(self) -> Floats:
         """What each node of a grid adds to the interpolant on those below it: ``(N, *out)``."""
-        if self._fitted.estimate.learned is not None:
+        if self._fitted.record.n_nodes == 0:
             raise NoSurpluses(
-                "a surrogate from learn or regress has no surpluses, since it does not interpolate "
-                "on a grid in your inputs: use coefficients, or build it with fit"
+                "a surrogate from learn, regress or compress has no surpluses, since it does not "
+                "interpolate on a grid in your inputs: use coefficients, or build it with fit"
             )
         return self._per_row(self._approximation.core.polynomial.surpluses())
 
@@ -126,7 +139,7 @@ class Surrogate(Statistics):
     @cached_property
     def decay(self) -> Decay:
         """The paper's least-squares fit of how fast the coefficients fall in each input."""
-        fitted, approximation = self._fitted, self._approximation
+        fitted, approximation = self._with_runs("fit the decay to"), self._approximation
         model = decay_model(fitted.record, fitted.options)
         if fitted.estimate.learned and (values := approximation.in_inputs.values) is not None:
             return fit_decay(approximation.in_inputs.interpolant, values, model)
@@ -141,7 +154,7 @@ class Surrogate(Statistics):
             str(status), message, record.n_evals, error, record.history, record.failures()
         )
         return report._with(
-            is_checked=record.is_checked(len(record)),
+            is_checked=self._fitted.was_checked or record.is_checked(len(record)),
             noise=estimate.learned and self._per_output(read_only(estimate.learned.noise)),
             n_given=record.n_given,
         )
@@ -256,8 +269,56 @@ class Surrogate(Statistics):
         # The one import from a higher layer.
         from ._study import go_on
 
-        fitted = self._fitted
+        fitted = self._with_runs("go on from")
         return go_on(model, fitted.record.copy(), fitted.options, fitted.vectorized, options)
+
+    def compress(self, rtol: float, dtype: DTypeLike | None = None) -> Surrogate:
+        """A smaller and faster surrogate that stays within ``rtol`` times each output's spread.
+
+        It drops terms, and makes many outputs from a few modes. It holds no runs, so it cannot be
+        refined.
+
+        Parameters
+        ----------
+        rtol : float
+            The largest difference from this surrogate, as estimated on thousands of points.
+        dtype : numpy.float32 or numpy.float64, optional
+            What to compute in. Results are float64 in both.
+
+        Returns
+        -------
+        Surrogate
+
+        Raises
+        ------
+        ValueError
+            If float32 cannot keep the tolerance.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> import quasigrid as qg
+        >>> s = qg.fit(lambda x: np.exp(x.prod()), [(0, 1)] * 3, rtol=1e-10)
+        >>> small = s.compress(1e-4, dtype=np.float32)
+        >>> len(small.degrees) < len(s.degrees) / 3, round(small([1, 1, 1]), 3)
+        (True, 2.718)
+        """
+        if (float_type := _FLOATS.get(np.dtype(dtype))) is None:
+            raise ValueError(f"dtype must be float32 or float64, not {dtype!r:.60}")
+        approximation, added = self._approximation.compressed(real_number("rtol", rtol), float_type)
+        fitted, accuracy = self._fitted, self._fitted.estimate.accuracy()
+        accuracy = accuracy._replace(error=accuracy.error + added)
+        verdict = advice.of_compressed(fitted.verdict, rtol)
+        return Surrogate(
+            Fitted.without_runs(
+                approximation,
+                accuracy,
+                verdict,
+                fitted.options,
+                fitted.vectorized,
+                self.report.is_checked,
+            )
+        )
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the surrogate, with all that `refine` needs, to one file that `load` reads.
@@ -272,7 +333,7 @@ class Surrogate(Statistics):
     @cached_property
     def _learning(self) -> _core.Learning:
         """The posterior, rebuilt when it is first needed."""
-        estimate, _, record, options, _ = self._fitted
+        estimate, _, record, options, *_ = self._with_runs("estimate an uncertainty from")
         if estimate.learned is None:
             raise ValueError(
                 "only a surrogate from learn or regress has an uncertainty at each point: "
@@ -280,6 +341,14 @@ class Surrogate(Statistics):
                 "regress(s.nodes, s.values, inputs)"
             )
         return learn_from(record, options, estimate.learned.memo, relearn=False)
+
+    def _with_runs(self, purpose: str) -> Fitted:
+        if len(self._fitted.record) == 0:
+            raise ValueError(
+                f"a compressed surrogate holds no runs to {purpose}: use the one that it was "
+                "made from"
+            )
+        return self._fitted
 
     def _known_error(self) -> Floats:
         error = self._fitted.estimate.accuracy().error
@@ -292,21 +361,19 @@ class Surrogate(Statistics):
         return read_only(table).reshape(len(table), *self._output_shape)
 
     def _summary(self) -> dict[str, str]:
-        degrees = zip(
-            self.names[:12], self._approximation.core.polynomial.grid.max_degrees, strict=False
-        )
+        grid, nodes = self._approximation.core.polynomial.grid, len(self._fitted.estimate.values)
+        degrees = zip(self.names[:12], grid.max_degrees, strict=False)
         listed = ", ".join(f"{name}: {degree}" for name, degree in degrees)
         return {
             "inputs": str(len(self.names)),
             "output": f"shape {self._output_shape}" if self._output_shape else "scalar",
-            "nodes": str(len(self._fitted.estimate.values)),
+            "size": f"{nodes} nodes" if nodes else f"{len(grid)} terms",
             "degrees": listed + (", ..." if len(self.names) > 12 else ""),
         }
 
     def __repr__(self) -> str:
         return (
-            "<Surrogate: {inputs} inputs, {nodes} nodes, degrees ({degrees}), output {output}, "
-            "{status}>"
+            "<Surrogate: {inputs} inputs, {size}, degrees ({degrees}), output {output}, {status}>"
         ).format(**self._summary(), status=self._fitted.verdict.status)
 
     def _repr_html_(self) -> str:
@@ -316,7 +383,7 @@ class Surrogate(Statistics):
 def existing_runs(data: Any, inputs: Inputs) -> Data:
     """The argument ``data``: a pair of points and values, or a surrogate."""
     if isinstance(data, Surrogate):
-        points, values = data._fitted.record.results()
+        points, values = data._with_runs("serve as data").record.results()
         if inputs.named and data._approximation.inputs.named:
             if others := set(data.names) - set(inputs.names):
                 raise ValueError(f"the data also vary {min(others)!r}, which is not an input")

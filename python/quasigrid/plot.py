@@ -48,7 +48,7 @@ def convergence(surrogate: Surrogate, *, output: Any = None, ax: Axes | None = N
     history, chosen = surrogate.report.history, _outputs(surrogate, output)
     if not history:
         raise ValueError(
-            "the surrogate has no history of steps: it was made on a fixed grid, or by regress"
+            "the surrogate has no history of steps: it comes from a fixed grid, regress or compress"
         )
     errors = np.array([np.ravel(step.error_estimate)[chosen] for step in history])
     spreads = np.array([np.ravel(step.spread)[chosen] for step in history])
@@ -90,7 +90,9 @@ def decay(surrogate: Surrogate, *, output: Any = None, ax: Axes | None = None) -
     chosen = chosen[surrogate._approximation.expansion.deviations()[chosen] > 0]
     if len(chosen) == 0:
         raise ValueError("the output is constant, so it has no terms that could decay")
-    of_surpluses = decay_model(surrogate._fitted.record, surrogate._fitted.options).of_surpluses
+    of_surpluses = decay_model(
+        surrogate._with_runs("fit the decay to").record, surrogate._fitted.options
+    ).of_surpluses
     table = surrogate.surpluses if of_surpluses else surrogate.coefficients
     sizes = np.abs(table.reshape(len(table), -1)[1:, chosen])
     sizes = (sizes / sizes.max(axis=0)).max(axis=1)
@@ -175,6 +177,7 @@ def nodes(
     -------
     matplotlib.axes.Axes
     """
+    surrogate._with_runs("plot")
     pair = _pair(surrogate, x, y)
     points, counts = np.unique(surrogate.nodes[:, pair], axis=0, return_counts=True)
     ax = _axes(ax)
@@ -304,7 +307,7 @@ def slice_2d(
 
 def _left_out(surrogate: Surrogate) -> tuple[Floats, Floats]:
     """Some runs' values, and what was predicted for them: one row of outputs each."""
-    estimate, record = surrogate._fitted.estimate, surrogate._fitted.record
+    estimate, _, record, *_ = surrogate._with_runs("leave out")
     if estimate.learned:
         predicted = surrogate._learning.left_out()
         is_known = np.isfinite(predicted).all(axis=1)

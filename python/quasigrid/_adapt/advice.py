@@ -43,6 +43,13 @@ def verdict(
     return Verdict(status, " ".join(filter(None, sentences)))
 
 
+def of_compressed(original: Verdict, rtol: float) -> Verdict:
+    return original._replace(
+        message=f"Compressed to within {rtol:.2g} of each output's spread, which the error "
+        f"estimate includes. It holds no runs. The report of the original: {original.message}"
+    )
+
+
 def _explain(ending: Ending, record: Record, options: Options) -> list[str]:
     miss, spent = _state_miss(ending.miss), f"The budget of {options.budget} runs is used up"
     if (

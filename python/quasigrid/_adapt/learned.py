@@ -5,6 +5,7 @@ The numerics are the core's `Learning`. Here is the policy: how many runs to pla
 
 from __future__ import annotations
 
+import contextlib
 import math
 
 import numpy as np
@@ -129,7 +130,12 @@ def learn_from(record: Record, options: Options, memo: Floats, *, relearn: bool)
         noise = np.resize(np.array(options.noise), outputs)
     runs = record.off_grid, record.values, record.state, record.n_given
     tolerance = options.rtol, options.atol
-    return _core.Learning(record.inputs.core, *runs, memo, tolerance, noise, options.seed, relearn)
+    settings = tolerance, noise, options.seed
+    if len(memo):
+        # The runs are worth more than a memo that is damaged, or that this release cannot read.
+        with contextlib.suppress(ValueError):
+            return _core.Learning(record.inputs.core, *runs, memo, *settings, relearn)
+    return _core.Learning(record.inputs.core, *runs, memo[:0], *settings, True)
 
 
 def coordinates_of(approximation: Approximation) -> Coordinates:

@@ -67,10 +67,19 @@ class Approximation:
     def _expand(self, variables: _core.Variables) -> Expansion:
         polynomial, is_constant = self.core.polynomial, self.core.is_constant
         if self.precision is None:
-            return Expansion(polynomial, read_only(polynomial.coefficients()), is_constant)
+            coefficients = polynomial.coefficients()
+            if len(mixing := self.core.mixing):
+                coefficients = coefficients @ mixing[1:]
+                coefficients[0] += mixing[0]
+            return Expansion(polynomial, read_only(coefficients), is_constant)
         goal = min(max(self.precision / 4, _FINEST), _COARSEST)
         polynomial, values, coefficients, remainder = self.core.expand(variables, goal)
         return Expansion(polynomial, read_only(coefficients), is_constant, values, remainder)
+
+    def compressed(self, rtol: float, float_type: _core.Float) -> tuple[Approximation, Floats]:
+        """A smaller one, and how far each of its outputs may lie from this one's."""
+        core, error = self.core.compress(rtol, float_type)
+        return Approximation(self.inputs, self.output_shape, core, self.precision), error
 
     def pack(self) -> tuple[Header, Arrays]:
         """All but the inputs and the output's shape, which a file shares with the record."""
@@ -82,6 +91,7 @@ class Approximation:
             "warps": _describe(core.warps),
             "scales": _describe(core.scales),
             "precision": self.precision,
+            "float32": core.float_type == _core.Float.Single,
         }
         return header, typed(arrays, ARRAYS)
 
@@ -107,9 +117,11 @@ class Approximation:
             _read(header["scales"]),
             flags.astype(bool),
         )
+        require(isinstance(header["float32"], bool), "float32 is not true or false")
+        core = core.with_float(_core.Float.Single) if header["float32"] else core
         if (precision := header.get("precision")) is None:
             is_plain = all(kind == "identity" for kind, _ in core.warps)
-            require(is_plain and not core.scales and not len(mixing), "its precision is missing")
+            require(is_plain and not core.scales, "its precision is missing")
         else:
             require(type(precision) is float and precision >= 0, "its precision is not valid")
         return Approximation(inputs, output_shape, core, precision)

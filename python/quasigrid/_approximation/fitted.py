@@ -9,6 +9,7 @@ import numpy as np
 
 from .._base.arguments import Floats, Ints, read_only
 from .._problem.options import Options
+from .._problem.rules import DEFAULT_RULE, parse_rules
 from .._record.record import FINISHED, Record
 from .._record.report import Verdict
 from .approximation import Approximation
@@ -67,3 +68,19 @@ class Fitted(NamedTuple):
     options: Options
     #: How the model was called.
     vectorized: bool
+    #: For one without runs: whether those that it came from had checked its error.
+    was_checked: bool = False
+
+    @staticmethod
+    def without_runs(
+        approximation: Approximation,
+        accuracy: Accuracy,
+        verdict: Verdict,
+        options: Options,
+        vectorized: bool,
+        was_checked: bool,
+    ) -> Fitted:
+        inputs, no_values = approximation.inputs, np.empty((0, approximation.n_outputs))
+        estimate = Estimate(approximation, lambda: accuracy, no_values, np.empty(0, np.intp))
+        record = Record(inputs, parse_rules(DEFAULT_RULE, inputs.names))
+        return Fitted(estimate, verdict, record, options, vectorized, was_checked)

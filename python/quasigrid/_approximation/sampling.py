@@ -15,9 +15,7 @@ _BATCH = 2**20
 _MAX_RESULT = 10**9
 
 
-def sample_points(
-    approximation: Approximation, n: int, seed: int | None
-) -> Iterator[Floats]:
+def sample_points(approximation: Approximation, n: int, seed: int | None) -> Iterator[Floats]:
     """Points to run a model at. An input that is not uniform keeps to where the tolerance holds."""
     sampler = _core.Sampler(approximation.inputs.core, checked_seed(seed), True)
     d = len(approximation.inputs)

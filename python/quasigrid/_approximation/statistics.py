@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -11,6 +12,7 @@ from .._base.arguments import Floats, PerOutput, per_output, whole_number
 from .._base.errors import AccuracyWarning, warn
 from .._problem.points import from_columns
 from .evaluation import Evaluation
+from .quantiles import HELD, quantiles
 from .sampling import check_size, checked_seed
 from .sobol import SobolIndices, sobol_indices
 
@@ -134,7 +136,8 @@ class Statistics(Evaluation):
         q : float or array_like
             Probabilities, between 0 and 1.
         n : int, optional
-            The size of the sample: 131,072, or less where that would take over 256 MB.
+            The size of the sample: 131,072, or less where that would take over 256 MB. A larger
+            one, of up to 10⁹ points, is never held in memory.
         seed : int or None
             As in `sample`. Comparing a few seeds shows the sampling error.
 
@@ -153,8 +156,10 @@ class Statistics(Evaluation):
         if not np.all((levels >= 0) & (levels <= 1)):
             raise ValueError(f"q must be between 0 and 1, but is {q!r:.60}")
         if n is None:
-            n = max(2**10, min(2**17, 2**25 >> (self._approximation.n_outputs - 1).bit_length()))
-        outputs = self.sample(n := whole_number("n", n, least=1), seed)
+            n = max(2**10, min(2**17, HELD >> (self._approximation.n_outputs - 1).bit_length()))
+        check_size("sampled values", n := whole_number("n", n, least=1))
+        draw = partial(self._sample, _core.Draws(self._approximation.core, checked_seed(seed)))
+        self._doubt()
         if (beyond := n * np.minimum(levels, 1 - levels).min(initial=0.5)) < _LEAST_IN_TAIL:
             warn(
                 f"Only about {beyond:.2g} of the {n} sampled points lie beyond the outermost "
@@ -162,8 +167,7 @@ class Statistics(Evaluation):
                 f"takes an n of at least {_LEAST_IN_TAIL} over the tail's probability.",
                 AccuracyWarning,
             )
-        # Hazen's positions are the middles of the strata that the points fall in.
-        flat = np.quantile(outputs, levels.ravel(), axis=0, overwrite_input=True, method="hazen")
+        flat = quantiles(draw, n, self._approximation.n_outputs, levels.ravel().astype(float))
         return per_output(flat, levels.shape + self._output_shape)
 
     def by_columns(self, x: ArrayLike) -> Floats:

@@ -10,8 +10,9 @@ import numpy as np
 from .._approximation import approximation
 from .._approximation.approximation import Approximation
 from .._approximation.fitted import Accuracy, Estimate, Learned
-from .._base.arguments import read_only
+from .._base.arguments import Floats, read_only
 from .._base.stored import Arrays, Header, native, require, typed
+from .._problem.inputs import Inputs
 from .._record.record import FAILED, FINISHED, Record
 from .._record.report import Status, Verdict
 
@@ -37,19 +38,31 @@ def pack(estimate: Estimate, verdict: Verdict) -> tuple[Header, Arrays]:
 def unpack(record: Record, header: Header, arrays: Arrays) -> tuple[Estimate, Verdict]:
     estimate = (_on_grid if record.n_nodes else _learned)(record, header, arrays)
     sizes = [*estimate.accuracy(), *([estimate.learned.noise] if estimate.learned else [])]
+    return estimate, _verdict(header, sizes, record.values.shape[1])
+
+
+def unpack_alone(
+    inputs: Inputs, shape: tuple[int, ...], header: Header, arrays: Arrays
+) -> tuple[Approximation, Accuracy, Verdict]:
+    """What can be read without a record."""
+    function = Approximation.unpack(inputs, shape, header["approximation"], arrays)
+    accuracy = Accuracy(arrays["error_estimate"], arrays["spread"])
+    return function, accuracy, _verdict(header, list(accuracy), function.n_outputs)
+
+
+def _verdict(header: Header, sizes: list[Floats], outputs: int) -> Verdict:
     require(
         isinstance(header["message"], str)
-        and all(size.shape == record.values.shape[1:] and np.all(size >= 0) for size in sizes),
+        and all(size.shape == (outputs,) and np.all(size >= 0) for size in sizes),
         "the report is not valid",
     )
-    return estimate, Verdict(Status(header["status"]), header["message"])
+    return Verdict(Status(header["status"]), header["message"])
 
 
 def _learned(record: Record, header: Header, arrays: Arrays) -> Estimate:
     if (shape := record.output_shape) is None:
         raise ValueError("it has no results")
-    function = Approximation.unpack(record.inputs, shape, header["approximation"], arrays)
-    accuracy = Accuracy(arrays["error_estimate"], arrays["spread"])
+    function, accuracy, _ = unpack_alone(record.inputs, shape, header, arrays)
     learned = Learned(arrays["noise"], native(arrays["estimate_memo"], np.float64).ravel())
     require(function.precision is not None, "its precision is missing")
     return Estimate.of_learning(function, accuracy, record, learned)

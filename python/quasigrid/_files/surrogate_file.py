@@ -8,6 +8,7 @@ from .._approximation.fitted import Fitted
 from .._base import stored
 from .._base.errors import FormatError
 from .._base.stored import Arrays, Header, Json, require
+from .._problem.inputs import Inputs
 from .._problem.options import Options
 from .._record import codec
 from . import estimates
@@ -28,6 +29,7 @@ def read(path: str) -> Fitted:
             reader = archive.Reader(file)
             header = stored.from_json(reader.read("header", "|u1", stored.MAX_JSON_BYTES).tobytes())
             kinds = _ARRAYS[_version(header)]
+            kinds = estimates.ARRAYS if "without_runs" in header else kinds
             return unpack(header, {name: reader.read(name, kind) for name, kind in kinds.items()})
         except (*stored.DAMAGE, *archive.DAMAGE) as error:
             cause = f"{error} is missing" if isinstance(error, KeyError) else str(error)
@@ -42,7 +44,15 @@ def write(fitted: Fitted, path: str) -> None:
 
 
 def pack(fitted: Fitted) -> tuple[Header, Arrays]:
-    of_record, record_arrays = codec.pack(fitted.record)
+    if len(fitted.record):
+        of_record, record_arrays = codec.pack(fitted.record)
+    else:
+        approximation, record_arrays = fitted.estimate.approximation, {}
+        of_record = {
+            "inputs": approximation.inputs.describe(),
+            "output_shape": approximation.output_shape,
+            "without_runs": {"is_checked": fitted.was_checked},
+        }
     of_estimate, estimate_arrays = estimates.pack(fitted.estimate, fitted.verdict)
     settings = {"options": fitted.options.stored(), "vectorized": fitted.vectorized}
     header = {"format": _FORMAT, "version": _VERSION} | of_record | settings | of_estimate
@@ -51,10 +61,19 @@ def pack(fitted: Fitted) -> tuple[Header, Arrays]:
 
 def unpack(header: Header, arrays: Arrays) -> Fitted:
     _version(header)
+    require(isinstance(header["vectorized"], bool), "vectorized is not true or false")
+    if "without_runs" in header:
+        inputs = Inputs.from_description(header["inputs"])
+        shape = codec.read_output_shape(header["output_shape"]) or ()
+        return Fitted.without_runs(
+            *estimates.unpack_alone(inputs, shape, header, arrays),
+            Options.from_stored(inputs, header["options"]),
+            header["vectorized"],
+            header["without_runs"]["is_checked"] is True,
+        )
     record = codec.unpack(header, arrays)
     options = Options.from_stored(record.inputs, header["options"])
     require(options.is_learned == (record.n_nodes == 0), "its strategy is not that of its runs")
-    require(isinstance(header["vectorized"], bool), "vectorized is not true or false")
     return Fitted(*estimates.unpack(record, header, arrays), record, options, header["vectorized"])
 
 

@@ -5,8 +5,8 @@ use std::sync::Arc;
 use numpy::{PyArray1, PyArray2, PyReadonlyArray1, PyReadonlyArray2, PyUntypedArrayMethods};
 use pyo3::prelude::*;
 use quasigrid::input::Warp;
-use quasigrid::polynomial::{Mixing, OutputMap, Scale};
-use quasigrid::{Result, expand, memory};
+use quasigrid::polynomial::{Float, Mixing, OutputMap, Scale};
+use quasigrid::{Result, compress, expand, memory};
 
 use crate::arrays::{rows, table};
 use crate::call::detached;
@@ -16,6 +16,23 @@ use crate::input::Input;
 /// The kind of a warp or scale, and its numbers.
 type Description<Kind> = (Kind, Vec<f64>);
 type Table<'py> = Bound<'py, PyArray2<f64>>;
+
+/// See [`Float`].
+#[pyclass(frozen, eq, from_py_object, name = "Float", module = "quasigrid._core")]
+#[derive(Clone, Copy, PartialEq)]
+enum Precision {
+    Double,
+    Single,
+}
+
+impl From<Precision> for Float {
+    fn from(precision: Precision) -> Self {
+        match precision {
+            Precision::Double => Self::Double,
+            Precision::Single => Self::Single,
+        }
+    }
+}
 
 /// See [`expand::Variables`].
 #[pyclass(frozen, module = "quasigrid._core")]
@@ -106,6 +123,33 @@ impl Approximation {
         ))
     }
 
+    /// See [`compress::compress`]: the smaller approximation, and how far each output may move.
+    fn compress<'py>(
+        &self,
+        py: Python<'py>,
+        rtol: f64,
+        float_type: Precision,
+    ) -> PyResult<(Self, Bound<'py, PyArray1<f64>>)> {
+        let found = detached(py, || compress::compress(&self.0, rtol, float_type.into()))?;
+        Ok((
+            found.approximation.into(),
+            PyArray1::from_vec(py, found.error),
+        ))
+    }
+
+    /// The same function, evaluated in another precision.
+    fn with_float(&self, float_type: Precision) -> Self {
+        (*self.0).clone().with_float(float_type.into()).into()
+    }
+
+    #[getter]
+    fn float_type(&self) -> Precision {
+        match self.0.float() {
+            Float::Double => Precision::Double,
+            Float::Single => Precision::Single,
+        }
+    }
+
     /// The slope of each input's warp at some probabilities within the bulk of its distribution.
     fn warp_slopes(&self, probabilities: [f64; 3]) -> Vec<[f64; 3]> {
         let pairs = self.0.inputs().iter().zip(self.0.warps());
@@ -156,6 +200,7 @@ impl Approximation {
 }
 
 pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
+    module.add_class::<Precision>()?;
     module.add_class::<Variables>()?;
     module.add_class::<Approximation>()
 }

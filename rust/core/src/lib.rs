@@ -3,13 +3,14 @@
 //! The modules are layers, and each uses only those before it:
 //!
 //! `base` → [`nodes`], [`index`] → [`input`] → [`polynomial`] → [`eval`], [`statistics`] →
-//! [`assess`] → [`adapt`] → [`expand`], [`learn`]
+//! [`assess`] → [`adapt`] → [`expand`], [`learn`] → [`compress`]
 
 #![warn(missing_docs)]
 
 pub mod adapt;
 pub mod assess;
 mod base;
+pub mod compress;
 pub mod eval;
 pub mod expand;
 pub mod index;

@@ -47,8 +47,15 @@ def learned(path):
     qg.learn(model, inputs, data=(data, model(np.transpose(data))), budget=30, rtol=0).save(path)
 
 
+def compressed(path):
+    times = np.linspace(0, 1, 40)
+    s = qg.fit(lambda x: np.exp(x[0] * x[1]) * times + x[0] * times**2, [(0, 1), (1, 2)])
+    s.compress(1e-4, np.float32).save(path)
+
+
 if __name__ == "__main__":
     warnings.simplefilter("ignore", qg.ConvergenceWarning)
     checkpoint("checkpoint-2.sqlite")
     surrogate("surrogate-2.npz")
     learned("surrogate-2-learned.npz")
+    compressed("surrogate-2-compressed.npz")

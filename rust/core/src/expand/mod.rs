@@ -10,10 +10,9 @@ mod interpolation;
 
 use std::sync::Arc;
 
-use crate::base::{add_scaled, parameters, require};
+use crate::base::{parameters, require};
 use crate::input::{Input, Recurrence, Warp, warped_recurrence};
-use crate::limits::{self, MAX_VALUES};
-use crate::polynomial::{Mixing, OutputMap};
+use crate::polynomial::OutputMap;
 use crate::{Approximation, Interpolant, Result, memory};
 
 /// What the polynomials are functions of.
@@ -112,7 +111,7 @@ pub fn expand(
         correction::correct(&mut expanded, &function, &kept, recurrence, tuning)?;
     }
     if let Some(mixing) = mixing {
-        expanded.coefficients = mixed(&expanded.coefficients, mixing)?;
+        expanded.coefficients = mixing.mix_terms(&expanded.coefficients)?;
     }
     Ok(expanded)
 }
@@ -139,22 +138,4 @@ fn rebuilt(
         map,
         is_constant,
     )
-}
-
-/// From the coefficients of the modes to those of the outputs.
-fn mixed(coefficients: &[f64], mixing: &Mixing) -> Result<Vec<f64>> {
-    let (outputs, terms) = (mixing.outputs(), coefficients.len() / mixing.rank());
-    limits::check("coefficients", terms.saturating_mul(outputs), MAX_VALUES)?;
-    let mut table = memory::filled(0.0, terms * outputs)?;
-    table[..outputs].copy_from_slice(mixing.offsets());
-    for (row, amounts) in table
-        .chunks_exact_mut(outputs)
-        .zip(coefficients.chunks_exact(mixing.rank()))
-    {
-        crate::interrupt::poll()?;
-        for (&amount, mode) in amounts.iter().zip(mixing.modes().chunks_exact(outputs)) {
-            add_scaled(row, amount, mode);
-        }
-    }
-    Ok(table)
 }

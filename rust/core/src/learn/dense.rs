@@ -24,7 +24,7 @@ const WIDTH: usize = 192;
 
 /// A matrix stored column by column.
 #[derive(Debug)]
-pub(super) struct Matrix {
+pub(crate) struct Matrix {
     rows: usize,
     columns: usize,
     entries: Vec<f64>,

@@ -4,13 +4,13 @@
 //! Everything here is a pure function of the runs and of a *memo*, a row of numbers that each step
 //! hands to the next. So a resumed study repeats its choices.
 
-mod dense;
+pub(crate) mod dense;
 mod estimate;
 mod failures;
 mod grid;
 mod learning;
 mod memo;
-mod regression;
+pub(crate) mod regression;
 mod runs;
 mod sample;
 mod tuning;

@@ -176,12 +176,21 @@ impl<'a> BasisChanges<'a> {
 
     /// Undoes [`surpluses_to_orthonormal`](Self::surpluses_to_orthonormal), step by step.
     pub(crate) fn orthonormal_to_surpluses(&self, table: &mut [f64]) -> Result<()> {
+        self.basis_to_surpluses(table, |input, top| self.axes[input].input().recurrence(top))
+    }
+
+    /// Undoes [`surpluses_to_basis`](Self::surpluses_to_basis).
+    pub(crate) fn basis_to_surpluses(
+        &self,
+        table: &mut [f64],
+        recurrence: impl Fn(usize, usize) -> Result<Recurrence>,
+    ) -> Result<()> {
         let width = table.len() / self.set.len();
         let mut down = memory::filled(0, self.set.len())?;
         let mut pacer = Pacer::default();
         for (input, axis) in self.axes.iter().enumerate() {
             let top = self.set.max_degrees()[input];
-            let mut newton = NewtonShares::new(axis, top)?;
+            let mut newton = NewtonShares::in_basis(axis, recurrence(input, top)?);
             let mut bands = Vec::new();
             for (degrees, links) in self.bands.of(input, top) {
                 links.iter().for_each(|link| down[link.id()] = link.below);

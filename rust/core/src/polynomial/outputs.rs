@@ -3,8 +3,9 @@
 use std::sync::Arc;
 
 use super::Scale;
-use crate::Result;
-use crate::base::require;
+use crate::base::{add_scaled, require};
+use crate::limits::{self, MAX_VALUES};
+use crate::{Result, memory};
 
 /// First the mixing, then each output's scale undone. The default changes nothing.
 #[derive(Clone, Debug, Default)]
@@ -85,5 +86,23 @@ impl Mixing {
     #[inline]
     pub fn modes(&self) -> &[f64] {
         &self.rows[self.outputs..]
+    }
+
+    /// From the coefficients of the modes to those of the outputs, in a basis that starts with 1.
+    pub(crate) fn mix_terms(&self, coefficients: &[f64]) -> Result<Vec<f64>> {
+        let (outputs, terms) = (self.outputs(), coefficients.len() / self.rank());
+        limits::check("coefficients", terms.saturating_mul(outputs), MAX_VALUES)?;
+        let mut table = memory::filled(0.0, terms * outputs)?;
+        table[..outputs].copy_from_slice(self.offsets());
+        for (row, amounts) in table
+            .chunks_exact_mut(outputs)
+            .zip(coefficients.chunks_exact(self.rank()))
+        {
+            crate::interrupt::poll()?;
+            for (&amount, mode) in amounts.iter().zip(self.modes().chunks_exact(outputs)) {
+                add_scaled(row, amount, mode);
+            }
+        }
+        Ok(table)
     }
 }

@@ -17,7 +17,7 @@ mod features;
 mod hyper;
 mod ladder;
 mod model;
-mod modes;
+pub(crate) mod modes;
 mod noise;
 mod outputs;
 mod posterior;

@@ -12,7 +12,7 @@ const BLOCK: usize = 8;
 const ROUNDING: f64 = 1e-14;
 
 /// `field = shapes × amountsᵀ + rest`, with one column of the field per run.
-pub(super) struct Modes {
+pub(crate) struct Modes {
     /// One orthonormal column per mode.
     pub shapes: Matrix,
     /// One row per run, and one column per mode.

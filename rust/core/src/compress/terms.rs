@@ -1,0 +1,121 @@
+//! A polynomial in a basis whose coefficients say how much each term matters.
+
+use std::sync::Arc;
+
+use crate::input::{Input, Recurrence};
+use crate::polynomial::{Mixing, OutputMap};
+use crate::{Approximation, Grid, Interpolant, Result, memory};
+
+/// Coefficients of Chebyshev's polynomials for a range, where they keep the largest error small,
+/// and of the orthonormal ones for a distribution.
+pub(super) struct Series {
+    pub(super) grid: Arc<Grid>,
+    /// One row per term.
+    pub(super) coefficients: Vec<f64>,
+    pub(super) mixing: Option<Mixing>,
+}
+
+impl Series {
+    pub(super) fn of(approximation: &Approximation) -> Result<Self> {
+        let grid = Arc::clone(approximation.polynomial().grid());
+        let mut coefficients = memory::copied(approximation.polynomial().surpluses())?;
+        let basis = |input: usize, top| recurrence(grid.axes()[input].input(), top);
+        grid.basis_changes()?
+            .surpluses_to_basis(&mut coefficients, basis)?;
+        Ok(Self {
+            grid,
+            coefficients,
+            mixing: approximation.output_map().mixing.clone(),
+        })
+    }
+
+    /// The numbers in a row of coefficients.
+    pub(super) fn width(&self) -> usize {
+        self.coefficients.len() / self.grid.set().len()
+    }
+
+    /// This polynomial and mixing, between the warps and the scales of `like`.
+    pub(super) fn approximation(&self, like: &Approximation) -> Result<Approximation> {
+        let mut surpluses = memory::copied(&self.coefficients)?;
+        let basis = |input: usize, top| recurrence(self.grid.axes()[input].input(), top);
+        self.grid
+            .basis_changes()?
+            .basis_to_surpluses(&mut surpluses, basis)?;
+        Approximation::new(
+            like.inputs().to_vec(),
+            like.warps().to_vec(),
+            Arc::new(Interpolant::from_surpluses(
+                Arc::clone(&self.grid),
+                surpluses,
+            )?),
+            OutputMap::new(self.mixing.clone(), like.output_map().scales.clone()),
+            like.is_constant().to_vec(),
+        )
+    }
+
+    /// The ids by falling size of the largest term at or above each, so that any first few are a
+    /// lower set.
+    pub(super) fn ranked_terms(&self) -> Result<Vec<usize>> {
+        let (set, rows) = (self.grid.set(), || {
+            self.coefficients.chunks_exact(self.width())
+        });
+        // Modes are in one unit. Outputs each have their own.
+        let mut units = vec![f64::MIN_POSITIVE; self.width()];
+        for row in rows().skip(1) {
+            units
+                .iter_mut()
+                .zip(row)
+                .for_each(|(unit, c)| *unit = unit.max(c.abs()));
+        }
+        if self.mixing.is_some() {
+            let largest = units.iter().copied().fold(0.0, f64::max);
+            units.fill(largest);
+        }
+        let mut sizes = memory::with_capacity(set.len())?;
+        sizes.extend(rows().map(|row| {
+            let shares = row.iter().zip(&units).map(|(c, unit)| c.abs() / unit);
+            shares.fold(0.0, f64::max)
+        }));
+        for id in (1..set.len()).rev() {
+            for &lower in set.below(id) {
+                sizes[lower as usize] = sizes[id].max(sizes[lower as usize]);
+            }
+        }
+        let mut ids = memory::with_capacity(set.len())?;
+        ids.extend(0..set.len());
+        ids.sort_unstable_by(|&a, &b| sizes[b].total_cmp(&sizes[a]).then(a.cmp(&b)));
+        Ok(ids)
+    }
+
+    /// Only the terms with these ids, which must be a lower set.
+    pub(super) fn with_terms(&self, ids: &[usize]) -> Result<Self> {
+        let mut wanted = memory::filled(false, self.grid.set().len())?;
+        ids.iter().for_each(|&id| wanted[id] = true);
+        let ((set, kept), width) = (self.grid.set().lower_part(&wanted)?, self.width());
+        let mut coefficients = memory::with_capacity(kept.len() * width)?;
+        coefficients.extend(
+            kept.iter()
+                .flat_map(|id| &self.coefficients[id * width..][..width]),
+        );
+        let grid = Arc::new(Grid::new(self.grid.axes().to_vec(), set)?);
+        Ok(Self {
+            grid,
+            coefficients,
+            mixing: self.mixing.clone(),
+        })
+    }
+}
+
+fn recurrence(input: &Input, degree: usize) -> Result<Recurrence> {
+    let mut recurrence = input.recurrence(degree)?;
+    if input.is_uniform() {
+        for (j, b) in recurrence.b.iter_mut().enumerate().skip(1) {
+            *b = if j == 1 {
+                std::f64::consts::FRAC_1_SQRT_2
+            } else {
+                0.5
+            };
+        }
+    }
+    Ok(recurrence)
+}
