@@ -1,4 +1,4 @@
-"""The cases that users meet: fitted surrogates, sampling, fields. Some run beside the first release."""
+"""What users meet: fitted surrogates, sampling and fields. Some run beside the first release."""
 
 from __future__ import annotations
 
@@ -15,10 +15,11 @@ from pathlib import Path
 from types import ModuleType
 
 import numpy as np
+from learning.simulators import SIMULATORS
 from scipy import stats
 
 import quasigrid as qg
-from learning.simulators import SIMULATORS
+from quasigrid import _core
 
 from . import horner
 from .measure import Row, bound, check_agreement, peak_rate, side_by_side
@@ -129,20 +130,22 @@ def coordinates() -> Iterator[Row]:
     s = qg.learn(
         lambda x: free_model(1 / x - 0.5), [(1, 3)] * 8, vectorized=True, rtol=0, budget=100
     )
-    core = s._approximation.core
-    entries = core.polynomial.grid.entries(0)
-    degrees = np.zeros((len(core.polynomial.grid), 8), dtype=int)
-    degrees[entries[:, 0], entries[:, 1]] = entries[:, 2]
-    ranges, learned = times_at(x, on_degrees([(1, 3)] * 8, degrees), s)
-    warps = sum(kind != "identity" for kind, _ in core.warps)
-    note = f"{warps} warps, {len(core.scales)} scale, {len(degrees):,} terms"
-    yield bound(
-        "Learned in eight inputs: cost over the same terms in ranges",
-        learned / ranges,
-        "×",
-        note,
-        at_most=1.3,
+    # Those warps and that scale, around the same 300 terms, of a size that the scale was made for.
+    core, grid = s._approximation.core, qg.Grid([(1, 3)] * 8, degrees)
+    inner = _core.Evaluator(
+        _core.Approximation.interpolating(core.polynomial, core.polynomial.surpluses()), s.names, ()
     )
+    polynomial = grid.interpolate(inner(grid.nodes))._approximation.core.polynomial
+    parts = core.warps, polynomial, core.mixing, core.scales, core.is_constant
+    learned = _core.Evaluator(
+        _core.Approximation(s._approximation.inputs.core, *parts), s.names, ()
+    )
+    ranges, mapped = times_at(x, plain, learned)
+    warps = sum(kind != "identity" for kind, _ in core.warps)
+    label = (
+        f"{warps} learned warps and {len(core.scales)} scale, 300 terms: cost over that of ranges"
+    )
+    yield bound(label, mapped / ranges, "×", at_most=1.3)
 
 
 def sampling() -> Iterator[Row]:

@@ -71,10 +71,13 @@ proptest! {
     #[test]
     fn values_and_gradients_follow_the_chain(
         a in -0.9..0.9,
+        stretch in -0.8..3.0,
         power in -2..=2,
         points in prop::collection::vec((2.0..4.0, 1.0..9.0), 1..120),
     ) {
-        let (warp, scale, h) = (Warp::Mobius(a), scale(f64::from(power) / 2.0), 1e-7);
+        let bend = Warp::from_description("bend", &[a, stretch, 0.1, 0.7, 0.0, 0.9])?;
+        let warp = if stretch > 2.5 { Warp::Mobius(a) } else { bend };
+        let (scale, h) = (scale(f64::from(power) / 2.0), 1e-7);
         let points: Vec<f64> = points.iter().flat_map(|&(x, y)| [x, y]).collect();
         for set in InstructionSet::available() {
             let evaluator = Evaluator::of(&chain(warp, scale)?)?.with_instruction_set(set);

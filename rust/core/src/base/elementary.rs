@@ -1,5 +1,5 @@
-//! A logarithm and an exponential without branches or calls, so that loops over them are
-//! vectorised. Both are within two units of the last place.
+//! Elementary functions without branches or calls, so that loops over them are vectorised. All
+//! are within two units of the last place.
 //!
 //! `FUSED` says whether the caller's instruction set has a fused multiply-add.
 
@@ -84,6 +84,14 @@ pub fn exp<const FUSED: bool>(x: f64) -> f64 {
     f64::from_bits(series.to_bits().wrapping_add(shifted.to_bits() << 52))
 }
 
+/// `1 / √x` for an `x` within the range of single precision, which gives the first guess.
+#[inline(always)]
+pub fn inverse_root<const FUSED: bool>(x: f64) -> f64 {
+    let guess = f64::from(1.0 / (x as f32).sqrt());
+    let miss = mul_add::<FUSED>(-x * guess, guess, 1.0);
+    mul_add::<FUSED>(guess * miss, mul_add::<FUSED>(miss, 0.375, 0.5), guess)
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;
@@ -104,6 +112,11 @@ mod tests {
                 let x = libm::exp(t);
                 assert_close([exp::<true>(t), exp::<false>(t)], x);
                 assert_close([ln::<true>(x), ln::<false>(x)], libm::log(x));
+                let y = libm::exp(t / 10.0);
+                assert_close(
+                    [inverse_root::<true>(y), inverse_root::<false>(y)],
+                    y.sqrt().recip(),
+                );
                 let z = libm::expm1(t.max(-30.0)) * 0.999;
                 assert_close([ln_1p::<true>(z), ln_1p::<false>(z)], libm::log1p(z));
             }

@@ -38,7 +38,7 @@ pub enum Verdict {
 #[derive(Clone, Debug)]
 pub struct Domain {
     bounds: (f64, f64),
-    /// The bounds, less the ends at which the coordinate is infinite.
+    /// The bounds, less the ends at which the coordinate is infinite or nearly so.
     usable: (f64, f64),
     /// How far past each bound its other spellings lie.
     leeway: (f64, f64),
@@ -49,7 +49,9 @@ pub struct Domain {
 impl Domain {
     pub fn new(input: &Input, warp: Warp) -> Self {
         let (bounds, coordinate) = (input.bounds(), input.coordinate());
-        let least = coordinate.singularity().map_or(f64::MIN, f64::next_up);
+        let least = coordinate.singularity().map_or(f64::MIN, |origin| {
+            origin.next_up().max(origin + 2.0 * f64::MIN_POSITIVE)
+        });
         Self {
             bounds,
             usable: (bounds.0.max(least), bounds.1.min(f64::MAX)),
@@ -133,28 +135,31 @@ impl Domain {
     }
 
     /// Replaces `xs` by the canonical coordinate, and writes its derivative to `slopes` unless that
-    /// is empty.
+    /// is empty. `is_inside` is what [`contains`](Self::contains) said of them.
     #[inline(always)]
-    pub fn make_canonical<const FUSED: bool>(&self, xs: &mut [f64], slopes: &mut [f64]) {
+    pub fn make_canonical<const FUSED: bool>(
+        &self,
+        xs: &mut [f64],
+        slopes: &mut [f64],
+        is_inside: bool,
+    ) {
         // A copy, so that the compiler can take its branch out of the loop.
         let coordinate = self.coordinate;
         for (slope, &x) in slopes.iter_mut().zip(&*xs) {
             *slope = coordinate.slope(x);
         }
-        coordinate.apply::<FUSED>(xs);
+        coordinate.apply::<FUSED>(xs, is_inside);
     }
 
     /// Goes on from canonical coordinates and their `slopes` to the polynomial's variable.
     #[inline(always)]
-    pub fn warp(&self, ts: &mut [f64], slopes: &mut [f64]) {
+    pub fn warp<const FUSED: bool>(&self, ts: &mut [f64], slopes: &mut [f64]) {
         let warp = self.warp;
         if !matches!(warp, Warp::Identity) {
             for (slope, &t) in slopes.iter_mut().zip(&*ts) {
                 *slope *= warp.slope(t);
             }
-            for t in ts {
-                *t = warp.value(*t);
-            }
+            warp.apply::<FUSED>(ts);
         }
     }
 }

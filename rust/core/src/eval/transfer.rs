@@ -85,16 +85,17 @@ impl Load<'_> {
                 xs[count..].fill(last);
             }
             if !is_canonical {
-                let clipped = match domain.contains(xs) {
+                let is_inside = domain.contains(xs);
+                let clipped = match is_inside {
                     true => Vec::new(),
                     false => faults.admit(self.batch, input, xs),
                 };
-                domain.make_canonical::<FUSED>(xs, slopes);
+                domain.make_canonical::<FUSED>(xs, slopes, is_inside);
                 for &place in clipped.iter().take(slopes.len()) {
                     slopes[place] = 0.0;
                 }
             }
-            domain.warp(xs, slopes);
+            domain.warp::<FUSED>(xs, slopes);
         }
         let Some(Refusal { place, input, x }) = faults.refusal else {
             return Ok(faults.missing);

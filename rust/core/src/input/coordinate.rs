@@ -90,9 +90,10 @@ impl Coordinate {
         (self.center, self.scale)
     }
 
-    /// Replaces each of `xs` by its [`value`](Self::value), up to rounding.
+    /// Replaces each of `xs` by its [`value`](Self::value), up to rounding. It is faster if
+    /// `is_ordinary` promises that none lies within a subnormal distance of the singularity.
     #[inline(always)]
-    pub(crate) fn apply<const FUSED: bool>(&self, xs: &mut [f64]) {
+    pub(crate) fn apply<const FUSED: bool>(&self, xs: &mut [f64], is_ordinary: bool) {
         let Self {
             center, reciprocal, ..
         } = *self;
@@ -102,7 +103,7 @@ impl Coordinate {
                     *x = (*x - center) * reciprocal;
                 }
             }
-            Stretch::Logarithm { origin } if all_above(xs, origin + f64::MIN_POSITIVE) => {
+            Stretch::Logarithm { origin } if is_ordinary => {
                 for x in xs {
                     *x = (elementary::ln::<FUSED>(*x - origin) - center) * reciprocal;
                 }
@@ -118,15 +119,6 @@ impl Coordinate {
             }
         }
     }
-}
-
-#[inline(always)]
-fn all_above(xs: &[f64], least: f64) -> bool {
-    let mut all = true;
-    for &x in xs {
-        all &= x > least;
-    }
-    all
 }
 
 /// The numbers that define a [`Coordinate`].

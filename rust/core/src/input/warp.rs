@@ -1,5 +1,6 @@
 //! A second change of variable, after an input's own, in which a model needs fewer terms.
 
+use crate::base::elementary::{inverse_root, mul_add};
 use crate::base::require;
 use crate::{Error, Result};
 
@@ -49,6 +50,25 @@ impl Bend {
         (self.to.0 + self.to.1 * value, self.to.1 * slope * per_unit)
     }
 
+    /// The value at each of `ts`, with no division or root in double precision.
+    #[inline(always)]
+    fn apply<const FUSED: bool>(self, ts: &mut [f64]) {
+        let (per_unit, size) = (1.0 / self.from.1, self.to.1 * (1.0 + self.stretch).sqrt());
+        let [low_slope, high_slope] = [-1.0, 1.0].map(|end: f64| {
+            self.to.1 * (1.0 - end * self.skew) / ((1.0 + end * self.skew) * (1.0 + self.stretch))
+        });
+        for t in ts {
+            let scaled = (*t - self.from.0) * per_unit;
+            let inside = if scaled < -1.0 { -1.0 } else { scaled };
+            let inside = if inside > 1.0 { 1.0 } else { inside };
+            let (above, below) = (inside + self.skew, mul_add::<FUSED>(self.skew, inside, 1.0));
+            let square = mul_add::<FUSED>(self.stretch * above, above, below * below);
+            let slope = if scaled < 0.0 { low_slope } else { high_slope };
+            let beyond = mul_add::<FUSED>(scaled - inside, slope, self.to.0);
+            *t = mul_add::<FUSED>(size * above, inverse_root::<FUSED>(square), beyond);
+        }
+    }
+
     fn inverse(&self, u: f64) -> f64 {
         let scaled = (u - self.to.0) / self.to.1;
         let inside = scaled.clamp(-1.0, 1.0);
@@ -69,6 +89,24 @@ impl Warp {
                 let inside = t.clamp(-1.0, 1.0);
                 let factor = 1.0 / (1.0 + a * inside);
                 (inside + a + (t - inside) * (1.0 - a * a) * factor) * factor
+            }
+        }
+    }
+
+    /// Replaces each of `ts` by its [`value`](Self::value), up to rounding.
+    #[inline(always)]
+    pub(crate) fn apply<const FUSED: bool>(self, ts: &mut [f64]) {
+        match self {
+            // Beyond these, the squares leave the range of single precision.
+            Self::Bend(bend)
+                if (1e-6..1e6).contains(&(1.0 + bend.stretch)) && bend.skew.abs() < 1.0 - 1e-9 =>
+            {
+                bend.apply::<FUSED>(ts)
+            }
+            _ => {
+                for t in ts {
+                    *t = self.value(*t);
+                }
             }
         }
     }
