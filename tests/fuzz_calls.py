@@ -161,6 +161,8 @@ def grow(grid, assessment, strategy, *step):
 
 def assess_and_grow(strategy, *arguments):
     assessment = _core.Assessment(INTERPOLANT, *arguments, TUNING)
+    values, _, *checks, _ = arguments
+    assessment.trim(*checks), assessment.texture(values), assessment.diverging_tails(values)
     return assessment, assessment.symptoms(CAPS), grow(NODES, assessment, strategy, 3, 9, CAPS)
 
 
@@ -231,6 +233,12 @@ CORE = {
         "Grid.interpolate": (NODES.interpolate, VALUES),
         "Assessment": (assess_and_grow, ANY_STEERING, *ASSESSED),
         "Assessment.symptoms": (ASSESSMENT.symptoms, CAPS),
+        "Assessment.trim": (ASSESSMENT.trim, X, model(X)),
+        "Assessment.diverging_tails": (ASSESSMENT.diverging_tails, VALUES),
+        "Assessment.texture": (ASSESSMENT.texture, VALUES),
+        "Assessment.twins": (ASSESSMENT.twins, X),
+        "Assessment.inside": (ASSESSMENT.inside, X),
+        "Assessment.around_worst": (ASSESSMENT.around_worst, X),
         "fit_decay": (
             lambda k, v: _core.fit_decay(INTERPOLANT, v, DECAYS[k]),
             {0, 1, 2, 3},

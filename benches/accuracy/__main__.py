@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 import quasigrid as qg
 from doc_tables import markdown, rewrite
 
-from . import stopping
+from . import diagnoses, stopping
 from .problems import BUDGETS, PEER_SUITE, PEER_UNSEEN, unseen
 from .suite import SUITE, relative_error
 
@@ -41,17 +41,32 @@ def comparison(problems, peer):
     )
 
 
-def honesty(seeds):
-    statuses, misses, costs = stopping.measure(seeds)
+def honesty():
+    smooth = stopping_column(range(10_000, 10_500), stopping.smooth_problem, stopping.BUDGET)
+    applied = stopping_column(range(10_000, 11_050), stopping.applied_problem, 1000)
+    rows = [[name, smooth[name], applied[name]] for name in smooth]
+    return markdown(["Measure", "Smooth families", "Applied families"], rows, 1)
+
+
+def stopping_column(seeds, make, budget):
+    statuses, misses, costs = stopping.measure(seeds, make, budget)
+    return {
+        "Problems": f"{len(seeds):,}",
+        "Budget": f"{budget:,}",
+        "Converged": statuses.count("converged"),
+        "Stalled, though free of noise": statuses.count("stalled"),
+        "Converged fits that are truly within the tolerance": f"{np.mean(misses <= 1):.1%}",
+        "Largest true error over the tolerance": f"{misses.max():.1f}×",
+        "Median runs, over those of a fit that knows its error": f"{np.median(costs):.2f}×",
+    }
+
+
+def diagnosis_table():
     rows = [
-        ["Problems", len(seeds)],
-        [f"Converged within {stopping.BUDGET:,} runs", statuses.count("converged")],
-        ["Stalled, though free of noise", statuses.count("stalled")],
-        ["Converged fits that are truly within the tolerance", f"{np.mean(misses <= 1):.1%}"],
-        ["Largest true error over the tolerance", f"{misses.max():.1f}×"],
-        ["Median runs, over those of a fit that knows its error", f"{np.median(costs):.2f}×"],
+        [name.capitalize(), given, f"{right / given:.0%}", f"{right / true:.0%}"]
+        for name, (given, right, true) in diagnoses.measure(range(10_000, 11_800)).items()
     ]
-    return markdown(["Measure", "Result"], rows, 1)
+    return markdown(["Diagnosis", "Times given", "Right", "Found, where true"], rows, 1)
 
 
 def picture(peer):
@@ -75,4 +90,5 @@ suite_errors = json.loads(PEER_SUITE.read_text())["errors"]
 rewrite(PAGE, "suite", comparison(SUITE, suite_errors))
 picture(suite_errors)
 rewrite(PAGE, "other models", comparison(unseen(), json.loads(PEER_UNSEEN.read_text())["errors"]))
-rewrite(PAGE, "stopping", honesty(range(10_000, 10_500)))
+rewrite(PAGE, "stopping", honesty())
+rewrite(PAGE, "diagnoses", diagnosis_table())

@@ -9,7 +9,7 @@ import numpy as np
 
 from ._adapt import advice, tuning
 from ._adapt.diagnoses import Ending, FixedGrid
-from ._adapt.snapshot import Snapshot
+from ._adapt.interpolation import Interpolation
 from ._approximation.fitted import Fitted
 from ._base.arguments import Floats, Ints, read_only, real_array
 from ._base.labels import require_row_order
@@ -106,7 +106,7 @@ class Grid:
             )
         try:
             record, options = self._record.finished_with(table), self._options
-            estimate = Snapshot(record, options, tuning.TUNING).estimate()
+            estimate = Interpolation.of(record, options, tuning.TUNING).estimate()
             verdict = advice.verdict(_FIXED, None, record, options)
             return Surrogate(Fitted(estimate, verdict, record, options, vectorized=False))
         except ValueError:

@@ -4,13 +4,16 @@ from __future__ import annotations
 
 import numpy as np
 
+from .._base.arguments import Ints
 from .._problem.inputs import Inputs
 from .._problem.options import Options
 from .._record.record import FAILED, NODE, Record
 from .._record.report import Status, Verdict
 from .diagnoses import (
+    Break,
     Coordinates,
     DegreeLimit,
+    DivergingTails,
     Ending,
     FailingRegion,
     FixedGrid,
@@ -19,23 +22,34 @@ from .diagnoses import (
     NeverVaried,
     Noise,
     NoisyRuns,
+    Plane,
     RoughInputs,
     SlowDecay,
+    Tail,
     TooFewChecks,
+    Trimmed,
 )
+from .regions import failing_faces
+
+#: scipy's `truncate` refuses its classic distributions.
+_TRUNCATING = "with scipy.stats.truncate (for a classic distribution, after make_distribution)"
 
 
 def verdict(
     ending: Ending, region: FailingRegion | None, record: Record, options: Options
 ) -> Verdict:
     """How a fit ended and what to do about it. With a failing region it has not converged."""
+    on_faces = avoid_faces(record, record.with_state(FAILED))
     if region is None:
         status, sentences = ending.status, _explain(ending, record, options)
     else:
         # The usual advice would mistake the fills for noise or for a kink.
         status = Status.STALLED if ending.status is Status.CONVERGED else ending.status
-        sentences = _explain_region(region, record.inputs)
+        found, remedy = _explain_region(region, record.inputs)
+        sentences = [found, remedy if region.cure or not on_faces else ""]
     sentences += [
+        on_faces,
+        _state_trim(ending.trimmed, record.inputs),
         _doubt_estimate(ending, record, options),
         _count_failures(record),
         _state_learned(ending.learned, record.inputs),
@@ -70,19 +84,27 @@ def _explain(ending: Ending, record: Record, options: Options) -> list[str]:
             advice = (
                 "Raise max_degree."
                 if is_option
-                else "It is the limit of the rule or the distribution. The model may be "
-                "non-smooth, or vary too much in a distribution's tails: narrow or truncate the "
-                "input."
+                else "It is the limit of the rule or the distribution: take a rule with more "
+                f"nodes, narrow the range, or truncate the distribution {_TRUNCATING}."
             )
             return [f"The limit on the degree{where} is reached.", miss, advice]
-        case Noise(level):
+        case Noise(level, scatter):
+            cause = (
+                "noise or rounding errors at that scale, as a solver's tolerance leaves them"
+                if scatter is None
+                else f"noise, with a standard deviation of about {scatter:.1g}"
+            )
+            ripple = "If it has a fine ripple or a faint kink instead, refine with rtol=0, atol=0, "
             return [
                 f"The error has stalled at a floor of about {level:.0e} of the output's spread: "
-                "the model has noise or rounding errors, or is non-smooth, at that scale.",
+                f"the model has {cause}.",
                 miss,
-                "Solve the model more accurately, or loosen rtol or atol. If it has a fine ripple "
-                "instead, refine with rtol=0, atol=0, which never stalls.",
+                "Solve the model more accurately, or loosen rtol or atol.",
+                f"{ripple}which never stalls." if scatter is None else "",
             ]
+        case DivergingTails(tails):
+            found, advice = _explain_tails(tails, record.inputs)
+            return [f"{spent}." if ending.status is Status.BUDGET else "", found, miss, advice]
         case TooFewChecks():
             advice = "Too few runs were left to check the error: refine with a larger budget."
             return [f"{spent}.", advice]
@@ -100,27 +122,56 @@ def _explain(ending: Ending, record: Record, options: Options) -> list[str]:
                 "predicting each from the others. To add runs of the model, call refine.",
                 *notes,
             ]
-        case RoughInputs(inputs):
-            return [
-                f"{spent}.",
-                miss,
-                f"The model looks non-smooth in {_name(record.inputs, inputs)}: it has a kink, a "
-                "jump or a feature too sharp for the degrees reached. Split or narrow the range "
-                "there, or transform the input; more runs will help only slowly.",
-            ]
-        case SlowDecay():
-            return [
-                f"{spent}.",
-                miss,
-                go_on,
-                "The error falls slowly, though: the model is non-smooth, or has too many "
-                "interacting inputs for so few runs.",
-            ]
+        case RoughInputs(breaks):
+            end = spent if ending.status is Status.BUDGET else "The highest degree is reached"
+            return [f"{end}.", miss, *_explain_breaks(breaks, record.inputs)]
+        case SlowDecay(inputs):
+            where = f", above all in {_name(record.inputs, inputs)}" if inputs else ""
+            advice = f"The error falls slowly, though{where}: narrower ranges need fewer runs."
+            return [f"{spent}.", miss, go_on, advice]
     if ending.status is Status.CONVERGED:
         return ["The estimated error is within the tolerance."]
     if ending.status is Status.STOPPED:
         return ["The fit was stopped before its end. To go on, call refine."]
     return [f"{spent}.", miss, go_on]
+
+
+def _explain_tails(tails: list[Tail], inputs: Inputs) -> tuple[str, str]:
+    places, degrees, bounds = [], [], []
+    for tail in tails[:3]:
+        name = inputs.names[tail.input]
+        low, high = inputs.core[tail.input].quantiles([1e-4, 1 - 1e-4])
+        places.append(f"{name!r} = {tail.wild_at:.6g}")
+        degrees.append(str(tail.degree))
+        bounds.append(f"{name!r} >= {low:.6g}" if tail.wild_at < low else f"{name!r} <= {high:.6g}")
+    return (
+        f"The fit diverges in the tail of {_name(inputs, [tail.input for tail in tails])}: the "
+        f"model's output dwarfs its usual values at {' and '.join(places)}, so the degree is held "
+        f"at {' and '.join(degrees)}.",
+        "The surrogate and its statistics describe the bulk of the distribution. For more "
+        f"accuracy, keep {' and '.join(bounds)}: truncate it {_TRUNCATING}.",
+    )
+
+
+def _explain_breaks(breaks: list[Break], inputs: Inputs) -> list[str]:
+    found = (
+        f"The model looks non-smooth in {_name(inputs, [each.input for each in breaks])}: it has "
+        "a kink, a jump or a feature too sharp for the degrees reached, so more runs will help "
+        "only slowly."
+    )
+    worst = breaks[0]
+    if worst.between is None:
+        return [
+            found,
+            "Its place may move with other inputs. Smooth the model there, or choose inputs in "
+            "which it lies on a bound.",
+        ]
+    low, high = worst.between
+    return [
+        found,
+        f"It lies where {inputs.names[worst.input]!r} is between {low:.10g} and {high:.10g}: "
+        "split or narrow the range there, and fit each side by itself.",
+    ]
 
 
 def _state_miss(miss: Miss | NeverVaried | None) -> str:
@@ -154,25 +205,65 @@ def _state_learned(learned: Coordinates | None, inputs: Inputs) -> str:
     return f"Learned: {'; '.join(found) or 'no marked warp of an input, and no scale'}."
 
 
+def _state_trim(trimmed: Trimmed | None, inputs: Inputs) -> str:
+    if trimmed is None:
+        return ""
+    lower = f", with a lower degree in {_name(inputs, trimmed.inputs)}" if trimmed.inputs else ""
+    return (
+        f"The surrogate uses {trimmed.kept} of the {trimmed.nodes} nodes{lower}, since the others "
+        "made it worse."
+    )
+
+
 def _explain_region(region: FailingRegion, inputs: Inputs) -> list[str]:
-    names, cure = inputs.names, region.cure
-    where = " and ".join(
-        f"{names[cut.input]!r} {'>=' if cut.sign > 0 else '<='} {cut.edge:.6g}"
-        for cut in region.cuts
-    )
+    names, shape, cure = inputs.names, region.shape, region.cure
+    if isinstance(shape, Plane):
+        terms = zip(shape.inputs, shape.weights, strict=True)
+        total = " + ".join(f"{weight:.3g} * {names[k]!r}" for k, weight in terms)
+        where = f"about {total.replace('+ -', '- ')} >= {shape.edge:.6g}"
+    else:
+        where = " and ".join(
+            f"{names[cut.input]!r} {'>=' if cut.sign > 0 else '<='} {cut.edge:.6g}" for cut in shape
+        )
     found = (
-        f"The model fails in a whole region, where {where}: {region.failures} of {region.size} "
-        "runs there failed, and the surrogate cannot be trusted in or near it."
+        f"The model fails in a whole region, {'where' if region.is_whole else 'in part where'} "
+        f"{where}: {region.failures} of {region.size} runs there failed, and the surrogate cannot "
+        "be trusted in or near it."
     )
-    if cure is None:
+    if cure is not None:
+        move = "Lower the upper" if cure.sign > 0 else "Raise the lower"
+        how = "" if inputs.core[cure.input].is_uniform else f", by truncating it {_TRUNCATING}"
+        bound = f"{move} bound of input {names[cure.input]!r} to about {cure.beyond:.6g}{how}."
+        return [found, bound]
+    if region.is_whole and not isinstance(shape, Plane) and len({c.input for c in shape}) == 1:
         return [
             found,
-            f"Mend the model, or move a bound of input {names[region.cuts[0].input]!r} so that "
+            f"Mend the model, or move a bound of input {names[shape[0].input]!r} so that "
             "its range leaves the region out.",
         ]
-    move = "Lower the upper" if cure.sign > 0 else "Raise the lower"
-    how = "" if inputs.core[cure.input].is_uniform else ", by truncating its distribution"
-    return [found, f"{move} bound of input {names[cure.input]!r} to about {cure.beyond:.6g}{how}."]
+    return [
+        found,
+        "No bound is known to leave it out at a small loss. Mend the model, or change to inputs in "
+        "which its edge is a bound: if a must stay under b, take b and the ratio a / b.",
+    ]
+
+
+def avoid_faces(record: Record, failed: Ints) -> str:
+    """What to do if the `failed` runs are nodes that all lie on bounds; else nothing."""
+    if record.n_nodes == 0 or not (faces := failing_faces(record, failed)):
+        return ""
+    inputs = record.inputs
+    where = " or ".join(
+        " with ".join(f"{inputs.names[k]!r} = {x:.6g}" for k, x in [*zip(*face, strict=True)][:3])
+        for face in faces
+    )
+    subject = "Every failed run lies" if len(failed) > 1 else "The failed run lies"
+    is_bounded = np.isfinite(inputs.bounds).all()
+    which = "" if is_bounded else " for the bounded inputs (`rule` may be a list)"
+    return (
+        f"{subject} on a bound, at {where}. If the model fails only on bounds, fit anew with "
+        f'rule="fejer2"{which}, which stays inside them.'
+    )
 
 
 def _doubt_estimate(ending: Ending, record: Record, options: Options) -> str:

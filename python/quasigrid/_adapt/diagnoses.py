@@ -14,19 +14,32 @@ from .._record.report import Status
 
 
 class Noise(NamedTuple):
-    """The terms have stopped falling, at this share of the output's spread."""
+    """The error has stopped falling, and is typically this share of the output's spread."""
 
     level: float
+    #: The standard deviation of the noise, if runs at nearly one point have shown it.
+    scatter: float | None = None
+
+
+class Break(NamedTuple):
+    """A kink or a jump along an input."""
+
+    input: int
+    #: Values of the input that enclose it, unless it moves with other inputs.
+    between: tuple[float, float] | None
 
 
 class RoughInputs(NamedTuple):
-    """The terms fall only like a low power of the degree in these inputs, the worst first."""
+    """The worst break comes first."""
 
-    inputs: list[int]
+    breaks: list[Break]
 
 
 class SlowDecay(NamedTuple):
     """The error is large and has fallen less than the runs have risen."""
+
+    #: The inputs whose terms fall slowly, if any stand out.
+    inputs: list[int]
 
 
 class TooFewChecks(NamedTuple):
@@ -54,11 +67,28 @@ class GivenRuns(NamedTuple):
     notes: tuple[str, ...]
 
 
+class Tail(NamedTuple):
+    """An input whose terms rise again after `degree`, as its nodes reach wild outputs."""
+
+    input: int
+    degree: int
+    #: The innermost node with such an output. It lies beyond the bulk.
+    wild_at: float
+
+
+class DivergingTails(NamedTuple):
+    """The worst comes first."""
+
+    tails: list[Tail]
+
+
 class FixedGrid(NamedTuple):
     """The user chose the grid, so there are no check points."""
 
 
-Cause: TypeAlias = Noise | RoughInputs | SlowDecay | TooFewChecks | DegreeLimit | FixedGrid
+Cause: TypeAlias = (
+    Noise | RoughInputs | SlowDecay | DivergingTails | TooFewChecks | DegreeLimit | FixedGrid
+)
 LearnedCause: TypeAlias = NoisyRuns | GivenRuns
 
 
@@ -102,6 +132,15 @@ class Coordinates(NamedTuple):
     modes: int
 
 
+class Trimmed(NamedTuple):
+    """The surrogate keeps only some of the nodes, since the others made it worse."""
+
+    kept: int
+    nodes: int
+    #: The inputs whose degree is lower for it, the most lowered first.
+    inputs: list[int]
+
+
 class Ending(NamedTuple):
     """Why a method plans no more runs."""
 
@@ -109,6 +148,7 @@ class Ending(NamedTuple):
     cause: Cause | LearnedCause | None = None
     miss: Miss | NeverVaried | None = None
     learned: Coordinates | None = None
+    trimmed: Trimmed | None = None
 
 
 class Cut(NamedTuple):
@@ -120,11 +160,28 @@ class Cut(NamedTuple):
     beyond: float
 
 
-class FailingRegion(NamedTuple):
-    """A box in which `failures` of `size` runs failed: too many for chance."""
+class Plane(NamedTuple):
+    """Keeps ``sum(weights * x[inputs]) >= edge``. The largest weight is 1 or -1."""
 
-    cuts: list[Cut]
+    inputs: list[int]
+    weights: list[float]
+    edge: float
+
+
+class FailingRegion(NamedTuple):
+    """A box or a side of a plane where `failures` of `size` runs failed: too many for chance."""
+
+    shape: list[Cut] | Plane
     failures: int
     size: int
-    #: The cut at which moving a bound leaves the box out at the least loss, if any does.
+    #: The cut at which moving a bound leaves the failures out at the least loss, if any does.
     cure: Cut | None
+    #: False if it may be only a part of a region of another shape.
+    is_whole: bool = True
+
+
+class Face(NamedTuple):
+    """The part of the box where each of these inputs is at one of its bounds."""
+
+    inputs: list[int]
+    bounds: list[float]

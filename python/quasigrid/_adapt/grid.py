@@ -14,8 +14,9 @@ from .._record.record import FAILED, FINISHED, NODE, PENDING, Batch, Record
 from .._record.report import Status
 from . import stopping, tuning
 from .diagnoses import Ending
+from .interpolation import NoResults
 from .planning import Planner
-from .snapshot import NoResults, Snapshot
+from .snapshot import Snapshot
 
 
 class GridMethod:
@@ -32,7 +33,7 @@ class GridMethod:
         if len(record) == 0:
             return planner.first_batch(self._initial)
         snapshot = self._snapshot_to_plan_by(record)
-        if snapshot and (ending := stopping.early_ending(record, snapshot, options)):
+        if snapshot and (ending := stopping.early_ending(record, snapshot, options, self._tuning)):
             return ending
         if len((batch := planner.next_batch(snapshot)).roles):
             return batch
@@ -42,7 +43,7 @@ class GridMethod:
 
     def estimate(self, record: Record) -> Estimate | None:
         snapshot = self._snapshot(record)
-        return None if snapshot is None else snapshot.estimate()
+        return None if snapshot is None else snapshot.best.estimate()
 
     def _snapshot(self, record: Record) -> Snapshot | None:
         if self._latest is None or self._latest.revision != record.revision:

@@ -12,8 +12,8 @@ from .._approximation.decay import decay_model
 from .._base.arguments import Floats
 from .._problem.options import Options, Strategy
 from .._problem.spaces import cover
-from .._record.record import CHECK, FAILED, NODE, SCREENING, Batch, Record
-from . import screening, stopping
+from .._record.record import CHECK, NODE, SCREENING, Batch, Record
+from . import checking, screening, stopping
 from .snapshot import Snapshot
 from .tuning import Tuning
 
@@ -30,7 +30,7 @@ class Planner(NamedTuple):
         """The user's `initial` space, or else the least that the strategy needs."""
         record, options = self.record, self.options
         if initial is None:
-            checks = stopping.checks_to_steer(len(record.inputs) + 1, options)
+            checks = checking.to_steer(len(record.inputs) + 1, options)
             room = self._room() - 1 - checks
             wanted = self._batch_size() - 1 - checks if options.batch_size is None else 0
             step = max(0, min(wanted, room)), room, options.max_degree
@@ -41,13 +41,16 @@ class Planner(NamedTuple):
             raise ValueError(
                 f"the initial space has {len(grid)} nodes, more than the budget of {options.budget}"
             )
-        return self._batch(grid, self._steering_checks(grid))
+        points = checking.steering_points(record, None, len(grid), options, self.tuning)
+        return self._batch(grid, points[: options.budget - len(grid)])
 
     def next_batch(self, snapshot: Snapshot | None) -> Batch:
         """More nodes, or only check points if the tolerance seems met. Empty if nothing fits."""
         record, options, tuning = self.record, self.options, self.tuning
         if snapshot and stopping.meets_tolerance(snapshot, options):
-            return self._batch(record.grid, self._confirming_checks(snapshot))
+            return self._batch(
+                record.grid, checking.confirming_points(record, snapshot, options, tuning)
+            )
         silent, room = self._silent_inputs(snapshot), self._room()
         tests = screening.next_tests(record, silent)[: room // 2] if silent else record.off_grid[:0]
         room -= len(tests)
@@ -55,10 +58,18 @@ class Planner(NamedTuple):
             snapshot, options, tuning.close
         )
         wanted = min(self._batch_size(is_close=is_close), room)
+        # The checks come first, or a large batch would leave no room for them.
+        checks = checking.steering_points(
+            record, snapshot, record.n_nodes + wanted, options, tuning
+        )
+        checks = checks[: max(0, room - 1)]
+        room -= len(checks)
+        wanted = min(wanted, room)
+        limits = snapshot.max_degrees if snapshot else options.max_degree
 
         def grow(max_degrees: Sequence[int]) -> _core.Grid:
             assessment, step = (
-                snapshot.assessment if snapshot else None,
+                snapshot.sound.assessment if snapshot else None,
                 (wanted, room, max_degrees),
             )
             return _core.grow(record.grid, assessment, self._strategy(), *step, tuning.core)
@@ -66,10 +77,9 @@ class Planner(NamedTuple):
         grid = record.grid
         if silent and len(record.history) % tuning.steps_per_full_search:
             idle = set(screening.idle_inputs(record, silent))
-            grid = grow([0 if k in idle else top for k, top in enumerate(options.max_degree)])
+            grid = grow([0 if k in idle else top for k, top in enumerate(limits)])
         if len(grid) < len(record.grid) + wanted:
-            grid = grow(options.max_degree)
-        checks = self._steering_checks(grid)[: room - (len(grid) - len(record.grid))]
+            grid = grow(limits)
         return self._batch(grid, checks, tests)
 
     def _batch(self, grid: _core.Grid, checks: Floats, tests: Floats | None = None) -> Batch:
@@ -78,33 +88,13 @@ class Planner(NamedTuple):
         roles = np.repeat(np.array([NODE, CHECK, SCREENING], dtype=np.uint8), counts)
         return Batch(roles, grid, points)
 
-    def _steering_checks(self, grid: _core.Grid) -> Floats:
-        return self._checks_up_to(stopping.checks_to_steer(len(grid), self.options), grid)
-
-    def _confirming_checks(self, snapshot: Snapshot) -> Floats:
-        """The last of them go where the error is likeliest to peak."""
-        points = self._checks_up_to(stopping.checks_to_confirm(snapshot.n_nodes), self.record.grid)
-        suspects = snapshot.assessment.suspects
-        is_old = (suspects[:, None] == self.record.off_grid).all(axis=2).any(axis=1)
-        fresh = suspects[~is_old][: len(points)]
-        points[len(points) - len(fresh) :] = fresh
-        return points
-
-    def _checks_up_to(self, total: int, grid: _core.Grid) -> Floats:
-        """Check points that bring the usable ones to `total`, as far as `grid` leaves room."""
-        drawn = self.record.with_role(CHECK)
-        usable = int(np.count_nonzero(self.record.state[drawn] != FAILED))
-        room = self.options.budget - len(grid) - len(self.record.off_grid)
-        count = max(0, min(total - usable, room))
-        return _core.check_points(grid, self.options.seed, len(drawn), len(drawn) + count)
-
     def _silent_inputs(self, snapshot: Snapshot | None) -> list[int]:
         """The inputs that show no effect so far. Screening them needs the automatic strategy, a
         finished check point, and enough inputs to be worth it."""
         can_screen = self.options.strategy is Strategy.AUTO and self.options.has_tolerance
         is_wide = len(self.record.inputs) >= screening.MIN_SILENT
         if snapshot and snapshot.n_checks and can_screen and is_wide:
-            return snapshot.assessment.silent_inputs()
+            return snapshot.sound.assessment.silent_inputs()
         return []
 
     def _batch_size(self, *, is_close: bool = False) -> int:
@@ -115,7 +105,10 @@ class Planner(NamedTuple):
         )
         if self.workers == 1:
             return share
-        return self.workers * max(self.tuning.runs_per_worker, share // self.workers)
+        # Nodes are chosen by the results before them, so no batch may take much of the budget.
+        most = max(share, self.options.budget // self.tuning.fewest_batches)
+        size = min(max(share, self.workers * self.tuning.runs_per_worker), most)
+        return size - size % self.workers if size > self.workers else size
 
     def _room(self) -> int:
         return max(0, min(self.options.budget - len(self.record), _core.MAX_NODES))

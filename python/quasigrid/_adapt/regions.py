@@ -2,30 +2,40 @@
 
 A box is narrowed one bound at a time, each time by the cut that best separates the failed runs
 from the others. It counts as a region if chance could not explain it, given how many boxes there
-were to choose from.
+were to choose from. One side of an oblique plane competes with the box on the same terms.
 """
 
 from __future__ import annotations
 
 import math
-from typing import TYPE_CHECKING
+from typing import NamedTuple
 
 import numpy as np
 
-from .._base.arguments import Floats
+from .._base.arguments import Bools, Floats, Ints
 from .._record.record import FAILED, FINISHED, Record
-from .diagnoses import Cut, FailingRegion
-
-if TYPE_CHECKING:
-    from numpy.typing import NDArray
+from .diagnoses import Cut, Face, FailingRegion, Plane
+from .planes import separating_direction
 
 #: These four are empirical. A region has this many failed runs, which are this share of its runs.
 _MIN_FAILURES, _MIN_SHARE = 2, 0.7
 _MAX_CUTS = 6
 #: The log-likelihood that a region must gain beyond the cost of choosing it.
 _MARGIN = 2.5
+#: Moving a bound is no cure if it gives up more than this share of the input's distribution.
+_MAX_LOSS = 0.6
+#: Failures are a region's fringe if most lie among this share of the runs that are nearest to it.
+_FRINGE = 0.25
+_MAX_FACES = 3
 #: Larger studies are thinned to this many coordinates.
 _MAX_COORDINATES = 10_000_000
+
+
+class _Found(NamedTuple):
+    #: The log-likelihood that it gains, beyond the cost of choosing it.
+    merit: float
+    shape: list[Cut] | Plane
+    is_inside: Bools
 
 
 def failing_region(record: Record) -> FailingRegion | None:
@@ -34,12 +44,55 @@ def failing_region(record: Record) -> FailingRegion | None:
         return None
     ids = np.flatnonzero(record.state >= FINISHED)
     ids = ids[:: 1 + len(ids) * len(record.inputs) // _MAX_COORDINATES]
-    failed = record.state[ids] == FAILED
-    totals = (int(failed.sum()), len(ids))
+    points, failed = record.points(ids), record.state[ids] == FAILED
+    if (found := _find(points, failed)) is None:
+        return None
+    shape, inside = found.shape, found.is_inside
+    is_whole = _find(points[~inside], failed[~inside]) is None
+    if isinstance(shape, Plane):
+        sides = [(k, 1 if w > 0 else -1) for k, w in zip(shape.inputs, shape.weights, strict=True)]
+    else:
+        sides = [(cut.input, cut.sign) for cut in shape]
+    # A bound cannot cut a slab out of the middle of a range.
+    sides = [(position, sign) for position, sign in sides if (position, -sign) not in sides]
+    cuts = (_clear_cut(side, sides, points, failed, inside) for side in sides if is_whole)
+    losses = [(_share_lost(record, cut), cut) for cut in cuts if cut is not None]
+    cure = min((pair for pair in losses if pair[0] <= _MAX_LOSS), default=(1, None))[1]
+    is_whole = is_whole and (cure is not None or not failed[~inside].any())
+    return FailingRegion(shape, int(failed[inside].sum()), int(inside.sum()), cure, is_whole)
+
+
+def failing_faces(record: Record, failed: Ints) -> list[Face]:
+    """A few faces or edges of the box that hold all the `failed` runs and few others, or none."""
+    bounds, faces = record.inputs.bounds, list[Face]()
+    is_on = record.points(failed)[:, :, None] == bounds
+    if len(failed) == 0 or not is_on.any(axis=(1, 2)).all():
+        return []
+    finished = record.with_state(FINISHED)
+    worked = record.points(finished[:: 1 + len(finished) * len(bounds) // _MAX_COORDINATES])
+    while len(is_on) and len(faces) < _MAX_FACES:
+        position, side = divmod(int(is_on.sum(axis=0).argmax()), 2)
+        is_covered = is_on[:, position, side]
+        inputs, sides = np.nonzero(is_on[is_covered].all(axis=0))
+        others = np.count_nonzero((worked[:, inputs] == bounds[inputs, sides]).all(axis=1))
+        if is_covered.sum() < _MIN_SHARE * (is_covered.sum() + others):
+            return []
+        faces.append(Face(inputs.tolist(), bounds[inputs, sides].tolist()))
+        is_on = is_on[~is_covered]
+    return [] if len(is_on) else faces
+
+
+def _find(points: Floats, failed: Bools) -> _Found | None:
+    totals = (int(failed.sum()), len(failed))
     if not _MIN_FAILURES <= totals[0] < totals[1]:
         return None
-    points, cuts, cost = record.points(ids), list[Cut](), 0.0
-    best, region = _MARGIN, None
+    found = [_find_box(points, failed, totals), _find_plane(points, failed, totals)]
+    return max(filter(None, found), key=lambda each: each.merit, default=None)
+
+
+def _find_box(points: Floats, failed: Bools, totals: tuple[int, int]) -> _Found | None:
+    cuts, cost = list[Cut](), 0.0
+    best, found = _MARGIN, None
     while len(cuts) < _MAX_CUTS:
         inside = _inside(points, cuts)
         cut, gain, choices = _best_cut(points[inside], failed[inside], totals)
@@ -52,15 +105,69 @@ def failing_region(record: Record) -> FailingRegion | None:
             cut, other_gain, _ = _best_cut(points[inside], failed[inside], totals)
             if cut is not None and other_gain >= gain:
                 cuts[position], gain = cut, other_gain
-        there = failed[_inside(points, cuts)]
-        if gain - cost > best and there.mean() >= _MIN_SHARE:
-            best, region = gain - cost, _region(record, cuts, int(there.sum()), len(there))
+        inside = _inside(points, cuts)
+        if gain - cost > best and failed[inside].mean() >= _MIN_SHARE:
+            tightest = {(cut.input, cut.sign): cut for cut in cuts}
+            best, found = gain - cost, _Found(gain - cost, list(tightest.values()), inside)
         elif len(cuts) > 1 and gain < cost:
             break
-    return region
+    return found
 
 
-def _inside(points: Floats, cuts: list[Cut]) -> NDArray[np.bool_]:
+def _find_plane(points: Floats, failed: Bools, totals: tuple[int, int]) -> _Found | None:
+    inputs, weights = separating_direction(points, failed)
+    if len(inputs) < 2:
+        return None
+    heights = points[:, inputs] @ weights
+    cut, gain, _ = _best_cut(heights[:, None], failed, totals)
+    if cut is None or cut.sign < 0:
+        return None
+    # Each input costs as much as a cut in it would.
+    merit = gain - len(inputs) * math.log(len(failed) * points.shape[1])
+    inside = heights >= cut.edge
+    if merit <= _MARGIN or failed[inside].mean() < _MIN_SHARE:
+        return None
+    return _Found(merit, Plane(inputs, weights.tolist(), cut.edge), inside)
+
+
+def _clear_cut(
+    side: tuple[int, int],
+    sides: list[tuple[int, int]],
+    points: Floats,
+    failed: Bools,
+    inside: Bools,
+) -> Cut | None:
+    """Where a bound would leave the region out, if a run has shown that.
+
+    Each of the `sides` is an input with the sign of its direction into the region. The run must
+    have worked with all the others at their worst, since the region's edge may be oblique.
+    """
+    position, sign = side
+    depths = sign * points[:, position]
+    first = depths[inside & failed].min()
+    is_witness = ~failed & (depths < first)
+    for other, direction in sides:
+        if other != position:
+            heights = direction * points[:, other]
+            is_witness &= heights >= heights[inside & failed].max()
+    if not is_witness.any():
+        return None
+    last = depths[is_witness].max()
+    if _has_fringe(points, failed & inside, failed & (depths <= last), depths <= last):
+        return None
+    return Cut(position, sign, float(sign * first), float(sign * last))
+
+
+def _has_fringe(points: Floats, in_region: Bools, still_failed: Bools, is_left: Bools) -> bool:
+    """Whether the failures that a cut leaves crowd towards the region, and are not scattered."""
+    if not still_failed.any():
+        return False
+    scaled = points / np.maximum(np.ptp(points, axis=0), np.finfo(float).tiny)
+    distances = np.linalg.norm(scaled - scaled[in_region].mean(axis=0), axis=1)
+    return bool(np.median(distances[still_failed]) <= np.quantile(distances[is_left], _FRINGE))
+
+
+def _inside(points: Floats, cuts: list[Cut]) -> Bools:
     inside = np.ones(len(points), dtype=bool)
     for cut in cuts:
         inside &= cut.sign * points[:, cut.input] >= cut.sign * cut.edge
@@ -68,7 +175,7 @@ def _inside(points: Floats, cuts: list[Cut]) -> NDArray[np.bool_]:
 
 
 def _best_cut(
-    points: Floats, failed: NDArray[np.bool_], totals: tuple[int, int]
+    points: Floats, failed: Bools, totals: tuple[int, int]
 ) -> tuple[Cut | None, float, int]:
     """The cut, the log-likelihood that its box gains, and how many cuts there were."""
     best, best_gain, choices = None, 0.0, 0
@@ -97,13 +204,6 @@ def _gain(counts: Floats, totals: tuple[int, int]) -> Floats:
 def _log_likelihood(failures: Floats | int, size: Floats | int) -> Floats:
     failed, worked = (n * np.log(np.maximum(n, 1) / size) for n in (failures, size - failures))
     return np.asarray(failed + worked)
-
-
-def _region(record: Record, cuts: list[Cut], failures: int, size: int) -> FailingRegion:
-    tightest = {(cut.input, cut.sign): cut for cut in cuts}
-    one_sided = [cut for cut in tightest.values() if (cut.input, -cut.sign) not in tightest]
-    cure = min(one_sided, key=lambda cut: _share_lost(record, cut), default=None)
-    return FailingRegion(list(tightest.values()), failures, size, cure)
 
 
 def _share_lost(record: Record, cut: Cut) -> float:

@@ -1,65 +1,74 @@
-"""The grid's interpolant at one moment, with what the check points say of it."""
+"""What the grid method knows at one moment: the interpolant to grow from, and the one to return."""
 
 from __future__ import annotations
+
+from functools import cached_property
 
 import numpy as np
 
 from .. import _core
-from .._approximation.approximation import Approximation
-from .._approximation.fitted import Accuracy, Estimate
-from .._base.arguments import read_only
 from .._problem.options import Options
-from .._record.record import CHECK, FAILED, FINISHED, Record
+from .._record.record import Record
+from .diagnoses import Tail
+from .interpolation import Interpolation
 from .tuning import Tuning
 
-
-class NoResults(ValueError):
-    """The runs so far give no interpolant."""
+#: About this many steps of a long history stand for all.
+_STEPS = 64
 
 
 class Snapshot:
-    """Interpolates on the largest grid whose nodes have all finished or failed for good.
-
-    Planning and stopping steer by it. Users get only its `estimate`.
-    """
+    """Planning and stopping steer by it. Users get only the estimate of `best`."""
 
     def __init__(self, record: Record, options: Options, tuning: Tuning) -> None:
-        grid, values, state = record.settled_grid()
-        self._filled = np.flatnonzero(state == FAILED)
-        if record.output_shape is None or state[0] < FINISHED or len(self._filled) == len(state):
-            raise NoResults
-        self.output_shape = record.output_shape
-        self.n_nodes, self.n_evals, self.revision = len(grid), record.n_evals, record.revision
-        self._settings = (options.rtol, options.atol), tuning.core
+        self.whole = whole = Interpolation.of(record, options, tuning)
+        self.n_nodes, self.n_checks = len(whole.nodes.grid), len(whole.checks.points)
+        # A twin measures the noise, but adds nothing on the error.
+        self.n_checks -= whole.assessment.twin_pairs
+        self.n_evals, self.revision = record.n_evals, record.revision
+        # A first grid without checks is the user's own choice, like a fixed grid.
+        has_grown = bool(record.history) and self.n_nodes > record.history[0].n_nodes
+        self._may_shrink = has_grown or self.n_checks > 0
+        found = whole.assessment.diverging_tails(whole.nodes.values) if self._may_shrink else []
+        self.tails = [Tail(*tail) for tail in found]
+        self._history, self._tuning = record.history, tuning
+        #: The user's limits, and those that keep the nodes out of the diverging tails.
+        self.max_degrees = list(options.max_degree)
+        for tail in self.tails:
+            self.max_degrees[tail.input] = min(tail.degree, self.max_degrees[tail.input])
 
-        self._unreliable: list[int] = self._filled.tolist()
-        if len(self._filled):
-            fills, self._unreliable = _core.fill(grid, values, self._unreliable)
-            values = values.copy()
-            values[self._filled] = fills
-        self._values = read_only(values.view())
-        self._approximation = Approximation.interpolating(
-            record.inputs, self.output_shape, grid, self._values
+    @cached_property
+    def sound(self) -> Interpolation:
+        """All nodes but those too deep in a diverging tail. Growth goes on from it."""
+        limits = self.whole.nodes.grid.max_degrees
+        for tail in self.tails:
+            limits[tail.input] = tail.degree
+        return self.whole.up_to(limits) if self.tails else self.whole
+
+    @cached_property
+    def symptoms(self) -> _core.Symptoms:
+        return self.sound.assessment.symptoms(self.max_degrees)
+
+    @cached_property
+    def texture(self) -> _core.Texture:
+        return self.sound.assessment.texture(self.sound.nodes.values)
+
+    @cached_property
+    def best(self) -> Interpolation:
+        """The part of `sound` that the checks find best, unless all of it is good enough."""
+        if self._may_shrink and not self.sound.is_within() and not self._is_on_course():
+            return self.sound.trimmed()
+        return self.sound
+
+    def _is_on_course(self) -> bool:
+        """Whether the worst output's error is small, and not much above any with half the runs."""
+        assessment, output = self.sound.assessment, self.sound.worst_output()
+        steps = [step for step in self._history if 2 * step.n_evals <= self.n_evals]
+        errors = [
+            np.ravel(step.error_estimate)[output] for step in steps[:: 1 + len(steps) // _STEPS]
+        ]
+        small = self._tuning.small_error * assessment.spread[output]
+        return bool(
+            assessment.error[output]
+            <= min(small, self._tuning.setback * min(errors, default=small))
         )
-
-        checks = record.with_role(CHECK)
-        checks = checks[record.state[checks] == FINISHED]
-        self.n_checks = len(checks)
-        self._checks = record.points(checks), record.values[checks]
-        self._assessment: _core.Assessment | None = None
-
-    @property
-    def assessment(self) -> _core.Assessment:
-        """Made on demand, since a fixed grid may never need it."""
-        if self._assessment is None:
-            polynomial = self._approximation.core.polynomial
-            self._assessment = _core.Assessment(
-                polynomial, self._values, self._unreliable, *self._checks, *self._settings
-            )
-        return self._assessment
-
-    def estimate(self) -> Estimate:
-        return Estimate(self._approximation, self._accuracy, self._values, self._filled)
-
-    def _accuracy(self) -> Accuracy:
-        return Accuracy(self.assessment.error, self.assessment.spread)

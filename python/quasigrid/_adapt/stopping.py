@@ -1,4 +1,4 @@
-"""When the grid method ends and why, and how many check points it needs to know that."""
+"""When the grid method ends, and why."""
 
 from __future__ import annotations
 
@@ -8,9 +8,12 @@ from .. import _core
 from .._problem.options import Options
 from .._record.record import Record
 from .._record.report import Status
+from . import checking, trend
 from .diagnoses import (
+    Break,
     Cause,
     DegreeLimit,
+    DivergingTails,
     Ending,
     Miss,
     NeverVaried,
@@ -18,78 +21,95 @@ from .diagnoses import (
     RoughInputs,
     SlowDecay,
     TooFewChecks,
+    Trimmed,
 )
 from .snapshot import Snapshot
 from .tuning import Tuning
 
 
 def meets_tolerance(snapshot: Snapshot, options: Options, slack: float = 1) -> bool:
-    assessment = snapshot.assessment
-    return options.has_tolerance and bool(np.all(assessment.error / slack <= assessment.allowed))
+    return options.has_tolerance and snapshot.best.is_within(slack)
 
 
-def checks_to_steer(nodes: int, options: Options) -> int:
-    """A few check points go with the nodes, to show errors that the surpluses hide."""
-    return min(4 + nodes // 100, 20, options.budget // 10) if options.has_tolerance else 0
-
-
-def checks_to_confirm(nodes: int) -> int:
-    """More are run once the tolerance seems met."""
-    return min(10 + nodes // 20, 60)
-
-
-def early_ending(record: Record, snapshot: Snapshot, options: Options) -> Ending | None:
+def early_ending(
+    record: Record, snapshot: Snapshot, options: Options, tuning: Tuning
+) -> Ending | None:
     """Why the fit should end although runs may be left, if it should."""
     if meets_tolerance(snapshot, options):
-        is_confirmed = snapshot.n_checks >= checks_to_confirm(snapshot.n_nodes)
-        return Ending(Status.CONVERGED) if is_confirmed else None
-    if not options.has_tolerance:
-        return None
-    return _dead_end(record, snapshot, options, snapshot.assessment.symptoms(options.max_degree))
+        is_confirmed = checking.lacking(snapshot, tuning) == 0
+        return _ending(Status.CONVERGED, None, snapshot, options) if is_confirmed else None
+    return _dead_end(record, snapshot, options, tuning) if options.has_tolerance else None
 
 
 def last_ending(record: Record, snapshot: Snapshot, options: Options, tuning: Tuning) -> Ending:
     """How the fit ends when no further run fits."""
     if meets_tolerance(snapshot, options):
         if snapshot.n_checks >= tuning.min_checks:
-            return Ending(Status.CONVERGED)
-        return Ending(Status.BUDGET, TooFewChecks())
-    symptoms = snapshot.assessment.symptoms(options.max_degree)
-    if ending := _dead_end(record, snapshot, options, symptoms):
+            return _ending(Status.CONVERGED, None, snapshot, options)
+        return _ending(Status.BUDGET, TooFewChecks(), snapshot, options)
+    if ending := _dead_end(record, snapshot, options, tuning):
         return ending
     cause: Cause | None = None
-    if symptoms.rough_inputs:
-        cause = RoughInputs(symptoms.rough_inputs)
-    elif _falls_slowly(record, snapshot):
-        cause = SlowDecay()
-    return Ending(Status.BUDGET, cause, _miss(snapshot, options))
+    if snapshot.tails:
+        cause = DivergingTails(snapshot.tails)
+    elif snapshot.texture.breaks:
+        cause = _rough_inputs(snapshot)
+    elif trend.falls_slowly(record, snapshot):
+        cause = SlowDecay(snapshot.symptoms.rough_inputs)
+    return _ending(Status.BUDGET, cause, snapshot, options)
 
 
 def _dead_end(
-    record: Record, snapshot: Snapshot, options: Options, symptoms: _core.Symptoms
+    record: Record, snapshot: Snapshot, options: Options, tuning: Tuning
 ) -> Ending | None:
     """The ending, if more runs cannot help."""
-    capped, limits = symptoms.capped_inputs, options.max_degree
-    if capped or _core.is_full(record.grid, limits):
+    capped, limits = snapshot.symptoms.capped_inputs, options.max_degree
+    if capped or _core.is_full(record.grid, snapshot.max_degrees):
+        if any(not capped or tail.input in capped for tail in snapshot.tails):
+            return _ending(Status.STALLED, DivergingTails(snapshot.tails), snapshot, options)
         reached = record.grid.max_degrees
         is_option = any(reached[k] >= limits[k] for k in capped or range(len(reached)))
-        return Ending(Status.EXHAUSTED, DegreeLimit(capped, is_option), _miss(snapshot, options))
-    if symptoms.noise is not None:
-        return Ending(Status.STALLED, Noise(symptoms.noise), _miss(snapshot, options))
+        if snapshot.texture.breaks and not is_option:
+            return _ending(Status.EXHAUSTED, _rough_inputs(snapshot), snapshot, options)
+        return _ending(Status.EXHAUSTED, DegreeLimit(capped, is_option), snapshot, options)
+    if noise := _noise(record, snapshot, tuning):
+        cause = DivergingTails(snapshot.tails) if snapshot.tails else noise
+        return _ending(Status.STALLED, cause, snapshot, options)
     return None
 
 
-def _falls_slowly(record: Record, snapshot: Snapshot) -> bool:
-    """Whether an output's error is still large, and has fallen less than the runs have risen."""
-    earlier = [step for step in record.history if 30 <= step.n_evals <= snapshot.n_evals / 4]
-    if not earlier:
-        return False
-    error, before = snapshot.assessment.error, np.ravel(earlier[-1].error_estimate)
-    return bool(np.any((error > before / 4) & (error > 1e-3 * snapshot.assessment.spread)))
+def _ending(status: Status, cause: Cause | None, snapshot: Snapshot, options: Options) -> Ending:
+    miss = None if meets_tolerance(snapshot, options) else _miss(snapshot, options)
+    if snapshot.best is snapshot.whole:
+        return Ending(status, cause, miss)
+    kept, whole = snapshot.best.nodes.grid, snapshot.whole.nodes.grid
+    lowered = np.subtract(whole.max_degrees, kept.max_degrees)
+    inputs = np.argsort(-lowered, kind="stable")[: np.count_nonzero(lowered)].tolist()
+    return Ending(status, cause, miss, trimmed=Trimmed(len(kept), len(whole), inputs))
+
+
+def _rough_inputs(snapshot: Snapshot) -> RoughInputs:
+    return RoughInputs([Break(*found) for found in snapshot.texture.breaks])
+
+
+def _noise(record: Record, snapshot: Snapshot, tuning: Tuning) -> Noise | None:
+    """The floor that noise puts under the output which is furthest from its tolerance."""
+    if snapshot.n_checks == 0:
+        return None
+    assessment, output = snapshot.best.assessment, snapshot.best.worst_output()
+    misfit, scatter = assessment.misfit[output], assessment.scatter[output]
+    level = float(misfit / max(assessment.spread[output], misfit, np.finfo(float).tiny))
+    if misfit < tuning.noise_amplification * scatter:
+        if trend.has_stagnated(record, snapshot, tuning):
+            return Noise(level, float(scatter))
+        return None
+    has_floor = snapshot.symptoms.noise is not None and not snapshot.texture.breaks
+    return Noise(level) if has_floor or snapshot.texture.is_grainy else None
 
 
 def _miss(snapshot: Snapshot, options: Options) -> Miss | NeverVaried | None:
-    error, allowed = snapshot.assessment.error, snapshot.assessment.allowed
+    error, allowed = snapshot.best.assessment.error, snapshot.best.assessment.allowed
     if np.isinf(error).any():
         return NeverVaried()
-    return Miss.worst(error, allowed, snapshot.output_shape) if options.has_tolerance else None
+    shape = snapshot.best.setting.output_shape
+    return Miss.worst(error, allowed, shape) if options.has_tolerance else None

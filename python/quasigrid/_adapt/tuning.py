@@ -17,12 +17,38 @@ class Tuning(NamedTuple):
     close: float = 10
     #: A batch is waited for as a whole, so each worker gets several runs to even out their times.
     runs_per_worker: int = 5
+    #: However many workers there are, the budget lasts for this many batches.
+    fewest_batches: int = 8
     #: A pending node is not waited for once this many later runs have finished, ...
     straggler_lag: int = 10
     #: ... but only so many nodes are given up on at once.
     max_stragglers: int = 50
     #: An input can be idle at one point and not at another, so some steps ignore the screening.
     steps_per_full_search: int = 5
+    #: No smaller grid is looked for while the error is under this share of the spread, ...
+    small_error: float = 0.3
+    #: ... and within this factor of its least with up to half the runs.
+    setback: float = 2
+    #: From this many nodes on, a fit that they seem to harm gets more check points.
+    min_troubled_nodes: int = 30
+    #: The error has stagnated if it keeps this share of its size while the runs double.
+    stagnation: float = 0.4
+    #: Twin checks then look for noise, unless the error is within this factor of the tolerance.
+    twins_from: float = 5
+    #: Noise explains an error at the checks of up to this many times its standard deviation.
+    noise_amplification: float = 10
+    #: If one check's error dwarfs the others', more go around it, this many at a time, ...
+    climb_batch: int = 3
+    #: ... until this many in a row have found none worse, ...
+    climb_patience: int = 6
+    #: ... or this many are spent.
+    longest_climb: int = 30
+    #: A grid of fewer nodes than this has few in the interior, so its last checks go there.
+    tiny_grid: int = 40
+    #: One with at most two nodes along each input needs this many more, ...
+    bare_checks: int = 8
+    #: ... unless the checks agree with it to this share of the spread.
+    exact: float = 1e-13
     #: With fewer check points than this, no fit is called converged.
     min_checks: int = 6
 

@@ -44,6 +44,8 @@ class Estimate(NamedTuple):
     #: The rows of `values` that stand in for failed runs.
     filled: Ints
     learned: Learned | None = None
+    #: The nodes that it is better without, as positions in the record's `settled_grid`.
+    left_out: Ints = read_only(np.empty(0, dtype=np.intp))
 
     @staticmethod
     def of_learning(

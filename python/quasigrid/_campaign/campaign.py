@@ -266,9 +266,8 @@ class Campaign:
             if (estimate := self._method.estimate(record)) is None:
                 return
             accuracy = estimate.accuracy()
-            step = record.add_step(
-                record.n_evals, len(estimate.values), accuracy.error, accuracy.spread
-            )
+            n_nodes = len(estimate.values) + len(estimate.left_out)
+            step = record.add_step(record.n_evals, n_nodes, accuracy.error, accuracy.spread)
         self._bar.show(step)
         try:
             if self.setup.callback is not None:

@@ -18,7 +18,11 @@ from .._record.report import Status, Verdict
 
 #: Format 1 had no approximation, only what is needed to interpolate again.
 ARRAYS_1 = {"filled_values": "<f8", "error_estimate": "<f8"}
-ARRAYS = ARRAYS_1 | {"spread": "<f8", "noise": "<f8", "estimate_memo": "<f8"} | approximation.ARRAYS
+ARRAYS = (
+    ARRAYS_1
+    | {"spread": "<f8", "left_out_nodes": "<u4", "noise": "<f8", "estimate_memo": "<f8"}
+    | approximation.ARRAYS
+)
 
 
 def pack(estimate: Estimate, verdict: Verdict) -> tuple[Header, Arrays]:
@@ -30,6 +34,7 @@ def pack(estimate: Estimate, verdict: Verdict) -> tuple[Header, Arrays]:
         "spread": accuracy.spread,
         "noise": estimate.learned.noise if estimate.learned else np.empty(0),
         "estimate_memo": estimate.learned.memo if estimate.learned else np.empty(0),
+        "left_out_nodes": estimate.left_out,
     }
     header = {"approximation": described, "status": str(verdict.status), "message": verdict.message}
     return header, typed(arrays, ARRAYS)
@@ -70,9 +75,17 @@ def _learned(record: Record, header: Header, arrays: Arrays) -> Estimate:
 
 def _on_grid(record: Record, header: Header, arrays: Arrays) -> Estimate:
     grid, values, state = record.settled_grid()
-    filled, shape = np.flatnonzero(state == FAILED), record.output_shape
-    if shape is None or state[0] < FINISHED or len(filled) == len(state):
+    shape = record.output_shape
+    if shape is None or state[0] < FINISHED or np.all(state == FAILED):
         raise ValueError("its first nodes have no results")
+    left_out = arrays.get("left_out_nodes", np.empty(0)).astype(np.intp)
+    require(
+        left_out.ndim == 1 and np.all(np.diff(left_out, prepend=0, append=len(state)) > 0),
+        "the nodes that are left out are not among the nodes",
+    )
+    if len(left_out):
+        values, state = np.delete(values, left_out, axis=0), np.delete(state, left_out)
+    filled = np.flatnonzero(state == FAILED)
     fills = arrays["filled_values"]
     require(
         fills.shape == (len(filled), values.shape[1]) and np.isfinite(fills).all(),
@@ -84,10 +97,12 @@ def _on_grid(record: Record, header: Header, arrays: Arrays) -> Estimate:
     if "spread" in arrays:
         function = Approximation.unpack(record.inputs, shape, header["approximation"], arrays)
         spread = arrays["spread"]
-        require(len(function.core.polynomial.grid) == len(grid), "the terms do not match the nodes")
+        require(
+            len(function.core.polynomial.grid) == len(values), "the terms do not match the nodes"
+        )
     else:
         function = Approximation.interpolating(record.inputs, shape, grid, values)
         spread = 2 * np.ptp(values / 2, axis=0).clip(max=np.finfo(float).max / 2)
     accuracy = Accuracy(arrays["error_estimate"], spread)
     require(function.precision is None, "it is no plain polynomial")
-    return Estimate(function, lambda: accuracy, read_only(values.view()), filled)
+    return Estimate(function, lambda: accuracy, read_only(values.view()), filled, left_out=left_out)

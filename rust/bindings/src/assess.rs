@@ -44,8 +44,34 @@ struct Symptoms {
     capped_inputs: Vec<usize>,
 }
 
+/// Flags for the nodes of the best lower set, and the ids of some others to check it by.
+type Trim<'py> = (Bound<'py, PyArray1<bool>>, Vec<usize>);
+
+/// See [`assess::Texture`].
+#[pyclass(frozen, get_all, module = "quasigrid._core")]
+struct Texture {
+    breaks: Vec<(usize, Option<(f64, f64)>)>,
+    is_grainy: bool,
+}
+
 #[pyclass(frozen, module = "quasigrid._core")]
 pub struct Assessment(pub assess::Assessment);
+
+impl Assessment {
+    /// What `change` makes of some points.
+    fn moved<'py>(
+        &self,
+        py: Python<'py>,
+        points: &PyReadonlyArray2<f64>,
+        change: impl FnOnce(&[f64]) -> quasigrid::Result<Vec<f64>> + Send,
+    ) -> PyResult<Bound<'py, PyArray2<f64>>> {
+        let (points, inputs) = (rows(points)?, self.0.interpolant().grid().set().inputs());
+        if !points.len().is_multiple_of(inputs) || !points.iter().all(|x| x.is_finite()) {
+            return Err(PyValueError::new_err("the points do not match the inputs"));
+        }
+        table(py, detached(py, || change(points))?, inputs)
+    }
+}
 
 #[pymethods]
 impl Assessment {
@@ -107,6 +133,101 @@ impl Assessment {
         )
     }
 
+    #[getter]
+    fn is_constant<'py>(&self, py: Python<'py>) -> Bound<'py, PyArray1<bool>> {
+        PyArray1::from_iter(py, self.0.scales().unit.iter().map(|&unit| unit == 0.0))
+    }
+
+    /// The input, the last degree that helps and the first wild node of each.
+    fn diverging_tails(
+        &self,
+        py: Python<'_>,
+        values: PyReadonlyArray2<f64>,
+    ) -> PyResult<Vec<(usize, usize, f64)>> {
+        let values = rows(&values)?;
+        let tails = detached(py, || assess::DivergingTail::find(&self.0, values))?;
+        Ok(tails
+            .iter()
+            .map(|t| (t.input, t.degree, t.wild_at))
+            .collect())
+    }
+
+    fn trim<'py>(
+        &self,
+        py: Python<'py>,
+        check_points: PyReadonlyArray2<f64>,
+        check_values: PyReadonlyArray2<f64>,
+    ) -> PyResult<Option<Trim<'py>>> {
+        let checks = Checks {
+            points: rows(&check_points)?,
+            values: rows(&check_values)?,
+        };
+        let trim = detached(py, || assess::Trim::of(&self.0, checks))?;
+        Ok(trim.map(|trim| (PyArray1::from_vec(py, trim.is_kept), trim.held_out)))
+    }
+
+    #[getter]
+    fn twin_pairs(&self) -> usize {
+        self.0.residuals().twin_pairs
+    }
+
+    fn twins<'py>(
+        &self,
+        py: Python<'py>,
+        check_points: PyReadonlyArray2<f64>,
+    ) -> PyResult<Bound<'py, PyArray2<f64>>> {
+        self.moved(py, &check_points, |points| self.0.twins(points))
+    }
+
+    #[getter]
+    fn misfit<'py>(&self, py: Python<'py>) -> Bound<'py, PyArray1<f64>> {
+        PyArray1::from_slice(py, &self.0.residuals().misfit)
+    }
+
+    #[getter]
+    fn scatter<'py>(&self, py: Python<'py>) -> Bound<'py, PyArray1<f64>> {
+        PyArray1::from_slice(py, &self.0.residuals().scatter)
+    }
+
+    #[getter]
+    fn worst_check(&self) -> usize {
+        self.0.residuals().worst
+    }
+
+    #[getter]
+    fn is_patchy(&self) -> bool {
+        self.0.is_patchy()
+    }
+
+    fn inside<'py>(
+        &self,
+        py: Python<'py>,
+        check_points: PyReadonlyArray2<f64>,
+    ) -> PyResult<Bound<'py, PyArray2<f64>>> {
+        self.moved(py, &check_points, |points| Ok(self.0.inside(points)))
+    }
+
+    fn around_worst<'py>(
+        &self,
+        py: Python<'py>,
+        check_points: PyReadonlyArray2<f64>,
+    ) -> PyResult<Bound<'py, PyArray2<f64>>> {
+        self.moved(py, &check_points, |points| Ok(self.0.around_worst(points)))
+    }
+
+    fn texture(&self, py: Python<'_>, values: PyReadonlyArray2<f64>) -> PyResult<Texture> {
+        let values = rows(&values)?;
+        let texture = detached(py, || assess::Texture::of(&self.0, values))?;
+        Ok(Texture {
+            breaks: texture
+                .breaks
+                .iter()
+                .map(|b| (b.input, b.between))
+                .collect(),
+            is_grainy: texture.is_grainy,
+        })
+    }
+
     fn silent_inputs(&self) -> Vec<usize> {
         self.0.silent_inputs()
     }
@@ -165,6 +286,7 @@ pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_class::<Assessment>()?;
     module.add_class::<DecayModel>()?;
     module.add_class::<Symptoms>()?;
+    module.add_class::<Texture>()?;
     module.add_function(wrap_pyfunction!(check_points, module)?)?;
     module.add_function(wrap_pyfunction!(fit_decay, module)?)
 }

@@ -23,7 +23,7 @@ pub(super) fn grow(growth: &mut Growth, assessment: &Assessment, wanted: usize) 
         .ln()
         / 2.0;
     let found = assessment
-        .check_error
+        .check_error()
         .map_or(ZERO, f64::ln)
         .max(queue.ranking.surprise());
     let doubt = (found - predicted - tuning.first_doubt) / (tuning.full_doubt - tuning.first_doubt);

@@ -6,13 +6,14 @@
 
 use std::sync::Arc;
 
-use super::probes::{PROBES, probes};
+use super::leaders::select;
+use super::probes::{PROBES, Probes};
+use super::residuals::{Checks, Residuals, columns};
+use super::residue::Evidence;
 use super::roughness::{Rough, rough_inputs};
 use super::suspects::suspects;
 use super::{AssessTuning, ErrorTuning};
-use crate::base::add_scaled;
 use crate::base::require;
-use crate::eval::Evaluator;
 use crate::index::{Entry, LowerSet, total_degree};
 use crate::polynomial::basis_norms;
 use crate::{Interpolant, OutputScales, Result, memory};
@@ -32,15 +33,6 @@ impl Tolerance {
     }
 }
 
-/// Model runs off the grid.
-#[derive(Clone, Copy, Debug, Default)]
-pub struct Checks<'a> {
-    /// One row per point, in the user's units.
-    pub points: &'a [f64],
-    /// One row of outputs per point.
-    pub values: &'a [f64],
-}
-
 /// What the runs so far say about an interpolant.
 #[derive(Debug)]
 pub struct Assessment {
@@ -58,8 +50,7 @@ pub struct Assessment {
     pub allowed: Vec<f64>,
     /// The points, row by row, where the error is likeliest to peak: good places for more checks.
     pub suspects: Vec<f64>,
-    /// The root mean square over the checks of the largest error in [`OutputScales::unit`]s.
-    pub(crate) check_error: Option<f64>,
+    pub(super) residuals: Residuals,
 }
 
 impl Assessment {
@@ -102,12 +93,6 @@ impl Assessment {
         let rows = rows.filter_map(|(row, &measured)| (measured || !has_measured).then_some(row));
         let mut scales = OutputScales::of(&interpolant, rows, checks.values)?;
         weigh_outputs(&mut scales, tolerance);
-        let mut term_sizes = scales.sizes(set, interpolant.surpluses())?;
-        let norms = basis_norms(grid.axes(), set)?;
-        term_sizes
-            .iter_mut()
-            .zip(norms)
-            .for_each(|(size, norm)| *size *= norm);
 
         let shell = part(&interpolant, is_outer(set, &measured)?)?;
         let mut assessment = Self {
@@ -115,25 +100,38 @@ impl Assessment {
             scales,
             tuning,
             measured,
-            term_sizes,
+            term_sizes: Vec::new(),
             rough: None,
             error: Vec::new(),
             allowed: Vec::new(),
             suspects: Vec::new(),
-            check_error: None,
+            residuals: Residuals::default(),
         };
         match count {
             0 => assessment.guess_error(&shell)?,
-            _ => assessment.measure_error(&shell, checks)?,
+            _ => {
+                assessment.measure_error(&shell, checks)?;
+                let evidence = Evidence {
+                    values,
+                    measured: &assessment.measured,
+                    checks,
+                    residuals: &assessment.residuals,
+                    error: &assessment.error,
+                };
+                for output in evidence.residues(&assessment.scales, &tuning.residue) {
+                    assessment.scales.unit[output] = 0.0;
+                }
+            }
         }
+        assessment.term_sizes = term_sizes(&assessment.interpolant, &assessment.scales)?;
         assessment.allowed = allowed_errors(&assessment.scales, tolerance, &tuning.error);
         Ok(assessment)
     }
 
     /// Without checks there is only the shell to go by.
-    fn guess_error(&mut self, shell: &Evaluator) -> Result<()> {
-        let at_probes = shell.at(&probes(&self.interpolant, PROBES / 8)?)?;
-        self.error = columns(&at_probes, self.interpolant.outputs(), f64::max);
+    fn guess_error(&mut self, shell: &Interpolant) -> Result<()> {
+        let at_probes = Probes::new(&self.interpolant, PROBES / 8)?.survey(shell)?;
+        self.error = columns(at_probes.extremes(), self.interpolant.outputs(), f64::max);
         // Nothing is known of an input that was never varied.
         if self.interpolant.grid().set().max_degrees().contains(&0) {
             self.error.fill(f64::INFINITY);
@@ -141,46 +139,39 @@ impl Assessment {
         Ok(())
     }
 
-    fn measure_error(&mut self, shell: &Evaluator, checks: Checks) -> Result<()> {
-        let (outputs, whole) = (
-            self.interpolant.outputs(),
-            Evaluator::new(&self.interpolant)?,
-        );
-        let (probes, tuning) = (probes(&self.interpolant, PROBES)?, self.tuning.error);
-        let (whole_at_probes, shell_at_probes) = (whole.at(&probes)?, shell.at(&probes)?);
+    fn measure_error(&mut self, shell: &Interpolant, checks: Checks) -> Result<()> {
+        let (outputs, tuning) = (self.interpolant.outputs(), self.tuning.error);
+        let probes = Probes::new(&self.interpolant, PROBES)?;
+        let (whole_at_probes, shell_at_probes) =
+            (probes.survey(&self.interpolant)?, probes.survey(shell)?);
         // The error is judged on the probes, so a spike in a far corner must not excuse it.
-        self.scales.narrow_to(&whole_at_probes, checks.values)?;
+        self.scales
+            .narrow_to(whole_at_probes.extremes(), checks.values)?;
         self.suspects = suspects(
-            &probes,
-            &whole_at_probes,
-            &shell_at_probes,
-            &self.scales,
+            &probes.points,
+            &whole_at_probes.of_leaders,
+            &shell_at_probes.of_leaders,
+            &select(&self.scales.unit, outputs, &probes.leaders)?,
             &tuning,
         );
 
-        let mut residuals = whole.at(checks.points)?;
-        add_scaled(&mut residuals, -1.0, checks.values);
-        self.error = columns(&shell_at_probes, outputs, f64::max);
-        calibrate(
-            &mut self.error,
-            &residuals,
-            &shell.at(checks.points)?,
-            &tuning,
-        );
-        let sizes = residuals
-            .chunks_exact(outputs)
-            .map(|row| self.scales.largest(row));
-        let check_error = (sizes.len() as f64).sqrt().recip() * sizes.fold(0.0, f64::hypot);
-        self.check_error = Some(check_error);
+        self.residuals = Residuals::new(
+            &self.interpolant,
+            &whole_at_probes.evaluator,
+            checks,
+            &self.scales,
+        )?;
+        self.error = columns(shell_at_probes.extremes(), outputs, f64::max);
+        let shell_at_checks = shell_at_probes.evaluator.at(checks.points)?;
+        calibrate(&mut self.error, &self.residuals, &shell_at_checks, &tuning);
+
+        drop((whole_at_probes, shell_at_probes));
 
         let rough = self.rough()?;
-        if !rough.is_empty() && check_error > tuning.exact {
-            let change = last_doubling(&self.interpolant, &rough)?.at(&probes)?;
-            for (error, change) in self
-                .error
-                .iter_mut()
-                .zip(columns(&change, outputs, f64::max))
-            {
+        if !rough.is_empty() && self.residuals.typical > tuning.exact {
+            let change = probes.survey(&last_doubling(&self.interpolant, &rough)?)?;
+            let changes = columns(change.extremes(), outputs, f64::max);
+            for (error, change) in self.error.iter_mut().zip(changes) {
                 *error = error.max(tuning.rough_safety * change);
             }
         }
@@ -199,6 +190,16 @@ impl Assessment {
     /// The interpolant that was assessed.
     pub fn interpolant(&self) -> &Interpolant {
         &self.interpolant
+    }
+
+    /// The interpolant's errors at the checks.
+    pub fn residuals(&self) -> &Residuals {
+        &self.residuals
+    }
+
+    /// Their [`typical`](Residuals::typical) size, if there are checks.
+    pub(crate) fn check_error(&self) -> Option<f64> {
+        (!self.residuals.table.is_empty()).then_some(self.residuals.typical)
     }
 
     /// The outputs' scales.
@@ -230,6 +231,14 @@ impl Assessment {
     }
 }
 
+fn term_sizes(interpolant: &Interpolant, scales: &OutputScales) -> Result<Vec<f64>> {
+    let grid = interpolant.grid();
+    let mut sizes = scales.sizes(grid.set(), interpolant.surpluses())?;
+    let norms = basis_norms(grid.axes(), grid.set())?;
+    (sizes.iter_mut().zip(norms)).for_each(|(size, norm)| *size *= norm);
+    Ok(sizes)
+}
+
 /// Sets the units in proportion to the outputs' goals, so that growth serves the furthest behind.
 fn weigh_outputs(scales: &mut OutputScales, tolerance: Tolerance) {
     let widest = scales.unit.iter().copied().fold(0.0, f64::max);
@@ -256,10 +265,10 @@ fn allowed_errors(scales: &OutputScales, tolerance: Tolerance, tuning: &ErrorTun
 }
 
 /// Turns the shell's peaks into estimates of the error's.
-fn calibrate(peaks: &mut [f64], residuals: &[f64], shell: &[f64], tuning: &ErrorTuning) {
+fn calibrate(peaks: &mut [f64], residuals: &Residuals, shell: &[f64], tuning: &ErrorTuning) {
     let outputs = peaks.len();
-    let largest = columns(residuals, outputs, f64::max);
-    let residual = columns(residuals, outputs, f64::hypot);
+    let largest = columns(&residuals.table, outputs, f64::max);
+    let residual = columns(&residuals.table, outputs, f64::hypot);
     let shell = columns(shell, outputs, f64::hypot);
     for (output, peak) in peaks.iter_mut().enumerate() {
         let ratio = if *peak > 0.0 {
@@ -271,6 +280,7 @@ fn calibrate(peaks: &mut [f64], residuals: &[f64], shell: &[f64], tuning: &Error
         let floor =
             (tuning.least_peak_share * *peak).min(tuning.most_over_checks * largest[output]);
         *peak = (tuning.check_safety * largest[output])
+            .max(tuning.typical_safety * residuals.misfit[output])
             .max(tuning.peak_safety * ratio * residual[output])
             .max(floor);
     }
@@ -278,7 +288,7 @@ fn calibrate(peaks: &mut [f64], residuals: &[f64], shell: &[f64], tuning: &Error
 
 /// What the last doubling of the rough inputs' degrees changed. Near a kink the error is a narrow
 /// spike that the checks miss, but it falls so slowly that this is a fair measure of what is left.
-fn last_doubling(interpolant: &Interpolant, rough: &[Rough]) -> Result<Evaluator> {
+fn last_doubling(interpolant: &Interpolant, rough: &[Rough]) -> Result<Interpolant> {
     let set = interpolant.grid().set();
     let mut half = vec![usize::MAX; set.inputs()];
     for &Rough { input, .. } in rough {
@@ -293,13 +303,13 @@ fn last_doubling(interpolant: &Interpolant, rough: &[Rough]) -> Result<Evaluator
 }
 
 /// The sum of the terms that are `kept`.
-fn part(interpolant: &Interpolant, kept: impl IntoIterator<Item = bool>) -> Result<Evaluator> {
+fn part(interpolant: &Interpolant, kept: impl IntoIterator<Item = bool>) -> Result<Interpolant> {
     let mut surpluses = memory::copied(interpolant.surpluses())?;
     let rows = surpluses.chunks_exact_mut(interpolant.outputs());
     rows.zip(kept)
         .filter(|(_, kept)| !kept)
         .for_each(|(row, _)| row.fill(0.0));
-    Evaluator::new(&interpolant.with_surpluses(surpluses))
+    Ok(interpolant.with_surpluses(surpluses))
 }
 
 /// Whether every measured index above each one has a total degree within an eighth of its own.
@@ -319,15 +329,4 @@ fn is_outer(set: &LowerSet, measured: &[bool]) -> Result<Vec<bool>> {
         }
     }
     Ok(outer)
-}
-
-/// Folds the magnitudes in each column of a table.
-fn columns(table: &[f64], width: usize, fold: fn(f64, f64) -> f64) -> Vec<f64> {
-    let mut totals = vec![0.0; width];
-    for row in table.chunks_exact(width) {
-        for (total, value) in totals.iter_mut().zip(row) {
-            *total = fold(*total, value.abs());
-        }
-    }
-    totals
 }

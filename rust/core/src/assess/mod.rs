@@ -4,15 +4,31 @@
 pub mod decay;
 mod estimate;
 pub mod fill;
+mod follow_up;
+mod leaders;
+mod lines;
 mod probes;
+mod residuals;
+mod residue;
 mod roughness;
 mod scales;
 mod suspects;
 mod symptoms;
+mod tails;
+mod texture;
+mod trim;
 mod tuning;
+mod twins;
 
-pub use estimate::{Assessment, Checks, Tolerance};
+pub use estimate::{Assessment, Tolerance};
 pub use probes::check_points;
+pub use residuals::{Checks, Residuals};
 pub use scales::OutputScales;
 pub use symptoms::Symptoms;
-pub use tuning::{AssessTuning, CapTuning, ErrorTuning, NoiseTuning, RoughnessTuning};
+pub use tails::DivergingTail;
+pub use texture::{Break, Texture};
+pub use trim::Trim;
+pub use tuning::{
+    AssessTuning, CapTuning, ErrorTuning, NoiseTuning, ResidueTuning, RoughnessTuning, TailTuning,
+    TextureTuning, TrimTuning,
+};

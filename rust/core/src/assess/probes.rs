@@ -1,16 +1,20 @@
 //! Seeded points off the grid, for measuring errors.
 
+use std::collections::BTreeSet;
 use std::f64::consts::PI;
 use std::ops::Range;
 
+use super::leaders::{leading_outputs, with_outputs};
+use crate::eval::Evaluator;
 use crate::interrupt::Pacer;
 use crate::statistics::Sobol;
 use crate::{Axis, Interpolant, Result, memory};
 
 /// Enough points to find the peaks of a polynomial.
 pub(crate) const PROBES: usize = 1024;
-/// Fewer probes are used if their coordinates or values would pass this count.
+/// About the most coordinates of probes, and the most values at them.
 const PROBE_NUMBERS: usize = 1 << 17;
+const FEWEST_PROBES: usize = 32;
 /// Keeps the check points apart from the samples that a user draws with the same seed.
 const SEED_OFFSET: u64 = 1 << 63;
 
@@ -35,11 +39,82 @@ pub fn check_points(axes: &[Axis], seed: u64, numbers: Range<usize>) -> Result<V
     Ok(points)
 }
 
-/// Points like the check points, at which only the interpolant is evaluated.
-pub(crate) fn probes(interpolant: &Interpolant, most: usize) -> Result<Vec<f64>> {
-    let axes = interpolant.grid().axes();
-    let count = (PROBE_NUMBERS / axes.len().max(interpolant.outputs()))
-        .max(32)
-        .min(most);
-    check_points(axes, u64::MAX, 0..count)
+/// Points like the check points, at which only polynomials are evaluated.
+///
+/// With many outputs that would cost too much. Then the leading outputs are evaluated at all the
+/// points, and the others only at those where a leader is extreme and at a few more.
+pub(super) struct Probes {
+    /// One row per point.
+    pub(super) points: Vec<f64>,
+    pub(super) leaders: Vec<usize>,
+}
+
+/// A polynomial's values at the [`Probes`].
+pub(super) struct Survey {
+    /// One row of leading outputs per probe.
+    pub(super) of_leaders: Vec<f64>,
+    /// Rows of all outputs, unless all lead.
+    of_all: Option<Vec<f64>>,
+    /// Of all outputs, kept since making one copies the polynomial.
+    pub(super) evaluator: Evaluator,
+}
+
+impl Survey {
+    /// Rows of all outputs, among which are each one's extremes.
+    pub(super) fn extremes(&self) -> &[f64] {
+        self.of_all.as_ref().unwrap_or(&self.of_leaders)
+    }
+}
+
+impl Probes {
+    pub(super) fn new(interpolant: &Interpolant, most: usize) -> Result<Self> {
+        let axes = interpolant.grid().axes();
+        let count = (PROBE_NUMBERS / axes.len()).max(FEWEST_PROBES).min(most);
+        let leaders = match interpolant.outputs() * count <= PROBE_NUMBERS {
+            true => interpolant.outputs(),
+            false => shared_probes(interpolant) / 2,
+        };
+        Ok(Self {
+            points: check_points(axes, u64::MAX, 0..count)?,
+            leaders: leading_outputs(interpolant, leaders)?,
+        })
+    }
+
+    /// The `polynomial` has the grid and the outputs of the interpolant that these were made for.
+    pub(super) fn survey(&self, polynomial: &Interpolant) -> Result<Survey> {
+        let (all, width) = (Evaluator::new(polynomial)?, self.leaders.len());
+        if width == polynomial.outputs() {
+            let (of_leaders, of_all) = (all.at(&self.points)?, None);
+            return Ok(Survey {
+                of_leaders,
+                of_all,
+                evaluator: all,
+            });
+        }
+        let leading = with_outputs(polynomial, &self.leaders)?;
+        let of_leaders = Evaluator::new(&leading)?.at(&self.points)?;
+        let rows = 0..of_leaders.len() / width;
+        let mut chosen: BTreeSet<usize> =
+            rows.clone().take(shared_probes(polynomial) / 2).collect();
+        for leader in 0..width {
+            let value = |row: &usize| of_leaders[row * width + leader];
+            let order = |a: &usize, b: &usize| value(a).total_cmp(&value(b));
+            chosen.extend(rows.clone().min_by(order));
+            chosen.extend(rows.clone().max_by(order));
+        }
+        let inputs = polynomial.grid().axes().len();
+        let point = |row: usize| &self.points[row * inputs..][..inputs];
+        let points: Vec<f64> = chosen.into_iter().flat_map(point).copied().collect();
+        let of_all = Some(all.at(&points)?);
+        Ok(Survey {
+            of_leaders,
+            of_all,
+            evaluator: all,
+        })
+    }
+}
+
+/// About how many probes every output gets.
+fn shared_probes(interpolant: &Interpolant) -> usize {
+    (PROBE_NUMBERS / interpolant.outputs()).max(FEWEST_PROBES)
 }

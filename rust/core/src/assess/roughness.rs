@@ -9,9 +9,26 @@ pub(super) struct Rough {
     pub(super) input: usize,
     /// The largest coefficient of a degree above 3/4, 1/2, 1/4 and 1/8 of its highest.
     largest: [f64; 4],
+    /// The output that has the largest coefficient above half of its highest degree.
+    pub(super) output: usize,
 }
 
 impl Rough {
+    /// The size of the coefficients in the top octave of its degrees.
+    pub(super) fn level(&self) -> f64 {
+        self.largest[1]
+    }
+
+    /// The factor by which they have fallen since the octave before.
+    pub(super) fn octave_fall(&self) -> f64 {
+        self.largest[2] / self.largest[1]
+    }
+
+    /// The factor by which they fall within the top octave.
+    pub(super) fn tip_fall(&self) -> f64 {
+        self.largest[1] / self.largest[0]
+    }
+
     fn falls_slowly(&self, tuning: &RoughnessTuning) -> bool {
         let [tip, upper, lower, _] = self.largest;
         // A small kink shows only in the top octave, once the smooth part has died away.
@@ -46,14 +63,20 @@ pub(super) fn rough_inputs(
         .map(|input| Rough {
             input,
             largest: [0.0; 4],
+            output: 0,
         })
         .collect();
-    for (index, size) in set
+    let coefficients = interpolant.coefficients()?;
+    let rows = set
         .iter()
-        .zip(scales.sizes(set, &interpolant.coefficients()?)?)
-    {
+        .zip(coefficients.chunks_exact(interpolant.outputs()));
+    for ((index, row), size) in rows.zip(scales.sizes(set, &coefficients)?) {
         for entry in index {
-            for (largest, eighths) in rough[entry.input()].largest.iter_mut().zip([6, 4, 2, 1]) {
+            let rough = &mut rough[entry.input()];
+            if 2 * entry.degree() > tops[entry.input()] && size > rough.level() {
+                rough.output = scales.largest_output(row);
+            }
+            for (largest, eighths) in rough.largest.iter_mut().zip([6, 4, 2, 1]) {
                 if 8 * entry.degree() > eighths * tops[entry.input()] && size > *largest {
                     *largest = size;
                 }

@@ -1,8 +1,7 @@
 //! Puts outputs of any size and offset on one scale.
 
-use super::probes::{PROBES, probes};
+use super::probes::{PROBES, Probes};
 use crate::base::require;
-use crate::eval::Evaluator;
 use crate::index::LowerSet;
 use crate::interrupt::Pacer;
 use crate::polynomial::OutputRange;
@@ -39,8 +38,9 @@ impl OutputScales {
             .iter()
             .all(|axis| axis.input().is_uniform())
         {
-            let at_probes = Evaluator::new(interpolant)?.at(&probes(interpolant, PROBES)?)?;
+            let at_probes = Probes::new(interpolant, PROBES)?.survey(interpolant)?;
             let rows = at_probes
+                .extremes()
                 .chunks_exact(outputs)
                 .chain(elsewhere.chunks_exact(outputs));
             ranges = OutputRange::of(outputs, rows)?;
@@ -82,6 +82,15 @@ impl OutputScales {
         varying
             .map(|(value, unit)| value.abs() / unit)
             .fold(0.0, f64::max)
+    }
+
+    /// The output whose entry that is.
+    pub(super) fn largest_output(&self, row: &[f64]) -> usize {
+        let size = |&output: &usize| row[output].abs() / self.unit[output];
+        let varying = (0..row.len()).filter(|&output| self.unit[output] > 0.0);
+        varying
+            .max_by(|a, b| size(a).total_cmp(&size(b)))
+            .unwrap_or(0)
     }
 
     /// For each row of `table`, its largest entry in units of its output. Entries that rounding

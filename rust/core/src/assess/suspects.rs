@@ -1,7 +1,6 @@
 //! Where an extra check point is likeliest to catch a peak of the error.
 
 use super::ErrorTuning;
-use crate::OutputScales;
 
 /// At most two of the `probes`, row by row: one with high outputs, one with low.
 ///
@@ -11,10 +10,10 @@ pub(super) fn suspects(
     probes: &[f64],
     outputs: &[f64],
     shell: &[f64],
-    scales: &OutputScales,
+    units: &[f64],
     tuning: &ErrorTuning,
 ) -> Vec<f64> {
-    let width = scales.unit.len();
+    let width = units.len();
     let power = tuning.extreme_power as i32;
     let count = outputs.len() / width;
     let mut mean = vec![0.0; width];
@@ -24,9 +23,9 @@ pub(super) fn suspects(
     let mut best = [(0.0, None); 2];
     let rows = outputs.chunks_exact(width).zip(shell.chunks_exact(width));
     for ((row, shell), probe) in rows.zip(probes.chunks_exact(probes.len() / count)) {
-        for output in (0..width).filter(|&output| scales.unit[output] > 0.0) {
-            let offset = (row[output] - mean[output]) / scales.unit[output];
-            let score = (shell[output] / scales.unit[output] * offset.powi(power)).abs();
+        for output in (0..width).filter(|&output| units[output] > 0.0) {
+            let offset = (row[output] - mean[output]) / units[output];
+            let score = (shell[output] / units[output] * offset.powi(power)).abs();
             let side = &mut best[usize::from(offset < 0.0)];
             if score > side.0 {
                 *side = (score, Some(probe));

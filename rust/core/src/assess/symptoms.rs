@@ -32,7 +32,7 @@ impl Symptoms {
         Ok(Self {
             noise: noise(assessment).filter(|_| !is_kink),
             rough_inputs: rough.iter().map(|rough| rough.input).collect(),
-            capped_inputs: assessment.check_error.map_or(Vec::new(), |error| {
+            capped_inputs: assessment.check_error().map_or(Vec::new(), |error| {
                 capped_inputs(grid.set(), sizes, levels, error, &assessment.tuning.caps)
             }),
         })
@@ -78,7 +78,7 @@ fn noise(assessment: &Assessment) -> Option<f64> {
         >= tuning
             .min_nodes
             .max(tuning.min_nodes_per_input * curved_inputs);
-    let check_error = assessment.check_error.filter(|_| is_large)?;
+    let check_error = assessment.check_error().filter(|_| is_large)?;
     let rounding = scales.largest(&scales.rounding);
     let size = |id: usize| assessment.term_sizes()[id].max(rounding);
     let measured = |ids: Range<usize>| ids.filter(|&id| assessment.measured()[id]);
@@ -91,6 +91,8 @@ fn noise(assessment: &Assessment) -> Option<f64> {
     let level = newer(0.75);
     let is_floor = level < tuning.max_level
         && check_error < tuning.max_check_error * tuning.max_level
+        // Terms are weighted by the density, so small ones can hide a large error in the bulk.
+        && scales.largest(&assessment.error) < tuning.max_error
         // With many inputs, the terms of a smooth model can stay level over the first few degrees.
         && set.max_degrees().iter().any(|&top| top >= assessment.tuning.roughness.min_degree)
         && check_error < (nodes as f64).sqrt() * tuning.max_amplification * level

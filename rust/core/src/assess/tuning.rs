@@ -13,6 +13,14 @@ parameters! {
         noise: NoiseTuning = NoiseTuning::default(),
         /// Finding inputs that a limit on the degree holds back.
         caps: CapTuning = CapTuning::default(),
+        /// Finding tails that make the interpolant diverge.
+        tails: TailTuning = TailTuning::default(),
+        /// Telling breaks from noise.
+        texture: TextureTuning = TextureTuning::default(),
+        /// Choosing the best lower set.
+        trim: TrimTuning = TrimTuning::default(),
+        /// Finding outputs that are constant but for cancellation.
+        residue: ResidueTuning = ResidueTuning::default(),
     }
 }
 
@@ -20,23 +28,31 @@ parameters! {
     /// The estimate of the error.
     pub struct ErrorTuning {
         /// The factor on the largest error at the check points.
-        check_safety: f64 = 1.5,
+        check_safety: f64 = 2.4,
+        /// The factor on the root mean square of the errors there.
+        typical_safety: f64 = 8.0,
         /// The factor on the outer shell's peak, once that is scaled to the check points.
-        peak_safety: f64 = 1.9,
+        peak_safety: f64 = 2.6,
         /// The factor on what the last doubling of a rough input's degree changed.
         rough_safety: f64 = 10.0,
         /// The shell's peak is never trusted to exceed its size at the check points by more.
         max_peak_ratio: f64 = 30.0,
         /// Where convergence is slow, the error is at least this share of the shell's peak, ...
-        least_peak_share: f64 = 0.5,
+        least_peak_share: f64 = 0.55,
         /// ... unless that is more than this multiple of the largest error at the check points.
-        most_over_checks: f64 = 5.0,
+        most_over_checks: f64 = 9.0,
         /// Check points that agree to this share of the spread show that the model is a polynomial.
         exact: f64 = 1e-12,
         /// A constant output has converged once its error is within this many rounding errors.
         constant_error: f64 = 1e4,
         /// How much an extreme output counts against a large shell, in placing a check point.
         extreme_power: usize = 10,
+        /// A check point for the interior keeps this share of its distance from the centre, ...
+        inside_reach: f64 = 0.65,
+        /// ... and one around the worst check this share of its distance from that.
+        around_reach: f64 = 0.3,
+        /// The error is patchy if the largest at the checks is this many times their median.
+        patchy: f64 = 100.0,
     }
 }
 
@@ -72,6 +88,8 @@ parameters! {
         max_check_error: f64 = 10.0,
         /// ... and this multiple of the level times the root of the nodes.
         max_amplification: f64 = 4.0,
+        /// The estimated largest error is at most this share of the spread.
+        max_error: f64 = 1.0,
         /// While the grid doubled, the terms' upper quartile has kept this share of its size, ...
         quartile_kept: f64 = 0.6,
         /// ... and their median this share.
@@ -94,5 +112,115 @@ parameters! {
         newest_share: f64 = 1e-3,
         /// ... while a term at the limit is above this share.
         limit_share: f64 = 0.1,
+    }
+}
+
+parameters! {
+    /// Finding tails that make the interpolant diverge.
+    pub struct TailTuning {
+        /// The terms have risen by this factor from their least, ...
+        rise: f64 = 3.0,
+        /// ... which was at least this many degrees ago, ...
+        patience: usize = 2,
+        /// ... or have not fallen by it for this many.
+        plateau: usize = 7,
+        /// A value beyond the bulk is this many times as far from the centre's as any within, ...
+        dwarfing: f64 = 3.0,
+        /// ... and the outermost is this factor under the largest or over exponential growth, ...
+        excess: f64 = 1.3,
+        /// ... judged from values that are this many times as far, ...
+        taken_over: f64 = 10.0,
+        /// ... or else the degree has passed twice that of the least terms by this much.
+        long_patience: usize = 40,
+    }
+}
+
+parameters! {
+    /// Choosing the lower set that predicts the check points best.
+    pub struct TrimTuning {
+        /// Fewer check points than this cannot choose, ...
+        min_checks: usize = 4,
+        /// ... and fewer nodes than this cannot amplify much.
+        min_nodes: usize = 12,
+        /// A set must lower the error by a factor of 1 plus this over the root of the checks.
+        chance_gain: f64 = 4.0,
+        /// It is made by at most this many cuts, ...
+        max_cuts: usize = 4,
+        /// ... each of which lowers the error by this factor.
+        cut_gain: f64 = 1.25,
+        /// Nothing is gained under this share of the error that an output is allowed.
+        enough_share: f64 = 0.03,
+        /// Nor is anything gained under this share of the spread, which rounding can explain.
+        least_error: f64 = 1e-12,
+        /// Without check points, this share of the nodes, the newest, stand in for them, ...
+        newest_share: f64 = 0.1,
+        /// ... if they lie within this share of the bulk, ...
+        stand_in_reach: f64 = 0.7,
+        /// ... and nothing is then gained under this share of the spread.
+        least_unchecked_error: f64 = 2e-2,
+        /// At most this many of the nodes left out serve as checks.
+        max_held_out: usize = 256,
+    }
+}
+
+parameters! {
+    /// Finding outputs that are constant but for what cancellation has left.
+    pub struct ResidueTuning {
+        /// The spread is at most this share of the values, ...
+        max_variation: f64 = 1e-7,
+        /// ... and the estimated error at least this share of the spread.
+        min_error: f64 = 0.2,
+        /// Either the noise is this share of the spread, ...
+        min_scatter: f64 = 0.03,
+        /// ... or there are this many nodes, ...
+        min_nodes: usize = 30,
+        /// ... and this many runs for each distinct value.
+        runs_per_level: usize = 3,
+        /// Such steps also count around 0, if their spread lies between this ...
+        least_near_zero: f64 = 1e-17,
+        /// ... and this, as the rounding errors of ordinary numbers do.
+        most_near_zero: f64 = 1e-12,
+    }
+}
+
+parameters! {
+    /// Telling a break from noise, along an input whose terms fall slowly.
+    pub struct TextureTuning {
+        /// The differences across a break are this many times those beside it, ...
+        contrast: f64 = 40.0,
+        /// ... and the terms fall by less than this within their top octave.
+        max_tip_fall: f64 = 5.0,
+        /// A line of fewer nodes than this ...
+        short_line: usize = 14,
+        /// ... needs this contrast.
+        short_contrast: f64 = 200.0,
+        /// With this contrast, the fall of the terms does not matter.
+        sure_contrast: f64 = 1e5,
+        /// If the typical error at the checks is this share of the spread, ...
+        large_misfit: f64 = 1e-2,
+        /// ... a break as large with this contrast counts however the terms fall.
+        plain_contrast: f64 = 100.0,
+        /// From this degree on a cusp counts as a break: the terms fall by less than ...
+        min_cusp_degree: usize = 24,
+        /// ... this while the degree doubles, ...
+        max_cusp_fall: f64 = 10.0,
+        /// ... and the largest difference is this many times the median one.
+        cusp_unevenness: f64 = 3e3,
+        /// Breaks under this share of the spread count as noise, as a solver's steps leave them, ...
+        faint: f64 = 1e-3,
+        /// ... from this degree on.
+        min_faint_degree: usize = 16,
+        /// From this degree on, terms count as noise ...
+        min_level_degree: usize = 20,
+        /// ... if they have fallen by less than this while the degree doubled, ...
+        max_level_fall: f64 = 3.0,
+        /// ... and no difference is above this share of the spread ...
+        max_grain: f64 = 3e-2,
+        /// ... or this multiple of their median.
+        max_unevenness: f64 = 20.0,
+        /// Either holds only if the typical error at the checks is this many times that allowed, ...
+        out_of_reach: f64 = 2.0,
+        /// ... and at most this multiple of the terms times the root of the nodes.
+        max_amplification: f64 = 4.0,
     }
 }

@@ -7,6 +7,10 @@ use super::{Input, normal};
 use crate::Result;
 use crate::base::require;
 
+/// scipy's `truncate` refuses its classic distributions, so advice must show the way round.
+pub(super) const TRUNCATING: &str =
+    "as in stats.truncate(stats.make_distribution(stats.t)(df=3), -10, 10) with scipy.stats";
+
 /// One side of a distribution.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Side {
@@ -45,7 +49,8 @@ impl Probe {
         require!(
             probe.values.iter().all(|x| x.is_finite()) && probe.spread().is_finite(),
             "the distribution's quantiles are not finite: its parameters are invalid or overflow, \
-             or its tails are too heavy, in which case truncate it or make its logarithm the input"
+             or its tails are too heavy, in which case make its logarithm the input or truncate it, \
+             {TRUNCATING}"
         );
         let slack = 1e-9 * probe.spread().abs();
         require!(

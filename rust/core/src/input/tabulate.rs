@@ -2,7 +2,7 @@
 
 use std::f64::consts::PI;
 
-use super::probe::{Probe, Quantiles, Side};
+use super::probe::{Probe, Quantiles, Side, TRUNCATING};
 use super::table::{MAX_PIECES, MAX_REACH, ORDER, Table, chebyshev_points, logistic};
 use crate::base::require;
 use crate::{Result, interrupt};
@@ -50,8 +50,8 @@ pub(super) fn tabulate(probe: &Probe, quantiles: &mut Quantiles) -> Result<Table
         let growth = half.tail_growth();
         require!(
             growth <= max_growth,
-            "the distribution's tails are too heavy for a polynomial basis: truncate it (see \
-             scipy.stats.truncate), or make its logarithm or another transform of it the input"
+            "the distribution's tails are too heavy for a polynomial basis: make its logarithm or \
+             another transform of it the input, or truncate it, {TRUNCATING}"
         );
         half.refine()?;
         Ok((half.pieces, growth))
@@ -104,7 +104,7 @@ impl Half<'_, '_> {
         require!(
             reach >= MIN_REACH,
             "the distribution's quantile function fails or overflows where a share {:.0e} is left \
-             in the tail: truncate the distribution there (see scipy.stats.truncate)",
+             in the tail: truncate the distribution there, {TRUNCATING}",
             logistic(-reach)
         );
         Ok(())

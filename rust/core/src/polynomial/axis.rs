@@ -104,6 +104,17 @@ impl Axis {
         self.input.max_degree().min(self.rule.max_nodes() - 1)
     }
 
+    /// How far the node of `degree` lies from the median, where the end of the input's bulk is 1.
+    /// It is 0 for a uniform input, which is all bulk.
+    pub(crate) fn remoteness(&self, degree: usize) -> f64 {
+        if self.input.is_uniform() {
+            return 0.0;
+        }
+        let (node, median) = (self.nodes[degree], self.input.bulk_quantile(0.5));
+        let end = self.input.bulk_quantile(f64::from(node > median));
+        ((node - median) / (end - median)).max(0.0)
+    }
+
     /// `h[0](t), h[1](t), …`, one value per node.
     pub fn basis(&self, t: f64) -> impl Iterator<Item = f64> {
         let steps = self.nodes.iter().zip(&self.scales);
