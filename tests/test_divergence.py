@@ -189,3 +189,16 @@ def test_cancellation_has_no_variance_without_checks_either():
 def test_a_small_true_effect_is_not_taken_for_cancellation(model, std):
     s = fit(lambda x: model(x[:, 0]), [(0, 1)] * 2, budget=300)
     assert s.std() == pytest.approx(std, rel=0.1, abs=0)
+
+
+@pytest.mark.parametrize("budget", [150, 1000])
+@pytest.mark.parametrize("outer", [np.log, lambda t: t**-0.5])
+def test_values_filled_in_far_out_in_a_tail_do_not_ruin_the_statistics(outer, budget):
+    def model(x):
+        with np.errstate(invalid="ignore"):
+            return x[:, 1] * outer(x[:, 0])
+
+    inputs = [qg.Normal(1, 0.2), qg.Normal(1, 0.1)]
+    s = fit(model, inputs, budget=budget, on_failure="fill")
+    assert s.std() == pytest.approx(model(bulk(inputs)).std(), rel=0.05)
+    assert "'x0'" in s.report.message

@@ -103,7 +103,7 @@ def _explain(ending: Ending, record: Record, options: Options) -> list[str]:
                 f"{ripple}which never stalls." if scatter is None else "",
             ]
         case DivergingTails(tails):
-            found, advice = _explain_tails(tails, record.inputs)
+            found, advice = _explain_tails(tails, record)
             return [f"{spent}." if ending.status is Status.BUDGET else "", found, miss, advice]
         case TooFewChecks():
             advice = "Too few runs were left to check the error: refine with a larger budget."
@@ -136,7 +136,9 @@ def _explain(ending: Ending, record: Record, options: Options) -> list[str]:
     return [f"{spent}.", miss, go_on]
 
 
-def _explain_tails(tails: list[Tail], inputs: Inputs) -> tuple[str, str]:
+def _explain_tails(tails: list[Tail], record: Record) -> tuple[str, str]:
+    inputs = record.inputs
+    wild = "is missing or huge" if record.errors else "dwarfs its usual values"
     places, degrees, bounds = [], [], []
     for tail in tails[:3]:
         name = inputs.names[tail.input]
@@ -146,9 +148,9 @@ def _explain_tails(tails: list[Tail], inputs: Inputs) -> tuple[str, str]:
         bounds.append(f"{name!r} >= {low:.6g}" if tail.wild_at < low else f"{name!r} <= {high:.6g}")
     return (
         f"The fit diverges in the tail of {_name(inputs, [tail.input for tail in tails])}: the "
-        f"model's output dwarfs its usual values at {' and '.join(places)}, so the degree is held "
+        f"model's output {wild} at {' and '.join(places)}, so the degree is held "
         f"at {' and '.join(degrees)}.",
-        "The surrogate and its statistics describe the bulk of the distribution. For more "
+        "The surrogate and its statistics hold for the distribution's bulk at most. For more "
         f"accuracy, keep {' and '.join(bounds)}: truncate it {_TRUNCATING}.",
     )
 

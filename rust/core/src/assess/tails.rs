@@ -26,7 +26,8 @@ pub struct DivergingTail {
     pub input: usize,
     /// The last degree that helps.
     pub degree: usize,
-    /// The innermost node beyond the bulk, in the user's units, at which the outputs are wild.
+    /// The innermost node beyond the bulk, in the user's units, at which the outputs are wild or
+    /// missing.
     pub wild_at: f64,
 }
 
@@ -49,6 +50,11 @@ impl DivergingTail {
         }
         let norms = basis_norms(axes, set)?;
         let mut limits = memory::filled(usize::MAX, set.inputs())?;
+        tails.extend(open.iter().filter_map(|&k| Self::lost(assessment, k)));
+        tails
+            .iter()
+            .for_each(|tail| limits[tail.input] = tail.degree);
+        open.retain(|&input| limits[input] == usize::MAX);
         for output in leading_outputs(interpolant, OUTPUTS)? {
             let size = |id: usize| norms[id] * interpolant.surpluses()[id * outputs + output].abs();
             let value =
@@ -78,6 +84,26 @@ impl DivergingTail {
             }
         }
         Ok(tails)
+    }
+
+    /// A tail in which the model fails at all the outermost nodes. Their values are filled in by
+    /// extrapolation, which is as wild as any pole.
+    fn lost(assessment: &Assessment, input: usize) -> Option<Self> {
+        let grid = assessment.interpolant().grid();
+        let (axis, line) = (&grid.axes()[input], line_through(grid.set(), 0, input));
+        let mut degrees: Vec<usize> = (0..line.len()).collect();
+        degrees.sort_by(|&a, &b| axis.nodes()[a].total_cmp(&axis.nodes()[b]));
+        let is_lost = |j: &&usize| !assessment.measured()[line[**j]] && axis.remoteness(**j) > 1.0;
+        let low: Vec<&usize> = degrees.iter().take_while(is_lost).collect();
+        let high: Vec<&usize> = degrees.iter().rev().take_while(is_lost).collect();
+        let least = assessment.tuning.tails.min_lost;
+        let ends = [low, high].into_iter().filter(|end| end.len() >= least);
+        let &first = ends.flatten().min()?;
+        Some(Self {
+            input,
+            degree: first.saturating_sub(1),
+            wild_at: axis.input().to_user(axis.nodes()[first]),
+        })
     }
 }
 

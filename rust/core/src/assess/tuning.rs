@@ -132,6 +132,8 @@ parameters! {
         taken_over: f64 = 10.0,
         /// ... or else the degree has passed twice that of the least terms by this much.
         long_patience: usize = 40,
+        /// A tail is also held if the model has failed at this many of its outermost nodes.
+        min_lost: usize = 3,
     }
 }
 
