@@ -12,6 +12,9 @@ use crate::{Axis, Result, memory};
 /// are kept meanwhile; all rows at once could take 400 MB.
 const BAND: usize = 64;
 const _: () = assert!(crate::limits::MAX_NODES * BAND <= u32::MAX as usize);
+/// The numbers of a strip of columns, which fit a core's own cache; and its fewest columns.
+const STRIP: usize = 1 << 16;
+const LEAST_STRIP_WIDTH: usize = 64;
 
 /// An index that has an input, and the id one step down that input's line.
 #[derive(Clone, Copy, Default)]
@@ -114,6 +117,42 @@ impl<'a> BasisChanges<'a> {
 
     /// Turns values at the nodes into surpluses: forward substitution along each line.
     pub(crate) fn values_to_surpluses(&self, table: &mut [f64]) -> Result<()> {
+        self.in_strips(table, |strip| self.strip_to_surpluses(strip))
+    }
+
+    /// Applies a `change` to a few columns at a time, if that keeps them in the cache.
+    fn in_strips(
+        &self,
+        table: &mut [f64],
+        change: impl Fn(&mut [f64]) -> Result<()>,
+    ) -> Result<()> {
+        let (rows, width) = (self.set.len(), table.len() / self.set.len());
+        let most = (STRIP / rows).max(LEAST_STRIP_WIDTH);
+        if width < 4 * most {
+            return change(table);
+        }
+        let mut strip = memory::with_capacity(rows * most)?;
+        for columns in (0..width)
+            .step_by(most)
+            .map(|first| first..width.min(first + most))
+        {
+            strip.clear();
+            table
+                .chunks_exact(width)
+                .for_each(|row| strip.extend_from_slice(&row[columns.clone()]));
+            change(&mut strip)?;
+            for (row, changed) in table
+                .chunks_exact_mut(width)
+                .zip(strip.chunks_exact(columns.len()))
+            {
+                row[columns.clone()].copy_from_slice(changed);
+            }
+            crate::interrupt::poll()?;
+        }
+        Ok(())
+    }
+
+    fn strip_to_surpluses(&self, table: &mut [f64]) -> Result<()> {
         let width = table.len() / self.set.len();
         let mut down = memory::filled(0, self.set.len())?;
         let mut pacer = Pacer::default();
@@ -141,7 +180,9 @@ impl<'a> BasisChanges<'a> {
 
     /// Turns surpluses into coefficients of the orthonormal polynomials.
     pub(crate) fn surpluses_to_orthonormal(&self, table: &mut [f64]) -> Result<()> {
-        self.surpluses_to_basis(table, |input, top| self.axes[input].input().recurrence(top))
+        self.in_strips(table, |strip| {
+            self.surpluses_to_basis(strip, |input, top| self.axes[input].input().recurrence(top))
+        })
     }
 
     /// The same for any polynomials, given the `recurrence` of an input up to a degree.
