@@ -86,8 +86,14 @@ peers: wheel $(PEERS)/ready
 	$(PEERS)/bin/python -m pip uninstall --quiet --yes quasigrid
 	$(PEERS)/bin/python -m pip install --quiet dist/*.whl
 
-bench: peers
-	$(PEERS)/bin/python benches/speed/run.py
+# The first release, which some cases run beside.
+RELEASE := 164825a
+RELEASED := $(CURDIR)/$(PEERS)/released
+$(RELEASED): | $(PEERS)/ready
+	$(PEERS)/bin/python -m pip install --quiet --no-deps --target $@ "git+file://$(CURDIR)@$(RELEASE)"
+
+bench: peers $(RELEASED)
+	QUASIGRID_RELEASED=$(RELEASED) $(PEERS)/bin/python benches/speed/run.py
 
 bench-nodes: peers
 	$(PEERS)/bin/python benches/nodes.py

@@ -256,3 +256,12 @@ def test_a_fill_that_taints_every_node_still_gives_a_surrogate(lost):
     assert s.report.status == "budget"
     kept = np.delete(s.nodes, lost, axis=0)
     np.testing.assert_allclose(s(kept), np.exp(kept[:, 0]))
+
+
+def test_a_fatal_failure_on_a_bound_advises_a_rule_that_avoids_it():
+    def sinc(x):
+        return np.sin(float(x[0])) / x[0] if x[0] else 1 / 0
+
+    with pytest.raises(qg.ModelError, match='rule="fejer2"'):
+        qg.fit(sinc, [(0, 2)])
+    assert qg.fit(sinc, [(0, 2)], rule="fejer2").report.status == "converged"

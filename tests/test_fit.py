@@ -174,3 +174,19 @@ def test_a_pointwise_model_with_names_and_a_matrix_output():
 def test_an_initial_space_past_the_budget_is_refused():
     with pytest.raises(ValueError, match="56 nodes, more than the budget of 50"):
         fit(smooth, 3, initial=qg.TotalDegree(5), budget=50)
+
+
+@pytest.mark.parametrize("first", [(0, 1), qg.LogUniform(1, 3), qg.Normal(0, 0.3)], ids=str)
+def test_a_field_of_copies_is_judged_like_one_of_them(first):
+    """Few outputs go through the kernel, and many through a matrix product."""
+
+    def model(x):
+        return 1 / (4 + x[0] + x[1] * x[2])
+
+    inputs, factors = [first, (0, 1), (0, 2)], 2.0 ** (np.arange(300) % 7)
+    options = {"rtol": 0, "budget": 300}
+    few = qg.fit(lambda x: model(x) * factors[:100], inputs, **options)
+    many = qg.fit(lambda x: model(x) * factors, inputs, **options)
+    np.testing.assert_array_equal(many.nodes, few.nodes)
+    errors = many.report.error_estimate / factors
+    np.testing.assert_allclose(errors, few.report.error_estimate[0], rtol=1e-3)

@@ -1,6 +1,7 @@
 """Measures speed and memory, and rewrites the tables and the picture of docs/performance.md.
 
-Needs Linux, a C compiler, quasigrid, Tasmanian, smolyax and matplotlib: `make bench` sets them up.
+Needs Linux, a C compiler, quasigrid, its first release, Tasmanian, smolyax and matplotlib:
+`make bench` sets them up.
 """
 
 from __future__ import annotations
@@ -27,14 +28,14 @@ sys.path[0] = str(HERE.parent)
 
 import quasigrid as qg  # noqa: E402
 from doc_tables import rewrite  # noqa: E402
-from speed import races, report, scale  # noqa: E402
+from speed import fitted, races, report, scale  # noqa: E402
 from speed.measure import Row  # noqa: E402
 
-CASES = races.CASES | scale.CASES
+CASES = races.CASES | fitted.CASES | scale.CASES
 
 
 def run_case(name: str) -> list[Row]:
-    if name in races.CASES:
+    if name not in scale.CASES:
         # JAX starts a thread for each core that it may use.
         os.sched_setaffinity(0, {max(os.sched_getaffinity(0))})
         qg.set_num_threads(1)

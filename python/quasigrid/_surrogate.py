@@ -86,7 +86,8 @@ class Surrogate(Statistics):
     def nodes(self) -> Floats:
         """The points of the runs behind the surrogate, of shape ``(N, d)``.
 
-        On a grid, the surrogate equals the model there.
+        On a grid, the surrogate equals the model there. It may use fewer nodes than were run, if
+        that predicts the check points better; the report then says so.
         """
         if self._fitted.record.n_nodes:
             return nodes_of(self._approximation.core.polynomial.grid)

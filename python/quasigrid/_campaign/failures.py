@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .. import _core
+from .._adapt.advice import avoid_faces
 from .._adapt.regions import failing_region
 from .._base.arguments import Ints
 from .._base.errors import ModelError
@@ -67,7 +68,12 @@ def note(record: Record, options: Options, ids: Ints, cause: Exception) -> list[
             if (hopeless := _judge_fills(record, options, cause, run)) is not None:
                 return [hopeless]
     reopen(record, np.array(fatal, dtype=np.intp), PENDING)
-    return [Fatal(run, _error(record, run, cause)) for run in fatal[:_HOPELESS_START]]
+    return [
+        Fatal(
+            run, _error(record, run, cause, "" if is_bug else avoid_faces(record, np.array([run])))
+        )
+        for run in fatal[:_HOPELESS_START]
+    ]
 
 
 def reopen(record: Record, ids: Ints, state: int) -> None:

@@ -7,8 +7,9 @@
 use std::sync::Arc;
 
 use super::leaders::select;
+use super::part::Part;
 use super::probes::{PROBES, Probes};
-use super::residuals::{Checks, Residuals, columns};
+use super::residuals::{Checks, Residuals, column_norms, columns};
 use super::residue::Evidence;
 use super::roughness::{Rough, rough_inputs};
 use super::suspects::suspects;
@@ -94,9 +95,9 @@ impl Assessment {
         let mut scales = OutputScales::of(&interpolant, rows, checks.values)?;
         weigh_outputs(&mut scales, tolerance);
 
-        let shell = part(&interpolant, is_outer(set, &measured)?)?;
+        let shell = Part::new(&interpolant, is_outer(set, &measured)?)?;
         let mut assessment = Self {
-            interpolant,
+            interpolant: Arc::clone(&interpolant),
             scales,
             tuning,
             measured,
@@ -129,7 +130,7 @@ impl Assessment {
     }
 
     /// Without checks there is only the shell to go by.
-    fn guess_error(&mut self, shell: &Interpolant) -> Result<()> {
+    fn guess_error(&mut self, shell: &Part) -> Result<()> {
         let at_probes = Probes::new(&self.interpolant, PROBES / 8)?.survey(shell)?;
         self.error = columns(at_probes.extremes(), self.interpolant.outputs(), f64::max);
         // Nothing is known of an input that was never varied.
@@ -139,11 +140,11 @@ impl Assessment {
         Ok(())
     }
 
-    fn measure_error(&mut self, shell: &Interpolant, checks: Checks) -> Result<()> {
+    fn measure_error(&mut self, shell: &Part, checks: Checks) -> Result<()> {
         let (outputs, tuning) = (self.interpolant.outputs(), self.tuning.error);
         let probes = Probes::new(&self.interpolant, PROBES)?;
-        let (whole_at_probes, shell_at_probes) =
-            (probes.survey(&self.interpolant)?, probes.survey(shell)?);
+        let whole = Part::all(shell.whole)?;
+        let (whole_at_probes, shell_at_probes) = (probes.survey(&whole)?, probes.survey(shell)?);
         // The error is judged on the probes, so a spike in a far corner must not excuse it.
         self.scales
             .narrow_to(whole_at_probes.extremes(), checks.values)?;
@@ -155,17 +156,12 @@ impl Assessment {
             &tuning,
         );
 
-        self.residuals = Residuals::new(
-            &self.interpolant,
-            &whole_at_probes.evaluator,
-            checks,
-            &self.scales,
-        )?;
+        self.residuals = Residuals::new(&whole, checks, &self.scales)?;
         self.error = columns(shell_at_probes.extremes(), outputs, f64::max);
-        let shell_at_checks = shell_at_probes.evaluator.at(checks.points)?;
+        let shell_at_checks = shell.at(checks.points)?;
         calibrate(&mut self.error, &self.residuals, &shell_at_checks, &tuning);
 
-        drop((whole_at_probes, shell_at_probes));
+        drop((whole, whole_at_probes, shell_at_probes));
 
         let rough = self.rough()?;
         if !rough.is_empty() && self.residuals.typical > tuning.exact {
@@ -268,8 +264,8 @@ fn allowed_errors(scales: &OutputScales, tolerance: Tolerance, tuning: &ErrorTun
 fn calibrate(peaks: &mut [f64], residuals: &Residuals, shell: &[f64], tuning: &ErrorTuning) {
     let outputs = peaks.len();
     let largest = columns(&residuals.table, outputs, f64::max);
-    let residual = columns(&residuals.table, outputs, f64::hypot);
-    let shell = columns(shell, outputs, f64::hypot);
+    let residual = column_norms(&residuals.table, outputs);
+    let shell = column_norms(shell, outputs);
     for (output, peak) in peaks.iter_mut().enumerate() {
         let ratio = if *peak > 0.0 {
             (*peak / shell[output]).min(tuning.max_peak_ratio)
@@ -288,7 +284,7 @@ fn calibrate(peaks: &mut [f64], residuals: &Residuals, shell: &[f64], tuning: &E
 
 /// What the last doubling of the rough inputs' degrees changed. Near a kink the error is a narrow
 /// spike that the checks miss, but it falls so slowly that this is a fair measure of what is left.
-fn last_doubling(interpolant: &Interpolant, rough: &[Rough]) -> Result<Interpolant> {
+fn last_doubling<'a>(interpolant: &'a Interpolant, rough: &[Rough]) -> Result<Part<'a>> {
     let set = interpolant.grid().set();
     let mut half = vec![usize::MAX; set.inputs()];
     for &Rough { input, .. } in rough {
@@ -299,17 +295,9 @@ fn last_doubling(interpolant: &Interpolant, rough: &[Rough]) -> Result<Interpola
             .iter()
             .any(|entry| entry.degree() > half[entry.input()])
     };
-    part(interpolant, set.iter().map(is_upper))
-}
-
-/// The sum of the terms that are `kept`.
-fn part(interpolant: &Interpolant, kept: impl IntoIterator<Item = bool>) -> Result<Interpolant> {
-    let mut surpluses = memory::copied(interpolant.surpluses())?;
-    let rows = surpluses.chunks_exact_mut(interpolant.outputs());
-    rows.zip(kept)
-        .filter(|(_, kept)| !kept)
-        .for_each(|(row, _)| row.fill(0.0));
-    Ok(interpolant.with_surpluses(surpluses))
+    let mut is_kept = memory::with_capacity(set.len())?;
+    is_kept.extend(set.iter().map(is_upper));
+    Part::new(interpolant, is_kept)
 }
 
 /// Whether every measured index above each one has a total degree within an eighth of its own.

@@ -1,7 +1,5 @@
 //! A few outputs that speak for many, in work that would cost too much for all.
 
-use std::sync::Arc;
-
 use crate::interrupt::Pacer;
 use crate::{Interpolant, Result, memory};
 
@@ -45,10 +43,4 @@ pub(super) fn select(table: &[f64], width: usize, columns: &[usize]) -> Result<V
         selected.extend(columns.iter().map(|&column| row[column]));
     }
     Ok(selected)
-}
-
-/// The interpolant of some `outputs` alone.
-pub(super) fn with_outputs(interpolant: &Interpolant, outputs: &[usize]) -> Result<Interpolant> {
-    let surpluses = select(interpolant.surpluses(), interpolant.outputs(), outputs)?;
-    Interpolant::from_surpluses(Arc::clone(interpolant.grid()), surpluses)
 }

@@ -7,6 +7,7 @@ pub mod fill;
 mod follow_up;
 mod leaders;
 mod lines;
+mod part;
 mod probes;
 mod residuals;
 mod residue;

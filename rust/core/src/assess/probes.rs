@@ -4,8 +4,8 @@ use std::collections::BTreeSet;
 use std::f64::consts::PI;
 use std::ops::Range;
 
-use super::leaders::{leading_outputs, with_outputs};
-use crate::eval::Evaluator;
+use super::leaders::leading_outputs;
+use super::part::Part;
 use crate::interrupt::Pacer;
 use crate::statistics::Sobol;
 use crate::{Axis, Interpolant, Result, memory};
@@ -55,8 +55,6 @@ pub(super) struct Survey {
     pub(super) of_leaders: Vec<f64>,
     /// Rows of all outputs, unless all lead.
     of_all: Option<Vec<f64>>,
-    /// Of all outputs, kept since making one copies the polynomial.
-    pub(super) evaluator: Evaluator,
 }
 
 impl Survey {
@@ -80,19 +78,14 @@ impl Probes {
         })
     }
 
-    /// The `polynomial` has the grid and the outputs of the interpolant that these were made for.
-    pub(super) fn survey(&self, polynomial: &Interpolant) -> Result<Survey> {
-        let (all, width) = (Evaluator::new(polynomial)?, self.leaders.len());
+    /// The `part` is one of the interpolant that these were made for.
+    pub(super) fn survey(&self, part: &Part) -> Result<Survey> {
+        let (polynomial, width) = (part.whole, self.leaders.len());
         if width == polynomial.outputs() {
-            let (of_leaders, of_all) = (all.at(&self.points)?, None);
-            return Ok(Survey {
-                of_leaders,
-                of_all,
-                evaluator: all,
-            });
+            let (of_leaders, of_all) = (part.at(&self.points)?, None);
+            return Ok(Survey { of_leaders, of_all });
         }
-        let leading = with_outputs(polynomial, &self.leaders)?;
-        let of_leaders = Evaluator::new(&leading)?.at(&self.points)?;
+        let of_leaders = part.outputs_at(&self.leaders, &self.points)?;
         let rows = 0..of_leaders.len() / width;
         let mut chosen: BTreeSet<usize> =
             rows.clone().take(shared_probes(polynomial) / 2).collect();
@@ -105,12 +98,8 @@ impl Probes {
         let inputs = polynomial.grid().axes().len();
         let point = |row: usize| &self.points[row * inputs..][..inputs];
         let points: Vec<f64> = chosen.into_iter().flat_map(point).copied().collect();
-        let of_all = Some(all.at(&points)?);
-        Ok(Survey {
-            of_leaders,
-            of_all,
-            evaluator: all,
-        })
+        let of_all = Some(part.at(&points)?);
+        Ok(Survey { of_leaders, of_all })
     }
 }
 

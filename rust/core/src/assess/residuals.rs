@@ -1,9 +1,9 @@
 //! An interpolant's errors at the check points.
 
+use super::part::Part;
 use super::twins;
 use crate::base::add_scaled;
-use crate::eval::Evaluator;
-use crate::{Interpolant, OutputScales, Result};
+use crate::{OutputScales, Result};
 
 /// Model runs off the grid.
 #[derive(Clone, Copy, Debug, Default)]
@@ -40,20 +40,16 @@ pub struct Residuals {
 
 impl Residuals {
     /// There must be at least one check.
-    pub(super) fn new(
-        interpolant: &Interpolant,
-        evaluator: &Evaluator,
-        checks: Checks,
-        scales: &OutputScales,
-    ) -> Result<Self> {
+    pub(super) fn new(all: &Part, checks: Checks, scales: &OutputScales) -> Result<Self> {
+        let interpolant = all.whole;
         let (inputs, outputs) = (interpolant.grid().set().inputs(), interpolant.outputs());
-        let mut table = evaluator.at(checks.points)?;
+        let mut table = all.at(checks.points)?;
         add_scaled(&mut table, -1.0, checks.values);
         let sizes = table.chunks_exact(outputs).map(|row| scales.largest(row));
         let mut ranked: Vec<(f64, usize)> = sizes.clone().zip(0..).collect();
         ranked.sort_by(|a, b| b.0.total_cmp(&a.0));
         let root = (ranked.len() as f64).sqrt();
-        let norms = columns(&table, outputs, f64::hypot).into_iter();
+        let norms = column_norms(&table, outputs).into_iter();
         let pairs = twins::pairs(interpolant, checks.points)?;
         Ok(Self {
             misfit: norms.map(|norm| norm / root).collect(),
@@ -78,4 +74,19 @@ pub(super) fn columns(table: &[f64], width: usize, fold: impl Fn(f64, f64) -> f6
         }
     }
     totals
+}
+
+/// The Euclidean norm of each column, which neither overflows nor underflows on the way.
+pub(super) fn column_norms(table: &[f64], width: usize) -> Vec<f64> {
+    let mut norms = columns(table, width, f64::max);
+    let mut squares = vec![0.0; width];
+    for row in table.chunks_exact(width) {
+        for ((sum, value), largest) in squares.iter_mut().zip(row).zip(&norms) {
+            *sum += (value / largest.clamp(f64::MIN_POSITIVE, f64::MAX)).powi(2);
+        }
+    }
+    for (norm, sum) in norms.iter_mut().zip(squares) {
+        *norm = norm.max(f64::MIN_POSITIVE) * sum.sqrt();
+    }
+    norms
 }

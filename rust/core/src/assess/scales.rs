@@ -1,5 +1,6 @@
 //! Puts outputs of any size and offset on one scale.
 
+use super::part::Part;
 use super::probes::{PROBES, Probes};
 use crate::base::require;
 use crate::index::LowerSet;
@@ -38,7 +39,7 @@ impl OutputScales {
             .iter()
             .all(|axis| axis.input().is_uniform())
         {
-            let at_probes = Probes::new(interpolant, PROBES)?.survey(interpolant)?;
+            let at_probes = Probes::new(interpolant, PROBES)?.survey(&Part::all(interpolant)?)?;
             let rows = at_probes
                 .extremes()
                 .chunks_exact(outputs)
@@ -98,16 +99,20 @@ impl OutputScales {
     pub(crate) fn sizes(&self, set: &LowerSet, table: &[f64]) -> Result<Vec<f64>> {
         let mut sizes = memory::filled(0.0, set.len())?;
         let mut pacer = Pacer::default();
+        let mut shares = memory::filled(0.0, self.unit.len())?;
         let rows = table.chunks_exact(self.unit.len());
         for ((size, index), row) in sizes.iter_mut().zip(set.iter()).zip(rows).skip(1) {
             pacer.advance(row.len())?;
             // Each input in the index takes a difference, which adds up the errors.
             let growth = f64::from(1_u32 << index.len());
-            for ((value, unit), rounding) in row.iter().zip(&self.unit).zip(&self.rounding) {
-                if value.abs() > growth * rounding && *unit > 0.0 {
-                    *size = (value.abs() / unit).max(*size);
-                }
+            // In two passes without a branch, so that both are vectorised.
+            let entries = row.iter().zip(&self.unit).zip(&self.rounding);
+            for (share, ((value, &unit), rounding)) in shares.iter_mut().zip(entries) {
+                let counts = (value.abs() > growth * rounding) & (unit > 0.0);
+                let quotient = value.abs() / unit;
+                *share = if counts { quotient } else { 0.0 };
             }
+            *size = shares.iter().copied().fold(0.0, f64::max);
         }
         Ok(sizes)
     }

@@ -43,7 +43,7 @@ pub fn reserve<T>(items: &mut Vec<T>, additional: usize) -> Result<()> {
     }
 }
 
-/// A large fit otherwise spends a third of its time on page faults and on looking pages up.
+/// Large tables otherwise cost a fault for every small page, and many look-ups of pages.
 #[cfg(target_os = "linux")]
 fn ask_for_huge_pages(start: *const u8, bytes: usize) {
     const PAGE: usize = 1 << 16;

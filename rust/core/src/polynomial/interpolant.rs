@@ -19,7 +19,8 @@ impl Interpolant {
         let outputs = count_outputs(&grid, values)?;
         let mut surpluses = memory::copied(values)?;
         grid.basis_changes()?.values_to_surpluses(&mut surpluses)?;
-        if surpluses.iter().any(|surplus| !surplus.is_finite()) {
+        // Without an early exit this is vectorised.
+        if !(surpluses.iter()).fold(true, |all, surplus| all & surplus.is_finite()) {
             let bad_value = values.iter().position(|value| !value.is_finite());
             return Err(Error::Invalid(match bad_value {
                 Some(position) => format!("the value at node {} is not finite", position / outputs),
@@ -41,7 +42,7 @@ impl Interpolant {
 
     /// Another polynomial on the same grid.
     pub(crate) fn with_surpluses(&self, surpluses: Vec<f64>) -> Self {
-        debug_assert_eq!(surpluses.len(), self.surpluses.len());
+        debug_assert!(surpluses.len().is_multiple_of(self.grid.set().len()));
         Self {
             grid: Arc::clone(&self.grid),
             surpluses,

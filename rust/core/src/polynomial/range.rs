@@ -43,16 +43,29 @@ impl OutputRange {
             coarsest: 0.0,
         };
         let mut ranges = memory::filled(empty, outputs)?;
+        let mut lows = memory::filled(empty.low, outputs)?;
+        let mut highs = memory::filled(empty.high, outputs)?;
+        // A few values settle the last bits of most outputs, and the rest is vectorised.
+        let mut undecided = memory::with_capacity(outputs)?;
+        undecided.extend(0..outputs);
         let mut pacer = Pacer::default();
         for row in rows {
             pacer.advance(outputs)?;
-            for (range, &value) in ranges.iter_mut().zip(row) {
-                (range.low, range.high) = (range.low.min(value), range.high.max(value));
+            for ((low, high), &value) in lows.iter_mut().zip(&mut highs).zip(row) {
+                *low = if value < *low { value } else { *low };
+                *high = if value > *high { value } else { *high };
+            }
+            undecided.retain(|&output| {
+                let (range, value) = (&mut ranges[output], row[output]);
                 range.low_bits |= value.to_bits() & LOW_BITS;
                 if range.agreed.0 <= range.agreed.1 {
                     range.agree_with(value);
                 }
-            }
+                range.low_bits == 0 || range.agreed.0 <= range.agreed.1
+            });
+        }
+        for ((range, low), high) in ranges.iter_mut().zip(lows).zip(highs) {
+            (range.low, range.high) = (low, high);
         }
         Ok(ranges)
     }
