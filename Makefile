@@ -15,7 +15,7 @@ PORTABLE += -- -C link-arg=$(shell cc -print-file-name=libgcc_s.so.1)
 endif
 
 .PHONY: build demo lint test api wheel check-wheel check-install
-.PHONY: accuracy paper peers bench bench-nodes bench-workers
+.PHONY: accuracy accuracy-peers paper peers bench bench-nodes bench-workers
 
 $(VENV)/ready: pyproject.toml
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11))' \
@@ -70,6 +70,7 @@ check-install: wheel
 
 accuracy: build $(VENV)/dev-ready
 	PYTHONPATH=benches $(BIN)/python -m accuracy
+	PYTHONPATH=benches $(BIN)/python -m learning
 
 paper: build $(VENV)/dev-ready
 	$(BIN)/python benches/paper/run.py
@@ -85,6 +86,10 @@ $(PEERS)/ready: pyproject.toml
 peers: wheel $(PEERS)/ready
 	$(PEERS)/bin/python -m pip uninstall --quiet --yes quasigrid
 	$(PEERS)/bin/python -m pip install --quiet dist/*.whl
+
+accuracy-peers: peers
+	PYTHONPATH=benches $(PEERS)/bin/python -m learning.peers
+	PYTHONPATH=benches $(PEERS)/bin/python -m learning.speed
 
 # The first release, which some cases run beside.
 RELEASE := 164825a
