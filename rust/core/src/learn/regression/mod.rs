@@ -25,6 +25,8 @@ mod search;
 mod summary;
 mod targets;
 mod terms;
+#[cfg(test)]
+mod tests;
 mod variables;
 
 pub(super) use model::{Regression, coordinates};
