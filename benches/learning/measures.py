@@ -93,9 +93,11 @@ def peers():
     pairs = [("learn", peer, ours) for peer in results]
     pairs += [("regress", peer, regressed) for peer in ("scikit-learn", "OpenTURNS")]
     for method, peer, own in pairs:
-        ratios = np.array([results[peer]["errors"][name] for name in SIMULATORS]) / own
+        theirs = np.array([results[peer]["errors"][name] for name in SIMULATORS])
+        ratios = theirs / np.array(own)[:, : theirs.shape[1]]
         means, least = times(geometric_mean(ratios)), times(ratios.min(axis=0))
-        cells = (f"{mean} ({low})" for mean, low in zip(means, least, strict=True))
+        cells = [f"{mean} ({low})" for mean, low in zip(means, least, strict=True)]
+        cells += [""] * (4 - len(cells))
         rows.append([f"`{method}`", f"{peer} {results[peer]['version']}", *cells])
     return markdown(["Ours", "Against", *(f"{n:,} runs" for n in BUDGETS[:4])], rows, 2)
 
@@ -104,11 +106,12 @@ def other_models():
     """Ratios of `fit`'s error over ours, on the problems that `fit` was developed on."""
     groups, budgets = {}, (300, 1000)
     for name, (model, d) in (SUITE | unseen()).items():
-        # The PDE models are costly, so they get fewer points.
-        count = 300 if name.startswith("pde/") else 2000
         options = {"vectorized": True, "rtol": 0, "progress": False}
-        pairs = [[qg.fit(model, [(-1, 1)] * d, budget=n, **options), learned(model, d, n)] for n in budgets]
-        found = np.maximum([[errors(s, model, d, count)[1] for s in pair] for pair in pairs], FLOOR)
+        pairs = [
+            [qg.fit(model, [(-1, 1)] * d, budget=n, **options), learned(model, d, n)]
+            for n in budgets
+        ]
+        found = np.maximum([[errors(s, model, d)[1] for s in pair] for pair in pairs], FLOOR)
         group = "closed-form suite" if name in SUITE else name.split("/")[0].replace("pde", "PDEs")
         groups.setdefault(group, []).append(found[:, 0] / found[:, 1])
     rows = [
@@ -127,18 +130,34 @@ def stopping():
 
     def row(label, misses, share):
         done = misses[~np.isnan(misses)]
-        return [label, f"{len(done)} of {len(misses)}", f"{np.mean(done <= 1):.1%}", *times([done.max()]), share]
+        return [
+            label,
+            f"{len(done)} of {len(misses)}",
+            f"{np.mean(done <= 1):.1%}",
+            *times([done.max()]),
+            share,
+        ]
 
     rows = []
     for group, models in GROUPS.items():
         runs, misses = np.array([stop(*model, 1e-2, 0, 1500) for model in models.values()]).T
         shares = runs / [FIT["models"][name]["runs_to_converge"] for name in models]
-        rows.append(row(f"{group}, `rtol=1e-2`", misses, f"{geometric_mean(shares[~np.isnan(misses)]):.2f}"))
+        rows.append(
+            row(f"{group}, `rtol=1e-2`", misses, f"{geometric_mean(shares[~np.isnan(misses)]):.2f}")
+        )
     for rtol, seeds in ((1e-2, range(10_000, 10_150)), (1e-4, range(10_150, 10_200))):
-        problems = ((*draw(seed, [1, 2, 2, 3, 3, 4, 5, 6, 8, 10])[1:], rtol, seed) for seed in seeds)
+        problems = (
+            (*draw(seed, [1, 2, 2, 3, 3, 4, 5, 6, 8, 10])[1:], rtol, seed) for seed in seeds
+        )
         misses = np.array([stop(*problem, 500)[1] for problem in problems])
         rows.append(row(f"Random families, `rtol=1e{np.log10(rtol):.0f}`", misses, ""))
-    header = ["Models", "Converged", "Truly within", "Worst error over tolerance", "Runs over `fit`'s"]
+    header = [
+        "Models",
+        "Converged",
+        "Truly within",
+        "Worst error over tolerance",
+        "Runs over `fit`'s",
+    ]
     return markdown(header, rows, 1)
 
 
@@ -151,6 +170,10 @@ def noise():
             rng, size = np.random.default_rng(0), 0.02 * model(fresh_points(d)).std()
             s = learned(lambda y, m=model, r=rng, z=size: m(y) + r.normal(0, z, len(y)), d, 400)
             found.append([errors(s, model, d)[1] / 0.02, s.report.noise / size])
-        spans = zip(np.min(found, axis=0), np.median(found, axis=0), np.max(found, axis=0), strict=True)
-        rows.append([group, *(f"{middle:.2f} ({low:.2f} to {high:.2f})" for low, middle, high in spans)])
+        spans = zip(
+            np.min(found, axis=0), np.median(found, axis=0), np.max(found, axis=0), strict=True
+        )
+        rows.append(
+            [group, *(f"{middle:.2f} ({low:.2f} to {high:.2f})" for low, middle, high in spans)]
+        )
     return markdown(["Models", "Error over the noise", "`report.noise` over the noise"], rows, 1)

@@ -31,7 +31,9 @@ def fin(y):
         loss = 2 * film * (heat - 300) + 2 * 5.67e-8 * emissivity * (heat**4 - 300**4)
         rate = 2 * film + 8 * 5.67e-8 * emissivity * heat**3
         residual = conduction @ (heat - base)[..., None] + loss[..., None]
-        heat = heat - np.linalg.solve(conduction + rate[..., None] * np.eye(cells), residual)[..., 0]
+        heat = (
+            heat - np.linalg.solve(conduction + rate[..., None] * np.eye(cells), residual)[..., 0]
+        )
     return loss.mean(axis=1) * 0.1
 
 
@@ -177,7 +179,9 @@ def battery(y):
     )  # fmt: skip
 
     def slope(t, u):
-        ohms = resistance * np.exp(energy * (1 / u[0] - 1 / 298)) * (1 + (current * t / charge) ** 2)
+        ohms = (
+            resistance * np.exp(energy * (1 / u[0] - 1 / 298)) * (1 + (current * t / charge) ** 2)
+        )
         heat = current**2 * ohms + u[1] ** 2 / slow - cooling * (u[0] - ambient)
         return np.array([heat / mass, (current - u[1] / slow) / capacity])
 

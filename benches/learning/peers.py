@@ -52,6 +52,7 @@ def openturns(model, d):
 
     ot.Log.Show(ot.Log.NONE)
     ot.TBB.Disable()
+    ot.ResourceMap.SetAsString("LeastSquaresMetaModelSelection-DecompositionMethod", "Cholesky")
     box = ot.JointDistribution([ot.Uniform(-1, 1)] * d)
 
     def error(count, norm, size):
@@ -66,7 +67,8 @@ def openturns(model, d):
         return errors(lambda y: np.ravel(surrogate(y)), model, d)[1]
 
     modes = [(1.0, 0.5), (1.0, 2), (0.75, 1), (0.75, 3)]
-    return [min(error(n, norm, int(per_run * n)) for norm, per_run in modes) for n in BUDGETS]
+    # At 1,000 runs the selection takes minutes for each model.
+    return [min(error(n, norm, int(share * n)) for norm, share in modes) for n in BUDGETS[:3]]
 
 
 def tasmanian(model, d):
@@ -76,9 +78,13 @@ def tasmanian(model, d):
     best = np.full(len(BUDGETS), np.inf)
     for mode in ("ipcurved", "iptotal", "surplus"):
         for start in (1, 2, 3):
-            grid, counts, misses = Tasmanian.makeSequenceGrid(d, 1, start, "iptotal", "leja"), [], []
+            grid, counts, misses = (
+                Tasmanian.makeSequenceGrid(d, 1, start, "iptotal", "leja"),
+                [],
+                [],
+            )
             while grid.getNumNeeded() and (not counts or counts[-1] < BUDGETS[-1]):
-                grid.loadNeededValues(model(grid.getNeededPoints())[:, None])
+                grid.loadNeededValues(model(grid.getNeededPoints())[:, None].copy())
                 counts.append(grid.getNumLoaded())
                 misses.append(errors(lambda y, g=grid: g.evaluateBatch(y)[:, 0], model, d)[1])
                 _refine(grid, mode, max(5, counts[-1] // 10))

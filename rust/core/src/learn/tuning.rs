@@ -55,7 +55,11 @@ parameters! {
     /// The search for the hyperparameters.
     pub struct SearchTuning {
         /// The most runs that it looks at.
-        most_runs: usize = 2000,
+        most_runs: usize = 1500,
+        /// It is not repeated until this share of the runs is new.
+        least_growth: f64 = 0.04,
+        /// The same once there are more runs than it looks at.
+        late_growth: f64 = 0.6,
         /// The Newton steps of a descent.
         steps: usize = 12,
         /// It takes more while each gains this much log-likelihood per run.
@@ -93,7 +97,7 @@ parameters! {
         /// Terms on top of those.
         extra: usize = 250,
         /// The most terms of the regression.
-        most: usize = 5000,
+        most: usize = 4500,
         /// The most runs times terms squared.
         most_work: f64 = 5e11,
         /// The most terms per run in which ridges are written out.
@@ -122,6 +126,8 @@ parameters! {
     pub struct TrustTuning {
         /// The largest error over the largest standard error.
         peak: f64 = 3.0,
+        /// A factor on the standard errors that users get, since their calibration is itself noisy.
+        caution: f64 = 1.3,
         /// The power of `runs / (runs - hyperparameters)` by which left-out errors are too small,
         /// since the hyperparameters have seen those runs.
         freedom_power: f64 = 1.5,

@@ -15,7 +15,7 @@ impl Regression {
     /// tell what they tell anyway.
     pub fn choose(&self, count: usize, planned: usize, pending: &Matrix) -> Result<Matrix> {
         let (tuning, prior) = (&self.tuning.design, &self.posterior.prior);
-        let twins = self.twins(count)?;
+        let twins = self.twins(count, pending)?;
         let chosen = (count - twins.rows()).min(tuning.most_chosen);
         let pool = (CHOICE * chosen).max(tuning.candidates);
         let extra = count - twins.rows() - chosen;
@@ -59,18 +59,22 @@ impl Regression {
     }
 
     /// Runs beside earlier ones, if it takes those to tell whether there is noise.
-    fn twins(&self, count: usize) -> Result<Matrix> {
+    fn twins(&self, count: usize, pending: &Matrix) -> Result<Matrix> {
         let (inputs, tuning) = (&self.posterior.prior.domain.inputs, &self.tuning.trust);
         let is_open = self
             .calibration
             .noise
             .iter()
             .any(|noise| matches!(noise, Noise::Suspected | Noise::Likely(_)));
-        let count =
-            usize::from(is_open) * tuning.twins.min(count.div_ceil(3)).min(self.latest.rows());
-        Matrix::from_fn(count, inputs.len(), |i, k| {
-            twin_of(&inputs[k], self.latest[(i, k)], tuning.twin_distance)
-        })
+        let twin = |i, k: usize| twin_of(&inputs[k], self.latest[(i, k)], tuning.twin_distance);
+        let is_pending = |i: usize| {
+            let is_at =
+                |run| (0..inputs.len()).all(|k| (pending[(run, k)] - twin(i, k)).abs() < 1e-9);
+            (0..pending.rows()).any(is_at)
+        };
+        let rows = (0..self.latest.rows()).filter(|&i| is_open && !is_pending(i));
+        let rows: Vec<usize> = rows.take(count.div_ceil(3)).collect();
+        Matrix::from_fn(rows.len(), inputs.len(), |i, k| twin(rows[i], k))
     }
 
     /// Fresh canonical points, and how much an error at each matters. Half of them follow the

@@ -82,7 +82,14 @@ impl Regression {
         let (domain, extents) = (Domain::new(runs.inputs)?, Extent::of(runs, &finished)?);
         let mut source = Source::new(runs, &finished, &extents)?;
         let stored = Hyper::read(&layout(runs), memo);
-        let relearn = relearn || stored.is_none();
+        // Once the search sees only a part of the runs, more of them tell it little.
+        let growth = if memo.runs < tuning.search.most_runs {
+            tuning.search.least_growth
+        } else {
+            tuning.search.late_growth
+        };
+        let is_stale = count.abs_diff(memo.runs) as f64 > growth * count as f64;
+        let relearn = (relearn && is_stale) || stored.is_none();
         memo.runs *= usize::from(stored.is_some());
         let mut hyper = stored.unwrap_or_else(|| Hyper::start(layout(runs)));
         if (1..count).contains(&memo.runs) {

@@ -22,8 +22,8 @@ const ROUNDING: f64 = 8.0 * f64::EPSILON;
 const CONSTANT_SLACK: f64 = 1e3;
 
 impl Regression {
-    /// The estimate, and for each output the factor by which shortening the polynomial has raised
-    /// its standard error.
+    /// The estimate, and for each output a factor on its standard errors: for caution, and for
+    /// what shortening the polynomial has added.
     pub fn summarize(&self, runs: &Runs, goal: &Goal) -> Result<(Estimate, Vec<f64>)> {
         let (prior, count, trust) = (
             &self.posterior.prior,
@@ -122,7 +122,7 @@ impl Regression {
                 peak = peak.max(extent.standardize(self.outputs.overshoot(j, value)));
                 (low, high) = (low.min(value), high.max(value));
             }
-            inflation.push((1.0 + strain / variances.len() as f64).sqrt());
+            inflation.push(trust.caution * (1.0 + strain / variances.len() as f64).sqrt());
             let rounding = ROUNDING * extent.high.max(-extent.low);
             let in_units = |size: f64| {
                 if factor.is_finite() {
