@@ -15,10 +15,10 @@ from pathlib import Path
 from types import ModuleType
 
 import numpy as np
-from learning.simulators import SIMULATORS
 from scipy import stats
 
 import quasigrid as qg
+from learning.simulators import SIMULATORS
 from quasigrid import _core
 
 from . import horner

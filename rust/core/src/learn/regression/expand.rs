@@ -71,11 +71,19 @@ pub(super) fn expand(
     let (domain, terms) = (&posterior.prior.domain, &posterior.prior.terms);
     let (inputs, width) = (domain.inputs.len(), comparison.mean.columns());
     let mut set = LowerSet::new(inputs)?;
-    let mut has_ridges = false;
+    let mut may_grow = false;
     for index in (1..terms.kept).map(|term| terms.index(term)) {
         let in_inputs = index.partition_point(|entry| entry.input() < inputs);
-        has_ridges |= in_inputs < index.len();
-        set.insert_closed(&index[..in_inputs])?;
+        // A term of high degree in many inputs has too many below it. Growth must do for that.
+        let below: f64 = index[..in_inputs]
+            .iter()
+            .map(|entry| entry.degree() as f64 + 1.0)
+            .product();
+        let fits = set.len() as f64 + below <= (most + 4 * terms.kept) as f64;
+        may_grow |= in_inputs < index.len() || !fits;
+        if fits {
+            set.insert_closed(&index[..in_inputs])?;
+        }
     }
     let leja = Rule::named("leja")?;
     let axes = domain
@@ -97,7 +105,7 @@ pub(super) fn expand(
         values.extend(new);
         let polynomial = Arc::new(Interpolant::new(Arc::clone(&grid), &values)?);
         let strain = comparison.strain(&polynomial)?;
-        if !has_ridges || strain <= 1.0 || nodes >= most {
+        if !may_grow || strain <= 1.0 || nodes >= most {
             return shorten(polynomial, comparison, strain.max(1.0));
         }
         // An absolute tolerance makes all targets count in the same units.
@@ -113,7 +121,7 @@ pub(super) fn expand(
             max_degrees: &max_degrees,
         };
         grid = Arc::new(adapt::grow(&grid, Some(&assessment), Strategy::Auto, step)?);
-        has_ridges = grid.set().len() > nodes;
+        may_grow = grid.set().len() > nodes;
     }
 }
 
