@@ -35,30 +35,10 @@ pub fn reserve<T>(items: &mut Vec<T>, additional: usize) -> Result<()> {
         .try_reserve(additional)
         .map_err(|_| Error::Memory(additional.saturating_mul(size_of::<T>())))?;
     match items.capacity() * size_of::<T>() {
-        bytes @ LARGE.. => {
-            ask_for_huge_pages(items.as_ptr().cast(), bytes);
-            check_headroom(bytes)
-        }
+        bytes @ LARGE.. => check_headroom(bytes),
         _ => Ok(()),
     }
 }
-
-/// Large tables otherwise cost a fault for every small page, and many look-ups of pages.
-#[cfg(target_os = "linux")]
-fn ask_for_huge_pages(start: *const u8, bytes: usize) {
-    const PAGE: usize = 1 << 16;
-    if bytes >= 4 << 20 {
-        let skip = start.align_offset(PAGE);
-        // SAFETY: the range lies within one live allocation, and this advice changes no content.
-        unsafe {
-            let first = start.add(skip).cast_mut().cast();
-            libc::madvise(first, (bytes - skip) / PAGE * PAGE, libc::MADV_HUGEPAGE);
-        }
-    }
-}
-
-#[cfg(not(target_os = "linux"))]
-fn ask_for_huge_pages(_: *const u8, _: usize) {}
 
 /// An empty vector with room for `capacity` items.
 pub fn with_capacity<T>(capacity: usize) -> Result<Vec<T>> {
