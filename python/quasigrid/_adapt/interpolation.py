@@ -81,7 +81,7 @@ class Interpolation:
         checks = checks[record.state[checks] == FINISHED]
         return Interpolation(
             Nodes(grid, read_only(values.view()), is_filled, is_unreliable),
-            Checks(record.points(checks), record.values[checks]),
+            Checks(record.points(checks), record.values_of(checks)),
             Setting(record.inputs, record.output_shape, (options.rtol, options.atol), tuning.core),
         )
 

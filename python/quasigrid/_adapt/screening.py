@@ -56,6 +56,7 @@ def _centre(record: Record) -> Floats:
 def _results(record: Record) -> tuple[NDArray[np.bool_], NDArray[np.bool_], NDArray[np.bool_]]:
     """For each test, the inputs that it moves, and whether the output stayed or changed."""
     tests, first = record.with_role(SCREENING), record.with_role(CHECK)[:1]
-    same = np.isclose(record.values[tests], record.values[first], rtol=1e-14, atol=0).all(axis=1)
+    tested, unmoved = record.values_of(tests), record.values_of(first)
+    same = np.isclose(tested, unmoved, rtol=1e-14, atol=0).all(axis=1)
     known = (record.state[tests] == FINISHED) & (record.state[first] == FINISHED)
     return record.points(tests) != record.points(first), known & same, known & ~same

@@ -251,7 +251,7 @@ class Campaign:
             if isinstance(planned := self._next(record), Ending):
                 self._ending = planned
                 return False
-            record.plan(planned)
+            record.plan(planned, record.n_given + self.options.budget)
             return True
 
     def _add_step(self) -> None:

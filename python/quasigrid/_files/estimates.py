@@ -43,7 +43,7 @@ def pack(estimate: Estimate, verdict: Verdict) -> tuple[Header, Arrays]:
 def unpack(record: Record, header: Header, arrays: Arrays) -> tuple[Estimate, Verdict]:
     estimate = (_on_grid if record.n_nodes else _learned)(record, header, arrays)
     sizes = [*estimate.accuracy(), *([estimate.learned.noise] if estimate.learned else [])]
-    return estimate, _verdict(header, sizes, record.values.shape[1])
+    return estimate, _verdict(header, sizes, estimate.approximation.n_outputs)
 
 
 def unpack_alone(

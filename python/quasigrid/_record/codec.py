@@ -117,13 +117,14 @@ def _recover_roles(is_check: Bytes, points: Floats, grid: _core.Grid) -> Bytes:
 
 
 def pack(record: Record) -> tuple[Header, Arrays]:
-    steps, outputs = record.history, record.values.shape[1]
+    steps, values = record.history, record.values
+    outputs = values.shape[1]
     errors = [(run, text) for run in sorted(record.errors) for text in record.errors[run]]
     texts = "".join(f"{text}\0" for _, text in errors).encode()
     arrays: Arrays = {
         "memo": record.memo,
         "state": record.state,
-        "values": record.values,
+        "values": values,
         "error_ids": np.array([run for run, _ in errors]),
         "error_texts": np.frombuffer(texts, dtype=np.uint8),
         "step_counts": np.reshape([(s.n_evals, s.n_nodes) for s in steps], (len(steps), 2)),

@@ -14,6 +14,7 @@ from .._base.stored import require
 from .._problem.inputs import Inputs
 from .._problem.rules import Rule
 from .report import Failure, Step
+from .table import Places, Table
 
 # Plain integers, since numpy widens a whole array to compare it with an enum.
 #: The states of a run. A run that is to be retried goes back to QUEUED.
@@ -73,7 +74,7 @@ class Record:
         self._n_given = 0
         self._state: Bytes = np.empty(0, dtype=np.uint8)
         self._output_shape: tuple[int, ...] | None = None
-        self._values = np.empty((0, 0))
+        self._values = Table.zeros(0, 0, 0)
         #: While there is a source, `_values` has no columns, and new results wait in `_fresh`.
         self._source: Source | None = None
         self._fresh: dict[int, Floats] = {}
@@ -124,9 +125,12 @@ class Record:
 
     @property
     def values(self) -> Floats:
-        """One row per run: zeros until it is FINISHED, and never changed after that."""
+        """One row per run: zeros until it is FINISHED, and never changed after that.
+
+        With both nodes and other runs it is a copy, which `values_of` avoids.
+        """
         self._read_all()
-        return self._values
+        return self._values.joined(self._roles == NODE)
 
     @property
     def has_unread_values(self) -> bool:
@@ -192,21 +196,21 @@ class Record:
         return bool(np.any((self._roles[ids] == CHECK) & (self._state[ids] == FINISHED)))
 
     def points(self, ids: Ints) -> Floats:
-        others_before = np.searchsorted(self._off_grid_ids, ids)
-        is_other = self._roles[ids] != NODE
-        points = self._grid.nodes(np.where(is_other, 0, ids - others_before).astype(np.uintp))
-        points[is_other] = self._off_grid[others_before[is_other]]
+        is_node, rows = self._places(ids)
+        points = self._grid.nodes(np.where(is_node, rows, 0).astype(np.uintp))
+        points[~is_node] = self._off_grid[rows[~is_node]]
         return points
 
     def results(self) -> tuple[Floats, Floats]:
         """The points and the values, of shape ``(n, *out)``, of every finished run."""
+        self._read_all()
         ids = self.with_state(FINISHED)
-        return self.points(ids), self.values[ids].reshape(len(ids), *(self._output_shape or ()))
+        return self.points(ids), self.values_of(ids).reshape(len(ids), *(self._output_shape or ()))
 
     def values_of(self, ids: Ints) -> Floats:
         """The rows of `values` for some finished runs, without reading those of any other."""
         if self._source is None:
-            return self._values[ids]
+            return self._values.read(self._places(ids))
         rows = {run: self._fresh[run] for run in ids.tolist() if run in self._fresh}
         if unread := sorted(set(ids.tolist()) - rows.keys()):
             rows.update(zip(unread, self._source.read_values(np.array(unread)), strict=True))
@@ -218,9 +222,8 @@ class Record:
         It holds the first node in any case.
         """
         self._read_all()
-        grid, values, state = self._grid, self._values, self._state
-        if len(self._off_grid):
-            values, state = values[self._roles == NODE], state[self._roles == NODE]
+        grid, values = self._grid, self._values.nodes.used
+        state = self._state[self._roles == NODE] if len(self._off_grid) else self._state
         if state.min() < FINISHED:
             grid, kept = grid.lower_part((state >= FINISHED).view(np.uint8))
             values, state = values[kept], state[kept]
@@ -242,22 +245,22 @@ class Record:
         self._read_all()
         twin = object.__new__(Record)
         twin.__dict__.update(self.__dict__, _state=self._state.copy(), _errors=self._errors.copy())
-        if np.any(self._state != FINISHED):
-            twin._values = self._values.copy()
+        shared = self._values.first(self.n_nodes, len(self._off_grid))
+        twin._values = shared if np.all(self._state == FINISHED) else shared.copy()
         return twin
 
     def finished_with(self, values: Floats) -> Record:
         """A copy in which every run is finished. It takes over `values`, of shape (n, *out)."""
         _check_size(len(self), values[0].size)
         twin = self.copy()
-        twin._values, twin._output_shape = values.reshape(len(self), -1), values.shape[1:]
         twin._state[:] = FINISHED
+        twin.set_results(twin._state, values.reshape(len(self), -1), values.shape[1:])
         return twin
 
-    def plan(self, batch: Batch) -> None:
-        """Queue more runs."""
-        count, outputs = len(batch.roles), self._values.shape[1]
-        _check_size(len(self) + count, outputs)
+    def plan(self, batch: Batch, expected: int = 0) -> None:
+        """Queue more runs. Knowing how many are `expected` in all saves copying their values."""
+        count = len(batch.roles)
+        _check_size(len(self) + count, self._values.columns)
         new_ids = len(self) + np.flatnonzero(batch.roles != NODE)
         # One assignment, so that Ctrl-C cannot leave the arrays with different lengths.
         self.__dict__.update(
@@ -268,7 +271,7 @@ class Record:
             _off_grid=np.concatenate([self._off_grid, batch.points]),
             _off_grid_ids=np.concatenate([self._off_grid_ids, new_ids]),
             _state=np.concatenate([self._state, np.full(count, QUEUED, dtype=np.uint8)]),
-            _values=np.concatenate([self._values, np.zeros((count, outputs))]),
+            _values=self._values.longer(count - len(new_ids), len(new_ids), expected),
         )
 
     def give(self, points: Floats, values: Floats) -> None:
@@ -278,14 +281,14 @@ class Record:
 
     def truncate(self, size: int, grid: _core.Grid) -> None:
         """Take back the plan from run `size` on. `grid` is that of the runs before it."""
-        others = np.searchsorted(self._off_grid_ids, size)
+        others = int(np.searchsorted(self._off_grid_ids, size))
         self.__dict__.update(
             _grid=grid,
             _roles=self._roles[:size],
             _off_grid=self._off_grid[:others],
             _off_grid_ids=self._off_grid_ids[:others],
             _state=self._state[:size],
-            _values=self._values[:size],
+            _values=self._values.first(size - others, others),
             _n_given=min(self._n_given, size),
             _settled=0,
         )
@@ -307,7 +310,7 @@ class Record:
         self._set_shape(values.shape[1:])
         self._revision += 1
         if self._source is None:
-            self._values[ids] = values.reshape(len(ids), -1)
+            self._values.write(self._places(ids), values.reshape(len(ids), -1))
         else:
             self._fresh.update(zip(ids.tolist(), values.reshape(len(ids), -1).copy(), strict=True))
         self._state[ids] = FINISHED
@@ -328,20 +331,20 @@ class Record:
         """Take the rows of all unread results, and do without the source."""
         outputs = 0 if self._output_shape is None else math.prod(self._output_shape)
         _check_size(len(self), outputs)
-        values = np.zeros((len(self), outputs))
+        values = Table.zeros(self.n_nodes, len(self._off_grid), outputs)
         for ids, rows in parts:
-            values[ids] = rows
+            values.write(self._places(ids), rows)
         for run, row in self._fresh.items():
-            values[run] = row
+            values.write(self._places(np.array([run])), row[None])
         self.__dict__.update(_values=values, _source=None, _fresh={})
 
     def overrule(self, ids: Ints, values: Floats) -> None:
         """Like `finish`, but these results win over any that the runs already have."""
         self.finish(ids, values)
-        if not np.array_equal(self._values[ids], rows := values.reshape(len(ids), -1)):
+        if not np.array_equal(self.values_of(ids), rows := values.reshape(len(ids), -1)):
             # Copies of the record may share the array.
             self._values, self._revision = self._values.copy(), self._revision + 1
-            self._values[ids] = rows
+            self._values.write(self._places(ids), rows)
 
     def set_errors(self, run: int, reasons: Sequence[str]) -> None:
         """Say why each attempt at a run has failed. With no reasons, it starts afresh."""
@@ -367,14 +370,20 @@ class Record:
 
     def set_results(self, state: Bytes, values: Floats, shape: tuple[int, ...] | None) -> None:
         """Take over the states and values of all runs, as a file has them."""
-        self._state, self._values, self._output_shape = state, values, shape
+        self._values = Table.split(values, self._roles == NODE)
+        self._state, self._output_shape = state, shape
         self._revision, self._settled = self._revision + 1, 0
 
     def _set_shape(self, shape: tuple[int, ...]) -> None:
         if self._output_shape is None:
             _check_size(len(self), outputs := math.prod(shape))
             columns = outputs if self._source is None else 0
-            self._values, self._output_shape = np.zeros((len(self), columns)), shape
+            values = Table.zeros(self.n_nodes, len(self._off_grid), columns)
+            self._values, self._output_shape = values, shape
+
+    def _places(self, ids: Ints) -> Places:
+        others_before, is_node = self._off_grid_ids.searchsorted(ids), self._roles[ids] == NODE
+        return Places(is_node, np.where(is_node, ids - others_before, others_before))
 
     def _read_all(self) -> None:
         if self._source is not None:
