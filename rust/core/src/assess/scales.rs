@@ -8,6 +8,9 @@ use crate::interrupt::Pacer;
 use crate::polynomial::OutputRange;
 use crate::{Interpolant, Result, memory};
 
+/// Outputs that are looked at together.
+const STRETCH: usize = 64;
+
 /// What counts as large, and what as nothing, for each output.
 #[derive(Clone, Debug)]
 pub struct OutputScales {
@@ -99,20 +102,26 @@ impl OutputScales {
     pub(crate) fn sizes(&self, set: &LowerSet, table: &[f64]) -> Result<Vec<f64>> {
         let mut sizes = memory::filled(0.0, set.len())?;
         let mut pacer = Pacer::default();
-        let mut shares = memory::filled(0.0, self.unit.len())?;
         let rows = table.chunks_exact(self.unit.len());
         for ((size, index), row) in sizes.iter_mut().zip(set.iter()).zip(rows).skip(1) {
             pacer.advance(row.len())?;
             // Each input in the index takes a difference, which adds up the errors.
             let growth = f64::from(1_u32 << index.len());
-            // In two passes without a branch, so that both are vectorised.
-            let entries = row.iter().zip(&self.unit).zip(&self.rounding);
-            for (share, ((value, &unit), rounding)) in shares.iter_mut().zip(entries) {
-                let counts = (value.abs() > growth * rounding) & (unit > 0.0);
-                let quotient = value.abs() / unit;
-                *share = if counts { quotient } else { 0.0 };
+            let scales = self.unit.chunks(STRETCH).zip(self.rounding.chunks(STRETCH));
+            for (values, (units, roundings)) in row.chunks(STRETCH).zip(scales) {
+                let entries = values.iter().zip(units).zip(roundings);
+                // Few stretches hold a new largest entry, and a product finds those in vectors.
+                let nearly = 0.999 * *size;
+                let may_lead = |((value, unit), _): ((&f64, &f64), _)| value.abs() >= nearly * unit;
+                if !entries.clone().fold(false, |any, e| any | may_lead(e)) {
+                    continue;
+                }
+                for ((value, &unit), rounding) in entries {
+                    if value.abs() > growth * rounding && unit > 0.0 {
+                        *size = size.max(value.abs() / unit);
+                    }
+                }
             }
-            *size = shares.iter().copied().fold(0.0, f64::max);
         }
         Ok(sizes)
     }
