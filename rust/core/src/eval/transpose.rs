@@ -1,5 +1,8 @@
 //! From one row per point to one row per input. For a small surrogate, this is a third of the work.
 
+#[cfg(target_arch = "x86_64")]
+use std::arch::x86_64::_MM_HINT_T0;
+
 use pulp::{Simd, WithSimd};
 
 use super::simd::InstructionSet;
@@ -52,6 +55,10 @@ impl<const D: usize> WithSimd for Few<'_, D> {
     }
 }
 
+/// How many numbers ahead a long row is fetched. The processor alone loses track of eight rows.
+#[cfg(target_arch = "x86_64")]
+const AHEAD: usize = 64;
+
 /// Goes in squares of four points by four inputs. Gives the rows it has done.
 #[cfg(target_arch = "x86_64")]
 struct Squares<'a> {
@@ -76,8 +83,9 @@ impl WithSimd for Squares<'_> {
             width,
         } = self;
         let (avx, squares) = (simd.avx, rows.len() / inputs / 4);
-        // Long rows are read a few at a time, which the processor can fetch ahead.
-        let band = if inputs > 32 { 2 } else { squares.max(1) };
+        // Long rows are read a few at a time, and fetched ahead.
+        let is_long = inputs > AHEAD / 2;
+        let band = if is_long { 2 } else { squares.max(1) };
         for start in (0..squares).step_by(band) {
             let (rows, squares) = (&rows[4 * start * inputs..], band.min(squares - start));
             // The last four inputs overlap the four before.
@@ -90,6 +98,18 @@ impl WithSimd for Squares<'_> {
                 let [a, b, c, d] = columns;
                 for (square, rows) in (0..squares).zip(rows.chunks_exact(4 * inputs)) {
                     let rows = &rows[first..][..3 * inputs + 4];
+                    if is_long && first % 8 == 0 {
+                        // Past the end of a row comes the row at its place in the next band.
+                        let rows_on = if first + AHEAD < inputs {
+                            0
+                        } else {
+                            4 * band - 1
+                        };
+                        for i in rows_on..rows_on + 4 {
+                            let ahead = rows.as_ptr().wrapping_add(i * inputs + AHEAD);
+                            simd.sse._mm_prefetch::<_MM_HINT_T0>(ahead.cast());
+                        }
+                    }
                     let row = |i: usize| {
                         pulp::cast(
                             *rows[i * inputs..]
