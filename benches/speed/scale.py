@@ -11,6 +11,7 @@ import subprocess
 import sys
 import time
 from collections.abc import Callable, Iterator
+from operator import itemgetter
 from pathlib import Path
 from typing import Any
 
@@ -87,7 +88,9 @@ def growth() -> Iterator[Row]:
         "Adaptive fit, 10⁵ to 10⁶ nodes": [(adaptive_fit, 8, 10**5), (adaptive_fit, 8, 10**6)],
     }
     for label, sizes in builds.items():
-        small, large = (in_fresh_process(cost_of, *size) for size in sizes)
+        # In turns, so that a slow spell of the machine does not fall on one size alone.
+        turns = [[in_fresh_process(cost_of, *size) for size in sizes] for _ in range(3)]
+        small, large = (min(costs, key=itemgetter("time")) for costs in zip(*turns, strict=True))
         note = f"{small['time']:.2f} s, {large['time']:.2f} s"
         yield bound(f"{label}: time", large["time"] / small["time"], "×", note, at_most=15)
         note = f"{small['peak'] / 1e6:.0f} MB, {large['peak'] / 1e6:.0f} MB"
