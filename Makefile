@@ -14,6 +14,10 @@ PORTABLE := --zig --compatibility manylinux2014
 PORTABLE += -- -C link-arg=$(shell cc -print-file-name=libgcc_s.so.1)
 endif
 
+# The Rust tests share the release build's dependencies, and keep the checks of a debug build.
+CHECKED := --release $(foreach check,debug-assertions overflow-checks,\
+	--config profile.release.package.quasigrid.$(check)=true)
+
 .PHONY: build demo lint test api wheel check-wheel check-install
 .PHONY: accuracy accuracy-peers paper peers bench bench-nodes bench-workers
 
@@ -49,9 +53,9 @@ lint: build $(VENV)/dev-ready
 	$(BIN)/python -m mypy.stubtest quasigrid._core
 
 test: lint
-	cargo test --locked -p quasigrid
-	cargo run --locked -p quasigrid --example fit
-	$(BIN)/pytest
+	cargo test --locked -p quasigrid $(CHECKED)
+	cargo run --locked -p quasigrid --example fit $(CHECKED)
+	$(BIN)/pytest --numprocesses 2 --dist loadfile
 
 api: build
 	$(BIN)/python scripts/api_reference.py
