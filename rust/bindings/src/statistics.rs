@@ -2,7 +2,7 @@
 
 use numpy::{IntoPyArray, PyArray1, PyReadonlyArray1, PyReadonlyArray2};
 use pyo3::prelude::*;
-use quasigrid::statistics::{self, Expansion};
+use quasigrid::statistics::{self, Expansion, Order};
 
 use crate::arrays::rows;
 use crate::call::{detached, to_python};
@@ -21,22 +21,26 @@ enum VariancePart {
 }
 
 /// `coefficients` has one row of outputs for each degree of `grid`. The result is flattened.
+/// By default each input is a group of its own.
 #[pyfunction]
+#[pyo3(signature = (grid, coefficients, is_constant, part, group_of=None))]
 fn variance_part<'py>(
     py: Python<'py>,
     grid: &Grid,
     coefficients: PyReadonlyArray2<'py, f64>,
     is_constant: PyReadonlyArray1<'py, bool>,
     part: &VariancePart,
+    group_of: Option<Vec<usize>>,
 ) -> PyResult<Flat<'py>> {
     let (coefficients, is_constant) = (rows(&coefficients)?, rows(&is_constant)?);
     let result = detached(py, || {
         let expansion = Expansion::with_constants(grid.0.set(), coefficients, is_constant)?;
+        let group_of = group_of.unwrap_or_else(|| (0..grid.0.set().inputs()).collect());
         match part {
             VariancePart::Deviations => Ok(expansion.deviations()),
-            VariancePart::FirstOrder => expansion.first_order(),
-            VariancePart::SecondOrder => expansion.second_order(),
-            VariancePart::TotalOrder => expansion.total_order(),
+            VariancePart::FirstOrder => expansion.of_groups(Order::First, &group_of),
+            VariancePart::SecondOrder => expansion.of_groups(Order::Second, &group_of),
+            VariancePart::TotalOrder => expansion.of_groups(Order::Total, &group_of),
         }
     })?;
     Ok(result.into_pyarray(py))

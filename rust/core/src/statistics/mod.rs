@@ -4,5 +4,5 @@ mod moments;
 mod sampler;
 
 pub(crate) use crate::base::sobol::Sobol;
-pub use moments::{Expansion, integrals, integrals_over};
+pub use moments::{Expansion, Order, integrals, integrals_over};
 pub use sampler::Sampler;

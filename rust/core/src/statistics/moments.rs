@@ -8,6 +8,17 @@ use crate::limits::{self, MAX_VALUES};
 use crate::polynomial::constant_outputs;
 use crate::{Error, Grid, Result, memory};
 
+/// A kind of Sobol index.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Order {
+    /// The share of the variance that one group causes alone.
+    First,
+    /// The share that two cause only together.
+    Second,
+    /// The share in which one has a part.
+    Total,
+}
+
 /// A polynomial in an orthonormal basis, ready to have its variance split up.
 pub struct Expansion<'a> {
     set: &'a LowerSet,
@@ -80,29 +91,46 @@ impl<'a> Expansion<'a> {
 
     /// The share of the variance that each input causes alone: one row of outputs per input.
     pub fn first_order(&self) -> Result<Vec<f64>> {
-        self.shares(self.set.inputs(), |index, slots| {
-            if let [only] = index {
-                slots.push(only.input());
-            }
-        })
+        self.of_inputs(Order::First)
     }
 
     /// The share that each pair of inputs causes only together: one row of outputs per entry of
     /// a symmetric matrix with a zero diagonal.
     pub fn second_order(&self) -> Result<Vec<f64>> {
-        let inputs = self.set.inputs();
-        self.shares(inputs.saturating_mul(inputs), |index, slots| {
-            if let [a, b] = index {
-                let (a, b) = (a.input(), b.input());
-                slots.extend([a * inputs + b, b * inputs + a]);
-            }
-        })
+        self.of_inputs(Order::Second)
     }
 
     /// The share in which each input has a part: one row of outputs per input.
     pub fn total_order(&self) -> Result<Vec<f64>> {
-        self.shares(self.set.inputs(), |index, slots| {
-            slots.extend(index.iter().map(|entry| entry.input()));
+        self.of_inputs(Order::Total)
+    }
+
+    fn of_inputs(&self, order: Order) -> Result<Vec<f64>> {
+        self.of_groups(order, &Vec::from_iter(0..self.set.inputs()))
+    }
+
+    /// The same as [`first_order`](Self::first_order), [`second_order`](Self::second_order) or
+    /// [`total_order`](Self::total_order), with groups in place of inputs. `group_of` numbers each
+    /// input's group, from 0.
+    pub fn of_groups(&self, order: Order, group_of: &[usize]) -> Result<Vec<f64>> {
+        require!(
+            group_of.len() == self.set.inputs() && group_of.iter().all(|&g| g < group_of.len()),
+            "each input needs a group, and there cannot be more groups than inputs"
+        );
+        let groups = group_of.iter().max().map_or(0, |last| last + 1);
+        let rows = match order {
+            Order::Second => groups.saturating_mul(groups),
+            Order::First | Order::Total => groups,
+        };
+        self.shares(rows, |index, slots| {
+            slots.extend(index.iter().map(|entry| group_of[entry.input()]));
+            slots.sort_unstable();
+            slots.dedup();
+            match (order, slots.as_mut_slice()) {
+                (Order::Total, _) | (Order::First, [_]) => {}
+                (Order::Second, [a, b]) => (*a, *b) = (*a * groups + *b, *b * groups + *a),
+                _ => slots.clear(),
+            }
         })
     }
 

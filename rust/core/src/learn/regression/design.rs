@@ -59,7 +59,7 @@ impl Regression {
     }
 
     /// Runs beside earlier ones, if it takes those to tell whether there is noise.
-    fn twins(&self, count: usize, pending: &Matrix) -> Result<Matrix> {
+    pub(super) fn twins(&self, count: usize, pending: &Matrix) -> Result<Matrix> {
         let (inputs, tuning) = (&self.posterior.prior.domain.inputs, &self.tuning.trust);
         let is_open = self
             .calibration
@@ -108,9 +108,7 @@ impl Regression {
         }
         let top = logs.iter().copied().fold(f64::MIN, f64::max);
         let safety = self.failures.safety(&points)?;
-        // The variance grows without limit where no run can go, so only a steep discount keeps away.
-        let worth =
-            |(log, safety): (&f64, f64)| libm::exp(log - top) * (safety / 0.7).min(1.0).powi(24);
+        let worth = |(log, safety): (&f64, f64)| libm::exp(log - top) * worth_of_safety(safety);
         Ok((points, logs.iter().zip(safety).map(worth).collect()))
     }
 
@@ -135,6 +133,11 @@ impl Regression {
         }
         Ok(())
     }
+}
+
+/// The variance grows without limit where no run can go, so only a steep discount keeps away.
+pub(super) fn worth_of_safety(safety: f64) -> f64 {
+    (safety / 0.7).min(1.0).powi(24)
 }
 
 /// The variance that is left at each point as runs are made: Cholesky's method, with pivoting.
