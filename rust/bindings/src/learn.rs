@@ -185,6 +185,18 @@ impl Learning {
         )
     }
 
+    fn propose_among<'py>(
+        &self,
+        py: Python<'py>,
+        candidates: PyReadonlyArray2<f64>,
+        stakes: PyReadonlyArray1<f64>,
+        count: usize,
+    ) -> PyResult<(Table<'py>, Numbers<'py>)> {
+        let (candidates, stakes) = (rows(&candidates)?, rows(&stakes)?);
+        let chosen = detached(py, || self.0.propose_among(candidates, stakes, count))?;
+        batch(py, chosen, self.inputs())
+    }
+
     fn propose<'py>(
         &self,
         py: Python<'py>,

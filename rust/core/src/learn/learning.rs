@@ -216,6 +216,28 @@ impl Learning {
         })
     }
 
+    /// Up to `count` of the `candidates`, which lie row by row in the user's units: those that do
+    /// most to lower the standard errors at all of them, each weighted by its stake. A grid cannot
+    /// choose, and gives none.
+    pub fn propose_among(&self, candidates: &[f64], stakes: &[f64], count: usize) -> Result<Batch> {
+        check_count(count.max(stakes.len()), self.inputs.len())?;
+        require!(
+            candidates.len() == stakes.len() * self.inputs.len()
+                && candidates.iter().chain(stakes).all(|x| x.is_finite()),
+            "each candidate needs finite coordinates and a stake"
+        );
+        let points = match (&self.grid, &self.regression) {
+            (None, Some((regression, _))) => {
+                let candidates = to_canonical(&self.inputs, candidates)?;
+                let chosen = regression.choose_among(&candidates, stakes, count, &self.pending)?;
+                to_user(&self.inputs, &chosen)?
+            }
+            _ => Vec::new(),
+        };
+        let memo = self.memo();
+        Ok(Batch { points, memo })
+    }
+
     /// Whether a grid that starts from nothing will end up ahead.
     fn needs_grid(&self, budget: usize) -> bool {
         let (tuning, runs) = (&self.tuning, self.planned);

@@ -5,7 +5,7 @@
 //! | The model | `hyper`, `terms`, `variables`, `features`; `targets`, `modes`, `outputs` |
 //! | Its hyperparameters | `evidence`, `derivatives`, `descent`, `search`, `ladder` |
 //! | Its coefficients and errors | `posterior`, `calibration`, `noise` |
-//! | What is made of those | `expand`, `summary`, `design` |
+//! | What is made of those | `expand`, `summary`, `design`, `focus` |
 
 mod calibration;
 mod derivatives;
@@ -14,6 +14,7 @@ mod design;
 mod evidence;
 mod expand;
 mod features;
+mod focus;
 mod hyper;
 mod ladder;
 mod model;
