@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Mapping
+from typing import TYPE_CHECKING, Any
 
 from ._problem.options import Options, Strategy
 from ._problem.rules import DEFAULT_RULE
@@ -12,6 +12,9 @@ from ._record.report import Step
 from ._runners.model import Model
 from ._study import new_record, run_to_end
 from ._surrogate import Surrogate
+
+if TYPE_CHECKING:
+    from numpy.typing import DTypeLike
 
 _DEFAULT = Options()
 
@@ -21,9 +24,11 @@ def fit(
     inputs: Any,
     *,
     vectorized: bool = False,
+    keywords: bool = False,
+    dtype: DTypeLike = float,
     budget: int = _DEFAULT.budget,
-    rtol: float = _DEFAULT.rtol,
-    atol: float = _DEFAULT.atol,
+    rtol: float | Mapping[str, float] = _DEFAULT.rtol,
+    atol: float | Mapping[str, float] = _DEFAULT.atol,
     rule: Any = DEFAULT_RULE,
     strategy: str = _DEFAULT.strategy.value,
     coefficients: str | None = None,
@@ -49,18 +54,23 @@ def fit(
     Parameters
     ----------
     model : callable
-        Takes one point of shape ``(d,)`` and returns a number, or an array of one fixed shape
-        ``out``.
+        Takes one point of shape ``(d,)`` and returns a number, an array of one fixed shape
+        ``out``, or a dict of those by name.
     inputs : list, array of shape (d, 2), or dict by name
         ``(low, high)`` or a distribution for each input.
     vectorized : bool
         Whether the model takes ``(n, d)`` points and returns ``(n, *out)``.
+    keywords : bool
+        Call ``model(**{name: value})``. If it is `vectorized`, each value has shape ``(n,)``.
+    dtype : float or complex
+        Whether outputs may be complex. A named one stays real if the model returns it so.
     budget : int
         A hard cap on the distinct points at which the model runs, check points included.
-    rtol, atol : float
+    rtol, atol : float, or dict by the outputs' names
         Stop when each output's estimated largest error is under ``atol + rtol * spread``, where
         the spread is that output's largest value minus its smallest. If both are 0, there are
-        no check points and the whole budget goes to nodes.
+        no check points and the whole budget goes to nodes. An output that a dict leaves out has
+        the default.
     rule : str, Rule, or a list with one per input
         The 1-D nodes; see `RULES`.
     strategy : {"auto", "curved", "total"}
@@ -131,6 +141,8 @@ def fit(
         raise ValueError("fit always interpolates on a grid: for strategy 'learned', call learn")
     options = {
         "vectorized": vectorized,
+        "keywords": keywords,
+        "dtype": dtype,
         "budget": budget,
         "rtol": rtol,
         "atol": atol,

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import os
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from typing import TYPE_CHECKING, Any
 
 from ._base.arguments import Floats, Ints, whole_number
@@ -14,13 +14,15 @@ from ._campaign.campaign import Campaign, Setup
 from ._campaign.loop import drive
 from ._problem.data import without_repeats
 from ._problem.inputs import parse_inputs
-from ._problem.options import Options
+from ._problem.options import Options, checked_dtype
+from ._problem.outputs import Presented
 from ._problem.rules import DEFAULT_RULE, parse_rules
 from ._record import codec
 from ._record.record import PENDING, Record
 from ._record.report import Status, Step
 from ._runners.choice import choose_runner
-from ._runners.model import Model, Outcome
+from ._runners.keywords import arguments
+from ._runners.model import Calling, Model, Outcome
 from ._surrogate import Surrogate, existing_runs
 
 if TYPE_CHECKING:
@@ -36,8 +38,9 @@ class Study:
         As for `fit`.
     **options
         As for `fit`, apart from ``executor`` and ``timeout``. ``workers`` only sizes the default
-        batch, ``vectorized`` is only passed on to `resume` and the surrogate, and ``progress`` is
-        off by default. With a ``checkpoint``, any number of processes share the study, and the
+        batch, ``vectorized`` and ``keywords`` are only passed on to `resume` and the surrogate,
+        and ``progress`` is off by default.
+        With a ``checkpoint``, any number of processes share the study, and the
         options that steer it default to those stored there. With ``strategy="learned"``, the
         options and their defaults are those of `learn`.
 
@@ -76,9 +79,7 @@ class Study:
         # A callback is owed each step as soon as its batch is in, and a step needs every value.
         is_lazy = callback is None
         setup = Setup(initial, count, bool(vectorized), checkpoint, callback, progress, is_lazy)
-        self._campaign = Campaign(
-            new_record(inputs, rule, data, options.get("model_id")), options, setup
-        )
+        self._campaign = Campaign(new_record(inputs, rule, data, options), options, setup)
 
     def __getstate__(self) -> dict[str, object]:
         campaign = self._campaign
@@ -115,7 +116,7 @@ class Study:
             ids, points = self._campaign.ask(count)
         return ids, points
 
-    def tell(self, ids: ArrayLike, values: ArrayLike) -> None:
+    def tell(self, ids: ArrayLike, values: Any) -> None:
         """Hand in results, in any order and any part. Repeating one is harmless.
 
         Parameters
@@ -123,16 +124,23 @@ class Study:
         ids : int or array_like of int, shape (n,)
         values : array_like, shape ``out`` or ``(n, *out)``
             A dict, a Series or a DataFrame that is indexed by id is matched by id. A result that
-            holds NaN, NA or infinity counts as `fail`.
+            holds NaN, NA or infinity counts as `fail`. Named outputs come as a dict by name, or as
+            a list with one dict per id.
 
         Raises
         ------
         ValueError
             For an id that was never asked, a wrong shape, or a result that conflicts with an
-            earlier one. Nothing changes then.
+            earlier one. Nothing changes then. Also, once the results are taken, if ``rtol``,
+            ``atol`` or ``noise`` name no output.
         """
-        rows = telling.in_order_of(ids, values)
-        self._take(lambda record: telling.checked(record, ids, rows))
+        allows_complex = self._campaign.options.allows_complex
+
+        def check(record: Record) -> list[Outcome]:
+            results = telling.in_order_of(ids, values, allows_complex, record.outputs)
+            return telling.checked(record, ids, results)
+
+        self._take(check)
 
     def fail(self, ids: ArrayLike, reason: str = "reported as failed") -> None:
         """Report runs that gave no result.
@@ -165,11 +173,16 @@ class Study:
         with self._naming_self(), self._campaign.reading() as record:
             return record.points(telling.asked_ids(record, ids))
 
+    def arguments(self, ids: ArrayLike) -> list[dict[str, Any]]:
+        """For each id that was asked, what ``keywords=True`` would pass: ``model(**arguments)``."""
+        return [arguments(self._campaign.record.inputs, point) for point in self.points(ids)]
+
     @property
-    def results(self) -> tuple[Floats, Floats]:
+    def results(self) -> tuple[Floats, Presented]:
         """The points ``(n, d)`` and values ``(n, *out)`` of every finished run, checks included."""
         with self._naming_self(), self._campaign.reading() as record:
-            return record.results()
+            points, results = record.results()
+        return points, results.presented()
 
     @property
     def done(self) -> bool:
@@ -230,6 +243,11 @@ class Study:
                 error = self._campaign.error_for(fatal)
                 error.study = self
                 raise error
+            try:
+                self._campaign.options.check(self._campaign.record.outputs)
+            except ValueError as mismatch:
+                attach_study(mismatch, self)
+                raise
             self._campaign.close_step()
 
     @contextlib.contextmanager
@@ -244,16 +262,17 @@ class Study:
 
 
 def new_record(
-    inputs: Any, rule: Any = DEFAULT_RULE, data: Any = None, model_id: Any = None
+    inputs: Any, rule: Any = DEFAULT_RULE, data: Any = None, options: Mapping[str, Any] = {}
 ) -> Record:
     """An empty record, or one that starts with the runs of `data`."""
     parsed = parse_inputs(inputs)
     record = Record(parsed, parse_rules(rule, parsed.names))
     if data is not None:
-        if isinstance(data, Surrogate) and model_id is not None:
+        if isinstance(data, Surrogate) and (model_id := options.get("model_id")) is not None:
             _require_same_model(data._fitted.options, model_id)
-        runs = without_repeats(existing_runs(data, parsed))
-        record.give(runs.points, runs.values)
+        allows_complex = checked_dtype(options.get("dtype")) == "complex"
+        runs = without_repeats(existing_runs(data, parsed, allows_complex))
+        record.give(runs.points, runs.results)
         if runs.notes:
             warn(" ".join(runs.notes), AccuracyWarning)
     return record
@@ -268,7 +287,9 @@ def run_to_end(model: Model, record: Record, options: dict[str, Any]) -> Surroga
     """Run the model until a study of `record` is done. The `options` are those of `fit`."""
     vectorized = bool(options.pop("vectorized"))
     where = (options.pop(name, None) for name in ("workers", "executor", "timeout"))
-    runner, workers = choose_runner(model, vectorized, *where)
+    of_calls = {name: options.get(name) for name in ("keywords", "dtype", "output_name")}
+    calling = Calling.of(Options.new(record.inputs, of_calls), vectorized)
+    runner, workers = choose_runner(model, record.inputs, calling, *where)
     others = {
         name: options.pop(name, None) for name in ("initial", "checkpoint", "callback", "progress")
     }
@@ -300,4 +321,9 @@ def go_on(
     _require_same_model(earlier, options.get("model_id", earlier.model_id))
     # A change between a grid and the learned method is refused here.
     earlier.changed(record.inputs, {"strategy": options.get("strategy", earlier.strategy)})
+    for name in ("rtol", "atol"):
+        if isinstance(options.get(name), Mapping) and record.outputs is not None:
+            # The outputs that it leaves out keep what they had.
+            kept = {key: getattr(earlier.for_output(key), name) for key in record.outputs.names}
+            options[name] = kept | dict(options[name])
     return run_to_end(model, record, {"vectorized": vectorized, **earlier._asdict()} | options)

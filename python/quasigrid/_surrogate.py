@@ -3,43 +3,34 @@
 from __future__ import annotations
 
 import os
-from functools import cached_property
+from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any, NoReturn
 
 import numpy as np
 
 from . import _core
 from ._adapt import advice
-from ._adapt.learned import learn_from
-from ._approximation.decay import Decay, decay_model, fit_decay
 from ._approximation.fitted import Fitted
 from ._approximation.sampling import check_size
-from ._approximation.statistics import Statistics
+from ._approximation.selection import select
 from ._approximation.validation import Validation, compare
 from ._base.arguments import (
-    Floats,
-    Ints,
-    PerOutput,
-    per_output,
-    read_only,
     real_number,
     whole_number,
 )
-from ._base.errors import AccuracyWarning, NoSurpluses, warn
-from ._base.html import html_table
+from ._base.errors import AccuracyWarning, warn
 from ._base.stored import Arrays, Header
 from ._campaign.validating import fresh_runs
 from ._files import surrogate_file
+from ._findings import Findings
 from ._problem.data import Data, parse_data
-from ._problem.grids import degrees_of, nodes_of
 from ._problem.inputs import Inputs
 from ._problem.options import Options
-from ._record.record import FINISHED
-from ._record.report import Report, Status
-from ._runners.model import Model
+from ._problem.results import by_known_names
+from ._runners.model import Calling, Model
 
 if TYPE_CHECKING:
-    from numpy.typing import ArrayLike, DTypeLike
+    from numpy.typing import DTypeLike
 
 _DEFAULT = Options()
 _FLOATS: dict[object, _core.Float] = {
@@ -48,15 +39,17 @@ _FLOATS: dict[object, _core.Float] = {
 }
 
 
-class Surrogate(Statistics):
+class Surrogate(Findings):
     """A polynomial that stands in for a model. Call it like a function of ``(..., d)`` points.
 
     It comes from `learn`, `regress`, `fit`, `Study.surrogate`, `Grid.interpolate` or `load`. It is
     immutable, thread-safe and picklable, and holds no reference to the model. Below, ``d`` counts
-    the inputs, ``N`` the nodes, and ``out`` is the shape of one output of the model.
+    the inputs, ``N`` the nodes, and ``out`` is the shape of one output of the model. If the model
+    returns a dict, so does whatever has that shape, and ``s[name]`` is a surrogate of one output.
     """
 
-    _fitted: Fitted
+    # Or else `__getitem__` would make it look like a sequence.
+    __iter__ = None
 
     def __new__(cls, fitted: Fitted) -> Surrogate:
         self = super().__new__(cls, fitted.estimate.approximation)
@@ -72,112 +65,12 @@ class Surrogate(Statistics):
     def __reduce__(self) -> tuple[object, ...]:
         return unpickle, surrogate_file.pack(self._fitted)
 
-    @property
-    def names(self) -> tuple[str, ...]:
-        """The inputs' names: ``"x0"``, ``"x1"``, … unless they were given."""
-        return self._approximation.inputs.names
-
-    @property
-    def bounds(self) -> Floats:
-        """Each input's lower and upper bound, of shape ``(d, 2)``; infinite if it has none."""
-        return self._approximation.inputs.bounds
-
-    @cached_property
-    def nodes(self) -> Floats:
-        """The points of the runs behind the surrogate, of shape ``(N, d)``.
-
-        On a grid, the surrogate equals the model there. It may use fewer nodes than were run, if
-        that predicts the check points better; the report then says so.
-        """
-        if self._fitted.record.n_nodes:
-            return nodes_of(self._approximation.core.polynomial.grid)
-        record = self._fitted.record
-        return read_only(record.points(record.with_state(FINISHED)))
-
-    @property
-    def values(self) -> Floats:
-        """The model's outputs at the nodes, of shape ``(N, *out)``; filled in where it failed."""
-        return self._per_row(self._fitted.estimate.values)
-
-    @cached_property
-    def degrees(self) -> Ints:
-        """The degree of each term in each input, of shape ``(terms, d)``.
-
-        On a grid, they go row by row with `nodes`.
-        """
-        if self._approximation.precision is None:
-            return degrees_of(self._approximation.core.polynomial.grid)
-        return degrees_of(self._approximation.in_inputs.interpolant.grid)
-
-    @cached_property
-    def surpluses(self) -> Floats:
-        """What each node of a grid adds to the interpolant on those below it: ``(N, *out)``."""
-        if self._fitted.record.n_nodes == 0:
-            raise NoSurpluses(
-                "a surrogate from learn, regress or compress has no surpluses, since it does not "
-                "interpolate on a grid in your inputs: use coefficients, or build it with fit"
-            )
-        return self._per_row(self._approximation.core.polynomial.surpluses())
-
-    @cached_property
-    def coefficients(self) -> Floats:
-        """The coefficients, of shape ``(terms, *out)``, row by row with `degrees`.
-
-        Their polynomials are orthonormal under the inputs' distribution: Legendre's for a range. A
-        surrogate from `learn` or `regress` is no polynomial in the inputs themselves, so it is
-        expanded on demand, to within its own error.
-        """
-        expansion = self._approximation.in_inputs
-        if expansion.remainder > max(5 * (self._approximation.precision or 0), 1e-8):
-            warn(
-                f"These {len(expansion.coefficients)} terms match the surrogate only to "
-                f"{expansion.remainder:.1g} of its standard deviation. Its own values and "
-                "statistics do not go through them.",
-                AccuracyWarning,
-            )
-        return self._per_row(expansion.coefficients)
-
-    @cached_property
-    def decay(self) -> Decay:
-        """The paper's least-squares fit of how fast the coefficients fall in each input."""
-        fitted, approximation = self._with_runs("fit the decay to"), self._approximation
-        model = decay_model(fitted.record, fitted.options)
-        if fitted.estimate.learned and (values := approximation.in_inputs.values) is not None:
-            return fit_decay(approximation.in_inputs.interpolant, values, model)
-        return fit_decay(approximation.core.polynomial, fitted.estimate.values, model)
-
-    @cached_property
-    def report(self) -> Report:
-        """How the fit ended, and its estimate of the error."""
-        estimate, (status, message), record, *_ = self._fitted
-        error = self._per_output(read_only(estimate.accuracy().error))
-        report = Report(
-            str(status), message, record.n_evals, error, record.history, record.failures()
-        )
-        return report._with(
-            is_checked=self._fitted.was_checked or record.is_checked(len(record)),
-            noise=estimate.learned and self._per_output(read_only(estimate.learned.noise)),
-            n_given=record.n_given,
-        )
-
-    def uncertainty(self, x: ArrayLike) -> PerOutput:
-        """The standard error of ``s(x)``, for a surrogate from `learn` or `regress`.
-
-        It does not include the noise of a new run, which is ``report.noise``.
-
-        Parameters
-        ----------
-        x : array_like, shape (..., d)
-            Points within the bounds, as for `gradient`.
-
-        Returns
-        -------
-        float or ndarray, shape (..., *out)
-        """
-        learning, points = self._learning, self._as_array(x)
-        shape = np.shape(self(points))  # This also refuses bad points.
-        rows = np.array(points, np.float64, order="C").reshape(-1, len(self.names))
-        return per_output(learning.uncertainty(rows.clip(*self.bounds.T)), shape)
+    def __getitem__(self, name: str) -> Surrogate:
+        # Kept, so that ``s[name](x)`` in a loop costs no more than a call.
+        parts: dict[str, Surrogate] = self.__dict__.setdefault("_parts", {})
+        if not isinstance(name, str) or name not in parts:
+            return parts.setdefault(name, Surrogate(select(self._fitted, name)))
+        return parts[name]
 
     def validate(
         self,
@@ -186,6 +79,7 @@ class Surrogate(Statistics):
         *,
         data: Any = None,
         vectorized: bool | None = None,
+        keywords: bool | None = None,
         workers: int | None = None,
         executor: Any = None,
         timeout: float | None = None,
@@ -208,8 +102,8 @@ class Surrogate(Statistics):
             The number of model runs.
         data : (points, values) or Surrogate, optional
             Runs to use in place of the model, as for `learn`.
-        vectorized : bool, optional
-            Whether the model takes many points at once. By default, as in `fit`.
+        vectorized, keywords : bool, optional
+            How the model is called. By default, as it was for this surrogate.
         workers, executor, timeout, retries, on_failure, progress
             As for `fit`. With ``on_failure="fill"``, a failed point is left out.
         seed : int or None
@@ -221,10 +115,11 @@ class Surrogate(Statistics):
             The pair ``(max_error, rms_error)``, each a float or an array of shape ``out``. It also
             holds the runs.
         """
+        calling = Calling.of(self._fitted.options, self._fitted.vectorized)
         if data is not None:
             if model is not None:
                 raise TypeError("validate takes a model or data, not both")
-            runs = existing_runs(data, self._approximation.inputs)
+            runs = existing_runs(data, self._approximation.inputs, calling.allows_complex, self)
             own = {point.tobytes() for point in self.nodes}
             notes = list(runs.notes)
             if seen := sum(point.tobytes() in own for point in runs.points):
@@ -234,12 +129,15 @@ class Surrogate(Statistics):
                 )
             if notes:
                 warn(" ".join(notes), AccuracyWarning)
-            return compare(self, [(runs.points, runs.values)])
+            return compare(self, [(runs.points, runs.results)])
         if not callable(model):
             raise TypeError(f"model must be callable, or else data given, not {model!r:.60}")
         check_size("points", n := whole_number("n", n, least=1))
+        calling = calling._replace(
+            vectorized=calling.vectorized if vectorized is None else bool(vectorized),
+            keywords=calling.keywords if keywords is None else bool(keywords),
+        )
         options = {
-            "vectorized": self._fitted.vectorized if vectorized is None else bool(vectorized),
             "workers": workers,
             "executor": executor,
             "timeout": timeout,
@@ -247,7 +145,7 @@ class Surrogate(Statistics):
             "on_failure": on_failure,
             "progress": progress,
         }
-        return compare(self, fresh_runs(model, self._approximation, n, seed, options))
+        return compare(self, fresh_runs(model, calling, self._approximation, n, seed, options))
 
     def refine(self, model: Model, **options: Any) -> Surrogate:
         """Go on fitting, and reuse every run so far.
@@ -259,8 +157,8 @@ class Surrogate(Statistics):
         **options
             As for `learn` or `fit`; ``budget`` counts the earlier runs too, apart from ``data``.
             The budget, the tolerances and the other options that steer the fit default to the
-            earlier ones, as does ``vectorized``. The rule and the initial space cannot change.
-            With ``on_failure="raise"``, points that failed are run again.
+            earlier ones, as do ``vectorized``, ``keywords`` and ``dtype``. The rule and the initial
+            space cannot change. With ``on_failure="raise"``, points that failed are run again.
 
         Returns
         -------
@@ -331,68 +229,28 @@ class Surrogate(Statistics):
         """
         surrogate_file.write(self._fitted, os.fsdecode(path))
 
-    @cached_property
-    def _learning(self) -> _core.Learning:
-        """The posterior, rebuilt when it is first needed."""
-        estimate, _, record, options, *_ = self._with_runs("estimate an uncertainty from")
-        if estimate.learned is None:
-            raise ValueError(
-                "only a surrogate from learn or regress has an uncertainty at each point: "
-                "use report.error_estimate, or build one that has with "
-                "regress(s.nodes, s.values, inputs)"
-            )
-        return learn_from(record, options, estimate.learned.memo, relearn=False)
 
-    def _with_runs(self, purpose: str) -> Fitted:
-        if len(self._fitted.record) == 0:
-            raise ValueError(
-                f"a compressed surrogate holds no runs to {purpose}: use the one that it was "
-                "made from"
-            )
-        return self._fitted
-
-    def _known_error(self) -> Floats:
-        error = self._fitted.estimate.accuracy().error
-        if self._fitted.verdict.status is Status.CONVERGED:
-            # What is left in a constant output is then known to be rounding.
-            return np.where(self._approximation.core.is_constant, 0.0, error)
-        return error
-
-    def _per_row(self, table: Floats) -> Floats:
-        return read_only(table).reshape(len(table), *self._output_shape)
-
-    def _summary(self) -> dict[str, str]:
-        grid, nodes = self._approximation.core.polynomial.grid, len(self._fitted.estimate.values)
-        degrees = zip(self.names[:12], grid.max_degrees, strict=False)
-        listed = ", ".join(f"{name}: {degree}" for name, degree in degrees)
-        return {
-            "inputs": str(len(self.names)),
-            "output": f"shape {self._output_shape}" if self._output_shape else "scalar",
-            "size": f"{nodes} nodes" if nodes else f"{len(grid)} terms",
-            "degrees": listed + (", ..." if len(self.names) > 12 else ""),
-        }
-
-    def __repr__(self) -> str:
-        return (
-            "<Surrogate: {inputs} inputs, {size}, degrees ({degrees}), output {output}, {status}>"
-        ).format(**self._summary(), status=self._fitted.verdict.status)
-
-    def _repr_html_(self) -> str:
-        return html_table(self._summary() | self.report._rows())
-
-
-def existing_runs(data: Any, inputs: Inputs) -> Data:
+def existing_runs(
+    data: Any, inputs: Inputs, allows_complex: bool, to_test: Surrogate | None = None
+) -> Data:
     """The argument ``data``: a pair of points and values, or a surrogate."""
+    name = None if to_test is None else to_test._fitted.options.output_name
     if isinstance(data, Surrogate):
-        points, values = data._with_runs("serve as data").record.results()
+        data = data[name] if name in data.output_names else data
+        points, results = data._with_runs("serve as data").record.results()
+        if results.outputs.is_complex and not allows_complex:
+            raise TypeError("the data have complex outputs, which need dtype=complex")
         if inputs.named and data._approximation.inputs.named:
             if others := set(data.names) - set(inputs.names):
                 raise ValueError(f"the data also vary {min(others)!r}, which is not an input")
-            return parse_data(dict(zip(data.names, points.T, strict=True)), values, inputs)
-        return parse_data(points, values, inputs, is_matched=True)
+            return parse_data(dict(zip(data.names, points.T, strict=True)), results, inputs, True)
+        return parse_data(points, results, inputs, True, is_matched=True)
     if not (isinstance(data, tuple | list) and len(data) == 2) or isinstance(data, Validation):
         raise TypeError(f"data must be (points, values) or a Surrogate, not {data!r:.60}")
-    return parse_data(data[0], data[1], inputs)
+    values = by_known_names(data[1], None if to_test is None else to_test._approximation.outputs)
+    if name is not None and isinstance(values, Mapping):
+        values = values.get(name, values)
+    return parse_data(data[0], values, inputs, allows_complex)
 
 
 def unpickle(header: Header, arrays: Arrays) -> Surrogate:

@@ -4,8 +4,6 @@ from __future__ import annotations
 
 from functools import cached_property
 
-import numpy as np
-
 from .. import _core
 from .._problem.options import Options
 from .._record.record import Record
@@ -64,9 +62,7 @@ class Snapshot:
         """Whether the worst output's error is small, and not much above any with half the runs."""
         assessment, output = self.sound.assessment, self.sound.worst_output()
         steps = [step for step in self._history if 2 * step.n_evals <= self.n_evals]
-        errors = [
-            np.ravel(step.error_estimate)[output] for step in steps[:: 1 + len(steps) // _STEPS]
-        ]
+        errors = [step._error[output] for step in steps[:: 1 + len(steps) // _STEPS]]
         small = self._tuning.small_error * assessment.spread[output]
         return bool(
             assessment.error[output]

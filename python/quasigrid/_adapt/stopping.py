@@ -111,5 +111,5 @@ def _miss(snapshot: Snapshot, options: Options) -> Miss | NeverVaried | None:
     error, allowed = snapshot.best.assessment.error, snapshot.best.assessment.allowed
     if np.isinf(error).any():
         return NeverVaried()
-    shape = snapshot.best.setting.output_shape
-    return Miss.worst(error, allowed, shape) if options.has_tolerance else None
+    outputs = snapshot.best.setting.outputs
+    return Miss.worst(error, allowed, outputs) if options.has_tolerance else None

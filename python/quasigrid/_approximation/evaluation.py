@@ -4,8 +4,11 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, Any, Literal, Self
 
+import numpy as np
+
 from .. import _core
-from .._base.arguments import Floats, PerOutput
+from .._base.arguments import Floats
+from .._problem.outputs import Presented
 from .._problem.points import as_points
 from .approximation import Approximation
 
@@ -19,7 +22,7 @@ class Evaluation(_core.Evaluator):
     """An approximation that is called as ``s(x, outside="raise")``.
 
     Points of shape ``(..., d)`` give values of shape ``(..., *out)``, and one point of a scalar
-    model gives a float. `gradient` describes both arguments.
+    model gives a float. Named outputs give a dict of those. `gradient` describes both arguments.
     """
 
     # `__call__` is inherited: a method here would add a third to the cost of a small call.
@@ -27,12 +30,12 @@ class Evaluation(_core.Evaluator):
     _approximation: Approximation
 
     def __new__(cls, approximation: Approximation) -> Self:
-        names, shape = approximation.inputs.names, approximation.output_shape
+        names, shape = approximation.inputs.names, approximation.outputs.plain_shape
         self = super().__new__(cls, approximation.core, names, shape)
         self.__dict__["_approximation"] = approximation
         return self
 
-    def gradient(self, x: ArrayLike, outside: Outside = "raise") -> Floats:
+    def gradient(self, x: ArrayLike, outside: Outside = "raise") -> Presented:
         """Return the exact derivatives of the surrogate by its inputs, in their own units.
 
         Parameters
@@ -57,11 +60,13 @@ class Evaluation(_core.Evaluator):
         >>> s.gradient([3, 1]).round(10)
         array([6., 9.])
         """
-        return self._differentiate(x, outside, False)[1]
+        gradients = self._differentiate(x, outside, False)[1]
+        outputs = self._approximation.outputs
+        return outputs.present(gradients, -2) if outputs.plain_shape is None else gradients
 
     def value_and_gradient(
         self, x: ArrayLike, outside: Outside = "raise"
-    ) -> tuple[PerOutput, Floats]:
+    ) -> tuple[Presented, Presented]:
         """Return ``s(x)`` and ``s.gradient(x)`` for the cost of the gradient alone.
 
         This is the function that ``scipy.optimize.minimize`` takes with ``jac=True``.
@@ -90,7 +95,21 @@ class Evaluation(_core.Evaluator):
         """
         if len(self._approximation.inputs) == 1 and (x := self._as_array(x)).shape == (1,):
             x = x.reshape(())
-        return self._differentiate(x, outside, True)
+        both, outputs = self._differentiate(x, outside, True), self._approximation.outputs
+        if outputs.plain_shape is not None:
+            return both
+        return outputs.present(np.asarray(both[0])), outputs.present(both[1], -2)
+
+    def _columns(self, x: ArrayLike, outside: Outside = "raise") -> Floats:
+        """The values as real columns, of shape ``(..., n_outputs)``."""
+        values, outputs = np.asarray(self._evaluate(x, outside)), self._approximation.outputs
+        if outputs.plain_shape is None:
+            return values
+        return values.reshape(*values.shape[: values.ndim - len(outputs.plain_shape)], outputs.size)
+
+    def _present(self, columns: Floats) -> Presented:
+        """Called by the base class if the outputs are named or complex."""
+        return self._approximation.outputs.present(columns)
 
     def _as_array(self, x: Any) -> NDArray[Any]:
         """Called by the base class for all but a plain float64 or float32 array."""

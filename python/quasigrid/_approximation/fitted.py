@@ -72,6 +72,8 @@ class Fitted(NamedTuple):
     vectorized: bool
     #: For one without runs: whether those that it came from had checked its error.
     was_checked: bool = False
+    #: For one output of a learned surrogate: all of them, since they share one posterior.
+    whole: Fitted | None = None
 
     @staticmethod
     def without_runs(

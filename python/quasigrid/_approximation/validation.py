@@ -8,18 +8,22 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._base.arguments import Floats, PerOutput, per_output, read_only
+from .._base.arguments import Floats, read_only
 from .._base.extras import WithExtras
+from .._problem.outputs import Outputs, Presented
+from .._problem.results import Results
 from .evaluation import Evaluation
 
 
 class _ValidationFields(NamedTuple):
-    max_error: PerOutput
-    rms_error: PerOutput
+    max_error: Presented
+    rms_error: Presented
 
 
 class Validation(WithExtras, _ValidationFields):
     """A surrogate's absolute errors on other runs, per output. It unpacks as the first two.
+
+    With named outputs, the errors and the values are dicts.
 
     Attributes
     ----------
@@ -34,24 +38,42 @@ class Validation(WithExtras, _ValidationFields):
     """
 
     points: Floats | None = None
-    values: Floats | None = None
+    values: Presented = None
 
 
-def compare(surrogate: Evaluation, blocks: Iterable[tuple[Floats, Floats]]) -> Validation:
+def compare(surrogate: Evaluation, blocks: Iterable[tuple[Floats, Results]]) -> Validation:
     """The errors on some blocks of points and values. A single block is kept in the result."""
-    shape = surrogate._approximation.output_shape
-    largest = norm = np.zeros(shape)
+    ours = surrogate._approximation.outputs
+    real = Outputs(tuple(part._replace(is_complex=False) for part in ours.parts))
+    largest = norm = np.zeros(real.size)
     count, runs = 0, {}
-    for points, values in blocks:
-        if values.shape[1:] != shape:
+    for points, (theirs, rows) in blocks:
+        if ours.difference(theirs):
             raise ValueError(
-                f"the values have outputs of shape {values.shape[1:]}, but the surrogate's have "
-                f"shape {shape}"
+                f"the values have outputs of {_kind(theirs)}, but the surrogate's have "
+                f"{_kind(ours)}"
             )
-        errors = np.abs(surrogate(points) - values)
+        errors = _entry_errors(Results(ours, surrogate._columns(points)), Results(theirs, rows))
         largest = np.maximum(largest, errors.max(axis=0))
         norm = np.hypot(norm, np.hypot.reduce(errors, axis=0))
-        runs = {} if count else {"points": read_only(points), "values": read_only(values)}
+        runs = (
+            {"points": read_only(points), "values": theirs.present(read_only(rows))}
+            if not count
+            else {}
+        )
         count += len(points)
-    sizes = per_output(largest, shape), per_output(norm / math.sqrt(count), shape)
-    return Validation(*sizes)._with(**runs)
+    return Validation(real.present(largest), real.present(norm / math.sqrt(count)))._with(**runs)
+
+
+def _entry_errors(predicted: Results, found: Results) -> Floats:
+    """One column per entry: a complex one gets the modulus of its error."""
+    outputs = predicted.outputs.joined(found.outputs)
+    ours, theirs = (outputs.converted(rows, source) for source, rows in (predicted, found))
+    errors = np.abs(ours - theirs)
+    if outputs.is_complex:
+        return np.hypot.reduceat(errors, np.flatnonzero(~outputs.is_imaginary), axis=1)
+    return errors
+
+
+def _kind(outputs: Outputs) -> str:
+    return str(outputs) if outputs.names else f"shape {outputs.parts[0].shape}"

@@ -81,6 +81,7 @@ class Campaign:
             )
             self.options = self.checkpoint.adopt(given, is_lazy=setup.is_lazy)
             self.record = self.checkpoint.record
+        self.options.check(self.record.outputs or record.outputs)
         self._method = method or _choose_method(record, self.options, setup)
         # Planned before the file is made, so that a refusal leaves none behind.
         first = self._next(record) if len(record) == len(self.record) == 0 else None
@@ -118,7 +119,7 @@ class Campaign:
         record, fatal = self.record, list[failures.Fatal]()
         with self.changing(keep=True):
             for outcome in outcomes:
-                for ids, result in sort_out(outcome, record.output_shape):
+                for ids, result in sort_out(outcome, record.outputs):
                     if not isinstance(result, Exception):
                         record.finish(ids, result)
                     elif not (fatal and fatal[-1].at_once):
@@ -130,7 +131,7 @@ class Campaign:
     def error_for(self, fatal: list[failures.Fatal]) -> ModelError:
         """What to raise for failures that end the study."""
         error = failures.first_error(fatal)
-        if self.record.output_shape is None:
+        if self.record.outputs is None:
             self._never_finite.explain(error)
         return error
 

@@ -12,6 +12,7 @@ from .._adapt.regions import failing_region
 from .._base.arguments import Ints
 from .._base.errors import ModelError
 from .._problem.options import OnFailure, Options
+from .._problem.outputs import Outputs
 from .._record.record import FAILED, FINISHED, PENDING, QUEUED, Record
 from .._runners.model import NotFinite, WrongShape, describe, model_error, name_entries
 
@@ -33,21 +34,23 @@ class NeverFinite:
     """Finds the entries of the output that no run has given a number for."""
 
     def __init__(self) -> None:
-        self._entries = np.ones((), dtype=bool)
+        self._outputs: Outputs | None = None
+        self._columns = np.ones((), dtype=bool)
         self._count = 0
 
     def note(self, cause: Exception) -> None:
-        if isinstance(cause, NotFinite) and (
-            self._count == 0 or cause.entries.shape == self._entries.shape
-        ):
-            self._entries, self._count = self._entries & cause.entries, self._count + 1
+        if isinstance(cause, NotFinite) and self._outputs in (None, cause.outputs):
+            self._outputs, self._columns = cause.outputs, self._columns & cause.columns
+            self._count += 1
 
     def explain(self, error: ModelError) -> None:
-        if self._count > 1 and self._entries.any() and not self._entries.all():
+        if self._outputs is None or self._count < 2:
+            return
+        if self._columns.any() and not self._columns[~self._outputs.is_imaginary].all():
             error.args = (
                 f"{error}\nAll {self._count} outputs so far have NaN or infinity in "
-                f"{name_entries(self._entries)}, and one such entry fails the whole run. Leave "
-                "that part out of what the model returns.",
+                f"{name_entries(self._outputs, self._columns)}, and one such entry fails the "
+                "whole run. Leave that part out of what the model returns.",
             )
 
 
@@ -87,7 +90,7 @@ def is_hopeless(record: Record, fatal: list[Fatal]) -> bool:
     """Whether the rest of a batch is not worth running."""
     if not fatal:
         return False
-    return fatal[-1].at_once or (record.output_shape is None and len(fatal) >= _HOPELESS_START)
+    return fatal[-1].at_once or (record.outputs is None and len(fatal) >= _HOPELESS_START)
 
 
 def first_error(fatal: list[Fatal]) -> ModelError:
@@ -106,7 +109,7 @@ def give_up(record: Record, ids: Ints, why: str, cause: Exception | None = None)
 def _judge_fills(record: Record, options: Options, cause: Exception, run: int) -> Fatal | None:
     """Give up if filling in has stopped making sense."""
     ids = np.empty(0, dtype=np.intp)
-    if record.output_shape is None:
+    if record.outputs is None:
         if record.first_unfinished() >= _HOPELESS_START:
             ids = record.with_state(FAILED)
         why = f"It has failed at all {len(ids)} points so far, so there is nothing to fill in from."

@@ -8,8 +8,8 @@ from collections import deque
 import numpy as np
 
 from .._approximation.fitted import Fitted
-from .._base.arguments import Floats
 from .._base.interrupts import Interrupts
+from .._problem.results import Results
 from .._record.record import FAILED, FINISHED, QUEUED
 from .._runners.model import Chunk, Outcome, split
 from .._runners.runner import Finished, Runner
@@ -67,7 +67,7 @@ class _Round:
                 self._probation.review()
         finally:
             # Late failures are dropped, since whatever ends the fit may have caused them.
-            late = [item for item in runner.harvest() if isinstance(item[1], np.ndarray)]
+            late = [item for item in runner.harvest() if isinstance(item[1], Results)]
             if late:
                 self._take(late)
         if self._fatal:
@@ -84,9 +84,9 @@ class _Round:
     def _take(self, finished: list[Finished]) -> None:
         outcomes: list[Outcome] = []
         taken, again = [], []
-        ending: Floats | BaseException | None = None
+        ending: Results | BaseException | None = None
         for chunk, result in finished:
-            if chunk is None or not isinstance(result, np.ndarray | Exception):
+            if chunk is None or not isinstance(result, Results | Exception):
                 ending = ending or result
             elif halves := chunk.halves_to_blame(result):
                 again += halves

@@ -29,9 +29,9 @@ class Progress:
 
     def show(self, step: Step) -> None:
         if self._bar is not None:
-            spread = np.where(np.greater(step.spread, 0), step.spread, 1.0)
+            spread = np.where(step._spread > 0, step._spread, 1.0)
             with np.errstate(over="ignore"):
-                relative = np.max(step.error_estimate / spread)
+                relative = np.max(step._error / spread)
             unchecked = "" if step.is_checked else ", unchecked"
             self._bar.set_postfix_str(f"relative error {relative:.1e}{unchecked}", refresh=False)
 

@@ -5,12 +5,15 @@ from __future__ import annotations
 import contextlib
 from collections import Counter
 from collections.abc import Hashable, Mapping, Sequence
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from .._base.arguments import Floats, Ints, real_array
 from .._base.labels import row_labels
+from .._problem.outputs import Outputs
+from .._problem.results import Results, by_known_names, is_named, of_one_run, of_runs
 from .._record.record import FINISHED, PENDING, QUEUED, Record
 from .._runners.model import Outcome
 
@@ -18,15 +21,32 @@ if TYPE_CHECKING:
     from numpy.typing import ArrayLike, NDArray
 
 
-def in_order_of(ids: ArrayLike, values: Any) -> Floats:
+def in_order_of(
+    ids: ArrayLike, values: Any, allows_complex: bool, known: Outputs | None
+) -> Results:
     """One row of results per id. Results that are labelled with ids are matched by label."""
-    asked = _whole(ids).tolist()
-    if isinstance(values, Mapping):
-        labels, values = list(values), list(values.values())
-        return real_array("values", values)[_rows(labels, asked)]
-    results = real_array("values", values)
+    asked, values = _whole(ids).tolist(), by_known_names(values, known)
+    if isinstance(values, Mapping) and not is_named(values):
+        values, ids = [values[label] for label in _matched(list(values), asked)], asked
     if np.ndim(ids) == 0:
-        return results[None]
+        return of_one_run("values", values, allows_complex)
+    return of_runs("values", values, allows_complex, partial(_arranged, ids, asked))
+
+
+def _matched(labels: list[Hashable], asked: list[int]) -> list[Hashable]:
+    return [labels[row] for row in _rows(labels, asked)]
+
+
+def _arranged(ids: ArrayLike, asked: list[int], results: Floats, values: Any, what: str) -> Floats:
+    results = _by_index(ids, asked, results, values)
+    if results.shape[:1] != (len(asked),):
+        raise ValueError(
+            f"{what} has shape {results.shape}, expected one row for each of {len(asked)} ids"
+        )
+    return results
+
+
+def _by_index(ids: ArrayLike, asked: list[int], results: Floats, values: Any) -> Floats:
     if (index := row_labels(values)) is None or not asked:
         return results
     if (shared := row_labels(ids)) is not None and set(shared) == set(index):
@@ -84,27 +104,44 @@ def asked_ids(record: Record, ids: ArrayLike) -> Ints:
     return asked.astype(np.intp)
 
 
-def checked(record: Record, ids: ArrayLike, results: Floats) -> list[Outcome]:
+def checked(record: Record, ids: ArrayLike, results: Results) -> list[Outcome]:
     """The results with each id once, or an error if any one of them cannot be taken."""
     asked = asked_ids(record, ids)
-    if len(asked) == 0 and results.size == 0:
+    if len(asked) == 0:
         return []
-    shape = results.shape[1:] if record.output_shape is None else record.output_shape
-    if results.shape != (len(asked), *shape) or results.size == 0:
-        raise ValueError(f"values has shape {results.shape}, expected {(len(asked), *shape)}")
+    if (known := record.outputs) is not None and known is not results.outputs:
+        if (
+            known.names
+            and results.outputs.parts[0][:2] == (None, ())
+            and not results.are_finite().any()
+        ):
+            # One NaN stands for a whole dict.
+            results = Results(known, np.full((len(asked), known.size), np.nan))
+        _require_outputs(known, results.outputs, len(asked))
+        outputs = known.joined(results.outputs)
+        results = Results(outputs, outputs.converted(results.rows, results.outputs))
     told = record.state[asked] == FINISHED
     if len(asked) == 1 and not told[0]:
         return _without_stale_failures(record, asked, results)
-    rows = results.reshape(len(asked), -1)
+    rows = results.rows
     unique, first, inverse = np.unique(asked, return_index=True, return_inverse=True)
     earlier = rows[first[inverse]]
-    if told.any():
-        earlier[told] = record.values_of(asked[told])
+    if known is not None and told.any():
+        earlier[told] = results.outputs.converted(record.values_of(asked[told]), known)
     same = (rows == earlier) | (np.isnan(rows) & np.isnan(earlier))
     if not same.all():
         run = asked[~same.all(axis=1)][0]
         raise ValueError(f"the value for id {run} conflicts with an earlier one")
-    return _without_stale_failures(record, unique, results[first])
+    return _without_stale_failures(record, unique, results.part(first))
+
+
+def _require_outputs(known: Outputs, given: Outputs, count: int) -> None:
+    if (change := known.difference(given)) is None:
+        return
+    if known.names or given.names:
+        raise ValueError(f"values does not match the earlier results: the output {change}")
+    found, expected = ((count, *outputs.parts[0].shape) for outputs in (given, known))
+    raise ValueError(f"values has shape {found}, expected {expected}")
 
 
 def checked_failure(record: Record, ids: ArrayLike, reason: str) -> list[Outcome]:
@@ -114,9 +151,9 @@ def checked_failure(record: Record, ids: ArrayLike, reason: str) -> list[Outcome
     return [(asked[record.state[asked] == PENDING], RuntimeError(reason))]
 
 
-def _without_stale_failures(record: Record, ids: Ints, results: Floats) -> list[Outcome]:
+def _without_stale_failures(record: Record, ids: Ints, results: Results) -> list[Outcome]:
     """A failure that is told twice must not use up two retries, so it counts only while pending."""
     if not (counts := record.state[ids] == PENDING).all():
-        counts |= np.isfinite(results).reshape(len(ids), -1).all(axis=1)
-        ids, results = ids[counts], results[counts]
+        counts |= results.are_finite()
+        ids, results = ids[counts], results.part(counts)
     return [(ids, results)] if len(ids) else []

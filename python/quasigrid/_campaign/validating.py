@@ -14,11 +14,12 @@ from .._approximation.approximation import Approximation
 from .._approximation.sampling import sample_points
 from .._base.arguments import Floats
 from .._base.errors import AccuracyWarning, ModelError, warn
+from .._problem.results import Results
 from .._problem.rules import DEFAULT_RULE, parse_rules
 from .._record.record import CHECK, Batch, Record
 from .._record.report import Status
 from .._runners.choice import choose_runner
-from .._runners.model import Model
+from .._runners.model import Calling, Model
 from .campaign import Campaign, Setup
 from .loop import run_batches
 
@@ -42,23 +43,29 @@ class _FixedPoints:
 
 
 def fresh_runs(
-    model: Model, like: Approximation, n: int, seed: int | None, options: dict[str, Any]
-) -> Iterator[tuple[Floats, Floats]]:
+    model: Model,
+    calling: Calling,
+    like: Approximation,
+    n: int,
+    seed: int | None,
+    options: dict[str, Any],
+) -> Iterator[tuple[Floats, Results]]:
     """Blocks of points and values. The `options` say how to run the model, as for `fit`."""
     points, inputs = sample_points(like, n, seed), like.inputs
     steering = {name: options[name] for name in ("retries", "on_failure")}
-    where = [options[name] for name in ("vectorized", "workers", "executor", "timeout")]
+    where = [options[name] for name in ("workers", "executor", "timeout")]
     while batches := list(itertools.islice(points, _BLOCK)):
-        runner, workers = choose_runner(model, *where)
+        runner, workers = choose_runner(model, inputs, calling, *where)
         record = Record(inputs, parse_rules(DEFAULT_RULE, inputs.names))
-        record.set_results(record.state, np.empty((0, like.n_outputs)), like.output_shape)
-        setup = Setup(workers=workers, vectorized=where[0], progress=options["progress"])
+        record.set_results(record.state, np.empty((0, like.n_outputs)), like.outputs)
+        setup = Setup(workers=workers, vectorized=calling.vectorized, progress=options["progress"])
         given = steering | {"budget": sum(map(len, batches))}
         try:
             run_batches(Campaign(record, given, setup, method=_FixedPoints(batches)), runner)
         except BaseException as error:
             with contextlib.suppress(AttributeError, TypeError):
-                error.results = record.results()  # type: ignore[attr-defined]
+                done, results = record.results()
+                error.results = done, results.presented()  # type: ignore[attr-defined]
                 error.add_note("The finished runs are in this exception's .results.")
             raise
         if failures := record.failures():

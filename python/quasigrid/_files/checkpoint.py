@@ -11,7 +11,6 @@ when the record is first asked for them.
 from __future__ import annotations
 
 import contextlib
-import math
 import os
 import sqlite3
 from collections.abc import Callable, Collection, Iterator, Mapping
@@ -21,10 +20,11 @@ import numpy as np
 
 from .. import _core
 from .._approximation.fitted import Estimate
-from .._base.arguments import Bytes, Floats, Ints, PerOutput
+from .._base.arguments import Bytes, Floats, Ints
 from .._base.errors import FormatError
 from .._base.stored import DAMAGE, Arrays, Header, from_json, require, to_json
 from .._problem.options import Options
+from .._problem.outputs import Outputs
 from .._record import codec
 from .._record.merging import merge
 from .._record.record import FAILED, FINISHED, PENDING, QUEUED, Record
@@ -49,7 +49,8 @@ class _Saved(NamedTuple):
     axis_sizes: tuple[int, ...]
     events: int = 0
     steps: int = 0
-    has_shape: bool = False
+    #: Those that its values were stored in. There are several if outputs have turned complex.
+    layouts: tuple[Outputs, ...] = ()
     #: Drawn when the file is made, to notice if another file takes its place.
     token: bytes | None = None
 
@@ -158,8 +159,11 @@ class Checkpoint:
                 yield self._database
 
     def _values(self, database: Transaction, ids: Ints) -> Iterator[tuple[Ints, Floats]]:
-        outputs = math.prod(self.record.output_shape or ())
-        return events.values_in_parts(database, ids, self._event_of, outputs)
+        return events.values_in_parts(database, ids, self._event_of, self._layouts())
+
+    def _layouts(self) -> list[Outputs]:
+        """Those of the file, and last the record's."""
+        return [*self._saved.layouts, self.record.outputs or Outputs.unnamed(())]
 
     @contextlib.contextmanager
     def _explaining(self) -> Iterator[None]:
@@ -193,7 +197,7 @@ class Checkpoint:
         is_known = self._saved.token is not None
         if not is_known:
             self._open(database)
-        keys = "key IN ('token', 'output_shape')" if is_known else "1"
+        keys = "key IN ('token', 'output_shape', 'earlier_outputs')" if is_known else "1"
         study: dict[str, bytes] = dict(database.rows("study", keys))
         if not is_known:
             self._check_problem(from_json(study["problem"]))
@@ -203,18 +207,15 @@ class Checkpoint:
                 self._upgrade(database)
         elif study["token"] != self._saved.token:
             raise _Mismatch("another study's file has taken its place")
-        shape = codec.read_output_shape(from_json(study.get("output_shape", b"null")))
-        if shape is not None and self.record.output_shape not in (None, shape):
-            raise _Mismatch(f"its outputs have shape {shape}, not {self.record.output_shape}")
+        self._pull_outputs(study)
         self._pull_plan(database)
         if self._options is not None and len(self.record):
             require(
                 self._options.is_learned == (self.record.n_nodes == 0), "its strategy is not valid"
             )
-        self._pull_events(database, shape)
+        self._pull_events(database)
         if not self.record.has_unread_values:
             self._pull_steps(database)
-        self._saved = self._saved._replace(has_shape=shape is not None)
         return study["token"]
 
     def _open(self, database: Transaction) -> None:
@@ -260,6 +261,20 @@ class Checkpoint:
             for (name, kind), parts in zip(columns.items(), blobs, strict=True)
         }
 
+    def _pull_outputs(self, study: Mapping[str, bytes]) -> None:
+        if (stored := codec.read_outputs(from_json(study.get("output_shape", b"null")))) is None:
+            return
+        earlier = map(Outputs.from_description, from_json(study.get("earlier_outputs", b"[]")))
+        layouts, ours = (*earlier, stored), self.record.outputs or stored
+        require(
+            all(not stored.difference(old) and stored.joined(old) is stored for old in layouts),
+            "its outputs are not valid",
+        )
+        if stored.difference(ours):
+            raise _Mismatch(f"its outputs are others: {stored}, not {ours}")
+        self.record.set_outputs(stored.joined(ours))
+        self._saved = self._saved._replace(layouts=layouts)
+
     def _pull_plan(self, database: Transaction) -> None:
         record, saved, size = self.record, self._saved, len(self._saved.state)
         if not list(database.rows("batches", "first_id >= ?", size)):
@@ -277,7 +292,7 @@ class Checkpoint:
             axis_sizes=tuple(map(len, whole.grid.axis_nodes())),
         )
 
-    def _pull_events(self, database: Transaction, shape: tuple[int, ...] | None) -> None:
+    def _pull_events(self, database: Transaction) -> None:
         record, saved = self.record, self._saved
         latest, count = events.latest_events(database, saved.events, len(saved.state))
         if not latest:
@@ -285,16 +300,14 @@ class Checkpoint:
         ids = np.array(list(latest), dtype=np.intp)
         states = np.array([event.state for event in latest.values()], dtype=np.uint8)
         if len(finished := ids[states == FINISHED]):
-            if shape is None:
-                raise ValueError("a value is not valid")
+            require(saved.layouts, "a value is not valid")
             self._event_of.update((run, latest[run].number) for run in finished.tolist())
             # A result of ours that could not be stored may have lost the race to another.
             if record.has_unread_values:
-                record.finish_unread(finished, shape)
+                record.finish_unread(finished)
             else:
-                parts = events.values_in_parts(database, finished, self._event_of, math.prod(shape))
-                for part, rows in parts:
-                    record.overrule(part, rows.reshape(len(part), *shape))
+                for part, rows in self._values(database, finished):
+                    record.overrule(part, rows)
         for state in (QUEUED, PENDING, FAILED):
             record.mark(ids[(states == state) & (record.state[ids] != FINISHED)], state)
         errors, saved_state = saved.errors.copy(), saved.state.copy()
@@ -313,9 +326,9 @@ class Checkpoint:
         if rows := list(database.rows("steps", "step >= ?", count)):
             record.set_history(record.history[:count])
             for step, n_evals, n_nodes, *blobs in rows:
-                is_next = step == len(record.history) and record.output_shape is not None
+                is_next = step == len(record.history) and record.outputs is not None
                 require(is_next, "some of its rows are lost")
-                error, spread = (np.frombuffer(blob, dtype="<f8") for blob in blobs)
+                error, spread = (events.in_last_layout(blob, self._layouts()) for blob in blobs)
                 record.add_step(int(n_evals), int(n_nodes), error, spread)
             self._saved = self._saved._replace(steps=len(record.history))
 
@@ -323,9 +336,11 @@ class Checkpoint:
         record, saved, size = self.record, self._saved, len(self._saved.state)
         if self._unsaved_options is not None:
             database.write("study", [("options", to_json(self._unsaved_options.stored()))])
-        if record.output_shape is not None and not saved.has_shape:
-            database.write("study", [("output_shape", to_json(record.output_shape))])
-            saved = saved._replace(has_shape=True)
+        if record.outputs is not None and saved.layouts[-1:] != (record.outputs,):
+            database.write("study", [("output_shape", to_json(record.outputs.describe()))])
+            if earlier := [layout.describe() for layout in saved.layouts]:
+                database.write("study", [("earlier_outputs", to_json(earlier))])
+            saved = saved._replace(layouts=(*saved.layouts, record.outputs))
         if len(record) > size:
             plan = codec.plan_arrays(record, size, saved.axis_sizes)
             database.write("batches", [_batch_row(size, plan)])
@@ -339,7 +354,7 @@ class Checkpoint:
         if record.has_unread_values:  # Then it has made no step.
             return saved
         for step in record.history[saved.steps :]:
-            database.write("steps", [(*step[:3], _bytes(step.error_estimate), _bytes(step.spread))])
+            database.write("steps", [(*step[:3], _bytes(step._error), _bytes(step._spread))])
         return saved._replace(steps=len(record.history))
 
     def _push_events(self, database: Transaction, saved: _Saved) -> _Saved:
@@ -365,7 +380,7 @@ class Checkpoint:
         return run, state, value, to_json(reasons) if reasons else None
 
 
-def _bytes(numbers: PerOutput) -> bytes:
+def _bytes(numbers: Floats) -> bytes:
     return np.asarray(numbers, dtype="<f8").tobytes()
 
 

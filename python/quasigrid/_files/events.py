@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from .._base.arguments import Floats, Ints
 from .._base.stored import from_json, require
+from .._problem.outputs import Outputs
 from .._record.record import FAILED, FINISHED, QUEUED
 from .database import Transaction, require_checksum
 
@@ -38,17 +39,24 @@ def latest_events(database: Transaction, start: int, n_runs: int) -> tuple[dict[
 
 
 def values_in_parts(
-    database: Transaction, ids: Ints, event_of: Mapping[int, int], outputs: int
+    database: Transaction, ids: Ints, event_of: Mapping[int, int], layouts: Sequence[Outputs]
 ) -> Iterator[tuple[Ints, Floats]]:
     """The values of finished runs, a few at a time, so that memory holds them only once."""
-    size = max(1, min(_ROWS, _NUMBERS // outputs))
+    size = max(1, min(_ROWS, _NUMBERS // layouts[-1].size))
     for start in range(0, len(ids), size):
         runs = ids[start : start + size].tolist()
         wanted = f"number IN ({', '.join(str(event_of[run]) for run in runs)})"
         rows = database.rows("events", wanted)
         found = {run: value for _, run, state, value, _ in rows if state == FINISHED}
         require(found.keys() == set(runs), "some of its rows are lost")
-        require(all(len(value) == 8 * outputs for value in found.values()), "a value is not valid")
-        values = np.frombuffer(b"".join(found[run] for run in runs), dtype="<f8")
+        values = np.array([in_last_layout(found[run], layouts) for run in runs])
         require(np.isfinite(values).all(), "a value is not valid")
-        yield ids[start : start + size], values.reshape(len(runs), outputs)
+        yield ids[start : start + size], values
+
+
+def in_last_layout(blob: bytes, layouts: Sequence[Outputs]) -> Floats:
+    """Each stored layout has more complex outputs than the one before, so its size tells it."""
+    for layout in layouts:
+        if len(blob) == 8 * layout.size:
+            return layouts[-1].converted(np.frombuffer(blob, dtype="<f8"), layout)
+    raise ValueError("a value is not valid")

@@ -5,11 +5,13 @@ from __future__ import annotations
 import numpy as np
 
 from .._approximation.fitted import Fitted
+from .._approximation.selection import select
 from .._base import stored
 from .._base.errors import FormatError
 from .._base.stored import Arrays, Header, Json, require
 from .._problem.inputs import Inputs
 from .._problem.options import Options
+from .._problem.outputs import Outputs
 from .._record import codec
 from . import estimates
 
@@ -44,13 +46,16 @@ def write(fitted: Fitted, path: str) -> None:
 
 
 def pack(fitted: Fitted) -> tuple[Header, Arrays]:
+    if fitted.whole is not None:
+        header, arrays = pack(fitted.whole)
+        return header | {"selected": fitted.options.output_name}, arrays
     if len(fitted.record):
         of_record, record_arrays = codec.pack(fitted.record)
     else:
         approximation, record_arrays = fitted.estimate.approximation, {}
         of_record = {
             "inputs": approximation.inputs.describe(),
-            "output_shape": approximation.output_shape,
+            "output_shape": approximation.outputs.describe(),
             "without_runs": {"is_checked": fitted.was_checked},
         }
     of_estimate, estimate_arrays = estimates.pack(fitted.estimate, fitted.verdict)
@@ -60,13 +65,18 @@ def pack(fitted: Fitted) -> tuple[Header, Arrays]:
 
 
 def unpack(header: Header, arrays: Arrays) -> Fitted:
+    fitted = _unpack_whole(header, arrays)
+    return select(fitted, header["selected"]) if "selected" in header else fitted
+
+
+def _unpack_whole(header: Header, arrays: Arrays) -> Fitted:
     _version(header)
     require(isinstance(header["vectorized"], bool), "vectorized is not true or false")
     if "without_runs" in header:
         inputs = Inputs.from_description(header["inputs"])
-        shape = codec.read_output_shape(header["output_shape"]) or ()
+        outputs = Outputs.from_description(header["output_shape"])
         return Fitted.without_runs(
-            *estimates.unpack_alone(inputs, shape, header, arrays),
+            *estimates.unpack_alone(inputs, outputs, header, arrays),
             Options.from_stored(inputs, header["options"]),
             header["vectorized"],
             header["without_runs"]["is_checked"] is True,

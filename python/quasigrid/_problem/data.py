@@ -7,10 +7,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._base.arguments import Bools, Floats, Ints, real_array
+from .._base.arguments import Bools, Floats, Ints
 from .._base.labels import labelled, row_labels
 from .inputs import Inputs
 from .points import as_points, goes_by_name
+from .results import Results, of_runs
 
 #: Among unlabelled columns, a larger share of rows outside the bounds suggests another order.
 _MOST_OUTSIDE = 0.1
@@ -18,8 +19,7 @@ _MOST_OUTSIDE = 0.1
 
 class Data(NamedTuple):
     points: Floats
-    #: Of shape ``(n, *out)``.
-    values: Floats
+    results: Results
     #: Each row's position in what the user gave.
     rows: Ints
     #: Sentences on what was left out.
@@ -37,28 +37,35 @@ class Data(NamedTuple):
             raise ValueError(" ".join([*self.notes, f"No row of the data can be used: {why}."]))
         note = f"Of the data, {which} left out: {why}."
         kept = ~is_bad
-        return Data(self.points[kept], self.values[kept], self.rows[kept], (*self.notes, note))
+        return Data(
+            self.points[kept], self.results.part(kept), self.rows[kept], (*self.notes, note)
+        )
 
 
-def parse_data(points: Any, values: Any, inputs: Inputs, *, is_matched: bool = False) -> Data:
+def parse_data(
+    points: Any, values: Any, inputs: Inputs, allows_complex: bool, *, is_matched: bool = False
+) -> Data:
     """The usable rows. `is_matched` says that the columns are known to be in the right order."""
     found = labelled(points)
     is_matched |= found is not None and goes_by_name(found, inputs)
-    x, y = (
-        np.array(as_points(points, inputs, "points"), np.float64, order="C"),
-        real_array("values", values),
-    )
+    x = np.array(as_points(points, inputs, "points"), np.float64, order="C")
     d = len(inputs)
     x = x[:, None] if x.ndim == 1 and d == 1 else x
     if x.ndim != 2 or x.shape[1] != d or len(x) == 0:
         raise ValueError(f"points must have one row per run, shape (n, {d}), but have {x.shape}")
-    if y.shape[:1] != (len(x),) or y.size == 0:
-        raise ValueError(
-            f"values needs one row for each of {len(x)} points, but has shape {y.shape}"
-        )
-    data = Data(x, _aligned(y, row_labels(values), row_labels(points)), np.arange(len(x)))
+
+    def arrange(y: Floats, given: Any, what: str) -> Floats:
+        if y.shape[:1] != (len(x),) or y.size == 0:
+            raise ValueError(
+                f"{what} needs one row for each of {len(x)} points, but has shape {y.shape}"
+            )
+        return _aligned(y, row_labels(given), row_labels(points))
+
+    if not isinstance(values, Results):
+        values = of_runs("values", values, allows_complex, arrange)
+    data = Data(x, values, np.arange(len(x)))
     data = data.without(_is_broken(data.points), "a coordinate is NaN or infinite")
-    data = data.without(_is_broken(data.values), "the value is NaN or infinite")
+    data = data.without(_is_broken(data.results.rows), "the value is NaN or infinite")
     return _within_bounds(data, inputs, is_matched)
 
 
@@ -68,7 +75,7 @@ def without_repeats(data: Data) -> Data:
     is_copy = np.zeros(len(data.points), dtype=bool)
     seen = set()
     for row in np.flatnonzero(np.bincount(group.ravel(), minlength=len(first))[group.ravel()] > 1):
-        key = data.points[row].tobytes(), data.values[row].tobytes()
+        key = data.points[row].tobytes(), data.results.rows[row].tobytes()
         is_copy[row] = key in seen
         seen.add(key)
     return data.without(is_copy, "the same point and value came before")

@@ -6,7 +6,6 @@ What is read may come from a damaged file. Whatever is wrong with it, the error 
 
 from __future__ import annotations
 
-import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -16,6 +15,7 @@ from .._base.arguments import Bytes, Floats
 from .._base.stored import Arrays, Header, Json, require, typed
 from .._problem.grids import GRID, grid_arrays, read_grid
 from .._problem.inputs import Inputs
+from .._problem.outputs import Outputs
 from .._problem.rules import Rule
 from .record import CHECK, CHOSEN, FAILED, FINISHED, GIVEN, NODE, SCREENING, Batch, Record
 
@@ -34,9 +34,6 @@ RESULTS = {
 }
 MEMO = {"memo": "<f8"}
 
-#: numpy 1 allows 32 dimensions, and results add up to two to the output's.
-_MAX_OUTPUT_DIMENSIONS = 30
-
 
 def describe_problem(record: Record) -> Header:
     positions = {rule: k for k, rule in enumerate(dict.fromkeys(record.rules))}
@@ -54,17 +51,8 @@ def read_problem(header: Header) -> tuple[Inputs, tuple[Rule, ...]]:
     return inputs, tuple(rules[position] for position in positions)
 
 
-def read_output_shape(data: Json) -> tuple[int, ...] | None:
-    if data is None:
-        return None
-    require(
-        isinstance(data, list | tuple)
-        and len(data) <= _MAX_OUTPUT_DIMENSIONS
-        and all(type(size) is int and size > 0 for size in data)
-        and math.prod(data) <= _core.MAX_OUTPUTS,
-        "the output's shape is not valid",
-    )
-    return tuple(data)
+def read_outputs(data: Json) -> Outputs | None:
+    return None if data is None else Outputs.from_description(data)
 
 
 def plan_arrays(record: Record, start: int = 0, axis_sizes: Sequence[int] = ()) -> Arrays:
@@ -128,25 +116,27 @@ def pack(record: Record) -> tuple[Header, Arrays]:
         "error_ids": np.array([run for run, _ in errors]),
         "error_texts": np.frombuffer(texts, dtype=np.uint8),
         "step_counts": np.reshape([(s.n_evals, s.n_nodes) for s in steps], (len(steps), 2)),
-        "step_errors": np.reshape([s.error_estimate for s in steps], (len(steps), outputs)),
-        "step_spreads": np.reshape([s.spread for s in steps], (len(steps), outputs)),
+        "step_errors": np.reshape([s._error for s in steps], (len(steps), outputs)),
+        "step_spreads": np.reshape([s._spread for s in steps], (len(steps), outputs)),
     }
-    header = describe_problem(record) | {"output_shape": record.output_shape}
+    header = describe_problem(record) | {
+        "output_shape": record.outputs and record.outputs.describe()
+    }
     return header, plan_arrays(record) | typed(arrays, RESULTS | MEMO)
 
 
 def unpack(header: Header, arrays: Arrays) -> Record:
     record = read_plan(*read_problem(header), arrays)
     state, values, error_ids, texts, *steps = (arrays[name] for name in RESULTS)
-    shape = read_output_shape(header["output_shape"])
+    outputs = read_outputs(header["output_shape"])
     require(state.shape == (len(record),) and state.max() <= FAILED, "a run's state is not valid")
     require(
-        values.shape == (len(record), 0 if shape is None else math.prod(shape))
-        and (shape is not None) == np.any(state == FINISHED),
+        values.shape == (len(record), 0 if outputs is None else outputs.size)
+        and (outputs is not None) == np.any(state == FINISHED),
         "the values do not match the runs",
     )
     require(np.isfinite(values).all(), "a value is not finite")
-    record.set_results(state.copy(), np.require(values, np.float64, ["C", "A", "W"]), shape)
+    record.set_results(state.copy(), np.require(values, np.float64, ["C", "A", "W"]), outputs)
 
     text = texts.tobytes().decode()
     require(error_ids.shape == (text.count("\0"),), "the reasons do not match the failures")

@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
 
+from .._problem.results import Results
 from .record import FAILED, FINISHED, PENDING, Record
 
 if TYPE_CHECKING:
@@ -22,15 +24,19 @@ def merge(record: Record, other: Record) -> bool:
         return False
     if len(other) > size:
         record.plan(other.since(size))
-    ids = other.with_state(FINISHED)
-    record.finish(ids, other.values[ids].reshape(len(ids), *(other.output_shape or ())))
+    if other.outputs is not None:
+        record.set_outputs((record.outputs or other.outputs).joined(other.outputs))
+        ids = other.with_state(FINISHED)
+        record.finish(ids, Results(other.outputs, other.values[ids]))
     for state in (PENDING, FAILED):
         ids = other.with_state(state)
         record.mark(ids[record.state[ids] < FINISHED], state)
     for run in other.errors.keys() - record.errors.keys():
         record.set_errors(run, other.errors[run])
     if len(other.history) > len(record.history):
-        record.set_history(other.history)
+        assert record.outputs is not None and other.outputs is not None
+        convert = partial(record.outputs.converted, source=other.outputs)
+        record.set_history(tuple(step._changed(record.outputs, convert) for step in other.history))
     return True
 
 
@@ -44,9 +50,11 @@ def _agree(first: Record, second: Record) -> bool:
         (first.grid.entries(0), second.grid.entries(0)),
         *zip(first.grid.axis_nodes(), second.grid.axis_nodes(), strict=True),
     ]
-    if first.output_shape is not None and second.output_shape is not None:
-        if first.output_shape != second.output_shape:
+    if first.outputs is not None and second.outputs is not None:
+        if first.outputs.difference(second.outputs):
             return False
-        pairs += [(first.values[both], second.values[both])]
+        convert = first.outputs.joined(second.outputs).converted
+        ours = convert(first.values[both], first.outputs)
+        pairs += [(ours, convert(second.values[both], second.outputs))]
     arrays = (map(np.asarray, pair) for pair in pairs)
     return all(np.array_equal(a[: len(b)], b[: len(a)]) for a, b in arrays)

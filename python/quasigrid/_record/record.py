@@ -2,16 +2,17 @@
 
 from __future__ import annotations
 
-import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from .. import _core
-from .._base.arguments import Bytes, Floats, Ints, per_output, read_only
+from .._base.arguments import Bytes, Floats, Ints, read_only
 from .._base.stored import require
 from .._problem.inputs import Inputs
+from .._problem.outputs import Outputs
+from .._problem.results import Results
 from .._problem.rules import Rule
 from .report import Failure, Step
 from .table import Places, Table
@@ -73,7 +74,7 @@ class Record:
         self._memo = np.empty(0)
         self._n_given = 0
         self._state: Bytes = np.empty(0, dtype=np.uint8)
-        self._output_shape: tuple[int, ...] | None = None
+        self._outputs: Outputs | None = None
         self._values = Table.zeros(0, 0, 0)
         #: While there is a source, `_values` has no columns, and new results wait in `_fresh`.
         self._source: Source | None = None
@@ -119,9 +120,9 @@ class Record:
         return self._state
 
     @property
-    def output_shape(self) -> tuple[int, ...] | None:
+    def outputs(self) -> Outputs | None:
         """None until the first result."""
-        return self._output_shape
+        return self._outputs
 
     @property
     def values(self) -> Floats:
@@ -201,11 +202,13 @@ class Record:
         points[~is_node] = self._off_grid[rows[~is_node]]
         return points
 
-    def results(self) -> tuple[Floats, Floats]:
-        """The points and the values, of shape ``(n, *out)``, of every finished run."""
+    def results(self) -> tuple[Floats, Results]:
+        """The points and the values of every finished run."""
         self._read_all()
-        ids = self.with_state(FINISHED)
-        return self.points(ids), self.values_of(ids).reshape(len(ids), *(self._output_shape or ()))
+        ids, outputs = self.with_state(FINISHED), self._outputs or Outputs.unnamed(())
+        return self.points(ids), Results(
+            outputs, self.values_of(ids).reshape(len(ids), outputs.size)
+        )
 
     def values_of(self, ids: Ints) -> Floats:
         """The rows of `values` for some finished runs, without reading those of any other."""
@@ -249,12 +252,19 @@ class Record:
         twin._values = shared if np.all(self._state == FINISHED) else shared.copy()
         return twin
 
-    def finished_with(self, values: Floats) -> Record:
-        """A copy in which every run is finished. It takes over `values`, of shape (n, *out)."""
-        _check_size(len(self), values[0].size)
+    def finished_with(self, results: Results) -> Record:
+        """A copy in which every run is finished. It takes over the results."""
+        _check_size(len(self), results.outputs.size)
         twin = self.copy()
         twin._state[:] = FINISHED
-        twin.set_results(twin._state, values.reshape(len(self), -1), values.shape[1:])
+        twin.set_results(twin._state, results.rows, results.outputs)
+        return twin
+
+    def narrowed(self, outputs: Outputs, columns: slice) -> Record:
+        """A copy with only some columns."""
+        twin = self.copy()
+        if self._outputs is not None:
+            twin._lay_out(outputs, lambda table: table[..., columns].copy())
         return twin
 
     def plan(self, batch: Batch, expected: int = 0) -> None:
@@ -274,10 +284,10 @@ class Record:
             _values=self._values.longer(count - len(new_ids), len(new_ids), expected),
         )
 
-    def give(self, points: Floats, values: Floats) -> None:
+    def give(self, points: Floats, results: Results) -> None:
         """Start with runs that exist."""
         self.plan(Batch.off_grid(self, GIVEN, points))
-        self.finish(np.arange(len(points)), values)
+        self.finish(np.arange(len(points)), results)
 
     def truncate(self, size: int, grid: _core.Grid) -> None:
         """Take back the plan from run `size` on. `grid` is that of the runs before it."""
@@ -301,27 +311,29 @@ class Record:
             self._revision, self._settled = self._revision + 1, 0
         self._state[ids] = state
 
-    def finish(self, ids: Ints, values: Floats) -> None:
-        """Store results of shape ``(len(ids), *out)``. A run keeps the first that it gets."""
+    def finish(self, ids: Ints, results: Results) -> None:
+        """Store results that do not differ from the outputs. A run keeps the first that it gets."""
         if (states := self._state[ids]).tobytes().find(FINISHED) >= 0:
-            ids, values = ids[states != FINISHED], values[states != FINISHED]
+            ids, results = ids[states != FINISHED], results.part(states != FINISHED)
         if len(ids) == 0:
             return
-        self._set_shape(values.shape[1:])
+        outputs, rows = results
+        if outputs is not self._outputs:
+            self.set_outputs(joined := (self._outputs or outputs).joined(outputs))
+            rows = joined.converted(rows, outputs)
         self._revision += 1
         if self._source is None:
-            self._values.write(self._places(ids), values.reshape(len(ids), -1))
+            self._values.write(self._places(ids), rows)
         else:
-            self._fresh.update(zip(ids.tolist(), values.reshape(len(ids), -1).copy(), strict=True))
+            self._fresh.update(zip(ids.tolist(), rows.copy(), strict=True))
         self._state[ids] = FINISHED
 
     def leave_values_in(self, source: Source) -> None:
         """From now on, read results only when they are needed. There must be none so far."""
         self._source, self._fresh = source, {}
 
-    def finish_unread(self, ids: Ints, shape: tuple[int, ...]) -> None:
+    def finish_unread(self, ids: Ints) -> None:
         """Like `overrule`, for results that stay in the source."""
-        self._set_shape(shape)
         self._revision += 1
         self._state[ids] = FINISHED
         for run in self._fresh.keys() & ids.tolist():
@@ -329,7 +341,7 @@ class Record:
 
     def complete(self, parts: Iterable[tuple[Ints, Floats]]) -> None:
         """Take the rows of all unread results, and do without the source."""
-        outputs = 0 if self._output_shape is None else math.prod(self._output_shape)
+        outputs = 0 if self._outputs is None else self._outputs.size
         _check_size(len(self), outputs)
         values = Table.zeros(self.n_nodes, len(self._off_grid), outputs)
         for ids, rows in parts:
@@ -338,10 +350,11 @@ class Record:
             values.write(self._places(np.array([run])), row[None])
         self.__dict__.update(_values=values, _source=None, _fresh={})
 
-    def overrule(self, ids: Ints, values: Floats) -> None:
-        """Like `finish`, but these results win over any that the runs already have."""
-        self.finish(ids, values)
-        if not np.array_equal(self.values_of(ids), rows := values.reshape(len(ids), -1)):
+    def overrule(self, ids: Ints, rows: Floats) -> None:
+        """Like `finish`, but these rows win over any that the runs already have."""
+        assert self._outputs is not None
+        self.finish(ids, Results(self._outputs, rows))
+        if not np.array_equal(self.values_of(ids), rows):
             # Copies of the record may share the array.
             self._values, self._revision = self._values.copy(), self._revision + 1
             self._values.write(self._places(ids), rows)
@@ -354,11 +367,10 @@ class Record:
             self._errors.pop(run, None)
 
     def add_step(self, n_evals: int, n_nodes: int, error: Floats, spread: Floats) -> Step:
-        shape = self._output_shape or ()
-        require(error.shape == spread.shape == (math.prod(shape),), "a step has the wrong shape")
-        sizes = (per_output(read_only(flat), shape) for flat in (error, spread))
-        step = Step(len(self._history), n_evals, n_nodes, *sizes)
-        self._history += (step._with(is_checked=self.is_checked(n_evals)),)
+        outputs = self._outputs or Outputs.unnamed(())
+        require(error.shape == spread.shape == (outputs.size,), "a step has the wrong shape")
+        counts = len(self._history), n_evals, n_nodes
+        self._history += (Step._of(counts, outputs, error, spread, self.is_checked(n_evals)),)
         return self._history[-1]
 
     def set_history(self, steps: tuple[Step, ...]) -> None:
@@ -368,18 +380,31 @@ class Record:
         """Take inputs that differ by rounding alone, before any run is planned on them."""
         self._inputs = inputs
 
-    def set_results(self, state: Bytes, values: Floats, shape: tuple[int, ...] | None) -> None:
+    def set_results(self, state: Bytes, values: Floats, outputs: Outputs | None) -> None:
         """Take over the states and values of all runs, as a file has them."""
         self._values = Table.split(values, self._roles == NODE)
-        self._state, self._output_shape = state, shape
+        self._state, self._outputs = state, outputs
         self._revision, self._settled = self._revision + 1, 0
 
-    def _set_shape(self, shape: tuple[int, ...]) -> None:
-        if self._output_shape is None:
-            _check_size(len(self), outputs := math.prod(shape))
-            columns = outputs if self._source is None else 0
-            values = Table.zeros(self.n_nodes, len(self._off_grid), columns)
-            self._values, self._output_shape = values, shape
+    def set_outputs(self, outputs: Outputs) -> None:
+        """Take the first layout; or one in another order, or in which more outputs are complex."""
+        if (earlier := self._outputs) != outputs:
+            _check_size(len(self), outputs.size)
+            if earlier is None:
+                columns = outputs.size if self._source is None else 0
+                values = Table.zeros(self.n_nodes, len(self._off_grid), columns)
+                self._values, self._outputs = values, outputs
+            else:
+                self._lay_out(outputs, lambda table: outputs.converted(table, earlier))
+
+    def _lay_out(self, outputs: Outputs, change: Callable[[Floats], Floats]) -> None:
+        self.__dict__.update(
+            _outputs=outputs,
+            _values=self._values.changed(change) if self._source is None else self._values,
+            _fresh={run: change(row) for run, row in self._fresh.items()},
+            _history=tuple(step._changed(outputs, change) for step in self._history),
+            _revision=self._revision + 1,
+        )
 
     def _places(self, ids: Ints) -> Places:
         others_before, is_node = self._off_grid_ids.searchsorted(ids), self._roles[ids] == NODE

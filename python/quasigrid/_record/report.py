@@ -2,14 +2,18 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from enum import StrEnum
 from typing import NamedTuple
 
 import numpy as np
 
-from .._base.arguments import Floats, PerOutput
+from .._base.arguments import Floats, read_only
 from .._base.extras import WithExtras
 from .._base.html import html_table
+from .._problem.outputs import Outputs, Presented
+
+_SHOWN_OUTPUTS = 12
 
 
 class Status(StrEnum):
@@ -33,12 +37,12 @@ class _StepFields(NamedTuple):
     step: int
     n_evals: int
     n_nodes: int
-    error_estimate: PerOutput
-    spread: PerOutput
+    error_estimate: Presented
+    spread: Presented
 
 
 class Step(WithExtras, _StepFields):
-    """The state of a fit after one batch of runs.
+    """The state of a fit after one batch of runs. With named outputs, its sizes are dicts.
 
     Attributes
     ----------
@@ -58,6 +62,25 @@ class Step(WithExtras, _StepFields):
     """
 
     is_checked: bool = False
+    #: The two sizes by column.
+    _error: Floats
+    _spread: Floats
+
+    @staticmethod
+    def _of(
+        counts: tuple[int, int, int],
+        outputs: Outputs,
+        error: Floats,
+        spread: Floats,
+        is_checked: bool,
+    ) -> Step:
+        sizes = (outputs.present_sizes(read_only(flat)) for flat in (error, spread))
+        return Step(*counts, *sizes)._with(is_checked=is_checked, _error=error, _spread=spread)
+
+    def _changed(self, outputs: Outputs, change: Callable[[Floats], Floats]) -> Step:
+        """The same step in another layout of the columns."""
+        sizes = change(self._error), change(self._spread)
+        return Step._of(self[:3], outputs, *sizes, self.is_checked)
 
     def __repr__(self) -> str:
         return f"{super().__repr__()[:-1]}, is_checked={self.is_checked})"
@@ -86,13 +109,13 @@ class _ReportFields(NamedTuple):
     status: str
     message: str
     n_evals: int
-    error_estimate: PerOutput
+    error_estimate: Presented
     history: tuple[Step, ...]
     failures: tuple[Failure, ...]
 
 
 class Report(WithExtras, _ReportFields):
-    """How a fit ended. It prints as a short summary.
+    """How a fit ended. It prints as a short summary. With named outputs, its sizes are dicts.
 
     Attributes
     ----------
@@ -119,20 +142,19 @@ class Report(WithExtras, _ReportFields):
     """
 
     is_checked: bool = False
-    noise: PerOutput | None = None
+    noise: Presented = None
     n_given: int = 0
 
     def _rows(self) -> dict[str, str]:
-        error = f"{np.max(self.error_estimate):.2g}"
-        if np.size(self.error_estimate) > 1:
-            error += f" (the largest of {np.size(self.error_estimate)} outputs)"
+        error = _largest(self.error_estimate, is_counted=True)
         if not self.is_checked:
             error += ", unchecked"
         rows = {"status": self.status, "model runs": str(self.n_evals), "error estimate": error}
         if self.n_given:
             rows["model runs"] += f" new, {self.n_given} given"
-        if self.noise is not None and np.any(self.noise):
-            rows["noise"] = f"{np.max(self.noise):.2g}"
+        noises = self.noise.values() if isinstance(self.noise, dict) else [self.noise]
+        if any(map(np.any, noises)):
+            rows["noise"] = _largest(self.noise, is_counted=False)
         return rows | ({"failed runs": str(len(self.failures))} if self.failures else {})
 
     def __repr__(self) -> str:
@@ -143,3 +165,14 @@ class Report(WithExtras, _ReportFields):
 
     def _repr_html_(self) -> str:
         return html_table(self._rows() | {"message": self.message})
+
+
+def _largest(sizes: Presented, *, is_counted: bool) -> str:
+    if isinstance(sizes, dict):
+        shown = list(sizes.items())[:_SHOWN_OUTPUTS]
+        listed = ", ".join(f"{name}: {np.max(size):.2g}" for name, size in shown)
+        return listed + ", ..." * (len(sizes) > len(shown))
+    count = np.size(sizes)
+    return f"{np.max(sizes):.2g}" + f" (the largest of {count} outputs)" * (
+        is_counted and count > 1
+    )

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -91,6 +92,9 @@ class Table(NamedTuple):
 
     def copy(self) -> Table:
         return Table.of(self.nodes.used.copy(), self.others.used.copy())
+
+    def changed(self, change: Callable[[Floats], Floats]) -> Table:
+        return Table.of(change(self.nodes.used), change(self.others.used))
 
     def read(self, places: Places) -> Floats:
         is_node, rows = places

@@ -6,16 +6,20 @@ import math
 from typing import Any
 
 from .._base.arguments import real_number, whole_number
-from .model import Model
+from .._problem.inputs import Inputs
+from .keywords import by_keywords
+from .model import Calling, Model
 from .runner import Here, Runner
 
 
 def choose_runner(
-    model: Model, vectorized: bool, workers: Any, executor: Any, timeout: Any
+    model: Model, inputs: Inputs, calling: Calling, workers: Any, executor: Any, timeout: Any
 ) -> tuple[Runner, int]:
     """What runs the model, and how many runs it makes at once. Nothing starts yet."""
     if not callable(model):
         raise TypeError(f"model must be callable, not {model!r:.60}")
+    if calling.keywords:
+        model = by_keywords(model, inputs)
     count = 1 if workers is None else whole_number("workers", workers, least=1)
     if timeout is not None:
         timeout = real_number("timeout", timeout)
@@ -26,9 +30,9 @@ def choose_runner(
 
         found = count_workers(executor)
         count = found if workers is None else count
-        return Submitter(model, vectorized, executor, count, timeout), count
+        return Submitter(model, calling, executor, count, timeout), count
     if workers is None and timeout is None:
-        return Here(model, vectorized), 1
+        return Here(model, calling), 1
     from .pool import Pool
 
-    return Pool(model, vectorized, count, timeout), count
+    return Pool(model, calling, count, timeout), count

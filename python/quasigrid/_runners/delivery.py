@@ -12,7 +12,7 @@ from queue import Empty, SimpleQueue
 from typing import TYPE_CHECKING
 
 from .._base.arguments import Floats
-from .model import Model
+from .model import Calling, Model
 from .remote import Guest, NotLoaded, Reply
 
 if TYPE_CHECKING:
@@ -72,21 +72,21 @@ class Ticket:
 
 
 def run_task(
-    ticket: Ticket, points: Floats, vectorized: bool, timeout: float | None, _unique: bytes
+    ticket: Ticket, points: Floats, calling: Calling, timeout: float | None, _unique: bytes
 ) -> Reply | NotLoaded | None:
     """Returns None if this worker lacks the model.
 
     The last argument keeps an executor that caches from merging a retry with the first attempt.
     """
     if isinstance(ticket.model, Parcel):
-        call = partial(Reply.of, ticket.model.model, points, vectorized)
+        call = partial(Reply.of, ticket.model.model, points, calling)
     else:
         try:
             if (guest := _guest(ticket.key, ticket.model)) is None:
                 return None
         except Exception as error:
             return NotLoaded(Reply(error))
-        call = partial(guest.run, points, vectorized)
+        call = partial(guest.run, points, calling)
     return call() if timeout is None else _within(timeout, call)
 
 

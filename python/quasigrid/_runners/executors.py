@@ -12,7 +12,7 @@ from typing import Any
 
 from .._base.interrupts import Interrupts
 from .delivery import Parcel, Ticket, run_task
-from .model import Chunk, Model, model_error
+from .model import Calling, Chunk, Model, model_error
 from .remote import NotLoaded, Reply
 from .runner import Finished, Warnings
 
@@ -57,7 +57,7 @@ class Submitter:
     """A `Runner` that submits all it is given, so that an elastic cluster sees the demand."""
 
     def __init__(
-        self, model: Model, vectorized: bool, executor: Any, size: int, timeout: float | None
+        self, model: Model, calling: Calling, executor: Any, size: int, timeout: float | None
     ) -> None:
         self._executor = executor
         self._parcel = Parcel(model, _initializer(executor))
@@ -69,7 +69,7 @@ class Submitter:
         #: A Dask client, until it has been given the model; and after that, if it keeps it.
         self._new_client = _dask_client(executor)
         self._holding_client: Any = None
-        self._settings = (vectorized, timeout)
+        self._settings = (calling, timeout)
         self._keywords = {"pure": False} if _is_dask(executor) else {}
         self._flying: dict[Any, Chunk] = {}
         # Dask's futures do not work with `concurrent.futures.wait`, but they do call back.

@@ -2,22 +2,24 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
-from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from .._base.arguments import Floats, Ints, real_array
+from .._base.arguments import Bools, Floats, Ints
 from .._base.errors import ModelError, ModelShapeError
 from .._base.interrupts import came_from_signal
 from .._base.labels import SHUFFLED, has_shuffled_rows
-
-if TYPE_CHECKING:
-    from numpy.typing import NDArray
+from .._problem.options import Options
+from .._problem.outputs import Outputs
+from .._problem.results import Results, of_one_run, of_runs
+from .._problem.results import WrongShape as WrongShape
 
 Model: TypeAlias = Callable[..., Any]
-#: The outputs of some runs, of shape ``(n, *out)``, or why they all failed.
-Result: TypeAlias = "Floats | Exception"
+#: The outputs of some runs, or why they all failed.
+Result: TypeAlias = "Results | Exception"
 #: Some runs' ids, and their result.
 Outcome: TypeAlias = "tuple[Ints, Result]"
 
@@ -25,15 +27,26 @@ Outcome: TypeAlias = "tuple[Ints, Result]"
 _MAX_REASON = 1000
 
 
-class WrongShape(ValueError):
-    """The model's output does not have the shape that it must."""
+class Calling(NamedTuple):
+    """How the model is called, and what it may return."""
+
+    vectorized: bool
+    keywords: bool
+    allows_complex: bool
+    #: What to take if it returns a dict with this key.
+    output_name: str | None
+
+    @staticmethod
+    def of(options: Options, vectorized: bool) -> Calling:
+        return Calling(vectorized, options.keywords, options.allows_complex, options.output_name)
 
 
 class NotFinite(ValueError):
     """The model's output holds NaN or infinity."""
 
-    #: Which of its entries do.
-    entries: NDArray[np.bool_]
+    outputs: Outputs
+    #: Which of its columns do.
+    columns: Bools
 
 
 class Chunk(NamedTuple):
@@ -54,11 +67,16 @@ class Chunk(NamedTuple):
         return [] if isinstance(result, WrongShape) else halves
 
 
-def attempt(model: Model, points: Floats, vectorized: bool) -> Result:
+def attempt(model: Model, points: Floats, calling: Calling) -> Result:
     """One call. Both ways go copies, so the model may modify its argument and reuse its output."""
     try:
-        output = model(points.copy() if vectorized else points[0].copy())
-        values = real_array("the output", output)
+        output = model(points.copy() if calling.vectorized else points[0].copy())
+        if calling.output_name is not None and isinstance(output, Mapping):
+            output = output.get(calling.output_name, output)
+        if not calling.vectorized:
+            return of_one_run("the output", output, calling.allows_complex)
+        arrange = partial(_one_row_per_point, points.shape)
+        return of_runs("the output", output, calling.allows_complex, arrange)
     except Exception as error:
         if came_from_signal(error):
             raise
@@ -69,55 +87,63 @@ def attempt(model: Model, points: Floats, vectorized: bool) -> Result:
         failure = RuntimeError(f"the model called sys.exit({error.code!r:.200})")
         failure.__cause__ = error
         return failure
-    if not vectorized:
-        values = values[None]
-    elif has_shuffled_rows(output):
-        return WrongShape(f"the index of the output {SHUFFLED}")
-    elif values.shape[:1] != (len(points),):
-        return WrongShape(
-            f"a vectorized model must return one row per point, but gave shape {values.shape} "
-            f"for points of shape {points.shape}"
+
+
+def _one_row_per_point(shape: tuple[int, ...], array: Floats, given: Any, what: str) -> Floats:
+    if has_shuffled_rows(given):
+        raise WrongShape(f"the index of {what} {SHUFFLED}")
+    if array.shape[:1] != shape[:1]:
+        where = "" if what == "the output" else f" as {what}"
+        raise WrongShape(
+            f"a vectorized model must return one row per point, but gave shape {array.shape}"
+            f"{where} for points of shape {shape}"
         )
-    if values.size == 0:
-        return WrongShape(f"the output is empty, of shape {values.shape[1:]}")
-    return values
+    return array
 
 
-def sort_out(outcome: Outcome, output_shape: tuple[int, ...] | None) -> list[Outcome]:
+def sort_out(outcome: Outcome, outputs: Outputs | None) -> list[Outcome]:
     """Split an outcome into usable results, which come first, and failures."""
-    ids, values = outcome
-    if isinstance(values, Exception):
+    ids, results = outcome
+    if isinstance(results, Exception):
         return [outcome]
     failures: list[Outcome] = []
-    if not (is_finite := np.isfinite(values)).all():
-        usable = is_finite.reshape(len(ids), -1).all(axis=1)
+    if not np.isfinite(results.rows).all():
+        usable = results.are_finite()
         for row in np.flatnonzero(~usable):
-            failures.append((ids[row : row + 1], _not_finite(values[row])))
+            failures.append((ids[row : row + 1], _not_finite(results.outputs, results.rows[row])))
         if not usable.any():
             return failures
-        ids, values = ids[usable], values[usable]
-    if output_shape not in (None, values.shape[1:]):
-        change = f"from {output_shape} to {values.shape[1:]}"
-        return [(ids, WrongShape(f"the output changed shape {change}")), *failures]
-    return [(ids, values), *failures]
+        ids, results = ids[usable], results.part(usable)
+    if (
+        outputs
+        and outputs is not results.outputs
+        and (change := outputs.difference(results.outputs))
+    ):
+        return [(ids, WrongShape(f"the output {change}")), *failures]
+    return [(ids, results), *failures]
 
 
-def _not_finite(output: Floats) -> NotFinite:
-    what, entries = "infinity", np.isinf(output)
-    if np.isnan(output).any():
-        what, entries = "NaN", np.isnan(output)
-    where = "" if entries.all() else f" in {name_entries(entries)}"
+def _not_finite(outputs: Outputs, row: Floats) -> NotFinite:
+    what, columns = "infinity", np.isinf(row)
+    if np.isnan(row).any():
+        what, columns = "NaN", np.isnan(row)
+    is_all = columns[~outputs.is_imaginary].all()
+    where = "" if is_all else f" in {name_entries(outputs, columns)}"
     error = NotFinite(f"the output is not finite: {what}{where}")
-    error.entries = ~np.isfinite(output)
+    error.outputs, error.columns = outputs, ~np.isfinite(row)
     return error
 
 
-def name_entries(mask: NDArray[np.bool_]) -> str:
+def name_entries(outputs: Outputs, columns: Bools) -> str:
     """As in "entries [2], [5] and 7 more"."""
-    indices = np.argwhere(mask)
-    listed = ", ".join(map(str, indices[:5].tolist()))
-    rest = f" and {len(indices) - 5} more" if len(indices) > 5 else ""
-    return f"{'entry' if len(indices) == 1 else 'entries'} {listed}{rest}"
+    found = np.flatnonzero(columns)
+    found = np.unique(found - outputs.is_imaginary[found])
+    listed = ", ".join(
+        str(index) if part.name is None else f"{part.name!r}{index or ''}"
+        for part, index in map(outputs.locate, found[:5].tolist())
+    )
+    rest = f" and {len(found) - 5} more" if len(found) > 5 else ""
+    return f"{'entry' if len(found) == 1 else 'entries'} {listed}{rest}"
 
 
 def describe(cause: BaseException) -> str:

@@ -18,7 +18,7 @@ from multiprocessing.connection import Connection, wait
 from loky.backend import get_context
 
 from .._base.interrupts import Interrupts
-from .model import Chunk, Model
+from .model import Calling, Chunk, Model
 from .packing import pack
 from .process_trees import Guardian, kill_trees, new_mark
 from .runner import Finished, Warnings
@@ -40,8 +40,8 @@ _POLL = 0.005
 class Pool:
     """A `Runner` whose workers start when there is work for them."""
 
-    def __init__(self, model: Model, vectorized: bool, size: int, timeout: float | None) -> None:
-        self._job = Job(pack(model), vectorized, Caller.here())
+    def __init__(self, model: Model, calling: Calling, size: int, timeout: float | None) -> None:
+        self._job = Job(pack(model), calling, Caller.here())
         self._size = size
         self._timeout = math.inf if timeout is None else timeout
         self._workers: list[_Worker] = []

@@ -12,8 +12,9 @@ from collections.abc import Iterator
 from typing import TYPE_CHECKING, NamedTuple
 
 from .._base.arguments import Floats
+from .._problem.results import Results
 from . import module_state
-from .model import Model, attempt, describe
+from .model import Calling, Model, attempt, describe
 
 if TYPE_CHECKING:
     from .packing import Packed
@@ -25,16 +26,16 @@ _lending = threading.Lock()
 class Reply:
     """The result of one call. It survives pickling even if the model's exception does not."""
 
-    def __init__(self, result: Floats | BaseException) -> None:
+    def __init__(self, result: Results | BaseException) -> None:
         self.result = result
         self.warnings: list[str] = []
         #: Whether its worker had run this model before.
         self.is_repeat = False
 
     @classmethod
-    def of(cls, model: Model, points: Floats, vectorized: bool) -> Reply:
+    def of(cls, model: Model, points: Floats, calling: Calling) -> Reply:
         try:
-            return cls(attempt(model, points, vectorized))
+            return cls(attempt(model, points, calling))
         except BaseException as error:
             return cls(error)
 
@@ -87,14 +88,14 @@ class Guest:
         self._idle = [packed.unpack()]
         self._comparison = module_state.Comparison(packed.checksums)
 
-    def run(self, points: Floats, vectorized: bool) -> Reply:
+    def run(self, points: Floats, calling: Calling) -> Reply:
         try:
             model, definitions = self._idle.pop()
         except IndexError:
             model, definitions = self._packed.unpack()
         # A Dask worker may be a thread of the caller, whose ``__main__`` must stay as it is.
         with _lent_to_main({} if self._packed.sender == os.getpid() else definitions):
-            reply = Reply.of(model, points, vectorized)
+            reply = Reply.of(model, points, calling)
         self._idle.append((model, definitions))
         reply.is_repeat, self._has_run = self._has_run, True
         if not reply.is_repeat:

@@ -7,13 +7,13 @@ from collections.abc import Iterable
 from functools import partial
 from typing import Protocol, TypeAlias
 
-from .._base.arguments import Floats
 from .._base.errors import warn
 from .._base.interrupts import Interrupts
-from .model import Chunk, Model, attempt
+from .._problem.results import Results
+from .model import Calling, Chunk, Model, attempt
 
 #: A call and its result. With no call, the result is an error of the runner that ends the fit.
-Finished: TypeAlias = "tuple[Chunk | None, Floats | BaseException]"
+Finished: TypeAlias = "tuple[Chunk | None, Results | BaseException]"
 
 
 class Runner(Protocol):
@@ -48,12 +48,12 @@ class Warnings:
 class Here:
     """A `Runner` that calls the model in this thread."""
 
-    def __init__(self, model: Model, vectorized: bool) -> None:
-        self._model, self._vectorized = model, vectorized
+    def __init__(self, model: Model, calling: Calling) -> None:
+        self._model, self._calling = model, calling
 
     def advance(self, queue: deque[Chunk], interrupts: Interrupts) -> list[Finished]:
         chunk, model = queue.popleft(), partial(interrupts.allowing, self._model)
-        return [(chunk, attempt(model, chunk.points, self._vectorized))]
+        return [(chunk, attempt(model, chunk.points, self._calling))]
 
     def harvest(self) -> list[Finished]:
         return []

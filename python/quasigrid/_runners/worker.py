@@ -12,6 +12,7 @@ from multiprocessing.connection import Connection
 from types import ModuleType
 from typing import NamedTuple
 
+from .model import Calling
 from .packing import Packed
 from .remote import Guest, NotLoaded, Reply
 
@@ -43,7 +44,7 @@ class Caller(NamedTuple):
 
 class Job(NamedTuple):
     packed: Packed
-    vectorized: bool
+    calling: Calling
     caller: Caller
 
 
@@ -64,7 +65,7 @@ def serve(pipe: Connection) -> None:
             return
         pipe.send(None)
         while (points := pipe.recv()) is not None:
-            reply = guest.run(points, job.vectorized)
+            reply = guest.run(points, job.calling)
             with contextlib.suppress(Exception):
                 sys.stdout.flush()
             pipe.send(reply)

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use numpy::{PyArray1, PyArray2, PyReadonlyArray2};
+use numpy::{PyArray1, PyArray2, PyReadonlyArray1, PyReadonlyArray2};
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 use quasigrid::assess::{self, Checks, Tolerance};
@@ -84,7 +84,7 @@ impl Assessment {
         filled: Vec<usize>,
         check_points: PyReadonlyArray2<f64>,
         check_values: PyReadonlyArray2<f64>,
-        tolerance: (f64, f64),
+        tolerance: Tolerances,
         tuning: &Tuning,
     ) -> PyResult<Self> {
         let (interpolant, values) = (Arc::clone(&interpolant.0), rows(&values)?);
@@ -92,10 +92,7 @@ impl Assessment {
             points: rows(&check_points)?,
             values: rows(&check_values)?,
         };
-        let tolerance = Tolerance {
-            relative: tolerance.0,
-            absolute: tolerance.1,
-        };
+        let tolerance = tolerance.borrowed()?;
         detached(py, || {
             assess::Assessment::with_tuning(
                 interpolant,
@@ -280,6 +277,30 @@ fn check_points<'py>(
         assess::check_points(grid.0.axes(), seed, start..stop)
     })?;
     table(py, points, grid.0.set().inputs())
+}
+
+/// See [`assess::Tolerances`]. The relative ones come first.
+#[derive(FromPyObject)]
+pub enum Tolerances<'py> {
+    Same(f64, f64),
+    Each(
+        PyReadonlyArray1<'py, f64>,
+        PyReadonlyArray1<'py, f64>,
+        PyReadonlyArray1<'py, bool>,
+    ),
+}
+
+impl Tolerances<'_> {
+    pub fn borrowed(&self) -> PyResult<assess::Tolerances<'_>> {
+        Ok(match self {
+            &Self::Same(relative, absolute) => Tolerance { relative, absolute }.into(),
+            Self::Each(relative, absolute, is_imaginary) => assess::Tolerances::Each {
+                relative: rows(relative)?,
+                absolute: rows(absolute)?,
+                is_imaginary: rows(is_imaginary)?,
+            },
+        })
+    }
 }
 
 pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {

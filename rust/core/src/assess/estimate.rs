@@ -13,26 +13,11 @@ use super::residuals::{Checks, Residuals, column_norms, columns};
 use super::residue::Evidence;
 use super::roughness::{Rough, rough_inputs};
 use super::suspects::suspects;
-use super::{AssessTuning, ErrorTuning};
+use super::{AssessTuning, ErrorTuning, Tolerance, Tolerances};
 use crate::base::require;
 use crate::index::{Entry, LowerSet, total_degree};
 use crate::polynomial::basis_norms;
 use crate::{Interpolant, OutputScales, Result, memory};
-
-/// An output has converged when its error is at most `absolute + relative × spread`.
-#[derive(Clone, Copy, Debug, Default)]
-pub struct Tolerance {
-    /// Relative to the output's spread.
-    pub relative: f64,
-    /// In the output's units.
-    pub absolute: f64,
-}
-
-impl Tolerance {
-    fn goal(self, spread: f64) -> f64 {
-        self.absolute + self.relative * spread
-    }
-}
 
 /// What the runs so far say about an interpolant.
 #[derive(Debug)]
@@ -64,7 +49,14 @@ impl Assessment {
         tolerance: Tolerance,
     ) -> Result<Self> {
         let tuning = AssessTuning::default();
-        Self::with_tuning(interpolant, values, filled, checks, tolerance, tuning)
+        Self::with_tuning(
+            interpolant,
+            values,
+            filled,
+            checks,
+            tolerance.into(),
+            tuning,
+        )
     }
 
     /// Like [`new`](Self::new), with other constants.
@@ -73,7 +65,7 @@ impl Assessment {
         values: &[f64],
         filled: &[usize],
         checks: Checks,
-        tolerance: Tolerance,
+        tolerance: Tolerances,
         tuning: AssessTuning,
     ) -> Result<Self> {
         let (grid, outputs) = (interpolant.grid(), interpolant.outputs());
@@ -85,6 +77,7 @@ impl Assessment {
                 && filled.iter().all(|&id| id < set.len()),
             "the values and check points do not match the interpolant"
         );
+        tolerance.check(outputs)?;
         let mut measured = memory::filled(true, set.len())?;
         filled.iter().for_each(|&id| measured[id] = false);
 
@@ -93,7 +86,7 @@ impl Assessment {
         let rows = values.chunks_exact(outputs).zip(&measured);
         let rows = rows.filter_map(|(row, &measured)| (measured || !has_measured).then_some(row));
         let mut scales = OutputScales::of(&interpolant, rows, checks.values)?;
-        weigh_outputs(&mut scales, tolerance);
+        tolerance.weigh(&mut scales.unit)?;
 
         let shell = Part::new(&interpolant, is_outer(set, &measured)?)?;
         let mut assessment = Self {
@@ -235,28 +228,18 @@ fn term_sizes(interpolant: &Interpolant, scales: &OutputScales) -> Result<Vec<f6
     Ok(sizes)
 }
 
-/// Sets the units in proportion to the outputs' goals, so that growth serves the furthest behind.
-fn weigh_outputs(scales: &mut OutputScales, tolerance: Tolerance) {
-    let widest = scales.unit.iter().copied().fold(0.0, f64::max);
-    for unit in scales
-        .unit
-        .iter_mut()
-        .filter(|unit| **unit > 0.0 && tolerance.absolute > 0.0)
-    {
-        *unit = widest * (tolerance.goal(*unit) / tolerance.goal(widest));
-    }
-}
-
-fn allowed_errors(scales: &OutputScales, tolerance: Tolerance, tuning: &ErrorTuning) -> Vec<f64> {
+fn allowed_errors(scales: &OutputScales, tolerance: Tolerances, tuning: &ErrorTuning) -> Vec<f64> {
     let outputs = scales.unit.iter().zip(&scales.spread).zip(&scales.rounding);
-    let allowed = outputs.map(|((&unit, &spread), rounding)| {
-        let floor = if unit == 0.0 {
-            tuning.constant_error * rounding.max(spread)
-        } else {
-            0.0
-        };
-        tolerance.goal(spread).max(floor)
-    });
+    let allowed = outputs
+        .enumerate()
+        .map(|(j, ((&unit, &spread), rounding))| {
+            let floor = if unit == 0.0 {
+                tuning.constant_error * rounding.max(spread)
+            } else {
+                0.0
+            };
+            tolerance.goal(j, &scales.spread).max(floor)
+        });
     allowed.collect()
 }
 

@@ -17,17 +17,19 @@ mod suspects;
 mod symptoms;
 mod tails;
 mod texture;
+mod tolerance;
 mod trim;
 mod tuning;
 mod twins;
 
-pub use estimate::{Assessment, Tolerance};
+pub use estimate::Assessment;
 pub use probes::check_points;
 pub use residuals::{Checks, Residuals};
 pub use scales::OutputScales;
 pub use symptoms::Symptoms;
 pub use tails::DivergingTail;
 pub use texture::{Break, Texture};
+pub use tolerance::{Tolerance, Tolerances};
 pub use trim::Trim;
 pub use tuning::{
     AssessTuning, CapTuning, ErrorTuning, NoiseTuning, ResidueTuning, RoughnessTuning, TailTuning,

@@ -1,0 +1,201 @@
+"""What a surrogate shows of itself: its runs, its terms, its report and its uncertainty."""
+
+from __future__ import annotations
+
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ._adapt.learned import learn_from
+from ._approximation.decay import Decay, decay_model, fit_decay
+from ._approximation.fitted import Fitted
+from ._approximation.selection import Posterior
+from ._approximation.statistics import Statistics
+from ._base.arguments import (
+    Floats,
+    Ints,
+    read_only,
+)
+from ._base.errors import AccuracyWarning, NoSurpluses, warn
+from ._base.html import html_table
+from ._problem.grids import degrees_of, nodes_of
+from ._problem.outputs import Presented
+from ._record.record import FINISHED
+from ._record.report import Report, Status
+
+if TYPE_CHECKING:
+    from numpy.typing import ArrayLike
+
+
+class Findings(Statistics):
+    """The members of `Surrogate` that only read what the fit has left."""
+
+    _fitted: Fitted
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        """The inputs' names: ``"x0"``, ``"x1"``, … unless they were given."""
+        return self._approximation.inputs.names
+
+    @property
+    def output_names(self) -> tuple[str, ...]:
+        """The keys of the dict that the model returns, if it does; ``s[name]`` is one output."""
+        return self._approximation.outputs.names
+
+    @property
+    def bounds(self) -> Floats:
+        """Each input's lower and upper bound, of shape ``(d, 2)``; infinite if it has none."""
+        return self._approximation.inputs.bounds
+
+    @cached_property
+    def nodes(self) -> Floats:
+        """The points of the runs behind the surrogate, of shape ``(N, d)``.
+
+        On a grid, the surrogate equals the model there. It may use fewer nodes than were run, if
+        that predicts the check points better; the report then says so.
+        """
+        if self._fitted.record.n_nodes:
+            return nodes_of(self._approximation.core.polynomial.grid)
+        record = self._fitted.record
+        return read_only(record.points(record.with_state(FINISHED)))
+
+    @property
+    def values(self) -> Presented:
+        """The model's outputs at the nodes, of shape ``(N, *out)``; filled in where it failed."""
+        return self._per_row(self._fitted.estimate.values)
+
+    @cached_property
+    def degrees(self) -> Ints:
+        """The degree of each term in each input, of shape ``(terms, d)``.
+
+        On a grid, they go row by row with `nodes`.
+        """
+        if self._approximation.precision is None:
+            return degrees_of(self._approximation.core.polynomial.grid)
+        return degrees_of(self._approximation.in_inputs.interpolant.grid)
+
+    @cached_property
+    def surpluses(self) -> Presented:
+        """What each node of a grid adds to the interpolant on those below it: ``(N, *out)``."""
+        if self._fitted.record.n_nodes == 0:
+            raise NoSurpluses(
+                "a surrogate from learn, regress or compress has no surpluses, since it does not "
+                "interpolate on a grid in your inputs: use coefficients, or build it with fit"
+            )
+        return self._per_row(self._approximation.core.polynomial.surpluses())
+
+    @cached_property
+    def coefficients(self) -> Presented:
+        """The coefficients, of shape ``(terms, *out)``, row by row with `degrees`.
+
+        Their polynomials are orthonormal under the inputs' distribution: Legendre's for a range. A
+        surrogate from `learn` or `regress` is no polynomial in the inputs themselves, so it is
+        expanded on demand, to within its own error.
+        """
+        expansion = self._approximation.in_inputs
+        if expansion.remainder > max(5 * (self._approximation.precision or 0), 1e-8):
+            warn(
+                f"These {len(expansion.coefficients)} terms match the surrogate only to "
+                f"{expansion.remainder:.1g} of its standard deviation. Its own values and "
+                "statistics do not go through them.",
+                AccuracyWarning,
+            )
+        return self._per_row(expansion.coefficients)
+
+    @cached_property
+    def decay(self) -> Decay:
+        """The paper's least-squares fit of how fast the coefficients fall in each input."""
+        fitted, approximation = self._with_runs("fit the decay to"), self._approximation
+        model = decay_model(fitted.record, fitted.options)
+        if fitted.estimate.learned and (values := approximation.in_inputs.values) is not None:
+            return fit_decay(approximation.in_inputs.interpolant, values, model)
+        return fit_decay(approximation.core.polynomial, fitted.estimate.values, model)
+
+    @cached_property
+    def report(self) -> Report:
+        """How the fit ended, and its estimate of the error."""
+        estimate, (status, message), record, *_ = self._fitted
+        present = self._approximation.outputs.present_sizes
+        error = present(read_only(estimate.accuracy().error))
+        report = Report(
+            str(status), message, record.n_evals, error, record.history, record.failures()
+        )
+        return report._with(
+            is_checked=self._fitted.was_checked or record.is_checked(len(record)),
+            noise=estimate.learned and present(read_only(estimate.learned.noise)),
+            n_given=record.n_given,
+        )
+
+    def uncertainty(self, x: ArrayLike) -> Presented:
+        """The standard error of ``s(x)``, for a surrogate from `learn` or `regress`.
+
+        It does not include the noise of a new run, which is ``report.noise``.
+
+        Parameters
+        ----------
+        x : array_like, shape (..., d)
+            Points within the bounds, as for `gradient`.
+
+        Returns
+        -------
+        float or ndarray, shape (..., *out)
+        """
+        learning, points = self._learning, self._as_array(x)
+        shape = self._columns(points).shape  # This also refuses bad points.
+        rows = np.array(points, np.float64, order="C").reshape(-1, len(self.names))
+        errors = learning.uncertainty(rows.clip(*self.bounds.T))
+        return self._approximation.outputs.present_sizes(errors.reshape(shape))
+
+    @cached_property
+    def _learning(self) -> Posterior:
+        """The posterior, rebuilt when it is first needed."""
+        fitted, columns = self._with_runs("estimate an uncertainty from"), slice(None)
+        if fitted.whole is not None:
+            outputs = fitted.whole.estimate.approximation.outputs
+            fitted, columns = fitted.whole, outputs.select(fitted.options.output_name)[1]
+        estimate, _, record, options, *_ = fitted
+        if estimate.learned is None:
+            raise ValueError(
+                "only a surrogate from learn or regress has an uncertainty at each point: "
+                "use report.error_estimate, or build one that has with "
+                "regress(s.nodes, s.values, inputs)"
+            )
+        return Posterior(learn_from(record, options, estimate.learned.memo, relearn=False), columns)
+
+    def _with_runs(self, purpose: str) -> Fitted:
+        if len(self._fitted.record) == 0:
+            raise ValueError(
+                f"a compressed surrogate holds no runs to {purpose}: use the one that it was "
+                "made from"
+            )
+        return self._fitted
+
+    def _known_error(self) -> Floats:
+        error = self._fitted.estimate.accuracy().error
+        if self._fitted.verdict.status is Status.CONVERGED:
+            # What is left in a constant output is then known to be rounding.
+            return np.where(self._approximation.core.is_constant, 0.0, error)
+        return error
+
+    def _per_row(self, table: Floats) -> Presented:
+        return self._approximation.outputs.present(read_only(table))
+
+    def _summary(self) -> dict[str, str]:
+        grid, nodes = self._approximation.core.polynomial.grid, len(self._fitted.estimate.values)
+        degrees = zip(self.names[:12], grid.max_degrees, strict=False)
+        listed = ", ".join(f"{name}: {degree}" for name, degree in degrees)
+        return {
+            "inputs": str(len(self.names)),
+            "output": str(self._approximation.outputs),
+            "size": f"{nodes} nodes" if nodes else f"{len(grid)} terms",
+            "degrees": listed + (", ..." if len(self.names) > 12 else ""),
+        }
+
+    def __repr__(self) -> str:
+        return (
+            "<Surrogate: {inputs} inputs, {size}, degrees ({degrees}), output {output}, {status}>"
+        ).format(**self._summary(), status=self._fitted.verdict.status)
+
+    def _repr_html_(self) -> str:
+        return html_table(self._summary() | self.report._rows())
