@@ -1,9 +1,13 @@
 from collections.abc import Callable, Sequence
-from typing import ClassVar, Literal, Self, final
+from typing import Any, ClassVar, Literal, Self, TypeAlias, final
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from typing_extensions import disjoint_base
+
+_Tolerances: TypeAlias = (
+    tuple[float, float] | tuple[NDArray[np.float64], NDArray[np.float64], NDArray[np.bool_]]
+)
 
 MAX_INPUTS: int
 
@@ -68,11 +72,12 @@ class Evaluator:
         cls,
         approximation: Approximation,
         names: tuple[str, ...],
-        output_shape: tuple[int, ...],
+        output_shape: tuple[int, ...] | None,
     ) -> Self: ...
     def __call__(
         self, x: ArrayLike, outside: Literal["raise", "extrapolate", "clip", "nan"] = "raise"
-    ) -> float | NDArray[np.float64]: ...
+    ) -> Any: ...
+    def _evaluate(self, x: ArrayLike, outside: str) -> float | NDArray[np.float64]: ...
     def _sample(self, draws: Draws, start: int, count: int) -> NDArray[np.float64]: ...
     def _differentiate(
         self, x: ArrayLike, outside: str, with_values: bool
@@ -223,7 +228,7 @@ class Assessment:
         filled: Sequence[int],
         check_points: NDArray[np.float64],
         check_values: NDArray[np.float64],
-        tolerance: tuple[float, float],
+        tolerance: _Tolerances,
         tuning: Tuning,
     ) -> Assessment: ...
     @property
@@ -317,7 +322,7 @@ class Learning:
         states: NDArray[np.uint8],
         n_data: int,
         memo: NDArray[np.float64],
-        tolerance: tuple[float, float],
+        tolerance: _Tolerances,
         noise: NDArray[np.float64] | None,
         seed: int,
         relearn: bool,

@@ -11,10 +11,11 @@ from ._adapt import advice, tuning
 from ._adapt.diagnoses import Ending, FixedGrid
 from ._adapt.interpolation import Interpolation
 from ._approximation.fitted import Fitted
-from ._base.arguments import Floats, Ints, read_only, real_array
+from ._base.arguments import Floats, Ints, read_only
 from ._base.labels import require_row_order
 from ._problem.grids import degrees_of, nodes_of
-from ._problem.options import Options
+from ._problem.options import Options, checked_dtype
+from ._problem.results import of_runs
 from ._problem.rules import DEFAULT_RULE
 from ._problem.spaces import cover
 from ._record import codec
@@ -24,7 +25,7 @@ from ._study import new_record
 from ._surrogate import Surrogate
 
 if TYPE_CHECKING:
-    from numpy.typing import ArrayLike
+    from numpy.typing import DTypeLike
 
 _FIXED = Ending(Status.EXHAUSTED, FixedGrid())
 
@@ -86,33 +87,39 @@ class Grid:
         """Quadrature weights, of shape ``(N,)``: ``weights @ values`` is the mean."""
         return read_only(self._record.grid.weights())
 
-    def interpolate(self, values: ArrayLike) -> Surrogate:
+    def interpolate(self, values: Any, *, dtype: DTypeLike = float) -> Surrogate:
         """The surrogate that takes these values at the nodes.
 
         Parameters
         ----------
         values : array_like, shape (N, *out)
-            Row by row with `nodes`.
+            Row by row with `nodes`. For named outputs, a dict of such arrays, or a dict per node.
+        dtype : float or complex
+            As for `fit`.
 
         Returns
         -------
         Surrogate
         """
-        require_row_order("values", values)
-        table = real_array("values", values)
-        if table.shape[:1] != (len(self),) or table.size == 0:
-            raise ValueError(
-                f"values needs one row for each of {len(self)} nodes, but has shape {table.shape}"
-            )
+        options = self._options._replace(dtype=checked_dtype(dtype))
+        results = of_runs("values", values, options.allows_complex, self._one_row_per_node)
         try:
-            record, options = self._record.finished_with(table), self._options
+            record = self._record.finished_with(results)
             estimate = Interpolation.of(record, options, tuning.TUNING).estimate()
             verdict = advice.verdict(_FIXED, None, record, options)
             return Surrogate(Fitted(estimate, verdict, record, options, vectorized=False))
         except ValueError:
             # The core refuses such values, so good ones need no pass of their own.
-            if np.isfinite(table).all():
+            if np.isfinite(results.rows).all():
                 raise
-        row = np.argwhere(~np.isfinite(table))[0, :1]
+        row = np.argwhere(~np.isfinite(results.rows))[0, :1]
         point = self._record.points(row)[0].tolist()
         raise ValueError(f"values must be finite, but row {row[0]}, at {point}, is not")
+
+    def _one_row_per_node(self, table: Floats, given: Any, what: str) -> Floats:
+        require_row_order(what, given)
+        if table.shape[:1] != (len(self),) or table.size == 0:
+            raise ValueError(
+                f"{what} needs one row for each of {len(self)} nodes, but has shape {table.shape}"
+            )
+        return table

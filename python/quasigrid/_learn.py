@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING, Any
 
 from ._adapt import advice
@@ -19,7 +19,7 @@ from ._study import new_record, run_to_end
 from ._surrogate import Surrogate
 
 if TYPE_CHECKING:
-    from numpy.typing import ArrayLike
+    from numpy.typing import ArrayLike, DTypeLike
 
 
 def learn(
@@ -27,11 +27,13 @@ def learn(
     inputs: Any,
     *,
     budget: int = _DEFAULT.budget,
-    rtol: float = _DEFAULT.rtol,
-    atol: float = _DEFAULT.atol,
+    rtol: float | Mapping[str, float] = _DEFAULT.rtol,
+    atol: float | Mapping[str, float] = _DEFAULT.atol,
     data: Any = None,
-    noise: str | ArrayLike = "auto",
+    noise: str | ArrayLike | Mapping[str, ArrayLike] = "auto",
     vectorized: bool = False,
+    keywords: bool = False,
+    dtype: DTypeLike = float,
     batch_size: int | None = None,
     workers: int | None = None,
     executor: Any = None,
@@ -52,19 +54,19 @@ def learn(
     Parameters
     ----------
     model : callable
-        Takes one point of shape ``(d,)`` and returns a number, or an array of one fixed shape
-        ``out``.
+        Takes one point of shape ``(d,)`` and returns a number, an array of one fixed shape
+        ``out``, or a dict of those by name.
     inputs : list, array of shape (d, 2), or dict by name
         ``(low, high)`` or a distribution for each input.
     budget : int
         A hard cap on the new runs.
-    rtol, atol : float
+    rtol, atol : float, or dict by the outputs' names
         Stop when each output's estimated largest error is under ``atol + rtol * spread``, where
         the spread is that output's largest value minus its smallest. If both are 0, the whole
         budget is spent, and the estimate stays valid.
     data : (points, values) or Surrogate, optional
         Runs that exist, as for `regress`, or a surrogate whose runs are reused. They are free.
-    noise : "auto", float or array_like of shape ``out``
+    noise : "auto", float, array_like of shape ``out``, or a dict of those
         The standard deviation of the model's noise. ``report.noise`` gives the one used.
     batch_size : int, optional
         New runs per round. By default the rounds grow with the runs so far, and fill the workers.
@@ -73,7 +75,9 @@ def learn(
         leaving the point out and keeping away from where runs fail.
     seed : int
         Chooses the points.
-    vectorized, workers, executor, timeout, retries, checkpoint, model_id, callback, progress
+    vectorized, keywords, dtype
+        As for `fit`.
+    workers, executor, timeout, retries, checkpoint, model_id, callback, progress
         As for `fit`.
 
     Returns
@@ -103,6 +107,8 @@ def learn(
     options = {
         "strategy": _DEFAULT.strategy,
         "vectorized": vectorized,
+        "keywords": keywords,
+        "dtype": dtype,
         "budget": budget,
         "rtol": rtol,
         "atol": atol,
@@ -119,15 +125,17 @@ def learn(
         "progress": progress,
         "seed": seed,
     }
-    return run_to_end(model, new_record(inputs, data=data, model_id=model_id), options)
+    return run_to_end(model, new_record(inputs, data=data, options=options), options)
 
 
 def regress(
     points: ArrayLike,
-    values: ArrayLike,
+    values: Any,
     inputs: Any,
     *,
-    noise: str | ArrayLike = "auto",
+    noise: str | ArrayLike | Mapping[str, ArrayLike] = "auto",
+    keywords: bool = False,
+    dtype: DTypeLike = float,
     seed: int = _DEFAULT.seed,
 ) -> Surrogate:
     """Build a surrogate from runs that exist, as `learn` does from its own.
@@ -137,10 +145,13 @@ def regress(
     points : array_like, shape (n, d)
         Anywhere within the inputs' ranges. Columns that carry names are matched by name.
     values : array_like, shape (n, *out)
+        For named outputs, a dict of such arrays, or a dict per run.
     inputs : list, array of shape (d, 2), or dict by name
         As for `learn`. The statistics are under these distributions, wherever the points lie.
-    noise, seed
+    noise, dtype, seed
         As for `learn`.
+    keywords : bool
+        How `Surrogate.refine` and `Surrogate.validate` call the model.
 
     Returns
     -------
@@ -169,9 +180,10 @@ def regress(
     1.284
     """
     record = new_record(inputs)
-    options = _DEFAULT.changed(record.inputs, {"noise": noise, "seed": seed})
-    runs = without_repeats(parse_data(points, values, record.inputs))
-    record.give(runs.points, runs.values)
+    given = {"noise": noise, "keywords": keywords, "dtype": dtype, "seed": seed}
+    options = _DEFAULT.changed(record.inputs, given)
+    runs = without_repeats(parse_data(points, values, record.inputs, options.allows_complex))
+    record.give(runs.points, runs.results)
     estimate = LearnedMethod(options, workers=1).estimate(record)
     assert estimate is not None, "there are finished runs"
     notes = (*runs.notes, *gaps(runs, record.inputs))

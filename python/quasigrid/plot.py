@@ -62,7 +62,9 @@ def convergence(surrogate: Surrogate, *, output: Any = None, ax: Axes | None = N
     ax.plot(runs, worst, ".-", label="estimate" if is_checked.any() else "unchecked estimate")
     if 0 < is_checked.sum() < len(history):
         ax.plot(runs[is_checked == 0], worst[is_checked == 0], "o", mfc="none", label="unchecked")
-    if (rtol := surrogate._fitted.options.rtol) > 0:
+    if (
+        rtol := surrogate._fitted.options.tolerances(surrogate._approximation.outputs)[0].min()
+    ) > 0:
         ax.axhline(rtol, color="0.4", linestyle="--", label="rtol")
     ax.legend()
     ax.set(xlabel="model runs", ylabel="estimated largest error / spread", yscale="log")

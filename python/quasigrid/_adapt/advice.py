@@ -180,8 +180,8 @@ def _state_miss(miss: Miss | NeverVaried | None) -> str:
     match miss:
         case NeverVaried():
             return "The error cannot be estimated, since an input was never varied."
-        case Miss(output, error, allowed):
-            of = f" of output {list(output)}" if output else ""
+        case Miss(_, output, error, allowed):
+            of = "" if output == "the output" else f" of {output}"
             return f"The estimated error{of} is {error:.2g}, where {allowed:.2g} is allowed."
     return ""
 
@@ -198,8 +198,7 @@ def _state_learned(learned: Coordinates | None, inputs: Inputs) -> str:
     ]
     for output, origin, power in learned.scales[:3]:
         scale = "a logarithmic scale" if abs(power) < 0.05 else f"the power {power:.2g} as a scale"
-        name = f"output {list(output)}" if output else "the output"
-        found.append(f"{scale} for {name}" + (f", measured from {origin:.3g}" if origin else ""))
+        found.append(f"{scale} for {output}" + (f", measured from {origin:.3g}" if origin else ""))
     if len(learned.scales) > 3:
         found.append(f"scales for {len(learned.scales) - 3} more outputs")
     if learned.modes:

@@ -10,6 +10,7 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 
 from .._base.arguments import Floats
+from .._problem.outputs import Outputs
 from .._record.report import Status
 
 
@@ -95,17 +96,17 @@ LearnedCause: TypeAlias = NoisyRuns | GivenRuns
 class Miss(NamedTuple):
     """The error of the output that is furthest from its tolerance."""
 
-    #: Its position in the model's result; empty if there is only one.
-    output: tuple[int, ...]
+    column: int
+    #: As `Outputs.phrase` calls it.
+    output: str
     error: float
     allowed: float
 
     @staticmethod
-    def worst(error: Floats, allowed: Floats, output_shape: tuple[int, ...]) -> Miss:
+    def worst(error: Floats, allowed: Floats, outputs: Outputs) -> Miss:
         with np.errstate(all="ignore"):
             worst = int(np.argmax(np.where(error > allowed, error / allowed, 0)))
-        output = np.unravel_index(worst, output_shape) if len(error) > 1 else ()
-        return Miss(tuple(map(int, output)), float(error[worst]), float(allowed[worst]))
+        return Miss(worst, outputs.phrase(worst), float(error[worst]), float(allowed[worst]))
 
 
 class NeverVaried(NamedTuple):
@@ -115,7 +116,7 @@ class NeverVaried(NamedTuple):
 class PowerScale(NamedTuple):
     """The polynomial gives ``|output - origin| ** power``, or its logarithm for a power of 0."""
 
-    output: tuple[int, ...]
+    output: str
     origin: float
     power: float
 

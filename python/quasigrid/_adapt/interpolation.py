@@ -13,6 +13,7 @@ from .._approximation.fitted import Accuracy, Estimate
 from .._base.arguments import Bools, Floats, Ints, read_only
 from .._problem.inputs import Inputs
 from .._problem.options import Options
+from .._problem.outputs import Outputs
 from .._record.record import CHECK, FAILED, FINISHED, Record
 from .tuning import Tuning
 
@@ -53,9 +54,8 @@ class Setting(NamedTuple):
     """What all interpolants of one record share."""
 
     inputs: Inputs
-    output_shape: tuple[int, ...]
-    #: Relative and absolute.
-    tolerance: tuple[float, float]
+    outputs: Outputs
+    options: Options
     tuning: _core.Tuning
 
 
@@ -63,7 +63,7 @@ class Interpolation:
     def __init__(self, nodes: Nodes, checks: Checks, setting: Setting) -> None:
         self.nodes, self.checks, self.setting = nodes, checks, setting
         self._approximation = Approximation.interpolating(
-            setting.inputs, setting.output_shape, nodes.grid, nodes.values
+            setting.inputs, setting.outputs, nodes.grid, nodes.values
         )
 
     @staticmethod
@@ -71,7 +71,7 @@ class Interpolation:
         """On the largest grid whose nodes have all finished or failed for good."""
         grid, values, state = record.settled_grid()
         is_filled, is_unreliable = state == FAILED, np.zeros(len(state), dtype=bool)
-        if record.output_shape is None or state[0] < FINISHED or is_filled.all():
+        if record.outputs is None or state[0] < FINISHED or is_filled.all():
             raise NoResults
         if is_filled.any():
             fills, unreliable = _core.fill(grid, values, np.flatnonzero(is_filled).tolist())
@@ -82,7 +82,7 @@ class Interpolation:
         return Interpolation(
             Nodes(grid, read_only(values.view()), is_filled, is_unreliable),
             Checks(record.points(checks), record.values_of(checks)),
-            Setting(record.inputs, record.output_shape, (options.rtol, options.atol), tuning.core),
+            Setting(record.inputs, record.outputs, options, tuning.core),
         )
 
     @cached_property
@@ -93,7 +93,7 @@ class Interpolation:
             self.nodes.values,
             np.flatnonzero(self.nodes.is_unreliable).tolist(),
             *self.checks,
-            self.setting.tolerance,
+            self.setting.options.core_tolerances(self.setting.outputs),
             self.setting.tuning,
         )
 
@@ -104,7 +104,7 @@ class Interpolation:
     def worst_output(self) -> int:
         """The one whose estimated error is the largest multiple of its tolerance, or spread."""
         error, allowed = self.assessment.error, self.assessment.allowed
-        goal = allowed if any(self.setting.tolerance) else self.assessment.spread
+        goal = allowed if self.setting.options.has_tolerance else self.assessment.spread
         with np.errstate(all="ignore"):
             return int(np.argmax(np.where(error > allowed, error / goal, 0)))
 
@@ -147,4 +147,4 @@ def _with_constants(function: Approximation, is_constant: Bools) -> Approximatio
         return function
     parts = core.warps, core.polynomial, core.mixing, core.scales
     core = _core.Approximation(function.inputs.core, *parts, is_constant)
-    return Approximation(function.inputs, function.output_shape, core)
+    return Approximation(function.inputs, function.outputs, core)

@@ -15,6 +15,7 @@ from .._approximation.approximation import Approximation
 from .._approximation.fitted import Accuracy, Estimate, Learned
 from .._base.arguments import Bools, Floats
 from .._problem.options import Options
+from .._problem.outputs import Outputs
 from .._record.record import CHOSEN, FINISHED, Batch, Record
 from .._record.report import Status
 from . import schedule
@@ -53,9 +54,7 @@ class LearnedMethod:
             return Batch.off_grid(record, CHOSEN, points)._replace(memo=memo)
 
         if ending := self._ending(record, learning, room):
-            approximation = Approximation(
-                record.inputs, record.output_shape or (), learning.approximation
-            )
+            approximation = Approximation(record.inputs, _outputs(record), learning.approximation)
             return ending._replace(learned=coordinates_of(approximation))
         shortfall = math.inf
         if options.has_tolerance:
@@ -74,8 +73,8 @@ class LearnedMethod:
         # A standard deviation is rarely under a tenth of the spread, or over half of it.
         varies = accuracy.spread > 0
         precision = 2 * np.min(learning.rms_error[varies] / accuracy.spread[varies], initial=1.0)
-        shape, core = record.output_shape or (), learning.approximation
-        approximation = Approximation(record.inputs, shape, core, float(precision))
+        outputs, core = _outputs(record), learning.approximation
+        approximation = Approximation(record.inputs, outputs, core, float(precision))
         learned = Learned(learning.noise, learning.memo)
         return Estimate.of_learning(approximation, accuracy, record, learned)
 
@@ -87,15 +86,13 @@ class LearnedMethod:
             if learning.is_checked and record.n_evals:
                 return Ending(Status.CONVERGED)
             return Ending(Status.BUDGET, TooFewChecks()) if room <= 0 else None
-        shape = record.output_shape or ()
-        miss = Miss.worst(learning.error, learning.allowed, shape)
+        miss = Miss.worst(learning.error, learning.allowed, _outputs(record))
         is_averaged = np.all(
             (learning.rms_error <= learning.noise / _NOISE_GAIN)
             | (learning.error <= learning.allowed)
         )
         if learning.is_noise_bound and (is_averaged or room <= 0):
-            noise = learning.noise.reshape(shape)[miss.output]
-            return Ending(Status.STALLED, NoisyRuns(noise.item()), miss)
+            return Ending(Status.STALLED, NoisyRuns(float(learning.noise[miss.column])), miss)
         return Ending(Status.BUDGET, miss=miss) if room <= 0 else None
 
     def _learning(self, record: Record) -> _core.Learning | None:
@@ -120,22 +117,19 @@ class LearnedMethod:
 
 def learn_from(record: Record, options: Options, memo: Floats, *, relearn: bool) -> _core.Learning:
     """Without `relearn`, the one whose memo this is is rebuilt, and nothing is optimised."""
-    outputs, noise = record.values.shape[1], None
-    if options.noise is not None:
-        if len(options.noise) not in (1, outputs):
-            raise ValueError(
-                f"noise has {len(options.noise)} entries, but the output has shape "
-                f"{record.output_shape}: give one number, or one per entry"
-            )
-        noise = np.resize(np.array(options.noise), outputs)
+    outputs = _outputs(record)
     runs = record.off_grid, record.values, record.state, record.n_given
-    tolerance = options.rtol, options.atol
-    settings = tolerance, noise, options.seed
+    settings = options.core_tolerances(outputs), options.noises(outputs), options.seed
     if len(memo):
         # The runs are worth more than a memo that is damaged, or that this release cannot read.
         with contextlib.suppress(ValueError):
             return _core.Learning(record.inputs.core, *runs, memo, *settings, relearn)
     return _core.Learning(record.inputs.core, *runs, memo[:0], *settings, True)
+
+
+def _outputs(record: Record) -> Outputs:
+    assert record.outputs is not None, "there are finished runs"
+    return record.outputs
 
 
 def coordinates_of(approximation: Approximation) -> Coordinates:
@@ -146,10 +140,9 @@ def coordinates_of(approximation: Approximation) -> Coordinates:
     places = np.where(np.minimum(low, high) > _MARKED * middle, 3, slopes.argmax(axis=1))
     marked = [int(k) for k in np.argsort(-contrast, kind="stable") if contrast[k] > _MARKED]
     at_low, in_middle, at_high, at_both = ([k for k in marked if places[k] == p] for p in range(4))
-    outputs = np.ndindex(approximation.output_shape)
     scales = [
-        PowerScale(output, numbers[0], numbers[2])
-        for output, (kind, numbers) in zip(outputs, approximation.core.scales, strict=False)
+        PowerScale(approximation.outputs.phrase(column), numbers[0], numbers[2])
+        for column, (kind, numbers) in enumerate(approximation.core.scales)
         if kind == "power" and abs(numbers[2] - 1) > _MARKED_POWER
     ]
     modes = max(len(approximation.core.mixing) - 1, 0)

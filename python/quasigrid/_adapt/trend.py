@@ -20,7 +20,7 @@ def has_stagnated(record: Record, snapshot: Snapshot, tuning: Tuning) -> bool:
 
     def error_at(runs: float) -> float:
         stop = bisect_right(steps, runs, key=lambda step: step.n_evals)
-        errors = (np.ravel(step.error_estimate)[output] for step in steps[:stop][-_STEPS:])
+        errors = (step._error[output] for step in steps[:stop][-_STEPS:])
         return float(min(errors, default=np.inf))
 
     now, before = error_at(snapshot.n_evals), error_at(snapshot.n_evals / 2)
@@ -33,5 +33,5 @@ def falls_slowly(record: Record, snapshot: Snapshot) -> bool:
     if not earlier:
         return False
     assessment = snapshot.best.assessment
-    error, before = assessment.error, np.ravel(earlier[-1].error_estimate)
+    error, before = assessment.error, earlier[-1]._error
     return bool(np.any((error > before / 4) & (error > 1e-3 * assessment.spread)))

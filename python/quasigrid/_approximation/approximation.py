@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from functools import cached_property
 
 import numpy as np
@@ -12,6 +11,7 @@ from .._base.arguments import Floats, read_only
 from .._base.stored import Arrays, Header, Json, native, require, typed
 from .._problem.grids import GRID, grid_arrays, read_grid
 from .._problem.inputs import Inputs
+from .._problem.outputs import Outputs
 from .._problem.rules import DEFAULT_RULE, Rule
 from .expansion import Expansion
 
@@ -31,12 +31,12 @@ class Approximation:
     def __init__(
         self,
         inputs: Inputs,
-        output_shape: tuple[int, ...],
+        outputs: Outputs,
         core: _core.Approximation,
         precision: float | None = None,
     ) -> None:
         self.inputs = inputs
-        self.output_shape = output_shape
+        self.outputs = outputs
         self.core = core
         #: None for a plain polynomial in the inputs. Else the share of the standard deviation to
         #: which it matches the model, and so to which it is worth expanding.
@@ -44,15 +44,21 @@ class Approximation:
 
     @staticmethod
     def interpolating(
-        inputs: Inputs, output_shape: tuple[int, ...], grid: _core.Grid, values: Floats
+        inputs: Inputs, outputs: Outputs, grid: _core.Grid, values: Floats
     ) -> Approximation:
         """The plain polynomial that takes one row of `values` at each node of `grid`."""
         core = _core.Approximation.interpolating(grid.interpolate(values), values)
-        return Approximation(inputs, output_shape, core)
+        return Approximation(inputs, outputs, core)
 
     @property
     def n_outputs(self) -> int:
-        return math.prod(self.output_shape)
+        return self.outputs.size
+
+    @property
+    def output_shape(self) -> tuple[int, ...]:
+        """That of a plain output, or else of the columns."""
+        shape = self.outputs.plain_shape
+        return (self.n_outputs,) if shape is None else shape
 
     @cached_property
     def expansion(self) -> Expansion:
@@ -79,10 +85,10 @@ class Approximation:
     def compressed(self, rtol: float, float_type: _core.Float) -> tuple[Approximation, Floats]:
         """A smaller one, and how far each of its outputs may lie from this one's."""
         core, error = self.core.compress(rtol, float_type)
-        return Approximation(self.inputs, self.output_shape, core, self.precision), error
+        return Approximation(self.inputs, self.outputs, core, self.precision), error
 
     def pack(self) -> tuple[Header, Arrays]:
-        """All but the inputs and the output's shape, which a file shares with the record."""
+        """All but the inputs and the outputs, which a file shares with the record."""
         core = self.core
         polynomial = grid_arrays(core.polynomial.grid) | {"surpluses": core.polynomial.surpluses()}
         arrays: Arrays = {_PREFIX + name: array for name, array in polynomial.items()}
@@ -96,14 +102,12 @@ class Approximation:
         return header, typed(arrays, ARRAYS)
 
     @staticmethod
-    def unpack(
-        inputs: Inputs, output_shape: tuple[int, ...], header: Header, arrays: Arrays
-    ) -> Approximation:
+    def unpack(inputs: Inputs, outputs: Outputs, header: Header, arrays: Arrays) -> Approximation:
         surpluses, mixing, flags = (
             arrays[name] for name in (_PREFIX + "surpluses", "mixing", "is_constant")
         )
         require(
-            surpluses.ndim == mixing.ndim == 2 and flags.shape == (math.prod(output_shape),),
+            surpluses.ndim == mixing.ndim == 2 and flags.shape == (outputs.size,),
             "the approximation does not match the outputs",
         )
         # Only the stored 1-D nodes define the basis, so the rule is of no account.
@@ -124,10 +128,10 @@ class Approximation:
             require(is_plain and not core.scales, "its precision is missing")
         else:
             require(type(precision) is float and precision >= 0, "its precision is not valid")
-        return Approximation(inputs, output_shape, core, precision)
+        return Approximation(inputs, outputs, core, precision)
 
     def __reduce__(self) -> tuple[object, ...]:
-        return Approximation.unpack, (self.inputs, self.output_shape, *self.pack())
+        return Approximation.unpack, (self.inputs, self.outputs, *self.pack())
 
 
 def _describe(maps: list[tuple[str, list[float]]]) -> Json:

@@ -13,6 +13,7 @@ from .._approximation.fitted import Accuracy, Estimate, Learned
 from .._base.arguments import Floats, read_only
 from .._base.stored import Arrays, Header, native, require, typed
 from .._problem.inputs import Inputs
+from .._problem.outputs import Outputs
 from .._record.record import FAILED, FINISHED, Record
 from .._record.report import Status, Verdict
 
@@ -47,10 +48,10 @@ def unpack(record: Record, header: Header, arrays: Arrays) -> tuple[Estimate, Ve
 
 
 def unpack_alone(
-    inputs: Inputs, shape: tuple[int, ...], header: Header, arrays: Arrays
+    inputs: Inputs, outputs: Outputs, header: Header, arrays: Arrays
 ) -> tuple[Approximation, Accuracy, Verdict]:
     """What can be read without a record."""
-    function = Approximation.unpack(inputs, shape, header["approximation"], arrays)
+    function = Approximation.unpack(inputs, outputs, header["approximation"], arrays)
     accuracy = Accuracy(arrays["error_estimate"], arrays["spread"])
     return function, accuracy, _verdict(header, list(accuracy), function.n_outputs)
 
@@ -65,9 +66,9 @@ def _verdict(header: Header, sizes: list[Floats], outputs: int) -> Verdict:
 
 
 def _learned(record: Record, header: Header, arrays: Arrays) -> Estimate:
-    if (shape := record.output_shape) is None:
+    if (outputs := record.outputs) is None:
         raise ValueError("it has no results")
-    function, accuracy, _ = unpack_alone(record.inputs, shape, header, arrays)
+    function, accuracy, _ = unpack_alone(record.inputs, outputs, header, arrays)
     learned = Learned(arrays["noise"], native(arrays["estimate_memo"], np.float64).ravel())
     require(function.precision is not None, "its precision is missing")
     return Estimate.of_learning(function, accuracy, record, learned)
@@ -75,8 +76,8 @@ def _learned(record: Record, header: Header, arrays: Arrays) -> Estimate:
 
 def _on_grid(record: Record, header: Header, arrays: Arrays) -> Estimate:
     grid, values, state = record.settled_grid()
-    shape = record.output_shape
-    if shape is None or state[0] < FINISHED or np.all(state == FAILED):
+    outputs = record.outputs
+    if outputs is None or state[0] < FINISHED or np.all(state == FAILED):
         raise ValueError("its first nodes have no results")
     left_out = arrays.get("left_out_nodes", np.empty(0)).astype(np.intp)
     require(
@@ -95,13 +96,13 @@ def _on_grid(record: Record, header: Header, arrays: Arrays) -> Estimate:
         values = values.copy()
         values[filled] = fills
     if "spread" in arrays:
-        function = Approximation.unpack(record.inputs, shape, header["approximation"], arrays)
+        function = Approximation.unpack(record.inputs, outputs, header["approximation"], arrays)
         spread = arrays["spread"]
         require(
             len(function.core.polynomial.grid) == len(values), "the terms do not match the nodes"
         )
     else:
-        function = Approximation.interpolating(record.inputs, shape, grid, values)
+        function = Approximation.interpolating(record.inputs, outputs, grid, values)
         spread = 2 * np.ptp(values / 2, axis=0).clip(max=np.finfo(float).max / 2)
     accuracy = Accuracy(arrays["error_estimate"], spread)
     require(function.precision is None, "it is no plain polynomial")

@@ -2,18 +2,22 @@
 
 from __future__ import annotations
 
-import math
+import contextlib
 from collections.abc import Mapping
 from enum import StrEnum
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._base.arguments import one_of, real_array, real_number, whole_number
+from .._base.arguments import Bools, Floats, one_of, whole_number
 from .._base.labels import as_dict
 from .._base.stored import Header, Json
+from . import per_output
 from .inputs import Inputs
+from .outputs import Outputs
 from .spaces import UNLIMITED
+
+FIT_RTOL, LEARN_RTOL = 1e-6, 1e-3
 
 
 class Strategy(StrEnum):
@@ -37,8 +41,8 @@ class Options(NamedTuple):
     """What steers a study, with the defaults of `fit`, which explains each. Files keep them."""
 
     budget: int = 1000
-    rtol: float = 1e-6
-    atol: float = 0.0
+    rtol: per_output.Tolerance = FIT_RTOL
+    atol: per_output.Tolerance = 0.0
     strategy: Strategy = Strategy.AUTO
     coefficients: Coefficients | None = None
     #: One limit per input, once `changed` has seen the inputs.
@@ -48,12 +52,58 @@ class Options(NamedTuple):
     on_failure: OnFailure = OnFailure.RAISE
     seed: int = 0
     model_id: str | None = None
-    #: One number, or one per output in the order of ``ravel``. None lets `learn` find it.
-    noise: tuple[float, ...] | None = None
+    #: None lets `learn` find it.
+    noise: per_output.Noise | None = None
+    keywords: bool = False
+    #: "float" or "complex".
+    dtype: str = "float"
+    #: For ``s[name]``: what to take if the model returns a dict.
+    output_name: str | None = None
 
     @property
     def has_tolerance(self) -> bool:
-        return self.rtol > 0 or self.atol > 0
+        return per_output.is_positive(self.rtol) or per_output.is_positive(self.atol)
+
+    @property
+    def allows_complex(self) -> bool:
+        return self.dtype == "complex"
+
+    def tolerances(self, outputs: Outputs) -> tuple[Floats, Floats]:
+        """`rtol` and `atol` for each column. An output that a dict leaves out has the default."""
+        return (
+            per_output.tolerance_by_column("rtol", self.rtol, self._default_rtol, outputs),
+            per_output.tolerance_by_column("atol", self.atol, 0.0, outputs),
+        )
+
+    def core_tolerances(
+        self, outputs: Outputs
+    ) -> tuple[float, float] | tuple[Floats, Floats, Bools]:
+        if isinstance(self.rtol, dict) or isinstance(self.atol, dict) or outputs.is_complex:
+            return *self.tolerances(outputs), outputs.is_imaginary
+        return self.rtol, self.atol
+
+    def noises(self, outputs: Outputs) -> Floats | None:
+        """The standard deviation of the noise in each column, if it was given."""
+        return None if self.noise is None else per_output.noise_by_column(self.noise, outputs)
+
+    def check(self, outputs: Outputs | None) -> None:
+        """Refuse names and sizes that do not fit the outputs, once those are known."""
+        if outputs is not None:
+            self.core_tolerances(outputs)
+            self.noises(outputs)
+
+    def for_output(self, name: str) -> Options:
+        """The options of ``s[name]``."""
+        return self._replace(
+            rtol=per_output.tolerance_of(name, self.rtol, self._default_rtol),
+            atol=per_output.tolerance_of(name, self.atol, 0.0),
+            noise=self.noise.get(name) if isinstance(self.noise, dict) else self.noise,
+            output_name=name,
+        )
+
+    @property
+    def _default_rtol(self) -> float:
+        return (LEARN_RTOL if self.is_learned else FIT_RTOL) if self.has_tolerance else 0.0
 
     @property
     def is_learned(self) -> bool:
@@ -75,8 +125,8 @@ class Options(NamedTuple):
         coefficients, batch_size = given["coefficients"], given["batch_size"]
         options = Options(
             budget=whole_number("budget", given["budget"], least=1),
-            rtol=_tolerance("rtol", given["rtol"]),
-            atol=_tolerance("atol", given["atol"]),
+            rtol=per_output.checked_tolerance("rtol", given["rtol"]),
+            atol=per_output.checked_tolerance("atol", given["atol"]),
             strategy=one_of("strategy", given["strategy"], Strategy),
             coefficients=(
                 None if coefficients is None else one_of("coefficients", coefficients, Coefficients)
@@ -87,7 +137,10 @@ class Options(NamedTuple):
             on_failure=one_of("on_failure", given["on_failure"], OnFailure),
             seed=whole_number("seed", given["seed"], least=0) % 2**63,
             model_id=checked_model_id(given["model_id"]),
-            noise=_noise(given["noise"]),
+            noise=per_output.checked_noise(given["noise"]),
+            keywords=bool(given["keywords"]),
+            dtype=checked_dtype(given["dtype"]),
+            output_name=None if given["output_name"] is None else str(given["output_name"]),
         )
         if options.is_learned != self.is_learned:
             raise ValueError(
@@ -105,11 +158,7 @@ class Options(NamedTuple):
 
     def stored(self) -> Header:
         """Plain data, for `from_stored`."""
-        plain = self._asdict() | {
-            "max_degree": list(self.max_degree),
-            "noise": self.noise and list(self.noise),
-        }
-        return {name: str(v) if isinstance(v, StrEnum) else v for name, v in plain.items()}
+        return {name: _plain(value) for name, value in self._asdict().items()}
 
     @staticmethod
     def from_stored(inputs: Inputs, data: Json) -> Options:
@@ -119,7 +168,7 @@ class Options(NamedTuple):
         return Options.new(inputs, IF_NOT_STORED | data)
 
 
-LEARN_DEFAULTS = Options(budget=300, rtol=1e-3, strategy=Strategy.LEARNED)
+LEARN_DEFAULTS = Options(budget=300, rtol=LEARN_RTOL, strategy=Strategy.LEARNED)
 
 #: What an option was for a file that does not name it. A file goes on as it was made, so these
 #: never follow a change of the defaults, and a new option is added with its earlier behaviour.
@@ -136,6 +185,9 @@ IF_NOT_STORED: Header = {
     "seed": 0,
     "model_id": None,
     "noise": None,
+    "keywords": False,
+    "dtype": "float",
+    "output_name": None,
 }
 
 
@@ -150,22 +202,21 @@ def refuse_for_learn(**is_given: object) -> None:
         raise TypeError(f"{name} is an option of fit: learn chooses its own points and terms")
 
 
-def _noise(value: Any) -> tuple[float, ...] | None:
-    if value is None or (isinstance(value, str) and value == "auto"):
-        return None
-    if isinstance(value, str):
-        raise ValueError(f"noise must be 'auto' or a standard deviation, not {value!r:.60}")
-    sizes = real_array("noise", value).ravel()
-    if sizes.size == 0 or not np.all((sizes >= 0) & np.isfinite(sizes)):
-        raise ValueError(f"noise must be finite and not negative, but is {value!r:.60}")
-    return tuple(sizes.tolist())
+def checked_dtype(value: Any) -> str:
+    kind = ""
+    with contextlib.suppress(TypeError, ValueError):
+        kind = np.dtype(value).kind
+    if kind not in ("f", "c"):
+        raise TypeError(f"dtype must be float or complex, not {value!r:.60}")
+    return "complex" if kind == "c" else "float"
 
 
-def _tolerance(name: str, value: Any) -> float:
-    tolerance = real_number(name, value)
-    if not 0 <= tolerance < math.inf:
-        raise ValueError(f"{name} must be finite and not negative, but is {tolerance}")
-    return tolerance
+def _plain(value: Any) -> Json:
+    if isinstance(value, dict):
+        return {name: _plain(item) for name, item in value.items()}
+    if isinstance(value, tuple):
+        return list(value)
+    return str(value) if isinstance(value, StrEnum) else value
 
 
 def _max_degrees(limits: Any, inputs: Inputs) -> list[int]:

@@ -19,12 +19,14 @@ use array::{ArrayPoints, Output};
 const TINY_COST: usize = 1 << 18;
 
 /// Values and gradients of an approximation. A subclass supplies `_as_array(x)`, which turns
-/// whatever is not a plain float64 or float32 array into one.
+/// whatever is not a plain float64 or float32 array into one. Without an `output_shape` the outputs
+/// are a flat row, and a call returns what the subclass's `_present(values)` makes of them.
 #[pyclass(frozen, subclass, module = "quasigrid._core")]
 pub struct Evaluator {
     approximation: Arc<quasigrid::Approximation>,
     names: Py<PyTuple>,
     output_shape: Vec<usize>,
+    is_presented: bool,
     core: OnceLock<eval::Evaluator>,
 }
 
@@ -34,9 +36,11 @@ impl Evaluator {
     fn new(
         approximation: &Approximation,
         names: Bound<'_, PyTuple>,
-        output_shape: Vec<usize>,
+        output_shape: Option<Vec<usize>>,
     ) -> PyResult<Self> {
         let (inputs, outputs) = (approximation.0.inputs().len(), approximation.0.outputs());
+        let is_presented = output_shape.is_none();
+        let output_shape = output_shape.unwrap_or_else(|| vec![outputs]);
         let size = (output_shape.iter()).try_fold(1usize, |size, &length| size.checked_mul(length));
         if names.len() != inputs || size != Some(outputs) {
             return Err(PyValueError::new_err(format!(
@@ -49,12 +53,26 @@ impl Evaluator {
             approximation: Arc::clone(&approximation.0),
             names: names.unbind(),
             output_shape,
+            is_presented,
             core: OnceLock::new(),
         })
     }
 
     #[pyo3(signature = (x, outside = Mode(Outside::Raise)))]
     fn __call__<'py>(
+        this: &Bound<'py, Self>,
+        x: &Bound<'py, PyAny>,
+        outside: Mode,
+    ) -> PyResult<Bound<'py, PyAny>> {
+        let values = Self::_evaluate(this, x, outside)?;
+        match this.get().is_presented {
+            true => this.call_method1(intern!(this.py(), "_present"), (values,)),
+            false => Ok(values),
+        }
+    }
+
+    /// The values, before any `_present`.
+    fn _evaluate<'py>(
         this: &Bound<'py, Self>,
         x: &Bound<'py, PyAny>,
         outside: Mode,

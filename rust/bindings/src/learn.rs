@@ -6,12 +6,12 @@ use std::sync::Arc;
 use numpy::{PyArray1, PyArray2, PyReadonlyArray1, PyReadonlyArray2, PyUntypedArrayMethods};
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
-use quasigrid::assess::Tolerance;
 use quasigrid::learn::{self, Goal, LearnTuning, Runs, State};
 use quasigrid::{Parameters, memory};
 
 use crate::approximation::Approximation;
 use crate::arrays::{rows, table};
+use crate::assess::Tolerances;
 use crate::call::detached;
 use crate::input::Input;
 
@@ -77,7 +77,7 @@ impl Learning {
         states: PyReadonlyArray1<u8>,
         n_data: usize,
         memo: PyReadonlyArray1<f64>,
-        tolerance: (f64, f64),
+        tolerance: Tolerances,
         noise: Option<PyReadonlyArray1<f64>>,
         seed: u64,
         relearn: bool,
@@ -91,10 +91,7 @@ impl Learning {
         let (points, values, codes, memo) =
             (rows(&points)?, rows(&values)?, rows(&states)?, rows(&memo)?);
         let goal = Goal {
-            tolerance: Tolerance {
-                relative: tolerance.0,
-                absolute: tolerance.1,
-            },
+            tolerance: tolerance.borrowed()?,
             noise: noise.as_ref().map(rows).transpose()?,
             seed,
         };

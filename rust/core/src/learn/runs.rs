@@ -1,7 +1,7 @@
 //! What a step of learning is given.
 
 use super::dense::Matrix;
-use crate::assess::Tolerance;
+use crate::assess::Tolerances;
 use crate::base::require;
 use crate::input::Input;
 use crate::limits::{self, MAX_INPUTS, MAX_OUTPUTS};
@@ -37,7 +37,7 @@ pub struct Runs<'a> {
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Goal<'a> {
     /// On the largest error of each output.
-    pub tolerance: Tolerance,
+    pub tolerance: Tolerances<'a>,
     /// The standard deviation of each output's noise, if it is known.
     pub noise: Option<&'a [f64]>,
     /// Names the sequence that points are drawn from.
@@ -76,12 +76,7 @@ impl Runs<'_> {
             );
         }
         let is_size = |x: &f64| (0.0..f64::INFINITY).contains(x);
-        require!(
-            [goal.tolerance.relative, goal.tolerance.absolute]
-                .iter()
-                .all(is_size),
-            "the tolerances must be finite and not negative"
-        );
+        goal.tolerance.check(self.outputs())?;
         require!(
             (goal.noise)
                 .is_none_or(|noise| noise.len() == self.outputs() && noise.iter().all(is_size)),

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::plan::Plan;
-use crate::assess::{Assessment, Checks, Symptoms, Tolerance};
+use crate::assess::{Assessment, Checks, Symptoms, Tolerances};
 use crate::eval::Evaluator;
 use crate::fill::{MAX_FILLED, fill};
 use crate::learn::estimate::{Estimate, largest_ratio};
@@ -105,14 +105,15 @@ pub(super) fn interpolate(
     let tolerance = if scales.is_empty() {
         goal.tolerance
     } else {
-        Tolerance::default()
+        Tolerances::default()
     };
-    let assessment = Assessment::new(
+    let assessment = Assessment::with_tuning(
         Arc::clone(&polynomial),
         &values,
         &failed,
         at_checks,
         tolerance,
+        Default::default(),
     )?;
 
     let ranges = OutputRange::of(
@@ -139,6 +140,7 @@ pub(super) fn interpolate(
         is_noise_bound: false,
         approximation: Arc::new(approximation),
     };
+    let spreads: Vec<f64> = ranges.iter().map(|range| range.high - range.low).collect();
     for (j, scale) in scales
         .iter()
         .enumerate()
@@ -147,7 +149,7 @@ pub(super) fn interpolate(
         let (low, high) = (ranges[j].low, ranges[j].high);
         estimate.error[j] /= scale.slope(low).abs().min(scale.slope(high).abs());
         estimate.spread[j] = high - low;
-        estimate.allowed[j] = goal.tolerance.absolute + goal.tolerance.relative * (high - low);
+        estimate.allowed[j] = goal.tolerance.goal(j, &spreads);
     }
     let predicted = Evaluator::of(&estimate.approximation)?.at(&points)?;
     for (&run, row) in checks.iter().zip(predicted.chunks_exact(outputs)) {
@@ -168,7 +170,6 @@ pub(super) fn interpolate(
                 .collect();
         }
     }
-    let spreads: Vec<f64> = ranges.iter().map(|range| range.high - range.low).collect();
     let check_error = largest_ratio(&estimate.rms_error, &spreads);
     Ok(Some(Interpolation {
         estimate,

@@ -139,7 +139,14 @@ impl Regression {
             } else {
                 0.0
             };
-            let allowed = (goal.tolerance.absolute + goal.tolerance.relative * spread).max(slack);
+            estimate.error.push(error);
+            estimate.rms_error.push(rms);
+            estimate.spread.push(spread);
+            estimate.allowed.push(slack);
+        }
+        for j in 0..estimate.error.len() {
+            let (error, rms) = (estimate.error[j], estimate.rms_error[j]);
+            let allowed = (goal.tolerance.goal(j, &estimate.spread)).max(estimate.allowed[j]);
             let noise = match self.calibration.noise[j] {
                 Noise::Known(size) => size,
                 // Nobody can add twins to a table of runs.
@@ -149,10 +156,7 @@ impl Regression {
             // From here on, halving the error takes four times the runs.
             estimate.is_noise_bound |=
                 estimate.is_checked && rms < noise && allowed > 0.0 && error > 2.0 * allowed;
-            estimate.error.push(error);
-            estimate.rms_error.push(rms);
-            estimate.spread.push(spread);
-            estimate.allowed.push(allowed);
+            estimate.allowed[j] = allowed;
         }
         Ok((estimate, inflation))
     }
