@@ -12,7 +12,6 @@ from importlib import import_module
 from types import ModuleType
 
 from ._approximation.sobol import second_order
-from ._base.arguments import Floats
 from ._base.stored import Arrays, Header
 from ._problem.options import IF_NOT_STORED
 from ._surrogate import Surrogate, unpickle
@@ -37,7 +36,7 @@ def _still_packed(header: Header, arrays: Arrays) -> tuple[Header, Arrays]:
     return header, arrays
 
 
-def _indices(surrogate: Surrogate, *_: object) -> Floats:
+def _indices(surrogate: Surrogate, *_: object) -> object:
     """The method through which pickled Sobol indices compute their second order."""
     return second_order(surrogate._approximation)
 

@@ -1,7 +1,8 @@
 """Pictures of a surrogate. They need matplotlib, which the ``plot`` extra installs.
 
 Each function draws on the axes ``ax``, or on those of a new figure, and returns them. An input is
-given by name or by position, and ``output`` is an index into one output of the model.
+given by name or by position, and ``output`` is an index into one output of the model. If that is a
+dict, ``output`` is a name or ``(name, *index)``. A complex number shows as its two parts.
 """
 
 from __future__ import annotations
@@ -14,6 +15,7 @@ import numpy as np
 from ._approximation.decay import decay_model
 from ._base.arguments import Floats, Ints, real_array
 from ._base.labels import as_dict
+from ._core import VariancePart
 from ._record.record import CHECK, FINISHED
 
 if TYPE_CHECKING:
@@ -37,7 +39,7 @@ def convergence(surrogate: Surrogate, *, output: Any = None, ax: Axes | None = N
     ----------
     surrogate : Surrogate
         From `learn`, `fit` or a `Study`.
-    output : int or tuple, optional
+    output : int, str or tuple, optional
         By default, the worst output at each step.
     ax : matplotlib.axes.Axes, optional
 
@@ -50,8 +52,9 @@ def convergence(surrogate: Surrogate, *, output: Any = None, ax: Axes | None = N
         raise ValueError(
             "the surrogate has no history of steps: it comes from a fixed grid, regress or compress"
         )
-    errors = np.array([np.ravel(step.error_estimate)[chosen] for step in history])
-    spreads = np.array([np.ravel(step.spread)[chosen] for step in history])
+    outputs = surrogate._approximation.outputs
+    errors = np.array([outputs.moduli(step._error)[chosen] for step in history])
+    spreads = np.array([outputs.moduli(step._spread)[chosen] for step in history])
     varies = surrogate._approximation.expansion.deviations()[chosen] > 0
     relative = np.divide(errors, spreads, out=np.zeros_like(errors), where=varies & (spreads > 0))
     worst = np.maximum(relative.max(axis=1), np.finfo(float).eps)
@@ -62,9 +65,9 @@ def convergence(surrogate: Surrogate, *, output: Any = None, ax: Axes | None = N
     ax.plot(runs, worst, ".-", label="estimate" if is_checked.any() else "unchecked estimate")
     if 0 < is_checked.sum() < len(history):
         ax.plot(runs[is_checked == 0], worst[is_checked == 0], "o", mfc="none", label="unchecked")
-    if (
-        rtol := surrogate._fitted.options.tolerances(surrogate._approximation.outputs)[0].min()
-    ) > 0:
+    # Outputs with tolerances of their own share no line.
+    rtol, *others = np.unique(surrogate._fitted.options.tolerances(outputs)[0][chosen])
+    if rtol > 0 and not others:
         ax.axhline(rtol, color="0.4", linestyle="--", label="rtol")
     ax.legend()
     ax.set(xlabel="model runs", ylabel="estimated largest error / spread", yscale="log")
@@ -80,7 +83,7 @@ def decay(surrogate: Surrogate, *, output: Any = None, ax: Axes | None = None) -
     Parameters
     ----------
     surrogate : Surrogate
-    output : int or tuple, optional
+    output : int, str or tuple, optional
         By default, the largest over the outputs, each relative to its own largest term.
     ax : matplotlib.axes.Axes, optional
 
@@ -95,11 +98,12 @@ def decay(surrogate: Surrogate, *, output: Any = None, ax: Axes | None = None) -
     of_surpluses = decay_model(
         surrogate._with_runs("fit the decay to").record, surrogate._fitted.options
     ).of_surpluses
-    table = surrogate.surpluses if of_surpluses else surrogate.coefficients
-    sizes = np.abs(table.reshape(len(table), -1)[1:, chosen])
+    expansion = surrogate._approximation.in_inputs
+    table = expansion.interpolant.surpluses() if of_surpluses else expansion.coefficients
+    sizes = np.abs(table[1:, chosen])
     sizes = (sizes / sizes.max(axis=0)).max(axis=1)
 
-    grid = surrogate._approximation.in_inputs.interpolant.grid
+    grid = expansion.interpolant.grid
     ids, inputs, degrees = grid.entries(0).T.astype(np.intp)
     alpha, beta = surrogate.decay.alpha, surrogate.decay.beta
     exponents = np.bincount(ids - 1, alpha[inputs] * degrees + beta[inputs] * np.log1p(degrees))
@@ -137,7 +141,7 @@ def left_out(surrogate: Surrogate, *, output: Any = None, ax: Axes | None = None
     ----------
     surrogate : Surrogate
         Of one on a grid, the check points are shown, or without those the newest nodes.
-    output : int or tuple, optional
+    output : int, str or tuple, optional
         By default, the output that is predicted worst, relative to its spread.
     ax : matplotlib.axes.Axes, optional
 
@@ -158,7 +162,8 @@ def left_out(surrogate: Surrogate, *, output: Any = None, ax: Axes | None = None
     ax.scatter(runs[:, worst], predicted[:, worst], s=14, linewidths=0, label=label, zorder=3)
     ends = [runs[:, worst].min(), runs[:, worst].max()]
     ax.plot(ends, ends, color="0.4", linewidth=1)
-    ax.set(xlabel=f"{name} of the run", ylabel="predicted without that run")
+    ax.set_xlabel(f"{name} of the run", **_PLAIN)
+    ax.set_ylabel("predicted without that run")
     ax.legend()
     return ax
 
@@ -194,32 +199,50 @@ def sobol(surrogate: Surrogate, *, output: Any = None, ax: Axes | None = None) -
     Parameters
     ----------
     surrogate : Surrogate
-    output : int or tuple, optional
-        By default, the shares of the variance summed over the outputs.
+    output : int, str or tuple, optional
+        By default, the shares of the variance summed over the outputs; for each name apart, of up
+        to 7.
     ax : matplotlib.axes.Axes, optional
 
     Returns
     -------
     matplotlib.axes.Axes
     """
-    chosen, indices, d = _outputs(surrogate, output), surrogate.sobol(), len(surrogate.names)
-    deviations = surrogate._approximation.expansion.deviations()[chosen]
-    weights = (deviations / deviations.max()) ** 2 if deviations.any() else None
-    first, total = (
-        np.average(part.reshape(-1, d)[chosen], axis=0, weights=weights)
-        for part in (indices.first, indices.total)
-    )
-    order = np.argsort(-total, kind="stable")[:_MAX_BARS]
-    rows = -np.arange(len(order))
+    names = surrogate.output_names[:_MAX_LEGEND] if output is None else ()
+    surrogate._doubt()
+    # The variances of named outputs have different units, so they are not summed.
+    shares = np.array([_shares(surrogate, _outputs(surrogate, one)) for one in names or [output]])
+    order = np.argsort(-shares[:, 1].max(axis=0), kind="stable")[:_MAX_BARS]
+    rows, d = -np.arange(len(order)), len(surrogate.names)
 
     ax = _axes(ax)
-    ax.barh(rows + 0.2, first[order], height=0.4, label="first order")
-    ax.barh(rows - 0.2, total[order], height=0.4, label="total")
+    if len(names) > 1:
+        height, legend = 0.8 / len(names), []
+        for k, (first, total) in enumerate(shares[..., order]):
+            places = rows + 0.4 - (k + 0.5) * height
+            ax.barh(places, total, height=height, color=f"C{k}", alpha=0.4)
+            legend.append((ax.barh(places, first, height=height, color=f"C{k}"), names[k]))
+        _legend(ax, legend)
+    else:
+        ax.barh(rows + 0.2, shares[0, 0, order], height=0.4, label="first order")
+        ax.barh(rows - 0.2, shares[0, 1, order], height=0.4, label="total")
+        ax.legend()
     ax.set_yticks(rows, [surrogate.names[k] for k in order], **_PLAIN)
+    shades = ": first order (dark) and total" if len(names) > 1 else ""
     cut = f" ({len(order)} of {d} inputs)" if len(order) < d else ""
-    ax.set(xlabel=f"share of the variance{cut}", xlim=(0, None))
-    ax.legend()
+    ax.set(xlabel=f"share of the variance{shades}{cut}", xlim=(0, None))
     return ax
+
+
+def _shares(surrogate: Surrogate, chosen: Ints) -> list[Floats]:
+    """The first-order and the total indices of the variance summed over some columns."""
+    expansion = surrogate._approximation.expansion
+    deviations = expansion.deviations()[chosen]
+    weights = (deviations / deviations.max()) ** 2 if deviations.any() else None
+    return [
+        np.average(expansion.variance_part(part)[chosen], axis=0, weights=weights)
+        for part in (VariancePart.FirstOrder, VariancePart.TotalOrder)
+    ]
 
 
 def slice_1d(
@@ -241,7 +264,7 @@ def slice_1d(
         The input that varies.
     at : dict by name, or array_like of shape (d,), optional
         Where the others are held. By default, each at its median.
-    output : int or tuple, optional
+    output : int, str or tuple, optional
         By default, one curve per output; of more than 7, an evenly spaced choice.
     ax : matplotlib.axes.Axes, optional
 
@@ -260,7 +283,7 @@ def slice_1d(
     labels = [_output_name(surrogate, flat) for flat in chosen]
     if len(lines) > 1:
         _legend(ax, list(zip(lines, labels, strict=True)))
-    ax.set_ylabel(labels[0] if len(lines) == 1 else "output")
+    ax.set_ylabel(labels[0] if len(lines) == 1 else "output", **_PLAIN)
     _label(ax, surrogate, [position])
     return ax
 
@@ -283,8 +306,8 @@ def slice_2d(
         The inputs along the horizontal and the vertical axis, over the span of `slice_1d`.
     at : dict by name, or array_like of shape (d,), optional
         Where the others are held. By default, each at its median.
-    output : int or tuple, optional
-        Needed if there are several.
+    output : int, str or tuple, optional
+        Needed if there are several. Of a complex one, the modulus is shown.
     ax : matplotlib.axes.Axes, optional
 
     Returns
@@ -292,17 +315,21 @@ def slice_2d(
     matplotlib.axes.Axes
     """
     pair, chosen = _pair(surrogate, x, y), _outputs(surrogate, output)
-    if len(chosen) > 1:
-        raise ValueError(f"choose one output of shape {surrogate._output_shape} with output=")
+    outputs = surrogate._approximation.outputs
+    if (is_complex := outputs.is_imaginary[chosen].any()) + 1 < len(chosen):
+        raise ValueError(f"choose one output of {outputs} with output=")
     across, up = (_steps(surrogate, position, 100) for position in pair)
     point, heights = _anchor(surrogate, at), []
     for level in up:
         point[pair[1]] = level
-        heights.append(_evaluate(surrogate, point, pair[0], across, chosen)[:, 0])
+        row = _evaluate(surrogate, point, pair[0], across, chosen)
+        heights.append(np.hypot(*row.T) if is_complex else row[:, 0])
 
     ax = _axes(ax)
     contours = ax.contourf(across, up, heights, levels=16)
-    ax.figure.colorbar(contours, ax=ax, label=_output_name(surrogate, chosen[0]))
+    name = _output_name(surrogate, chosen[0])
+    name = f"|{name.removesuffix('.real')}|" if is_complex else name
+    ax.figure.colorbar(contours, ax=ax).set_label(name, **_PLAIN)
     _label(ax, surrogate, pair)
     return ax
 
@@ -315,11 +342,12 @@ def _left_out(surrogate: Surrogate) -> tuple[Floats, Floats]:
         is_known = np.isfinite(predicted).all(axis=1)
         return estimate.values[is_known], predicted[is_known]
     if len(ids := np.intersect1d(record.with_role(CHECK), record.with_state(FINISHED))):
-        return record.values[ids], np.reshape(surrogate(record.points(ids)), (len(ids), -1))
+        return record.values[ids], surrogate._columns(record.points(ids))
     # A surplus is what the nodes below one fail to predict of its value.
     nodes = len(estimate.values)
     rows = np.setdiff1d(np.arange(max(1, nodes * 9 // 10), nodes), estimate.filled)
-    return estimate.values[rows], (estimate.values - surrogate.surpluses.reshape(nodes, -1))[rows]
+    surpluses = surrogate._approximation.core.polynomial.surpluses()
+    return estimate.values[rows], (estimate.values - surpluses)[rows]
 
 
 def _axes(ax: Axes | None) -> Axes:
@@ -349,21 +377,11 @@ def _pair(surrogate: Surrogate, x: str | int, y: str | int) -> list[int]:
 
 
 def _outputs(surrogate: Surrogate, output: Any) -> Ints:
-    """The flat positions of the outputs that an index picks."""
-    shape = surrogate._output_shape
-    positions = np.arange(surrogate._approximation.n_outputs).reshape(shape or 1)
-    try:
-        chosen = np.ravel(positions if output is None else positions[output])
-    except IndexError:
-        chosen = positions.ravel()[:0]
-    if len(chosen) == 0:
-        raise ValueError(f"there is no output {output!r}: the model's have shape {shape}")
-    return chosen
+    return surrogate._approximation.outputs.columns(output)
 
 
-def _output_name(surrogate: Surrogate, flat: int | np.intp) -> str:
-    shape = surrogate._output_shape
-    return f"output{[int(i) for i in np.unravel_index(flat, shape)]}" if shape else "output"
+def _output_name(surrogate: Surrogate, column: int | np.intp) -> str:
+    return surrogate._approximation.outputs.label(int(column))
 
 
 def _anchor(surrogate: Surrogate, at: Any) -> Floats:
@@ -388,7 +406,7 @@ def _evaluate(
 ) -> Floats:
     points = np.tile(point, (len(steps), 1))
     points[:, position] = steps
-    return np.reshape(surrogate(points), (len(steps), -1))[:, chosen]
+    return surrogate._columns(points)[:, chosen]
 
 
 def _label(ax: Axes, surrogate: Surrogate, positions: list[int]) -> None:

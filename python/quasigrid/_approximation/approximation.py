@@ -54,12 +54,6 @@ class Approximation:
     def n_outputs(self) -> int:
         return self.outputs.size
 
-    @property
-    def output_shape(self) -> tuple[int, ...]:
-        """That of a plain output, or else of the columns."""
-        shape = self.outputs.plain_shape
-        return (self.n_outputs,) if shape is None else shape
-
     @cached_property
     def expansion(self) -> Expansion:
         """The same function in orthonormal polynomials, from which statistics are read."""

@@ -9,6 +9,7 @@ import numpy as np
 
 from .. import _core
 from .._base.arguments import Floats
+from .._problem.outputs import Output, Outputs, Presented
 from .approximation import Approximation
 
 _SHOWN_INPUTS = 40
@@ -19,7 +20,7 @@ class SobolIndices:
     """The shares of each output's variance that the inputs cause.
 
     `Surrogate.sobol` makes it, and it prints as a table by name. All indices of an output that is
-    constant up to rounding are 0.
+    constant up to rounding are 0. With named outputs, the indices are dicts.
 
     Attributes
     ----------
@@ -34,9 +35,9 @@ class SobolIndices:
     def __init__(
         self,
         names: tuple[str, ...],
-        first: Floats,
-        total: Floats,
-        second: Callable[[], Floats],
+        first: Presented,
+        total: Presented,
+        second: Callable[[], Presented],
     ) -> None:
         self.names = names
         self.first = first
@@ -44,7 +45,7 @@ class SobolIndices:
         self._second = second
 
     @cached_property
-    def second(self) -> Floats:
+    def second(self) -> Presented:
         """The share that each pair causes only together, of shape ``(*out, d, d)``.
 
         It is symmetric with a zero diagonal, and is computed when first asked for.
@@ -76,16 +77,19 @@ class SobolIndices:
 
     def _table(self) -> tuple[list[list[str]], list[str]]:
         """The header and rows as text, and notes on what is left out."""
-        shape, d = self.first.shape[:-1], len(self.names)
-        first, total = self.first.reshape(-1, d), self.total.reshape(-1, d)
+        d, (layout, first), (_, total) = len(self.names), _rows(self.first), _rows(self.total)
         outputs = (
             np.linspace(0, len(first) - 1, min(len(first), _SHOWN_OUTPUTS)).round().astype(int)
         )
+        if 1 < len(layout.parts) <= _SHOWN_OUTPUTS < len(first):
+            # Or else a long series would crowd out the other names.
+            outputs = np.array([(own.start + own.stop) // 2 for own in layout.slices])
         inputs = np.sort(np.argsort(-total.max(axis=0), kind="stable")[:_SHOWN_INPUTS])
 
         header = ["input"]
         for output in outputs:
-            position = str([int(i) for i in np.unravel_index(output, shape)]) if shape else ""
+            label = layout.label(output)
+            position = f" {label}" if layout.names else label.removeprefix("output")
             header += [f"first{position}", f"total{position}"]
         rows = [
             [self.names[k], *(f"{part[j, k]:.4f}" for j in outputs for part in (first, total))]
@@ -99,17 +103,24 @@ class SobolIndices:
         return [header, *rows], notes
 
 
+def _rows(shares: Presented) -> tuple[Outputs, Floats]:
+    """One row of shares per entry, and whose those rows are."""
+    named = shares if isinstance(shares, dict) else {None: shares}
+    layout = Outputs(tuple(Output(name, table.shape[:-1]) for name, table in named.items()))
+    return layout, np.concatenate([table.reshape(-1, table.shape[-1]) for table in named.values()])
+
+
 def sobol_indices(approximation: Approximation) -> SobolIndices:
-    shape = (*approximation.output_shape, len(approximation.inputs))
+    expansion = approximation.expansion
     first, total = (
-        approximation.expansion.variance_part(part).reshape(shape)
+        approximation.outputs.present_shares(expansion.variance_part(part), expansion.deviations())
         for part in (_core.VariancePart.FirstOrder, _core.VariancePart.TotalOrder)
     )
     second = partial(second_order, approximation)
     return SobolIndices(approximation.inputs.names, first, total, second)
 
 
-def second_order(approximation: Approximation) -> Floats:
-    d = len(approximation.inputs)
-    shares = approximation.expansion.variance_part(_core.VariancePart.SecondOrder)
-    return shares.reshape(*approximation.output_shape, d, d)
+def second_order(approximation: Approximation) -> Presented:
+    d, expansion = len(approximation.inputs), approximation.expansion
+    shares = expansion.variance_part(_core.VariancePart.SecondOrder).reshape(-1, d, d)
+    return approximation.outputs.present_shares(shares, expansion.deviations())

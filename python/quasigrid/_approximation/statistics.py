@@ -8,8 +8,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from .. import _core
-from .._base.arguments import Floats, PerOutput, per_output, whole_number
+from .._base.arguments import Floats, whole_number
 from .._base.errors import AccuracyWarning, warn
+from .._problem.outputs import Presented
 from .._problem.points import from_columns
 from .evaluation import Evaluation
 from .quantiles import HELD, quantiles
@@ -26,7 +27,7 @@ _LEAST_IN_TAIL = 10
 class Statistics(Evaluation):
     """The methods of `Surrogate` that need only its approximation."""
 
-    def mean(self) -> PerOutput:
+    def mean(self) -> Presented:
         """The mean of each output, exact from the coefficients.
 
         A range counts as a uniform distribution, and the inputs are independent.
@@ -36,20 +37,23 @@ class Statistics(Evaluation):
         float or ndarray of shape ``out``
         """
         self._doubt(of_mean=True)
-        return self._per_output(self._approximation.expansion.means())
+        return self._approximation.outputs.present(self._approximation.expansion.means())
 
-    def var(self) -> PerOutput:
+    def var(self) -> Presented:
         """The variance of each output, exact from the coefficients.
 
         Returns
         -------
         float or ndarray of shape ``out``
-            Exactly 0 for an output that is constant up to rounding.
+            Exactly 0 for an output that is constant up to rounding. For a complex one, the mean
+            of ``|s - mean|²``.
         """
         self._doubt()
-        return self._per_output(self._approximation.expansion.deviations() ** 2)
+        return self._approximation.outputs.present_sums(
+            self._approximation.expansion.deviations() ** 2
+        )
 
-    def std(self) -> PerOutput:
+    def std(self) -> Presented:
         """The standard deviation of each output, exact from the coefficients.
 
         Returns
@@ -57,20 +61,23 @@ class Statistics(Evaluation):
         float or ndarray of shape ``out``
         """
         self._doubt()
-        return self._per_output(self._approximation.expansion.deviations())
+        return self._approximation.outputs.present_sizes(self._approximation.expansion.deviations())
 
-    def cov(self) -> PerOutput:
+    def cov(self) -> Presented:
         """The covariance between the outputs, exact from the coefficients.
 
         Returns
         -------
         float or ndarray of shape ``(*out, *out)``
+            For named outputs, ``cov["a"]["b"]``. As in `numpy.cov`, the second is conjugated.
         """
         check_size("covariances", self._approximation.n_outputs**2)
         self._doubt()
-        return per_output(self._approximation.expansion.covariances(), self._output_shape * 2)
+        return self._approximation.outputs.present_pairs(
+            self._approximation.expansion.covariances()
+        )
 
-    def integral(self) -> PerOutput:
+    def integral(self) -> Presented:
         """The integral of each output over the box of the inputs' ranges.
 
         Returns
@@ -86,7 +93,7 @@ class Statistics(Evaluation):
         with inputs.naming_errors():
             integrals = _core.integrals(inputs.core, means)
         self._doubt(of_mean=True)
-        return self._per_output(integrals)
+        return self._approximation.outputs.present(integrals)
 
     def sobol(self) -> SobolIndices:
         """Sobol's sensitivity indices of each output, exact from the coefficients.
@@ -108,7 +115,7 @@ class Statistics(Evaluation):
         self._doubt()
         return sobol_indices(self._approximation)
 
-    def sample(self, n: int, seed: int | None = 0) -> Floats:
+    def sample(self, n: int, seed: int | None = 0) -> Presented:
         """Outputs at quasi-random points that follow the inputs' distribution.
 
         Parameters
@@ -126,9 +133,10 @@ class Statistics(Evaluation):
         n = whole_number("n", n, least=0)
         check_size("sampled values", n * self._approximation.n_outputs)
         self._doubt()
-        return self._sample(_core.Draws(self._approximation.core, checked_seed(seed)), 0, n)
+        drawn = self._sample(_core.Draws(self._approximation.core, checked_seed(seed)), 0, n)
+        return self._approximation.outputs.present(drawn.reshape(n, self._approximation.n_outputs))
 
-    def quantile(self, q: ArrayLike, *, n: int | None = None, seed: int | None = 0) -> PerOutput:
+    def quantile(self, q: ArrayLike, *, n: int | None = None, seed: int | None = 0) -> Presented:
         """Quantiles of each output, estimated from `sample`.
 
         Parameters
@@ -150,6 +158,7 @@ class Statistics(Evaluation):
         AccuracyWarning
             If fewer than 10 of the sampled points lie beyond a quantile.
         """
+        self._approximation.outputs.require_real("a quantile")
         levels = np.asarray(q)
         if levels.dtype.kind not in "iuf":
             raise TypeError(f"q must be a probability or an array of them, not {q!r:.60}")
@@ -168,7 +177,8 @@ class Statistics(Evaluation):
                 AccuracyWarning,
             )
         flat = quantiles(draw, n, self._approximation.n_outputs, levels.ravel().astype(float))
-        return per_output(flat, levels.shape + self._output_shape)
+        outputs = self._approximation.outputs
+        return outputs.present(flat.reshape(*levels.shape, outputs.size))
 
     def by_columns(self, x: ArrayLike) -> Floats:
         """Evaluate points that are the columns of `x`, as `scipy.stats.sobol_indices` has them.
@@ -181,12 +191,13 @@ class Statistics(Evaluation):
         Returns
         -------
         ndarray, shape (outputs, n)
-            One row per output, in the order of ``ravel``. A scalar model gives one row.
+            One row per output, in the order of ``ravel``. A scalar model gives one row. Named
+            outputs follow each other, and a complex number gives its real and its imaginary part.
         """
         points, d = from_columns(x, self._approximation.inputs), len(self._approximation.inputs)
         if points.ndim != 2 or points.shape[1] != d:
             raise ValueError(f"expected one point per column, shape ({d}, n), got {points.T.shape}")
-        return np.reshape(self(points), (len(points), self._approximation.n_outputs)).T
+        return self._columns(points).T
 
     def _known_error(self) -> Floats | None:
         """The estimated largest error of each output, where a subclass knows one."""
@@ -203,13 +214,16 @@ class Statistics(Evaluation):
             )
         if (error := self._known_error()) is None:
             return
-        deviations, means = expansion.deviations(), np.abs(expansion.means())
+        outputs = self._approximation.outputs
+        error, deviations, means = map(
+            outputs.moduli, (error, expansion.deviations(), np.abs(expansion.means()))
+        )
         # The share of the mean keeps the rounding errors of a constant output from counting.
         sizes = np.maximum(deviations, means * (1 if of_mean else 1e-10))
-        if len(doubtful := np.flatnonzero(error > sizes)):
+        if len(doubtful := np.flatnonzero((error > sizes) & ~outputs.is_imaginary)):
             first = doubtful[0]
-            where = [int(i) for i in np.unravel_index(first, self._output_shape or 1)]
-            of = f" in output {where}" if len(error) > 1 else ""
+            entry = outputs.entry_phrase(first)
+            of = "" if entry == "the output" else f" in {entry}"
             more = f" So it is in {len(doubtful) - 1} more outputs." if len(doubtful) > 1 else ""
             name = "mean" if of_mean else "standard deviation"
             size = (means if of_mean else deviations)[first]
@@ -218,10 +232,3 @@ class Statistics(Evaluation):
                 f"{name}, {size:.2g}, so the statistics may be far off.{more} See the report.",
                 AccuracyWarning,
             )
-
-    @property
-    def _output_shape(self) -> tuple[int, ...]:
-        return self._approximation.output_shape
-
-    def _per_output(self, values: Floats) -> PerOutput:
-        return per_output(values, self._output_shape)

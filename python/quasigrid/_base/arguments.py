@@ -15,8 +15,6 @@ Floats: TypeAlias = "NDArray[np.float64]"
 Ints: TypeAlias = "NDArray[np.intp]"
 Bools: TypeAlias = "NDArray[np.bool_]"
 Bytes: TypeAlias = "NDArray[np.uint8]"
-#: A float if the model returns a number, and else an array of its output's shape.
-PerOutput: TypeAlias = "float | Floats"
 
 Array = TypeVar("Array", bound="NDArray[Any]")
 Member = TypeVar("Member", bound=StrEnum)
@@ -91,8 +89,3 @@ def _is_real(item: Any) -> bool:
 def read_only(array: Array) -> Array:
     array.flags.writeable = False
     return array
-
-
-def per_output(flat: Floats, output_shape: tuple[int, ...]) -> PerOutput:
-    """One number per output, in the shape of the model's result."""
-    return flat.reshape(output_shape) if output_shape else flat.item()

@@ -8,11 +8,12 @@ other way.
 
 from __future__ import annotations
 
+import contextlib
 import itertools
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import cached_property, lru_cache, partial
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
@@ -92,6 +93,26 @@ class Outputs:
         position = self.names.index(name)
         return Outputs.unnamed(*self.parts[position][1:]), self.slices[position]
 
+    def columns(self, which: Any = None) -> Ints:
+        """Those that a user picks: all, or by an index, a name, or a tuple ``(name, *index)``."""
+        if which is None:
+            return np.arange(self.size)
+        index = which if isinstance(which, tuple) else (which,)
+        name, index = (
+            (index[0], index[1:]) if index and isinstance(index[0], str) else (None, index)
+        )
+        for part, own in zip(self.parts, self.slices, strict=True):
+            if part.name == name:
+                entries = np.arange(math.prod(part.shape)).reshape(part.shape or 1)
+                with contextlib.suppress(IndexError):
+                    if len(chosen := np.ravel(entries[index])):
+                        return (
+                            np.arange(own.start, own.stop).reshape(entries.size, -1)[chosen].ravel()
+                        )
+        plain = f"the model's have shape {self.parts[0].shape}"
+        known = f"the outputs are {self}" if self.names else plain
+        raise ValueError(f"there is no output {which!r:.60}: {known}")
+
     def each(self, make: Callable[[Output, slice], Any]) -> Presented:
         """What `make` gives for an output and its columns: in a dict, if the outputs have names."""
         made = map(make, self.parts, self.slices)
@@ -112,6 +133,36 @@ class Outputs:
     def present_sums(self, table: Floats, axis: int = -1) -> Presented:
         """For variances and their parts: a complex entry gets the sum."""
         return self._present(table, axis, np.add)
+
+    def present_shares(self, table: Floats, deviations: Floats) -> Presented:
+        """For shares of the variance, one row per column: a complex entry weighs its two parts."""
+        if self.is_complex:
+            whole = self.moduli(deviations)
+            weights = np.divide(deviations, whole, out=np.zeros(self.size), where=whole > 0) ** 2
+            table = table * weights.reshape(-1, *[1] * (table.ndim - 1))
+        return self.present_sums(table, 0)
+
+    def present_pairs(self, covariances: Floats) -> Presented:
+        """For covariances between the columns. With names it is a dict of dicts."""
+
+        def between(first: Output, rows: slice, second: Output, columns: slice) -> Any:
+            block = covariances[rows, columns]
+            if first.is_complex:
+                block = _as_complex(block[::2], block[1::2])
+            if second.is_complex:
+                block = block[:, ::2] - 1j * block[:, 1::2]
+            return block.reshape(shape) if (shape := first.shape + second.shape) else block.item()
+
+        return self.each(lambda *first: self.each(partial(between, *first)))
+
+    def moduli(self, sizes: Floats) -> Floats:
+        """One size per column, where both parts of a complex entry get the modulus."""
+        if not self.is_complex:
+            return sizes
+        imaginary, moduli = np.flatnonzero(self.is_imaginary), sizes.copy()
+        both = np.hypot(sizes[..., imaginary - 1], sizes[..., imaginary])
+        moduli[..., imaginary - 1] = moduli[..., imaginary] = both
+        return moduli
 
     def _present(self, table: Floats, axis: int, join: Callable[[Any, Any], Any]) -> Presented:
         axis %= table.ndim
@@ -153,13 +204,18 @@ class Outputs:
 
     def phrase(self, column: int) -> str:
         """For a sentence: "the output", "output [2]" or "the real part of output 'gain'[2]"."""
+        entry, side = (
+            self.entry_phrase(column),
+            "imaginary" if self.is_imaginary[column] else "real",
+        )
+        return f"the {side} part of {entry}" if self.locate(column)[0].is_complex else entry
+
+    def entry_phrase(self, column: int) -> str:
+        """The same for both parts of a complex number together."""
         part, index = self.locate(column)
         if part.name is not None:
-            entry = f"output {part.name!r}{index or ''}"
-        else:
-            entry = f"output {index}" if math.prod(part.shape) > 1 else "the output"
-        side = "imaginary" if self.is_imaginary[column] else "real"
-        return f"the {side} part of {entry}" if part.is_complex else entry
+            return f"output {part.name!r}{index or ''}"
+        return f"output {index}" if math.prod(part.shape) > 1 else "the output"
 
     def listing(self) -> str:
         """A clause for an error about a name."""
