@@ -152,8 +152,9 @@ def coordinates_of(approximation: Approximation) -> Coordinates:
 def _has_effect(approximation: Approximation) -> Bools:
     """Which inputs have a sizeable term. The warp of any other is arbitrary."""
     polynomial, largest = approximation.core.polynomial, np.zeros(len(approximation.inputs))
+    sources = np.array(approximation.core.sources)
     sizes = np.abs(polynomial.surpluses()[1:])
     shares = np.max(sizes / sizes.max(axis=0, initial=np.finfo(float).tiny), axis=1)
-    ids, inputs, _ = polynomial.grid.entries(0).T
-    np.maximum.at(largest, inputs, shares[ids - 1])
+    ids, variables, _ = polynomial.grid.entries(0).T
+    np.maximum.at(largest, sources[variables], shares[ids - 1])
     return largest > _SIZEABLE

@@ -17,6 +17,8 @@ from .expansion import Expansion
 
 #: The limits on the remainder that an expansion aims for, as shares of the standard deviation.
 _FINEST, _COARSEST = 1e-13, 1e-3
+#: The warps of an input with breaks, and the range of the variables that they give.
+_OF_BREAKS, _UNIT = ("piece", "step"), ("range", [-1.0, 1.0])
 _PREFIX = "polynomial_"
 #: The arrays of a stored approximation, with their types.
 ARRAYS = {_PREFIX + name: kind for name, kind in (GRID | {"surpluses": "<f8"}).items()} | {
@@ -87,12 +89,15 @@ class Approximation:
         polynomial = grid_arrays(core.polynomial.grid) | {"surpluses": core.polynomial.surpluses()}
         arrays: Arrays = {_PREFIX + name: array for name, array in polynomial.items()}
         arrays |= {"mixing": core.mixing, "is_constant": core.is_constant}
-        header = {
+        header: Header = {
             "warps": _describe(core.warps),
             "scales": _describe(core.scales),
             "precision": self.precision,
             "float32": core.float_type == _core.Float.Single,
         }
+        if not core.is_smooth:
+            breaks = [list(each) for each in core.breaks]
+            header |= {"sources": core.sources, "pick": core.pick, "breaks": breaks}
         return header, typed(arrays, ARRAYS)
 
     @staticmethod
@@ -104,22 +109,31 @@ class Approximation:
             surpluses.ndim == mixing.ndim == 2 and flags.shape == (outputs.size,),
             "the approximation does not match the outputs",
         )
+        warps = _read(header["warps"])
+        require(len(warps) >= len(inputs), "an input has no warp")
+        axes = [
+            inputs.core[k] if k < len(inputs) and kind not in _OF_BREAKS else _core.Input(*_UNIT)
+            for k, (kind, _) in enumerate(warps)
+        ]
         # Only the stored 1-D nodes define the basis, so the rule is of no account.
-        rules = [Rule(DEFAULT_RULE)] * len(inputs)
-        grid = read_grid(inputs, rules, {name: arrays[_PREFIX + name] for name in GRID})
+        rules = [Rule(DEFAULT_RULE)] * len(axes)
+        grid = read_grid(axes, rules, {name: arrays[_PREFIX + name] for name in GRID})
         core = _core.Approximation(
             inputs.core,
-            _read(header["warps"]),
+            warps,
             _core.Interpolant(grid, native(surpluses, np.float64)),
             native(mixing, np.float64),
             _read(header["scales"]),
             flags.astype(bool),
+            header.get("sources"),
+            header.get("pick"),
+            [tuple(each) for each in header.get("breaks", [])],
         )
         require(isinstance(header["float32"], bool), "float32 is not true or false")
         core = core.with_float(_core.Float.Single) if header["float32"] else core
         if (precision := header.get("precision")) is None:
             is_plain = all(kind == "identity" for kind, _ in core.warps)
-            require(is_plain and not core.scales, "its precision is missing")
+            require(is_plain and core.is_smooth and not core.scales, "its precision is missing")
         else:
             require(type(precision) is float and precision >= 0, "its precision is not valid")
         return Approximation(inputs, outputs, core, precision)

@@ -45,7 +45,8 @@ def narrowed(function: Approximation, outputs: Outputs, columns: slice) -> Appro
             surpluses = surpluses[:, columns].copy()
         polynomial, mixing = _core.Interpolant(polynomial.grid, surpluses), mixing[:0]
     parts = core.warps, polynomial, mixing, core.scales[columns], core.is_constant[columns].copy()
-    own = _core.Approximation(function.inputs.core, *parts).with_float(core.float_type)
+    rough = core.sources, core.pick, core.breaks
+    own = _core.Approximation(function.inputs.core, *parts, *rough).with_float(core.float_type)
     return Approximation(function.inputs, outputs, own, function.precision)
 
 

@@ -9,7 +9,6 @@ import numpy as np
 from .. import _core
 from .._base.arguments import Floats, Ints, read_only
 from .._base.stored import Arrays, native, require, typed
-from .inputs import Inputs
 from .rules import Rule
 
 #: The arrays of a grid, with their types. Two stretches of a grid join by concatenation.
@@ -40,14 +39,14 @@ def grid_arrays(grid: _core.Grid, start: int = 0, axis_sizes: Sequence[int] = ()
     return typed(arrays, GRID)
 
 
-def read_grid(inputs: Inputs, rules: Sequence[Rule], arrays: Arrays) -> _core.Grid:
+def read_grid(inputs: Sequence[_core.Input], rules: Sequence[Rule], arrays: Arrays) -> _core.Grid:
     entries, owners, nodes = (arrays[name] for name in GRID)
     require(
         owners.ndim == 1 and owners.shape == nodes.shape and owners.max() < len(inputs),
         "the 1-D nodes do not match the inputs",
     )
     sizes = np.bincount(owners, minlength=len(inputs))
-    is_range = np.array([entry.is_uniform for entry in inputs.core])
+    is_range = np.array([entry.is_uniform for entry in inputs])
     require(np.all(np.abs(nodes[is_range[owners]]) <= 1), "a 1-D node is outside its range")
     # Otherwise the missing nodes would be optimised, which can take minutes.
     require(
@@ -56,5 +55,5 @@ def read_grid(inputs: Inputs, rules: Sequence[Rule], arrays: Arrays) -> _core.Gr
     )
     axes = np.split(nodes[np.argsort(owners, kind="stable")], sizes.cumsum()[:-1])
     cores = [rule._core for rule in rules]
-    grid = _core.Grid(inputs.core, cores, [axis.tolist() for axis in axes])
+    grid = _core.Grid(inputs, cores, [axis.tolist() for axis in axes])
     return grid.extended(native(entries, np.uint32))

@@ -72,7 +72,7 @@ def read_plan(inputs: Inputs, rules: tuple[Rule, ...], arrays: Arrays) -> Record
     require(points.shape == (len(roles) - n_nodes, len(inputs)), "the points have the wrong shape")
     is_inside = np.isfinite(points) & (points >= low) & (points <= high)
     require(is_inside.all(), "a point is outside the bounds")
-    grid = read_grid(inputs, rules, arrays)
+    grid = read_grid(inputs.core, rules, arrays)
     require(len(grid) == max(n_nodes, 1), "the grid does not match the runs")
     memo = np.array(arrays.get("memo", ()), dtype=np.float64)
     require(memo.ndim == 1, "the memo has the wrong shape")

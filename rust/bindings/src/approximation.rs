@@ -3,9 +3,10 @@
 use std::sync::Arc;
 
 use numpy::{PyArray1, PyArray2, PyReadonlyArray1, PyReadonlyArray2, PyUntypedArrayMethods};
+use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 use quasigrid::input::Warp;
-use quasigrid::polynomial::{Float, Mixing, OutputMap, Scale};
+use quasigrid::polynomial::{Break, BreakKind, Float, Mixing, OutputMap, Pick, Scale};
 use quasigrid::{Result, compress, expand, memory};
 
 use crate::arrays::{rows, table};
@@ -15,6 +16,8 @@ use crate::input::Input;
 
 /// The kind of a warp or scale, and its numbers.
 type Description<Kind> = (Kind, Vec<f64>);
+/// The input and the kind of a break, and the places that it lies between.
+type BreakDescription<Kind> = (usize, Kind, f64, f64);
 type Table<'py> = Bound<'py, PyArray2<f64>>;
 
 /// See [`Float`].
@@ -54,6 +57,8 @@ impl From<quasigrid::Approximation> for Approximation {
 impl Approximation {
     /// From the parts that the getters give. A `mixing` with no rows stands for none.
     #[new]
+    #[pyo3(signature = (inputs, warps, polynomial, mixing, scales, is_constant, sources=None, pick=None, breaks=Vec::new()))]
+    #[expect(clippy::too_many_arguments, reason = "Python passes plain data")]
     fn new(
         py: Python<'_>,
         inputs: Vec<Py<Input>>,
@@ -62,25 +67,41 @@ impl Approximation {
         mixing: PyReadonlyArray2<f64>,
         scales: Vec<Description<String>>,
         is_constant: PyReadonlyArray1<bool>,
+        sources: Option<Vec<usize>>,
+        pick: Option<String>,
+        breaks: Vec<BreakDescription<String>>,
     ) -> PyResult<Self> {
         let (outputs, mixing, is_constant) =
             (mixing.shape()[1], rows(&mixing)?, rows(&is_constant)?);
+        let sources = sources.unwrap_or_else(|| (0..warps.len()).collect());
+        if sources.len() != warps.len() {
+            return Err(PyValueError::new_err("each warp needs one source"));
+        }
         detached(py, || {
-            let warps = warps
-                .iter()
-                .map(|(kind, numbers)| Warp::from_description(kind, numbers));
+            let variables = sources.iter().zip(&warps).map(|(&input, (kind, numbers))| {
+                Ok((input, Warp::from_description(kind, numbers)?))
+            });
+            let breaks = breaks.iter().map(|(input, kind, low, high)| {
+                Ok(Break {
+                    input: *input,
+                    kind: BreakKind::named(kind)?,
+                    between: (*low, *high),
+                })
+            });
             let scales = scales
                 .iter()
                 .map(|(kind, numbers)| Scale::from_description(kind, numbers));
             let mixing =
                 (!mixing.is_empty()).then(|| Mixing::new(memory::copied(mixing)?, outputs));
-            quasigrid::Approximation::new(
+            quasigrid::Approximation::piecewise(
                 inputs.iter().map(|input| input.get().0.clone()).collect(),
-                warps.collect::<Result<_>>()?,
+                variables.collect::<Result<_>>()?,
                 Arc::clone(&polynomial.0),
-                OutputMap::new(mixing.transpose()?, scales.collect::<Result<_>>()?),
+                OutputMap::new(mixing.transpose()?, scales.collect::<Result<_>>()?)
+                    .with_pick(pick.as_deref().map(Pick::named).transpose()?),
                 is_constant.to_vec(),
-            )
+            )?
+            .with_breaks(breaks.collect::<Result<_>>()?)
         })
         .map(Self::from)
     }
@@ -151,9 +172,11 @@ impl Approximation {
     }
 
     /// The slope of each input's warp at some probabilities within the bulk of its distribution.
+    /// An input with pieces gets 1.
     fn warp_slopes(&self, probabilities: [f64; 3]) -> Vec<[f64; 3]> {
         let pairs = self.0.inputs().iter().zip(self.0.warps());
         let slopes = pairs.map(|(input, warp)| {
+            let warp = Some(*warp).filter(Warp::is_smooth).unwrap_or_default();
             probabilities.map(|p| warp.slope(input.bulk_quantile(p.clamp(0.0, 1.0))))
         });
         slopes.collect()
@@ -162,6 +185,27 @@ impl Approximation {
     #[getter]
     fn warps(&self) -> Vec<Description<&'static str>> {
         self.0.warps().iter().map(Warp::describe).collect()
+    }
+
+    #[getter]
+    fn sources(&self) -> Vec<usize> {
+        self.0.sources().to_vec()
+    }
+
+    #[getter]
+    fn pick(&self) -> Option<&'static str> {
+        self.0.output_map().pick.map(Pick::name)
+    }
+
+    #[getter]
+    fn breaks(&self) -> Vec<BreakDescription<&'static str>> {
+        let describe = |at: &Break| (at.input, at.kind.name(), at.between.0, at.between.1);
+        self.0.breaks().iter().map(describe).collect()
+    }
+
+    #[getter]
+    fn is_smooth(&self) -> bool {
+        self.0.is_smooth()
     }
 
     #[getter]

@@ -41,14 +41,13 @@ impl Series {
         self.grid
             .basis_changes()?
             .basis_to_surpluses(&mut surpluses, basis)?;
-        Approximation::new(
-            like.inputs().to_vec(),
-            like.warps().to_vec(),
+        let map = like.output_map();
+        like.with_polynomial(
             Arc::new(Interpolant::from_surpluses(
                 Arc::clone(&self.grid),
                 surpluses,
             )?),
-            OutputMap::new(self.mixing.clone(), like.output_map().scales.clone()),
+            OutputMap::new(self.mixing.clone(), map.scales.clone()).with_pick(map.pick),
             like.is_constant().to_vec(),
         )
     }

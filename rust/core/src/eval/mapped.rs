@@ -5,9 +5,10 @@ use pulp::{Simd, WithSimd};
 use super::Evaluator;
 use super::lanes::fuses;
 use super::transfer::{Results, all_finite, overflow};
+use super::variables::gather;
 use crate::base::add_scaled;
 use crate::base::elementary::mul_add;
-use crate::polynomial::{Mixing, OutputMap, Scale};
+use crate::polynomial::{Mixing, OutputMap, Pick, Scale};
 use crate::{Result, interrupt, memory};
 
 /// About this many numbers of a block stay in the cache between the steps.
@@ -24,7 +25,8 @@ pub fn run(
     mut polynomial: impl FnMut(Results<'_>) -> Result<()>,
 ) -> Result<()> {
     let (inputs, rank) = (results.inputs, evaluator.program.outputs);
-    let slopes = inputs * usize::from(results.gradients.is_some());
+    let variables = evaluator.domains.len();
+    let slopes = variables * usize::from(results.gradients.is_some());
     let size = (BLOCK_NUMBERS / (results.outputs * (1 + slopes))).clamp(1, 4096);
     let size = size.next_multiple_of(LEAST_BLOCK).min(results.points.len());
     let mut values = memory::filled(0.0, size * rank)?;
@@ -42,11 +44,16 @@ pub fn run(
         );
         polynomial(Results {
             points: block.points.clone(),
-            inputs,
+            inputs: variables,
             outputs: rank,
             values: Some(values),
             gradients: (slopes > 0).then_some(gradients),
         })?;
+        let mut gradients = gradients;
+        if slopes > inputs {
+            gather(gradients, inputs, &evaluator.extra);
+            gradients = &mut gradients[..count * rank * inputs];
+        }
         let outputs = match block.values {
             Some(outputs) => outputs,
             None => &mut spare[..count * block.outputs],
@@ -120,6 +127,8 @@ impl Apply<'_> {
                 is_finite &= all_finite(to);
             }
             mix_gradients(mixing, self.inputs, self.from.1, gradients);
+        } else if let Some(pick) = self.map.pick {
+            pick_part(pick, self.from, (values, gradients));
         } else {
             values.copy_from_slice(self.from.0);
             gradients.copy_from_slice(self.from.1);
@@ -136,6 +145,25 @@ impl Apply<'_> {
             }
         }
         is_finite & all_finite(gradients)
+    }
+}
+
+/// The value and the gradient of one part at each point.
+#[inline(always)]
+fn pick_part(pick: Pick, from: (&[f64], &[f64]), to: (&mut [f64], &mut [f64])) {
+    let (parts, inputs) = (from.0.len() / to.0.len(), to.1.len() / to.0.len());
+    if parts == 2 {
+        for (value, &[a, b]) in to.0.iter_mut().zip(from.0.as_chunks().0) {
+            *value = pick.among(a, b, b);
+        }
+    } else {
+        for (value, &[a, b, c]) in to.0.iter_mut().zip(from.0.as_chunks().0) {
+            *value = pick.among(a, b, c);
+        }
+    }
+    for (point, row) in to.1.chunks_exact_mut(inputs.max(1)).enumerate() {
+        let part = pick.position(&from.0[point * parts..][..parts]);
+        row.copy_from_slice(&from.1[(point * parts + part) * inputs..][..inputs]);
     }
 }
 

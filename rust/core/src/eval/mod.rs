@@ -21,6 +21,7 @@ mod sweep;
 mod table;
 mod transfer;
 mod transpose;
+mod variables;
 mod worker;
 
 pub use domain::Outside;
@@ -35,11 +36,15 @@ use domain::Domain;
 use program::{Effort, Program};
 pub use sampled::Sampled;
 use transfer::Results;
+use variables::Repeated;
 
 /// An approximation, laid out for fast evaluation.
 #[derive(Clone, Debug)]
 pub struct Evaluator {
+    /// One per variable of the polynomial.
     domains: Vec<Domain>,
+    /// The input of each variable after those that the inputs have first.
+    extra: Vec<usize>,
     program: Program,
     output_map: OutputMap,
     instruction_set: InstructionSet,
@@ -60,6 +65,7 @@ impl Evaluator {
             domains: axes
                 .map(|axis| Domain::new(axis.input(), Warp::Identity))
                 .collect(),
+            extra: Vec::new(),
             program: Program::new(interpolant, Float::Double, Effort::Quick)?,
             output_map: OutputMap::default(),
             instruction_set: InstructionSet::selected(),
@@ -77,15 +83,20 @@ impl Evaluator {
     }
 
     fn with_effort(approximation: &Approximation, effort: Effort) -> Result<Self> {
-        let inputs = approximation.inputs().iter().zip(approximation.warps());
+        let inputs = approximation.inputs();
         Ok(Self {
-            domains: inputs
-                .map(|(input, &warp)| Domain::new(input, warp))
+            domains: (approximation.variables())
+                .map(|(input, warp)| Domain::new(&inputs[input], warp))
                 .collect(),
+            extra: approximation.sources()[inputs.len()..].to_vec(),
             output_map: approximation.output_map().clone(),
             program: Program::new(approximation.polynomial(), approximation.float(), effort)?,
             instruction_set: InstructionSet::selected(),
         })
+    }
+
+    fn inputs(&self) -> usize {
+        self.domains.len() - self.extra.len()
     }
 
     fn outputs(&self) -> usize {
@@ -103,13 +114,13 @@ impl Evaluator {
     /// Writes one row of outputs for each row of `points`, which are in the user's units.
     /// A point outside the inputs' bounds is refused.
     pub fn values(&self, points: &[f64], out: &mut [f64]) -> Result<()> {
-        let points = RowMajor::new(points, self.domains.len())?;
+        let points = RowMajor::new(points, self.inputs())?;
         self.evaluate(&points, Outside::Raise, Some(out), None)
     }
 
     /// A new table of the outputs at `points`, which may lie outside the bounds.
     pub(crate) fn at(&self, points: &[f64]) -> Result<Vec<f64>> {
-        let points = RowMajor::new(points, self.domains.len())?;
+        let points = RowMajor::new(points, self.inputs())?;
         let mut values = memory::filled(0.0, points.count() * self.outputs())?;
         self.evaluate(&points, Outside::Extrapolate, Some(&mut values), None)?;
         Ok(values)
@@ -123,7 +134,7 @@ impl Evaluator {
         values: Option<&mut [f64]>,
         gradients: Option<&mut [f64]>,
     ) -> Result<()> {
-        let (inputs, outputs) = (self.domains.len(), self.outputs());
+        let (inputs, outputs) = (self.inputs(), self.outputs());
         require!(
             points.inputs() == inputs,
             "the points have {} coordinates, but there are {inputs} inputs",
@@ -144,9 +155,11 @@ impl Evaluator {
         if values.is_none() && gradients.is_none() {
             return Ok(());
         }
+        let extra = &self.extra;
+        let repeated = Repeated { points, extra };
         let batch = Batch {
             evaluator: self,
-            points,
+            points: if extra.is_empty() { points } else { &repeated },
             outside,
         };
         let results = Results {

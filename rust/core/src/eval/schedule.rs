@@ -77,6 +77,7 @@ fn sweep(
     let Evaluator {
         instruction_set,
         output_map,
+        extra,
         ..
     } = batch.evaluator;
     let mut polynomial = |results: Results<'_>| {
@@ -87,7 +88,7 @@ fn sweep(
             watch,
         })
     };
-    match output_map.is_identity() {
+    match output_map.is_identity() && extra.is_empty() {
         true => polynomial(results),
         false => mapped::run(batch.evaluator, results, polynomial),
     }

@@ -5,6 +5,7 @@ use std::sync::Arc;
 use super::{ExpandTuning, Expanded};
 use crate::adapt::{self, Assessment, Checks, Step, Strategy, Tolerance};
 use crate::eval::Evaluator;
+use crate::index::{Entry, LowerSet};
 use crate::nodes::Rule;
 use crate::statistics::Sampler;
 use crate::{Approximation, Axis, Grid, Interpolant, Result, memory};
@@ -89,11 +90,17 @@ fn first_grid(function: &Approximation) -> Result<Grid> {
         .map(|input| Axis::new(input.clone(), leja.clone()));
     let axes = axes.collect::<Result<Vec<_>>>()?;
     let set = function.polynomial().grid().set();
-    let mut is_allowed = memory::with_capacity(set.len())?;
-    is_allowed.extend(set.iter().map(|index| {
-        (index.iter()).all(|entry| entry.degree() <= axes[entry.input()].max_degree())
-    }));
-    Grid::new(axes, set.lower_part(&is_allowed)?.0)
+    // The further pieces of an input have no axis here. Growth makes up for them.
+    let mut allowed = LowerSet::new(axes.len())?;
+    for index in set.iter().skip(1) {
+        let is_within = |entry: &Entry| {
+            (axes.get(entry.input())).is_some_and(|axis| entry.degree() <= axis.max_degree())
+        };
+        if index.iter().all(is_within) {
+            allowed.insert(index)?;
+        }
+    }
+    Grid::new(axes, allowed)
 }
 
 /// The largest over the outputs of the error's root mean square over the standard deviation. An

@@ -84,15 +84,16 @@ pub fn expand(
         )?,
         None => approximation.clone(),
     };
-    let pairs = function.inputs().iter().zip(function.warps());
-    let (kept, undone): (Vec<Warp>, Vec<Warp>) = pairs
-        .map(|(input, &warp)| {
+    let (mut kept, undone): (Vec<Warp>, Vec<Warp>) = (function.variables())
+        .map(|(input, warp)| {
+            let input = &function.inputs()[input];
             match variables == Variables::Warped && keeps_its_range(input, warp) {
                 true => (warp, Warp::Identity),
                 false => (Warp::Identity, warp),
             }
         })
         .unzip();
+    kept.truncate(function.inputs().len());
     // As a function of the warped variables, it simply lacks those warps.
     let of_variables = rebuilt(&function, undone, function.output_map().clone())?;
     let most_nodes = tuning.most_values / approximation.outputs();
@@ -118,6 +119,7 @@ pub fn expand(
 
 fn keeps_its_range(input: &Input, warp: Warp) -> bool {
     input.is_uniform()
+        && warp.is_smooth()
         && [-1.0, 1.0]
             .iter()
             .all(|&end| (warp.value(end) - end).abs() < 1e-12)
@@ -131,9 +133,10 @@ fn rebuilt(
 ) -> Result<Approximation> {
     let polynomial = Arc::clone(approximation.polynomial());
     let is_constant = vec![false; map.outputs(polynomial.outputs())];
-    Approximation::new(
+    let sources = approximation.sources().iter().copied();
+    Approximation::piecewise(
         approximation.inputs().to_vec(),
-        warps,
+        sources.zip(warps).collect(),
         polynomial,
         map,
         is_constant,

@@ -28,7 +28,7 @@ use discretize::Tabulated;
 pub(crate) use discretize::warped_recurrence;
 use fast_quantile::FastQuantile;
 pub use probe::Side;
-pub use warp::{Bend, Warp};
+pub use warp::{Bend, Piece, Warp};
 
 /// The orthonormal polynomials of a distribution in its canonical coordinate:
 /// `t p[j] = b[j + 1] p[j + 1] + a[j] p[j] + b[j] p[j - 1]`, with `p[0] = 1` and `b[0] = 0`.

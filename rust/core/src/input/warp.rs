@@ -1,11 +1,15 @@
 //! A second change of variable, after an input's own, in which a model needs fewer terms.
 
+mod piece;
+
+pub use piece::Piece;
+
 use crate::base::elementary::{inverse_root, mul_add};
 use crate::base::require;
 use crate::{Error, Result};
 
-/// A rising map from an input's canonical coordinate `t` to the polynomial's variable. It is
-/// finite on all the reals.
+/// A map from an input's canonical coordinate `t` to a variable of the polynomial. It never falls,
+/// and is finite on all the reals.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 #[non_exhaustive]
 pub enum Warp {
@@ -17,6 +21,10 @@ pub enum Warp {
     Mobius(f64),
     /// A Möbius warp and a stretch, on any interval.
     Bend(Bend),
+    /// Follows `t` between two breaks.
+    Piece(Piece),
+    /// -1 under this place, and 1 from it on.
+    Step(f64),
 }
 
 /// Takes the interval `from` onto the interval `to`, and goes on in straight lines.
@@ -36,6 +44,27 @@ pub struct Bend {
 }
 
 impl Bend {
+    /// The one that takes [-1, 1] onto itself.
+    pub fn of_range(skew: f64, stretch: f64) -> Self {
+        Self {
+            skew,
+            stretch,
+            from: (0.0, 1.0),
+            to: (0.0, 1.0),
+        }
+    }
+
+    fn curvature(&self, t: f64) -> f64 {
+        let scaled = (t - self.from.0) / self.from.1;
+        if scaled.abs() > 1.0 {
+            return 0.0;
+        }
+        let (above, below) = (scaled + self.skew, 1.0 + self.skew * scaled);
+        let square = below * below + self.stretch * above * above;
+        let growth = self.skew / below - 3.0 * (self.skew * below + self.stretch * above) / square;
+        self.value_and_slope(t).1 * growth / self.from.1
+    }
+
     #[inline(always)]
     fn value_and_slope(&self, t: f64) -> (f64, f64) {
         let per_unit = 1.0 / self.from.1;
@@ -85,6 +114,8 @@ impl Warp {
         match *self {
             Self::Identity => t,
             Self::Bend(bend) => bend.value_and_slope(t).0,
+            Self::Piece(piece) => piece.bend().value_and_slope(piece.unfolded(t)).0,
+            Self::Step(at) => 2.0 * f64::from(t >= at) - 1.0,
             Self::Mobius(a) => {
                 let inside = t.clamp(-1.0, 1.0);
                 let factor = 1.0 / (1.0 + a * inside);
@@ -96,36 +127,60 @@ impl Warp {
     /// Replaces each of `ts` by its [`value`](Self::value), up to rounding.
     #[inline(always)]
     pub(crate) fn apply<const FUSED: bool>(self, ts: &mut [f64]) {
-        match self {
+        let smooth = match self {
+            Self::Piece(piece) => {
+                piece.unfold::<FUSED>(ts);
+                Self::Bend(piece.bend())
+            }
+            _ => self,
+        };
+        match smooth {
             // Beyond these, the squares leave the range of single precision.
             Self::Bend(bend)
                 if (1e-6..1e6).contains(&(1.0 + bend.stretch)) && bend.skew.abs() < 1.0 - 1e-9 =>
             {
                 bend.apply::<FUSED>(ts)
             }
+            Self::Step(at) => {
+                for t in ts {
+                    *t = if *t >= at { 1.0 } else { -1.0 };
+                }
+            }
+            Self::Mobius(a) => {
+                for t in ts {
+                    *t = Self::Mobius(a).value(*t);
+                }
+            }
             _ => {
                 for t in ts {
-                    *t = self.value(*t);
+                    *t = smooth.value(*t);
                 }
             }
         }
     }
 
-    /// The `t` whose warped coordinate is `u`.
+    /// The `t` whose warped coordinate is `u`: for a piece one within its span, and for a step
+    /// its place.
     pub fn inverse(&self, u: f64) -> f64 {
         match *self {
             Self::Identity => u,
             Self::Bend(bend) => bend.inverse(u),
+            Self::Piece(piece) => piece.folded(piece.bend().inverse(u)),
+            Self::Step(at) => at,
             Self::Mobius(a) => Self::Mobius(-a).value(u),
         }
     }
 
-    /// The derivative of the warped coordinate at `t`.
+    /// The derivative of the warped coordinate at `t`; at a break, that from above.
     #[inline(always)]
     pub fn slope(&self, t: f64) -> f64 {
         match *self {
             Self::Identity => 1.0,
             Self::Bend(bend) => bend.value_and_slope(t).1,
+            Self::Piece(piece) => {
+                piece.bend().value_and_slope(piece.unfolded(t)).1 * piece.derivatives(t).0
+            }
+            Self::Step(_) => 0.0,
             Self::Mobius(a) => {
                 let denominator = 1.0 + a * t.clamp(-1.0, 1.0);
                 (1.0 - a * a) / (denominator * denominator)
@@ -133,11 +188,32 @@ impl Warp {
         }
     }
 
+    /// The derivative of the [`slope`](Self::slope).
+    pub fn curvature(&self, t: f64) -> f64 {
+        match *self {
+            Self::Identity | Self::Step(_) => 0.0,
+            Self::Mobius(a) => Bend::of_range(a, 0.0).curvature(t),
+            Self::Bend(bend) => bend.curvature(t),
+            Self::Piece(piece) => {
+                let (bend, u, (slope, curvature)) =
+                    (piece.bend(), piece.unfolded(t), piece.derivatives(t));
+                bend.curvature(u) * slope * slope + bend.value_and_slope(u).1 * curvature
+            }
+        }
+    }
+
+    /// Whether it is neither a piece nor a step.
+    pub fn is_smooth(&self) -> bool {
+        !matches!(self, Self::Piece(_) | Self::Step(_))
+    }
+
     /// The kind of warp and the finite numbers that define it.
     pub fn describe(&self) -> (&'static str, Vec<f64>) {
         match *self {
             Self::Identity => ("identity", Vec::new()),
             Self::Mobius(a) => ("mobius", vec![a]),
+            Self::Piece(piece) => ("piece", piece.numbers()),
+            Self::Step(at) => ("step", vec![at]),
             Self::Bend(Bend {
                 skew,
                 stretch,
@@ -151,6 +227,10 @@ impl Warp {
     pub fn from_description(kind: &str, numbers: &[f64]) -> Result<Self> {
         match (kind, numbers) {
             ("identity", []) => Ok(Self::Identity),
+            ("step", &[at]) if at.is_finite() => Ok(Self::Step(at)),
+            ("piece", _) if numbers.len() == 8 => {
+                Piece::from_numbers(std::array::from_fn(|i| numbers[i])).map(Self::Piece)
+            }
             ("mobius", &[a]) => {
                 require!(a.abs() < 1.0, "a Möbius warp needs |a| < 1, not {a:?}");
                 Ok(Self::Mobius(a))

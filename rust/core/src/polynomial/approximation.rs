@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::{Interpolant, OutputMap, constant_outputs};
+use super::{Break, Interpolant, OutputMap, constant_outputs};
 use crate::Result;
 use crate::base::require;
 use crate::input::{Input, Warp};
@@ -18,10 +18,15 @@ pub enum Float {
 
 /// The chain `x → coordinate → warp → polynomial → output map`. It knows nothing of the runs that
 /// it was made from.
+///
+/// The polynomial has a variable for each input. An input with breaks has more, which come after
+/// those: one for each further piece, and a step for each jump.
 #[derive(Clone, Debug)]
 pub struct Approximation {
     inputs: Vec<Input>,
+    sources: Vec<usize>,
     warps: Vec<Warp>,
+    breaks: Vec<Break>,
     polynomial: Arc<Interpolant>,
     output_map: OutputMap,
     is_constant: Vec<bool>,
@@ -38,21 +43,41 @@ impl Approximation {
         output_map: OutputMap,
         is_constant: Vec<bool>,
     ) -> Result<Self> {
+        let variables = warps.into_iter().enumerate().collect();
+        Self::piecewise(inputs, variables, polynomial, output_map, is_constant)
+    }
+
+    /// Like [`new`](Self::new), with the input and the warp of each of the polynomial's variables.
+    pub fn piecewise(
+        inputs: Vec<Input>,
+        variables: Vec<(usize, Warp)>,
+        polynomial: Arc<Interpolant>,
+        output_map: OutputMap,
+        is_constant: Vec<bool>,
+    ) -> Result<Self> {
+        let (sources, warps): (Vec<usize>, Vec<Warp>) = variables.into_iter().unzip();
         let (axes, rank) = (polynomial.grid().axes().len(), polynomial.outputs());
         let outputs = output_map.outputs(rank);
         require!(
-            inputs.len() == axes && warps.len() == axes,
+            warps.len() == axes
+                && (0..inputs.len()).all(|input| sources.get(input) == Some(&input))
+                && sources.iter().all(|&input| input < inputs.len()),
             "the inputs and warps do not match the polynomial's {axes} axes"
         );
         require!(
             (output_map.mixing.as_ref()).is_none_or(|mixing| mixing.rank() == rank)
                 && [0, outputs].contains(&output_map.scales.len())
+                && output_map.pick.is_none_or(|pick| {
+                    pick.takes(rank) && output_map.mixing.is_none() && output_map.scales.is_empty()
+                })
                 && is_constant.len() == outputs,
             "the outputs do not match the polynomial's {rank} values"
         );
         Ok(Self {
             inputs,
+            sources,
             warps,
+            breaks: Vec::new(),
             polynomial,
             output_map,
             is_constant,
@@ -67,6 +92,28 @@ impl Approximation {
         let warps = vec![Warp::Identity; axes.len()];
         let is_constant = constant_outputs(values, polynomial.outputs())?;
         Self::new(inputs, warps, polynomial, OutputMap::default(), is_constant)
+    }
+
+    /// The same variables and breaks, with another polynomial and output map.
+    pub(crate) fn with_polynomial(
+        &self,
+        polynomial: Arc<Interpolant>,
+        output_map: OutputMap,
+        is_constant: Vec<bool>,
+    ) -> Result<Self> {
+        let (inputs, variables) = (self.inputs.clone(), self.variables().collect());
+        Self::piecewise(inputs, variables, polynomial, output_map, is_constant)?
+            .with_breaks(self.breaks.clone())
+    }
+
+    /// The same function, with this description of its breaks.
+    pub fn with_breaks(self, breaks: Vec<Break>) -> Result<Self> {
+        require!(
+            breaks.iter().all(|each| each.input < self.inputs.len()
+                && (0.0..f64::INFINITY).contains(&(each.between.1 - each.between.0))),
+            "a break is not valid"
+        );
+        Ok(Self { breaks, ..self })
     }
 
     /// The same function, evaluated in another precision.
@@ -84,7 +131,27 @@ impl Approximation {
         &self.inputs
     }
 
-    /// One per input.
+    /// The input and the warp of each variable of the polynomial.
+    pub fn variables(&self) -> impl Iterator<Item = (usize, Warp)> {
+        self.sources.iter().copied().zip(self.warps.iter().copied())
+    }
+
+    /// The input of each variable. The first are the inputs in their order.
+    pub fn sources(&self) -> &[usize] {
+        &self.sources
+    }
+
+    /// What is known of its kinks and jumps along inputs.
+    pub fn breaks(&self) -> &[Break] {
+        &self.breaks
+    }
+
+    /// Whether it has no piece, step or pick.
+    pub fn is_smooth(&self) -> bool {
+        self.output_map.pick.is_none() && self.warps.iter().all(Warp::is_smooth)
+    }
+
+    /// One per variable.
     pub fn warps(&self) -> &[Warp] {
         &self.warps
     }

@@ -2,12 +2,12 @@
 
 use std::sync::Arc;
 
-use super::Scale;
+use super::{Pick, Scale};
 use crate::base::{add_scaled, require};
 use crate::limits::{self, MAX_VALUES};
 use crate::{Result, memory};
 
-/// First the mixing, then each output's scale undone. The default changes nothing.
+/// First the mixing, then each output's scale undone; or else a pick. The default changes nothing.
 #[derive(Clone, Debug, Default)]
 #[non_exhaustive]
 pub struct OutputMap {
@@ -15,6 +15,8 @@ pub struct OutputMap {
     pub mixing: Option<Mixing>,
     /// One per output, or none at all.
     pub scales: Vec<Scale>,
+    /// Makes one output from two or three values.
+    pub pick: Option<Pick>,
 }
 
 impl OutputMap {
@@ -23,17 +25,30 @@ impl OutputMap {
         if scales.iter().all(|scale| *scale == Scale::Identity) {
             scales.clear();
         }
-        Self { mixing, scales }
+        let pick = None;
+        Self {
+            mixing,
+            scales,
+            pick,
+        }
+    }
+
+    /// The same with another pick, or with none.
+    pub fn with_pick(self, pick: Option<Pick>) -> Self {
+        Self { pick, ..self }
     }
 
     /// Whether the outputs are the polynomial's values.
     pub fn is_identity(&self) -> bool {
-        self.mixing.is_none() && self.scales.is_empty()
+        self.mixing.is_none() && self.scales.is_empty() && self.pick.is_none()
     }
 
     /// How many outputs it makes of a polynomial with `rank` values.
     pub fn outputs(&self, rank: usize) -> usize {
-        self.mixing.as_ref().map_or(rank, Mixing::outputs)
+        match self.pick {
+            Some(_) => 1,
+            None => self.mixing.as_ref().map_or(rank, Mixing::outputs),
+        }
     }
 
     /// The work for one point, in the units of `Evaluator::cost`.

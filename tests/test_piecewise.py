@@ -1,0 +1,101 @@
+"""The form of a surrogate with breaks or parts, against its formulas written out in numpy."""
+
+import pickle
+
+import numpy as np
+import pytest
+
+import quasigrid as qg
+from quasigrid import _core
+from quasigrid._approximation.approximation import Approximation
+from quasigrid._approximation.evaluation import Evaluation
+from quasigrid._problem.inputs import parse_inputs
+
+INPUTS = parse_inputs([(-1, 1), (-1, 1)])
+SCALAR = qg.fit(np.sum, [(0, 1)], progress=False)._approximation.outputs
+WARPS = [
+    ("piece", [-1, 0.25, 0, 1, 0.5, 1, 0.2, 0.3]),
+    ("identity", []),
+    ("piece", [0.25, 1, 1, 0, 1, 0.7, 0, 0]),
+    ("step", [0.25]),
+]
+
+
+def variables(x):
+    d = np.clip((x[:, 0] + 1) / 1.25, 0, 1)
+    m = (2 * np.sqrt(d) - 0.8) / (1 + 0.2 * (2 * np.sqrt(d) - 1))
+    upper = 1 - 2 * (1 - np.clip((x[:, 0] - 0.25) / 0.75, 0, 1)) ** 0.7
+    step = np.where(x[:, 0] >= 0.25, 1, -1)
+    return np.column_stack([m * np.sqrt(1.3 / (1 + 0.3 * m * m)), x[:, 1], upper, step])
+
+
+def parts(u):
+    a, b, c, s = u.T
+    return np.column_stack([a * b + c + s * b, a * a - c * b, b - 0.3 * s])
+
+
+def built(pick, count):
+    options = {"vectorized": True, "progress": False}
+    plain = qg.fit(lambda u: parts(u)[:, :count], [(-1, 1)] * 4, **options)
+    core = _core.Approximation(
+        INPUTS.core,
+        WARPS,
+        plain._approximation.core.polynomial,
+        np.empty((0, 1)),
+        [],
+        np.zeros(1 if pick else count, bool),
+        [0, 1, 0, 0],
+        pick,
+        [(0, "jump", 0.25, 0.25)],
+    )
+    return Approximation(INPUTS, SCALAR if pick else plain._approximation.outputs, core, 1e-6)
+
+
+@pytest.mark.parametrize(
+    ("pick", "count", "reduce"),
+    [
+        (None, 3, lambda values, axis: values),
+        ("largest", 2, np.max),
+        ("smallest", 3, np.min),
+        ("median", 3, np.median),
+    ],
+)
+def test_values_and_gradients_follow_the_formulas(pick, count, reduce):
+    def exact(x):
+        return reduce(parts(variables(x))[:, :count], axis=1)
+
+    s = Evaluation(pickle.loads(pickle.dumps(built(pick, count))))
+    x = np.random.default_rng(0).uniform(-0.999, 0.999, (5003, 2))
+    np.testing.assert_allclose(s(x), exact(x), atol=1e-12)
+    slopes = [(exact(x + step) - exact(x - step)) / 2e-8 for step in 1e-8 * np.eye(2)]
+    np.testing.assert_allclose(s.gradient(x), np.stack(slopes, axis=-1), atol=1e-5)
+
+
+def test_a_break_belongs_to_the_side_above_it():
+    s = Evaluation(built(None, 3))
+    at, above = [0.25, 0.5], [0.25 + 1e-10, 0.5]
+    np.testing.assert_allclose(s(at), s(above), atol=1e-8)
+    np.testing.assert_allclose(s.gradient(at), s.gradient(above), atol=1e-8)
+    assert np.isfinite(s.gradient([[-1, 0], [1, 0]])).all()
+    assert np.isnan(s([np.nan, 0], outside="nan")).all()
+    with pytest.raises(ValueError, match="outside the bounds"):
+        s([1.5, 0])
+
+
+@pytest.mark.parametrize(
+    "damage",
+    [
+        {"sources": [0, 1, 0]},
+        {"sources": [1, 0, 0, 0]},
+        {"sources": [0, 1, 0, 2]},
+        {"pick": "mean"},
+        {"pick": None},
+        {"breaks": [[2, "jump", 0.0, 0.0]]},
+        {"breaks": [[0, "jump", 1.0, 0.0]]},
+        {"breaks": [[0, "tear", 0.0, 0.0]]},
+    ],
+)
+def test_a_damaged_form_is_refused(damage):
+    header, arrays = built("largest", 2).pack()
+    with pytest.raises(ValueError, match=r"source|match|pick|break"):
+        Approximation.unpack(INPUTS, SCALAR, header | damage, arrays)
