@@ -11,7 +11,7 @@ import quasigrid as qg
 
 PAGE = Path(__file__).resolve().parents[1] / "docs" / "api.md"
 SECTIONS = {
-    "Fitting": "learn regress fit Surrogate Study load",
+    "Fitting": "learn regress fit Surrogate Study Solver load",
     "Fixed grids": "Grid TotalDegree Curved HyperbolicCross Smolyak TensorProduct",
     "Rules": "RULES Rule",
     "Distributions": "Normal LogNormal LogUniform",

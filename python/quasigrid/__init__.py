@@ -9,6 +9,7 @@ from ._approximation.sobol import SobolIndices
 from ._approximation.validation import Validation
 from ._base.errors import AccuracyWarning, ConvergenceWarning, FormatError, ModelError
 from ._base.runtime import build_info, get_num_threads, set_num_threads
+from ._cli.solver.solver import Solver
 from ._fit import fit
 from ._grid import Grid
 from ._learn import learn, regress
@@ -38,6 +39,7 @@ __all__ = [
     "Rule",
     "Smolyak",
     "SobolIndices",
+    "Solver",
     "Step",
     "Study",
     "Surrogate",

@@ -1,0 +1,8 @@
+"""``python -m quasigrid``, which is the `quasigrid` command."""
+
+import sys
+
+from ._cli.main import main
+
+if __name__ == "__main__":
+    sys.exit(main())

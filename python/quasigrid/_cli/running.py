@@ -1,0 +1,154 @@
+"""`quasigrid run`."""
+
+from __future__ import annotations
+
+import contextlib
+import hashlib
+import json
+import sys
+import warnings
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+import quasigrid as qg
+
+from .messages import RunFailed, counted, listed, require_known, say
+from .solver.solver import FAILURE
+from .study_file import StudyFile, keywords_of
+from .summary import save
+
+_SOLVER_KEYS = ("command", "templates", "files", "stdin", "env", "timeout", "keep")
+_SERVER_KEYS = ("url", "model", "config", "timeout")
+_MOST_NAMED = 20
+
+
+def run(study: Path) -> None:
+    file = StudyFile(study)
+    options = dict(file.options)
+    # The solver keeps the time itself, so that it can name the folder of a run that overstays.
+    settings = {"timeout": options.pop("timeout", None)} | file.solver
+    with file.section("solver"):
+        require_known(settings, sorted({*_SOLVER_KEYS, *_SERVER_KEYS}))
+        if ("command" in settings) == ("url" in settings):
+            raise ValueError(
+                "give either a command or the url of a UM-Bridge server. To run the model "
+                "yourself, use ask and tell"
+            )
+        if "url" in settings:
+            from .remote import Remote
+
+            require_known(settings, _SERVER_KEYS, "key for a url")
+            if file.has_cluster:
+                raise ValueError("a url cannot go with [cluster]: set workers in [options]")
+            model: Any = Remote(file.names, list(file.outputs), **settings)
+        else:
+            require_known(settings, _SOLVER_KEYS, "key for a command")
+            model, options["keywords"] = _solver(file, settings), True
+    if options.get("progress") is not False and not sys.stderr.isatty():
+        options["callback"] = lambda step: _show(step, file)
+    with contextlib.ExitStack() as stack:
+        if file.has_cluster:
+            from .cluster import Cluster
+
+            with file.section("cluster"):
+                model = stack.enter_context(Cluster(model, file, options.get("workers")))
+            options |= {"executor": model.executor, "workers": model.jobs}
+        # In a worker, the solver is ended even if this process is killed.
+        options.setdefault("workers", 1)
+        _notice_changes(file)
+        stack.enter_context(_naming_failures(file))
+        surrogate = _drive(file, model, options)
+    save(surrogate, file.result)
+    if surrogate.report.status == "budget":
+        print(f"To refine it, raise budget in {study} and run the same command again.")
+
+
+def _solver(file: StudyFile, settings: dict[str, Any]) -> qg.Solver:
+    if not file.outputs:
+        raise ValueError("there is no [outputs] table to say where the results stand")
+    solver = qg.Solver(
+        outputs=file.outputs, directory=file.directory, runs=file.runs.absolute(), **settings
+    )
+    varying = {field.name for field in file.fields if not field.is_constant}
+    if unused := [name for name in solver.unused(file.names) if name in varying]:
+        words = f"no template or argument holds {{{{{unused[0]}}}}}"
+        if len(unused) == len(varying):
+            raise ValueError(f"{words} or any other input, so all runs would be the same")
+        say(f"warning: {words}, so the solver never sees {listed(unused)}")
+    return solver
+
+
+def _drive(file: StudyFile, model: Any, options: dict[str, Any]) -> qg.Surrogate:
+    try:
+        # The summary at the end says the same.
+        with warnings.catch_warnings(action="ignore", category=qg.ConvergenceWarning):
+            return file.method(model, file.inputs, checkpoint=file.checkpoint, **options)
+    except qg.ModelError as error:
+        advice = "Mend the cause and run again"
+        if options.get("on_failure") != "fill" and not isinstance(error, ValueError):
+            advice += ', or set on_failure = "fill" in [options] to go on without such points'
+        cause = str(error).replace(f"{RunFailed.__name__}: ", "")
+        raise RunFailed(
+            f"{cause}\nEvery finished run is kept in {file.checkpoint}. {advice}."
+        ) from None
+    except (KeyboardInterrupt, SystemExit):
+        say(
+            f"Every finished run is kept in {file.checkpoint}. The same command goes on from there."
+        )
+        raise
+    except (TypeError, ValueError) as error:
+        raise ValueError(f"{file.path}: {error}") from None
+
+
+def _show(step: qg.Step, file: StudyFile) -> None:
+    """Progress for a log, where a bar would not do."""
+    errors, spreads = (
+        np.concatenate([np.ravel(part) for part in by_name.values()])
+        for by_name in (step.error_estimate, step.spread)
+    )
+    relative = np.max(errors / np.where(spreads > 0, spreads, 1))
+    budget = (keywords_of(file.method) | file.options)["budget"]
+    say(f"{step.n_evals} of at most {budget} runs, relative error {relative:.1e}")
+
+
+@contextlib.contextmanager
+def _naming_failures(file: StudyFile) -> Iterator[None]:
+    """Name the folder of each run that fails meanwhile, also if it was retried or filled in."""
+    earlier = set(file.runs.glob(f"*/{FAILURE}"))
+    try:
+        yield
+    finally:
+        failed = sorted(set(file.runs.glob(f"*/{FAILURE}")) - earlier)
+        for path in failed[:_MOST_NAMED]:
+            reason = path.read_text("utf-8").partition("\n")[0]
+            say(f"failed run, kept in {path.parent}: {reason}")
+        if rest := failed[_MOST_NAMED:]:
+            say(f"{counted(len(rest), 'more failed run')}, kept in {file.runs}")
+
+
+def _notice_changes(file: StudyFile) -> None:
+    """Warn if the stored runs come from another deck. It may only have been mended, so go on."""
+    parts = {key: repr(file.solver.get(key)) for key in ("command", "env", "model", "config")}
+    parts["[outputs]"] = repr(sorted((k, sorted(v.items())) for k, v in file.outputs.items()))
+    for name in file.solver.get("templates", ()):
+        parts[name] = hashlib.sha256((file.directory / name).read_bytes()).hexdigest()
+    record = file.runs / "solver.json"
+    if not (file.checkpoint.exists() and record.exists()):
+        file.runs.mkdir(exist_ok=True)
+    else:
+        earlier = {}
+        with contextlib.suppress(ValueError):
+            earlier = json.loads(record.read_bytes())
+        if not (changed := [key for key in parts if earlier.get(key) != parts[key]]):
+            return
+        if count := len(file.study().results[0]):
+            say(
+                f"warning: {listed(changed)} changed since the study began, but its "
+                f"{counted(count, 'run')} will be reused. If the results differ now, delete "
+                f"{file.checkpoint} and start again. If not, delete {record} to end this warning."
+            )
+            return
+    record.write_text(json.dumps(parts))

@@ -1,0 +1,1 @@
+"""A program with an input deck as a model."""

@@ -1,0 +1,235 @@
+"""`Solver`: a program with an input deck, as a model."""
+
+from __future__ import annotations
+
+import contextlib
+import math
+import os
+import shutil
+import tempfile
+from collections.abc import Collection, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from ..messages import RunFailed, listed, located
+from .decks import Template
+from .process import execute
+from .readings import Reading
+
+#: In the folder of a failed run: why it failed, and then its inputs.
+FAILURE = "failure.txt"
+#: A script finds its own modules and data beside itself, so it is run where it lies.
+_SCRIPTS = {".py", ".pyz", ".sh", ".bash", ".r", ".jl", ".pl", ".rb", ".js", ".jar", ".tcl", ".ps1"}
+
+
+class Solver:
+    r"""A program with an input deck, as a model for ``keywords=True``.
+
+    Each call makes a new folder, writes the templates there with ``{{name}}`` replaced by that
+    input's value at full precision, runs the command in it, and returns a dict of the outputs.
+
+    Parameters
+    ----------
+    command : list of str
+        The program and its arguments, which may hold ``{{name}}`` too. No shell reads them. A
+        script in `directory` that they name is run there; any other file there is copied.
+    outputs : dict
+        For each name, a dict that says where its value stands: in the ``"file"``, by default
+        standard output; and there at a ``"pattern"`` with one group, in a table's ``"column"``,
+        under a JSON ``"key"`` such as ``"tip.sag"``, or alone. ``"take"`` is ``"first"``,
+        ``"last"`` or ``"all"``: by default the last match of a pattern, and otherwise all.
+    templates, files : list of str or Path
+        Files to fill in, and files or folders to copy as they are. ``{{name:12.5e}}`` gives a
+        value a format, for a deck with fixed columns.
+    stdin : str, optional
+        Which of those the program gets as its standard input.
+    env : dict, optional
+        Environment variables to add. They may hold ``{{name}}``.
+    timeout : float, optional
+        Seconds after which the program is killed, and the run fails.
+    directory : str or Path
+        Where relative paths start.
+    runs : str or Path, optional
+        Where the runs' folders are made; by default among the temporary files.
+    keep : bool
+        Whether to keep the folder of a run that succeeds. That of a failed run is always kept,
+        with ``stdout.log``, ``stderr.log`` and ``failure.txt``, and the error names it.
+
+    Examples
+    --------
+    >>> import sys
+    >>> import quasigrid as qg
+    >>> program = [sys.executable, "-c", "print('area =', {{width}} * {{height}})"]
+    >>> solver = qg.Solver(program, {"area": {"pattern": r"area = (\S+)"}})
+    >>> solver(width=2, height=3.5)
+    {'area': 7.0}
+    """
+
+    def __init__(
+        self,
+        command: Sequence[str | os.PathLike[str]],
+        outputs: Mapping[str, Mapping[str, str]],
+        *,
+        templates: Sequence[str | os.PathLike[str]] = (),
+        files: Sequence[str | os.PathLike[str]] = (),
+        stdin: str | None = None,
+        env: Mapping[str, str] | None = None,
+        timeout: float | None = None,
+        directory: str | os.PathLike[str] = ".",
+        runs: str | os.PathLike[str] | None = None,
+        keep: bool = False,
+    ) -> None:
+        self._directory = Path(directory).absolute()
+        self._runs = None if runs is None else self._directory / runs
+        self._readings = _readings(outputs)
+        if not isinstance(keep, bool):
+            raise TypeError(f"keep must be true or false, not {keep!r:.60}")
+        self._keep, self._timeout = keep, _time_limit(timeout)
+        self._sources: dict[str, Path] = {}
+        self._templates = {
+            name: Template.read(self._sources[name])
+            for name in map(self._include, _texts("templates", templates))
+        }
+        for file in _texts("files", files):
+            self._include(file)
+        if not isinstance(stdin, str | None):
+            raise TypeError(f"stdin must be the name of a file, not {stdin!r:.60}")
+        self._stdin = None if stdin is None else self._include(stdin)
+        if not (words := _texts("command", command)):
+            raise ValueError("command is empty")
+        words = [self._program(words[0]), *map(self._argument, words[1:])]
+        self._command = [Template(word, "command") for word in words]
+        if not isinstance(env, Mapping | None):
+            raise TypeError(f"env must be a table of variables, not {env!r:.60}")
+        self._env = {key: Template(str(value), f"env {key}") for key, value in (env or {}).items()}
+
+    def unused(self, names: Collection[str]) -> list[str]:
+        """Those of the inputs' `names` that never reach the program. It runs nothing.
+
+        Raises
+        ------
+        ValueError
+            If a template has a place for some other name.
+        """
+        texts = [*self._templates.values(), *self._command, *self._env.values()]
+        used = set[str]().union(*(text.uses(names) for text in texts))
+        return [name for name in names if name not in used]
+
+    def __call__(self, /, *point: object, **values: object) -> dict[str, Any]:
+        if point:
+            raise TypeError("a Solver takes its inputs by name: pass keywords=True")
+        decks = {name: template.as_bytes(values) for name, template in self._templates.items()}
+        command = [word.fill(values) for word in self._command]
+        env = {key: text.fill(values) for key, text in self._env.items()}
+        if self._runs is not None:
+            self._runs.mkdir(parents=True, exist_ok=True)
+        folder = Path(tempfile.mkdtemp(prefix="run-", dir=self._runs))
+        try:
+            self._prepare(folder, decks)
+            execute(command, folder, self._stdin, env, self._timeout)
+            results = {}
+            for name, reading in self._readings.items():
+                with located(f"output {name!r}"):
+                    results[name] = reading.read(folder)
+        except (RunFailed, OSError, TypeError, ValueError) as error:
+            lines = [str(error), *(f"{name} = {value}" for name, value in values.items()), ""]
+            with contextlib.suppress(OSError):
+                (folder / FAILURE).write_text("\n".join(lines), "utf-8", "replace")
+            raise RunFailed(f"{error}. Its files and logs are in {folder}") from None
+        if not self._keep:
+            shutil.rmtree(folder, ignore_errors=True)
+        return results
+
+    def __repr__(self) -> str:
+        return f"<Solver of {listed(self._readings)}>"
+
+    def _prepare(self, folder: Path, decks: Mapping[str, bytes]) -> None:
+        # Folders first, so that a template inside one replaces its copy.
+        for name, source in sorted(self._sources.items(), key=lambda item: item[1].is_file()):
+            (target := folder / name).parent.mkdir(parents=True, exist_ok=True)
+            if name in decks:
+                target.unlink(missing_ok=True)
+                target.write_bytes(decks[name])
+                shutil.copymode(source, target)
+            elif source.is_dir():
+                shutil.copytree(source, target, dirs_exist_ok=True)
+            else:
+                shutil.copy(source, target)
+        for reading in self._readings.values():
+            # A result from a trial by hand must not pass for this run's.
+            if Path(reading.file).as_posix() not in decks:
+                (folder / reading.file).unlink(missing_ok=True)
+
+    def _include(self, given: str) -> str:
+        """Note a file that each run gets. Returns its name in the run's folder."""
+        if not (source := self._directory / given).exists():
+            raise ValueError(f"there is no file {given!r} in {self._directory}")
+        if self._runs is not None and self._runs.resolve().is_relative_to(source.resolve()):
+            raise ValueError(f"{given!r} holds the runs' folders, so it cannot be copied into one")
+        name = _name_in_run(given)
+        if not self._sources.setdefault(name, source).samefile(source):
+            raise ValueError(f"{source} and {self._sources[name]} would both be {name!r} in a run")
+        return name
+
+    def _program(self, word: str) -> str:
+        if self._is_included(word):
+            return os.path.join(".", _name_in_run(word))
+        beside = self._directory / word
+        if found := (os.sep not in word and shutil.which(word)) or shutil.which(beside):
+            return os.path.abspath(found)
+        if beside.is_file():
+            raise ValueError(f"{beside} is not executable: put its interpreter first in command")
+        hint = ": give each argument as an item of its own" if " " in word else ""
+        raise ValueError(
+            f"the program {word!r} is neither on the PATH nor in {self._directory}{hint}"
+        )
+
+    def _argument(self, word: str) -> str:
+        """The argument as it must read in the run's folder."""
+        if self._is_included(word):
+            return word if _name_in_run(word) == Path(word).as_posix() else _name_in_run(word)
+        is_result = any(Path(word) == Path(reading.file) for reading in self._readings.values())
+        if is_result or os.path.isabs(word) or not os.path.isfile(self._directory / word):
+            return word
+        if Path(word).suffix.lower() in _SCRIPTS:
+            return str(self._directory / word)
+        return self._include(word)
+
+    def _is_included(self, word: str) -> bool:
+        source = self._sources.get(_name_in_run(word))
+        return source is not None and source == self._directory / word
+
+
+def _name_in_run(given: str) -> str:
+    path = Path(given)
+    return path.name if path.is_absolute() or ".." in path.parts else path.as_posix()
+
+
+def _texts(what: str, items: object) -> list[str]:
+    if not isinstance(items, list | tuple):
+        example = '["solver", "deck.txt"], never a shell line' if what == "command" else '["a.txt"]'
+        raise TypeError(f"{what} must be a list such as {example}, but is {items!r:.60}")
+    for item in items:
+        if isinstance(item, bool) or not isinstance(item, str | os.PathLike | int | float):
+            raise TypeError(f"an item of {what} must be text, not {item!r:.60}")
+    return [os.fspath(item) if isinstance(item, os.PathLike) else str(item) for item in items]
+
+
+def _readings(outputs: object) -> dict[str, Reading]:
+    if not isinstance(outputs, Mapping) or not outputs:
+        raise TypeError(f"outputs must say where each result stands, by name, not {outputs!r:.60}")
+    readings = {}
+    for name, given in outputs.items():
+        with located(f"output {name!r}"):
+            readings[name] = Reading.parse(given)
+    if len(set(readings.values())) < len(readings):
+        raise ValueError("two outputs are read from the same place: give each a pattern of its own")
+    return readings
+
+
+def _time_limit(seconds: object) -> float | None:
+    if seconds is None or seconds == math.inf:
+        return None
+    if isinstance(seconds, bool) or not isinstance(seconds, int | float) or not seconds > 0:
+        raise ValueError(f"timeout must be a positive number of seconds, not {seconds!r:.60}")
+    return seconds

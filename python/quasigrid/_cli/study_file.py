@@ -1,0 +1,168 @@
+"""The study file: its tables, checked, and the files that lie beside it."""
+
+from __future__ import annotations
+
+import inspect
+import re
+import tomllib
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import quasigrid as qg
+
+from . import limits
+from .inputs import read_inputs
+from .messages import located, require_known, say, suggestion
+from .results import read_runs
+from .solver.readings import Reading
+from .tables.lines import decode
+from .tables.table import Dialect
+
+#: The command sets these itself.
+_NOT_OPTIONS = {"vectorized", "keywords", "dtype", "executor", "checkpoint", "callback"}
+_SPACES = {"total_degree": qg.TotalDegree, "hyperbolic_cross": qg.HyperbolicCross}
+_SECTIONS = ("inputs", "solver", "outputs", "options", "cluster")
+_LOOKALIKES = {"\xa0": "a no-break space", "“": "a curly quotation mark", "‘": "a curly apostrophe"}
+
+
+def keywords_of(function: Callable[..., Any]) -> dict[str, Any]:
+    """The options of a function of the library, with their defaults."""
+    parameters = inspect.signature(function).parameters.values()
+    return {
+        item.name: item.default
+        for item in parameters
+        if item.kind is item.KEYWORD_ONLY and item.name not in _NOT_OPTIONS
+    }
+
+
+class StudyFile:
+    def __init__(self, path: Path) -> None:
+        if path.suffix.lower() in (".npz", ".db", ".runs"):
+            raise ValueError(f"{path} is not a study file: name the .toml file")
+        self.path, self.directory = path, path.absolute().parent
+        self.checkpoint = path.with_suffix(".db")
+        self.result = path.with_suffix(".npz")
+        self.runs = path.with_suffix(".runs")
+        text = decode(limits.read_bytes(path, limits.SETTINGS))
+        with located(str(path)):
+            sections = _parse(text)
+            require_known(sections, _SECTIONS, "table")
+            if "inputs" not in sections:
+                raise ValueError("there is no [inputs] table")
+            self.solver, self.cluster = (_table(sections, name) for name in ("solver", "cluster"))
+            self.has_cluster = "cluster" in sections
+            options = _table(sections, "options")
+        with self.section("inputs"):
+            self.inputs, self.fields = read_inputs(sections["inputs"], self.path.parent)
+        self.names = [field.name for field in self.fields]
+        with self.section("outputs"):
+            self.outputs = _outputs(sections.get("outputs", {}), self.names)
+        with self.section("options"):
+            self.is_learned = options.get("strategy", "learned") == "learned"
+            self.method: Callable[..., qg.Surrogate] = qg.learn if self.is_learned else qg.fit
+            #: Only those that the file gives, as the library takes them.
+            self.options = self._converted(options)
+
+    def section(self, name: str) -> Any:
+        return located(f"{self.path}: [{name}]")
+
+    def study(self, *, is_stored: bool = True, **defaults: Any) -> qg.Study:
+        """The study in the checkpoint, which is made if there is none."""
+        # Every option is given, so that one that is taken out of the file ceases to hold.
+        options = keywords_of(self.method) | defaults | self.options
+        options |= {"strategy": "learned"} if self.is_learned else {}
+        for name in ("timeout", "progress"):
+            del options[name]
+        with located(str(self.path)):
+            return qg.Study(
+                self.inputs, checkpoint=self.checkpoint if is_stored else None, **options
+            )
+
+    def _converted(self, options: dict[str, Any]) -> dict[str, Any]:
+        known = keywords_of(self.method)
+        if self.is_learned:
+            options.pop("strategy", None)
+        for key in options.keys() - known.keys():
+            if key in keywords_of(qg.fit):
+                raise ValueError(f'{key} is an option of fit: add strategy = "auto"')
+            if key in keywords_of(qg.learn):
+                raise ValueError(f"{key} is an option of learn: take out the strategy")
+            raise ValueError(f"unknown key {key!r}: {suggestion(key, [*known, 'strategy'])}")
+        for key in "rtol", "atol", "noise", "threshold":
+            if isinstance(options.get(key), dict) and self.outputs:
+                require_known(options[key], self.outputs, f"output in {key}")
+        for key, convert in ("correlation", self._pairs), ("data", self._data), ("initial", _space):
+            if key in options:
+                with located(key):
+                    options[key] = convert(options[key])
+        return options
+
+    def _pairs(self, given: object) -> object:
+        """[["a", "b", 0.5]] as the library's {("a", "b"): 0.5}. A matrix stays as it is."""
+        if isinstance(given, dict) and all(isinstance(row, dict) for row in given.values()):
+            given = [[a, b, value] for a, row in given.items() for b, value in row.items()]
+        if not isinstance(given, list) or not all(isinstance(row, list) for row in given):
+            raise TypeError('expected a matrix, or pairs such as [["load", "span", 0.5]]')
+        if not any(isinstance(item, str) for row in given for item in row):
+            return given
+        for row in given:
+            if len(row) != 3:
+                raise ValueError(f"expected two names and a number, not {row!r:.60}")
+            require_known(row[:2], self.names, "input")
+        return {(a, b): value for a, b, value in given}
+
+    def _data(self, name: object) -> object:
+        if not isinstance(name, str):
+            raise TypeError(f"expected the name of a table or of a surrogate, not {name!r:.60}")
+        if (path := self.path.parent / name).suffix.lower() == ".npz":
+            return qg.load(path)
+        runs = read_runs(path, self.fields, self.outputs, Dialect())
+        for note in runs.notes:
+            say(note)
+        return runs.points, runs.values
+
+
+def _parse(text: str) -> dict[str, Any]:
+    try:
+        return tomllib.loads(text)
+    except RecursionError:
+        raise ValueError("it is nested too deeply") from None
+    except tomllib.TOMLDecodeError as error:
+        found = re.search(r"at line (\d+)", str(error))
+        line = text.split("\n")[int(found[1]) - 1] if found else ""
+        hints = [f"It holds {what}." for mark, what in _LOOKALIKES.items() if mark in line]
+        if "\\" in line and '"' in line:
+            hints.append("Put text with a backslash in 'single quotes'.")
+        shown = f"\n    {line:.200}" * bool(line) + "".join(f"\n{hint}" for hint in hints)
+        raise ValueError(f"it is not valid TOML: {error}{shown}") from None
+
+
+def _table(sections: dict[str, Any], name: str) -> dict[str, Any]:
+    if not isinstance(table := sections.get(name, {}), dict):
+        raise TypeError(f"{name} must be a table, under a line [{name}]")
+    return table
+
+
+def _outputs(section: object, inputs: list[str]) -> dict[str, dict[str, str]]:
+    if isinstance(section, list) and all(isinstance(name, str) for name in section):
+        section = {name: {} for name in section}
+    if not isinstance(section, dict):
+        raise TypeError("expected lines such as sag = { pattern = 'sag = (\\S+)' }")
+    for name, reading in section.items():
+        with located(f"output {name!r}"):
+            Reading.parse(reading)
+            if name in inputs:
+                raise ValueError("an input has the same name")
+    return section
+
+
+def _space(given: object) -> object:
+    """{ total_degree = 2 } as a space. An array of degrees stays as it is."""
+    if not isinstance(given, dict):
+        return given
+    require_known(given, _SPACES, "space")
+    if len(given) != 1:
+        raise ValueError("expected one space, as in { total_degree = 2 }")
+    ((kind, level),) = given.items()
+    return _SPACES[kind](level)

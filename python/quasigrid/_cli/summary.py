@@ -1,0 +1,19 @@
+"""Writing a surrogate, and saying what it is worth."""
+
+from __future__ import annotations
+
+from pathlib import Path
+
+import quasigrid as qg
+
+
+def save(surrogate: qg.Surrogate, path: Path) -> None:
+    # First, so that a closed pipe cannot prevent it.
+    surrogate.save(path)
+    print(surrogate.report, f"The surrogate is in {path}.", sep="\n")
+
+
+def require_apart(target: Path, *sources: Path) -> None:
+    for source in sources:
+        if target.exists() and source.exists() and target.samefile(source):
+            raise ValueError(f"writing {target} would destroy it: name another file")

@@ -1,0 +1,267 @@
+"""A table whose columns are found by name, and whose rows become numbers."""
+
+from __future__ import annotations
+
+import contextlib
+import itertools
+import math
+import re
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .. import limits
+from ..messages import counted, listed, located, suggestion
+from . import names
+from .header import Header, find_header, numbers_only
+from .lines import STANDARD_INPUT, Line, blocks_of, is_blank, is_comment, sheets_of, split
+from .numbers import Notation, is_missing, is_number
+
+_SUMMARY = re.compile(
+    r"((grand |sub)?totals?|sum|summe|gesamt|mean|average|avg|mittelwert|moyenne|median|min|max"
+    r"|minimum|maximum|std|stdev|count):?",
+    re.IGNORECASE,
+)
+_NUMBER_IN_TEXT = re.compile(r"(?<![\w^-])-?\d")
+
+
+class Field(NamedTuple):
+    """What a column holds."""
+
+    name: str
+    #: Where its values are expected. It only settles whether 1,234 is a thousand.
+    bounds: tuple[float, float] = (-math.inf, math.inf)
+    #: If there are any, a cell is one of them, and is read as its position.
+    labels: tuple[str, ...] = ()
+
+    @property
+    def is_constant(self) -> bool:
+        return self.bounds[0] == self.bounds[1]
+
+
+class Dialect(NamedTuple):
+    """What the user has said about a file, where it does not speak for itself."""
+
+    decimal: str | None = None
+    sheet: str | None = None
+    #: How to say what the decimal mark is, for a message.
+    remedy: str = ""
+
+    @classmethod
+    def of(cls, decimal: str | None, sheet: str | None) -> Dialect:
+        """From the arguments of a command."""
+        return cls(decimal, sheet, "pass --decimal . or --decimal ,")
+
+
+class Rows(NamedTuple):
+    lines: list[int]
+    #: One column per field. NaN stands for an empty cell, #N/A and the like.
+    values: NDArray[np.float64]
+
+
+class Table:
+    """An open table, read as far as its header. Errors name the file, the line and the cause."""
+
+    def __init__(
+        self,
+        path: Path,
+        required: Sequence[str],
+        optional: Collection[str] = (),
+        dialect: Dialect | None = None,
+        *,
+        limit: int | None = limits.FILE,
+        may_lack_header: bool = False,
+    ) -> None:
+        """The header holds `required` names, and perhaps `optional` ones; see `columns`."""
+        self.name = "standard input" if path == STANDARD_INPUT else str(path)
+        #: Sentences on what was assumed or left out.
+        self.notes: list[str] = []
+        dialect, wanted = dialect or Dialect(), [*required, *optional]
+        with located(self.name):
+            if (sheets := sheets_of(path, dialect.sheet)) is None:
+                self._blocks = blocks_of(path, limit)
+            else:
+                self._blocks = iter([_the_sheet(sheets, wanted, required)])
+            header, seen = find_header(self._blocks, wanted, required)
+            if header is None and may_lack_header and (header := numbers_only(seen, len(required))):
+                header = header._replace(cells=list(required))
+                self._note(f"there is no header, so the columns are taken as {listed(required)}")
+            if header is None:
+                raise ValueError(_no_header(seen, required or wanted))
+        self._header = header
+        self._first = [line for line in seen if line[0] > header.line]
+        self._notation = Notation(header.separator, dialect.decimal, dialect.remedy)
+        self._has_data = False
+        self.headers = header.cells
+
+    def columns(self, required: Collection[str], optional: Collection[str] = ()) -> dict[str, int]:
+        """The column of each name. Case, units and the marks between words do not count."""
+        with self.at_header():
+            found = names.match([*required, *optional], self.headers)
+            free = [h for k, h in enumerate(self.headers) if h and k not in found.values()]
+            for name in required:
+                if name not in found:
+                    near = suggestion(name, free)
+                    hint = near if near.endswith("?") else f"there are {listed(self.headers)}"
+                    raise ValueError(f"no column is named {name!r}: {hint}")
+        return found
+
+    def at_header(self) -> contextlib.AbstractContextManager[None]:
+        return located(f"{self.name}: line {self._header.line}")
+
+    def read(self, fields: Mapping[int, Field]) -> Rows:
+        """All rows, of the columns that `fields` has as its keys."""
+        with located(self.name):
+            return self._convert([*self._first, *itertools.chain(*self._blocks)], fields)
+
+    def stream(self, fields: Mapping[int, Field]) -> Iterator[Rows]:
+        """The same, a block at a time, without waiting for more than has arrived."""
+        with located(self.name):
+            for block in itertools.chain([self._first], self._blocks):
+                if (rows := self._convert(block, fields)).lines:
+                    yield rows
+
+    def text_columns(self) -> set[int]:
+        """The columns that hold words and no number, in the rows that were read with the header."""
+        rows = [split(text, self._header.separator) for _, text in self._first[:1000]]
+        rows = [cells for cells in rows if any(map(is_number, cells))]
+        shift = int(bool(rows) and self._header.is_quoted and len(rows[0]) == len(self.headers) + 1)
+        columns = list(itertools.zip_longest(*rows, fillvalue=""))[shift:]
+        return {k for k, cells in enumerate(columns) if not any(map(is_number, cells))}
+
+    def _note(self, text: str) -> None:
+        self.notes.append(f"{self.name}: {text}")
+
+    def _convert(self, block: list[Line], fields: Mapping[int, Field]) -> Rows:
+        labels = {label for field in fields.values() for label in field.labels}
+        lines, rows = [], []
+        for number, text in block:
+            if (cells := self._cells(number, text, fields, labels)) is not None:
+                lines.append(number)
+                rows.append(cells)
+        columns = {column: [cells[column] for cells in rows] for column in fields}
+        values = np.empty((len(rows), len(fields)))
+        numeric = [column for column, field in fields.items() if not field.labels]
+        if (plain := self._plain([columns[column] for column in numeric])) is None:
+            for column in numeric:
+                for cell in columns[column]:
+                    self._notation.observe(cell, column, fields[column].bounds)
+        for k, (column, field) in enumerate(fields.items()):
+            if plain is not None and not field.labels:
+                values[:, k] = next(plain)
+                continue
+            for row, cell in enumerate(columns[column]):
+                try:
+                    values[row, k] = self._value(cell, column, field)
+                except ValueError as error:
+                    place = f"line {lines[row]}, column {self.headers[column]!r}"
+                    raise ValueError(f"{place}: {error}") from None
+        return Rows(lines, np.where(np.isfinite(values), values, np.nan))
+
+    def _plain(self, columns: list[list[str]]) -> Iterator[list[float]] | None:
+        """The quick way, for numbers as Python writes them."""
+        if self._notation.is_plain and not any("_" in "".join(cells) for cells in columns):
+            with contextlib.suppress(ValueError):
+                return iter([list(map(float, cells)) for cells in columns])
+        return None
+
+    def _value(self, cell: str, column: int, field: Field) -> float:
+        if not field.labels:
+            return self._notation.read(cell.partition(" #")[0].rstrip(), column)
+        if (cell := names.as_typed(cell)) in field.labels:
+            return field.labels.index(cell)
+        alike = [
+            k for k, label in enumerate(field.labels) if names.folded(label) == names.folded(cell)
+        ]
+        if len(alike) == 1:
+            return alike[0]
+        if is_missing(cell):
+            return math.nan
+        raise ValueError(f"unknown label {cell!r:.60}: {suggestion(cell, field.labels)}")
+
+    def _cells(
+        self, number: int, text: str, fields: Mapping[int, Field], labels: set[str]
+    ) -> list[str] | None:
+        """The cells of a row of data, one per header; or None for a line that is something else."""
+        header, width = self._header, len(self.headers)
+        cells = split(text, header.separator)
+        if self._has_data and len(cells) == width and cells[0][:1].isdigit():
+            return cells
+        if is_blank(text) or (is_comment(text) and cells[0] not in labels):
+            return None
+        if header.separator == " ":
+            cells = list(
+                itertools.takewhile(lambda cell: is_missing(cell) or cell[0] != "#", cells)
+            )
+            cells = cells[: cells.index("#")] if "#" in cells else cells
+        if cells == self.headers or self._is_remark(number, text, cells, fields, labels):
+            return None
+        # R writes the rows' names with no header above them. Its numbers are never quoted.
+        is_named = header.is_quoted and text.startswith('"') and len(cells) == width + 1
+        if is_named and cells[-1] and not (text.endswith('"') and is_number(cells[-1])):
+            cells = cells[1:]
+        self._has_data = True
+        while len(cells) > width and not cells[-1]:
+            cells.pop()
+        lacking = range(len(cells), width)
+        # A row may stop short of its result. If all that is wanted is there, it may be shifted.
+        if len(cells) > width or (
+            any(self.headers[k] for k in lacking) and not any(k in fields for k in lacking)
+        ):
+            cause = (
+                ": is a comma inside a number?" if header.separator == "," and not lacking else ""
+            )
+            raise ValueError(
+                f"line {number} has {counted(len(cells), 'cell')}, but the header in line "
+                f"{header.line} has {width}{cause}"
+            )
+        return cells + [""] * len(lacking)
+
+    def _is_remark(
+        self,
+        number: int,
+        text: str,
+        cells: list[str],
+        fields: Mapping[int, Field],
+        labels: set[str],
+    ) -> bool:
+        """Whether a line is a row of units, a total or a footnote. If so, a note says it."""
+        filled = [cell for cell in cells if cell]
+        if not filled or not labels.isdisjoint(map(names.as_typed, filled)):
+            return False
+        if _SUMMARY.fullmatch(filled[0]) and self._has_data:
+            self._note(f"line {number} is left out, since {filled[0]!r} marks a summary")
+            return True
+        own = [cells[column] for column in fields if column < len(cells)]
+        is_lone = len(filled) == 1 < len(self.headers) and not is_missing(filled[0])
+        if any(map(is_number, filled)) or not (is_lone or not all(map(is_missing, own))):
+            return False
+        is_prose = is_lone or (self._header.separator == " " and len(self.headers) > 1)
+        is_units = not self._has_data and any(not field.labels for field in fields.values())
+        if (is_prose or is_units) and not _NUMBER_IN_TEXT.search(text.replace("1/", "/")):
+            self._note(f"line {number} is left out, since it holds no number")
+            return True
+        return False
+
+
+def _the_sheet(
+    sheets: dict[str, list[Line]], wanted: Sequence[str], required: Sequence[str]
+) -> list[Line]:
+    headers: dict[str, Header | None] = {
+        title: find_header(iter([lines]), wanted, required)[0] for title, lines in sheets.items()
+    }
+    counts = {title: len(header.found) if header else 0 for title, header in headers.items()}
+    best = [title for title, count in counts.items() if count == max(counts.values())]
+    if len(best) > 1 and counts[best[0]]:
+        raise ValueError(f"the sheets {listed(best)} all have the columns: name one with --sheet")
+    return sheets[best[0]] if best else []
+
+
+def _no_header(seen: list[Line], wanted: Sequence[str]) -> str:
+    for number, text in seen:
+        if not is_blank(text):
+            return f"no line names the columns {listed(wanted)}: line {number} is {text!r:.100}"
+    return "it is empty"

@@ -1,0 +1,63 @@
+"""Running the `quasigrid` command, here or as a process."""
+
+import contextlib
+import io
+import subprocess
+import sys
+import time
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from quasigrid._cli.main import main
+
+COMMAND = [sys.executable, "-m", "quasigrid"]
+INPUTS = "[inputs]\nload = [1, 3]\nspan = [1.8, 2.2]\n"
+
+
+class Ended(NamedTuple):
+    code: int
+    out: str
+    err: str
+
+    @property
+    def numbers(self):
+        return np.loadtxt(io.StringIO(self.out), delimiter=",", skiprows=1, ndmin=2)
+
+
+def quasigrid(*arguments, code=0):
+    """Run it in this process, so that a traceback fails the test."""
+    with (
+        contextlib.redirect_stdout(io.StringIO()) as out,
+        contextlib.redirect_stderr(io.StringIO()) as err,
+    ):
+        try:
+            found = main(list(map(str, arguments)))
+        except SystemExit as stop:
+            found = stop.code
+    assert found == code, err.getvalue()
+    return Ended(found, out.getvalue(), err.getvalue())
+
+
+@contextlib.contextmanager
+def started(*arguments, command=COMMAND):
+    pipes = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.PIPE)
+    with subprocess.Popen([*command, *map(str, arguments)], text=True, **pipes) as process:
+        try:
+            yield process
+        finally:
+            process.kill()
+
+
+def write(name, text):
+    (path := Path(name)).write_bytes(text if isinstance(text, bytes) else text.encode())
+    return path
+
+
+def wait_for(condition):
+    """The tests' own time limit ends it."""
+
+    while not (found := condition()):
+        time.sleep(0.02)
+    return found
