@@ -28,7 +28,7 @@ def select(whole: Fitted, name: str) -> Fitted:
         estimate=own,
         verdict=whole.verdict._replace(message=message),
         record=whole.record.narrowed(outputs, columns),
-        options=whole.options.for_output(name),
+        options=whole.options.for_output(name, outputs.is_complex),
         whole=whole if estimate.learned else None,
     )
 

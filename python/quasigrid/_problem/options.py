@@ -92,12 +92,13 @@ class Options(NamedTuple):
             self.core_tolerances(outputs)
             self.noises(outputs)
 
-    def for_output(self, name: str) -> Options:
+    def for_output(self, name: str, is_complex: bool = False) -> Options:
         """The options of ``s[name]``."""
         return self._replace(
             rtol=per_output.tolerance_of(name, self.rtol, self._default_rtol),
             atol=per_output.tolerance_of(name, self.atol, 0.0),
             noise=self.noise.get(name) if isinstance(self.noise, dict) else self.noise,
+            dtype="complex" if is_complex else "float",
             output_name=name,
         )
 

@@ -7,7 +7,7 @@ from typing import Any
 
 from .._base.arguments import real_number, whole_number
 from .._problem.inputs import Inputs
-from .keywords import by_keywords
+from .keywords import by_keywords, by_position
 from .model import Calling, Model
 from .runner import Here, Runner
 
@@ -18,8 +18,7 @@ def choose_runner(
     """What runs the model, and how many runs it makes at once. Nothing starts yet."""
     if not callable(model):
         raise TypeError(f"model must be callable, not {model!r:.60}")
-    if calling.keywords:
-        model = by_keywords(model, inputs)
+    model = (by_keywords if calling.keywords else by_position)(model, inputs)
     count = 1 if workers is None else whole_number("workers", workers, least=1)
     if timeout is not None:
         timeout = real_number("timeout", timeout)

@@ -18,7 +18,12 @@ def arguments(inputs: Inputs, points: Floats) -> dict[str, Any]:
 
 def by_keywords(model: Model, inputs: Inputs) -> Callable[[Floats], Any]:
     """The same model as a function of points. It travels to workers as any model does."""
-    _require_parameters(model, inputs.names)
+    # A misspelt name would fail every run, so it is refused before the first.
+    if misfit := _misfit(model, **dict.fromkeys(inputs.names)):
+        raise TypeError(
+            f"with keywords=True the model gets the inputs {', '.join(inputs.names):.200} by name, "
+            f"but {misfit}"
+        )
     return _ByKeywords(model, inputs)
 
 
@@ -30,19 +35,36 @@ class _ByKeywords:
         return self.model(**arguments(self.inputs, points))
 
 
-def _require_parameters(model: Model, names: tuple[str, ...]) -> None:
-    """A misspelt name would fail every run, so it is refused before the first."""
+def by_position(model: Model, inputs: Inputs) -> Model:
+    """The model itself, unless it seems to want keywords: then its failure says so."""
+    if _misfit(model, None) and not _misfit(model, **dict.fromkeys(inputs.names)):
+        return _WantsKeywords(model)
+    return model
+
+
+class _WantsKeywords:
+    def __init__(self, model: Model) -> None:
+        self.model = model
+
+    def __call__(self, points: Floats) -> Any:
+        try:
+            return self.model(points)
+        except TypeError as error:
+            advice = "The model gets one array: for an argument per input, pass keywords=True"
+            raise TypeError(f"{error}. {advice}") from error
+
+
+def _misfit(model: Model, /, *positional: object, **named: object) -> str | None:
+    """Why the model cannot take these arguments, if its signature shows that."""
     import inspect
 
     try:
         # A decorator may change the parameters, so those of what it wraps prove nothing.
         signature = inspect.signature(model, follow_wrapped=False)
     except (TypeError, ValueError):
-        return
+        return None
     try:
-        signature.bind(**dict.fromkeys(names))
+        signature.bind(*positional, **named)
     except TypeError as error:
-        raise TypeError(
-            f"with keywords=True the model gets the inputs {', '.join(names):.200} by name, but it "
-            f"takes {signature!s:.200}: {error}"
-        ) from None
+        return f"it takes {signature!s:.200}: {error}"
+    return None
