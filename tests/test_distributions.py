@@ -170,7 +170,6 @@ def test_logarithmic_inputs_are_polynomial_in_the_logarithm(distribution, origin
     [
         (stats.poisson(3), ValueError, "discrete.*one surrogate for each"),
         (stats.randint(0, 10**9), ValueError, "discrete"),
-        (stats.rv_discrete(values=([0, 1], [0.5, 0.5])), ValueError, "discrete"),
         (SimpleNamespace(ppf=stats.binom(9, 0.5).ppf), ValueError, "discrete"),
         (SimpleNamespace(ppf=np.round), ValueError, "discrete"),
         (stats.cauchy(), ValueError, "too heavy.*truncate"),

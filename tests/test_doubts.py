@@ -96,9 +96,6 @@ class Rounded:
 @pytest.mark.parametrize(
     "distribution",
     [
-        chaospy.DiscreteUniform(1, 3),
-        chaospy.DiscreteUniform(0, 5000),
-        chaospy.Binomial(5, 0.3),
         Dice(),
         Rounded(),
     ],

@@ -50,7 +50,7 @@ def test_every_form_gives_the_same_ranges(inputs, names):
     ("entry", "error", "cause"),
     [
         ((2, 1), ValueError, "reversed"),
-        ((1, 1), ValueError, "equal"),
+        ((np.inf, np.inf), ValueError, "finite"),
         ((0, np.inf), ValueError, "finite"),
         ((np.nan, 1), ValueError, "finite"),
         ((-1e308, 1e308), ValueError, "overflows"),
@@ -58,7 +58,6 @@ def test_every_form_gives_the_same_ranges(inputs, names):
         ((1, 1 + 1e-15), ValueError, "too narrow"),
         ((0, 1e-320), ValueError, "too narrow"),
         ((0, 1, 2), ValueError, "length 3"),
-        (3.0, TypeError, "low, high"),
         (None, TypeError, "low, high"),
         ("01", TypeError, "low, high"),
         ({0, 1}, TypeError, "low, high"),

@@ -5,6 +5,7 @@ Start with `learn`, which returns a `Surrogate`.
 
 from . import _released, plot
 from ._approximation.decay import Decay
+from ._approximation.shapley import ShapleyEffects
 from ._approximation.sobol import SobolIndices
 from ._approximation.validation import Validation
 from ._base.errors import AccuracyWarning, ConvergenceWarning, FormatError, ModelError
@@ -13,7 +14,8 @@ from ._cli.solver.solver import Solver
 from ._fit import fit
 from ._grid import Grid
 from ._learn import learn, regress
-from ._problem.distributions import LogNormal, LogUniform, Normal
+from ._problem.choice import Choice
+from ._problem.distributions import Empirical, LogNormal, LogUniform, Normal
 from ._problem.rules import RULES, Rule
 from ._problem.spaces import Curved, HyperbolicCross, Smolyak, TensorProduct, TotalDegree
 from ._record.report import Failure, Report, Step
@@ -24,9 +26,11 @@ from ._surrogate import Surrogate
 __all__ = [
     "RULES",
     "AccuracyWarning",
+    "Choice",
     "ConvergenceWarning",
     "Curved",
     "Decay",
+    "Empirical",
     "Failure",
     "FormatError",
     "Grid",
@@ -37,6 +41,7 @@ __all__ = [
     "Normal",
     "Report",
     "Rule",
+    "ShapleyEffects",
     "Smolyak",
     "SobolIndices",
     "Solver",

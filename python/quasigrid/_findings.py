@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -47,6 +47,21 @@ class Findings(Statistics):
     def bounds(self) -> Floats:
         """Each input's lower and upper bound, of shape ``(d, 2)``; infinite if it has none."""
         return self._approximation.inputs.bounds
+
+    @property
+    def choices(self) -> dict[str, tuple[Any, ...]]:
+        """The values of each `Choice`, by name. In an array, a label is its position here."""
+        return self._approximation.inputs.choices
+
+    @property
+    def constants(self) -> dict[str, Any]:
+        """The value of each constant, by name."""
+        return self._approximation.inputs.constants
+
+    @property
+    def correlation(self) -> Floats | None:
+        """That of the inputs' normal scores, of shape ``(d, d)``; None if they are independent."""
+        return self._approximation.inputs.correlation
 
     @cached_property
     def nodes(self) -> Floats:

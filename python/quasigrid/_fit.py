@@ -6,6 +6,7 @@ import os
 from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING, Any
 
+from ._problem.inputs import parse_inputs
 from ._problem.options import Options, Strategy
 from ._problem.rules import DEFAULT_RULE
 from ._record.report import Step
@@ -23,6 +24,7 @@ def fit(
     model: Model,
     inputs: Any,
     *,
+    correlation: Any = None,
     vectorized: bool = False,
     keywords: bool = False,
     dtype: DTypeLike = float,
@@ -57,7 +59,10 @@ def fit(
         Takes one point of shape ``(d,)`` and returns a number, an array of one fixed shape
         ``out``, or a dict of those by name.
     inputs : list, array of shape (d, 2), or dict by name
-        ``(low, high)`` or a distribution for each input.
+        ``(low, high)``, a distribution or a `Choice` for each input. A number in a dict, or
+        ``(v, v)``, is a constant.
+    correlation : array of shape (d, d), table or dict, optional
+        That of the inputs' normal scores (a Gaussian copula), as in ``{("a", "b"): 0.5}``.
     vectorized : bool
         Whether the model takes ``(n, d)`` points and returns ``(n, *out)``.
     keywords : bool
@@ -162,4 +167,4 @@ def fit(
         "progress": progress,
         "seed": seed,
     }
-    return run_to_end(model, new_record(inputs, rule), options)
+    return run_to_end(model, new_record(parse_inputs(inputs, correlation), rule), options)

@@ -14,6 +14,7 @@ from ._approximation.fitted import Fitted
 from ._base.arguments import Floats, Ints, read_only
 from ._base.labels import require_row_order
 from ._problem.grids import degrees_of, nodes_of
+from ._problem.inputs import parse_inputs
 from ._problem.options import Options, checked_dtype
 from ._problem.results import of_runs
 from ._problem.rules import DEFAULT_RULE
@@ -42,6 +43,8 @@ class Grid:
         to which all lower ones are added.
     rule : str, Rule, or a list with one per input
         The 1-D nodes; see `RULES`.
+    correlation : array of shape (d, d), table or dict, optional
+        As for `fit`. It moves no node, but the statistics of an interpolant follow it.
 
     Examples
     --------
@@ -52,8 +55,10 @@ class Grid:
     (6, 3.0, 9.0)
     """
 
-    def __init__(self, inputs: Any, space: Any, rule: Any = DEFAULT_RULE) -> None:
-        self._record = record = new_record(inputs, rule)
+    def __init__(
+        self, inputs: Any, space: Any, rule: Any = DEFAULT_RULE, *, correlation: Any = None
+    ) -> None:
+        self._record = record = new_record(parse_inputs(inputs, correlation), rule)
         self._options = Options().changed(record.inputs, {})
         with record.inputs.naming_errors():
             grid = cover(record.inputs, record.grid, space, self._options.max_degree)
@@ -84,7 +89,15 @@ class Grid:
 
     @cached_property
     def weights(self) -> Floats:
-        """Quadrature weights, of shape ``(N,)``: ``weights @ values`` is the mean."""
+        """Quadrature weights, of shape ``(N,)``: ``weights @ values`` is the mean.
+
+        Correlated inputs have none, and raise a `ValueError`.
+        """
+        if self._record.inputs.is_correlated:
+            raise ValueError(
+                "the weights are for independent inputs, and these are correlated: use "
+                "interpolate(values).mean()"
+            )
         return read_only(self._record.grid.weights())
 
     def interpolate(self, values: Any, *, dtype: DTypeLike = float) -> Surrogate:

@@ -12,6 +12,7 @@ from ._adapt.learned import LearnedMethod, coordinates_of
 from ._approximation.fitted import Fitted
 from ._base.errors import AccuracyWarning, warn
 from ._problem.data import gaps, parse_data, without_repeats
+from ._problem.inputs import parse_inputs
 from ._problem.options import LEARN_DEFAULTS as _DEFAULT
 from ._record.report import Status, Step
 from ._runners.model import Model
@@ -26,6 +27,7 @@ def learn(
     model: Model,
     inputs: Any,
     *,
+    correlation: Any = None,
     budget: int = _DEFAULT.budget,
     rtol: float | Mapping[str, float] = _DEFAULT.rtol,
     atol: float | Mapping[str, float] = _DEFAULT.atol,
@@ -57,7 +59,11 @@ def learn(
         Takes one point of shape ``(d,)`` and returns a number, an array of one fixed shape
         ``out``, or a dict of those by name.
     inputs : list, array of shape (d, 2), or dict by name
-        ``(low, high)`` or a distribution for each input.
+        ``(low, high)``, a distribution or a `Choice` for each input. A number in a dict, or
+        ``(v, v)``, is a constant.
+    correlation : array of shape (d, d), table or dict, optional
+        That of the inputs' normal scores (a Gaussian copula), as in ``{("a", "b"): 0.5}``.
+        The runs go where such inputs are likely, and the tolerance holds there.
     budget : int
         A hard cap on the new runs.
     rtol, atol : float, or dict by the outputs' names
@@ -125,7 +131,8 @@ def learn(
         "progress": progress,
         "seed": seed,
     }
-    return run_to_end(model, new_record(inputs, data=data, options=options), options)
+    record = new_record(parse_inputs(inputs, correlation), data=data, options=options)
+    return run_to_end(model, record, options)
 
 
 def regress(
@@ -133,6 +140,7 @@ def regress(
     values: Any,
     inputs: Any,
     *,
+    correlation: Any = None,
     noise: str | ArrayLike | Mapping[str, ArrayLike] = "auto",
     keywords: bool = False,
     dtype: DTypeLike = float,
@@ -148,7 +156,7 @@ def regress(
         For named outputs, a dict of such arrays, or a dict per run.
     inputs : list, array of shape (d, 2), or dict by name
         As for `learn`. The statistics are under these distributions, wherever the points lie.
-    noise, dtype, seed
+    correlation, noise, dtype, seed
         As for `learn`.
     keywords : bool
         How `Surrogate.refine` and `Surrogate.validate` call the model.
@@ -179,7 +187,7 @@ def regress(
     >>> round(s([0.5, 0.5]), 3)
     1.284
     """
-    record = new_record(inputs)
+    record = new_record(parse_inputs(inputs, correlation))
     given = {"noise": noise, "keywords": keywords, "dtype": dtype, "seed": seed}
     options = _DEFAULT.changed(record.inputs, given)
     runs = without_repeats(parse_data(points, values, record.inputs, options.allows_complex))

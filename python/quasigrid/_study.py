@@ -21,7 +21,6 @@ from ._record import codec
 from ._record.record import PENDING, Record
 from ._record.report import Status, Step
 from ._runners.choice import choose_runner
-from ._runners.keywords import arguments
 from ._runners.model import Calling, Model, Outcome
 from ._surrogate import Surrogate, existing_runs
 
@@ -65,6 +64,7 @@ class Study:
         self,
         inputs: Any,
         *,
+        correlation: Any = None,
         rule: Any = DEFAULT_RULE,
         data: Any = None,
         initial: Any = None,
@@ -79,7 +79,8 @@ class Study:
         # A callback is owed each step as soon as its batch is in, and a step needs every value.
         is_lazy = callback is None
         setup = Setup(initial, count, bool(vectorized), checkpoint, callback, progress, is_lazy)
-        self._campaign = Campaign(new_record(inputs, rule, data, options), options, setup)
+        record = new_record(parse_inputs(inputs, correlation), rule, data, options)
+        self._campaign = Campaign(record, options, setup)
 
     def __getstate__(self) -> dict[str, object]:
         campaign = self._campaign
@@ -175,7 +176,7 @@ class Study:
 
     def arguments(self, ids: ArrayLike) -> list[dict[str, Any]]:
         """For each id that was asked, what ``keywords=True`` would pass: ``model(**arguments)``."""
-        return [arguments(self._campaign.record.inputs, point) for point in self.points(ids)]
+        return [self._campaign.record.inputs.by_name(point) for point in self.points(ids)]
 
     @property
     def results(self) -> tuple[Floats, Presented]:
@@ -314,6 +315,10 @@ def go_on(
     """Run on from a record, which is taken over, with the earlier options as the defaults."""
     if parse_rules(options.pop("rule", record.rules), record.inputs.names) != record.rules:
         raise ValueError("the rule cannot change: the runs so far lie on its nodes")
+    if options.pop("correlation", None) is not None:
+        raise ValueError(
+            "correlation can be given only at the start: pass the runs to a new learn as data"
+        )
     if options.get("initial") is not None:
         raise ValueError("initial cannot be given: the fit goes on from the grid so far")
     if options.pop("data", None) is not None:

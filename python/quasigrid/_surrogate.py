@@ -241,9 +241,10 @@ def existing_runs(
         if results.outputs.is_complex and not allows_complex:
             raise TypeError("the data have complex outputs, which need dtype=complex")
         if inputs.named and data._approximation.inputs.named:
-            if others := set(data.names) - set(inputs.names):
+            earlier = data._approximation.inputs
+            if others := {data.names[k] for k in earlier.varying} - set(inputs.names):
                 raise ValueError(f"the data also vary {min(others)!r}, which is not an input")
-            return parse_data(dict(zip(data.names, points.T, strict=True)), results, inputs, True)
+            return parse_data(earlier.by_name(points), results, inputs, True)
         return parse_data(points, results, inputs, True, is_matched=True)
     if not (isinstance(data, tuple | list) and len(data) == 2) or isinstance(data, Validation):
         raise TypeError(f"data must be (points, values) or a Surrogate, not {data!r:.60}")

@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ._approximation.decay import decay_model
+from ._approximation.dependence import require_independent
 from ._base.arguments import Floats, Ints, real_array
 from ._base.labels import as_dict
 from ._core import VariancePart
@@ -55,7 +56,7 @@ def convergence(surrogate: Surrogate, *, output: Any = None, ax: Axes | None = N
     outputs = surrogate._approximation.outputs
     errors = np.array([outputs.moduli(step._error)[chosen] for step in history])
     spreads = np.array([outputs.moduli(step._spread)[chosen] for step in history])
-    varies = surrogate._approximation.expansion.deviations()[chosen] > 0
+    varies = surrogate._approximation.moments.deviations()[chosen] > 0
     relative = np.divide(errors, spreads, out=np.zeros_like(errors), where=varies & (spreads > 0))
     worst = np.maximum(relative.max(axis=1), np.finfo(float).eps)
     worst[np.isinf(errors).any(axis=1)] = np.nan
@@ -92,7 +93,7 @@ def decay(surrogate: Surrogate, *, output: Any = None, ax: Axes | None = None) -
     matplotlib.axes.Axes
     """
     chosen = _outputs(surrogate, output)
-    chosen = chosen[surrogate._approximation.expansion.deviations()[chosen] > 0]
+    chosen = chosen[surrogate._approximation.moments.deviations()[chosen] > 0]
     if len(chosen) == 0:
         raise ValueError("the output is constant, so it has no terms that could decay")
     of_surpluses = decay_model(
@@ -236,6 +237,7 @@ def sobol(surrogate: Surrogate, *, output: Any = None, ax: Axes | None = None) -
 
 def _shares(surrogate: Surrogate, chosen: Ints) -> list[Floats]:
     """The first-order and the total indices of the variance summed over some columns."""
+    require_independent(surrogate._approximation.inputs)
     expansion = surrogate._approximation.expansion
     deviations = expansion.deviations()[chosen]
     weights = (deviations / deviations.max()) ** 2 if deviations.any() else None

@@ -72,7 +72,7 @@ def confirming_points(
 
 def _unaimed(snapshot: Snapshot, tuning: Tuning) -> int:
     """The checks that confirm a fit, before any climb."""
-    assessment, inputs = snapshot.best.assessment, len(snapshot.max_degrees)
+    assessment, inputs = snapshot.best.assessment, len(snapshot.best.setting.inputs.varying)
     # Such a grid has not left the axes, and only an exact fit says anything of the space between.
     is_bare = inputs > 2 and snapshot.n_nodes <= 2 * inputs + 1
     is_inexact = np.any(

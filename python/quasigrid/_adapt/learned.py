@@ -107,7 +107,7 @@ class LearnedMethod:
     def _batch_size(self, record: Record, room: int, shortfall: float) -> int:
         count = self._options.batch_size
         if count is None:
-            count = schedule.batch_size(len(record), room, len(record.inputs), shortfall)
+            count = schedule.batch_size(len(record), room, len(record.inputs.varying), shortfall)
             # A last round that leaves workers idle takes as long as a full one. But all runs in one
             # batch would be placed blindly.
             filled = -(-count // self._workers) * self._workers

@@ -30,7 +30,7 @@ class Planner(NamedTuple):
         """The user's `initial` space, or else the least that the strategy needs."""
         record, options = self.record, self.options
         if initial is None:
-            checks = checking.to_steer(len(record.inputs) + 1, options)
+            checks = checking.to_steer(len(record.inputs.varying) + 1, options)
             room = self._room() - 1 - checks
             wanted = self._batch_size() - 1 - checks if options.batch_size is None else 0
             step = max(0, min(wanted, room)), room, options.max_degree
@@ -92,7 +92,7 @@ class Planner(NamedTuple):
         """The inputs that show no effect so far. Screening them needs the automatic strategy, a
         finished check point, and enough inputs to be worth it."""
         can_screen = self.options.strategy is Strategy.AUTO and self.options.has_tolerance
-        is_wide = len(self.record.inputs) >= screening.MIN_SILENT
+        is_wide = len(self.record.inputs.varying) >= screening.MIN_SILENT
         if snapshot and snapshot.n_checks and can_screen and is_wide:
             return snapshot.sound.assessment.silent_inputs()
         return []

@@ -36,7 +36,8 @@ def next_tests(record: Record, silent: list[int]) -> Floats:
     parts: list[NDArray[np.intp]] = []
     if len(groups) == 0 and len(silent) >= MIN_SILENT:
         # With every input moved, the test would be the grid's first node.
-        parts = np.array_split(np.array(silent), _PARTS if len(silent) == len(record.inputs) else 1)
+        is_all = len(silent) == len(record.inputs.varying)
+        parts = np.array_split(np.array(silent), _PARTS if is_all else 1)
     sizes = groups.sum(axis=1)
     for group, size in zip(groups[changed], sizes[changed], strict=True):
         is_split = np.any((sizes < size) & groups[:, group].any(axis=1))

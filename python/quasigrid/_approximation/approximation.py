@@ -14,6 +14,7 @@ from .._problem.inputs import Inputs
 from .._problem.outputs import Outputs
 from .._problem.rules import DEFAULT_RULE, Rule
 from .expansion import Expansion
+from .moments import PRECISE, Moments, exact_moments, sampled_moments
 
 #: The limits on the remainder that an expansion aims for, as shares of the standard deviation.
 _FINEST, _COARSEST = 1e-13, 1e-3
@@ -60,6 +61,15 @@ class Approximation:
     def expansion(self) -> Expansion:
         """The same function in orthonormal polynomials, from which statistics are read."""
         return self._expand(_core.Variables.Warped)
+
+    @cached_property
+    def moments(self) -> Expansion | Moments:
+        """What gives the means and covariances. An expansion knows nothing of correlation."""
+        if not self.inputs.is_correlated:
+            return self.expansion
+        is_precise = (self.precision or 0) <= PRECISE and self.core.is_smooth
+        exact = exact_moments(self.inputs, self.in_inputs) if is_precise else None
+        return exact or sampled_moments(self.inputs, self.core)
 
     @cached_property
     def in_inputs(self) -> Expansion:

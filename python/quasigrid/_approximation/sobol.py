@@ -11,12 +11,75 @@ from .. import _core
 from .._base.arguments import Floats
 from .._problem.outputs import Output, Outputs, Presented
 from .approximation import Approximation
+from .dependence import require_independent
 
 _SHOWN_INPUTS = 40
 _SHOWN_OUTPUTS = 4
 
 
-class SobolIndices:
+class SharesByInput:
+    """Prints as a table, with one row per input."""
+
+    names: tuple[str, ...]
+    #: The heading of the column that decides which inputs are shown, and what a note calls it.
+    _ranked_by, _ranking = "total", "total index"
+
+    def _columns(self) -> dict[str, Presented]:
+        raise NotImplementedError
+
+    def __repr__(self) -> str:
+        rows, notes = self._table()
+        widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+        lines = [
+            "  ".join([name.ljust(widths[0]), *map(str.rjust, cells, widths[1:])])
+            for name, *cells in rows
+        ]
+        return "\n".join(lines + notes)
+
+    def _repr_html_(self) -> str:
+        from html import escape
+
+        def line(tag: str, cells: list[str]) -> str:
+            return "<tr>" + "".join(f"<{tag}>{escape(cell)}</{tag}>" for cell in cells) + "</tr>"
+
+        (header, *rows), notes = self._table()
+        body = "".join(line("td", row) for row in rows)
+        # The two classes keep Jupyter's MathJax from reading dollar signs in names.
+        return (
+            '<table class="tex2jax_ignore mathjax_ignore">'
+            f"<thead>{line('th', header)}</thead><tbody>{body}</tbody></table>"
+        ) + "".join(f"<p>{note}</p>" for note in notes)
+
+    def _table(self) -> tuple[list[list[str]], list[str]]:
+        """The header and rows as text, and notes on what is left out."""
+        columns = {heading: _rows(shares)[1] for heading, shares in self._columns().items()}
+        d, (layout, total) = len(self.names), _rows(self._columns()[self._ranked_by])
+        outputs = (
+            np.linspace(0, len(total) - 1, min(len(total), _SHOWN_OUTPUTS)).round().astype(int)
+        )
+        if 1 < len(layout.parts) <= _SHOWN_OUTPUTS < len(total):
+            # Or else a long series would crowd out the other names.
+            outputs = np.array([(own.start + own.stop) // 2 for own in layout.slices])
+        inputs = np.sort(np.argsort(-total.max(axis=0), kind="stable")[:_SHOWN_INPUTS])
+
+        header = ["input"]
+        for output in outputs:
+            label = layout.label(output)
+            position = f" {label}" if layout.names else label.removeprefix("output")
+            header += [heading + position for heading in columns]
+        rows = [
+            [self.names[k], *(f"{part[j, k]:.4f}" for j in outputs for part in columns.values())]
+            for k in inputs
+        ]
+        notes = []
+        if len(inputs) < d:
+            notes.append(f"(the {len(inputs)} of {d} inputs with the largest {self._ranking})")
+        if len(outputs) < len(total):
+            notes.append(f"({len(outputs)} of {len(total)} outputs)")
+        return [header, *rows], notes
+
+
+class SobolIndices(SharesByInput):
     """The shares of each output's variance that the inputs cause.
 
     `Surrogate.sobol` makes it, and it prints as a table by name. All indices of an output that is
@@ -52,55 +115,8 @@ class SobolIndices:
         """
         return self._second()
 
-    def __repr__(self) -> str:
-        rows, notes = self._table()
-        widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-        lines = [
-            "  ".join([name.ljust(widths[0]), *map(str.rjust, cells, widths[1:])])
-            for name, *cells in rows
-        ]
-        return "\n".join(lines + notes)
-
-    def _repr_html_(self) -> str:
-        from html import escape
-
-        def line(tag: str, cells: list[str]) -> str:
-            return "<tr>" + "".join(f"<{tag}>{escape(cell)}</{tag}>" for cell in cells) + "</tr>"
-
-        (header, *rows), notes = self._table()
-        body = "".join(line("td", row) for row in rows)
-        # The two classes keep Jupyter's MathJax from reading dollar signs in names.
-        return (
-            '<table class="tex2jax_ignore mathjax_ignore">'
-            f"<thead>{line('th', header)}</thead><tbody>{body}</tbody></table>"
-        ) + "".join(f"<p>{note}</p>" for note in notes)
-
-    def _table(self) -> tuple[list[list[str]], list[str]]:
-        """The header and rows as text, and notes on what is left out."""
-        d, (layout, first), (_, total) = len(self.names), _rows(self.first), _rows(self.total)
-        outputs = (
-            np.linspace(0, len(first) - 1, min(len(first), _SHOWN_OUTPUTS)).round().astype(int)
-        )
-        if 1 < len(layout.parts) <= _SHOWN_OUTPUTS < len(first):
-            # Or else a long series would crowd out the other names.
-            outputs = np.array([(own.start + own.stop) // 2 for own in layout.slices])
-        inputs = np.sort(np.argsort(-total.max(axis=0), kind="stable")[:_SHOWN_INPUTS])
-
-        header = ["input"]
-        for output in outputs:
-            label = layout.label(output)
-            position = f" {label}" if layout.names else label.removeprefix("output")
-            header += [f"first{position}", f"total{position}"]
-        rows = [
-            [self.names[k], *(f"{part[j, k]:.4f}" for j in outputs for part in (first, total))]
-            for k in inputs
-        ]
-        notes = []
-        if len(inputs) < d:
-            notes.append(f"(the {len(inputs)} of {d} inputs with the largest total index)")
-        if len(outputs) < len(first):
-            notes.append(f"({len(outputs)} of {len(first)} outputs)")
-        return [header, *rows], notes
+    def _columns(self) -> dict[str, Presented]:
+        return {"first": self.first, "total": self.total}
 
 
 def _rows(shares: Presented) -> tuple[Outputs, Floats]:
@@ -111,6 +127,7 @@ def _rows(shares: Presented) -> tuple[Outputs, Floats]:
 
 
 def sobol_indices(approximation: Approximation) -> SobolIndices:
+    require_independent(approximation.inputs)
     expansion = approximation.expansion
     first, total = (
         approximation.outputs.present_shares(expansion.variance_part(part), expansion.deviations())

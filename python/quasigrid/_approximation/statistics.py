@@ -15,6 +15,7 @@ from .._problem.points import from_columns
 from .evaluation import Evaluation
 from .quantiles import HELD, quantiles
 from .sampling import check_size, checked_seed
+from .shapley import ShapleyEffects, shapley_effects
 from .sobol import SobolIndices, sobol_indices
 
 if TYPE_CHECKING:
@@ -30,14 +31,15 @@ class Statistics(Evaluation):
     def mean(self) -> Presented:
         """The mean of each output, exact from the coefficients.
 
-        A range counts as a uniform distribution, and the inputs are independent.
+        A range counts as a uniform distribution. If correlated inputs are not all normal or
+        lognormal, this and the other moments come from a quasi-random sample.
 
         Returns
         -------
         float or ndarray of shape ``out``
         """
         self._doubt(of_mean=True)
-        return self._approximation.outputs.present(self._approximation.expansion.means())
+        return self._approximation.outputs.present(self._approximation.moments.means())
 
     def var(self) -> Presented:
         """The variance of each output, exact from the coefficients.
@@ -50,7 +52,7 @@ class Statistics(Evaluation):
         """
         self._doubt()
         return self._approximation.outputs.present_sums(
-            self._approximation.expansion.deviations() ** 2
+            self._approximation.moments.deviations() ** 2
         )
 
     def std(self) -> Presented:
@@ -61,7 +63,7 @@ class Statistics(Evaluation):
         float or ndarray of shape ``out``
         """
         self._doubt()
-        return self._approximation.outputs.present_sizes(self._approximation.expansion.deviations())
+        return self._approximation.outputs.present_sizes(self._approximation.moments.deviations())
 
     def cov(self) -> Presented:
         """The covariance between the outputs, exact from the coefficients.
@@ -73,9 +75,7 @@ class Statistics(Evaluation):
         """
         check_size("covariances", self._approximation.n_outputs**2)
         self._doubt()
-        return self._approximation.outputs.present_pairs(
-            self._approximation.expansion.covariances()
-        )
+        return self._approximation.outputs.present_pairs(self._approximation.moments.covariances())
 
     def integral(self) -> Presented:
         """The integral of each output over the box of the inputs' ranges.
@@ -89,7 +89,7 @@ class Statistics(Evaluation):
         ValueError
             If an input is not uniform. `mean` is the integral against the density.
         """
-        inputs, means = self._approximation.inputs, self._approximation.expansion.means()
+        inputs, means = self._approximation.inputs, self._approximation.moments.means()
         with inputs.naming_errors():
             integrals = _core.integrals(inputs.core, means)
         self._doubt(of_mean=True)
@@ -104,6 +104,11 @@ class Statistics(Evaluation):
             With ``first`` and ``total`` of shape ``(*out, d)`` and ``second`` of shape
             ``(*out, d, d)``. It prints as a table.
 
+        Raises
+        ------
+        ValueError
+            If inputs are correlated. `shapley` gives their shares.
+
         Examples
         --------
         >>> import quasigrid as qg
@@ -114,6 +119,36 @@ class Statistics(Evaluation):
         """
         self._doubt()
         return sobol_indices(self._approximation)
+
+    def shapley(self, *, n: int | None = None, seed: int | None = 0) -> ShapleyEffects:
+        """Each input's share of each output's variance, also if inputs are correlated.
+
+        It is the variance that knowing the input explains, averaged over all orders in which the
+        inputs could become known. So inputs share what they cause together or have in common, and
+        one that the model ignores gets a share if it is correlated with one that matters.
+
+        Parameters
+        ----------
+        n : int, optional
+            About how many pairs of points to sample: 262,144, or fewer for a large surrogate.
+        seed : int or None
+            As in `sample`.
+
+        Returns
+        -------
+        ShapleyEffects
+            With ``shares`` and their standard ``error``, of shape ``(*out, d)``.
+
+        Examples
+        --------
+        >>> import quasigrid as qg
+        >>> inputs = {"a": qg.Normal(0, 1), "b": qg.Normal(0, 1)}
+        >>> s = qg.fit(lambda x: x[0], inputs, correlation={("a", "b"): 0.6})
+        >>> s.shapley().shares.round(2)
+        array([0.82, 0.18])
+        """
+        self._doubt()
+        return shapley_effects(self._approximation, n, seed)
 
     def sample(self, n: int, seed: int | None = 0) -> Presented:
         """Outputs at quasi-random points that follow the inputs' distribution.
@@ -205,7 +240,7 @@ class Statistics(Evaluation):
 
     def _doubt(self, *, of_mean: bool = False) -> None:
         """Warn if the estimated error is as large as the statistic that is about to be given."""
-        expansion = self._approximation.expansion
+        expansion = self._approximation.moments
         if expansion.remainder**2 > max(self._approximation.precision or 0, 1e-8):
             warn(
                 "The surrogate has too many interactions to integrate exactly: its variance and "

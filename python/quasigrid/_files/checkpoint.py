@@ -230,12 +230,8 @@ class Checkpoint:
         ours = self.record.inputs
         if inputs.names != ours.names:
             raise _Mismatch(f"it is for the inputs {list(inputs.names)!r:.200}")
-        for name, stored, given in zip(ours.names, inputs.core, ours.core, strict=True):
-            if not stored.matches(given):
-                raise _Mismatch(
-                    f"its inputs differ: {name!r} has another range or distribution there, "
-                    f"with bounds {stored.bounds}"
-                )
+        if difference := inputs.difference_from(ours):
+            raise _Mismatch(f"its inputs differ: {difference}")
         for name, rule, given_rule in zip(ours.names, rules, self.record.rules, strict=True):
             if rule != given_rule:
                 raise _Mismatch(f"its rule for input {name!r} is {rule!r}, not {given_rule!r}")

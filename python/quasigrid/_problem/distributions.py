@@ -2,10 +2,14 @@
 
 from __future__ import annotations
 
-from typing import ClassVar
+import math
+from typing import TYPE_CHECKING, ClassVar
 
 from .. import _core
-from .._base.arguments import real_number
+from .._base.arguments import Floats, read_only, real_array, real_number
+
+if TYPE_CHECKING:
+    from numpy.typing import ArrayLike
 
 
 class Distribution:
@@ -87,13 +91,39 @@ class LogNormal(Distribution):
         The mean of the logarithm.
     sigma : float
         The standard deviation of the logarithm.
+    mean, std : float
+        In place of those two: the mean and the standard deviation of the input itself.
+
+    Examples
+    --------
+    >>> import quasigrid as qg
+    >>> s = qg.fit(lambda x: x[0], [qg.LogNormal(mean=210, std=21)], rtol=1e-9)
+    >>> round(s.mean(), 6), round(s.std(), 6)
+    (210.0, 21.0)
     """
 
     __slots__ = ()
     _kind, _names = "lognormal", ("mu", "sigma")
 
-    def __init__(self, mu: float, sigma: float) -> None:
-        super().__init__(mu, sigma)
+    def __init__(
+        self,
+        mu: float | None = None,
+        sigma: float | None = None,
+        *,
+        mean: float | None = None,
+        std: float | None = None,
+    ) -> None:
+        if mu is not None and sigma is not None and mean is None and std is None:
+            super().__init__(mu, sigma)
+        elif mu is None and sigma is None and mean is not None and std is not None:
+            mean, std = _positive("LogNormal: mean", mean), _positive("LogNormal: std", std)
+            variance = math.log1p((std / mean) * (std / mean))
+            super().__init__(math.log(mean) - variance / 2, math.sqrt(variance))
+        else:
+            raise TypeError(
+                "LogNormal: give either mu and sigma, which are of the logarithm, or mean and "
+                "std, which are of the input itself"
+            )
 
     def _input(self) -> _core.Input:
         return _core.Input(self._kind, (*self._parameters, 0.0))
@@ -107,6 +137,16 @@ class LogNormal(Distribution):
     def sigma(self) -> float:
         """The standard deviation of the logarithm."""
         return self._parameters[1]
+
+    @property
+    def mean(self) -> float:
+        """The mean of the input itself."""
+        return math.exp(self.mu + self.sigma**2 / 2)
+
+    @property
+    def std(self) -> float:
+        """The standard deviation of the input itself."""
+        return self.mean * math.exp(self.sigma**2 / 2) * math.sqrt(-math.expm1(-(self.sigma**2)))
 
 
 class LogUniform(Distribution):
@@ -133,3 +173,59 @@ class LogUniform(Distribution):
     def high(self) -> float:
         """The upper bound."""
         return self._parameters[1]
+
+
+class Empirical:
+    """A continuous input that is known from data.
+
+    It is a fine histogram with the mean and the variance of the samples. It stays between the least
+    and the largest of them, so it says nothing of events that are rarer than the data show.
+
+    Parameters
+    ----------
+    samples : array_like, shape (n,)
+        Finite, with at least three distinct values.
+
+    Examples
+    --------
+    >>> import quasigrid as qg
+    >>> s = qg.fit(lambda x: 2 * x[0], [qg.Empirical([3.1, 2.7, 3.0, 3.6, 2.9, 3.3])])
+    >>> round(s.mean(), 10), s.bounds
+    (6.2, array([[2.7, 3.6]]))
+    """
+
+    __slots__ = ("_input", "_samples")
+
+    def __init__(self, samples: ArrayLike) -> None:
+        try:
+            data = real_array("samples", samples)
+            if data.ndim == 0 or data.shape[1:] not in ((), (1,)):
+                raise ValueError(f"samples must be one column, but has shape {data.shape}")
+            self._samples = read_only(data.ravel())
+            self._input = _core.Input.empirical(self._samples)
+        except (TypeError, ValueError) as error:
+            raise type(error)(f"Empirical: {error}") from None
+
+    @property
+    def samples(self) -> Floats:
+        """The data."""
+        return self._samples
+
+    def __repr__(self) -> str:
+        low, high = self._input.bounds
+        return f"<Empirical: {len(self._samples)} samples from {low:.6g} to {high:.6g}>"
+
+    def __eq__(self, other: object) -> bool:
+        return self._input == other._input if isinstance(other, Empirical) else NotImplemented
+
+    def __hash__(self) -> int:
+        return hash(self._input.bounds)
+
+    def __reduce__(self) -> tuple[object, ...]:
+        return Empirical, (self._samples,)
+
+
+def _positive(name: str, value: float) -> float:
+    if not 0 < (number := real_number(name, value)) < math.inf:
+        raise ValueError(f"{name} must be positive and finite, but is {number}")
+    return number

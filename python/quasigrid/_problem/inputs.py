@@ -1,33 +1,66 @@
-"""The ``inputs`` argument: names, ranges and distributions."""
+"""The ``inputs`` argument: names, ranges, distributions, choices and constants."""
 
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence, Set
 from contextlib import contextmanager
 from itertools import islice
+from numbers import Number
 from typing import Any
 
 import numpy as np
 
 from .. import _core
-from .._base.arguments import Floats, real_number
+from .._base.arguments import Floats, read_only, real_number
 from .._base.labels import as_dict, labelled, require_row_order
 from .._base.stored import Header, Json
-from . import salib, scipy_stats
-from .distributions import Distribution
+from . import choice, openturns, salib, scipy_stats
+from .choice import Choice, Member
+from .correlation import Pairs, as_matrix, blocks_of, link, parse_correlation
+from .distributions import Distribution, Empirical
 
 
 class Inputs:
     """A model's inputs, checked and reduced to numbers. Immutable."""
 
-    __slots__ = ("_bounds", "_core", "_named", "_names")
+    __slots__ = (
+        "_bounds",
+        "_core",
+        "_groups",
+        "_has_labels",
+        "_members",
+        "_named",
+        "_names",
+        "_pairs",
+        "_varying",
+    )
 
-    def __init__(self, core: Iterable[_core.Input], names: Sequence[str] = ()) -> None:
+    def __init__(
+        self,
+        core: Iterable[_core.Input],
+        names: Sequence[str] = (),
+        members: Sequence[tuple[Member, ...] | None] = (),
+        pairs: Pairs | None = None,
+        groups: Sequence[str | None] = (),
+    ) -> None:
         self._core = tuple(core)
+        self._members = tuple(members) or (None,) * len(self._core)
+        self._varying = tuple(k for k, entry in enumerate(self._core) if not entry.is_constant)
+        self._has_labels = any(entry.is_unordered for entry in self._core)
+        self._pairs = dict(sorted((pairs or {}).items()))
+        self._groups = tuple(groups) if any(groups) else ()
         self._named = bool(names)
         self._names = tuple(names) or tuple(f"x{k}" for k in range(len(self._core)))
         self._bounds = np.array([entry.bounds for entry in self._core])
         self._bounds.flags.writeable = False
+        if not self._varying:
+            raise ValueError(
+                "every input is a constant, with equal bounds: at least one must vary, as a range "
+                "(low, high), a distribution or a Choice"
+            )
+        if self._pairs:
+            with self.naming_errors():
+                self._core = tuple(link(self._core, self._pairs))
 
     @property
     def core(self) -> list[_core.Input]:
@@ -45,13 +78,141 @@ class Inputs:
     def bounds(self) -> Floats:
         return self._bounds.view()
 
+    @property
+    def varying(self) -> list[int]:
+        """The positions of the inputs that are not constants."""
+        return list(self._varying)
+
+    @property
+    def members(self) -> tuple[tuple[Member, ...] | None, ...]:
+        """The values of each choice or constant as the user wrote them; None for other inputs."""
+        return self._members
+
+    @property
+    def choices(self) -> dict[str, tuple[Member, ...]]:
+        """The members by name, except of a constant that is a number."""
+        return {
+            self._names[k]: members
+            for k, members in enumerate(self._members)
+            if members and (len(members) > 1 or self.is_labelled(k))
+        }
+
+    @property
+    def constants(self) -> dict[str, Member]:
+        fixed = (k for k, entry in enumerate(self._core) if entry.is_constant)
+        return {self._names[k]: self.constant(k) for k in fixed}
+
+    @property
+    def has_labels(self) -> bool:
+        return self._has_labels
+
+    @property
+    def is_correlated(self) -> bool:
+        return bool(self._pairs)
+
+    @property
+    def correlation(self) -> Floats | None:
+        """That of the normal scores, of shape ``(d, d)``; None for independent inputs."""
+        return read_only(as_matrix(self._pairs, range(len(self)))) if self._pairs else None
+
+    @property
+    def pairs(self) -> Pairs:
+        return self._pairs
+
+    @property
+    def blocks(self) -> list[list[int]]:
+        """The positions of each set of inputs that depend on each other, and on no others."""
+        return blocks_of(self._pairs)
+
+    @property
+    def groups(self) -> dict[str, list[str]]:
+        """The names of the inputs in each group of a SALib problem."""
+        groups: dict[str, list[str]] = {}
+        for name, group in zip(self._names, self._groups, strict=False):
+            if group is not None:
+                groups.setdefault(group, []).append(name)
+        return groups
+
+    def is_labelled(self, position: int) -> bool:
+        """Whether the input's members are labels, for which an array holds their positions."""
+        return self._core[position].is_unordered
+
+    def constant(self, position: int) -> Member:
+        """The value of a constant, as it is given by name."""
+        members, value = self._members[position], self._core[position].bounds[0]
+        assert members is not None, "a constant has members"
+        return members[int(value) if self.is_labelled(position) else members.index(value)]
+
+    def from_scores(self, scores: Floats) -> Floats:
+        """Points ``(n, d)`` of the joint distribution, from independent standard normal scores."""
+        return _core.Joint(self._core).at_scores(np.ascontiguousarray(scores, np.float64))
+
+    def independent(self) -> Inputs:
+        """The same inputs without their correlation."""
+        core, names = link(self._core, {}), self._names if self._named else ()
+        return Inputs(core, names, self._members, groups=self._groups)
+
+    def to_scores(self, points: Floats) -> Floats:
+        """Undo `from_scores`. A member gets the middle of its scores, and so a constant 0."""
+        return _core.Joint(self._core).scores(np.ascontiguousarray(points, np.float64))
+
+    def by_name(self, points: Floats) -> dict[str, Any]:
+        """Each input's value at one point, or its column of ``(n, d)`` points.
+
+        Members are as the user wrote them: labels, ints or floats.
+        """
+        points, values = np.asarray(points, dtype=np.float64), {}
+        for k, (name, members) in enumerate(zip(self._names, self._members, strict=True)):
+            column = points[..., k].copy()
+            if members is not None:
+                with _blaming(repr(name)):
+                    column = choice.to_members(column, members, self._core[k])
+            values[name] = column.item() if points.ndim == 1 else column
+        return values
+
+    def number_of(self, position: int, given: Any) -> Any:
+        """What stands in an array of points for one input's `given` value or values."""
+        if (labels := self._members[position]) is None or not self.is_labelled(position):
+            return given
+        with _blaming(repr(self._names[position])):
+            return choice.to_positions(given, labels)[()]
+
+    def with_correlation(self, correlation: Any) -> Inputs:
+        if self._pairs:
+            raise ValueError("correlation cannot be given: the inputs bring their own")
+        pairs = parse_correlation(correlation, self._names, self._varying)
+        names = self._names if self._named else ()
+        return Inputs(self._core, names, self._members, pairs, self._groups)
+
+    def difference_from(self, other: Inputs) -> str | None:
+        """How these stored inputs differ from `other` ones of the same names, beyond rounding."""
+        for k, (name, stored) in enumerate(zip(self._names, self._core, strict=True)):
+            members = self._members[k]
+            is_relabelled = stored.is_unordered and members != other._members[k]
+            if is_relabelled or not stored.matches(other._core[k]):
+                if members is None:
+                    kind = f"has another range or distribution there, with bounds {stored.bounds}"
+                elif len(members) == 1:
+                    kind = f"is the constant {members[0]!r} there"
+                else:
+                    weights = np.round(stored.weights[:12], 6).tolist()
+                    kind = f"is one of {choice.listed(members)} there, with weights {weights}"
+                return f"{name!r} {kind}"
+        for pair in sorted(self._pairs | other._pairs):
+            ours, theirs = self._pairs.get(pair, 0.0), other._pairs.get(pair, 0.0)
+            if abs(ours - theirs) > 1e-12:
+                first, second = (self._names[k] for k in pair)
+                return f"the correlation of {first!r} and {second!r} is {ours} there, not {theirs}"
+        return None
+
     def __len__(self) -> int:
         return len(self._core)
 
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Inputs):
             return NotImplemented
-        return (self._named, self._names, self._core) == (other._named, other._names, other._core)
+        parts = "_named", "_names", "_core", "_members", "_pairs", "_groups"
+        return all(getattr(self, part) == getattr(other, part) for part in parts)
 
     def __hash__(self) -> int:
         return hash(self._names)
@@ -70,11 +231,17 @@ class Inputs:
 
     def describe(self) -> Header:
         """Strings and finite numbers, from which `from_description` rebuilds equal inputs."""
-        described = (entry.describe() for entry in self._core)
-        return {
-            "names": list(self._names) if self._named else [],
-            "inputs": [{"kind": kind, "numbers": numbers} for kind, numbers in described],
-        }
+        entries = []
+        for entry, members in zip(self._core, self._members, strict=True):
+            kind, numbers = entry.describe()
+            written = {} if members is None else {"members": list(members)}
+            entries.append({"kind": kind, "numbers": numbers, **written})
+        header: Header = {"names": list(self._names) if self._named else [], "inputs": entries}
+        if self._pairs:
+            header["correlation"] = [[*pair, value] for pair, value in self._pairs.items()]
+        if self._groups:
+            header["groups"] = list(self._groups)
+        return header
 
     @staticmethod
     def from_description(data: Json) -> Inputs:
@@ -84,25 +251,47 @@ class Inputs:
             if not isinstance(names, list) or not isinstance(entries, list):
                 raise TypeError("names and inputs must be lists")
             _check_names(names, len(entries))
-            return Inputs((_core.Input(item["kind"], item["numbers"]) for item in entries), names)
+            core = [_core.Input(item["kind"], item["numbers"]) for item in entries]
+            members = [
+                choice.check_members(item["members"], entry) if entry.is_discrete else None
+                for item, entry in zip(entries, core, strict=True)
+            ]
+            pairs = {(first, second): value for first, second, value in data.get("correlation", ())}
+            inputs = Inputs(core, names, members, groups=salib.read_groups(data, len(core)))
+            return inputs.with_correlation(pairs) if pairs else inputs
         except (TypeError, ValueError, LookupError, OverflowError) as error:
             raise ValueError(f"the description of the inputs is damaged: {error}") from error
 
 
-def parse_inputs(inputs: Any) -> Inputs:
-    """Check a list, a ``(d, 2)`` array, a dict by name or a SALib problem."""
-    if isinstance(inputs, Inputs):
-        return inputs
+def parse_inputs(inputs: Any, correlation: Any = None) -> Inputs:
+    """Check a list, a ``(d, 2)`` array, a dict by name, a SALib problem or a joint distribution."""
+    parsed = inputs if isinstance(inputs, Inputs) else _parse_collection(inputs)
+    return parsed if correlation is None else parsed.with_correlation(correlation)
+
+
+def _parse_collection(inputs: Any) -> Inputs:
     names: list[str] = []
+    groups: list[str | None] = []
+    correlation = None
     if (found := labelled(inputs)) and found.kind == "columns":
         raise TypeError(
             "the rows and columns of a table could be confused: pass inputs as a dict by name"
         )
-    if isinstance(inputs := as_dict(inputs), Mapping):
+    if getattr(inputs, "stochastic_dependent", False) is True:
+        raise ValueError(
+            "chaospy's dependent distributions are not supported: pass the marginals, and "
+            "correlation"
+        )
+    if scipy_stats.is_multivariate_normal(inputs):
+        entries, correlation = scipy_stats.read_multivariate_normal(inputs)
+    elif openturns.is_distribution(inputs):
+        names, entries, correlation = openturns.read_joint(inputs)
+    elif isinstance(inputs := as_dict(inputs), Mapping):
         if salib.is_problem(inputs):
             names, entries = salib.read_problem(inputs)
+            groups = salib.read_groups(inputs, len(entries))
         else:
-            names, entries = list(inputs), list(inputs.values())
+            names, entries = list(inputs), [_as_bounds(entry) for entry in inputs.values()]
     elif _is_ordered(inputs):
         require_row_order("inputs", inputs)
         entries = inputs
@@ -114,32 +303,59 @@ def parse_inputs(inputs: Any) -> Inputs:
             f"distribution for each input, not {type(inputs).__name__}"
         )
     _check_names(names, len(entries))
-    core = []
+    core, members = [], []
     # Tabulating takes milliseconds, and one object often stands for many inputs.
-    entries, parsed = list(entries), dict[int, _core.Input]()
+    entries, parsed = list(entries), dict[int, _core.Input | Choice]()
     for position, entry in enumerate(entries):
         with _blaming(repr(str(names[position])) if names else str(position)):
             if id(entry) not in parsed:
                 parsed[id(entry)] = _parse_entry(entry)
-        core.append(parsed[id(entry)])
-    return Inputs(core, [str(name) for name in names])
+        made = parsed[id(entry)]
+        core.append(made._input if isinstance(made, Choice) else made)
+        members.append(made.values if isinstance(made, Choice) else None)
+    independent = Inputs(core, [str(name) for name in names], members, groups=groups)
+    return parse_inputs(independent, correlation)
 
 
-def _parse_entry(entry: Any) -> _core.Input:
+def _as_bounds(entry: Any) -> Any:
+    """A lone number is a constant only where it has a name: ``[0, 1]`` is a forgotten bracket."""
+    if isinstance(entry, np.ndarray) and entry.ndim == 0:
+        entry = entry[()]
+    return (entry, entry) if isinstance(entry, Number | np.bool_) else entry
+
+
+def _parse_entry(entry: Any) -> _core.Input | Choice:
     if isinstance(entry, salib.Entry):
         entry = entry.resolve()
     if isinstance(entry, Distribution):
         return entry._input()
+    if isinstance(entry, Choice):
+        return entry
+    if isinstance(entry, Empirical):
+        return entry._input
+    if openturns.is_distribution(entry):
+        return openturns.to_input(entry)
     if scipy_stats.is_distribution(entry):
         return scipy_stats.to_input(entry)
+    if scipy_stats.is_multivariate_normal(entry):
+        raise TypeError("a multivariate distribution is not one input: pass it as inputs itself")
+    if isinstance(entry, str):
+        raise TypeError(
+            f"expected (low, high) or a distribution, got {entry!r:.60}; a fixed label is "
+            f"Choice([{entry!r:.60}])"
+        )
     if not _is_ordered(entry):
         raise TypeError(
             f"expected (low, high) or a distribution, got {entry!r:.60}; "
-            "even a single input goes in a list, as in [(0, 1)]"
+            "even a single input goes in a list, as in [(0, 1)], and there a constant is (v, v)"
         )
     if len(entry) != 2:
-        raise ValueError(f"expected (low, high), got a sequence of length {len(entry)}")
-    return _core.Input("range", [real_number("a bound", bound) for bound in entry])
+        raise ValueError(
+            f"expected (low, high), got a sequence of length {len(entry)}; for one of several "
+            "values use Choice, and for data use Empirical"
+        )
+    low, high = (real_number("a bound", bound) for bound in entry)
+    return choice.constant(next(iter(entry))) if low == high else _core.Input("range", [low, high])
 
 
 def _is_ordered(value: Any) -> bool:

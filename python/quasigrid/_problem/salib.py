@@ -56,7 +56,7 @@ def is_problem(inputs: Mapping[Any, Any]) -> bool:
 
 
 def read_problem(problem: Mapping[Any, Any]) -> tuple[list[str], list[Any]]:
-    """The names and entries. Groups are left aside: indices are always per input."""
+    """The names and entries."""
     bounds, names, kinds = list(problem["bounds"]), problem.get("names"), problem.get("dists")
     kinds = ["unif"] * len(bounds) if kinds is None else list(kinds)
     for key, count in ("num_vars", problem.get("num_vars", len(bounds))), ("dists", len(kinds)):
@@ -65,6 +65,15 @@ def read_problem(problem: Mapping[Any, Any]) -> tuple[list[str], list[Any]]:
                 f"the problem has bounds for {len(bounds)} inputs, but {key} for {count}"
             )
     return [] if names is None else list(names), list(map(Entry, kinds, bounds))
+
+
+def read_groups(problem: Mapping[Any, Any], count: int) -> list[str | None]:
+    """The group of each of the `count` inputs, or nothing if the problem has no groups."""
+    if (groups := problem.get("groups")) is None or len(groups) == 0:
+        return []
+    if isinstance(groups, str) or len(groups) != count:
+        raise ValueError(f"the problem has bounds for {count} inputs, but not as many groups")
+    return [None if group in (None, "", "NA") else str(group) for group in groups]
 
 
 def _stats() -> Any:

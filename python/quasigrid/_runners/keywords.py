@@ -10,12 +10,6 @@ from .._problem.inputs import Inputs
 from .model import Model
 
 
-def arguments(inputs: Inputs, points: Floats) -> dict[str, Any]:
-    """By name: numbers for one point of shape ``(d,)``, and arrays for ``(n, d)``."""
-    columns = points.tolist() if points.ndim == 1 else points.T.copy()
-    return dict(zip(inputs.names, columns, strict=True))
-
-
 def by_keywords(model: Model, inputs: Inputs) -> Callable[[Floats], Any]:
     """The same model as a function of points. It travels to workers as any model does."""
     # A misspelt name would fail every run, so it is refused before the first.
@@ -32,7 +26,7 @@ class _ByKeywords:
         self.model, self.inputs = model, inputs
 
     def __call__(self, points: Floats) -> Any:
-        return self.model(**arguments(self.inputs, points))
+        return self.model(**self.inputs.by_name(points))
 
 
 def by_position(model: Model, inputs: Inputs) -> Model:

@@ -1,10 +1,14 @@
 //! Ranges and distributions.
 
+use numpy::{PyArray1, PyArray2, PyReadonlyArray1, PyReadonlyArray2};
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
-use quasigrid::input::Side;
+use quasigrid::input::{self, Side};
+use quasigrid::{memory, statistics};
 
-use crate::call::to_python;
+use crate::arrays::{rows, table};
+use crate::call::{detached, to_python};
+use crate::grid::Grid;
 
 #[pyclass(frozen, eq, module = "quasigrid._core")]
 #[derive(PartialEq)]
@@ -32,6 +36,25 @@ impl Input {
         input
             .map(Self)
             .map_err(|error| raised.unwrap_or_else(|| to_python(error)))
+    }
+
+    #[staticmethod]
+    fn empirical(py: Python<'_>, samples: PyReadonlyArray1<f64>) -> PyResult<Self> {
+        let samples = rows(&samples)?;
+        detached(py, || input::Input::empirical(samples)).map(Self)
+    }
+
+    #[staticmethod]
+    fn normal_mixture(
+        py: Python<'_>,
+        centers: Vec<f64>,
+        weights: Vec<f64>,
+        bandwidth: f64,
+    ) -> PyResult<Self> {
+        detached(py, || {
+            input::Input::normal_mixture(&centers, &weights, bandwidth)
+        })
+        .map(Self)
     }
 
     /// In the user's units.
@@ -72,11 +95,134 @@ impl Input {
         self.0.is_uniform()
     }
 
+    #[getter]
+    fn is_constant(&self) -> bool {
+        self.0.is_constant()
+    }
+
+    #[getter]
+    fn is_discrete(&self) -> bool {
+        self.0.is_discrete()
+    }
+
+    #[getter]
+    fn is_unordered(&self) -> bool {
+        self.0.is_unordered()
+    }
+
+    /// The numbers that a choice or a constant can be, rising; none for a continuous input.
+    #[getter]
+    fn members(&self) -> &[f64] {
+        self.0.members().map_or(&[], |members| members.values())
+    }
+
+    /// The probability of each member.
+    #[getter]
+    fn weights(&self) -> &[f64] {
+        self.0.members().map_or(&[], |members| members.weights())
+    }
+
+    /// The member that each number is, up to rounding, or NaN if it is none.
+    fn as_members(&self, xs: PyReadonlyArray1<f64>) -> Vec<f64> {
+        let member = |&x: &f64| {
+            let members = self.0.members();
+            (members.filter(|members| members.is_spelled_by(x, f64::EPSILON)))
+                .map_or(f64::NAN, |members| members.nearest(x))
+        };
+        xs.as_array().iter().map(member).collect()
+    }
+
     /// Whether the surrogate is a polynomial in the logarithm of the input itself.
     #[getter]
     fn is_logarithmic(&self) -> bool {
         self.0.coordinate().singularity() == Some(0.0)
     }
+}
+
+fn unwrapped(inputs: &[Py<Input>]) -> Vec<input::Input> {
+    inputs.iter().map(|input| input.get().0.clone()).collect()
+}
+
+/// The inputs, with the correlation `matrix` between those at the rising `positions`.
+#[pyfunction]
+fn correlate(
+    py: Python<'_>,
+    inputs: Vec<Py<Input>>,
+    positions: Vec<usize>,
+    matrix: PyReadonlyArray2<f64>,
+) -> PyResult<Vec<Input>> {
+    let (inputs, matrix) = (unwrapped(&inputs), rows(&matrix)?);
+    let linked = detached(py, || input::correlate(&inputs, &positions, matrix))?;
+    Ok(linked.into_iter().map(Input).collect())
+}
+
+/// The map between points and independent standard normal scores, both with one row per point.
+#[pyclass(frozen, module = "quasigrid._core")]
+struct Joint(input::Joint);
+
+impl Joint {
+    fn changed<'py>(
+        &self,
+        given: PyReadonlyArray2<'py, f64>,
+        change: fn(&input::Joint, &mut [f64]) -> quasigrid::Result<()>,
+    ) -> PyResult<Bound<'py, PyArray2<f64>>> {
+        let (py, width) = (given.py(), self.0.inputs().len());
+        if given.as_array().ncols() != width {
+            return Err(PyValueError::new_err(format!(
+                "each point needs {width} coordinates"
+            )));
+        }
+        let given = rows(&given)?;
+        let changed = detached(py, || {
+            let mut numbers = memory::copied(given)?;
+            change(&self.0, &mut numbers).map(|()| numbers)
+        })?;
+        table(py, changed, width)
+    }
+}
+
+#[pymethods]
+impl Joint {
+    #[new]
+    fn new(inputs: Vec<Py<Input>>) -> PyResult<Self> {
+        let joint = input::Joint::new(&unwrapped(&inputs));
+        joint.map(Self).map_err(to_python)
+    }
+
+    fn at_scores<'py>(
+        &self,
+        scores: PyReadonlyArray2<'py, f64>,
+    ) -> PyResult<Bound<'py, PyArray2<f64>>> {
+        self.changed(scores, input::Joint::at_scores)
+    }
+
+    fn scores<'py>(
+        &self,
+        points: PyReadonlyArray2<'py, f64>,
+    ) -> PyResult<Bound<'py, PyArray2<f64>>> {
+        self.changed(points, input::Joint::scores)
+    }
+}
+
+type Moments<'py> = (Bound<'py, PyArray1<f64>>, Bound<'py, PyArray2<f64>>);
+
+/// The outputs' means and their covariances with each term, or None without a closed form.
+#[pyfunction]
+fn correlated_moments<'py>(
+    py: Python<'py>,
+    inputs: Vec<Py<Input>>,
+    grid: &Grid,
+    coefficients: PyReadonlyArray2<'py, f64>,
+) -> PyResult<Option<Moments<'py>>> {
+    let (inputs, coefficients) = (unwrapped(&inputs), rows(&coefficients)?);
+    let moments = detached(py, || {
+        statistics::correlated_moments(&inputs, grid.0.set(), coefficients)
+    })?;
+    let arrays = |moments: statistics::CorrelatedMoments| {
+        let with_terms = table(py, moments.with_terms, moments.means.len())?;
+        Ok((PyArray1::from_vec(py, moments.means), with_terms))
+    };
+    moments.map(arrays).transpose()
 }
 
 fn clamped(probability: f64) -> PyResult<f64> {
@@ -88,5 +234,9 @@ fn clamped(probability: f64) -> PyResult<f64> {
 
 pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add("MAX_INPUTS", quasigrid::limits::MAX_INPUTS)?;
+    module.add("MAX_CORRELATED", input::MAX_CORRELATED)?;
+    module.add_function(wrap_pyfunction!(correlate, module)?)?;
+    module.add_function(wrap_pyfunction!(correlated_moments, module)?)?;
+    module.add_class::<Joint>()?;
     module.add_class::<Input>()
 }

@@ -127,7 +127,9 @@ impl Assessment {
         let at_probes = Probes::new(&self.interpolant, PROBES / 8)?.survey(shell)?;
         self.error = columns(at_probes.extremes(), self.interpolant.outputs(), f64::max);
         // Nothing is known of an input that was never varied.
-        if self.interpolant.grid().set().max_degrees().contains(&0) {
+        let grid = self.interpolant.grid();
+        let mut tops = grid.axes().iter().zip(grid.set().max_degrees());
+        if tops.any(|(axis, &top)| top == 0 && !axis.input().is_constant()) {
             self.error.fill(f64::INFINITY);
         }
         Ok(())

@@ -1,13 +1,12 @@
 //! Seeded points off the grid, for measuring errors.
 
 use std::collections::BTreeSet;
-use std::f64::consts::PI;
 use std::ops::Range;
 
 use super::leaders::leading_outputs;
 use super::part::Part;
+use crate::input::sequence_for;
 use crate::interrupt::Pacer;
-use crate::statistics::Sobol;
 use crate::{Axis, Interpolant, Result, memory};
 
 /// Enough points to find the peaks of a polynomial.
@@ -27,13 +26,13 @@ pub fn check_points(axes: &[Axis], seed: u64, numbers: Range<usize>) -> Result<V
     if points.is_empty() {
         return Ok(points);
     }
-    Sobol::new(axes.len(), seed ^ SEED_OFFSET)?.fill(numbers.start as u64, &mut points)?;
+    sequence_for(axes.iter().map(Axis::input), seed ^ SEED_OFFSET)?
+        .fill(numbers.start as u64, &mut points)?;
     let mut pacer = Pacer::default();
     for point in points.chunks_exact_mut(axes.len()) {
         pacer.advance(16 * axes.len())?;
         for (x, axis) in point.iter_mut().zip(axes) {
-            let arcsine = (1.0 - libm::cos(PI * *x)) / 2.0;
-            *x = axis.input().to_user(axis.input().bulk_quantile(arcsine));
+            *x = axis.input().to_user(axis.input().searching_quantile(*x));
         }
     }
     Ok(points)

@@ -66,7 +66,8 @@ fn capped_inputs(
             capped[entry.input()] |= entry.degree() >= levels.top(entry.input());
         }
     }
-    (0..set.inputs()).filter(|&input| capped[input]).collect()
+    let is_capped = |&input: &usize| capped[input] && !levels.is_complete(input);
+    (0..set.inputs()).filter(is_capped).collect()
 }
 
 /// Noise puts a floor under every term, wherever growth looks, and that floor explains the checks.
@@ -88,13 +89,14 @@ fn noise(assessment: &Assessment) -> Option<f64> {
         let parents = set.below(id).iter().map(|&lower| size(lower as usize).ln());
         size(id).ln() - parents.sum::<f64>() / set.below(id).len() as f64
     };
-    let level = newer(0.75);
+    let (level, least_degree) = (newer(0.75), assessment.tuning.roughness.min_degree);
     let is_floor = level < tuning.max_level
         && check_error < tuning.max_check_error * tuning.max_level
         // Terms are weighted by the density, so small ones can hide a large error in the bulk.
         && scales.largest(&assessment.error) < tuning.max_error
         // With many inputs, the terms of a smooth model can stay level over the first few degrees.
-        && set.max_degrees().iter().any(|&top| top >= assessment.tuning.roughness.min_degree)
+        && (set.max_degrees().iter().zip(assessment.interpolant().grid().axes()))
+            .any(|(&top, axis)| top >= least_degree && !axis.input().is_discrete())
         && check_error < (nodes as f64).sqrt() * tuning.max_amplification * level
         // The terms have not fallen while the grid doubled, ...
         && level > tuning.quartile_kept * older(0.75)

@@ -114,7 +114,9 @@ fn breaks_off_the_axes(assessment: &Assessment, values: &[f64]) -> Result<Vec<Br
         return Ok(breaks);
     }
     let tops = assessment.interpolant().grid().set().max_degrees();
-    let mut inputs: Vec<usize> = (0..tops.len()).collect();
+    let axes = assessment.interpolant().grid().axes();
+    let is_continuous = |&input: &usize| !axes[input].input().is_discrete();
+    let mut inputs: Vec<usize> = (0..tops.len()).filter(is_continuous).collect();
     inputs.sort_by_key(|&input| Reverse(tops[input]));
     let is_plain = |line: &Profile| {
         broken_gap(line, &LOW_ORDERS, tuning.plain_contrast).is_some()

@@ -1,6 +1,6 @@
 //! Pairs of check points so close together that only noise can tell them apart.
 
-use crate::{Interpolant, Result};
+use crate::{Axis, Interpolant, Result};
 
 /// How many of the first check points get a twin.
 const PAIRS: usize = 3;
@@ -10,8 +10,12 @@ const SHIFT: f64 = 1e-5;
 /// The twins of the first check `points`, row by row.
 pub(super) fn twins(interpolant: &Interpolant, points: &[f64]) -> Result<Vec<f64>> {
     let centre = interpolant.grid().nodes(0..1)?;
-    let pairs = points.iter().zip(centre.iter().cycle());
-    let shifted = pairs.map(|(x, centre)| x + (SHIFT * centre - SHIFT * x));
+    let anchors = centre.iter().zip(interpolant.grid().axes()).cycle();
+    let shift = |(&x, (centre, axis)): (&f64, (&f64, &Axis))| match axis.input().is_discrete() {
+        true => x,
+        false => x + (SHIFT * centre - SHIFT * x),
+    };
+    let shifted = points.iter().zip(anchors).map(shift);
     let count = PAIRS.min(points.len() / centre.len());
     Ok(shifted.take(count * centre.len()).collect())
 }

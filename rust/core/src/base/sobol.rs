@@ -38,6 +38,16 @@ impl Sobol {
         Ok(Self { directions, shifts })
     }
 
+    /// The sequence of these `dimensions` of this one, which may repeat.
+    pub(crate) fn select(&self, dimensions: &[usize]) -> Result<Self> {
+        let mut directions = memory::with_capacity(DIGITS * dimensions.len())?;
+        for row in self.directions.chunks_exact(self.shifts.len()) {
+            directions.extend(dimensions.iter().map(|&k| row[k]));
+        }
+        let shifts = dimensions.iter().map(|&k| self.shifts[k]).collect();
+        Ok(Self { directions, shifts })
+    }
+
     /// Fills `points`, row by row, with the points from number `start` on. No coordinate is 0 or 1.
     pub(crate) fn fill(&self, start: u64, points: &mut [f64]) -> Result<()> {
         let dimensions = self.shifts.len();

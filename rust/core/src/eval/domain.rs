@@ -1,6 +1,6 @@
 //! From the user's coordinates to the polynomial's, and what becomes of points outside the bounds.
 
-use crate::input::{Coordinate, Input, Warp};
+use crate::input::{Coordinate, Input, Members, Warp};
 
 /// How far past a bound a point may lie and count as on it, as a share of the input's scale.
 const SLACK: f64 = 2e-12;
@@ -44,6 +44,8 @@ pub struct Domain {
     leeway: (f64, f64),
     coordinate: Coordinate,
     warp: Warp,
+    /// The input, if it is a choice or a constant.
+    discrete: Option<Input>,
 }
 
 impl Domain {
@@ -58,12 +60,20 @@ impl Domain {
             leeway: (leeway(bounds.0, &coordinate), leeway(bounds.1, &coordinate)),
             coordinate,
             warp,
+            discrete: input.is_discrete().then(|| input.clone()),
         }
+    }
+
+    fn members(&self) -> Option<&Members> {
+        self.discrete.as_ref().and_then(Input::members)
     }
 
     /// Whether all of `xs` can be used as they are. Free of branches, so that it is vectorised.
     #[inline(always)]
     pub fn contains(&self, xs: &[f64]) -> bool {
+        if let Some(members) = self.members() {
+            return are_members(xs, members);
+        }
         let ((low, high), (eights, rest)) = (self.usable, xs.as_chunks::<8>());
         let mut inside = [u64::MAX; 8];
         for xs in eights {
@@ -84,6 +94,7 @@ impl Domain {
     /// Some coordinate that can be used.
     pub fn stand_in(&self) -> f64 {
         let x = self.coordinate.inverse(0.0);
+        let x = self.members().map_or(x, |members| members.nearest(x));
         x.max(self.usable.0).min(self.usable.1)
     }
 
@@ -97,6 +108,16 @@ impl Domain {
 
     /// Decides on a coordinate that was stored with a relative spacing of `epsilon`.
     pub fn judge(&self, x: f64, epsilon: f64, outside: Outside) -> Verdict {
+        if let Some(members) = self.members() {
+            let nearest = members.nearest(x);
+            return match outside {
+                _ if members.is_spelled_by(x, epsilon) => Verdict::At(nearest),
+                Outside::Extrapolate if x.is_finite() => Verdict::At(x),
+                Outside::Clip if !x.is_nan() => Verdict::Clipped(nearest),
+                Outside::Nan => Verdict::Missing,
+                _ => Verdict::Refused,
+            };
+        }
         let nearest = x.clamp(self.bounds.0, self.bounds.1);
         let slack = SLACK / self.coordinate.slope(nearest) + 4.0 * epsilon * nearest.abs();
         let leeway = if x < nearest {
@@ -121,6 +142,19 @@ impl Domain {
             format!("the coordinate is NaN at point {point}")
         } else if x.is_infinite() {
             format!("{x:?} at point {point} is not finite, and so outside the domain")
+        } else if low == high {
+            format!(
+                "{x:?} at point {point} is outside the bounds: the input is the constant {low:?}, \
+                 so the surrogate knows nothing of other values"
+            )
+        } else if let Some(members) = self.members() {
+            let values = members.values();
+            let more = if values.len() > 12 { " and more" } else { "" };
+            format!(
+                "{x:?} at point {point} is not a member of the choice, and so outside the domain: \
+                 in an array its members are {:?}{more}",
+                &values[..values.len().min(12)]
+            )
         } else if let Some(origin) = self.coordinate.singularity().filter(|&origin| x <= origin) {
             format!(
                 "{x:?} at point {point} is outside the domain: the surrogate is a polynomial in \
@@ -162,6 +196,21 @@ impl Domain {
             warp.apply::<FUSED>(ts);
         }
     }
+}
+
+#[inline(always)]
+fn are_members(xs: &[f64], members: &Members) -> bool {
+    if members.values().len() > 16 {
+        return xs.iter().all(|&x| members.nearest(x) == x);
+    }
+    // The members are distinct, so each coordinate matches at most once.
+    let mut matches = 0;
+    for &member in members.values() {
+        for &x in xs {
+            matches += usize::from(x == member);
+        }
+    }
+    matches == xs.len()
 }
 
 /// How far a bound can move when it is written with seven digits or as a float32, or may have

@@ -10,20 +10,21 @@ use super::simd::InstructionSet;
 use crate::Result;
 use crate::base::require;
 use crate::base::sobol::{DIGITS, Sobol};
-use crate::input::Input;
+use crate::input::{Input, Joint, normal_scores, sequence_for};
 
 /// The points of [`Sampler`](crate::statistics::Sampler), up to rounding, for values alone. Any
 /// stretch of them can be evaluated, on any number of threads.
 pub struct Sampled {
-    inputs: Vec<Input>,
+    joint: Joint,
     sequence: Sobol,
 }
 
 impl Sampled {
     /// The `inputs` must be those of the approximation that is to be evaluated.
     pub fn new(inputs: Vec<Input>, seed: u64) -> Result<Self> {
-        let sequence = Sobol::new(inputs.len(), seed)?;
-        Ok(Self { inputs, sequence })
+        let sequence = sequence_for(inputs.iter(), seed)?;
+        let joint = Joint::new(&inputs)?;
+        Ok(Self { joint, sequence })
     }
 
     /// `count` points from number `start` on.
@@ -52,7 +53,7 @@ impl Points for SampledPoints<'_> {
     }
 
     fn inputs(&self) -> usize {
-        self.of.inputs.len()
+        self.of.joint.inputs().len()
     }
 
     fn is_canonical(&self) -> bool {
@@ -81,11 +82,22 @@ impl WithSimd for Draw<'_> {
     #[inline(always)]
     fn with_simd<S: Simd>(self, _: S) {
         let Self(SampledPoints { of, start, count }, tile, width) = self;
-        for (k, (input, row)) in of.inputs.iter().zip(tile.chunks_mut(width)).enumerate() {
+        let inputs = of.joint.inputs();
+        for (k, (input, row)) in inputs.iter().zip(tile.chunks_mut(width)).enumerate() {
             of.sequence.fill_column(k, start, &mut row[..count]);
-            match fuses::<S>() {
-                true => input.quantiles::<true>(&mut row[..count]),
-                false => input.quantiles::<false>(&mut row[..count]),
+            match (input.is_correlated(), fuses::<S>()) {
+                (false, true) => input.quantiles::<true>(&mut row[..count]),
+                (false, false) => input.quantiles::<false>(&mut row[..count]),
+                (true, true) => normal_scores::<true>(&mut row[..count]),
+                (true, false) => normal_scores::<false>(&mut row[..count]),
+            }
+        }
+        of.joint.mix_columns(tile, width, count);
+        for (input, row) in inputs.iter().zip(tile.chunks_mut(width)) {
+            if input.is_correlated() {
+                row[..count]
+                    .iter_mut()
+                    .for_each(|z| *z = input.at_score(*z));
             }
         }
     }

@@ -108,7 +108,8 @@ pub fn expand(
     };
     expanded.coefficients = memory::copied(expanded.interpolant.surpluses())?;
     (grid.basis_changes()?).surpluses_to_basis(&mut expanded.coefficients, recurrence)?;
-    if expanded.remainder > goal / 30.0 {
+    // The correction takes the terms to be orthonormal on its sample.
+    if expanded.remainder > goal / 30.0 && !function.inputs().iter().any(Input::is_correlated) {
         correction::correct(&mut expanded, &function, &kept, recurrence, tuning)?;
     }
     if let Some(mixing) = mixing {

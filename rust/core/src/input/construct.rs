@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::discretize::Tabulated;
 use super::probe::{Probe, Side};
 use super::table::Table;
-use super::{Coordinate, Input, Measure, normal, table, tabulate};
+use super::{Coordinate, Input, Measure, Members, normal, table, tabulate};
 use crate::base::require;
 use crate::limits::MAX_DEGREE;
 use crate::{Error, Result};
@@ -27,6 +27,7 @@ impl Input {
             coordinate,
             measure: Measure::Uniform,
             max_degree: resolved_degree(scale, high.max(-low))?,
+            link: None,
         })
     }
 
@@ -49,6 +50,7 @@ impl Input {
             coordinate,
             measure: Measure::Uniform,
             max_degree: resolved_degree(scale, 1.0 + center.abs() + scale)?,
+            link: None,
         })
     }
 
@@ -66,6 +68,7 @@ impl Input {
             coordinate: Coordinate::linear(mean, std),
             measure: Measure::Normal,
             max_degree: normal::MAX_DEGREE,
+            link: None,
         })
     }
 
@@ -92,7 +95,35 @@ impl Input {
             coordinate: Coordinate::linear(mu, sigma).after_logarithm(origin),
             measure: Measure::Normal,
             max_degree,
+            link: None,
         })
+    }
+
+    /// An input that is always `value`.
+    pub fn constant(value: f64) -> Result<Self> {
+        Self::choice(&[value], &[1.0])
+    }
+
+    /// One of some rising `values`, with probabilities in proportion to the positive `weights`.
+    pub fn choice(values: &[f64], weights: &[f64]) -> Result<Self> {
+        Members::new(values, weights, true).map(Self::discrete)
+    }
+
+    /// A [`choice`](Self::choice) between labels, for which the rising `positions` stand.
+    pub fn labels(positions: &[f64], weights: &[f64]) -> Result<Self> {
+        Members::new(positions, weights, false).map(Self::discrete)
+    }
+
+    fn discrete(members: Members) -> Self {
+        let values = members.values();
+        Self {
+            low: values[0],
+            high: values[values.len() - 1],
+            coordinate: members.coordinate(),
+            max_degree: members.max_degree(),
+            measure: Measure::Discrete(Arc::new(members)),
+            link: None,
+        }
     }
 
     /// An input with any continuous distribution on `[low, high]`, whose ends may be infinite.
@@ -123,7 +154,7 @@ impl Input {
             .unwrap_or_else(|| Self::tabulated(tabulate::tabulate(&probe, &mut checked)?))
     }
 
-    fn tabulated(table: Table) -> Result<Self> {
+    pub(super) fn tabulated(table: Table) -> Result<Self> {
         let ((low, high), (left, right)) = (table.bounds(), table.ends());
         let coordinate = Coordinate::spanning(left, right);
         let (_, scale) = coordinate.center_and_scale();
@@ -134,16 +165,20 @@ impl Input {
             coordinate,
             measure: Measure::Table(Arc::new(Tabulated::new(table))),
             max_degree: resolved.min(table::MAX_DEGREE),
+            link: None,
         })
     }
 
     /// Rebuilds an input from what [`describe`](Self::describe) gave. Any numbers are safe to pass.
     pub fn from_description(kind: &str, numbers: &[f64]) -> Result<Self> {
+        let (values, weights) = numbers.split_at(numbers.len() / 2);
         match (kind, numbers) {
             ("range", &[low, high]) => Self::range(low, high),
             ("log-uniform", &[low, high]) => Self::log_uniform(low, high),
             ("normal", &[mean, std]) => Self::normal(mean, std),
             ("lognormal", &[mu, sigma, origin]) => Self::lognormal(mu, sigma, origin),
+            ("choice", _) => Self::choice(values, weights),
+            ("labels", _) => Self::labels(values, weights),
             ("table", _) => Self::tabulated(Table::from_numbers(numbers)?),
             _ => Err(Error::Invalid(format!(
                 "{kind:?} with {} numbers describes no input",
@@ -152,7 +187,7 @@ impl Input {
         }
     }
 
-    /// The kind of input and the finite numbers that define it.
+    /// The kind of input and the finite numbers that define it, apart from its correlation.
     pub fn describe(&self) -> (&'static str, Vec<f64>) {
         let (center, scale) = self.coordinate.center_and_scale();
         match (&self.measure, self.coordinate.singularity()) {
@@ -161,6 +196,10 @@ impl Input {
             (Measure::Normal, None) => ("normal", vec![center, scale]),
             (Measure::Normal, Some(origin)) => ("lognormal", vec![center, scale, origin]),
             (Measure::Table(tabulated), _) => ("table", tabulated.table.numbers()),
+            (Measure::Discrete(members), _) if members.is_ordered() => {
+                ("choice", members.numbers())
+            }
+            (Measure::Discrete(members), _) => ("labels", members.numbers()),
         }
     }
 }
@@ -172,7 +211,7 @@ fn check_bounds(low: f64, high: f64) -> Result<()> {
     );
     require!(
         low != high,
-        "both bounds are equal to {low:?}: fix a constant inside the model instead"
+        "both bounds are equal to {low:?}: that is a constant, not a range"
     );
     require!(
         low < high,
@@ -200,8 +239,8 @@ fn resolved_degree(half_width: f64, size: f64) -> Result<usize> {
     let degree = ((half_width / size / f64::EPSILON).sqrt() / 2.0) as usize;
     require!(
         degree >= MIN_DEGREE && half_width >= 1.0 / HUGE,
-        "it is too narrow for floating point to resolve: shift or rescale it, or fix it as a \
-         constant inside the model"
+        "it is too narrow for floating point to resolve: shift or rescale it, or make it a \
+         constant"
     );
     Ok(degree.min(MAX_DEGREE))
 }

@@ -1,13 +1,17 @@
 //! One input of the model: its range, its distribution and its canonical coordinate.
 //!
 //! An input is a map to a canonical [`Coordinate`], and a measure there: uniform on [-1, 1],
-//! standard normal, or given by a table of its quantile function on [-1, 1].
+//! standard normal, given by a table of its quantile function on [-1, 1], or on a few [`Members`].
+//! Correlated inputs make a [`Joint`] distribution.
 
 mod construct;
 mod coordinate;
 mod discretize;
+mod empirical;
 mod fast_quantile;
+mod joint;
 mod leja;
+mod members;
 mod normal;
 mod prefix;
 mod probe;
@@ -15,6 +19,7 @@ mod table;
 mod tabulate;
 mod warp;
 
+use std::f64::consts::{FRAC_1_SQRT_2, PI};
 use std::sync::Arc;
 
 use once_cell::race::OnceBox;
@@ -27,6 +32,9 @@ pub use coordinate::{Coordinate, Map};
 use discretize::Tabulated;
 pub(crate) use discretize::warped_recurrence;
 use fast_quantile::FastQuantile;
+pub(crate) use joint::sequence_for;
+pub use joint::{Joint, MAX_CORRELATED, correlate};
+pub use members::Members;
 pub use probe::Side;
 pub use warp::{Bend, Piece, Warp};
 
@@ -45,6 +53,7 @@ enum Measure {
     Uniform,
     Normal,
     Table(Arc<Tabulated>),
+    Discrete(Arc<Members>),
 }
 
 /// One input of the model. Cheap to clone.
@@ -55,6 +64,8 @@ pub struct Input {
     coordinate: Coordinate,
     measure: Measure,
     max_degree: usize,
+    /// None unless the input is correlated with another.
+    link: Option<joint::Link>,
 }
 
 impl Input {
@@ -83,17 +94,64 @@ impl Input {
         self.measure == Measure::Uniform
     }
 
+    /// Whether the canonical coordinate is standard normal.
+    pub fn is_normal(&self) -> bool {
+        self.measure == Measure::Normal
+    }
+
+    /// The values of a choice or a constant.
+    pub fn members(&self) -> Option<&Members> {
+        match &self.measure {
+            Measure::Discrete(members) => Some(members),
+            _ => None,
+        }
+    }
+
+    /// Whether the input is a choice or a constant.
+    pub fn is_discrete(&self) -> bool {
+        self.members().is_some()
+    }
+
+    /// Whether the input has one value only.
+    pub fn is_constant(&self) -> bool {
+        self.low == self.high
+    }
+
+    /// Whether the members stand for labels, so that neighbours are no more alike than others.
+    pub fn is_unordered(&self) -> bool {
+        self.members().is_some_and(|members| !members.is_ordered())
+    }
+
+    /// Whether a polynomial of this `degree` can take any values at all that the input can be.
+    pub fn is_exhausted_by(&self, degree: usize) -> bool {
+        (self.members()).is_some_and(|members| degree + 1 >= members.values().len())
+    }
+
+    /// Whether the input is correlated with another.
+    pub fn is_correlated(&self) -> bool {
+        self.link.is_some()
+    }
+
+    /// The same distribution, independent of any other input.
+    pub fn marginal(&self) -> Self {
+        Self {
+            link: None,
+            ..self.clone()
+        }
+    }
+
     /// The canonical coordinate of `x`.
     pub fn to_canonical(&self, x: f64) -> f64 {
         self.coordinate.value(x)
     }
 
-    /// The value in the user's units, never outside the support.
+    /// The value in the user's units, never outside the support: a choice gives its nearest member.
     pub fn to_user(&self, t: f64) -> f64 {
         let (left, right) = match &self.measure {
             Measure::Uniform => (self.low, self.high),
             Measure::Table(tabulated) => tabulated.table.ends(),
             Measure::Normal => return self.coordinate.inverse(t),
+            Measure::Discrete(members) => return members.to_user(t),
         };
         match t {
             -1.0 => left,
@@ -111,6 +169,37 @@ impl Input {
             Measure::Table(tabulated) => tabulated
                 .table
                 .at(libm::log(probability / (1.0 - probability))),
+            Measure::Discrete(members) => members.quantile(probability),
+        }
+    }
+
+    /// The [`quantile`](Self::quantile) at the probability below a standard normal `score`. Unlike
+    /// a probability, a score resolves both tails.
+    pub fn at_score(&self, score: f64) -> f64 {
+        match &self.measure {
+            Measure::Uniform => libm::erf(score * FRAC_1_SQRT_2),
+            Measure::Normal => score,
+            Measure::Table(tabulated) => {
+                let tail = normal::share_below(-score.abs());
+                (tabulated.table).at(libm::log(tail / (1.0 - tail)).copysign(score))
+            }
+            Measure::Discrete(members) => members.at_score(score),
+        }
+    }
+
+    /// Undoes [`at_score`](Self::at_score). It is finite even at the ends of the support.
+    pub fn score(&self, t: f64) -> f64 {
+        match &self.measure {
+            Measure::Uniform => {
+                let [below, above] = [t, -t].map(|t| (1.0 + t).max(f64::EPSILON / 2.0) / 2.0);
+                normal::score_between(below, above)
+            }
+            Measure::Normal => t.max(-f64::MAX.sqrt()),
+            Measure::Table(tabulated) => {
+                let logit = tabulated.table.logit_of(t);
+                normal::score_between(table::logistic(logit), table::logistic(-logit))
+            }
+            Measure::Discrete(members) => members.score(t),
         }
     }
 
@@ -118,39 +207,66 @@ impl Input {
     /// faster. None may be 0 or 1.
     #[inline(always)]
     pub(crate) fn quantiles<const FUSED: bool>(&self, probabilities: &mut [f64]) {
-        // Unlike a lock, a race cannot be left half done by a fork.
-        static NORMAL: OnceBox<FastQuantile> = OnceBox::new();
-        let fast = match &self.measure {
+        match &self.measure {
             Measure::Uniform => {
                 for p in probabilities {
                     *p = 2.0 * *p - 1.0;
                 }
-                return;
             }
-            Measure::Normal => &NORMAL,
-            Measure::Table(tabulated) => &tabulated.fast_quantile,
-        };
-        let exact = |p| self.quantile(p);
-        fast.get_or_init(|| Box::new(FastQuantile::new(exact)))
-            .apply::<FUSED>(probabilities, exact);
+            Measure::Normal => normal_scores::<FUSED>(probabilities),
+            Measure::Table(tabulated) => {
+                let exact = |p| self.quantile(p);
+                (tabulated.fast_quantile)
+                    .get_or_init(|| Box::new(FastQuantile::new(exact)))
+                    .apply::<FUSED>(probabilities, exact);
+            }
+            Measure::Discrete(members) => {
+                for p in probabilities {
+                    *p = members.quantile(*p);
+                }
+            }
+        }
     }
 
     /// The [`quantile`](Self::quantile) within the bulk, where tolerances hold. That is all of a
-    /// uniform input, and any other between its 0.01% and 99.99% quantiles.
+    /// uniform input or a short choice, and any other between its 0.01% and 99.99% quantiles.
     pub fn bulk_quantile(&self, probability: f64) -> f64 {
-        let tail = if self.is_uniform() { 0.0 } else { 1e-4 };
-        self.quantile(tail + (1.0 - 2.0 * tail) * probability)
+        let is_all_bulk = self.is_uniform() || self.cases().is_some();
+        self.quantile(match is_all_bulk {
+            true => probability,
+            false => within_bulk(probability),
+        })
+    }
+
+    /// A canonical coordinate in the bulk, for seeking errors. Even shares give coordinates that
+    /// lean towards the ends, where a polynomial errs most, or each of a few members equally often.
+    pub fn searching_quantile(&self, share: f64) -> f64 {
+        match self.cases() {
+            Some(members) => members.evenly(share),
+            None => self.bulk_quantile((1.0 - libm::cos(PI * share)) / 2.0),
+        }
+    }
+
+    /// The members, if each is a case of its own that must be got right, however rare it is.
+    pub(crate) fn cases(&self) -> Option<&Members> {
+        self.members().filter(|members| members.are_cases())
     }
 
     /// Whether the two are equal, but for rounding in the quantile functions that they came from.
+    /// Correlations are not compared.
     pub fn matches(&self, other: &Self) -> bool {
+        if let (Some(ours), Some(theirs)) = (self.members(), other.members()) {
+            let mut weights = ours.weights().iter().zip(theirs.weights());
+            return (ours.values(), ours.is_ordered()) == (theirs.values(), theirs.is_ordered())
+                && weights.all(|(a, b)| (a - b).abs() <= 1e-9 * a);
+        }
         let at = |input: &Self, u: f64| input.to_user(input.quantile(table::logistic(u)));
         let agree_at = |u: f64| {
             let (x, nearby) = (at(self, u), at(self, u + 1.0) - at(self, u - 1.0));
             let floor = 1e-13 * (at(self, 9.0) - at(self, -9.0)) + 1e-15 * x.abs();
             (at(other, u) - x).abs() <= 1e-9 * nearby + floor
         };
-        self == other
+        self.marginal() == other.marginal()
             || (!self.is_uniform()
                 && self.describe().0 == other.describe().0
                 && self.bounds() == other.bounds()
@@ -170,6 +286,7 @@ impl Input {
             Measure::Uniform => |j| j / (4.0 * j * j - 1.0).abs().sqrt(),
             Measure::Normal => f64::sqrt,
             Measure::Table(tabulated) => return tabulated.recurrence(degree),
+            Measure::Discrete(members) => return members.recurrence(degree),
         };
         Ok(Recurrence {
             a: vec![0.0; degree + 1],
@@ -178,10 +295,12 @@ impl Input {
     }
 
     /// `count` canonical nodes that start with `known`. The Leja rules weight their nodes by the
-    /// distribution; the others ignore it, and need a bounded one.
+    /// distribution; the others ignore it, and need a bounded one. A choice takes its weighted Leja
+    /// nodes among its members under any rule.
     pub fn extend_nodes(&self, rule: &Rule, known: &[f64], count: usize) -> Result<Vec<f64>> {
         let weighted = matches!(rule.name(), Some("leja" | "leja-odd"));
         match &self.measure {
+            Measure::Discrete(members) => members.extend_nodes(known, count),
             Measure::Normal if weighted => normal::extend_nodes(known, count),
             Measure::Table(tabulated) if weighted => tabulated.extend_nodes(known, count),
             _ => {
@@ -195,4 +314,20 @@ impl Input {
             }
         }
     }
+}
+
+/// Moves a probability into the bulk, between 0.01% and 99.99%.
+pub(crate) fn within_bulk(probability: f64) -> f64 {
+    const TAIL: f64 = 1e-4;
+    TAIL + (1.0 - 2.0 * TAIL) * probability
+}
+
+/// Replaces probabilities by standard normal quantiles, as [`Input::quantiles`] does.
+#[inline(always)]
+pub(crate) fn normal_scores<const FUSED: bool>(probabilities: &mut [f64]) {
+    // Unlike a lock, a race cannot be left half done by a fork.
+    static NORMAL: OnceBox<FastQuantile> = OnceBox::new();
+    NORMAL
+        .get_or_init(|| Box::new(FastQuantile::new(normal::quantile)))
+        .apply::<FUSED>(probabilities, normal::quantile);
 }

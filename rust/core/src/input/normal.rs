@@ -31,6 +31,21 @@ pub(super) fn extend_nodes(known: &[f64], count: usize) -> Result<Vec<f64>> {
 /// next to 1 can express.
 pub(super) fn quantile(probability: f64) -> f64 {
     let tail = probability.min(1.0 - probability).max(f64::EPSILON / 2.0);
+    score_beyond(tail).copysign(probability - 0.5)
+}
+
+/// The distribution function, with all its digits in the lower tail.
+pub(super) fn share_below(score: f64) -> f64 {
+    libm::erfc(-score * FRAC_1_SQRT_2) / 2.0
+}
+
+/// The score with these shares `below` and `above` it. The smaller one has the digits.
+pub(super) fn score_between(below: f64, above: f64) -> f64 {
+    score_beyond(below.min(above).clamp(1e-300, 0.5)).copysign(below - above)
+}
+
+/// The score above which a share `tail` lies, which is at most a half.
+fn score_beyond(tail: f64) -> f64 {
     if tail == 0.5 {
         return 0.0;
     }
@@ -41,5 +56,5 @@ pub(super) fn quantile(probability: f64) -> f64 {
             / (1.0 + s * (1.432788 + s * (0.189269 + s * 0.001308)));
     let r = (libm::erfc(z * FRAC_1_SQRT_2) / 2.0 - tail) * TAU.sqrt() * libm::exp(z * z / 2.0);
     let higher = (1.0 + 2.0 * z * z) / 6.0 + r * z * (7.0 + 6.0 * z * z) / 24.0;
-    (z + r * (1.0 + r * (z / 2.0 + r * higher))).copysign(probability - 0.5)
+    z + r * (1.0 + r * (z / 2.0 + r * higher))
 }

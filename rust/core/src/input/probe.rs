@@ -62,8 +62,8 @@ impl Probe {
         let inside: Vec<f64> = probe.values.iter().copied().filter(is_inside).collect();
         require!(
             probe.values.iter().any(|&x| low < x && x < high) && inside.is_sorted_by(|a, b| a != b),
-            "the distribution is discrete, or too narrow for floating point to resolve: fit one \
-             surrogate for each value, or use a range if the model takes the values in between"
+            "the distribution is discrete, or too narrow for floating point to resolve: list \
+             its values in a Choice, or use a range if the model takes the values in between"
         );
         Ok(probe)
     }

@@ -126,6 +126,21 @@ impl Table {
         self.spread() / f64::from(1 << 21)
     }
 
+    /// The logit whose canonical quantile is `t`, by bisection.
+    pub(super) fn logit_of(&self, t: f64) -> f64 {
+        let piece = self.canonical[1..self.canonical.len() - 1].partition_point(|&s| s < t) / ORDER;
+        let (mut low, mut high) = (self.breaks[piece], self.breaks[piece + 1]);
+        for _ in 0..52 {
+            let middle = (low + high) / 2.0;
+            *if self.at(middle) < t {
+                &mut low
+            } else {
+                &mut high
+            } = middle;
+        }
+        high
+    }
+
     /// The canonical quantile at the logit `u`, by barycentric interpolation.
     pub(super) fn at(&self, u: f64) -> f64 {
         let piece = self.breaks[1..self.breaks.len() - 1].partition_point(|&start| start <= u);

@@ -28,7 +28,14 @@ impl Failures {
         let weight = |k: usize| {
             let ((bad, bad_width), (good, good_width)) =
                 (moments(failed.column(k)), moments(finished.column(k)));
-            let unit = runs.inputs[k].quantile(0.8) - runs.inputs[k].quantile(0.2);
+            // Most of a choice's probability may lie on one member.
+            let input = &runs.inputs[k];
+            let (low, high) = if input.is_discrete() {
+                (0.0, 1.0)
+            } else {
+                (0.2, 0.8)
+            };
+            let unit = input.quantile(high) - input.quantile(low);
             let contrast = ((bad - good).powi(2) + (bad_width - good_width).powi(2)) / unit.powi(2);
             (LEAST_WEIGHT + contrast) / unit.powi(2)
         };

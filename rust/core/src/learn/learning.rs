@@ -8,6 +8,7 @@ use super::regression::{Regression, coordinates};
 use super::runs::{Goal, Runs, State, check_inputs, to_canonical, to_user};
 use super::sample::spread;
 use super::tuning::{GridTuning, LearnTuning};
+use super::varying::Varying;
 use crate::base::require;
 use crate::input::{Input, Warp};
 use crate::limits::{self, MAX_NODES, MAX_VALUES};
@@ -45,7 +46,8 @@ pub fn first_points(
 ) -> Result<Batch> {
     check_inputs(inputs)?;
     check_count(start.saturating_add(count), inputs.len())?;
-    let mut memo = Memo::default();
+    let varying = Varying::of(inputs)?;
+    let (inputs, mut memo) = (&varying.inputs[..], Memo::default());
     let points = if has_many_inputs(inputs.len(), budget, &GridTuning::default()) {
         memo.grid_start = Some(0);
         let nodes =
@@ -58,7 +60,7 @@ pub fn first_points(
         )?
     };
     Ok(Batch {
-        points,
+        points: varying.widen(&points)?,
         memo: memo.numbers(),
     })
 }
@@ -66,6 +68,8 @@ pub fn first_points(
 /// What the runs so far give: an approximation, its error, and the runs to make next.
 #[derive(Debug)]
 pub struct Learning {
+    varying: Varying,
+    /// Those that vary. Only `estimate` knows of the others.
     inputs: Vec<Input>,
     memo: Memo,
     estimate: Estimate,
@@ -94,6 +98,12 @@ impl Learning {
         tuning: &LearnTuning,
     ) -> Result<Self> {
         runs.check(&goal)?;
+        let varying = Varying::of(runs.inputs)?;
+        let runs = Runs {
+            inputs: &varying.inputs,
+            points: &varying.narrow(runs.points)?,
+            ..runs
+        };
         let mut memo = Memo::read(memo)?;
         require!(
             memo.grid_start.is_none_or(|start| start <= runs.len()),
@@ -109,7 +119,7 @@ impl Learning {
             .map(|made| &made.estimate);
         // A grid that was chosen for the number of inputs has no rival.
         let is_decided = memo.grid_leads || runs.inputs.len() > tuning.grid.inputs;
-        let (estimate, regression) = match of_grid {
+        let (mut estimate, regression) = match of_grid {
             Some(estimate) if is_decided => (estimate.clone(), None),
             _ => {
                 // The nodes depend on the warps, so those must stay once there is a grid.
@@ -130,6 +140,7 @@ impl Learning {
             }
         };
         memo.grid_leads = regression.is_none();
+        estimate.approximation = varying.embed(&estimate.approximation)?;
         Ok(Self {
             inputs: runs.inputs.to_vec(),
             warps: coordinates(&runs, &runs.that_are(State::Finished)?, &memo)?.0,
@@ -141,6 +152,7 @@ impl Learning {
             estimate,
             regression,
             grid,
+            varying,
         })
     }
 
@@ -163,7 +175,7 @@ impl Learning {
     pub fn left_out(&self) -> Result<Vec<f64>> {
         match (&self.regression, &self.grid) {
             (Some((regression, _)), _) => regression.left_out(),
-            (_, Some(grid)) => grid.left_out(&self.estimate),
+            (_, Some(grid)) => grid.left_out(),
             _ => Ok(Vec::new()),
         }
     }
@@ -172,10 +184,7 @@ impl Learning {
     /// gives the same everywhere. A point that is NaN gets NaN.
     pub fn uncertainty(&self, points: &[f64]) -> Result<Vec<f64>> {
         let (inputs, outputs) = (self.inputs.len(), self.estimate.error.len());
-        require!(
-            points.len().is_multiple_of(inputs),
-            "the points need {inputs} coordinates each"
-        );
+        let points = &self.varying.narrow(points)?;
         let count = points.len() / inputs;
         let canonical = to_canonical(&self.inputs, points)?;
         let mut errors = match &self.regression {
@@ -211,7 +220,7 @@ impl Learning {
             }
         };
         Ok(Batch {
-            points,
+            points: self.varying.widen(&points)?,
             memo: memo.numbers(),
         })
     }
@@ -221,6 +230,7 @@ impl Learning {
     /// choose, and gives none.
     pub fn propose_among(&self, candidates: &[f64], stakes: &[f64], count: usize) -> Result<Batch> {
         check_count(count.max(stakes.len()), self.inputs.len())?;
+        let candidates = &self.varying.narrow(candidates)?;
         require!(
             candidates.len() == stakes.len() * self.inputs.len()
                 && candidates.iter().chain(stakes).all(|x| x.is_finite()),
@@ -230,7 +240,7 @@ impl Learning {
             (None, Some((regression, _))) => {
                 let candidates = to_canonical(&self.inputs, candidates)?;
                 let chosen = regression.choose_among(&candidates, stakes, count, &self.pending)?;
-                to_user(&self.inputs, &chosen)?
+                self.varying.widen(&to_user(&self.inputs, &chosen)?)?
             }
             _ => Vec::new(),
         };

@@ -14,6 +14,7 @@ pub(crate) mod regression;
 mod runs;
 mod sample;
 mod tuning;
+mod varying;
 
 pub use estimate::Estimate;
 pub use learning::{Batch, Learning, first_points};

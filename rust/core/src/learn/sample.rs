@@ -4,9 +4,9 @@ use std::f64::consts::PI;
 use std::ops::Range;
 
 use super::dense::Matrix;
-use crate::input::Input;
+use crate::input::{Input, Joint, within_bulk};
 use crate::statistics::Sobol;
-use crate::{Result, memory};
+use crate::{Result, interrupt, memory};
 
 /// Keeps these points apart from the samples that a user draws with the same seed.
 const SEED_OFFSET: u64 = 0x6c65_6172 << 32;
@@ -31,9 +31,32 @@ pub(super) fn spread(
     numbers: Range<usize>,
     leans: impl Fn(usize) -> bool,
 ) -> Result<Matrix> {
-    let shares = shares(inputs.len(), seed, numbers)?;
-    Matrix::from_fn(shares.rows(), inputs.len(), |i, k| {
-        let share = shares[(i, k)];
-        inputs[k].bulk_quantile(if leans(i) { towards_ends(share) } else { share })
-    })
+    placed(inputs, &shares(inputs.len(), seed, numbers)?, leans)
+}
+
+/// The points of [`spread`] for these independent `shares`. Correlated inputs lean towards the
+/// edge of where they are likely together, and a short choice takes its members equally often.
+pub(super) fn placed(
+    inputs: &[Input],
+    shares: &Matrix,
+    leans: impl Fn(usize) -> bool,
+) -> Result<Matrix> {
+    let (joint, mut table) = (Joint::new(inputs)?, shares.to_table()?);
+    for (i, row) in table.chunks_exact_mut(inputs.len()).enumerate() {
+        interrupt::poll()?;
+        let leans = leans(i);
+        for (share, input) in row.iter_mut().zip(inputs) {
+            if leans && input.is_correlated() {
+                *share = within_bulk(towards_ends(*share));
+            }
+        }
+        joint.couple(row);
+        for (x, input) in row.iter_mut().zip(inputs) {
+            *x = match leans && !input.is_correlated() {
+                true => input.searching_quantile(*x),
+                false => input.bulk_quantile(*x),
+            };
+        }
+    }
+    Matrix::from_table(&table, inputs.len())
 }

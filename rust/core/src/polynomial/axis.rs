@@ -105,14 +105,17 @@ impl Axis {
     }
 
     /// How far the node of `degree` lies from the median, where the end of the input's bulk is 1.
-    /// It is 0 for a uniform input, which is all bulk.
+    /// It is 0 for a uniform input or a short choice, which is all bulk.
     pub(crate) fn remoteness(&self, degree: usize) -> f64 {
-        if self.input.is_uniform() {
+        if self.input.is_uniform() || self.input.cases().is_some() {
             return 0.0;
         }
         let (node, median) = (self.nodes[degree], self.input.bulk_quantile(0.5));
         let end = self.input.bulk_quantile(f64::from(node > median));
-        ((node - median) / (end - median)).max(0.0)
+        // The median of a long choice may be the end of its bulk too.
+        ((node - median) / (end - median))
+            .max(0.0)
+            .min(f64::MAX.sqrt())
     }
 
     /// `h[0](t), h[1](t), …`, one value per node.

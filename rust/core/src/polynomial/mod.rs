@@ -4,6 +4,7 @@ mod approximation;
 mod axis;
 mod basis_change;
 mod breaks;
+mod embed;
 mod grid;
 mod interpolant;
 mod outputs;

@@ -36,16 +36,29 @@ impl<'a> Levels<'a> {
         self.caps[input].min(self.axes[input].max_degree())
     }
 
+    /// Whether the input is a choice or a constant, and every member can be a node.
+    pub(crate) fn is_complete(&self, input: usize) -> bool {
+        self.axes[input].input().is_exhausted_by(self.top(input))
+    }
+
+    /// The highest degree that is wanted. A choice has no use for as many as it has members.
+    fn cap(&self, input: usize) -> usize {
+        match self.is_complete(input) {
+            true => self.top(input),
+            false => self.caps[input],
+        }
+    }
+
     /// Whether `degree` is wanted. One that is wanted but out of the axis's reach is an error.
     pub(crate) fn wants(&self, input: usize, degree: usize) -> Result<bool> {
-        if degree > self.top(input) && degree <= self.caps[input] {
+        if degree > self.top(input) && degree <= self.cap(input) {
             let cause = format!(
                 "the space needs a degree above {}, the limit for this input and rule",
                 self.top(input)
             );
             return Err(Error::Input { input, cause });
         }
-        Ok(degree <= self.caps[input])
+        Ok(degree <= self.cap(input))
     }
 
     /// The lowest degree whose presence in a space calls for the node of `degree`.
@@ -107,7 +120,7 @@ pub fn cover_degrees(degrees: &[usize], levels: Levels) -> Result<LowerSet> {
         corner.clear();
         let mut below = 1_usize;
         for (input, &degree) in row.iter().enumerate() {
-            let degree = degree.min(levels.caps[input]);
+            let degree = degree.min(levels.cap(input));
             levels.wants(input, degree)?;
             let end = levels.span(input, degree).end;
             if end > 1 {

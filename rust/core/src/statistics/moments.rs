@@ -189,6 +189,17 @@ pub fn integrals_over<'a>(
     // The volume alone may be out of range where the integral is not.
     let (mut mantissa, mut exponent) = (1.0, 0);
     for (position, input) in inputs.into_iter().enumerate() {
+        if input.is_constant() {
+            continue;
+        }
+        if input.is_correlated() {
+            return Err(Error::Input {
+                input: position,
+                cause: "integral() needs independent ranges, and this one is correlated: mean() \
+                        is the integral against the density"
+                    .into(),
+            });
+        }
         if !input.is_range() {
             return Err(Error::Input {
                 input: position,

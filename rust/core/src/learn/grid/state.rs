@@ -6,7 +6,6 @@ use super::interpolation::{
 use super::plan::Plan;
 use crate::assess::check_points;
 use crate::eval::Evaluator;
-use crate::learn::estimate::Estimate;
 use crate::learn::memo::Memo;
 use crate::learn::regression::coordinates;
 use crate::learn::runs::{Goal, Runs, State};
@@ -93,7 +92,10 @@ impl LearnedGrid {
     }
 
     /// The interpolant at each finished run that is no node, and NaN at the nodes.
-    pub fn left_out(&self, estimate: &Estimate) -> Result<Vec<f64>> {
+    pub fn left_out(&self) -> Result<Vec<f64>> {
+        let Some(Interpolation { estimate, .. }) = &self.interpolation else {
+            return Ok(Vec::new());
+        };
         let outputs = estimate.error.len();
         let predicted = Evaluator::of(&estimate.approximation)?.at(&self.check_points)?;
         let mut table = memory::filled(f64::NAN, self.is_node.len() * outputs)?;

@@ -4,7 +4,7 @@ use super::model::Regression;
 use super::noise::{Noise, twin_of};
 use crate::base::add_scaled;
 use crate::learn::dense::{Matrix, product};
-use crate::learn::sample::{shares, towards_ends};
+use crate::learn::sample::{placed, shares, towards_ends};
 use crate::{Result, interrupt};
 
 /// Candidates per run that is chosen.
@@ -82,26 +82,31 @@ impl Regression {
     fn candidates(&self, count: usize, planned: usize) -> Result<(Matrix, Vec<f64>)> {
         let (tuning, prior) = (&self.tuning.design, &self.posterior.prior);
         let inputs = &prior.domain.inputs;
-        let mut points = shares(
+        let shares = shares(
             inputs.len(),
             self.seed.wrapping_add((planned as u64) << 20),
             0..count,
         )?;
+        let mut points = placed(inputs, &shares, |i| i >= count / 2)?;
         let mut logs = vec![0.0; count];
         for (k, (input, warp)) in inputs.iter().zip(&prior.variables.warps).enumerate() {
             interrupt::poll()?;
+            if input.cases().is_some() && !input.is_correlated() {
+                continue;
+            }
+            // The corners of correlated ranges are as unlikely as a distribution's tails.
+            let is_box = input.is_uniform() && !input.is_correlated();
             for (i, (x, log)) in points.column_mut(k).iter_mut().zip(&mut logs).enumerate() {
-                let leans = i >= count / 2;
-                let share = if leans { towards_ends(*x) } else { *x };
-                *x = input.bulk_quantile(share);
-                let discount = if input.is_uniform() {
+                let (leans, share) = (i >= count / 2, shares[(i, k)]);
+                let share = if leans { towards_ends(share) } else { share };
+                let discount = if is_box {
                     tuning.end_discount
                 } else {
                     tuning.tail_discount
                 };
-                let least = if input.is_uniform() { 1e-2 } else { 1e-4 };
+                let least = if is_box { 1e-2 } else { 1e-4 };
                 *log += discount * libm::log(least + 4.0 * share * (1.0 - share));
-                if leans && input.is_uniform() {
+                if leans && is_box {
                     *x = warp.inverse(*x).clamp(-1.0, 1.0);
                 }
             }

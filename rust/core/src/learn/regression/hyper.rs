@@ -40,6 +40,8 @@ pub(super) const TAIL: usize = NOISE + 1;
 pub(super) struct Layout {
     pub inputs: usize,
     pub most_ridges: usize,
+    /// For each input, whether it is a choice between labels. It may be cut short.
+    pub is_unordered: Vec<bool>,
     /// One per variable.
     pub sizes: Range<usize>,
     pub rates: Range<usize>,
@@ -68,6 +70,7 @@ impl Layout {
         Self {
             inputs,
             most_ridges,
+            is_unordered: Vec::new(),
             sizes: next(usize::from(inputs <= SIZED_INPUTS) * variables),
             rates: next(detail * variables),
             alone: next(detail * 2 * variables),

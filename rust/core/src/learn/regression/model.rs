@@ -10,7 +10,7 @@ use super::posterior::{Posterior, Prior};
 use super::targets::{Extent, Source, Targets, scale_of, scaled_outputs};
 use super::variables::{Domain, Variables};
 use crate::Result;
-use crate::input::Warp;
+use crate::input::{Input, Warp};
 use crate::learn::dense::Matrix;
 use crate::learn::failures::Failures;
 use crate::learn::memo::Memo;
@@ -37,7 +37,10 @@ pub(in crate::learn) struct Regression {
 }
 
 fn layout(runs: &Runs) -> Layout {
-    Layout::new(runs.inputs.len(), scaled_outputs(runs.outputs()))
+    Layout {
+        is_unordered: runs.inputs.iter().map(Input::is_unordered).collect(),
+        ..Layout::new(runs.inputs.len(), scaled_outputs(runs.outputs()))
+    }
 }
 
 /// The warps and scales of a `memo` that was learned from the runs `finished`.

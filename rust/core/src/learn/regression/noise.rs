@@ -12,12 +12,19 @@ use crate::{Result, memory};
 const WINDOW: usize = 32;
 
 fn bulk_width(input: &Input) -> f64 {
-    input.bulk_quantile(1.0) - input.bulk_quantile(0.0)
+    match input.is_discrete() {
+        // Twins have the same member.
+        true => 1e-6,
+        false => input.bulk_quantile(1.0) - input.bulk_quantile(0.0),
+    }
 }
 
 /// The twin of a canonical coordinate: a `distance` further in, as a share of the bulk.
 pub(super) fn twin_of(input: &Input, t: f64, distance: f64) -> f64 {
-    t + (distance * bulk_width(input)).copysign(input.quantile(0.5) - t)
+    match input.is_discrete() {
+        true => t,
+        false => t + (distance * bulk_width(input)).copysign(input.quantile(0.5) - t),
+    }
 }
 
 /// Pairs of rows of canonical `points` that are as close as twins in every input.

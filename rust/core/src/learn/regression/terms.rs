@@ -15,8 +15,20 @@ use crate::{Result, memory};
 const LOG_VARIANCES: (f64, f64) = (-200.0, 30.0);
 /// The constant's variance, over that of all other terms.
 const CONSTANT_VARIANCE: f64 = 1.0;
+/// The total degree of a term is limited to the highest of a variable, or to this.
+const LEAST_TOTAL_DEGREE: usize = 16;
 
 impl Layout {
+    /// The degree that an entry counts as. Labels have no order, so none of their polynomials is
+    /// less likely than the first.
+    #[inline]
+    fn order(&self, entry: Entry) -> usize {
+        match self.is_unordered.get(entry.input()) {
+            Some(true) => 1,
+            _ => entry.degree(),
+        }
+    }
+
     /// Calls `visit` with the place and the amount of each trait of an index, which is not zero.
     #[inline]
     pub(super) fn traits(
@@ -27,7 +39,7 @@ impl Layout {
     ) {
         let (mut total, mut log_degrees, mut log_factorials) = (0, 0.0, 0.0);
         for (position, entry) in index.iter().enumerate() {
-            let (variable, degree) = (entry.input(), entry.degree());
+            let (variable, degree) = (entry.input(), self.order(*entry));
             total += degree;
             log_degrees += logs.of(degree) - logs.of(degree - 1);
             log_factorials += logs.of(degree);
@@ -103,7 +115,11 @@ pub(super) struct Terms {
 impl Terms {
     /// The `kept` likeliest terms and as many again, within each variable's `max_degrees`.
     pub fn likeliest(hyper: &Hyper, kept: usize, max_degrees: &[usize]) -> Result<Self> {
-        let top = max_degrees.iter().copied().max().unwrap_or(0);
+        // Choices have low degrees, but their products must not be cut off with them.
+        let top = max_degrees
+            .iter()
+            .copied()
+            .fold(LEAST_TOTAL_DEGREE, usize::max);
         let mut terms = Self {
             starts: vec![0, 0],
             entries: Vec::new(),
@@ -118,7 +134,11 @@ impl Terms {
         loop {
             let parent = terms.len() - 1;
             let first = terms.index(parent).last().map_or(0, |last| last.input());
-            let total: usize = terms.index(parent).iter().map(|entry| entry.degree()).sum();
+            let total: usize = terms
+                .index(parent)
+                .iter()
+                .map(|&entry| hyper.layout.order(entry))
+                .sum();
             pacer.advance(16 * (max_degrees.len() - first))?;
             for variable in (first..max_degrees.len()).filter(|_| total < top) {
                 if terms.raise(parent, variable, &mut index) <= max_degrees[variable] {

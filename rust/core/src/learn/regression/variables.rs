@@ -26,7 +26,7 @@ pub(super) struct Domain {
 impl Domain {
     pub fn new(inputs: &[Input]) -> Result<Self> {
         let of_input = |input: &Input| {
-            let top = if input.is_uniform() {
+            let top = if input.is_uniform() || input.is_unordered() {
                 RANGE_DEGREE
             } else {
                 DISTRIBUTION_DEGREE
@@ -70,6 +70,10 @@ impl Domain {
 /// It leaves the ends of a range in place, and the shoulders of a distribution, so that the input's
 /// own orthonormal polynomials still suit the warped coordinate.
 fn warp(input: &Input, skew: f64, stretch: f64) -> Warp {
+    // A polynomial can already take any values at a few members.
+    if input.cases().is_some() {
+        return Warp::Identity;
+    }
     let (skew, stretch) = (libm::tanh(skew), libm::expm1(stretch));
     let span = |low: f64, high: f64| ((low + high) / 2.0, (high - low) / 2.0);
     let from = span(

@@ -1,0 +1,207 @@
+//! Continuous distributions that are known from data.
+
+use std::f64::consts::TAU;
+
+use super::table::{ORDER, Table, chebyshev_points, logistic};
+use super::{Input, Side, normal};
+use crate::base::require;
+use crate::interrupt::Pacer;
+use crate::{Result, memory};
+
+/// The fewest bins of a histogram, which leave room to match two moments.
+const LEAST_BINS: usize = 24;
+/// The logit beyond which a histogram's quantiles round to its ends.
+const REACH: f64 = 52.0;
+
+impl Input {
+    /// A histogram between the least and the largest of the `samples`, with their mean and variance.
+    pub fn empirical(samples: &[f64]) -> Result<Self> {
+        require!(
+            samples.iter().all(|x| x.is_finite()),
+            "the samples must be finite: leave out those that are missing"
+        );
+        let mut sorted = memory::copied(samples)?;
+        sorted.sort_unstable_by(f64::total_cmp);
+        let few = "the samples take too few distinct values for a continuous input: use a Choice \
+                   of those values, with their counts as weights";
+        require!(sorted.chunk_by(|a, b| a == b).count() > 2, "{few}");
+        let (low, high) = (sorted[0], sorted[sorted.len() - 1]);
+        Self::range(low, high)?;
+        let (edges, mut masses) = histogram(&sorted);
+        let count = sorted.len() as f64;
+        let unit = |x: f64| (x - low) / (high - low);
+        let mean = sorted.iter().map(|&x| unit(x)).sum::<f64>() / count;
+        let squares = sorted.iter().map(|&x| (unit(x) - mean).powi(2));
+        let deviation = (squares.sum::<f64>() / count).sqrt();
+        let standard: Vec<f64> = (edges.iter().map(|&x| (unit(x) - mean) / deviation)).collect();
+        require!(tilt(&mut masses, &standard), "{few}");
+        Self::tabulated(table_of(&edges, &masses)?)
+    }
+
+    /// A kernel density estimate: normals of deviation `bandwidth` around weighted `centers`.
+    pub fn normal_mixture(centers: &[f64], weights: &[f64], bandwidth: f64) -> Result<Self> {
+        let total: f64 = weights.iter().sum();
+        require!(
+            centers.len() == weights.len()
+                && total.is_normal()
+                && weights.iter().all(|&weight| weight >= 0.0)
+                && bandwidth > 0.0
+                && centers.iter().all(|x| (x / bandwidth).is_finite()),
+            "a kernel density estimate needs finite data, weights and a positive bandwidth"
+        );
+        let mut kernels = memory::with_capacity(centers.len())?;
+        let weighted = centers.iter().zip(weights).filter(|(_, w)| **w > 0.0);
+        kernels.extend(weighted.map(|(x, weight)| (x / bandwidth, weight / total)));
+        kernels.sort_unstable_by(|a, b| a.0.total_cmp(&b.0));
+        let lower = merged(&kernels);
+        let upper: Vec<Kernel> = lower.iter().rev().map(|&(x, w)| (-x, w)).collect();
+        let mut pacer = Pacer::default();
+        Self::from_quantiles(f64::NEG_INFINITY, f64::INFINITY, |tails, side| {
+            pacer.advance(256 * tails.len() * lower.len())?;
+            let quantile = |&tail: &f64| match side {
+                Side::Lower => bandwidth * mixture_quantile(&lower, tail),
+                Side::Upper => -bandwidth * mixture_quantile(&upper, tail),
+            };
+            Ok(tails.iter().map(quantile).collect())
+        })
+    }
+}
+
+/// Edges at some of the `sorted` samples, and the mass between them. Bins hold fewer samples
+/// towards the ends, so that the tails keep their shape.
+fn histogram(sorted: &[f64]) -> (Vec<f64>, Vec<f64>) {
+    let last = sorted.len() - 1;
+    let widest = 1 + (sorted.len() / 64).max(sorted.len().isqrt() / 2);
+    let next = |&rank: &usize| Some(rank + (rank / 2).clamp(1, widest));
+    let ranks = std::iter::successors(Some(0), next).take_while(|&rank| 2 * rank <= last);
+    let mut edges: Vec<f64> =
+        (ranks.flat_map(|rank| [sorted[rank], sorted[last - rank]])).collect();
+    edges.sort_unstable_by(f64::total_cmp);
+    edges.dedup();
+    // The samples at an edge count half to each side, or at an end wholly to the inside.
+    let below = |(j, &edge): (usize, &f64)| match j {
+        0 => 0,
+        _ if j + 1 == edges.len() => 2 * sorted.len(),
+        _ => sorted.partition_point(|&x| x < edge) + sorted.partition_point(|&x| x <= edge),
+    };
+    let counts: Vec<usize> = edges.iter().enumerate().map(below).collect();
+    let parts = LEAST_BINS.div_ceil(edges.len() - 1);
+    let (mut fine, mut masses) = (Vec::new(), Vec::new());
+    for (ends, counts) in edges.windows(2).zip(counts.windows(2)) {
+        for part in 0..parts {
+            fine.push(ends[0] + (ends[1] - ends[0]) * (part as f64 / parts as f64));
+            masses.push((counts[1] - counts[0]) as f64 / (2 * sorted.len() * parts) as f64);
+        }
+    }
+    fine.push(sorted[last]);
+    (fine, masses)
+}
+
+/// Changes the `masses` between the `edges` by the least relative entropy that gives mean 0 and
+/// variance 1, and says whether that was possible. It is Newton's method on the convex dual.
+fn tilt(masses: &mut [f64], edges: &[f64]) -> bool {
+    let excess = |e: &[f64]| {
+        [
+            (e[0] + e[1]) / 2.0,
+            (e[0] * (e[0] + e[1]) + e[1] * e[1]) / 3.0 - 1.0,
+        ]
+    };
+    let excesses: Vec<[f64; 2]> = edges.windows(2).map(excess).collect();
+    for _ in 0..200 {
+        let mean = |of: &dyn Fn([f64; 2]) -> f64| -> f64 {
+            let terms = masses.iter().zip(&excesses);
+            terms.map(|(mass, &excess)| mass * of(excess)).sum()
+        };
+        let (a, b) = (mean(&|e| e[0]), mean(&|e| e[1]));
+        if a.hypot(b) < 1e-13 {
+            return masses.iter().all(|&mass| mass > 1e-12);
+        }
+        let [aa, ab, bb] = [(0, 0), (0, 1), (1, 1)].map(|(i, j)| mean(&|e| e[i] * e[j]));
+        let step = [ab * b - bb * a, ab * a - aa * b].map(|x| x / (aa * bb - ab * ab));
+        let change = |e: &[f64; 2]| step[0] * e[0] + step[1] * e[1];
+        let largest = excesses.iter().map(|e| change(e).abs()).fold(1.0, f64::max);
+        for (mass, excess) in masses.iter_mut().zip(&excesses) {
+            *mass *= libm::exp(change(excess) / largest);
+        }
+        let total: f64 = masses.iter().sum();
+        masses.iter_mut().for_each(|mass| *mass /= total);
+    }
+    false
+}
+
+/// A histogram's quantile function is straight within each bin, so its pieces end at the edges.
+fn table_of(edges: &[f64], masses: &[f64]) -> Result<Table> {
+    let (mut breaks, mut values) = (vec![-REACH], vec![edges[0]]);
+    for (bin, mass) in masses.iter().enumerate() {
+        let (before, after): (f64, f64) =
+            (masses[..bin].iter().sum(), masses[bin + 1..].iter().sum());
+        let end = libm::log((before + mass) / after).min(REACH);
+        let quantile = |u: f64| {
+            let share = match u < 0.0 {
+                true => (logistic(u) - before) / mass,
+                false => 1.0 - (logistic(-u) - after) / mass,
+            };
+            (edges[bin] + share * (edges[bin + 1] - edges[bin])).min(edges[bin + 1])
+        };
+        while let Some(&start) = breaks.last().filter(|&&start| start < end) {
+            let stop = end.min(start + (start.abs() / 4.0).max(1.0));
+            for share in &chebyshev_points()[1..=ORDER] {
+                values.push(quantile(start + share * (stop - start)).max(values[values.len() - 1]));
+            }
+            breaks.push(stop);
+        }
+    }
+    Table::new((edges[0], edges[edges.len() - 1]), breaks, values)
+}
+
+/// A centre, in bandwidths, and its weight.
+type Kernel = (f64, f64);
+
+/// Replaces the rising `kernels` within each quarter of a bandwidth by the two of Gauss's rule.
+/// That keeps three moments, and the distribution function to about six digits.
+fn merged(kernels: &[Kernel]) -> Vec<Kernel> {
+    let mut merged = Vec::new();
+    for cell in kernels.chunk_by(|a, b| (4.0 * a.0).floor() == (4.0 * b.0).floor()) {
+        let sum = |power: i32, about: f64| -> f64 {
+            cell.iter().map(|(x, w)| w * (x - about).powi(power)).sum()
+        };
+        let weight = sum(0, 0.0);
+        let mean = cell[0].0 + sum(1, cell[0].0) / weight;
+        let deviation = (sum(2, mean) / weight).sqrt();
+        if deviation < 1e-9 {
+            merged.push((mean, weight));
+            continue;
+        }
+        let half_skew = sum(3, mean) / weight / deviation.powi(3) / 2.0;
+        let above = libm::exp(libm::asinh(half_skew));
+        let share = 1.0 / (1.0 + above * above);
+        merged.push((mean - deviation / above, weight * above * above * share));
+        merged.push((mean + deviation * above, weight * share));
+    }
+    merged
+}
+
+/// The point under which a share `tail` of the rising `kernels` lies: Newton's method on the
+/// logarithm of that share, within a bracket.
+fn mixture_quantile(kernels: &[Kernel], tail: f64) -> f64 {
+    let score = normal::score_between(tail, 1.0 - tail);
+    let (mut low, mut high) = (kernels[0].0 + score, kernels[kernels.len() - 1].0 + score);
+    let mut x = low;
+    for _ in 0..200 {
+        let (mut share, mut density) = (0.0, 0.0);
+        for (center, weight) in kernels.iter().take_while(|(center, _)| center - x < 38.0) {
+            share += weight * normal::share_below(x - center);
+            density += weight * libm::exp(-(x - center).powi(2) / 2.0) / TAU.sqrt();
+        }
+        *if share < tail { &mut low } else { &mut high } = x;
+        let step = libm::log(tail / share) * share / density;
+        if step.abs() < 1e-9 {
+            return x + step;
+        }
+        x = match low < x + step && x + step < high {
+            true => x + step,
+            false => (low + high) / 2.0,
+        };
+    }
+    x
+}
