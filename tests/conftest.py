@@ -1,5 +1,13 @@
 import signal
 
+import pytest
+
 # A shell starts a background job with SIGINT ignored, and Python then installs no handler. With
 # one in place, the processes that the tests start get the default too.
 signal.signal(signal.SIGINT, signal.default_int_handler)
+
+
+@pytest.fixture
+def folder(tmp_path, monkeypatch):
+    """An empty working directory."""
+    monkeypatch.chdir(tmp_path)

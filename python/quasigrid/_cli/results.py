@@ -22,7 +22,7 @@ Outputs: TypeAlias = Mapping[str, Mapping[str, str]]
 _COUNTER = re.compile(
     r"|unnamed:\d+|x|nr|no|#|row|index|idx|interface|(run|eval|case|sample|job|sim)?(id|no|nr|number)?"
 )
-_DAKOTA = re.compile(r"(response_fn|obj_fn|least_sq_term)(_\d+)?")
+_DAKOTA = re.compile(r"(response_fn|obj_fn|least_sq_term)(_\d+)?", re.IGNORECASE)
 
 
 class Runs(NamedTuple):

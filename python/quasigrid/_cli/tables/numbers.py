@@ -14,6 +14,11 @@ _MISSING = re.compile(
     r"|fail(ed|ure)?|[+-]?(nan(\(\w*\))?|inf(inity)?|∞|1[.,]#\w+)",
     re.IGNORECASE,
 )
+_SUMMARY = re.compile(
+    r"((grand |sub)?totals?|sum|summe|gesamt|mean|average|avg|mittelwert|moyenne|median|min|max"
+    r"|minimum|maximum|std|stdev|count):?",
+    re.IGNORECASE,
+)
 
 
 def _grammar(mark: str) -> re.Pattern[str]:
@@ -32,6 +37,11 @@ _GRAMMARS = {mark: _grammar(mark) for mark in _OTHER}
 def is_missing(cell: str) -> bool:
     """Whether a cell says that there is no number: empty, NaN, #N/A and the like."""
     return _MISSING.fullmatch(cell) is not None
+
+
+def is_summary(cell: str) -> bool:
+    """Whether a cell marks its row as a total or the like."""
+    return _SUMMARY.fullmatch(cell) is not None
 
 
 def readings(cell: str) -> dict[str, float]:

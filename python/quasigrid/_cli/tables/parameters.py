@@ -5,6 +5,8 @@ from __future__ import annotations
 import itertools
 import math
 import re
+from collections.abc import Iterable
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
@@ -12,20 +14,24 @@ from .. import limits
 from ..messages import listed, located, suggestion
 from . import names
 from .lines import SEPARATORS, Line, blocks_of, is_blank, is_comment, sheets_of, split
-from .numbers import Notation, is_missing, is_number
+from .numbers import Notation, is_missing, is_number, is_summary
 
 _WORDS = {
     "name": "name names parameter parameters param variable variables input inputs factor",
     "lower": "lower low lo min minimum lb lowerbound lowerbounds lowerlimit from minvalue",
     "upper": "upper high hi max maximum ub upperbound upperbounds upperlimit to maxvalue",
-    "mean": "mean mu average",
-    "std": "std sd stdev stddev sigma standarddeviation",
+    "mean": "mean average",
+    "std": "std sd stdev stddev standarddeviation",
     "group": "group groups",
     "kind": "dist dists distribution",
 }
 _ROLES = {word: role for role, words in _WORDS.items() for word in words.split()}
 #: What R and pandas call columns that have no name.
 _NAMELESS = re.compile(r"(V|X|X\.|p|col)?\d|\[,\d\]", re.IGNORECASE)
+#: A row of only these holds units.
+_NO_CONTENT = re.compile(r"[-–]?|\[[^,]*\]|\(.*\)")
+#: The rows of a file with a column per input, titles included.
+_MOST_TRANSPOSED = 50
 #: SALib's names. Their two numbers mean what they do there, whatever the header says.
 _SALIB = ("unif", "logunif", "norm", "lognorm", "triang", "weibull")
 #: For each other name, the columns that hold its numbers.
@@ -56,23 +62,27 @@ def read_parameters(path: Path) -> list[Parameter]:
     with located(str(path)):
         lines = _lines(path)
         separator = max(SEPARATORS, key=lambda mark: _fitness(lines, mark))
-        rows = [row for line in lines if (row := _row(line, separator)).cells]
-        rows = _transposed(rows) or rows
-        start = next((k for k, row in enumerate(rows) if _is_data(row)), None)
-        if start is None:
+        rows = [_row(line, separator) for line in lines]
+        rows = [row for row in rows if not all(map(_NO_CONTENT.fullmatch, row.cells))]
+        rows = _transposed([row for row in rows if not row.is_comment]) or rows
+        roles, data = _under_header(rows) or (None, _without_header(rows, separator))
+        if not data:
             found = f"line {rows[-1].line} is {listed(rows[-1].cells)}" if rows else "it is empty"
             raise ValueError(f"no line has a name and two numbers, as in 'load 1 3': {found}")
-        roles, start = _roles(rows, start, separator)
-        data = [row for row in rows[start:] if not row.is_comment]
         notation = Notation(separator)
         for cell in itertools.chain.from_iterable(row.cells for row in data):
             notation.observe(cell)
         parameters: dict[str, Parameter] = {}
+        groups: dict[str, str] = {}
         for row in data:
             with located(f"line {row.line}"):
-                parameter = _parameter(row, roles, notation)
-                if parameters.setdefault(parameter.name, parameter) is not parameter:
+                parameter = _parameter(row, roles or _salib_roles(row.cells), notation)
+                if parameter.name in parameters:
                     raise ValueError(f"{parameter.name!r} is named twice")
+            if group := parameter.group:
+                group = groups.setdefault(names.letters(group), group)
+            if not _is_total(parameter, parameters.values()):
+                parameters[parameter.name] = parameter._replace(group=group)
         return list(parameters.values())
 
 
@@ -107,99 +117,114 @@ def _role(cell: str) -> str | None:
     return _ROLES.get(names.letters(names.without_unit(cell)))
 
 
-def _is_data(row: _Row) -> bool:
-    words = [cell for cell in row.cells if cell and not is_number(cell)]
-    return not row.is_comment and bool(words) and sum(map(is_number, row.cells)) >= 2
+def _has_pair(cells: Iterable[str]) -> bool:
+    roles = set(map(_role, cells))
+    return any(roles.issuperset(pair) for pair in _KINDS.values())
+
+
+def _has_number(row: _Row) -> bool:
+    return any(map(is_number, row.cells))
+
+
+def _looks_like(row: _Row, cells: list[str]) -> bool:
+    return list(map(is_number, row.cells)) == list(map(is_number, cells))
 
 
 def _transposed(rows: list[_Row]) -> list[_Row] | None:
-    """One row per input, if the file has one column per input."""
-    rows = [row for row in rows if not row.is_comment]
-    numeric = [k for k, row in enumerate(rows) if len(row.cells) > 0 and is_number(row.cells[-1])]
-    labelled = [k for k in range(len(rows)) if _role(rows[k].cells[0]) not in (None, "name")]
-    roles = {_role(rows[k].cells[0]) for k in labelled}
-    if (roles >= {"lower", "upper"} or roles >= {"mean", "std"}) and numeric and len(labelled) > 1:
-        start = min(labelled[0], len(rows) - 1)
-        while start > 1 and start - 1 in numeric:
-            start -= 1
-        if start == 0 or len(labelled) < len(rows[start:]) - len(labelled):
+    """A header and a row per input, if the file has a column per input."""
+    if len(rows) > _MOST_TRANSPOSED or any(_has_pair(row.cells) for row in rows):
+        return None
+    grid = list(itertools.zip_longest(*(row.cells for row in rows), fillvalue=""))
+    at = next((k for k, column in enumerate(grid) if _has_pair(column)), None)
+    if at is not None:
+        start = next(k for k, cell in enumerate(grid[at]) if _role(cell) not in (None, "name"))
+        if start == 0 or _has_number(rows[start - 1]):
             return None
         top, body = rows[start - 1], rows[start:]
-        inputs = top.cells[len(top.cells) == max(len(row.cells) for row in body) :]
     elif len(rows) > 2 and all(is_number(cell) for row in rows[-2:] for cell in row.cells):
-        if not any(cell and not is_number(cell) for cell in rows[-3].cells) or _is_data(rows[-3]):
-            return None
-        top, skipped = rows[-3], int(not rows[-3].cells[0])  # R and pandas number the rows.
-        body = [
-            _Row(row.line, [role, *row.cells[skipped:]])
-            for role, row in zip(("lower", "upper"), rows[-2:], strict=True)
-        ]
-        inputs = top.cells[skipped:]
-        if any(map(_role, inputs)):
+        start, at, top = len(rows) - 2, 0, rows[-3]
+        skipped = int(not top.cells[0])  # R and pandas number the rows.
+        pairs = zip(_KINDS["uniform"], rows[start:], strict=True)
+        body = [_Row(row.line, [role, *row.cells[skipped:]]) for role, row in pairs]
+        if _has_number(top) or any(map(_role, top.cells)) or "V1" in top.cells:
             return None
     else:
         return None
-    for row in body:
-        if len(row.cells) > len(inputs) + 1:
-            raise ValueError(f"line {row.line} has more numbers than line {top.line} has names")
-    columns = itertools.zip_longest(["name", *inputs], *(row.cells for row in body), fillvalue="")
-    return [_Row(top.line, list(cells)) for cells in columns]
+    width = max(len(row.cells) for row in body)
+    inputs = ["", *top.cells] if at == 0 and len(top.cells) == width - 1 else top.cells
+    if start > 1 and len(over := rows[start - 2].cells) == len(top.cells) and all(over[1:]):
+        raise ValueError(
+            f"line {rows[start - 2].line} or {top.line} could hold the names: keep one"
+        )
+    columns = list(itertools.zip_longest(inputs, *(row.cells for row in body), fillvalue=""))
+    header = _Row(top.line, ["name", *columns.pop(at)[1:]])
+    found = [_Row(top.line, list(cells)) for cells in columns]
+    return [header, *(row for row in found if _has_number(row) or not all(row.cells[1:]))]
 
 
-def _roles(rows: list[_Row], start: int, separator: str) -> tuple[dict[str, int] | None, int]:
-    """The column of each role, or None for SALib's order; and the first row that is an input."""
-    first = rows[start].cells
-    for k in reversed(range(start)):
-        cells = rows[k].cells
-        if len(cells) == len(first) - 1 and _role(cells[0]) not in (None, "name"):
-            cells = ["", *cells]  # R leaves out the header of the names.
-        found = [(role, column) for column, cell in enumerate(cells) if (role := _role(cell))]
-        roles = dict(found)
-        pairs = [pair for pair in _KINDS.values() if roles.keys() >= set(pair)]
-        columns = [roles[role] for pair in pairs for role in pair]
-        over = [first[column] if column < len(first) else "" for column in columns]
-        if pairs and all(is_number(cell) or is_missing(cell) for cell in over):
-            if len(roles) < len(found):
-                raise ValueError(f"line {rows[k].line}: two columns mean the same: {listed(cells)}")
-            if not rows[k].is_comment or len(cells) == len(first):
-                words = (c for c, cell in enumerate(first) if cell and not is_number(cell))
-                is_units = k + 1 < start and not any(map(is_number, rows[k + 1].cells))
-                return {"name": next(words)} | roles, k + 1 + (
-                    is_units and not rows[k + 1].cells[0]
-                )
-    for row in rows[:start]:
-        if row.is_comment or all(map(_NAMELESS.fullmatch, row.cells[-2:])):
-            continue
-        cells, is_aligned = row.cells, len(row.cells) == len(first)
-        is_header = row is rows[start - 1] and len(cells) >= 3
-        if is_header and (separator != " " or (is_aligned and _role(cells[0]))):
+def _under_header(rows: list[_Row]) -> tuple[dict[str, int], list[_Row]] | None:
+    """The column of each role and the inputs' rows, if a line names the columns."""
+    start = next((k for k, row in enumerate(rows) if _has_pair(row.cells)), len(rows))
+    data = [row for row in rows[start + 1 :] if not row.is_comment]
+    if not (first := next((row.cells for row in data if _has_number(row)), None)):
+        return None
+    line, cells, is_comment = rows[start]
+    if len(cells) == len(first) - 1 and _role(cells[0]) not in (None, "name"):
+        cells = ["", *cells]  # R leaves out the header of the names.
+    misfits = [row for row in data if len(row.cells) > len(cells)]
+    misfits += [row for row in rows[:start] if not row.is_comment and _looks_like(row, first)]
+    if is_comment and (misfits or len(cells) != len(first)):  # It only speaks of the columns.
+        return None
+    if misfits:
+        raise ValueError(f"line {misfits[0].line} does not fit under the header in line {line}")
+    found = [(role, column) for column, cell in enumerate(cells) if (role := _role(cell))]
+    if len(roles := dict(found)) < len(found):
+        raise ValueError(f"line {line}: two columns mean the same: {listed(cells)}")
+    words = (k for k, cell in enumerate(first) if cell and not is_number(cell))
+    at = roles.setdefault("name", next((k for k in words if k not in roles.values()), len(first)))
+    # A row with neither a name nor a number holds units or a remark.
+    return roles, [row for row in data if _has_number(row) or any(row.cells[at : at + 1])]
+
+
+def _without_header(rows: list[_Row], separator: str) -> list[_Row]:
+    """The rows from the first with a number on. Above it there may be titles."""
+    rows = [row for row in rows if not row.is_comment]
+    is_data = [len(row.cells) > 1 and any(map(is_number, row.cells[1:3])) for row in rows]
+    start = is_data.index(True) if any(is_data) else len(rows)
+    if 0 < start < len(rows) and len(cells := rows[start - 1].cells) >= 3:
+        is_header = separator != " " or (len(cells) == len(rows[start].cells) and _role(cells[0]))
+        if is_header and not (len(cells) == 3 and all(map(_NAMELESS.fullmatch, cells[1:]))):
             raise ValueError(
-                f"line {row.line}: it is not clear what the columns {listed(cells)} hold: "
-                "name them lower and upper, or mean and std"
+                f"line {rows[start - 1].line}: it is not clear what the columns {listed(cells)} "
+                "hold: name them lower and upper, or mean and std"
             )
-        is_broken = 2 <= len(cells) <= len(first) and any(map(is_number, cells[1:3]))
-        if is_broken and (is_aligned or separator == " "):
-            raise ValueError(f"line {row.line}: {listed(cells)} is not a name and two numbers")
-    return None, start
+    return rows[start:]
 
 
-def _parameter(row: _Row, roles: dict[str, int] | None, notation: Notation) -> Parameter:
+def _salib_roles(cells: list[str]) -> dict[str, int]:
+    if len(cells) > 5 or is_number(cells[0]) or (len(cells) > 3 and is_number(cells[-1])):
+        raise ValueError(
+            f"it is not clear which of {listed(cells)} are the name and the bounds: add a header "
+            "that names the columns name, lower and upper"
+        )
+    return {"name": 0, "lower": 1, "upper": 2, "group": 3, "kind": 4}
+
+
+def _is_total(row: Parameter, above: Iterable[Parameter]) -> bool:
+    if not is_summary(row.name):
+        return False
+    sums = [sum(column) for column in zip(*(other.numbers for other in above), strict=True)]
+    return bool(sums) and all(map(partial(math.isclose, rel_tol=1e-3), sums, row.numbers))
+
+
+def _parameter(row: _Row, roles: dict[str, int], notation: Notation) -> Parameter:
     cells = row.cells
-    if roles is None:
-        if (
-            len(cells) > 5
-            or (len(cells) == 4 and is_number(cells[3]))
-            or is_number(cells[-1]) > (len(cells) <= 3)
-        ):
+    for k, cell in enumerate(cells):
+        is_kind = names.letters(cell) in {*_SALIB, *_KINDS} - {"unif", "uniform"}
+        if is_kind and k != roles["name"] and roles.get("kind", len(cells)) >= len(cells):
             raise ValueError(
-                f"it is not clear which of {listed(cells)} are the bounds: add a header that "
-                "names the columns lower and upper"
-            )
-        roles = {"name": 0, "lower": 1, "upper": 2, "group": 3, "kind": 4}
-        if len(cells) == 4 and cells[3].lower() in (*_SALIB[1:], *list(_KINDS)[1:]):
-            raise ValueError(
-                f"{cells[3]!r} stands where SALib has the group: write NA before it, if it is the "
-                "distribution"
+                f"{cell!r} is not in the place of a distribution: that is the column of that name, "
+                "or the fifth, after a group or NA"
             )
     held = {role: cells[k] for role, k in roles.items() if k < len(cells)}
     name = names.without_unit(held.get("name", ""))
@@ -212,12 +237,12 @@ def _parameter(row: _Row, roles: dict[str, int] | None, notation: Notation) -> P
         raise ValueError(f"unknown distribution {kind!r}: {suggestion(kind, [*_SALIB, *_KINDS])}")
     if has_bounds and has_moments and kind not in ("unif", "uniform", "logunif", "loguniform"):
         raise ValueError(f"{name!r} has both bounds and a mean and std: keep one pair")
-    if (kind == "lognorm" and has_moments) or (kind == "lognormal" and "mu" in cells):
+    if kind == "lognorm" and has_moments:
         raise ValueError("write 'lognormal' if mean and std are those of the input itself")
     pair = _KINDS.get(kind, _KINDS["normal" if kind == "norm" and has_moments else "uniform"])
     if lacking := [role for role in pair if role not in held]:
         raise ValueError(f"{name!r:.60} is {kind}, but has no number for {lacking[0]!r}")
     first, second = (notation.read(held[role]) for role in pair)
-    if not math.isfinite(first + second) or (kind.endswith(("unif", "uniform")) and first > second):
+    if kind.endswith(("unif", "uniform")) and first > second:
         raise ValueError(f"the lower bound of {name!r}, {first:g}, is above its upper, {second:g}")
     return Parameter(row.line, name, kind, (first, second), held.get("group"))

@@ -18,13 +18,8 @@ from ..messages import counted, listed, located, suggestion
 from . import names
 from .header import Header, find_header, numbers_only
 from .lines import STANDARD_INPUT, Line, blocks_of, is_blank, is_comment, sheets_of, split
-from .numbers import Notation, is_missing, is_number
+from .numbers import Notation, is_missing, is_number, is_summary
 
-_SUMMARY = re.compile(
-    r"((grand |sub)?totals?|sum|summe|gesamt|mean|average|avg|mittelwert|moyenne|median|min|max"
-    r"|minimum|maximum|std|stdev|count):?",
-    re.IGNORECASE,
-)
 _NUMBER_IN_TEXT = re.compile(r"(?<![\w^-])-?\d")
 
 
@@ -232,12 +227,15 @@ class Table:
         filled = [cell for cell in cells if cell]
         if not filled or not labels.isdisjoint(map(names.as_typed, filled)):
             return False
-        if _SUMMARY.fullmatch(filled[0]) and self._has_data:
+        if is_summary(filled[0]) and self._has_data:
             self._note(f"line {number} is left out, since {filled[0]!r} marks a summary")
             return True
         own = [cells[column] for column in fields if column < len(cells)]
         is_lone = len(filled) == 1 < len(self.headers) and not is_missing(filled[0])
-        if any(map(is_number, filled)) or not (is_lone or not all(map(is_missing, own))):
+        is_dashes = not self._has_data and len(filled) > 1 and set(filled) == {"-"}
+        if any(map(is_number, filled)) or (
+            all(map(is_missing, own)) and not (is_lone or is_dashes)
+        ):
             return False
         is_prose = is_lone or (self._header.separator == " " and len(self.headers) > 1)
         is_units = not self._has_data and any(not field.labels for field in fields.values())
