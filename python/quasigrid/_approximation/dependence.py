@@ -4,14 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from itertools import combinations
+from typing import Any
 
 import numpy as np
 
 from .. import _core
-from .._base.arguments import Floats
+from .._base.arguments import Bools, Floats
 from .._problem.inputs import Inputs
-from .approximation import Approximation
-from .moments import columns_of, power_of_two
+from .moments import power_of_two
 
 #: Limits on the size of the sample, and on the numbers in one table of it.
 _FEWEST, _MOST, _HELD = 2**10, 2**17, 2**22
@@ -31,20 +31,22 @@ def require_independent(inputs: Inputs, groups: Sequence[Sequence[int]] | None =
 
 
 def group_shares(
-    approximation: Approximation, groups: Sequence[Sequence[int]]
+    inputs: Inputs,
+    evaluate: Callable[[Floats], Any],
+    is_constant: Bools,
+    groups: Sequence[Sequence[int]],
 ) -> tuple[Floats, Floats, Callable[[], Floats]]:
     """The first and total indices ``(outputs, groups)``, and what gives those of pairs.
 
-    They are sampled, by drawing a group afresh while the other inputs stay.
+    They are sampled, by drawing a group afresh while the other inputs stay. `evaluate` gives a row
+    of outputs for each point.
     """
-    inputs = approximation.inputs
-    evaluate = columns_of(inputs, approximation.core)
     require_independent(inputs, groups)
-    width = max(len(inputs), approximation.n_outputs)
+    width = max(len(inputs), len(is_constant))
     count = min(max(power_of_two(_HELD // width), _FEWEST), _MOST)
     old, new = paired_scores(len(inputs), 0)(0, count)
     base, fresh = (np.asarray(evaluate(inputs.from_scores(scores))) for scores in (old, new))
-    units = units_of(approximation, base)
+    units = units_of(is_constant, np.ptp(base, axis=0))
     center = (base.mean(axis=0) + fresh.mean(axis=0)) / 2
     kept, fresh = (base - center) / units, (fresh - center) / units
     variances = np.maximum(np.mean(kept**2 + fresh**2, axis=0) / 2, np.finfo(float).tiny)
@@ -57,7 +59,7 @@ def group_shares(
     def share(products: Floats) -> Floats:
         return np.asarray(products.mean(axis=0) / variances)
 
-    first, total = np.zeros((2, approximation.n_outputs, len(groups)))
+    first, total = np.zeros((2, len(is_constant), len(groups)))
     for g, group in enumerate(groups):
         moved = change(group)
         first[:, g], total[:, g] = share(fresh * moved), share(moved**2 / 2)
@@ -88,7 +90,6 @@ def paired_scores(d: int, seed: int) -> Callable[[int, int], tuple[Floats, Float
     return stretch
 
 
-def units_of(approximation: Approximation, values: Floats) -> Floats:
-    """Each output's spread in `values`. It is infinite for a constant one, whose shares are 0."""
-    spreads = np.ptp(values, axis=0)
-    return np.where(approximation.core.is_constant | (spreads == 0), np.inf, spreads)
+def units_of(is_constant: Bools, spreads: Floats) -> Floats:
+    """The `spreads`, but infinite for a constant output, whose shares are then 0."""
+    return np.where(is_constant | (spreads == 0), np.inf, spreads)

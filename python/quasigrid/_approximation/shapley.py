@@ -99,7 +99,7 @@ class _Walk:
             columns_of(inputs, approximation.core),
         )
         self._linked = {position for block in inputs.blocks for position in block}
-        self._units = units_of(approximation, self._at(paired_scores(len(inputs), 0)(0, 256)[0]))
+        self._units = units_of(approximation.core.is_constant, approximation.moments.deviations())
 
     def _at(self, scores: Floats) -> Floats:
         return np.asarray(self._evaluate(self._marginals.from_scores(scores)))
