@@ -19,7 +19,7 @@ CHECKED := --release $(foreach check,debug-assertions overflow-checks,\
 	--config profile.release.package.quasigrid.$(check)=true)
 
 .PHONY: build demo lint test api wheel check-wheel check-install
-.PHONY: accuracy accuracy-peers paper peers bench bench-nodes bench-workers
+.PHONY: accuracy accuracy-peers paper peers bench bench-nodes bench-workers reliability
 
 $(VENV)/ready: pyproject.toml
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11))' \
@@ -94,6 +94,9 @@ peers: wheel $(PEERS)/ready
 accuracy-peers: peers
 	PYTHONPATH=benches $(PEERS)/bin/python -m learning.peers
 	PYTHONPATH=benches $(PEERS)/bin/python -m learning.speed
+
+reliability: peers
+	PYTHONPATH=benches $(PEERS)/bin/python -m reliability
 
 # The first release, which some cases run beside.
 RELEASE := 164825a

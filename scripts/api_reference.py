@@ -18,7 +18,7 @@ SECTIONS = {
     "Errors": "ModelError FormatError ConvergenceWarning AccuracyWarning",
     "Threads and the build": "set_num_threads get_num_threads build_info",
     "Plots": "plot",
-    "Results": "Report Step Failure Decay SobolIndices Validation",
+    "Results": "Report Step Failure Decay Probability Extreme Derived SobolIndices Validation",
 }
 #: Users get these from a surrogate, and never make one.
 RESULTS = tuple(getattr(qg, name) for name in SECTIONS["Results"].split())

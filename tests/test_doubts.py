@@ -49,7 +49,7 @@ def test_a_mean_far_above_the_error_is_not_doubted():
 
 def test_a_quantile_beyond_the_sample_warns_and_a_larger_sample_helps():
     s = qg.fit(np.sum, [qg.Normal(0, 1)] * 2)
-    for q in 1 - 1e-9, [0.5, 1e-5], 0:
+    for q in 1, [0.5, 0], [1e-9] * 65:
         with pytest.warns(qg.AccuracyWarning, match="beyond the outermost quantile"):
             s.quantile(q)
     with warnings.catch_warnings(action="error"):

@@ -105,6 +105,10 @@ def test_slices_show_the_model(scalar, series):
         (lambda s: plot.slice_1d(s, at=[0.5]), "one point"),
         (lambda s: plot.slice_1d(s, at={"x1": 7}), "outside"),
         (plot.slice_2d, "choose one output"),
+        (lambda s: plot.distribution(s, np.nan), "threshold must be finite"),
+        (lambda s: plot.band(s, [0, 1]), "the series has 3 entries"),
+        (lambda s: plot.band(s, q=(5, 95)), "two rising probabilities"),
+        (lambda s: plot.band(s.map(lambda y: y[:, None] * y[..., None])), "choose one row"),
         (lambda _: plot.convergence(qg.Grid([(0, 1)], [[1]]).interpolate([1, 2])), "fixed grid"),
     ],
 )
@@ -121,3 +125,51 @@ def test_a_missing_matplotlib_is_explained():
     )
     run = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
     assert "install the 'plot' extra" in run.stderr
+
+
+def texts(ax):
+    return [text.get_text() for text in ax.get_legend().texts]
+
+
+def test_a_distribution_with_a_threshold():
+    s = qg.fit(lambda x: {r"$\oops{$": 2 * x[0], "other": x[0]}, [qg.Normal(0, 1)])
+    ax = plot.distribution(s, -2)
+    ax.figure.canvas.draw()
+    (density, edges, _), _, (_, shaded, _) = (patch.get_data() for patch in ax.patches)
+    middles = (edges[1:] + edges[:-1]) / 2
+    assert_allclose(density, np.exp(-(middles**2) / 8) / np.sqrt(8 * np.pi), atol=1e-3)
+    assert density @ np.diff(shaded) == pytest.approx(0.1587, abs=1e-3)
+    assert texts(ax) == ["P(below) = 0.16 (0.16 to 0.16)", "threshold -2"]
+    assert ax.get_xlabel() == r"$\oops{$"
+
+
+def test_a_distribution_takes_the_threshold_that_was_learned():
+    s = qg.learn(lambda x: {"a": x[0], "b": x[0] ** 2}, [(0, 1)], threshold={"b": 0.81})
+    assert texts(plot.distribution(s, output="b"))[0].startswith("P(above) = 0.1 ")
+    assert plot.distribution(s).get_legend() is None
+
+
+def test_a_band_lies_between_the_quantiles():
+    times = np.linspace(1, 2, 20)
+    s = qg.fit(lambda x: {"peak": x[0], "rise": x[0] * times}, [(0, 1)])
+    ax = plot.band(s, times, q=(0.1, 0.8))
+    assert_allclose(ax.lines[0].get_data(), [times, times / 2], atol=1e-4)
+    x, y = ax.collections[0].get_paths()[0].vertices.T
+    assert set((y / x).round(3)) == {0.1, 0.8}
+    assert (texts(ax), ax.get_ylabel()) == (["mean", "10% to 80%"], "rise")
+
+
+def test_choices_constants_correlation_and_derived_quantities():
+    inputs = {"a": (0, 1), "b": (0, 1), "kind": qg.Choice(["$", "big"]), "c": 2}
+    s = qg.fit(lambda x: x[:2] * (1 + x[2]) * x[3], inputs, correlation={("a", "b"): 0.5})
+    m = s.map(lambda y: y.max(axis=1))
+    ax = plot.slice_1d(m, "kind", at={"a": 1})
+    assert [label.get_text() for label in ax.get_xticklabels()] == ["$", "big"]
+    assert_allclose(ax.lines[0].get_ydata(), [2, 4])
+    assert plot.slice_1d(m, "a", at={"kind": "big"}).lines[0].get_ydata()[-1] == pytest.approx(4)
+    plot.slice_2d(m, "kind", "a").figure.canvas.draw()
+    assert texts(plot.sobol(s)) == ["Shapley effect"]
+    ax = plot.sobol(m, groups={"both": ["a", "b"]})
+    assert [label.get_text() for label in ax.get_yticklabels()] == ["both", "kind", "c"]
+    with pytest.raises(ValueError, match="'c' is a constant"):
+        plot.slice_1d(s, "c")

@@ -4,6 +4,9 @@ Start with `learn`, which returns a `Surrogate`.
 """
 
 from . import _released, plot
+from ._answers.derived import Derived
+from ._answers.extremes import Extreme
+from ._answers.probability import Probability
 from ._approximation.decay import Decay
 from ._approximation.shapley import ShapleyEffects
 from ._approximation.sobol import SobolIndices
@@ -30,7 +33,9 @@ __all__ = [
     "ConvergenceWarning",
     "Curved",
     "Decay",
+    "Derived",
     "Empirical",
+    "Extreme",
     "Failure",
     "FormatError",
     "Grid",
@@ -39,6 +44,7 @@ __all__ = [
     "LogUniform",
     "ModelError",
     "Normal",
+    "Probability",
     "Report",
     "Rule",
     "ShapleyEffects",

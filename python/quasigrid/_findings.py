@@ -2,12 +2,19 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from ._adapt.learned import learn_from
+from ._answers.derived import Derived
+from ._answers.error_bounds import GrowingBound
+from ._answers.of_surrogate import quantity_of
+from ._answers.probability import Z
+from ._answers.quantity import Quantity
+from ._answers.questions import Questions
 from ._approximation.decay import Decay, decay_model, fit_decay
 from ._approximation.fitted import Fitted
 from ._approximation.selection import Posterior
@@ -28,7 +35,7 @@ if TYPE_CHECKING:
     from numpy.typing import ArrayLike
 
 
-class Findings(Statistics):
+class Findings(Statistics, Questions):
     """The members of `Surrogate` that only read what the fit has left."""
 
     _fitted: Fitted
@@ -161,6 +168,44 @@ class Findings(Statistics):
         rows = np.array(points, np.float64, order="C").reshape(-1, len(self.names))
         errors = learning.uncertainty(rows.clip(*self.bounds.T))
         return self._approximation.outputs.present_sizes(errors.reshape(shape))
+
+    def map(self, g: Callable[[Any], Any]) -> Derived:
+        """A quantity that is derived from the outputs, such as their largest or a ratio.
+
+        Smooth outputs are fitted far better than a function of them that has a kink. So let the
+        model return the parts, and combine them here.
+
+        Parameters
+        ----------
+        g : callable
+            Takes the outputs at ``n`` points, of shape ``(n, *out)`` or a dict of those. It gives
+            an array with one row per point, or a dict of such arrays.
+
+        Returns
+        -------
+        Derived
+            It can be called, and has the statistics, `probability` and the extremes.
+
+        Examples
+        --------
+        >>> import quasigrid as qg
+        >>> s = qg.fit(lambda x: [x[0], 1 - x[0]], [(0, 1)])
+        >>> largest = s.map(lambda y: y.max(axis=-1))
+        >>> round(largest(0.2), 6), round(largest.mean(), 6)
+        (0.8, 0.75)
+        """
+        return Derived(self, g)
+
+    @property
+    def _quantity(self) -> Quantity:
+        return quantity_of(self, lambda points: self._error_bound(points), self._fitted.record)
+
+    @cached_property
+    def _error_bound(self) -> Callable[[Floats], Floats]:
+        """For rows of points, how far the model may lie from each column, with 95% confidence."""
+        if self._fitted.estimate.learned and not (posterior := self._learning).is_grid:
+            return lambda points: Z * posterior.uncertainty(points)
+        return GrowingBound(self._approximation, self._known_error())
 
     @cached_property
     def _learning(self) -> Posterior:

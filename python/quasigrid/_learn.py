@@ -31,6 +31,7 @@ def learn(
     budget: int = _DEFAULT.budget,
     rtol: float | Mapping[str, float] = _DEFAULT.rtol,
     atol: float | Mapping[str, float] = _DEFAULT.atol,
+    threshold: ArrayLike | Mapping[str, ArrayLike] | None = None,
     data: Any = None,
     noise: str | ArrayLike | Mapping[str, ArrayLike] = "auto",
     vectorized: bool = False,
@@ -70,6 +71,10 @@ def learn(
         Stop when each output's estimated largest error is under ``atol + rtol * spread``, where
         the spread is that output's largest value minus its smallest. If both are 0, the whole
         budget is spent, and the estimate stays valid.
+    threshold : float, array_like of shape ``out``, or a dict of those, optional
+        Spend the runs where the output is near this level, for `Surrogate.probability`. It stops
+        once the probability of the less likely side is known to 10%; for an array, that of any
+        entry lying there. The tolerances then only count if both are 0.
     data : (points, values) or Surrogate, optional
         Runs that exist, as for `regress`, or a surrogate whose runs are reused. They are free.
     noise : "auto", float, array_like of shape ``out``, or a dict of those
@@ -118,6 +123,7 @@ def learn(
         "budget": budget,
         "rtol": rtol,
         "atol": atol,
+        "threshold": threshold,
         "noise": noise,
         "batch_size": batch_size,
         "workers": workers,

@@ -11,6 +11,8 @@ from .._record.record import FAILED, NODE, Record
 from .._record.report import Status, Verdict
 from .diagnoses import (
     Break,
+    Chance,
+    Chances,
     Coordinates,
     DegreeLimit,
     DivergingTails,
@@ -33,6 +35,10 @@ from .regions import failing_faces
 
 #: scipy's `truncate` refuses its classic distributions.
 _TRUNCATING = "with scipy.stats.truncate (for a classic distribution, after make_distribution)"
+_FIT_PARTS = (
+    "If the output is the largest, the smallest or the absolute value of smooth parts, let the "
+    "model return the parts, and combine them with the surrogate's map."
+)
 
 
 def verdict(
@@ -116,6 +122,14 @@ def _explain(ending: Ending, record: Record, options: Options) -> list[str]:
                 "Solve the model more accurately, or loosen rtol or atol. More runs only average "
                 "the noise out, slowly: to spend the budget on that, refine with rtol=0, atol=0.",
             ]
+        case Chances(chances):
+            is_done = ending.status is Status.CONVERGED
+            return [
+                "The probability is known to 10%, or is negligible." if is_done else f"{spent}.",
+                *map(_state_chance, sorted(chances, key=lambda chance: chance.is_known)[:3]),
+                "The runs lie near the threshold, so the surrogate may be poor elsewhere.",
+                "" if is_done else go_on,
+            ]
         case GivenRuns(notes):
             return [
                 f"It is made from {record.n_given} given runs, and its error is estimated by "
@@ -134,6 +148,17 @@ def _explain(ending: Ending, record: Record, options: Options) -> list[str]:
     if ending.status is Status.STOPPED:
         return ["The fit was stopped before its end. To go on, call refine."]
     return [f"{spent}.", miss, go_on]
+
+
+def _state_chance(chance: Chance) -> str:
+    output = "the output" if chance.output is None else f"output {chance.output!r}"
+    event = f"{'some entry of ' * (chance.entries > 1)}{output} lies {chance.side} the threshold"
+    if chance.value == 0:
+        return f"The probability that {event} is estimated to be under {chance.high:.2g}."
+    return (
+        f"The probability that {event} is about {chance.value:.2g}, and is estimated to lie "
+        f"between {chance.low:.2g} and {chance.high:.2g}."
+    )
 
 
 def _explain_tails(tails: list[Tail], record: Record) -> tuple[str, str]:
@@ -167,12 +192,14 @@ def _explain_breaks(breaks: list[Break], inputs: Inputs) -> list[str]:
             found,
             "Its place may move with other inputs. Smooth the model there, or choose inputs in "
             "which it lies on a bound.",
+            _FIT_PARTS,
         ]
     low, high = worst.between
     return [
         found,
         f"It lies where {inputs.names[worst.input]!r} is between {low:.10g} and {high:.10g}: "
         "split or narrow the range there, and fit each side by itself.",
+        _FIT_PARTS,
     ]
 
 

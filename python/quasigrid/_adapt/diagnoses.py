@@ -68,6 +68,25 @@ class GivenRuns(NamedTuple):
     notes: tuple[str, ...]
 
 
+class Chance(NamedTuple):
+    """The probability that some entry of an output is on the less likely side of its level."""
+
+    output: str | None
+    entries: int
+    #: "above", "below", or "beyond" if the entries differ.
+    side: str
+    low: float
+    value: float
+    high: float
+    is_known: bool
+
+
+class Chances(NamedTuple):
+    """The runs were chosen for a threshold, and not for a tolerance."""
+
+    chances: list[Chance]
+
+
 class Tail(NamedTuple):
     """An input whose terms rise again after `degree`, as its nodes reach wild outputs."""
 
@@ -90,7 +109,7 @@ class FixedGrid(NamedTuple):
 Cause: TypeAlias = (
     Noise | RoughInputs | SlowDecay | DivergingTails | TooFewChecks | DegreeLimit | FixedGrid
 )
-LearnedCause: TypeAlias = NoisyRuns | GivenRuns
+LearnedCause: TypeAlias = NoisyRuns | GivenRuns | Chances
 
 
 class Miss(NamedTuple):

@@ -20,6 +20,7 @@ from .._record.record import CHOSEN, FINISHED, Batch, Record
 from .._record.report import Status
 from . import schedule
 from .diagnoses import Coordinates, Ending, Miss, NoisyRuns, PowerScale, TooFewChecks
+from .focus import MOST_INPUTS, plan_near_threshold, widened
 
 #: The batches that the budget allows, however many workers there are.
 _LEAST_BATCHES = 4
@@ -51,8 +52,12 @@ class LearnedMethod:
             points, memo = _core.first_points(
                 record.inputs.core, count, options.budget, options.seed, planned
             )
+            if options.threshold is not None and len(record.inputs) <= MOST_INPUTS:
+                points = widened(record, points)
             return Batch.off_grid(record, CHOSEN, points)._replace(memo=memo)
 
+        if options.threshold is not None:
+            return plan_near_threshold(record, options, learning, self._workers)
         if ending := self._ending(record, learning, room):
             approximation = Approximation(record.inputs, _outputs(record), learning.approximation)
             return ending._replace(learned=coordinates_of(approximation))

@@ -1,4 +1,4 @@
-"""Values and gradients of an approximation."""
+"""Values and derivatives of an approximation."""
 
 from __future__ import annotations
 
@@ -93,12 +93,49 @@ class Evaluation(_core.Evaluator):
         >>> round(value, 10), gradient.round(10)
         (9.0, array([6., 9.]))
         """
-        if len(self._approximation.inputs) == 1 and (x := self._as_array(x)).shape == (1,):
-            x = x.reshape(())
-        both, outputs = self._differentiate(x, outside, True), self._approximation.outputs
+        both = self._differentiate(self._as_one_point(x), outside, True)
+        outputs = self._approximation.outputs
         if outputs.plain_shape is not None:
             return both
         return outputs.present(np.asarray(both[0])), outputs.present(both[1], -2)
+
+    def hessian(self, x: ArrayLike, outside: Outside = "raise") -> Presented:
+        """Return the exact second derivatives of the surrogate by its inputs, in their own units.
+
+        They match the model's less well than the values and the gradient do.
+
+        Parameters
+        ----------
+        x : array_like, shape (..., d)
+            Points, as for `value_and_gradient`. So this is the ``hess`` of
+            ``scipy.optimize.minimize``.
+        outside : {"raise", "extrapolate", "clip", "nan"}
+            As for `gradient`.
+
+        Returns
+        -------
+        ndarray, shape (..., *out, d, d)
+
+        Examples
+        --------
+        >>> import quasigrid as qg
+        >>> grid = qg.Grid([(0, 4), (0, 4)], qg.TotalDegree(4))
+        >>> s = grid.interpolate(grid.nodes[:, 0] ** 2 * grid.nodes[:, 1] ** 2)
+        >>> s.hessian([3, 1]).round(10)
+        array([[ 2., 12.],
+               [12., 18.]])
+        """
+        hessians, outputs = (
+            self._hessian(self._as_one_point(x), outside),
+            self._approximation.outputs,
+        )
+        return outputs.present(hessians, -3) if outputs.plain_shape is None else hessians
+
+    def _as_one_point(self, x: ArrayLike) -> ArrayLike:
+        """With one input, optimisers pass a point as a flat array of one number."""
+        if len(self._approximation.inputs) == 1 and (x := self._as_array(x)).shape == (1,):
+            return x.reshape(())
+        return x
 
     def _columns(self, x: ArrayLike, outside: Outside = "raise") -> Floats:
         """The values as real columns, of shape ``(..., n_outputs)``."""

@@ -38,7 +38,9 @@ class Expansion:
         terms = self.coefficients[1:] * (self.deviations() > 0)
         return terms.T @ terms
 
-    def variance_part(self, part: _core.VariancePart) -> Floats:
-        """One row per output."""
-        flat = _core.variance_part(self.interpolant.grid, self.coefficients, self.is_constant, part)
+    def variance_part(self, part: _core.VariancePart, group_of: list[int] | None = None) -> Floats:
+        """One row per output. By default each input is a group of its own."""
+        flat = _core.variance_part(
+            self.interpolant.grid, self.coefficients, self.is_constant, part, group_of
+        )
         return flat.reshape(-1, len(self.is_constant)).T

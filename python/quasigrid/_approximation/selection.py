@@ -55,6 +55,8 @@ class Posterior:
 
     def __init__(self, learning: _core.Learning, columns: slice) -> None:
         self._learning, self._columns = learning, columns
+        #: Whether the standard errors are the same everywhere.
+        self.is_grid = learning.is_grid
 
     def uncertainty(self, points: Floats) -> Floats:
         """One row of standard errors per point."""

@@ -4,14 +4,18 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from functools import cached_property, partial
+from typing import Any
 
 import numpy as np
 
 from .. import _core
 from .._base.arguments import Floats
+from .._problem.groups import parse_groups
+from .._problem.inputs import Inputs
 from .._problem.outputs import Output, Outputs, Presented
 from .approximation import Approximation
-from .dependence import require_independent
+from .dependence import group_shares
+from .moments import columns_of
 
 _SHOWN_INPUTS = 40
 _SHOWN_OUTPUTS = 4
@@ -52,8 +56,8 @@ class SharesByInput:
 
     def _table(self) -> tuple[list[list[str]], list[str]]:
         """The header and rows as text, and notes on what is left out."""
-        columns = {heading: _rows(shares)[1] for heading, shares in self._columns().items()}
-        d, (layout, total) = len(self.names), _rows(self._columns()[self._ranked_by])
+        columns = {heading: share_rows(shares)[1] for heading, shares in self._columns().items()}
+        d, (layout, total) = len(self.names), share_rows(self._columns()[self._ranked_by])
         outputs = (
             np.linspace(0, len(total) - 1, min(len(total), _SHOWN_OUTPUTS)).round().astype(int)
         )
@@ -88,7 +92,8 @@ class SobolIndices(SharesByInput):
     Attributes
     ----------
     names : tuple of str
-        The inputs' names.
+        The inputs' names. With groups, they are the groups' and then the other inputs', and ``d``
+        counts them.
     first : ndarray, shape (*out, d)
         The share that each input causes alone.
     total : ndarray, shape (*out, d)
@@ -119,25 +124,58 @@ class SobolIndices(SharesByInput):
         return {"first": self.first, "total": self.total}
 
 
-def _rows(shares: Presented) -> tuple[Outputs, Floats]:
+def share_rows(shares: Presented) -> tuple[Outputs, Floats]:
     """One row of shares per entry, and whose those rows are."""
     named = shares if isinstance(shares, dict) else {None: shares}
     layout = Outputs(tuple(Output(name, table.shape[:-1]) for name, table in named.items()))
     return layout, np.concatenate([table.reshape(-1, table.shape[-1]) for table in named.values()])
 
 
-def sobol_indices(approximation: Approximation) -> SobolIndices:
-    require_independent(approximation.inputs)
-    expansion = approximation.expansion
-    first, total = (
-        approximation.outputs.present_shares(expansion.variance_part(part), expansion.deviations())
-        for part in (_core.VariancePart.FirstOrder, _core.VariancePart.TotalOrder)
+def sobol_indices(approximation: Approximation, groups: Any) -> SobolIndices:
+    inputs, outputs = approximation.inputs, approximation.outputs
+    if inputs.is_correlated:
+        evaluate, deviations = (
+            columns_of(inputs, approximation.core),
+            approximation.moments.deviations(),
+        )
+        return sampled_indices(inputs, outputs, evaluate, deviations, groups)
+    members = parse_groups(groups, inputs)
+    group_of = np.empty(len(inputs), dtype=int)
+    for group, positions in enumerate(members.values()):
+        group_of[positions] = group
+    shares = partial(_exact_shares, approximation, group_of.tolist())
+    first, total = shares(_core.VariancePart.FirstOrder), shares(_core.VariancePart.TotalOrder)
+    return SobolIndices(
+        tuple(members), first, total, partial(second_order, approximation, group_of.tolist())
     )
-    second = partial(second_order, approximation)
-    return SobolIndices(approximation.inputs.names, first, total, second)
 
 
-def second_order(approximation: Approximation) -> Presented:
-    d, expansion = len(approximation.inputs), approximation.expansion
-    shares = expansion.variance_part(_core.VariancePart.SecondOrder).reshape(-1, d, d)
+def _exact_shares(
+    approximation: Approximation, group_of: list[int], part: _core.VariancePart
+) -> Presented:
+    expansion = approximation.expansion
+    shares = expansion.variance_part(part, group_of)
     return approximation.outputs.present_shares(shares, expansion.deviations())
+
+
+def second_order(approximation: Approximation, group_of: list[int] | None = None) -> Presented:
+    count = len(approximation.inputs) if group_of is None else max(group_of) + 1
+    expansion = approximation.expansion
+    shares = expansion.variance_part(_core.VariancePart.SecondOrder, group_of)
+    return approximation.outputs.present_shares(
+        shares.reshape(-1, count, count), expansion.deviations()
+    )
+
+
+def sampled_indices(
+    inputs: Inputs,
+    outputs: Outputs,
+    evaluate: Callable[[Floats], Floats],
+    deviations: Floats,
+    groups: Any,
+) -> SobolIndices:
+    """For any function of the points, whose columns have these standard `deviations`."""
+    members = parse_groups(groups, inputs)
+    first, total, second = group_shares(inputs, evaluate, deviations == 0, list(members.values()))
+    present = partial(outputs.present_shares, deviations=deviations)
+    return SobolIndices(tuple(members), present(first), present(total), lambda: present(second()))

@@ -2,27 +2,23 @@
 
 from __future__ import annotations
 
-from functools import partial
-from typing import TYPE_CHECKING
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from .. import _core
-from .._base.arguments import Floats, whole_number
+from .._base.arguments import Floats
 from .._base.errors import AccuracyWarning, warn
 from .._problem.outputs import Presented
 from .._problem.points import from_columns
 from .evaluation import Evaluation
-from .quantiles import HELD, quantiles
-from .sampling import check_size, checked_seed
+from .sampling import check_size
 from .shapley import ShapleyEffects, shapley_effects
 from .sobol import SobolIndices, sobol_indices
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
-
-#: With fewer sampled points beyond it, a quantile says more about the sample than about the tail.
-_LEAST_IN_TAIL = 10
 
 
 class Statistics(Evaluation):
@@ -95,8 +91,15 @@ class Statistics(Evaluation):
         self._doubt(of_mean=True)
         return self._approximation.outputs.present(integrals)
 
-    def sobol(self) -> SobolIndices:
+    def sobol(self, groups: Mapping[str, Any] | None = None) -> SobolIndices:
         """Sobol's sensitivity indices of each output, exact from the coefficients.
+
+        Parameters
+        ----------
+        groups : dict, optional
+            For each group's name its inputs, by name or position. The indices are then those of
+            the groups, followed by the inputs that are in none. The default is a SALib problem's
+            groups; ``{}`` gives single inputs. With correlation, they are sampled.
 
         Returns
         -------
@@ -107,7 +110,7 @@ class Statistics(Evaluation):
         Raises
         ------
         ValueError
-            If inputs are correlated. `shapley` gives their shares.
+            If correlated inputs are not in one group. `shapley` gives their shares.
 
         Examples
         --------
@@ -118,7 +121,7 @@ class Statistics(Evaluation):
         b      0.0000  0.2500
         """
         self._doubt()
-        return sobol_indices(self._approximation)
+        return sobol_indices(self._approximation, groups)
 
     def shapley(self, *, n: int | None = None, seed: int | None = 0) -> ShapleyEffects:
         """Each input's share of each output's variance, also if inputs are correlated.
@@ -150,71 +153,6 @@ class Statistics(Evaluation):
         self._doubt()
         return shapley_effects(self._approximation, n, seed)
 
-    def sample(self, n: int, seed: int | None = 0) -> Presented:
-        """Outputs at quasi-random points that follow the inputs' distribution.
-
-        Parameters
-        ----------
-        n : int
-            The number of points. They are spread most evenly when it is a power of 2.
-        seed : int or None
-            Chooses the scrambling of the Sobol' sequence; None takes a fresh one. With one seed,
-            a longer sample starts with the shorter one.
-
-        Returns
-        -------
-        ndarray, shape (n, *out)
-        """
-        n = whole_number("n", n, least=0)
-        check_size("sampled values", n * self._approximation.n_outputs)
-        self._doubt()
-        drawn = self._sample(_core.Draws(self._approximation.core, checked_seed(seed)), 0, n)
-        return self._approximation.outputs.present(drawn.reshape(n, self._approximation.n_outputs))
-
-    def quantile(self, q: ArrayLike, *, n: int | None = None, seed: int | None = 0) -> Presented:
-        """Quantiles of each output, estimated from `sample`.
-
-        Parameters
-        ----------
-        q : float or array_like
-            Probabilities, between 0 and 1.
-        n : int, optional
-            The size of the sample: 131,072, or less where that would take over 256 MB. A larger
-            one, of up to 10⁹ points, is never held in memory.
-        seed : int or None
-            As in `sample`. Comparing a few seeds shows the sampling error.
-
-        Returns
-        -------
-        float or ndarray of shape ``(*q.shape, *out)``
-
-        Warns
-        -----
-        AccuracyWarning
-            If fewer than 10 of the sampled points lie beyond a quantile.
-        """
-        self._approximation.outputs.require_real("a quantile")
-        levels = np.asarray(q)
-        if levels.dtype.kind not in "iuf":
-            raise TypeError(f"q must be a probability or an array of them, not {q!r:.60}")
-        if not np.all((levels >= 0) & (levels <= 1)):
-            raise ValueError(f"q must be between 0 and 1, but is {q!r:.60}")
-        if n is None:
-            n = max(2**10, min(2**17, HELD >> (self._approximation.n_outputs - 1).bit_length()))
-        check_size("sampled values", n := whole_number("n", n, least=1))
-        draw = partial(self._sample, _core.Draws(self._approximation.core, checked_seed(seed)))
-        self._doubt()
-        if (beyond := n * np.minimum(levels, 1 - levels).min(initial=0.5)) < _LEAST_IN_TAIL:
-            warn(
-                f"Only about {beyond:.2g} of the {n} sampled points lie beyond the outermost "
-                "quantile asked for, so it may be far off, most likely too near the median. It "
-                f"takes an n of at least {_LEAST_IN_TAIL} over the tail's probability.",
-                AccuracyWarning,
-            )
-        flat = quantiles(draw, n, self._approximation.n_outputs, levels.ravel().astype(float))
-        outputs = self._approximation.outputs
-        return outputs.present(flat.reshape(*levels.shape, outputs.size))
-
     def by_columns(self, x: ArrayLike) -> Floats:
         """Evaluate points that are the columns of `x`, as `scipy.stats.sobol_indices` has them.
 
@@ -233,6 +171,10 @@ class Statistics(Evaluation):
         if points.ndim != 2 or points.shape[1] != d:
             raise ValueError(f"expected one point per column, shape ({d}, n), got {points.T.shape}")
         return self._columns(points).T
+
+    def _deviations(self) -> Floats:
+        """The standard deviation of each column."""
+        return self._approximation.moments.deviations()
 
     def _known_error(self) -> Floats | None:
         """The estimated largest error of each output, where a subclass knows one."""

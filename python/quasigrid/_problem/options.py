@@ -14,6 +14,7 @@ from .._base.labels import as_dict
 from .._base.stored import Header, Json
 from . import per_output
 from .inputs import Inputs
+from .levels import Threshold, checked_threshold, levels_by_output
 from .outputs import Outputs
 from .spaces import UNLIMITED
 
@@ -59,6 +60,8 @@ class Options(NamedTuple):
     dtype: str = "float"
     #: For ``s[name]``: what to take if the model returns a dict.
     output_name: str | None = None
+    #: For `learn`: the level near which its runs are spent.
+    threshold: Threshold = None
 
     @property
     def has_tolerance(self) -> bool:
@@ -91,6 +94,8 @@ class Options(NamedTuple):
         if outputs is not None:
             self.core_tolerances(outputs)
             self.noises(outputs)
+            if self.threshold is not None:
+                levels_by_output("threshold", self.threshold, outputs)
 
     def for_output(self, name: str, is_complex: bool = False) -> Options:
         """The options of ``s[name]``."""
@@ -100,6 +105,9 @@ class Options(NamedTuple):
             noise=self.noise.get(name) if isinstance(self.noise, dict) else self.noise,
             dtype="complex" if is_complex else "float",
             output_name=name,
+            threshold=self.threshold.get(name)
+            if isinstance(self.threshold, dict)
+            else self.threshold,
         )
 
     @property
@@ -142,6 +150,7 @@ class Options(NamedTuple):
             keywords=bool(given["keywords"]),
             dtype=checked_dtype(given["dtype"]),
             output_name=None if given["output_name"] is None else str(given["output_name"]),
+            threshold=checked_threshold(given["threshold"]),
         )
         if options.is_learned != self.is_learned:
             raise ValueError(
@@ -155,6 +164,11 @@ class Options(NamedTuple):
             )
         elif options.noise is not None:
             raise TypeError("noise is an option of learn: a grid interpolates its runs")
+        elif options.threshold is not None:
+            raise TypeError(
+                "threshold is an option of learn, and of a Study with strategy='learned': a grid "
+                "cannot choose where its runs go. Pass its surrogate to learn as data"
+            )
         return options
 
     def stored(self) -> Header:
@@ -189,6 +203,7 @@ IF_NOT_STORED: Header = {
     "keywords": False,
     "dtype": "float",
     "output_name": None,
+    "threshold": None,
 }
 
 

@@ -91,6 +91,25 @@ impl Evaluator {
         Ok(Self::evaluate(this, x, outside.0, with_values, true)?.into())
     }
 
+    /// The second derivatives, of shape `(..., *out, d, d)`.
+    fn _hessian<'py>(
+        this: &Bound<'py, Self>,
+        x: &Bound<'py, PyAny>,
+        outside: Mode,
+    ) -> PyResult<Bound<'py, PyAny>> {
+        let (py, own) = (this.py(), this.get());
+        let converted = this.call_method1(intern!(py, "_as_array"), (x,))?;
+        let array = array::readable(&converted)
+            .ok_or_else(|| PyTypeError::new_err("x must be an array of real numbers"))?;
+        let inputs = own.approximation.inputs().len();
+        let points = ArrayPoints::new(array, inputs)?;
+        let mut out = Output::new(py, &[points.shape(), &own.output_shape, &[inputs, inputs]])?;
+        let numbers = out.numbers();
+        py.detach(|| eval::hessians(&own.approximation, &points, outside.0, numbers))
+            .map_err(|error| own.named(py, error))?;
+        Ok(out.into_python(py))
+    }
+
     /// The values at `count` of the points that `draws` names, from number `start` on.
     fn _sample<'py>(
         &self,
@@ -176,11 +195,18 @@ impl Evaluator {
             Ok(()) => Ok([values, gradients].map(|out| {
                 out.map_or_else(|| py.None().into_bound(py), |out| out.into_python(py))
             })),
-            Err(Error::Input { input, cause }) => {
-                let name = own.names.bind(py).get_item(input)?.repr()?;
-                Err(PyValueError::new_err(format!("input {name}: {cause}")))
-            }
-            Err(error) => Err(to_python(error)),
+            Err(error) => Err(own.named(py, error)),
+        }
+    }
+
+    /// The core's errors know an input only by its position.
+    fn named(&self, py: Python<'_>, error: Error) -> PyErr {
+        let Error::Input { input, cause } = error else {
+            return to_python(error);
+        };
+        match (self.names.bind(py).get_item(input)).and_then(|name| name.repr()) {
+            Ok(name) => PyValueError::new_err(format!("input {name}: {cause}")),
+            Err(error) => error,
         }
     }
 }

@@ -7,6 +7,7 @@
 //! the rest of its batch or on the number of threads.
 
 mod domain;
+mod hessian;
 mod kernel;
 mod lanes;
 mod mapped;
@@ -25,6 +26,7 @@ mod variables;
 mod worker;
 
 pub use domain::Outside;
+pub use hessian::hessians;
 pub use points::{Points, RowMajor};
 pub use simd::InstructionSet;
 

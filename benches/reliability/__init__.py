@@ -1,0 +1,1 @@
+"""Failure probabilities: `learn` with a threshold beside OpenTURNS, and the intervals' coverage."""

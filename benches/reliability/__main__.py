@@ -1,0 +1,70 @@
+"""Rewrites the tables of docs/reliability.md: all, or those that are named."""
+
+import sys
+import warnings
+from pathlib import Path
+
+import numpy as np
+
+import quasigrid as qg
+from doc_tables import markdown, rewrite
+
+from . import peers
+from .problems import PROBLEMS, reference
+
+PAGE = Path(__file__).resolve().parents[2] / "docs" / "reliability.md"
+SEEDS = range(5)
+
+
+def percent(error):
+    return "failed" if np.isnan(error) else f"{100 * error:,.0f}%"
+
+
+def near_threshold(problem, seed):
+    options = {"vectorized": True, "threshold": 0, "budget": 100, "seed": seed}
+    s = qg.learn(problem.model, problem.inputs, **options)
+    found = s.probability(below=0)
+    return found.value, s.report.n_evals, *found.interval
+
+
+def threshold():
+    rows = []
+    for name in sorted(PROBLEMS, key=reference, reverse=True):
+        problem, exact = PROBLEMS[name], reference(name)[0]
+        values, runs, lows, highs = np.transpose([near_threshold(problem, k) for k in SEEDS])
+        errors, held = abs(values / exact - 1), np.count_nonzero((lows < exact) & (exact < highs))
+        ours = f"{np.median(runs):.0f}", percent(np.median(errors)), percent(errors.max()), held
+        value, count = peers.form(problem)
+        values, runs = np.transpose([peers.subset_sampling(problem, k) for k in SEEDS])
+        subsets = f"{np.median(runs):,.0f}", percent(np.median(abs(values / exact - 1)))
+        form = count or "", percent(abs(value / exact - 1))
+        rows.append([name, len(problem.inputs), f"{exact:.1e}", *ours, *form, *subsets])
+        print(*rows[-1], sep="\t", flush=True)
+    header = ["Problem", "Inputs", "Probability", "`learn`: runs", "error", "worst", "held"]
+    return markdown([*header, "FORM: runs", "error", "Subsets: runs", "error"], rows, 1)
+
+
+def coverage():
+    rows = []
+    for build in qg.fit, qg.learn:
+        for budget in 30, 100, 300:
+            found = []
+            for seed, (name, problem) in enumerate(PROBLEMS.items()):
+                s = build(problem.model, problem.inputs, vectorized=True, budget=budget, seed=seed)
+                result = s.probability(below=0, seed=seed)
+                found.append(np.divide([result.value, *result.interval], reference(name)[0]))
+            values, lows, highs = np.transpose(found)
+            held = np.count_nonzero((lows < 1) & (highs > 1))
+            near = np.count_nonzero(abs(values - 1) < 0.2)
+            narrow = np.count_nonzero((lows > values / 2) & (highs < 2 * values))
+            rows.append([f"`{build.__name__}`", budget, held, near, narrow])
+            print(*rows[-1], sep="\t", flush=True)
+    header = ["Surrogate", "Budget", "Interval holds", "Value within 20%", "Interval within 2×"]
+    return markdown(header, rows, 1)
+
+
+warnings.simplefilter("ignore", qg.ConvergenceWarning)
+warnings.simplefilter("ignore", qg.AccuracyWarning)
+for table in threshold, coverage:
+    if table.__name__ in (sys.argv[1:] or [table.__name__]):
+        rewrite(PAGE, table.__name__, table())

@@ -1,0 +1,163 @@
+"""Learning for a threshold: how well its probability is known, and where runs would tell most."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .. import _core
+from .._answers.mixture import resample
+from .._answers.of_surrogate import quantity_of
+from .._answers.probability import Z
+from .._answers.quantity import Quantity
+from .._answers.rare import ROUGH, explore, height_of, population
+from .._answers.subsets import climb
+from .._approximation.approximation import Approximation
+from .._approximation.evaluation import Evaluation
+from .._base.arguments import Floats, Ints
+from .._problem.levels import Levels, levels_by_output
+from .._problem.options import Options
+from .._record.record import CHOSEN, FINISHED, Batch, Record
+from .._record.report import Status
+from .diagnoses import Chance, Chances, Ending
+
+#: The share to which a probability is to be known. `probability` adds a sampling error to it.
+_KNOWN_TO = 0.075
+#: A probability that is surely under this needs no more digits.
+NEGLIGIBLE = 1e-12
+#: The points at which a region is judged, and those among which runs are chosen.
+_JUDGED, _CANDIDATES = 2048, 400
+#: The first runs lie this many times as far out as a sample would, but no further than the second.
+_WIDENING, _WIDEST = 2.0, 5.0
+#: With more inputs `learn` starts on a grid, whose nodes cannot move.
+MOST_INPUTS = 64
+#: A batch is small, since each moves the place where the next should go.
+_LEAST_BATCH, _BATCH_SHARE = 6, 0.12
+#: The batches near the threshold before the estimate is believed.
+_LEAST_STEPS = 2
+
+
+class Focus(NamedTuple):
+    #: One per output that has a threshold.
+    chances: list[Chance]
+    #: Points that may lie on either side of it, and what is at stake at each.
+    candidates: Floats
+    stakes: Floats
+
+
+class _Limit(NamedTuple):
+    """Some entry of one output lies on the less likely side of its level."""
+
+    columns: Ints
+    levels: Floats
+    #: Each entry's spread, negative if the less likely side is below.
+    units: Floats
+
+    def height(self, rows: Floats) -> Floats:
+        return np.asarray(np.max((rows[:, self.columns] - self.levels) / self.units, axis=1))
+
+    def heights(self, quantity: Quantity, points: Floats) -> Floats:
+        """For each point: the least that the model may have, the surrogate's, and the largest."""
+        values, low, high = quantity.band(points)
+        is_upward = np.ones(values.shape[1], dtype=bool)
+        is_upward[self.columns] = self.units > 0
+        ends = np.where(is_upward, low, high), values, np.where(is_upward, high, low)
+        return np.column_stack([self.height(rows) for rows in ends])
+
+
+def widened(record: Record, points: Floats) -> Floats:
+    """First runs that also look into the tails, where a threshold is usually passed."""
+    inputs = record.inputs
+    scores = inputs.to_scores(points.reshape(-1, len(inputs)))
+    wide = inputs.from_scores(_WIDEST * np.tanh(_WIDENING * scores / _WIDEST))
+    is_discrete = [entry.is_discrete for entry in inputs.core]
+    return np.where(is_discrete, points.reshape(wide.shape), wide).reshape(points.shape)
+
+
+def plan_near_threshold(
+    record: Record, options: Options, learning: _core.Learning, workers: int
+) -> Batch | Ending:
+    chances, candidates, stakes = _focus(record, options, learning)
+    room = options.budget - (len(record) - record.n_given)
+    # The first runs and given ones lie anywhere, so only later ones can confirm the estimate.
+    is_confirmed = learning.is_checked and len(record.history) > _LEAST_STEPS
+    if options.has_tolerance and is_confirmed and all(chance.is_known for chance in chances):
+        return Ending(Status.CONVERGED, Chances(chances))
+    if room <= 0:
+        return Ending(Status.BUDGET, Chances(chances))
+    count = options.batch_size
+    if count is None:
+        count = max(_LEAST_BATCH, round(_BATCH_SHARE * len(record)))
+        count = max(
+            count, min(-(-count // workers) * workers, options.budget // (_LEAST_STEPS + 2))
+        )
+    points, memo = learning.propose_among(candidates, stakes, min(count, room))
+    if len(points) == 0:  # A grid has nodes of its own.
+        points, memo = learning.propose(min(count, room), options.budget)
+    if len(points) == 0:
+        return Ending(Status.STOPPED)
+    return Batch.off_grid(record, CHOSEN, points)._replace(memo=memo)
+
+
+def _focus(record: Record, options: Options, learning: _core.Learning) -> Focus:
+    assert record.outputs is not None, "there are finished runs"
+    function = Evaluation(Approximation(record.inputs, record.outputs, learning.approximation))
+    quantity = quantity_of(
+        function, lambda x: Z * learning.uncertainty(x).reshape(len(x), -1), record
+    )
+    rng = np.random.default_rng([options.seed, len(record)])
+    sample = quantity.draws(options.seed)(0, quantity.affordable(1024, 64, 2**21))
+    asked = levels_by_output("threshold", options.threshold, record.outputs)
+    found = [
+        _judge(quantity, name, _limit(levels, sample), record.values[record.state == FINISHED], rng)
+        for name, levels in asked.items()
+    ]
+    unknown = [each for each in found if not each.chances[0].is_known] or found
+    count = max(_CANDIDATES // len(unknown), 16)
+    candidates, stakes = [], []
+    for each in unknown:
+        rows, repeats = np.unique(resample(each.stakes, count, rng), return_counts=True)
+        candidates.append(each.candidates[rows])
+        stakes.append(repeats.astype(float))
+    chances = [each.chances[0] for each in found]
+    return Focus(chances, np.vstack(candidates), np.concatenate(stakes))
+
+
+def _limit(asked: Levels, sample: Floats) -> _Limit:
+    columns, levels = asked.columns.ravel(), asked.levels.ravel()
+    own = sample[:, columns]
+    units = np.maximum(np.ptp(own, axis=0), 1e-9 * np.abs(own[0] - levels) + 1e-300)
+    return _Limit(columns, levels, np.where(np.median(own, axis=0) <= levels, units, -units))
+
+
+def _judge(
+    quantity: Quantity, name: str | None, limit: _Limit, runs: Floats, rng: np.random.Generator
+) -> Focus:
+    """Sample wherever the model may pass the threshold, and see how much of that is in doubt."""
+    dimension = len(quantity.inputs.varying)
+    most = height_of(quantity, lambda x: limit.heights(quantity, x)[:, 2])
+    possible = explore(most, dimension, ROUGH, rng)
+    if (high := possible.probability) > NEGLIGIBLE:
+        scores = possible.typical(_JUDGED, rng)
+    else:
+        # The runs then go where the model comes nearest, to confirm that it stays away.
+        scores = climb(most, population(dimension, ROUGH), rng, np.inf, 1e-6).scores
+    points = quantity.points_at(scores)
+    with np.errstate(all="ignore"):
+        least, height, largest = quantity.in_blocks(lambda x: limit.heights(quantity, x), points).T
+        # In standard errors. The chance of lying on the other side falls about as the stakes do.
+        distances = np.nan_to_num(np.abs(height) * 2 * Z / (largest - least), posinf=1e100)
+    sides = {"above" if unit > 0 else "below" for unit in limit.units}
+    side = sides.pop() if len(sides) == 1 else "beyond"
+    if high <= NEGLIGIBLE:
+        bound = max(high, 2 * possible.error)
+        chance = Chance(name, len(limit.columns), side, 0.0, 0.0, bound, bound <= NEGLIGIBLE)
+        return Focus([chance], points, np.ones(len(points)))
+    low, value = high * float(np.mean(least > 0)), high * float(np.mean(height > 0))
+    is_known = max(high - value, value - low) <= _KNOWN_TO * value
+    # Until a run has passed the threshold, nothing but extrapolation says that the model does.
+    is_known &= bool(np.any(limit.height(runs) > 0))
+    chance = Chance(name, len(limit.columns), side, low, value, high, is_known)
+    # The second term keeps to the nearest points when none is in doubt.
+    return Focus([chance], points, np.exp(-(distances**2) / 2) + 1e-3 / (1 + distances))

@@ -1,0 +1,1 @@
+"""Questions that are answered by searching or sampling: probabilities, quantiles and extremes."""

@@ -1,0 +1,219 @@
+"""A quantity that is derived from a surrogate's outputs."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Mapping
+from functools import cached_property, partial
+from operator import itemgetter
+from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
+
+import numpy as np
+
+from .. import _core
+from .._approximation.evaluation import Outside
+from .._approximation.sampling import check_size
+from .._approximation.shapley import ShapleyEffects, shapley_effects
+from .._approximation.sobol import SobolIndices, sampled_indices
+from .._base.arguments import Floats
+from .._base.errors import AccuracyWarning, warn
+from .._problem.inputs import Inputs
+from .._problem.outputs import Outputs, Presented
+from .mapping import Mapper, mapped, require_numbers
+from .quantity import Quantity
+from .questions import Questions
+
+if TYPE_CHECKING:
+    from numpy.typing import ArrayLike
+
+#: The points from which moments are taken, and the stretches whose scatter shows their error.
+_POINTS, _STRETCHES = 2**20, 16
+#: A sampling error is worth a warning from this share of the standard deviation.
+_SCATTERED = 0.05
+#: What a column of the surrogate is taken to cost, in terms, where that sizes a sample.
+_TERMS = 100
+
+
+class Source(Protocol):
+    @property
+    def _quantity(self) -> Quantity: ...
+
+    def _columns(self, x: ArrayLike, outside: Outside = "raise") -> Floats: ...
+
+
+class _Moments(NamedTuple):
+    means: Floats
+    deviations: Floats
+    #: The standard error of each deviation, as a share of it.
+    scatter: Floats
+
+
+class Derived(Questions):
+    """A function of a surrogate's outputs, from `Surrogate.map`. Call it like the surrogate.
+
+    Its statistics are sampled, from about a million quasi-random points that are never held in
+    memory. It can be pickled if its function can.
+    """
+
+    def __init__(self, source: Source, g: Callable[[Any], Any]) -> None:
+        self._source, self._g = source, g
+        self._mapper = Mapper(g, source._quantity)
+
+    def __reduce__(self) -> tuple[object, ...]:
+        return Derived, (self._source, self._g)
+
+    def __repr__(self) -> str:
+        return f"<Derived: {len(self.names)} inputs, output {self._mapper.outputs}>"
+
+    def __call__(self, x: ArrayLike, outside: Outside = "raise") -> Presented:
+        """The values at points ``(..., d)``. `Surrogate.gradient` describes the arguments."""
+        return self._mapper.outputs.present(self._columns(x, outside))
+
+    def __getitem__(self, name: str) -> Derived:
+        self._mapper.outputs.select(name)
+        return Derived(self, itemgetter(name))
+
+    # Or else `__getitem__` would make it look like a sequence.
+    __iter__ = None
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        """The inputs' names."""
+        return self._quantity.inputs.names
+
+    @property
+    def bounds(self) -> Floats:
+        """Each input's lower and upper bound, of shape ``(d, 2)``."""
+        return self._quantity.inputs.bounds
+
+    def map(self, g: Callable[[Any], Any]) -> Derived:
+        """A function of this quantity in turn. See `Surrogate.map`."""
+        return Derived(self, g)
+
+    def mean(self) -> Presented:
+        """The mean of each output."""
+        self._doubt(of_mean=True)
+        return self._mapper.outputs.present(self._moments.means.copy())
+
+    def var(self) -> Presented:
+        """The variance of each output."""
+        self._doubt_deviations()
+        return self._mapper.outputs.present_sums(self._moments.deviations**2)
+
+    def std(self) -> Presented:
+        """The standard deviation of each output."""
+        self._doubt_deviations()
+        return self._mapper.outputs.present_sizes(self._moments.deviations.copy())
+
+    def cov(self) -> Presented:
+        """The covariance between the outputs, of shape ``(*out, *out)``."""
+        outputs = self._mapper.outputs
+        check_size("covariances", outputs.size**2)
+        self._doubt_deviations()
+        means, deviations, _ = self._moments
+        sums = np.zeros((outputs.size, outputs.size))
+        for rows in self._quantity.sampled(self._count, 0):
+            changes = (rows - means) * (deviations > 0)
+            sums += changes.T @ changes
+        return outputs.present_pairs(sums / self._count)
+
+    def integral(self) -> Presented:
+        """The integral of each output over the box. Every input must be a range."""
+        inputs = self._quantity.inputs
+        with inputs.naming_errors():
+            integrals = _core.integrals(inputs.core, self._moments.means)
+        self._doubt(of_mean=True)
+        return self._mapper.outputs.present(integrals)
+
+    def sobol(self, groups: Mapping[str, Any] | None = None) -> SobolIndices:
+        """Sobol's indices, to about three decimals. See `Surrogate.sobol`."""
+        self._doubt_deviations()
+        return sampled_indices(*self._as_function(), groups)
+
+    def shapley(self, *, n: int | None = None, seed: int | None = 0) -> ShapleyEffects:
+        """Each input's share of the variance, also under correlation. See `Surrogate.shapley`."""
+        self._doubt_deviations()
+        return shapley_effects(*self._as_function(), _TERMS * self._quantity.width, n, seed)
+
+    def _as_function(self) -> tuple[Inputs, Outputs, Callable[[Floats], Floats], Floats]:
+        quantity = self._quantity
+        evaluate = partial(quantity.in_blocks, self._columns)
+        return quantity.inputs, quantity.outputs, evaluate, self._moments.deviations
+
+    @property
+    def _quantity(self) -> Quantity:
+        return mapped(self._source._quantity, self._mapper)
+
+    def _columns(self, x: ArrayLike, outside: Outside = "raise") -> Floats:
+        given = self._source._columns(x, outside)
+        rows = given.reshape(-1, given.shape[-1])
+        found = require_numbers(self._mapper(rows), rows, self._source._quantity.outputs)
+        # Whatever g makes of a point without a value, it has none.
+        found[np.isnan(rows[:, 0])] = np.nan
+        return found.reshape(*given.shape[:-1], found.shape[1])
+
+    def _deviations(self) -> Floats:
+        return self._moments.deviations
+
+    @property
+    def _count(self) -> int:
+        return self._quantity.affordable(_POINTS, 2**12, 2**26)
+
+    @cached_property
+    def _moments(self) -> _Moments:
+        quantity, length = self._quantity, self._count // _STRETCHES
+        draw = quantity.draws(0)
+        first = _finite(draw(0, min(length, quantity.block)))
+        # Sums about a typical value and in its units neither cancel nor overflow.
+        center = np.median(first, axis=0)
+        units = np.where((spreads := np.ptp(first, axis=0)) > 0, spreads, np.abs(center))
+        units[units == 0] = 1
+        sums = np.zeros((2, _STRETCHES, len(center)))
+        for stretch in range(_STRETCHES):
+            for start in range(0, length, quantity.block):
+                rows = draw(stretch * length + start, min(quantity.block, length - start))
+                changes = (_finite(rows) - center) / units
+                sums[:, stretch] += changes.sum(axis=0), np.einsum("ij,ij->j", changes, changes)
+        shifts, squares = sums / length
+        shift = shifts.mean(axis=0)
+        variances = squares - 2 * shift * shifts + shift**2
+        variance, means = variances.mean(axis=0).clip(0), center + shift * units
+        deviations = np.sqrt(variance) * units
+        varies = deviations > 16 * np.finfo(float).eps * np.abs(means)
+        scatter = variances.std(axis=0) / np.where(varies, variance, np.inf)
+        return _Moments(means, deviations * varies, scatter / (2 * math.sqrt(_STRETCHES - 1)))
+
+    def _doubt_deviations(self) -> None:
+        self._doubt()
+        if (scatter := self._moments.scatter).max() > _SCATTERED:
+            warn(
+                f"A few of the sampled points make up much of the variance of "
+                f"{self._mapper.outputs.phrase(int(scatter.argmax()))}, so its standard deviation "
+                f"may be off by a share of {scatter.max():.1g} or more, or may not exist.",
+                AccuracyWarning,
+            )
+
+    def _doubt(self, *, of_mean: bool = False) -> None:
+        """Warn if the surrogate's error, carried through `g`, is as large as the statistic."""
+        quantity = self._quantity
+        values, low, high = quantity.band(
+            quantity.typical_points(quantity.affordable(1024, 64, 2**21), 0)
+        )
+        with np.errstate(all="ignore"):
+            errors, sizes = np.mean(high - low, axis=0) / 2, values.std(axis=0)
+            sizes = np.maximum(sizes, np.abs(values.mean(axis=0)) * (1 if of_mean else 1e-10))
+        # So few points cannot judge what is 0 at all of them.
+        for column in np.flatnonzero((errors > sizes) & (sizes > 0))[:1]:
+            warn(
+                f"Through g, the surrogate's estimated error in {quantity.outputs.phrase(column)} "
+                f"is typically {errors[column]:.2g}, which exceeds the size of the "
+                f"{'mean' if of_mean else 'standard deviation'}, so the statistics may be far off. "
+                "See the surrogate's report.",
+                AccuracyWarning,
+            )
+
+
+def _finite(rows: Floats) -> Floats:
+    if not np.isfinite(rows).all():
+        raise ValueError("g gives an infinite value at some points, so it has no mean or variance")
+    return rows

@@ -1,0 +1,96 @@
+"""Quantiles, also where a plain sample has too few points."""
+
+from __future__ import annotations
+
+import math
+from functools import partial
+
+import numpy as np
+
+from .._approximation.quantiles import quantiles
+from .._base.arguments import Floats
+from .._base.errors import AccuracyWarning, warn
+from .probability import MOST_SEARCHES, Event
+from .quantity import Quantity
+from .rare import FULL, RAREST, explore, height_of, population
+from .subsets import Height, climb
+
+#: With fewer sampled points beyond it, a quantile says more about the sample than about the tail.
+_LEAST_IN_TAIL = 10
+#: Unless the user has chosen the sample, a quantile with fewer is searched for.
+_ENOUGH_IN_TAIL = 400
+#: No likelier tail is.
+_LIKELIEST = 0.01
+#: The region that is sampled is this many times as likely as the tail, so as to hold all of it.
+_MARGIN = 2.5
+_ATTEMPTS = 6
+#: The surrogate's error is worth a warning from this share of the way from the median.
+_DOUBTFUL = 0.1
+
+
+def any_quantiles(quantity: Quantity, levels: Floats, n: int, is_chosen: bool, seed: int) -> Floats:
+    """One row per level, from a sample of `n` that the user has chosen or not, or by searches."""
+    size = quantity.outputs.size
+    table = quantiles(quantity.draws(seed), n, size, np.append(levels, 0.5))
+    table, medians = table[:-1], table[-1]
+    tails = np.minimum(levels, 1 - levels)
+    is_far = n * tails < (_LEAST_IN_TAIL if is_chosen else _ENOUGH_IN_TAIL)
+    is_far &= (tails >= RAREST) & (tails < _LIKELIEST)
+    if size * np.count_nonzero(is_far) > MOST_SEARCHES:
+        is_far &= n * tails < _LEAST_IN_TAIL
+        is_far &= size * np.count_nonzero(is_far) <= MOST_SEARCHES
+    doubts = []
+    for row in np.flatnonzero(is_far):
+        for column in range(size):
+            side = Event(column, 0.0, 1 if levels[row] > 0.5 else -1)
+            table[row, column], error = _search(quantity, side, float(tails[row]), seed)
+            way = max(abs(table[row, column] - medians[column]), 1e-9 * abs(medians[column]))
+            if error > _DOUBTFUL * way > 0:
+                doubts.append(
+                    f"The {levels[row]:.12g} quantile of {quantity.outputs.phrase(column)}, "
+                    f"{table[row, column]:.4g}, lies where the surrogate's error may be "
+                    f"{error:.2g}. To run the model there, call learn with it as threshold=, and "
+                    "this surrogate as data."
+                )
+    if (beyond := n * tails[~is_far].min(initial=0.5)) < _LEAST_IN_TAIL:
+        doubts.insert(
+            0,
+            f"Only about {beyond:.2g} of the {n} sampled points lie beyond the outermost quantile "
+            "asked for, so it may be far off, most likely too near the median. Take a larger n; or "
+            f"ask for at most {MOST_SEARCHES} far quantiles at once, which are then searched for "
+            f"down to {RAREST}; or, for 0 and 1, call minimize and maximize.",
+        )
+    if doubts:
+        warn(doubts[0], AccuracyWarning)
+    return table
+
+
+def _search(quantity: Quantity, side: Event, tail: float, seed: int) -> tuple[float, float]:
+    """The value beyond which a share `tail` lies, and a bound on the surrogate's error there."""
+    rng, dimension = np.random.default_rng(seed), len(quantity.inputs.varying)
+    height = height_of(quantity, lambda x: side.height(quantity.values(x)))
+    shape, margin = population(dimension, FULL), _MARGIN
+    level = climb(height, shape, rng, np.inf, margin * tail)
+    best = cut = float(level.heights.min())
+    scores = level.scores[:256]
+    for _ in range(_ATTEMPTS if np.isfinite(cut) else 0):
+        # Just under the cut, since the output may stay at one value with some probability.
+        under = cut - max(4 * math.ulp(cut), 1e-300)
+        region = explore(partial(_above, height, under), dimension, FULL, rng)
+        if region.probability < tail:
+            margin *= 4
+            cut = float(climb(height, shape, rng, np.inf, min(margin * tail, 0.5)).heights.min())
+            continue
+        order = np.argsort(-region.heights)
+        heights, beyond = under + region.heights[order], np.cumsum(region.weights[order])
+        best, cut = heights[np.searchsorted(beyond[:-1], [tail, _MARGIN * tail])].tolist()
+        scores = region.typical(256, rng)
+        if region.probability < 4 * _MARGIN * tail or cut == heights[-1]:
+            break
+    band = quantity.band(quantity.points_at(scores))
+    error = np.median(side.utmost(band, 1) - side.utmost(band, -1)) / 2
+    return side.sign * best, float(error)
+
+
+def _above(height: Height, level: float, scores: Floats) -> Floats:
+    return height(scores) - level

@@ -1,0 +1,56 @@
+"""A surrogate's own outputs as a quantity."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+
+from .. import _core
+from .._approximation.evaluation import Evaluation
+from .._base.arguments import Floats
+from .._record.record import FINISHED, Record
+from .quantity import BLOCK, Band, Draw, Quantity, Runs
+
+
+def quantity_of(
+    function: Evaluation, bound: Callable[[Floats], Floats], record: Record
+) -> Quantity:
+    """`bound` gives, for rows of points, how far each column may lie from the model's."""
+    approximation = function._approximation
+    inputs, size = approximation.inputs, approximation.n_outputs
+
+    def band(points: Floats) -> Band:
+        values = function._columns(points)
+        with np.errstate(all="ignore"):
+            errors = np.nan_to_num(bound(points), nan=np.inf, posinf=np.inf)
+            return Band(values, values - errors, values + errors)
+
+    def draws(seed: int) -> Draw:
+        sequence = _core.Draws(approximation.core, seed)
+        return lambda start, count: function._sample(sequence, start, count).reshape(count, size)
+
+    def gradients(points: Floats) -> Floats:
+        return function._differentiate(points, "raise", False)[1].reshape(-1, size, len(inputs))
+
+    return Quantity(
+        inputs,
+        approximation.outputs,
+        function._columns,
+        band,
+        draws,
+        lambda: _runs_of(record),
+        gradients,
+        max(size, len(inputs)),
+    )
+
+
+def _runs_of(record: Record) -> Runs | None:
+    if len(ids := record.with_state(FINISHED)) == 0:
+        return None
+    ends = []
+    for some in np.array_split(ids, min(len(ids), 1 + len(ids) * len(record.inputs) // BLOCK)):
+        points = record.points(some)
+        ends += [points.min(axis=0), points.max(axis=0)]
+    values = record.values if len(ids) == len(record) else record.values[ids]
+    return Runs(values, np.min(ends, axis=0), np.max(ends, axis=0))

@@ -1,0 +1,241 @@
+"""The probability that an output passes a level, with an interval for the model's own."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._base.arguments import Floats, Ints
+from .._base.errors import AccuracyWarning, warn
+from .._problem.levels import levels_by_output
+from .._problem.outputs import Presented
+from .quantity import Band, Quantity, Runs
+from .rare import FULL, RAREST, ROUGH, explore, height_of
+
+#: The standard errors within which 95% lie.
+Z = 1.96
+#: The most regions that one call searches for, each in a fraction of a second.
+MOST_SEARCHES = 64
+#: With this many points of the plain sample in a region, it needs no search.
+_ENOUGH = 4000
+#: The points at which the surrogate's error is looked at.
+_JUDGED = 4096
+#: An interval is worth a warning if it reaches this factor from the value.
+_WIDE = 2.0
+
+
+@dataclass(frozen=True, eq=False)
+class Probability:
+    """The result of `Surrogate.probability`. Each number is a float, or an array of shape ``out``.
+
+    Attributes
+    ----------
+    value : float or ndarray
+        The probability according to the surrogate.
+    interval : (low, high)
+        Holds the model's own probability with a confidence of 95%. It counts the surrogate's
+        estimated error and the sampling error.
+    is_extrapolated : bool or ndarray
+        Whether the region lies beyond the runs: none of them is in it, or most of it lies where
+        some input is further out than in any run.
+    """
+
+    value: Presented
+    interval: tuple[Presented, Presented]
+    is_extrapolated: Presented
+
+    def __float__(self) -> float:
+        return float(self.value)
+
+    def __repr__(self) -> str:
+        value, low, high = (
+            np.array2string(np.asarray(x), formatter={"float": "{:.3g}".format}, threshold=12)
+            for x in (self.value, *self.interval)
+        )
+        beyond = ", beyond the runs" if np.any(self.is_extrapolated) else ""
+        return f"<Probability: {value}, 95% interval {low} to {high}{beyond}>"
+
+
+class Event(NamedTuple):
+    """A column lies above a level, or with a `sign` of -1 below it."""
+
+    column: int
+    level: float
+    sign: int
+
+    def height(self, rows: Floats) -> Floats:
+        """Positive where the event happens."""
+        return self.sign * (rows[:, self.column] - self.level)
+
+    def utmost(self, band: Band, side: int) -> Floats:
+        """The largest height that the model may have, or with a `side` of -1 the least."""
+        return self.height(band.high if side == self.sign else band.low)
+
+    def phrase(self, quantity: Quantity) -> str:
+        side = "above" if self.sign > 0 else "below"
+        return f"{quantity.outputs.phrase(self.column)} {side} {self.level:.6g}"
+
+
+class _Found(NamedTuple):
+    value: float
+    low: float
+    high: float
+    #: Points of the region that count equally, if any were kept.
+    points: Floats | None = None
+    #: False if a search has found no point at which the model may be in it.
+    is_possible: bool = True
+
+
+def probability(quantity: Quantity, above: Any, below: Any, n: int, seed: int) -> Presented:
+    if (above is None) == (below is None):
+        raise TypeError(
+            "give either above= or below=; for the probability between two levels, subtract one "
+            "from another"
+        )
+    option, given, sign = ("above", above, 1) if below is None else ("below", below, -1)
+    asked = levels_by_output(option, given, quantity.outputs, may_widen=True)
+    columns = np.concatenate([each.columns.ravel() for each in asked.values()])
+    levels = np.concatenate([each.levels.ravel() for each in asked.values()])
+    events = [Event(int(j), float(level), sign) for j, level in zip(columns, levels, strict=True)]
+
+    found, hits = _by_plain_sample(quantity, columns, levels, sign, n, seed)
+    rare = np.flatnonzero((hits < min(_ENOUGH, n / 8)) & np.isfinite(levels))
+    for k in rare if len(rare) <= MOST_SEARCHES else ():
+        found[k] = _by_search(quantity, events[k], found[k], n, seed)
+    runs = quantity.runs()
+    beyond = [_beyond(quantity, runs, *pair) for pair in zip(events, found, strict=True)]
+    unresolved = np.count_nonzero(hits[rare] < 100) if len(rare) > MOST_SEARCHES else 0
+    _warn(quantity, events, found, beyond, int(unresolved), n)
+
+    table = np.array([each[:3] for each in found]).reshape(-1, 3)
+    results, start = {}, 0
+    for name, each in asked.items():
+        own, shape = slice(start, start + each.levels.size), each.levels.shape
+        parts = *table[own].T, np.array([bool(reason) for reason in beyond[own]], dtype=bool)
+        value, low, high, is_beyond = (p.reshape(shape) if shape else p.item() for p in parts)
+        results[name], start = Probability(value, (low, high), is_beyond), own.stop
+    return results if quantity.outputs.names or isinstance(given, Mapping) else results[None]
+
+
+def _by_plain_sample(
+    quantity: Quantity, columns: Ints, levels: Floats, sign: int, n: int, seed: int
+) -> tuple[list[_Found], Floats]:
+    """All events at once, and how many points each has got."""
+    quantity = quantity._replace(width=max(quantity.width, len(columns)))
+
+    def happens(rows: Floats) -> Any:
+        return rows[:, columns] > levels if sign > 0 else rows[:, columns] < levels
+
+    hits = np.zeros(len(columns))
+    for rows in quantity.sampled(n, seed):
+        hits += np.count_nonzero(happens(rows), axis=0)
+
+    points = quantity.typical_points(quantity.affordable(_JUDGED, 256, 2**24), seed)
+    gained, lost = np.zeros((2, len(columns)))
+    is_inside = []
+    for start in range(0, len(points), quantity.block):
+        values, *ends = map(happens, quantity.band(points[start : start + quantity.block]))
+        is_inside.append(values[:, :MOST_SEARCHES])
+        gained += np.count_nonzero((ends[0] | ends[1]) & ~values, axis=0)
+        lost += np.count_nonzero(~(ends[0] & ends[1]) & values, axis=0)
+    gained, lost = ((count + Z * np.sqrt(count)) / len(points) for count in (gained, lost))
+
+    # Wilson's interval, which also holds for a count of 0. Quasi-random points do better than it.
+    middle = (hits + Z**2 / 2) / (n + Z**2)
+    half = Z * np.sqrt(hits * (n - hits) / n + Z**2 / 4) / (n + Z**2)
+    value = hits / n
+    low, high = np.clip(middle - half - lost, 0, value), np.clip(middle + half + gained, value, 1)
+    low, high = (np.where(np.isfinite(levels), end, value) for end in (low, high))
+    found = [_Found(*row) for row in np.column_stack([value, low, high]).tolist()]
+    for k, own in enumerate(np.vstack(is_inside).T):
+        found[k] = found[k]._replace(
+            points=points[np.flatnonzero(own)[:256]] if own.any() else None
+        )
+    return found, hits
+
+
+def _by_search(quantity: Quantity, event: Event, plain: _Found, n: int, seed: int) -> _Found:
+    rng, dimension = np.random.default_rng(seed), len(quantity.inputs.varying)
+    height = height_of(quantity, lambda x: event.height(quantity.values(x)))
+    tail = explore(height, dimension, FULL, rng)
+    value, error, points, sure = tail.probability, tail.error, None, 0.0
+    if value < plain.value - 4 * math.sqrt(plain.value / n) or (plain.value and not value):
+        # The plain sample has met a part of the region that the search has missed.
+        return plain
+    if value:
+        scores = tail.typical(quantity.affordable(_JUDGED // 2, 256, 2**22), rng)
+        least = height_of(quantity, lambda x: event.utmost(quantity.band(x), -1))
+        points, sure = quantity.points_at(scores), float(np.mean(least(scores) > 0))
+        sure = max(0.0, sure - Z * math.sqrt(sure * (1 - sure) / len(scores)))
+    else:
+        error = min(error, 2 / n)
+
+    # The model may also pass the level where the surrogate does not, even far from where that does.
+    most = height_of(quantity, lambda x: event.utmost(quantity.band(x), 1))
+    possible = explore(most, dimension, ROUGH, rng)
+    if possible.probability:
+        share = float(np.mean(height(possible.typical(_JUDGED // 2, rng)) <= 0))
+        gained = share * (possible.probability + Z * possible.error)
+    else:
+        gained = 0.0 if value else min(2 * possible.error, plain.high)
+    high = max(value + Z * error + gained if value else max(2 * error, gained), RAREST)
+    return _Found(
+        value,
+        max(value - Z * error, 0.0) * sure,
+        min(high, 1.0),
+        points,
+        value + possible.probability > 0,
+    )
+
+
+def _beyond(quantity: Quantity, runs: Runs | None, event: Event, found: _Found) -> str:
+    """How the region lies beyond the runs, if it does."""
+    if runs is None or found.high == 0 or not found.is_possible:
+        return ""
+    if not np.any(event.height(runs.values) > 0):
+        return "no run of the model lies there"
+    if found.points is not None:
+        is_outside = (found.points < runs.low) | (found.points > runs.high)
+        if is_outside.any(axis=1).mean() > 0.5 and found.value < 0.5:
+            name = quantity.inputs.names[int(np.argmax(is_outside.sum(axis=0)))]
+            return f"in most of it some input, above all {name!r}, is further out than in any run"
+    return ""
+
+
+def _warn(
+    quantity: Quantity,
+    events: list[Event],
+    found: list[_Found],
+    beyond: list[str],
+    unresolved: int,
+    n: int,
+) -> None:
+    if unresolved:
+        return warn(
+            f"{unresolved} of these probabilities are too small for a sample of {n} points, and "
+            f"only up to {MOST_SEARCHES} are searched for at once: see their intervals. Pick fewer "
+            "entries, or their largest, with map.",
+            AccuracyWarning,
+        )
+    is_wide = [
+        each.is_possible and (each.high > _WIDE * each.value or each.low < each.value / _WIDE)
+        for each in found
+    ]
+    doubtful = [k for k in range(len(found)) if beyond[k] or is_wide[k]]
+    if not doubtful:
+        return None
+    first = max(doubtful, key=lambda k: found[k].high)
+    event, (value, low, high, *_) = events[first], found[first]
+    where = f"The region with {event.phrase(quantity)} lies beyond the runs: {beyond[first]}. "
+    of = "Its probability" if beyond[first] else f"The probability of {event.phrase(quantity)}"
+    more = f" {len(doubtful) - 1} more are in doubt." if len(doubtful) > 1 else ""
+    return warn(
+        f"{where if beyond[first] else ''}{of} is {value:.3g} on the surrogate, and is estimated "
+        f"to lie between {low:.3g} and {high:.3g} for the model.{more} To run the model where it "
+        "matters, call learn with threshold=, and this surrogate as data.",
+        AccuracyWarning,
+    )

@@ -1,0 +1,86 @@
+"""What a question is asked of: a surrogate's outputs, or something derived from them."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+
+from .. import _core
+from .._base.arguments import Floats
+from .._problem.inputs import Inputs
+from .._problem.outputs import Outputs
+
+#: Gives `count` rows of columns from number `start` on, without ever holding their points.
+Draw: TypeAlias = Callable[[int, int], Floats]
+
+#: The most numbers of points or values that are made at once.
+BLOCK = 2**21
+#: A normal score is never taken further out. Less than 1e-18 lies beyond.
+FARTHEST = 9.0
+
+
+class Band(NamedTuple):
+    """Rows of values, and between which others the model's lie with a confidence of 95%."""
+
+    values: Floats
+    low: Floats
+    high: Floats
+
+
+class Runs(NamedTuple):
+    """What the model's runs have covered."""
+
+    #: One row of columns per run.
+    values: Floats
+    #: The least and the largest value of each input.
+    low: Floats
+    high: Floats
+
+
+class Quantity(NamedTuple):
+    """Its functions take points ``(n, d)`` in the user's units, and give a row for each."""
+
+    inputs: Inputs
+    outputs: Outputs
+    values: Callable[[Floats], Floats]
+    band: Callable[[Floats], Band]
+    #: From a seed, the sample that follows the inputs' distribution.
+    draws: Callable[[int], Draw]
+    #: None if it holds none.
+    runs: Callable[[], Runs | None]
+    #: Of shape ``(n, columns, d)``, if they are known exactly.
+    gradients: Callable[[Floats], Floats] | None
+    #: The most numbers that it takes to compute one row.
+    width: int
+
+    @property
+    def block(self) -> int:
+        """How many points to take at once."""
+        return max(16, BLOCK // self.width)
+
+    def in_blocks(self, pick: Callable[[Floats], Floats], rows: Floats) -> Floats:
+        """What `pick` gives for all `rows`, in little memory."""
+        starts = range(0, max(len(rows), 1), self.block)
+        return np.concatenate([pick(rows[start : start + self.block]) for start in starts])
+
+    def sampled(self, n: int, seed: int) -> Iterator[Floats]:
+        """The first `n` rows of the sample, a block at a time."""
+        draw = self.draws(seed)
+        for start in range(0, n, self.block):
+            yield draw(start, min(self.block, n - start))
+
+    def points_at(self, scores: Floats) -> Floats:
+        """The points for rows of independent normal scores, one per input that varies."""
+        full = np.zeros((len(scores), len(self.inputs)))
+        full[:, self.inputs.varying] = scores.clip(-FARTHEST, FARTHEST)
+        return self.inputs.from_scores(full)
+
+    def typical_points(self, n: int, seed: int) -> Floats:
+        """The first points of the sample."""
+        return _core.Sampler(self.inputs.core, seed, False).points(0, n).reshape(n, -1)
+
+    def affordable(self, wanted: int, least: int, numbers: int) -> int:
+        """`wanted` points, halved until they take at most so many `numbers`."""
+        return max(least, min(wanted, numbers >> (self.width - 1).bit_length()))

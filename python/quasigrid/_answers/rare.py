@@ -1,0 +1,145 @@
+"""The probability of a rare region of the standard normal space, with a sample of it.
+
+Chains find the region's parts, and importance sampling then weighs them without bias.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from .._base.arguments import Floats
+from .mixture import Mixture, around, imitate, resample
+from .quantity import BLOCK, Quantity
+from .subsets import Height, climb, scout
+
+#: No rarer region is sought.
+RAREST = 1e-16
+#: The goal of a climb to where the height is positive.
+_POSITIVE = math.ulp(0.0)
+#: Importance sampling has failed at this many times the error aimed for. Climbs are then averaged.
+_FAILED, _CLIMBS = 3, 16
+
+
+class Effort(NamedTuple):
+    #: The points of a climb.
+    points: int
+    #: The relative standard error to aim for.
+    goal: float
+    #: The most points that are drawn for it.
+    most: int
+
+
+FULL = Effort(4096, 0.01, 2**20)
+#: For bounds, whose heights cost far more and whose errors matter less.
+ROUGH = Effort(768, 0.05, 2**14)
+
+
+class Tail(NamedTuple):
+    """A weighted sample of the region. It is empty if the region was not found."""
+
+    heights: Floats
+    #: They add up to the region's probability.
+    weights: Floats
+    #: Of as many of the first points as memory allows.
+    scores: Floats
+    #: The standard error of the probability; or, if nothing was found, half of a bound on it.
+    error: float
+
+    @property
+    def probability(self) -> float:
+        return min(1.0, float(self.weights.sum()))
+
+    def typical(self, n: int, rng: np.random.Generator) -> Floats:
+        """`n` rows of scores that count equally."""
+        return self.scores[resample(self.weights[: len(self.scores)], n, rng)]
+
+
+def height_of(quantity: Quantity, of_points: Callable[[Floats], Floats]) -> Height:
+    """A function of points as one of scores. Where it is NaN, the point is outside."""
+
+    def height(scores: Floats) -> Floats:
+        with np.errstate(all="ignore"):
+            heights = quantity.in_blocks(lambda rows: of_points(quantity.points_at(rows)), scores)
+        return np.where(np.isnan(heights), -np.inf, heights)
+
+    return height
+
+
+def population(dimension: int, effort: Effort) -> tuple[int, int]:
+    return min(effort.points, max(256, 2 * BLOCK // dimension)), dimension
+
+
+def explore(height: Height, dimension: int, effort: Effort, rng: np.random.Generator) -> Tail:
+    """Sample the region where `height` is positive."""
+    shape = population(dimension, effort)
+    level = climb(height, shape, rng, _POSITIVE, RAREST)
+    found = scout(height, shape, rng, _POSITIVE)
+    if not (has_arrived := level.cut > 0) and len(found) == 0:
+        # On a plateau all the points have missed the region, which by the rule of three bounds it.
+        is_flat = np.all(level.heights == level.heights[0])
+        bound = max(RAREST, level.probability * (3 / shape[0] if is_flat else 1))
+        return Tail(np.empty(0), np.empty(0), found, bound / 2)
+
+    mixture = imitate(level.scores, np.ones(shape[0]), rng) if has_arrived else around(found)
+    if has_arrived and len(found):
+        mixture = mixture.with_some_of(around(found), 0.4)
+    pilot = _sample(height, mixture, effort._replace(most=4 * shape[0]), rng)
+    if pilot.error > effort.goal * pilot.probability > 0:
+        rows, counts = np.unique(
+            resample(pilot.weights[: len(pilot.scores)], shape[0], rng), return_counts=True
+        )
+        mixture = imitate(pilot.scores[rows], counts.astype(float), rng).with_some_of(mixture, 0.4)
+    # A fresh sample, since the choice to keep the pilot would favour those that missed a weight.
+    tail = _sample(height, mixture, effort, rng)
+    is_sound = tail.error < _FAILED * effort.goal * tail.probability
+    if has_arrived and not (is_sound and tail.probability > level.probability / 4):
+        climbed = _climbs(height, shape, _CLIMBS if effort is FULL else _CLIMBS // 4, rng)
+        # Each way errs by missing a part, so a result that is clearly larger is the better one.
+        if tail.probability - 2 * tail.error < climbed.probability + 2 * climbed.error:
+            return climbed
+    return tail if len(tail.weights) else tail._replace(error=max(RAREST, level.probability) / 2)
+
+
+def _sample(height: Height, mixture: Mixture, effort: Effort, rng: np.random.Generator) -> Tail:
+    dimension = mixture.centers.shape[1]
+    size = min(4 * effort.points, max(256, BLOCK // dimension))
+    heights, weights, kept = [], [], list[Floats]()
+    drawn, total, squares = 0, 0.0, 0.0
+    while drawn < effort.most:
+        scores = mixture.draw(size, rng)
+        found = height(scores)
+        scores = scores[found > 0]
+        heights.append(found[found > 0])
+        weights.append(np.exp(mixture.log_weights(scores)))
+        if sum(part.size for part in kept) < 2 * BLOCK:
+            kept.append(scores)
+        drawn, total = drawn + size, total + weights[-1].sum()
+        squares += weights[-1] @ weights[-1]
+        if (error := math.sqrt(max(squares - total**2 / drawn, 0))) < effort.goal * total:
+            break
+    return Tail(
+        np.concatenate(heights), np.concatenate(weights) / drawn, np.vstack(kept), error / drawn
+    )
+
+
+def _climbs(height: Height, shape: tuple[int, int], count: int, rng: np.random.Generator) -> Tail:
+    """Independent climbs, for a region that no mixture fits, such as a thin sheet."""
+    heights, scores, probabilities = [], [], []
+    for _ in range(count):
+        level = climb(height, shape, rng, _POSITIVE, RAREST)
+        probabilities.append(level.probability if level.cut > 0 else 0.0)
+        heights.append(level.heights[::4])
+        scores.append(level.scores[::4].copy())
+    weights = np.repeat(probabilities, len(heights[0])) / (count * len(heights[0]))
+    error = max(float(np.std(probabilities, ddof=1)) / math.sqrt(count), RAREST / 2)
+    has_weight = weights > 0
+    return Tail(
+        np.concatenate(heights)[has_weight],
+        weights[has_weight],
+        np.vstack(scores)[has_weight],
+        error,
+    )

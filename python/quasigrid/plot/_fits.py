@@ -1,0 +1,203 @@
+"""Pictures of how a fit went."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from .._approximation.decay import decay_model
+from .._base.arguments import Floats
+from .._record.record import CHECK, FINISHED
+from ._common import (
+    MAX_LEGEND,
+    PLAIN,
+    axes,
+    columns_of,
+    label_inputs,
+    legend_of,
+    output_name,
+    pair_of,
+)
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+    from .._surrogate import Surrogate
+
+
+def convergence(surrogate: Surrogate, *, output: Any = None, ax: Axes | None = None) -> Axes:
+    """Plot the estimated error, relative to the output's spread, against the model runs.
+
+    Parameters
+    ----------
+    surrogate : Surrogate
+        From `learn`, `fit` or a `Study`.
+    output : int, str or tuple, optional
+        By default, the worst output at each step.
+    ax : matplotlib.axes.Axes, optional
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+    """
+    history, chosen = surrogate.report.history, columns_of(surrogate, output)
+    if not history:
+        raise ValueError(
+            "the surrogate has no history of steps: it comes from a fixed grid, regress or compress"
+        )
+    outputs = surrogate._approximation.outputs
+    errors = np.array([outputs.moduli(step._error)[chosen] for step in history])
+    spreads = np.array([outputs.moduli(step._spread)[chosen] for step in history])
+    varies = surrogate._approximation.moments.deviations()[chosen] > 0
+    relative = np.divide(errors, spreads, out=np.zeros_like(errors), where=varies & (spreads > 0))
+    worst = np.maximum(relative.max(axis=1), np.finfo(float).eps)
+    worst[np.isinf(errors).any(axis=1)] = np.nan
+
+    ax = axes(ax)
+    runs, is_checked = np.array([(step.n_evals, step.is_checked) for step in history]).T
+    ax.plot(runs, worst, ".-", label="estimate" if is_checked.any() else "unchecked estimate")
+    if 0 < is_checked.sum() < len(history):
+        ax.plot(runs[is_checked == 0], worst[is_checked == 0], "o", mfc="none", label="unchecked")
+    # Outputs with tolerances of their own share no line.
+    rtol, *others = np.unique(surrogate._fitted.options.tolerances(outputs)[0][chosen])
+    if rtol > 0 and not others:
+        ax.axhline(rtol, color="0.4", linestyle="--", label="rtol")
+    ax.legend()
+    ax.set(xlabel="model runs", ylabel="estimated largest error / spread", yscale="log")
+    return ax
+
+
+def decay(surrogate: Surrogate, *, output: Any = None, ax: Axes | None = None) -> Axes:
+    """Plot the size of each term against the size that `Surrogate.decay` gives it.
+
+    Where the fit describes the model well, the terms follow the line. Terms in one input alone
+    are coloured by that input.
+
+    Parameters
+    ----------
+    surrogate : Surrogate
+    output : int, str or tuple, optional
+        By default, the largest over the outputs, each relative to its own largest term.
+    ax : matplotlib.axes.Axes, optional
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+    """
+    chosen = columns_of(surrogate, output)
+    chosen = chosen[surrogate._approximation.moments.deviations()[chosen] > 0]
+    if len(chosen) == 0:
+        raise ValueError("the output is constant, so it has no terms that could decay")
+    of_surpluses = decay_model(
+        surrogate._with_runs("fit the decay to").record, surrogate._fitted.options
+    ).of_surpluses
+    expansion = surrogate._approximation.in_inputs
+    table = expansion.interpolant.surpluses() if of_surpluses else expansion.coefficients
+    sizes = np.abs(table[1:, chosen])
+    sizes = (sizes / sizes.max(axis=0)).max(axis=1)
+
+    grid = expansion.interpolant.grid
+    ids, inputs, degrees = grid.entries(0).T.astype(np.intp)
+    alpha, beta = surrogate.decay.alpha, surrogate.decay.beta
+    exponents = np.bincount(ids - 1, alpha[inputs] * degrees + beta[inputs] * np.log1p(degrees))
+    only_input = np.where(np.bincount(ids - 1) == 1, np.bincount(ids - 1, inputs), -1).astype(int)
+    # What is left of an exact zero would stretch the picture and say nothing.
+    shown = sizes > 1e-15
+    sizes, exponents, only_input = sizes[shown], exponents[shown], only_input[shown]
+
+    ax = axes(ax)
+    counts = np.bincount(only_input[only_input >= 0])
+    named = [k for k in np.argsort(-counts, kind="stable")[:MAX_LEGEND] if counts[k]]
+    groups: list[tuple[str, Any, dict[str, Any]]] = [
+        (surrogate.names[k], only_input == k, {"s": 18, "zorder": 3}) for k in sorted(named)
+    ]
+    groups.append(("other terms", ~np.isin(only_input, named), {"s": 6, "color": "0.7"}))
+    legend: list[tuple[Any, str]] = [
+        (ax.scatter(exponents[members], sizes[members], linewidths=0, **style), label)
+        for label, members, style in groups
+        if members.any()
+    ]
+    ends = np.array([exponents.min(), exponents.max()])
+    line = np.exp(np.median(np.log(sizes) + exponents) - ends)
+    legend_of(ax, [*legend, (ax.plot(ends, line, color="black", linewidth=1)[0], "fit")])
+    what = "surplus" if of_surpluses else "coefficient"
+    ax.set(xlabel="α · ν + β · log(ν + 1)", ylabel=f"|{what}| / largest", yscale="log")
+    return ax
+
+
+def left_out(surrogate: Surrogate, *, output: Any = None, ax: Axes | None = None) -> Axes:
+    """Plot each run's prediction from the other runs against its value.
+
+    Points off the diagonal show where the surrogate is weak, or which runs are outliers.
+
+    Parameters
+    ----------
+    surrogate : Surrogate
+        Of one on a grid, the check points are shown, or without those the newest nodes.
+    output : int, str or tuple, optional
+        By default, the output that is predicted worst, relative to its spread.
+    ax : matplotlib.axes.Axes, optional
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+    """
+    chosen = columns_of(surrogate, output)
+    runs, predicted = (table[:, chosen] for table in _left_out(surrogate))
+    if len(runs) == 0:
+        raise ValueError("there are too few runs to predict any from the others")
+    spreads = np.ptp(runs, axis=0)
+    errors = np.hypot.reduce(np.abs(predicted - runs), axis=0) / np.sqrt(len(runs))
+    worst = np.argmax(errors / np.where(spreads > 0, spreads, np.inf))
+
+    ax, name = axes(ax), output_name(surrogate, chosen[worst])
+    label = f"{len(runs)} runs, RMS error {errors[worst]:.2g}"
+    ax.scatter(runs[:, worst], predicted[:, worst], s=14, linewidths=0, label=label, zorder=3)
+    ends = [runs[:, worst].min(), runs[:, worst].max()]
+    ax.plot(ends, ends, color="0.4", linewidth=1)
+    ax.set_xlabel(f"{name} of the run", **PLAIN)
+    ax.set_ylabel("predicted without that run")
+    ax.legend()
+    return ax
+
+
+def nodes(
+    surrogate: Surrogate, x: str | int = 0, y: str | int = 1, *, ax: Axes | None = None
+) -> Axes:
+    """Plot the nodes as seen in two inputs. A larger dot stands for more nodes.
+
+    Parameters
+    ----------
+    surrogate : Surrogate
+    x, y : str or int
+        The inputs along the horizontal and the vertical axis.
+    ax : matplotlib.axes.Axes, optional
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+    """
+    surrogate._with_runs("plot")
+    pair = pair_of(surrogate, x, y)
+    points, counts = np.unique(surrogate.nodes[:, pair], axis=0, return_counts=True)
+    ax = axes(ax)
+    ax.scatter(points[:, 0], points[:, 1], s=10 + 8 * np.log2(counts), linewidths=0)
+    label_inputs(ax, surrogate, pair)
+    return ax
+
+
+def _left_out(surrogate: Surrogate) -> tuple[Floats, Floats]:
+    """Some runs' values, and what was predicted for them: one row of outputs each."""
+    estimate, _, record, *_ = surrogate._with_runs("leave out")
+    if estimate.learned:
+        predicted = surrogate._learning.left_out()
+        is_known = np.isfinite(predicted).all(axis=1)
+        return estimate.values[is_known], predicted[is_known]
+    if len(ids := np.intersect1d(record.with_role(CHECK), record.with_state(FINISHED))):
+        return record.values[ids], surrogate._columns(record.points(ids))
+    # A surplus is what the nodes below one fail to predict of its value.
+    nodes = len(estimate.values)
+    rows = np.setdiff1d(np.arange(max(1, nodes * 9 // 10), nodes), estimate.filled)
+    surpluses = surrogate._approximation.core.polynomial.surpluses()
+    return estimate.values[rows], (estimate.values - surpluses)[rows]

@@ -1,0 +1,177 @@
+"""Pictures of the outputs along one input or two."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from .._base.arguments import Floats, Ints, real_array
+from .._base.labels import as_dict
+from .._surrogate import Surrogate
+from ._common import (
+    PLAIN,
+    Drawn,
+    axes,
+    columns_of,
+    label_inputs,
+    legend_of,
+    output_name,
+    pair_of,
+    position_of,
+    some_of,
+)
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+def slice_1d(
+    surrogate: Drawn,
+    x: str | int = 0,
+    *,
+    at: Any = None,
+    output: Any = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """Plot the surrogate along one input, with the others held fixed.
+
+    An input that is not uniform runs from its 0.01% to its 99.99% quantile. A choice shows as
+    dots, and a kink or a jump that `learn` has found as a dashed line.
+
+    Parameters
+    ----------
+    surrogate : Surrogate or Derived
+    x : str or int
+        The input that varies.
+    at : dict by name, or array_like of shape (d,), optional
+        Where the others are held. By default, each at its median.
+    output : int, str or tuple, optional
+        By default, one curve per output; of more than 7, an evenly spaced choice.
+    ax : matplotlib.axes.Axes, optional
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+    """
+    position, chosen = position_of(surrogate, x), some_of(columns_of(surrogate, output))
+    steps = _steps(surrogate, position, 400)
+    curves = _evaluate(surrogate, _anchor(surrogate, at), position, steps, chosen)
+
+    ax = axes(ax)
+    for kind, low, high in _breaks(surrogate, position):
+        if kind == "jump":
+            # A row of NaN keeps the two sides from being joined.
+            curves[(low <= steps) & (steps <= high)] = np.nan
+            row = np.searchsorted(steps, low)
+            steps, curves = np.insert(steps, row, low), np.insert(curves, row, np.nan, axis=0)
+    is_discrete = surrogate._quantity.inputs.core[position].is_discrete
+    lines = ax.plot(steps, curves, "o" if is_discrete else "-")
+    _mark_breaks(ax, surrogate, [position])
+    labels = [output_name(surrogate, flat) for flat in chosen]
+    if len(lines) > 1:
+        legend_of(ax, list(zip(lines, labels, strict=True)))
+    ax.set_ylabel(labels[0] if len(lines) == 1 else "output", **PLAIN)
+    label_inputs(ax, surrogate, [position])
+    return ax
+
+
+def slice_2d(
+    surrogate: Drawn,
+    x: str | int = 0,
+    y: str | int = 1,
+    *,
+    at: Any = None,
+    output: Any = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """Plot filled contours of the surrogate over two inputs, with the others held fixed.
+
+    Parameters
+    ----------
+    surrogate : Surrogate or Derived
+    x, y : str or int
+        The inputs along the horizontal and the vertical axis, over the span of `slice_1d`.
+    at : dict by name, or array_like of shape (d,), optional
+        Where the others are held. By default, each at its median.
+    output : int, str or tuple, optional
+        Needed if there are several. Of a complex one, the modulus is shown.
+    ax : matplotlib.axes.Axes, optional
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+    """
+    pair, chosen = pair_of(surrogate, x, y), columns_of(surrogate, output)
+    outputs = surrogate._quantity.outputs
+    if (is_complex := outputs.is_imaginary[chosen].any()) + 1 < len(chosen):
+        raise ValueError(f"choose one output of {outputs} with output=")
+    across, up = (_steps(surrogate, position, 100) for position in pair)
+    point, heights = _anchor(surrogate, at), []
+    for level in up:
+        point[pair[1]] = level
+        row = _evaluate(surrogate, point, pair[0], across, chosen)
+        heights.append(np.hypot(*row.T) if is_complex else row[:, 0])
+
+    ax = axes(ax)
+    contours: Any
+    if any(surrogate._quantity.inputs.core[position].is_discrete for position in pair):
+        # There is nothing between the members of a choice to draw contours through.
+        contours = ax.pcolormesh(across, up, heights, shading="nearest")
+    else:
+        contours = ax.contourf(across, up, heights, levels=16)
+    _mark_breaks(ax, surrogate, pair)
+    name = output_name(surrogate, chosen[0])
+    name = f"|{name.removesuffix('.real')}|" if is_complex else name
+    ax.figure.colorbar(contours, ax=ax).set_label(name, **PLAIN)
+    label_inputs(ax, surrogate, pair)
+    return ax
+
+
+def _anchor(surrogate: Drawn, at: Any) -> Floats:
+    point = np.array([entry.bulk_quantile(0.5) for entry in surrogate._quantity.inputs.core])
+    if isinstance(at := as_dict(at), Mapping):
+        positions = [position_of(surrogate, which) for which in at]
+        given = map(surrogate._quantity.inputs.number_of, positions, at.values())
+        point[positions] = real_array("at", list(given))
+    elif at is not None:
+        point = real_array("at", at)
+        if point.shape != (len(surrogate.names),):
+            raise ValueError(f"at must be a dict by name or one point, but has shape {point.shape}")
+    return point
+
+
+def _steps(surrogate: Drawn, position: int, count: int) -> Floats:
+    entry = surrogate._quantity.inputs.core[position]
+    low, high = entry.bulk_quantile(0), entry.bulk_quantile(1)
+    if entry.is_constant:
+        raise ValueError(
+            f"input {surrogate.names[position]!r} is a constant: choose one that varies"
+        )
+    if entry.is_discrete:
+        return np.array([member for member in entry.members if low <= member <= high])
+    return np.geomspace(low, high, count) if entry.is_logarithmic else np.linspace(low, high, count)
+
+
+def _evaluate(
+    surrogate: Drawn, point: Floats, position: int, steps: Floats, chosen: Ints
+) -> Floats:
+    points = np.tile(point, (len(steps), 1))
+    points[:, position] = steps
+    return surrogate._columns(points)[:, chosen]
+
+
+def _breaks(surrogate: Drawn, position: int) -> list[tuple[str, float, float]]:
+    breaks = surrogate._approximation.core.breaks if isinstance(surrogate, Surrogate) else []
+    return [
+        (kind, low, high)
+        for k, kind, low, high in breaks
+        if k == position and kind in ("kink", "jump", "cusp")
+    ]
+
+
+def _mark_breaks(ax: Axes, surrogate: Drawn, positions: list[int]) -> None:
+    for position, draw in zip(positions, (ax.axvline, ax.axhline), strict=False):
+        for _, low, high in _breaks(surrogate, position):
+            draw((low + high) / 2, color="0.4", linestyle="--", linewidth=0.8)
