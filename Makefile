@@ -19,7 +19,7 @@ CHECKED := --release $(foreach check,debug-assertions overflow-checks,\
 	--config profile.release.package.quasigrid.$(check)=true)
 
 .PHONY: build demo lint test api wheel check-wheel check-install
-.PHONY: accuracy accuracy-peers paper peers bench bench-nodes bench-workers reliability
+.PHONY: accuracy accuracy-peers paper peers bench bench-nodes bench-workers bench-export reliability
 
 $(VENV)/ready: pyproject.toml
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11))' \
@@ -109,6 +109,9 @@ bench: peers $(RELEASED)
 
 bench-nodes: peers
 	$(PEERS)/bin/python benches/nodes.py
+
+bench-export: build
+	PYTHONPATH=tests $(BIN)/python benches/export.py
 
 bench-workers: build
 	$(BIN)/python benches/workers.py

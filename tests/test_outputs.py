@@ -172,14 +172,13 @@ def test_samples_and_quantiles(s):
         s.quantile(0.5)
 
 
-def test_names_change_nothing_but_the_layout():
+def test_on_a_grid_names_change_nothing_but_the_layout():
     def flat(x):
         return np.hstack(list(named(x).values()))
 
-    for make in (qg.fit, qg.learn):
-        ours, theirs = make(named, BOX), make(flat, BOX)
-        assert_array_equal(ours.nodes, theirs.nodes)
-        assert_array_equal(np.column_stack(list(ours(X).values())), theirs(X))
+    ours, theirs = qg.fit(named, BOX), qg.fit(flat, BOX)
+    assert_array_equal(ours.nodes, theirs.nodes)
+    assert_array_equal(np.column_stack(list(ours(X).values())), theirs(X))
 
 
 def two_peaks(x):
@@ -205,6 +204,21 @@ def test_the_runs_go_to_the_output_with_the_tight_tolerance():
     for tight, loose, axis in (("p", "q", 0), ("q", "p", 1)):
         top = qg.fit(two_peaks, BOX, rtol={tight: 1e-9, loose: 1e-2}).degrees.max(axis=0)
         assert top[axis] > 1.5 * top[1 - axis]
+
+
+@pytest.mark.parametrize(
+    "rough",
+    [lambda x: abs(x[0] + x[1] - x[3] - 0.4), lambda x: np.sin(x[3] * np.linspace(0, 9, 100))],
+    ids=["kink", "field"],
+)
+def test_a_rough_output_with_a_loose_tolerance_does_not_spoil_a_smooth_one(rough):
+    def model(x):
+        return {"smooth": np.exp(x[0] * x[1]) / (1 + x[2]), "rough": rough(x)}
+
+    s = qg.learn(model, [(0, 1)] * 4, rtol={"smooth": 1e-3, "rough": 0.5}, budget=200)
+    errors = s.validate(model).max_error
+    assert errors["smooth"] < 2e-3
+    assert np.max(errors["rough"]) < 1
 
 
 def test_refining_one_tolerance_keeps_the_others():
@@ -256,11 +270,11 @@ def test_one_output_is_a_whole_surrogate(learned):
 
 
 def test_uncertainty(learned, tmp_path):
-    sizes, errors = learned.uncertainty(X), learned(X)
+    sizes, values = learned.uncertainty(X), learned(X)
     for name in ("heat", "gain"):
         assert_same(learned[name].uncertainty(X), sizes[name])
-        ratio = np.abs(errors[name] - mixed(X)[name]).mean() / sizes[name].mean()
-        assert 0.02 < ratio < 5
+        assert np.mean(np.abs(values[name] - mixed(X)[name]) < 2 * sizes[name]) > 0.9
+        assert np.all(sizes[name].mean(0) < learned.report.error_estimate[name])
         learned[name].save(tmp_path / "part.npz")
         assert 0.02 < qg.load(tmp_path / "part.npz").uncertainty(X).mean() / sizes[name].mean() < 50
 
@@ -439,7 +453,7 @@ def test_the_ways_to_tell():
 def test_data_with_other_keys_than_the_model():
     with pytest.raises(qg.ModelError, match="has gained 'gain'"):
         qg.learn(mixed, BOX, dtype=complex, data=(X[:3], named(X[:3])))
-    with pytest.raises(ValueError, match="between rows 0 and 1 .* lacks 'u'"):
+    with pytest.raises(ValueError, match=r"between rows 0 and 1 .* lacks 'u'"):
         qg.regress(X[:2], [{"u": 1}, {"v": 1}], BOX)
     with pytest.raises(ValueError, match="'v' in values needs one row for each of 60 points"):
         qg.regress(X, {"u": X[:, 0], "v": X[1:, 0]}, BOX)

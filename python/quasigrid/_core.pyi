@@ -6,7 +6,8 @@ from numpy.typing import ArrayLike, NDArray
 from typing_extensions import disjoint_base
 
 _Tolerances: TypeAlias = (
-    tuple[float, float] | tuple[NDArray[np.float64], NDArray[np.float64], NDArray[np.bool_]]
+    tuple[float, float]
+    | tuple[NDArray[np.float64], NDArray[np.float64], NDArray[np.bool_], NDArray[np.float64]]
 )
 
 MAX_CORRELATED: int
@@ -39,6 +40,8 @@ class Input:
     def max_degree(self) -> int: ...
     @property
     def is_uniform(self) -> bool: ...
+    @property
+    def coordinate(self) -> tuple[float | None, float, float]: ...
     @property
     def is_logarithmic(self) -> bool: ...
     @property

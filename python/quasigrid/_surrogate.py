@@ -219,6 +219,27 @@ class Surrogate(Findings):
             )
         )
 
+    def export(self, path: str | os.PathLike[str], outside: str = "nan") -> str:
+        """Write the surrogate and its gradient as source code that does not need this library.
+
+        Parameters
+        ----------
+        path : str or Path
+            The suffix chooses the language: ``.c`` (C99), ``.f90`` (Fortran), ``.m`` (MATLAB or
+            Octave) or ``.py`` (numpy, JAX or PyTorch). A comment at the top says how to call it.
+        outside : {"nan", "extrapolate"}
+            What the code gives for a point outside the bounds.
+
+        Returns
+        -------
+        str
+            The function's name: the file's, unless the language does not allow that.
+        """
+        # Most programs never need the templates.
+        from ._files.export import export
+
+        return export(self._fitted, os.fsdecode(path), outside)
+
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the surrogate, with all that `refine` needs, to one file that `load` reads.
 

@@ -12,6 +12,7 @@ import shutil
 import stat
 import struct
 import zipfile
+from collections.abc import Iterator
 from typing import IO, TYPE_CHECKING, Any
 
 import numpy as np
@@ -38,6 +39,12 @@ _NPY_HEADER = re.compile(
 
 
 def write(path: str, arrays: Arrays) -> None:
+    with replacing(path) as file:
+        _write_sealed(file, arrays)
+
+
+@contextlib.contextmanager
+def replacing(path: str) -> Iterator[IO[bytes]]:
     """The file at `path` is at every moment either the old one or the whole new one."""
     target = os.path.realpath(path)
     if os.path.exists(target) and not os.path.isfile(target):
@@ -46,7 +53,7 @@ def write(path: str, arrays: Arrays) -> None:
     temporary = os.path.join(os.path.dirname(target), f".quasigrid-{os.urandom(8).hex()}.tmp")
     try:
         with open(temporary, "x+b") as file:
-            _write_sealed(file, arrays)
+            yield file
             file.flush()
             os.fsync(file.fileno())
         with contextlib.suppress(OSError):

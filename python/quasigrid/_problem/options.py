@@ -80,9 +80,14 @@ class Options(NamedTuple):
 
     def core_tolerances(
         self, outputs: Outputs
-    ) -> tuple[float, float] | tuple[Floats, Floats, Bools]:
-        if isinstance(self.rtol, dict) or isinstance(self.atol, dict) or outputs.is_complex:
-            return *self.tolerances(outputs), outputs.is_imaginary
+    ) -> tuple[float, float] | tuple[Floats, Floats, Bools, Floats]:
+        if (
+            isinstance(self.rtol, dict)
+            or isinstance(self.atol, dict)
+            or outputs.plain_shape is None
+        ):
+            sizes = [part.size for part in outputs.parts]
+            return *self.tolerances(outputs), outputs.is_imaginary, 1 / np.repeat(sizes, sizes)
         return self.rtol, self.atol
 
     def noises(self, outputs: Outputs) -> Floats | None:

@@ -287,6 +287,7 @@ pub enum Tolerances<'py> {
         PyReadonlyArray1<'py, f64>,
         PyReadonlyArray1<'py, f64>,
         PyReadonlyArray1<'py, bool>,
+        PyReadonlyArray1<'py, f64>,
     ),
 }
 
@@ -294,10 +295,11 @@ impl Tolerances<'_> {
     pub fn borrowed(&self) -> PyResult<assess::Tolerances<'_>> {
         Ok(match self {
             &Self::Same(relative, absolute) => Tolerance { relative, absolute }.into(),
-            Self::Each(relative, absolute, is_imaginary) => assess::Tolerances::Each {
+            Self::Each(relative, absolute, is_imaginary, shares) => assess::Tolerances::Each {
                 relative: rows(relative)?,
                 absolute: rows(absolute)?,
                 is_imaginary: rows(is_imaginary)?,
+                shares: rows(shares)?,
             },
         })
     }

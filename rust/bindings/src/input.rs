@@ -132,6 +132,13 @@ impl Input {
         xs.as_array().iter().map(member).collect()
     }
 
+    /// The origin of its logarithm if it has one, and then the centre and the scale.
+    #[getter]
+    fn coordinate(&self) -> (Option<f64>, f64, f64) {
+        let map = self.0.map();
+        (self.0.coordinate().singularity(), map.center, map.scale)
+    }
+
     /// Whether the surrogate is a polynomial in the logarithm of the input itself.
     #[getter]
     fn is_logarithmic(&self) -> bool {

@@ -5,6 +5,9 @@ use std::f64::consts::FRAC_1_SQRT_2;
 use crate::base::require;
 use crate::{Result, memory};
 
+/// With less, a loose output would sink into the rounding errors of a tight one.
+const LEAST_EMPHASIS: f64 = 1e-6;
+
 /// An output has converged when its error is at most `absolute + relative × spread`.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Tolerance {
@@ -35,6 +38,9 @@ pub enum Tolerances<'a> {
         /// The two share one tolerance on the modulus, so a part that hardly varies is not held
         /// to its own tiny spread.
         is_imaginary: &'a [bool],
+        /// What each makes up of the quantity that it belongs to: 1 for a single number, and
+        /// `1 / n` for each of a field's `n` entries.
+        shares: &'a [f64],
     },
 }
 
@@ -59,9 +65,16 @@ impl Tolerances<'_> {
                 relative,
                 absolute,
                 is_imaginary,
+                shares,
             } => {
                 require!(
-                    [relative.len(), absolute.len(), is_imaginary.len()] == [outputs; 3]
+                    [
+                        relative.len(),
+                        absolute.len(),
+                        is_imaginary.len(),
+                        shares.len()
+                    ] == [outputs; 4]
+                        && shares.iter().all(|share| (1e-12..=1.0).contains(share))
                         && is_imaginary.first() != Some(&true),
                     "the tolerances do not match the outputs"
                 );
@@ -80,6 +93,7 @@ impl Tolerances<'_> {
                 relative,
                 absolute,
                 is_imaginary,
+                ..
             } => {
                 let own = Tolerance {
                     relative: relative[output],
@@ -92,6 +106,24 @@ impl Tolerances<'_> {
                 }
             }
         }
+    }
+
+    /// Factors of at most 1 on the outputs' errors, each over its spread, for a fit that lowers
+    /// the sum of their squares. A loose output counts less, and a field no more than one number.
+    pub(crate) fn emphases(self, spreads: &[f64]) -> Result<Vec<f64>> {
+        let mut emphases = memory::filled(1.0, spreads.len())?;
+        let Self::Each { shares, .. } = self else {
+            return Ok(emphases);
+        };
+        let looseness = |j: usize| self.goal(j, spreads) / spreads[j];
+        let counted = || (0..spreads.len()).filter(|&j| looseness(j).is_normal());
+        let tightest = counted().map(looseness).fold(f64::INFINITY, f64::min);
+        counted().for_each(|j| emphases[j] = (tightest / looseness(j)).max(LEAST_EMPHASIS));
+        let largest = shares.iter().copied().fold(0.0, f64::max);
+        for (emphasis, share) in emphases.iter_mut().zip(shares) {
+            *emphasis *= (share / largest).sqrt();
+        }
+        Ok(emphases)
     }
 
     /// Turns spreads into units in proportion to the outputs' goals, so that growth serves the

@@ -83,6 +83,7 @@ impl Regression {
         let finished = runs.that_are(State::Finished)?;
         let (count, points) = (finished.len(), runs.canonical(&finished)?);
         let (domain, extents) = (Domain::new(runs.inputs)?, Extent::of(runs, &finished)?);
+        let extents = Extent::emphasized(extents, goal.tolerance)?;
         let mut source = Source::new(runs, &finished, &extents)?;
         let stored = Hyper::read(&layout(runs), memo);
         // Once the search sees only a part of the runs, more of them tell it little.

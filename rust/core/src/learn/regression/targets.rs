@@ -2,6 +2,7 @@
 
 use super::hyper::Hyper;
 use super::modes::Modes;
+use crate::assess::Tolerances;
 use crate::base::require;
 use crate::learn::dense::Matrix;
 use crate::learn::runs::Runs;
@@ -31,6 +32,8 @@ pub(super) struct Extent {
     pub low: f64,
     pub high: f64,
     pub is_constant: bool,
+    /// How much its errors count beside the other outputs'.
+    pub emphasis: f64,
 }
 
 impl Extent {
@@ -44,6 +47,7 @@ impl Extent {
             low: range.low,
             high: range.high,
             is_constant: is_constant || range.high - range.low < 1e-300,
+            emphasis: 1.0,
         };
         Ok(ranges
             .iter()
@@ -52,16 +56,26 @@ impl Extent {
             .collect())
     }
 
+    /// The same, each with the emphasis that its tolerance gives it.
+    pub fn emphasized(mut extents: Vec<Self>, tolerances: Tolerances) -> Result<Vec<Self>> {
+        let spreads: Vec<f64> = extents.iter().map(|extent| 2.0 * extent.half()).collect();
+        for (extent, emphasis) in extents.iter_mut().zip(tolerances.emphases(&spreads)?) {
+            // The quotient of the spread and the emphasis must stay finite.
+            extent.emphasis = emphasis.max(1e-300 * extent.half());
+        }
+        Ok(extents)
+    }
+
     pub fn middle(&self) -> f64 {
         (self.low + self.high) / 2.0
     }
 
-    /// Half the spread, or 0 for a constant.
+    /// Half the spread over the emphasis, or 0 for a constant.
     pub fn half(&self) -> f64 {
         if self.is_constant {
             0.0
         } else {
-            (self.high - self.low) / 2.0
+            (self.high - self.low) / 2.0 / self.emphasis
         }
     }
 

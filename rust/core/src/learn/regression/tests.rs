@@ -29,6 +29,7 @@ fn problem(outputs: usize) -> Result<(Matrix, Matrix, Vec<Extent>, Hyper)> {
         3.0 + (points[(i, j)] + 0.3 * points[(i, 1)] * points[(i, 2)]).sin()
     })?;
     let extent = Extent {
+        emphasis: 1.0,
         low: 2.0,
         high: 4.0,
         is_constant: false,

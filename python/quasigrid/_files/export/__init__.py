@@ -1,0 +1,37 @@
+"""An approximation as source code that needs nothing of this library.
+
+`chain.py` turns the approximation into tables, and `formulas.py` states each link of the chain
+once. A language adds its syntax, and a template that walks the tables. The code is the same for
+any number of inputs, terms and outputs: only the tables grow, so it compiles quickly.
+"""
+
+from __future__ import annotations
+
+import os
+
+from ..._approximation.fitted import Fitted
+from ..archive import replacing
+from . import array_api, c, fortran, matlab
+from .chain import chain_of
+from .header import header
+
+_LANGUAGES = {".c": c.C, ".f90": fortran.FORTRAN, ".m": matlab.MATLAB, ".py": array_api.PYTHON}
+
+
+def export(fitted: Fitted, path: str, outside: str) -> str:
+    """Write the file, and return the name of its function."""
+    stem, suffix = os.path.splitext(os.path.basename(path))
+    if (language := _LANGUAGES.get(suffix.lower())) is None:
+        raise ValueError(
+            f"cannot export to {path!r}: its suffix chooses the language, and must be .c, .f90, "
+            ".m or .py"
+        )
+    if outside not in ("nan", "extrapolate"):
+        raise ValueError(f"outside must be 'nan' or 'extrapolate', not {outside!r:.60}")
+    name = language.function_name(stem)
+    chain = chain_of(fitted.estimate.approximation, extrapolates=outside == "extrapolate")
+    comments = header(fitted, language.usage.replace("NAME", name), outside)
+    with replacing(path) as file:
+        file.writelines(f"{language.comment} {line}".rstrip().encode() + b"\n" for line in comments)
+        file.write(language.source(chain, name).encode("ascii"))
+    return name
