@@ -170,6 +170,7 @@ def test_samples_and_quantiles(s):
     assert_allclose(found["heat"], 1e6 * np.exp([[0.25], [0.5]] * T), rtol=1e-4)
     with pytest.raises(TypeError, match="output 'gain' is complex"):
         s.quantile(0.5)
+    assert_allclose(s["gain"].map(abs).quantile(0.5), 1.5, rtol=1e-3)
 
 
 def test_on_a_grid_names_change_nothing_but_the_layout():
@@ -267,6 +268,10 @@ def test_one_output_is_a_whole_surrogate(learned):
         coarse["Sag"]
     with pytest.raises(KeyError, match="does not return a dict"):
         coarse["sag"]["sag"]
+
+
+def test_one_output_gets_a_fit_of_its_own_from_the_same_runs(learned):
+    assert_same(qg.regress(learned.nodes, learned.values["sag"], BOX)(X), named(X)["sag"], 1e-6)
 
 
 def test_uncertainty(learned, tmp_path):
@@ -468,6 +473,8 @@ def test_reports_and_tables_show_the_names(s):
         s.sobol()._repr_html_(),
     ):
         assert all(name in text for name in ("sag", "heat", "gain"))
+    many = qg.fit(lambda x: {f"out{k}": x[0] * T for k in range(7)}, BOX)
+    assert all(f"total out{k}[1]" in repr(many.sobol()) for k in range(7))
     hostile = qg.fit(lambda x: {"<script>": x[0]}, BOX)
     assert "<script>" not in hostile._repr_html_() + hostile.sobol()._repr_html_()
     assert list(s.report.history[-1].error_estimate) == ["sag", "heat", "gain"]
@@ -482,7 +489,8 @@ def test_plots_go_by_name(s, learned):
     for surrogate in (s, learned):
         for draw in (plot.convergence, plot.decay, plot.left_out, plot.sobol, plot.slice_1d):
             assert all(texts(draw, surrogate, output=one) for one in (None, "gain", ("heat", 1)))
-    assert {"sag", "heat", "gain"} <= set(texts(plot.sobol, s))
+    for draw in (plot.sobol, plot.convergence, plot.slice_1d):
+        assert {"sag", "heat", "gain"} <= {text.partition("[")[0] for text in texts(draw, s)}
     assert {"gain[2].real", "gain[2].imag"} <= set(texts(plot.slice_1d, s, output=("gain", 2)))
     assert "|gain[2]|" in texts(plot.slice_2d, s, output=("gain", 2))
     line = plot.slice_1d(s, "a", output="sag", at={"b": 2}, ax=Figure().subplots()).lines[0]

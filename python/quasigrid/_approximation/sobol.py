@@ -19,6 +19,7 @@ from .moments import columns_of
 
 _SHOWN_INPUTS = 40
 _SHOWN_OUTPUTS = 4
+_SHOWN_NAMES = 8
 
 
 class SharesByInput:
@@ -61,9 +62,11 @@ class SharesByInput:
         outputs = (
             np.linspace(0, len(total) - 1, min(len(total), _SHOWN_OUTPUTS)).round().astype(int)
         )
-        if 1 < len(layout.parts) <= _SHOWN_OUTPUTS < len(total):
+        if len(layout.parts) > 1 and len(total) > _SHOWN_OUTPUTS:
             # Or else a long series would crowd out the other names.
-            outputs = np.array([(own.start + own.stop) // 2 for own in layout.slices])
+            outputs = np.array(
+                [(own.start + own.stop) // 2 for own in layout.slices[:_SHOWN_NAMES]]
+            )
         inputs = np.sort(np.argsort(-total.max(axis=0), kind="stable")[:_SHOWN_INPUTS])
 
         header = ["input"]

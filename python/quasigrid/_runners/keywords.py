@@ -55,7 +55,7 @@ def _misfit(model: Model, /, *positional: object, **named: object) -> str | None
     try:
         # A decorator may change the parameters, so those of what it wraps prove nothing.
         signature = inspect.signature(model, follow_wrapped=False)
-    except (TypeError, ValueError):
+    except Exception:  # Compiled code has no signature, and a proxy may raise anything.
         return None
     try:
         signature.bind(*positional, **named)

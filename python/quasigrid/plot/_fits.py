@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .._approximation.decay import decay_model
-from .._base.arguments import Floats
+from .._base.arguments import Floats, Ints
 from .._record.record import CHECK, FINISHED
 from ._common import (
     MAX_LEGEND,
@@ -34,38 +34,52 @@ def convergence(surrogate: Surrogate, *, output: Any = None, ax: Axes | None = N
     surrogate : Surrogate
         From `learn`, `fit` or a `Study`.
     output : int, str or tuple, optional
-        By default, the worst output at each step.
+        By default, the worst output at each step; for each name apart, if there are up to 7.
     ax : matplotlib.axes.Axes, optional
 
     Returns
     -------
     matplotlib.axes.Axes
     """
-    history, chosen = surrogate.report.history, columns_of(surrogate, output)
+    history, names = surrogate.report.history, surrogate.output_names
+    names = names if output is None and 1 < len(names) <= MAX_LEGEND else ()
+    groups = [columns_of(surrogate, one) for one in names or [output]]
     if not history:
         raise ValueError(
             "the surrogate has no history of steps: it comes from a fixed grid, regress or compress"
         )
-    outputs = surrogate._approximation.outputs
+    runs, is_checked = np.array([(step.n_evals, step.is_checked) for step in history]).T
+    rtols = surrogate._fitted.options.tolerances(surrogate._approximation.outputs)[0]
+
+    ax, curves, notes = axes(ax), [], {}
+    for k, chosen in enumerate(groups):
+        worst = _worst_errors(surrogate, chosen)
+        label = names[k] if names else "estimate" if is_checked.any() else "unchecked estimate"
+        (curve,) = ax.plot(runs, worst, ".-", label=label)
+        curves.append((curve, label))
+        if not is_checked.all() and (names or is_checked.any()):
+            unchecked = runs[is_checked == 0], worst[is_checked == 0]
+            color: Any = "0.4" if names else None
+            (notes["unchecked"],) = ax.plot(*unchecked, "o", mfc="none", c=color, label="unchecked")
+        # Outputs with tolerances of their own share no line.
+        if np.ptp(rtols[chosen]) == 0 < (rtol := rtols[chosen[0]]):
+            color = curve.get_color() if names and np.ptp(rtols) else "0.4"
+            notes["rtol"] = ax.axhline(rtol, color=color, linestyle="--", label="rtol")
+    legend_of(ax, curves + [(artist, label) for label, artist in notes.items()])
+    ax.set(xlabel="model runs", ylabel="estimated largest error / spread", yscale="log")
+    return ax
+
+
+def _worst_errors(surrogate: Surrogate, chosen: Ints) -> Floats:
+    """At each step, the largest error over the spread among some columns."""
+    history, outputs = surrogate.report.history, surrogate._approximation.outputs
     errors = np.array([outputs.moduli(step._error)[chosen] for step in history])
     spreads = np.array([outputs.moduli(step._spread)[chosen] for step in history])
     varies = surrogate._approximation.moments.deviations()[chosen] > 0
     relative = np.divide(errors, spreads, out=np.zeros_like(errors), where=varies & (spreads > 0))
-    worst = np.maximum(relative.max(axis=1), np.finfo(float).eps)
+    worst: Floats = np.maximum(relative.max(axis=1), np.finfo(float).eps)
     worst[np.isinf(errors).any(axis=1)] = np.nan
-
-    ax = axes(ax)
-    runs, is_checked = np.array([(step.n_evals, step.is_checked) for step in history]).T
-    ax.plot(runs, worst, ".-", label="estimate" if is_checked.any() else "unchecked estimate")
-    if 0 < is_checked.sum() < len(history):
-        ax.plot(runs[is_checked == 0], worst[is_checked == 0], "o", mfc="none", label="unchecked")
-    # Outputs with tolerances of their own share no line.
-    rtol, *others = np.unique(surrogate._fitted.options.tolerances(outputs)[0][chosen])
-    if rtol > 0 and not others:
-        ax.axhline(rtol, color="0.4", linestyle="--", label="rtol")
-    ax.legend()
-    ax.set(xlabel="model runs", ylabel="estimated largest error / spread", yscale="log")
-    return ax
+    return worst
 
 
 def decay(surrogate: Surrogate, *, output: Any = None, ax: Axes | None = None) -> Axes:

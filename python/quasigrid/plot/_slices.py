@@ -11,6 +11,7 @@ from .._base.arguments import Floats, Ints, real_array
 from .._base.labels import as_dict
 from .._surrogate import Surrogate
 from ._common import (
+    MAX_LEGEND,
     PLAIN,
     Drawn,
     axes,
@@ -55,7 +56,15 @@ def slice_1d(
     -------
     matplotlib.axes.Axes
     """
-    position, chosen = position_of(surrogate, x), some_of(columns_of(surrogate, output))
+    position, chosen = position_of(surrogate, x), columns_of(surrogate, output)
+    if (
+        output is None
+        and len(parts := surrogate._quantity.outputs.slices) > 1
+        and len(chosen) > MAX_LEGEND
+    ):
+        # Or else a long series would crowd out the other names.
+        chosen = np.array([(own.start + own.stop) // 2 for own in parts])
+    chosen = some_of(chosen)
     steps = _steps(surrogate, position, 400)
     curves = _evaluate(surrogate, _anchor(surrogate, at), position, steps, chosen)
 
