@@ -72,6 +72,11 @@ check-wheel: wheel
 check-install: wheel
 	$(BIN)/python scripts/check_install.py wheel sdist git
 
+# As root; the script says what to install.
+.PHONY: check-slurm
+check-slurm: build $(VENV)/dev-ready
+	scripts/with_slurm.sh $(BIN)/pytest tests/test_slurm.py
+
 accuracy: build $(VENV)/dev-ready
 	PYTHONPATH=benches $(BIN)/python -m accuracy
 	PYTHONPATH=benches $(BIN)/python -m learning

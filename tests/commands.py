@@ -55,9 +55,10 @@ def write(name, text):
     return path
 
 
-def wait_for(condition):
-    """The tests' own time limit ends it."""
+def wait_for(condition, process=None):
+    """It fails if the process ends first, or at the tests' own time limit."""
 
     while not (found := condition()):
+        assert process is None or process.poll() is None, process.stderr.read()
         time.sleep(0.02)
     return found

@@ -97,7 +97,53 @@ def test_ask_and_tell_in_any_order():
         ("id,sag\n0.5,1", "line 2"),
     ]:
         assert cause in quasigrid("tell", study, write("r.csv", text), code=2).err
-    assert "17 finished, 2 pending" in quasigrid("status", study).out
+    stored = Path("a.db").read_bytes()
+    write(study, study.read_text().replace("30", "40"))
+    assert "17 finished, 2 pending, of a budget of 40" in quasigrid("status", study).out
+    assert Path("a.db").read_bytes() == stored
+    write(study, study.read_text().replace("[1, 3]", "[1, 4]"))
+    assert "'a.db' is refused" in quasigrid("status", study, code=2).err
+    assert "move a.db away" in quasigrid("ask", study, code=2).err
+
+
+def test_every_kind_of_input_means_what_it_does_in_python():
+    from scipy import stats
+
+    write("wind.csv", "Speed [m/s]\n3\n5\n4\n9")
+    lines, inputs = {}, {}
+    for name, text, entry in [
+        ("a", '{ distribution = "normal", mean = 2, std = 0.1 }', qg.Normal(2, 0.1)),
+        ("b", '{ distribution = "Log-Normal", mean = 2, std = 1 }', qg.LogNormal(mean=2, std=1)),
+        ("c.d", '{ distribution = "loguniform", low = 1, high = 9 }', qg.LogUniform(1, 9)),
+        ("g", "9.81", 9.81),
+        ("wood", '["=oak", "red pine"]', qg.Choice(["=oak", "red pine"])),
+        ("n", "{ values = [1, 2, 4], weights = [2, 1, 1] }", qg.Choice([1, 2, 4], [2, 1, 1])),
+        ("speed", '{ distribution = "empirical", file = "wind.csv" }', qg.Empirical([3, 5, 4, 9])),
+        ("k", '{ distribution = "scipy.gamma", a = 5 }', stats.gamma(5)),
+    ]:
+        lines[name], inputs[name] = f"{name} = {text}", entry
+    options = 'correlation = [["a", "b", 0.5]]'
+    study = write("a.toml", "\n".join(["[inputs]", *lines.values(), "[options]", options]))
+    header, *rows = quasigrid("ask", study, "-n", 30).out.splitlines()
+    same = qg.Study(inputs, strategy="learned", correlation={("a", "b"): 0.5})
+    points = same.arguments(same.ask(30)[0])
+    assert [row.replace("'", "").split(",")[1:] for row in rows] == [
+        list(map(str, point.values())) for point in points
+    ]
+    values = [point["n"] + 10 * (point["wood"] == "=oak") for point in points]
+    write("r.csv", "\n".join(map("{},{}".format, [header, *rows], ["y", *values])))
+    for command in "tell", "regress":
+        quasigrid(command, study, "r.csv")
+        found = quasigrid("eval", "a.npz", "r.csv").numbers[:, 0]
+        np.testing.assert_allclose(found, values, atol=0.1)
+
+
+def test_the_advice_to_refine_a_regression_works():
+    x = np.random.default_rng(0).uniform([1, 1.8], [3, 2.2], (6, 2))
+    np.savetxt("r.txt", np.column_stack([x, sag(x)]), header="load span sag")
+    assert "as data in [options]" in quasigrid("regress", study_of(""), "r.txt").out
+    quasigrid("run", study_of("", 'data = "r.txt"\nbudget = 4\nrtol = 0'))
+    assert (len(qg.load("a.npz").nodes), len(calls())) == (10, 4)
 
 
 def test_eval_matches_columns_by_name_and_streams():
@@ -186,16 +232,18 @@ def test_names_stay_text_in_csv():
 def test_the_report_is_self_contained_and_names_stay_text():
     name = '<script src="x">$\\b_{'
     qg.learn(lambda x: {name: x[0] + 2 * x[1]}, {name: (0, 1), "b": (0, 1)}).save("a.npz")
-    quasigrid("report", "a.npz", "-o", "b.html")
+    quasigrid("report", "a.npz", "-o", "b.html", "--above", "2.5", "--group", f"both={name},b")
     tags, texts, parser = [], [], HTMLParser()
     parser.handle_starttag = lambda tag, keys: tags.append((tag, dict(keys)))
     parser.handle_data = texts.append
     parser.feed(Path("b.html").read_text("utf-8"))
     assert not {"script", "link", "a", "iframe"} & {tag for tag, _ in tags}
-    assert {name, "0.200", "0.800", "1.5"} <= set(texts)
+    assert {name, "0.200", "0.800", "1.5", "both", "1.000"} <= set(texts)
+    # The corner beyond x + 2 y = 2.5 is a triangle with sides 1/2 and 1/4.
+    assert float(texts[texts.index("95% interval") + 3]) == pytest.approx(1 / 16, abs=0.002)
     assert "not shown" not in "".join(texts)
     sources = [keys["src"] for _, keys in tags if "src" in keys]
-    assert len(sources) == 6
+    assert len(sources) == 7
     drawn = [base64.b64decode(text.removeprefix("data:image/svg+xml;base64,")) for text in sources]
     assert name in {text for svg in drawn for text in ElementTree.fromstring(svg).itertext()}
 

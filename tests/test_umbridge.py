@@ -47,8 +47,7 @@ def test_their_client_gets_values_and_derivatives(port, monkeypatch):
     assert model(x) == [pytest.approx([18]), pytest.approx([4, 9])]
     assert model.gradient(0, 0, x, [2]) == pytest.approx([18, 24])
     assert model.apply_jacobian(1, 0, x, [1, 10]) == pytest.approx([4, 60])
-    if hasattr(qg.Surrogate, "hessian"):
-        assert model.apply_hessian(0, 0, 0, x, [1], [1, 10]) == pytest.approx([60, 46])
+    assert model.apply_hessian(0, 0, 0, x, [1], [1, 10]) == pytest.approx([60, 46])
     with pytest.raises(Exception, match="InvalidInput"):
         model([[9, 9]])
 

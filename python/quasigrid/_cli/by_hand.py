@@ -12,7 +12,7 @@ import quasigrid as qg
 
 from .messages import counted, listed, located, say
 from .results import Runs, header_names, read_results
-from .study_file import StudyFile, keywords_of
+from .study_file import StudyFile
 from .summary import save
 from .tables.table import Dialect, Field, Table
 from .tables.writing import print_rows
@@ -74,17 +74,17 @@ def tell(study: Path, table: Path, decimal: str | None, sheet: str | None) -> No
 def status(study: Path) -> None:
     file = StudyFile(study)
     if not file.checkpoint.exists():
-        file.study(is_stored=False)  # For any mistake in the file.
+        file.study(None)  # For any mistake in the file.
         print(f"Not started: 0 finished, 0 pending. There is no {file.checkpoint}.")
         return
-    opened = _open(file)
-    print(_progress(opened, file))
-    if waiting := opened.pending:
-        print(f"Pending ids: {listed(waiting, 50)}")
-    if (surrogate := _surrogate(opened)) is not None:
-        for failure in surrogate.report.failures[:20]:
-            print(f"Failed id {failure.id}: {failure.reason.partition(': ')[2]}")
-        print(surrogate.report)
+    with file.snapshot(on_failure="fill") as opened:
+        print(_progress(opened, file))
+        if waiting := opened.pending:
+            print(f"Pending ids: {listed(waiting, 50)}")
+        if (surrogate := _surrogate(opened)) is not None:
+            for failure in surrogate.report.failures[:20]:
+                print(f"Failed id {failure.id}: {failure.reason.partition(': ')[2]}")
+            print(surrogate.report)
 
 
 def _open(file: StudyFile) -> qg.Study:
@@ -93,13 +93,12 @@ def _open(file: StudyFile) -> qg.Study:
             f"{file.path}: {_ID!r} is the column of the runs' ids: choose another name"
         )
     # Whoever reports a failure has seen it, and needs no error to stop them.
-    return file.study(on_failure="fill")
+    return file.study(file.checkpoint, on_failure="fill")
 
 
 def _progress(study: qg.Study, file: StudyFile) -> str:
-    budget = (keywords_of(file.method) | file.options)["budget"]
     counts = f"{len(study.results[0])} finished, {len(study.pending)} pending"
-    return f"{'Done' if study.done else 'In progress'}: {counts}, of a budget of {budget}."
+    return f"{'Done' if study.done else 'In progress'}: {counts}, of a budget of {file.budget}."
 
 
 def _surrogate(study: qg.Study) -> qg.Surrogate | None:

@@ -11,6 +11,7 @@ import hashlib
 import logging
 import re
 import shutil
+import signal
 import subprocess
 import threading
 import time
@@ -165,6 +166,12 @@ class Cluster:
 
 def _attempt(solver: qg.Solver, values: dict[str, object]) -> dict[str, Any] | str:
     """On the node: the outputs, or why there are none."""
+
+    def stop(*_: object) -> None:
+        raise RunFailed("it was cancelled, or ran out of time")
+
+    # submitit ignores this signal. A solver that ends tidily on it would pass for finished.
+    signal.signal(signal.SIGTERM, stop)
     try:
         return solver(**values)
     except RunFailed as error:

@@ -59,9 +59,10 @@ def evaluate(
         say(note)
 
 
-def export(surrogate: Path, source: Path) -> None:
+def export(surrogate: Path, source: Path, outside: Any) -> None:
     require_apart(source, surrogate)
-    qg.load(surrogate).export(source)  # type: ignore[attr-defined, unused-ignore]
+    function = qg.load(surrogate).export(source, outside=outside)
+    print(f"The function {function} is in {source}.")
 
 
 def by_name(result: Any) -> dict[str, Any]:
@@ -108,7 +109,7 @@ def _blame(
         except ValueError:
             cause = "the point is not one that the inputs allow"
             for (name, (low, high), _), x in zip(fields, point.tolist(), strict=True):
-                members = getattr(surrogate, "choices", {}).get(name, ())
+                members = surrogate.choices.get(name, ())
                 if np.isnan(x):
                     cause = f"{name} has no value. With --outside nan, such a row gives nan"
                     break

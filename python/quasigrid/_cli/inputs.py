@@ -27,7 +27,7 @@ _KEYS: dict[str, list[tuple[str, ...]]] = {
     "choice": [("values",), ("values", "weights")],
     "empirical": [("samples",), ("file",), ("file", "column")],
 }
-_qg: Any = qg
+
 _ALL_KEYS = {"distribution"}.union(*(keys for forms in _KEYS.values() for keys in forms))
 _SALIB_NAMES = {"uniform": "unif", "loguniform": "logunif", "normal": "norm"}
 
@@ -52,7 +52,7 @@ def read_inputs(section: object, directory: Path) -> Inputs:
 
 def fields_of(surrogate: qg.Surrogate) -> list[Field]:
     return [
-        Field(name, (low, high), _labels(getattr(surrogate, "choices", {}).get(name, ())))
+        Field(name, (low, high), _labels(surrogate.choices.get(name, ())))
         for name, (low, high) in zip(surrogate.names, surrogate.bounds.tolist(), strict=True)
     ]
 
@@ -74,7 +74,7 @@ def _entry(name: str, entry: object, directory: Path) -> Any:
     if items and all(isinstance(item, str) for item in items):
         if all(map(is_number, items)):
             raise TypeError(f"write the numbers without quotation marks: {entry!r:.60}")
-        return _qg.Choice(items)
+        return qg.Choice(items)
     for item in items:
         _require_number("a bound" if isinstance(entry, list) else "a constant", item)
     if isinstance(entry, list) and len(entry) != 2:
@@ -97,11 +97,11 @@ def _distribution(name: str, keys: dict[str, Any], directory: Path) -> Any:
     if not any(keys.keys() == set(form) for form in _KEYS[kind]):
         raise ValueError(f"{kind} takes " + ", or ".join(map(" and ".join, _KEYS[kind])))
     if kind == "choice":
-        return _qg.Choice(**keys)
+        return qg.Choice(**keys)
     if kind == "empirical":
         if "samples" in keys:
-            return _qg.Empirical(keys["samples"])
-        return _qg.Empirical(_samples(directory / keys["file"], keys.get("column", name)))
+            return qg.Empirical(keys["samples"])
+        return qg.Empirical(_samples(directory / keys["file"], keys.get("column", name)))
     for key, value in keys.items():
         _require_number(key, value)
     makers: dict[str, Callable[..., Any]] = {
@@ -153,10 +153,11 @@ def _labels(members: Any) -> tuple[str, ...]:
 
 
 def _field(name: str, entry: Any) -> Field:
-    if hasattr(entry, "weights"):
+    if isinstance(entry, qg.Choice):
         if labels := _labels(entry.values):
             return Field(name, (0, len(labels) - 1), labels)
-        return Field(name, (min(entry.values), max(entry.values)))
+        numbers = np.array(entry.values, float)
+        return Field(name, (numbers.min(), numbers.max()))
     if isinstance(entry, qg.Normal):
         return Field(name, (entry.mean - 10 * entry.std, entry.mean + 10 * entry.std))
     if isinstance(entry, qg.LogUniform):
@@ -172,7 +173,7 @@ def _from_parameters(parameters: list[Parameter]) -> Inputs:
     for _, name, kind, numbers, _ in parameters:
         if kind == "lognormal":
             with located(f"input {name!r}"):
-                lognormal = _qg.LogNormal(mean=numbers[0], std=numbers[1])
+                lognormal = qg.LogNormal(mean=numbers[0], std=numbers[1])
             kind, numbers = "lognorm", (lognormal.mu, lognormal.sigma)
         kinds.append(kind := _SALIB_NAMES.get(kind, kind))
         bounds.append(list(numbers))

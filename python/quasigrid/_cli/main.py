@@ -128,8 +128,9 @@ def _parser() -> argparse.ArgumentParser:
     )
     table(add, "a column per input")
     add("--with-inputs", action="store_true", help="print the inputs' columns too")
+    beyond = "for a point beyond the bounds (default: %(default)s)"
     outside = ("raise", "extrapolate", "clip", "nan")
-    add("--outside", choices=outside, default="raise", help="for a point beyond the bounds")
+    add("--outside", choices=outside, default="raise", help=beyond)
     add = command(
         "report",
         "report.report",
@@ -152,6 +153,7 @@ def _parser() -> argparse.ArgumentParser:
         "The code needs no library, and its function is named after the file.",
     )
     add("source", type=Path, help="a file that ends in .c, .f90, .m or .py")
+    add("--outside", choices=("nan", "extrapolate"), default="nan", help=beyond)
     add = command(
         "serve",
         "serving.serve",

@@ -5,7 +5,6 @@ from __future__ import annotations
 import re
 import warnings
 from pathlib import Path
-from typing import Any
 
 import quasigrid as qg
 
@@ -26,19 +25,16 @@ def regress(
     for note in runs.notes:
         say(note)
     options = {key: file.options[key] for key in file.options.keys() & keywords_of(qg.regress)}
-    columns: Any = dict(zip(file.names, runs.points.T, strict=True))
-    for field in file.fields:
-        if field.labels:
-            columns[field.name] = [field.labels[int(k)] for k in columns[field.name]]
     try:
         # The report repeats each warning.
         with warnings.catch_warnings(record=True, action="always") as caught:
-            surrogate = qg.regress(columns, runs.values, file.inputs, **options)
+            surrogate = qg.regress(runs.points, runs.values, file.inputs, **options)
     except (TypeError, ValueError) as error:
         raise ValueError(f"{study} with {table}: {_by_line(str(error), runs.lines)}") from None
     for warning in caught:
         say(f"warning: {table}: {_by_line(str(warning.message), runs.lines)}")
     save(surrogate, output)
+    print(f"To refine it, name the table as data in [options] of {study}, and use run or ask.")
 
 
 def _by_line(message: str, lines: list[int]) -> str:

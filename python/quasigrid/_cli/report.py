@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import base64
-import contextlib
 import io
 import re
 import warnings
@@ -35,7 +34,7 @@ _HEAD = """<!DOCTYPE html>
 body { font: 15px/1.5 system-ui, sans-serif; color: #222; background: #fff;
        max-width: 72rem; margin: 2rem auto; padding: 0 1rem; overflow-wrap: anywhere }
 h2 { border-bottom: 1px solid #ccc; margin-top: 2.5rem }
-.table { overflow-x: auto }
+.table { overflow: auto; max-height: 26rem; margin-bottom: 0.8rem }
 table { border-collapse: collapse; margin: 0.5rem 0; font-variant-numeric: tabular-nums }
 th, td { padding: 0.15rem 1.5rem 0.15rem 0; text-align: left; border-bottom: 1px solid #eee;
          overflow-wrap: normal }
@@ -111,7 +110,7 @@ def _overview(s: Any) -> Iterator[str]:
     yield _tag("h2", "Inputs")
     rows = []
     for name, (low, high), column in zip(s.names, s.bounds, s.nodes.T, strict=True):
-        if members := getattr(s, "choices", {}).get(name):
+        if members := s.choices.get(name):
             rows.append((name, ", ".join(map(str, members)), ""))
         else:
             covered = _span(column.min(), column.max()) if len(column) else ""
@@ -132,19 +131,28 @@ def _section(
     yield from _told("Statistics", lambda: [_statistics(s, entries)])
     for side, level in levels:
         yield from _told("Probability", partial(_probability, s, entries, side, level))
-    yield '<div class="pictures">'
-    draw: Any
-    for title, caption, draw in [
+    distribution = partial(qg.plot.distribution, threshold=levels[0][1] if levels else None)
+    pictures: list[tuple[str, str, Callable[..., object]]] = [
         ("Convergence", "the estimated error as the runs came in", qg.plot.convergence),
         ("Left-out predictions", "near the diagonal is good", qg.plot.left_out),
-        ("Distribution", "how the output varies with the inputs", _distribution),
-        ("Sobol indices", "the variance from each input, alone and with others", qg.plot.sobol),
-    ]:
+        ("Distribution", "how the output varies with the inputs", distribution),
+    ]
+    if np.ndim(s.report.error_estimate) == 1 < len(entries):
+        pictures.append(("Band", "the spread of each entry", qg.plot.band))
+    yield '<div class="pictures">'
+    for title, caption, draw in pictures:
         yield from _told(title, partial(_picture, s, draw, f"{title}: {caption}."))
-    if len(entries) == 1:
-        yield from _told("Table", lambda: [_indices("input", s.sobol())])
-    if groups:
-        yield from _told("Groups", lambda: [_indices("group", s.sobol(groups=groups))])
+    yield "</div>"
+
+    yield _tag("h3", "Sobol indices")
+    yield '<div class="pictures">'
+    for own in [None, groups] if groups else [None]:
+        caption = "The share of the variance that each causes."
+        yield from _told(
+            "Shares", partial(_picture, s, partial(qg.plot.sobol, groups=own), caption)
+        )
+        if len(entries) == 1:
+            yield from _told("Table", partial(_table_of_shares, s, own))
     yield "</div>"
     yield _tag("h3", "Slices")
     yield _note("Along the inputs that matter most, with the others at their medians.")
@@ -165,31 +173,31 @@ def _probability(s: Any, entries: list[str], side: str, level: float) -> Iterato
         (e, f"{p:.3g}", f"{a:.3g} to {b:.3g}") for e, p, a, b in zip(entries, *columns, strict=True)
     ]
     yield _table(["", f"probability {side} {level:g}", "95% interval"], rows)
+    if np.any(found.is_extrapolated):
+        yield _note("That region lies beyond the runs, so this is an extrapolation.")
 
 
-def _distribution(s: Any, ax: Any) -> None:
-    ax.hist(np.real(s.sample(2**14)).reshape(2**14, -1)[:, 0], 60, density=True)
-
-
-def _indices(kind: str, indices: qg.SobolIndices) -> str:
-    """Of an array, the mean over its entries."""
-    first, total = (
-        np.reshape(part, (-1, len(indices.names))) for part in (indices.first, indices.total)
-    )
-    rows = zip(indices.names, first.mean(axis=0), total.mean(axis=0), strict=True)
-    ranked = sorted(rows, key=lambda row: -row[2])
-    return _table(
-        [kind, "first order", "total"], [(n, f"{a:.3f}", f"{b:.3f}") for n, a, b in ranked]
-    )
+def _table_of_shares(s: qg.Surrogate, groups: dict[str, list[str]] | None) -> list[str]:
+    try:
+        indices = s.sobol(groups)
+        names, shares = indices.names, {"first order": indices.first, "total": indices.total}
+    except ValueError:
+        if groups or s.correlation is None:
+            raise
+        names, shares = s.names, {"Shapley effect (inputs are correlated)": s.shapley().shares}
+    rows = sorted(zip(names, *map(np.ravel, shares.values()), strict=True), key=lambda r: -r[-1])
+    return [_table(["", *shares], [[name, *(f"{x:.3f}" for x in rest)] for name, *rest in rows])]
 
 
 def _foremost(s: qg.Surrogate) -> list[str]:
-    names = [name for name, (low, high) in zip(s.names, s.bounds, strict=True) if low < high]
-    with contextlib.suppress(ValueError):
-        indices = s.sobol()
-        total = np.reshape(indices.total, (-1, len(indices.names))).sum(axis=0)
-        shares = dict(zip(indices.names, total, strict=True))
-        names.sort(key=lambda name: -shares.get(name, 1))
+    names = [name for name in s.names if name not in s.constants]
+    if len(names) > _SLICES:
+        if s.correlation is None:
+            shares = s.sobol({name: [name] for name in s.names}).total
+        else:
+            shares = s.shapley().shares
+        total = np.reshape(shares, (-1, len(s.names))).sum(axis=0)
+        names = [s.names[k] for k in np.argsort(-total) if s.names[k] not in s.constants]
     return names[:_SLICES]
 
 

@@ -17,7 +17,7 @@ import quasigrid as qg
 
 from .messages import RunFailed, counted, listed, require_known, say
 from .solver.solver import FAILURE
-from .study_file import StudyFile, keywords_of
+from .study_file import StudyFile
 from .summary import save
 
 _SOLVER_KEYS = ("command", "templates", "files", "stdin", "env", "timeout", "keep")
@@ -100,7 +100,7 @@ def _drive(file: StudyFile, model: Any, options: dict[str, Any]) -> qg.Surrogate
         )
         raise
     except (TypeError, ValueError) as error:
-        raise ValueError(f"{file.path}: {error}") from None
+        raise file.mistake(error, file.checkpoint) from None
 
 
 def _show(step: qg.Step, file: StudyFile) -> None:
@@ -110,8 +110,7 @@ def _show(step: qg.Step, file: StudyFile) -> None:
         for by_name in (step.error_estimate, step.spread)
     )
     relative = np.max(errors / np.where(spreads > 0, spreads, 1))
-    budget = (keywords_of(file.method) | file.options)["budget"]
-    say(f"{step.n_evals} of at most {budget} runs, relative error {relative:.1e}")
+    say(f"{step.n_evals} of at most {file.budget} runs, relative error {relative:.1e}")
 
 
 @contextlib.contextmanager
@@ -144,7 +143,9 @@ def _notice_changes(file: StudyFile) -> None:
             earlier = json.loads(record.read_bytes())
         if not (changed := [key for key in parts if earlier.get(key) != parts[key]]):
             return
-        if count := len(file.study().results[0]):
+        with file.snapshot() as study:
+            count = len(study.results[0])
+        if count:
             say(
                 f"warning: {listed(changed)} changed since the study began, but its "
                 f"{counted(count, 'run')} will be reused. If the results differ now, delete "

@@ -80,7 +80,7 @@ class Service:
         return (jacobian @ _vector("vec", request.get("vec"), self._d)).tolist()
 
     def _apply_hessian(self, x: Floats, request: dict[str, Any]) -> Any:
-        hessians = self._chosen(self._surrogate.hessian(x), request, 2)  # type: ignore[attr-defined, unused-ignore]
+        hessians = self._chosen(self._surrogate.hessian(x), request, 2)
         products = hessians @ _vector("vec", request.get("vec"), self._d)
         return (_vector("sens", request.get("sens"), len(hessians)) @ products).tolist()
 

@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
+import contextlib
 import inspect
 import re
+import sqlite3
+import tempfile
 import tomllib
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -63,21 +66,45 @@ class StudyFile:
             self.method: Callable[..., qg.Surrogate] = qg.learn if self.is_learned else qg.fit
             #: Only those that the file gives, as the library takes them.
             self.options = self._converted(options)
+        self.budget = (keywords_of(self.method) | self.options)["budget"]
 
     def section(self, name: str) -> Any:
         return located(f"{self.path}: [{name}]")
 
-    def study(self, *, is_stored: bool = True, **defaults: Any) -> qg.Study:
-        """The study in the checkpoint, which is made if there is none."""
+    def study(self, checkpoint: Path | None, **defaults: Any) -> qg.Study:
+        """The study in a checkpoint, which is made if there is none."""
         # Every option is given, so that one that is taken out of the file ceases to hold.
         options = keywords_of(self.method) | defaults | self.options
         options |= {"strategy": "learned"} if self.is_learned else {}
         for name in ("timeout", "progress"):
             del options[name]
-        with located(str(self.path)):
-            return qg.Study(
-                self.inputs, checkpoint=self.checkpoint if is_stored else None, **options
-            )
+        try:
+            return qg.Study(self.inputs, checkpoint=checkpoint, **options)
+        except (TypeError, ValueError) as error:
+            raise self.mistake(error, checkpoint) from None
+
+    @contextlib.contextmanager
+    def snapshot(self, **defaults: Any) -> Iterator[qg.Study]:
+        """The study on a copy of its checkpoint, since even looking at it may plan new runs."""
+        with tempfile.TemporaryDirectory() as folder:
+            try:
+                with (
+                    contextlib.closing(sqlite3.connect(self.checkpoint)) as source,
+                    contextlib.closing(sqlite3.connect(copy := Path(folder, "copy.db"))) as target,
+                ):
+                    source.backup(target)
+            except sqlite3.Error as error:
+                raise ValueError(f"cannot read {self.checkpoint}: {error}") from None
+            yield self.study(copy, **defaults)
+
+    def mistake(self, error: Exception, checkpoint: Path | None) -> ValueError:
+        """What the library refuses, as a mistake in this file."""
+        words = str(error)
+        if checkpoint is not None and repr(stored := str(checkpoint.absolute())) in words:
+            words = words.replace(stored, str(self.checkpoint))
+            if " is refused" in words:
+                words += f". Undo the change, or move {self.checkpoint} away to start again"
+        return ValueError(f"{self.path}: {words}")
 
     def _converted(self, options: dict[str, Any]) -> dict[str, Any]:
         known = keywords_of(self.method)

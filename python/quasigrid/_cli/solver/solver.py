@@ -55,6 +55,11 @@ class Solver:
         Whether to keep the folder of a run that succeeds. That of a failed run is always kept,
         with ``stdout.log``, ``stderr.log`` and ``failure.txt``, and the error names it.
 
+    Raises
+    ------
+    RuntimeError
+        From a call, if the program fails, or if an output is missing or not finite.
+
     Examples
     --------
     >>> import sys

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import math
 import re
 from collections.abc import Hashable
@@ -82,12 +83,23 @@ class Notation:
         #: The decimal marks without which a doubtful cell would lie outside its input's range.
         self._plausible = set[str]()
 
-    @property
-    def is_plain(self) -> bool:
-        """Whether, so far, every cell that Python can read means what it does there."""
-        if self._decimal:
-            return self._decimal == "."
-        return _Sign(",") not in self._signs and (self._usual == "." or _Sign(".") in self._signs)
+    def read_quickly(self, columns: list[list[str]]) -> list[list[float]] | None:
+        """All cells at once, if their one mark is known to be decimal. Otherwise None."""
+        seen = [mark for mark in _OTHER if _Sign(mark) in self._signs]
+        mark = self._decimal or "".join(seen) or ("." if self._usual == "." else "")
+        joined = "".join(map("".join, columns))
+        if mark not in _OTHER or _OTHER[mark] in joined or "_" in joined:
+            return None
+
+        def number(cell: str) -> float:
+            try:
+                return float(cell.replace(",", "."))
+            except ValueError:
+                return self.read(cell)
+
+        with contextlib.suppress(ValueError):
+            return [list(map(number, cells)) for cells in columns]
+        return None
 
     def observe(
         self, cell: str, column: Hashable = 0, bounds: tuple[float, float] = (-math.inf, math.inf)

@@ -20,6 +20,8 @@ from .header import Header, find_header, numbers_only
 from .lines import STANDARD_INPUT, Line, blocks_of, is_blank, is_comment, sheets_of, split
 from .numbers import Notation, is_missing, is_number, is_summary
 
+#: So many rows usually show the decimal mark.
+_TELLING_ROWS = 20
 _NUMBER_IN_TEXT = re.compile(r"(?<![\w^-])-?\d")
 
 
@@ -139,14 +141,13 @@ class Table:
                 rows.append(cells)
         columns = {column: [cells[column] for cells in rows] for column in fields}
         values = np.empty((len(rows), len(fields)))
-        numeric = [column for column, field in fields.items() if not field.labels]
-        if (plain := self._plain([columns[column] for column in numeric])) is None:
-            for column in numeric:
-                for cell in columns[column]:
-                    self._notation.observe(cell, column, fields[column].bounds)
+        numeric = {column: columns[column] for column in fields if not fields[column].labels}
+        self._observe(numeric, fields, _TELLING_ROWS)
+        if (quick := self._notation.read_quickly(list(numeric.values()))) is None:
+            self._observe(numeric, fields, len(rows))
         for k, (column, field) in enumerate(fields.items()):
-            if plain is not None and not field.labels:
-                values[:, k] = next(plain)
+            if quick and not field.labels:
+                values[:, k] = quick.pop(0)
                 continue
             for row, cell in enumerate(columns[column]):
                 try:
@@ -156,12 +157,10 @@ class Table:
                     raise ValueError(f"{place}: {error}") from None
         return Rows(lines, np.where(np.isfinite(values), values, np.nan))
 
-    def _plain(self, columns: list[list[str]]) -> Iterator[list[float]] | None:
-        """The quick way, for numbers as Python writes them."""
-        if self._notation.is_plain and not any("_" in "".join(cells) for cells in columns):
-            with contextlib.suppress(ValueError):
-                return iter([list(map(float, cells)) for cells in columns])
-        return None
+    def _observe(self, columns: dict[int, list[str]], fields: Mapping[int, Field], n: int) -> None:
+        for column, cells in columns.items():
+            for cell in cells[:n]:
+                self._notation.observe(cell, column, fields[column].bounds)
 
     def _value(self, cell: str, column: int, field: Field) -> float:
         if not field.labels:
