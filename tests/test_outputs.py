@@ -274,6 +274,11 @@ def test_one_output_gets_a_fit_of_its_own_from_the_same_runs(learned):
     assert_same(qg.regress(learned.nodes, learned.values["sag"], BOX)(X), named(X)["sag"], 1e-6)
 
 
+def test_the_only_named_output_may_be_the_largest_of_parts():
+    whole = qg.learn(lambda x: {"worst": max(3 * x[0] ** 2, x[1])}, BOX, budget=80, rtol=0)
+    assert_same(whole["worst"](X), whole(X)["worst"])
+
+
 def test_uncertainty(learned, tmp_path):
     sizes, values = learned.uncertainty(X), learned(X)
     for name in ("heat", "gain"):

@@ -35,6 +35,8 @@ def select(whole: Fitted, name: str) -> Fitted:
 
 def narrowed(function: Approximation, outputs: Outputs, columns: slice) -> Approximation:
     core = function.core
+    if outputs.size == function.n_outputs:  # Only then can the output be picked from parts.
+        return Approximation(function.inputs, outputs, core, function.precision)
     polynomial, mixing = core.polynomial, core.mixing[:, columns].copy()
     if len(mixing) == 0 or len(mixing) > outputs.size:
         surpluses = polynomial.surpluses()
