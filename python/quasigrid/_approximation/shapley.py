@@ -3,16 +3,18 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from itertools import permutations
+from typing import Any
 
 import numpy as np
 
 from .._base.arguments import Floats, Ints, whole_number
 from .._problem.correlation import as_matrix
-from .._problem.outputs import Presented
-from .approximation import Approximation
+from .._problem.inputs import Inputs
+from .._problem.outputs import Outputs, Presented
 from .dependence import paired_scores, units_of
-from .moments import columns_of, power_of_two
+from .moments import power_of_two
 from .sampling import checked_seed
 from .sobol import SharesByInput
 
@@ -52,16 +54,23 @@ class ShapleyEffects(SharesByInput):
 
 
 def shapley_effects(
-    approximation: Approximation, n: int | None, seed: int | None
+    inputs: Inputs,
+    outputs: Outputs,
+    evaluate: Callable[[Floats], Any],
+    deviations: Floats,
+    terms: int,
+    n: int | None,
+    seed: int | None,
 ) -> ShapleyEffects:
-    inputs, width = approximation.inputs, approximation.n_outputs
+    """`evaluate` gives a row of columns per point, at the cost of about so many `terms`."""
+    width = outputs.size
     varying, seed = np.array(inputs.varying), checked_seed(seed)
     if n is None:
-        cost = len(varying) * ((len(approximation.core.polynomial.grid) + 20) * width)
+        cost = len(varying) * ((terms + 20) * width)
         n = min(max(_WORK // (cost + 300 * len(varying) * len(inputs)), _FEWEST), _MOST)
     if (n := whole_number("n", n, least=1)) > 10**9:
         raise ValueError(f"n is too large: {n}, where the limit is {10**9}")
-    walk, generator = _Walk(approximation), np.random.default_rng(seed)
+    walk, generator = _Walk(inputs, evaluate, deviations), np.random.default_rng(seed)
     sums = np.zeros((_PARTS, width, len(inputs)))
     for part in range(_PARTS):
         orders = _orders(varying, generator)
@@ -73,7 +82,7 @@ def shapley_effects(
     variances = np.maximum(sums.sum(axis=2, keepdims=True), np.finfo(float).tiny)
     shares = sums.sum(axis=0) / variances.sum(axis=0)
     error = np.std(sums / variances, axis=0, ddof=1) / math.sqrt(_PARTS)
-    present, deviations = approximation.outputs.present_shares, approximation.moments.deviations()
+    present = outputs.present_shares
     return ShapleyEffects(inputs.names, present(shares, deviations), present(error, deviations))
 
 
@@ -92,14 +101,12 @@ class _Walk:
     the mean square of the distance from the goal is the variance that those leave unexplained.
     """
 
-    def __init__(self, approximation: Approximation) -> None:
-        self._inputs = inputs = approximation.inputs
-        self._marginals, self._evaluate = (
-            inputs.independent(),
-            columns_of(inputs, approximation.core),
-        )
+    def __init__(
+        self, inputs: Inputs, evaluate: Callable[[Floats], Any], deviations: Floats
+    ) -> None:
+        self._inputs, self._marginals, self._evaluate = inputs, inputs.independent(), evaluate
         self._linked = {position for block in inputs.blocks for position in block}
-        self._units = units_of(approximation.core.is_constant, approximation.moments.deviations())
+        self._units = units_of(deviations == 0, deviations)
 
     def _at(self, scores: Floats) -> Floats:
         return np.asarray(self._evaluate(self._marginals.from_scores(scores)))

@@ -29,6 +29,7 @@ class Inputs:
         "_groups",
         "_has_labels",
         "_members",
+        "_n_points",
         "_named",
         "_names",
         "_pairs",
@@ -47,6 +48,7 @@ class Inputs:
         self._members = tuple(members) or (None,) * len(self._core)
         self._varying = tuple(k for k, entry in enumerate(self._core) if not entry.is_constant)
         self._has_labels = any(entry.is_unordered for entry in self._core)
+        self._n_points = _core.count_points(self._core)
         self._pairs = dict(sorted((pairs or {}).items()))
         self._groups = tuple(groups) if any(groups) else ()
         self._named = bool(names)
@@ -101,6 +103,17 @@ class Inputs:
     def constants(self) -> dict[str, Member]:
         fixed = (k for k, entry in enumerate(self._core) if entry.is_constant)
         return {self._names[k]: self.constant(k) for k in fixed}
+
+    @property
+    def cases(self) -> dict[int, list[float]]:
+        """By position, the members of each choice that the tolerance holds at in full."""
+        discrete = (k for k in self._varying if self._members[k])
+        return {k: cases for k in discrete if (cases := self._core[k].cases)}
+
+    @property
+    def n_points(self) -> int | None:
+        """How many points there are, if the inputs are all choices that a grid can exhaust."""
+        return self._n_points
 
     @property
     def has_labels(self) -> bool:
@@ -169,6 +182,11 @@ class Inputs:
                     column = choice.to_members(column, members, self._core[k])
             values[name] = column.item() if points.ndim == 1 else column
         return values
+
+    def list_members(self, position: int, numbers: Floats) -> str:
+        """For a message: the members that these `numbers` stand for in an array."""
+        members = self._members[position] or ()
+        return choice.listed(choice.to_members(numbers, members, self._core[position]).tolist())
 
     def number_of(self, position: int, given: Any) -> Any:
         """What stands in an array of points for one input's `given` value or values."""

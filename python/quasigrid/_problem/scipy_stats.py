@@ -20,7 +20,7 @@ _DISCRETE = (
 )
 ENDLESS = (
     f"the distribution is discrete with no end to its values, or over {MAX_MEMBERS} of them: list "
-    "the likely ones in a Choice, with their probabilities as weights, or fit one surrogate for each"
+    "the likely ones in a Choice, weighted by their probabilities, or fit one surrogate for each"
 )
 
 

@@ -116,6 +116,12 @@ impl Input {
         self.0.members().map_or(&[], |members| members.values())
     }
 
+    /// The members, if the tolerance holds at each however rare it is.
+    #[getter]
+    fn cases(&self) -> &[f64] {
+        self.0.cases().map_or(&[], |members| members.values())
+    }
+
     /// The probability of each member.
     #[getter]
     fn weights(&self) -> &[f64] {
@@ -161,6 +167,12 @@ fn correlate(
     let (inputs, matrix) = (unwrapped(&inputs), rows(&matrix)?);
     let linked = detached(py, || input::correlate(&inputs, &positions, matrix))?;
     Ok(linked.into_iter().map(Input).collect())
+}
+
+/// How many points the inputs can make, if they are all choices that a grid can exhaust.
+#[pyfunction]
+fn count_points(inputs: Vec<Py<Input>>) -> Option<usize> {
+    input::count_points(inputs.iter().map(|input| &input.get().0))
 }
 
 /// The map between points and independent standard normal scores, both with one row per point.
@@ -244,6 +256,7 @@ pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add("MAX_CORRELATED", input::MAX_CORRELATED)?;
     module.add_function(wrap_pyfunction!(correlate, module)?)?;
     module.add_function(wrap_pyfunction!(correlated_moments, module)?)?;
+    module.add_function(wrap_pyfunction!(count_points, module)?)?;
     module.add_class::<Joint>()?;
     module.add_class::<Input>()
 }

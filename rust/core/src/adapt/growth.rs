@@ -5,7 +5,7 @@ use std::collections::BinaryHeap;
 
 use super::GrowthTuning;
 use super::uplinks::Uplinks;
-use crate::index::{Entry, LowerSet, total_degree};
+use crate::index::{Entry, LowerSet};
 use crate::interrupt::Pacer;
 use crate::polynomial::{Levels, Tensor};
 use crate::{Error, Result};
@@ -76,6 +76,10 @@ impl<'a> Growth<'a> {
 
     pub(super) fn into_set(self) -> LowerSet {
         self.set
+    }
+
+    pub(super) fn by_total_degree(&self) -> ByTotalDegree<'a> {
+        ByTotalDegree(self.levels)
     }
 
     /// How many nodes are new.
@@ -154,9 +158,9 @@ impl<'a> Growth<'a> {
                 candidate.input as usize,
                 &mut index,
             );
-            candidate.priority = ByTotalDegree.priority(&self.set, &index, &[]);
+            candidate.priority = self.by_total_degree().priority(&self.set, &index, &[]);
         }
-        let (ranking, heap) = (ByTotalDegree, candidates.into());
+        let (ranking, heap) = (self.by_total_degree(), candidates.into());
         self.take(
             &mut Queue {
                 ranking,
@@ -345,18 +349,24 @@ impl PartialEq for Offer {
 
 impl Eq for Offer {}
 
-/// Lowest total degree first, and of those the indices with the fewest inputs.
-pub(super) struct ByTotalDegree;
+/// Lowest total degree first, and of those the indices with the fewest inputs. Labels have no
+/// order, so each degree in them counts as the first.
+#[derive(Clone, Copy)]
+pub(super) struct ByTotalDegree<'a>(Levels<'a>);
 
-impl ByTotalDegree {
+impl ByTotalDegree<'_> {
     /// The priority of an index of this total degree in this many inputs.
     pub(super) fn priority_of(degree: usize, inputs: usize) -> f64 {
         -(degree as f64) - inputs as f64 / 64.0
     }
 }
 
-impl Ranking for ByTotalDegree {
+impl Ranking for ByTotalDegree<'_> {
     fn priority(&self, _: &LowerSet, index: &[Entry], _: &[u32]) -> f64 {
-        Self::priority_of(total_degree(index), index.len())
+        let degree = |entry: &Entry| match self.0.is_unordered(entry.input()) {
+            true => 1,
+            false => entry.degree(),
+        };
+        Self::priority_of(index.iter().map(degree).sum(), index.len())
     }
 }

@@ -78,7 +78,7 @@ pub fn grow_with(
             paper::grow(&mut growth, assessment, model, wanted)?;
         }
         (None, _) => {
-            let mut queue = growth.queue(ByTotalDegree, wanted)?;
+            let mut queue = growth.queue(growth.by_total_degree(), wanted)?;
             growth.take(&mut queue, wanted)?;
         }
     }
@@ -112,7 +112,7 @@ pub fn start_with(
     };
     let least = ByTotalDegree::priority_of(degree, mixed);
     let mut growth = step.begin(grid, tuning)?;
-    let mut queue = growth.queue(ByTotalDegree, step.wanted)?;
+    let mut queue = growth.queue(growth.by_total_degree(), step.wanted)?;
     growth.take_above(&mut queue, step.room, least)?;
     growth.take(&mut queue, step.wanted)?;
     Grid::new(grid.axes().to_vec(), growth.into_set())

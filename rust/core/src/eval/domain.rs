@@ -182,6 +182,10 @@ impl Domain {
         for (slope, &x) in slopes.iter_mut().zip(&*xs) {
             *slope = coordinate.slope(x);
         }
+        // Nothing lies between labels, and the polynomial's slope there can be anything.
+        if self.discrete.as_ref().is_some_and(Input::is_unordered) {
+            slopes.fill(0.0);
+        }
         coordinate.apply::<FUSED>(xs, is_inside);
     }
 

@@ -114,7 +114,7 @@ impl Input {
         Members::new(positions, weights, false).map(Self::discrete)
     }
 
-    fn discrete(members: Members) -> Self {
+    pub(super) fn discrete(members: Members) -> Self {
         let values = members.values();
         Self {
             low: values[0],

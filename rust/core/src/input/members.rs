@@ -1,5 +1,6 @@
 //! A distribution on finitely many numbers: a choice, or a constant.
 
+use super::member_basis::{MemberBasis, nearest};
 use super::prefix::Prefix;
 use super::{Coordinate, Recurrence, normal};
 use crate::Result;
@@ -30,6 +31,7 @@ pub struct Members {
     scores: Vec<f64>,
     nodes: Prefix<f64>,
     jacobi: Prefix<(f64, f64)>,
+    newton_shares: Prefix<Vec<f64>>,
 }
 
 impl PartialEq for Members {
@@ -77,6 +79,7 @@ impl Members {
             scores: shares.iter().zip(above.iter().rev()).map(score).collect(),
             nodes: Prefix::new(top),
             jacobi: Prefix::new(top),
+            newton_shares: Prefix::new(top),
             given_weights,
             weights,
             is_ordered,
@@ -140,6 +143,10 @@ impl Members {
         [&self.values[..], &self.given_weights].concat()
     }
 
+    pub(super) fn canonical(&self) -> &[f64] {
+        &self.canonical
+    }
+
     /// The member whose canonical coordinate is nearest to `t`.
     pub(super) fn to_user(&self, t: f64) -> f64 {
         self.values[nearest(&self.canonical, t)]
@@ -199,6 +206,20 @@ impl Members {
         Ok(nodes)
     }
 
+    pub(super) fn basis(&self, nodes: &[f64]) -> Result<MemberBasis> {
+        MemberBasis::new(&self.canonical, &self.weights, nodes)
+    }
+
+    /// For each of the `nodes`, the orthonormal coefficients of its Newton polynomial.
+    pub(crate) fn newton_shares(&self, nodes: &[f64]) -> Result<Vec<Vec<f64>>> {
+        let shares = |nodes: &[f64]| Ok(self.basis(nodes)?.shares);
+        let own = |count: usize| self.extend_nodes(&[], count);
+        match own(nodes.len())? == nodes {
+            true => (self.newton_shares).get(nodes.len(), |count| shares(&own(count)?)),
+            false => shares(nodes),
+        }
+    }
+
     pub(super) fn recurrence(&self, degree: usize) -> Result<Recurrence> {
         let entries = self.jacobi.get(degree + 1, |count| self.lanczos(count))?;
         let (a, b) = entries.into_iter().unzip();
@@ -227,7 +248,8 @@ impl Members {
                 crate::base::add_scaled(&mut next, -overlap, earlier);
             }
             b = dot(&next, &next).sqrt();
-            require!(b.is_normal(), "floating point cannot resolve the members");
+            // Members that rounding cannot tell apart end the recurrence's stable degrees.
+            b = b.max(1e-150);
             next.iter_mut().for_each(|p| *p /= b);
             polynomials.push(next);
         }
@@ -248,12 +270,6 @@ fn running_sums<'a>(weights: impl Iterator<Item = &'a f64>) -> Vec<f64> {
         Some(*sum)
     };
     weights.scan(0.0, add).collect()
-}
-
-/// The position of the one among `rising` numbers that is nearest to `x`.
-fn nearest(rising: &[f64], x: f64) -> usize {
-    let above = rising[..rising.len() - 1].partition_point(|&value| value < x);
-    above - usize::from(above > 0 && x - rising[above - 1] < rising[above] - x)
 }
 
 /// Ties within rounding go to the first, so that the last bit of a weight decides nothing.

@@ -4,6 +4,7 @@
 //! standard normal, given by a table of its quantile function on [-1, 1], or on a few [`Members`].
 //! Correlated inputs make a [`Joint`] distribution.
 
+mod choice;
 mod construct;
 mod coordinate;
 mod discretize;
@@ -11,6 +12,7 @@ mod empirical;
 mod fast_quantile;
 mod joint;
 mod leja;
+mod member_basis;
 mod members;
 mod normal;
 mod prefix;
@@ -28,12 +30,14 @@ use crate::Result;
 use crate::base::require;
 use crate::limits::{self, MAX_DEGREE};
 use crate::nodes::Rule;
+pub use choice::count_points;
 pub use coordinate::{Coordinate, Map};
 use discretize::Tabulated;
 pub(crate) use discretize::warped_recurrence;
 use fast_quantile::FastQuantile;
 pub(crate) use joint::sequence_for;
 pub use joint::{Joint, MAX_CORRELATED, correlate};
+pub(crate) use member_basis::MemberBasis;
 pub use members::Members;
 pub use probe::Side;
 pub use warp::{Bend, Piece, Warp};
@@ -97,34 +101,6 @@ impl Input {
     /// Whether the canonical coordinate is standard normal.
     pub fn is_normal(&self) -> bool {
         self.measure == Measure::Normal
-    }
-
-    /// The values of a choice or a constant.
-    pub fn members(&self) -> Option<&Members> {
-        match &self.measure {
-            Measure::Discrete(members) => Some(members),
-            _ => None,
-        }
-    }
-
-    /// Whether the input is a choice or a constant.
-    pub fn is_discrete(&self) -> bool {
-        self.members().is_some()
-    }
-
-    /// Whether the input has one value only.
-    pub fn is_constant(&self) -> bool {
-        self.low == self.high
-    }
-
-    /// Whether the members stand for labels, so that neighbours are no more alike than others.
-    pub fn is_unordered(&self) -> bool {
-        self.members().is_some_and(|members| !members.is_ordered())
-    }
-
-    /// Whether a polynomial of this `degree` can take any values at all that the input can be.
-    pub fn is_exhausted_by(&self, degree: usize) -> bool {
-        (self.members()).is_some_and(|members| degree + 1 >= members.values().len())
     }
 
     /// Whether the input is correlated with another.
@@ -245,11 +221,6 @@ impl Input {
             Some(members) => members.evenly(share),
             None => self.bulk_quantile((1.0 - libm::cos(PI * share)) / 2.0),
         }
-    }
-
-    /// The members, if each is a case of its own that must be got right, however rare it is.
-    pub(crate) fn cases(&self) -> Option<&Members> {
-        self.members().filter(|members| members.are_cases())
     }
 
     /// Whether the two are equal, but for rounding in the quantile functions that they came from.

@@ -79,6 +79,15 @@ impl Axis {
         Ok(())
     }
 
+    /// The same nodes, for the [evened](Input::evened) input.
+    pub(super) fn evened(&self) -> Result<Self> {
+        let input = self.input.evened()?;
+        Ok(Self {
+            input,
+            ..self.clone()
+        })
+    }
+
     /// The input.
     pub fn input(&self) -> &Input {
         &self.input

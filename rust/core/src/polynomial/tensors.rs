@@ -41,6 +41,10 @@ impl<'a> Levels<'a> {
         self.axes[input].input().is_exhausted_by(self.top(input))
     }
 
+    pub(crate) fn is_unordered(&self, input: usize) -> bool {
+        self.axes[input].input().is_unordered()
+    }
+
     /// The highest degree that is wanted. A choice has no use for as many as it has members.
     fn cap(&self, input: usize) -> usize {
         match self.is_complete(input) {
