@@ -14,9 +14,11 @@ from .diagnoses import (
     Chance,
     Chances,
     Coordinates,
+    Cut,
     DegreeLimit,
     DivergingTails,
     Ending,
+    EveryPoint,
     FailingRegion,
     FixedGrid,
     GivenRuns,
@@ -85,6 +87,8 @@ def _explain(ending: Ending, record: Record, options: Options) -> list[str]:
                 "The grid is fixed, so the error is estimated from its outermost terms alone. To "
                 "measure it, call validate; to reduce it, call refine."
             ]
+        case EveryPoint():
+            return ["Every combination of the choices has been tried.", miss]
         case DegreeLimit(inputs, is_option):
             where = f" of {_name(record.inputs, inputs)}" if inputs else ""
             advice = (
@@ -250,15 +254,15 @@ def _explain_region(region: FailingRegion, inputs: Inputs) -> list[str]:
         total = " + ".join(f"{weight:.3g} * {names[k]!r}" for k, weight in terms)
         where = f"about {total.replace('+ -', '- ')} >= {shape.edge:.6g}"
     else:
-        where = " and ".join(
-            f"{names[cut.input]!r} {'>=' if cut.sign > 0 else '<='} {cut.edge:.6g}" for cut in shape
-        )
+        where = " and ".join(dict.fromkeys(_state_cut(cut, shape, inputs) for cut in shape))
     found = (
         f"The model fails in a whole region, {'where' if region.is_whole else 'in part where'} "
         f"{where}: {region.failures} of {region.size} runs there failed, and the surrogate cannot "
         "be trusted in or near it."
     )
-    if cure is not None:
+    if not isinstance(shape, Plane) and all(inputs.members[cut.input] for cut in shape):
+        return [found, "Mend the model, or take what it fails at out of the choices."]
+    if cure is not None and not inputs.members[cure.input]:
         move = "Lower the upper" if cure.sign > 0 else "Raise the lower"
         how = "" if inputs.core[cure.input].is_uniform else f", by truncating it {_TRUNCATING}"
         bound = f"{move} bound of input {names[cure.input]!r} to about {cure.beyond:.6g}{how}."
@@ -274,6 +278,18 @@ def _explain_region(region: FailingRegion, inputs: Inputs) -> list[str]:
         "No bound is known to leave it out at a small loss. Mend the model, or change to inputs in "
         "which its edge is a bound: if a must stay under b, take b and the ratio a / b.",
     ]
+
+
+def _state_cut(cut: Cut, cuts: list[Cut], inputs: Inputs) -> str:
+    """One side of a box. For a choice it is the members that all the `cuts` leave."""
+    name, numbers = inputs.names[cut.input], np.array(inputs.core[cut.input].members)
+    if len(numbers) == 0:
+        return f"{name!r} {'>=' if cut.sign > 0 else '<='} {cut.edge:.6g}"
+    for each in cuts:
+        if each.input == cut.input:
+            numbers = numbers[each.sign * numbers >= each.sign * each.edge]
+    among = "one of " * (len(numbers) > 1)
+    return f"{name!r} is {among}{inputs.list_members(cut.input, numbers)}"
 
 
 def avoid_faces(record: Record, failed: Ints) -> str:

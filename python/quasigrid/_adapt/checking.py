@@ -8,7 +8,7 @@ from .. import _core
 from .._base.arguments import Floats
 from .._problem.options import Options
 from .._record.record import CHECK, FAILED, Record
-from . import trend
+from . import cases, trend
 from .snapshot import Snapshot
 from .tuning import Tuning
 
@@ -43,6 +43,8 @@ def steering_points(
 
 def lacking(snapshot: Snapshot, tuning: Tuning) -> int:
     """How many more checks must finish before a fit that seems to have converged has."""
+    if snapshot.is_complete:
+        return 0
     total, assessment = _unaimed(snapshot, tuning), snapshot.best.assessment
     if snapshot.n_checks < total or not assessment.is_patchy:
         return max(total - snapshot.n_checks, 0)
@@ -67,7 +69,7 @@ def confirming_points(
     if snapshot.n_nodes < tuning.tiny_grid:
         inside = len(points) - len(suspects)
         points[:inside] = assessment.inside(points[:inside])
-    return points
+    return cases.aim_at_unchecked(record, points)
 
 
 def _unaimed(snapshot: Snapshot, tuning: Tuning) -> int:
@@ -78,7 +80,8 @@ def _unaimed(snapshot: Snapshot, tuning: Tuning) -> int:
     is_inexact = np.any(
         (assessment.misfit > tuning.exact * assessment.spread) & ~assessment.is_constant
     )
-    return to_confirm(snapshot.n_nodes) + (tuning.bare_checks if is_bare and is_inexact else 0)
+    total = to_confirm(snapshot.n_nodes) + (tuning.bare_checks if is_bare and is_inexact else 0)
+    return max(total, snapshot.n_checks + snapshot.n_unchecked) if snapshot.n_unchecked else total
 
 
 def _is_in_trouble(snapshot: Snapshot, tuning: Tuning) -> bool:

@@ -47,6 +47,10 @@ class TooFewChecks(NamedTuple):
     """The tolerance seems met, but too few runs were left to check that."""
 
 
+class EveryPoint(NamedTuple):
+    """The inputs are choices, and every point that they can make has been tried."""
+
+
 class DegreeLimit(NamedTuple):
     """A limit on the degree holds these inputs back, or all if none is named."""
 
@@ -107,7 +111,14 @@ class FixedGrid(NamedTuple):
 
 
 Cause: TypeAlias = (
-    Noise | RoughInputs | SlowDecay | DivergingTails | TooFewChecks | DegreeLimit | FixedGrid
+    Noise
+    | RoughInputs
+    | SlowDecay
+    | DivergingTails
+    | TooFewChecks
+    | DegreeLimit
+    | EveryPoint
+    | FixedGrid
 )
 LearnedCause: TypeAlias = NoisyRuns | GivenRuns | Chances
 

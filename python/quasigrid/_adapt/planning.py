@@ -13,7 +13,7 @@ from .._base.arguments import Floats
 from .._problem.options import Options, Strategy
 from .._problem.spaces import cover
 from .._record.record import CHECK, NODE, SCREENING, Batch, Record
-from . import checking, screening, stopping
+from . import cases, checking, screening, stopping
 from .snapshot import Snapshot
 from .tuning import Tuning
 
@@ -29,6 +29,8 @@ class Planner(NamedTuple):
     def first_batch(self, initial: Any) -> Batch:
         """The user's `initial` space, or else the least that the strategy needs."""
         record, options = self.record, self.options
+        if initial is None and (whole := cases.completed_grid(record, options, self.tuning)):
+            return self._batch(whole, record.off_grid[:0])
         if initial is None:
             checks = checking.to_steer(len(record.inputs.varying) + 1, options)
             room = self._room() - 1 - checks
@@ -47,6 +49,10 @@ class Planner(NamedTuple):
     def next_batch(self, snapshot: Snapshot | None) -> Batch:
         """More nodes, or only check points if the tolerance seems met. Empty if nothing fits."""
         record, options, tuning = self.record, self.options, self.tuning
+        if record.n_nodes == record.inputs.n_points:
+            return self._batch(record.grid, record.off_grid[:0])
+        if whole := cases.completed_grid(record, options, tuning):
+            return self._batch(whole, record.off_grid[:0])
         if snapshot and stopping.meets_tolerance(snapshot, options):
             return self._batch(
                 record.grid, checking.confirming_points(record, snapshot, options, tuning)

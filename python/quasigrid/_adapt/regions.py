@@ -64,7 +64,9 @@ def failing_region(record: Record) -> FailingRegion | None:
 
 def failing_faces(record: Record, failed: Ints) -> list[Face]:
     """A few faces or edges of the box that hold all the `failed` runs and few others, or none."""
-    bounds, faces = record.inputs.bounds, list[Face]()
+    bounds, faces = record.inputs.bounds.copy(), list[Face]()
+    # No rule keeps off the first and last members of a choice.
+    bounds[[members is not None for members in record.inputs.members]] = np.nan
     is_on = record.points(failed)[:, :, None] == bounds
     if len(failed) == 0 or not is_on.any(axis=(1, 2)).all():
         return []

@@ -7,6 +7,7 @@ from functools import cached_property
 from .. import _core
 from .._problem.options import Options
 from .._record.record import Record
+from . import cases
 from .diagnoses import Tail
 from .interpolation import Interpolation
 from .tuning import Tuning
@@ -23,6 +24,9 @@ class Snapshot:
         self.n_nodes, self.n_checks = len(whole.nodes.grid), len(whole.checks.points)
         # A twin measures the noise, but adds nothing on the error.
         self.n_checks -= whole.assessment.twin_pairs
+        #: The check points that it takes to try every member of the choices.
+        self.n_unchecked = max(map(len, cases.unchecked(record).values()), default=0)
+        self.is_complete = self.n_nodes == record.inputs.n_points
         self.n_evals, self.revision = record.n_evals, record.revision
         # A first grid without checks is the user's own choice, like a fixed grid.
         has_grown = bool(record.history) and self.n_nodes > record.history[0].n_nodes

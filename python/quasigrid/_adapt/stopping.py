@@ -8,13 +8,14 @@ from .. import _core
 from .._problem.options import Options
 from .._record.record import Record
 from .._record.report import Status
-from . import checking, trend
+from . import cases, checking, trend
 from .diagnoses import (
     Break,
     Cause,
     DegreeLimit,
     DivergingTails,
     Ending,
+    EveryPoint,
     Miss,
     NeverVaried,
     Noise,
@@ -35,6 +36,8 @@ def early_ending(
     record: Record, snapshot: Snapshot, options: Options, tuning: Tuning
 ) -> Ending | None:
     """Why the fit should end although runs may be left, if it should."""
+    if cases.completed_grid(record, options, tuning):
+        return None
     if meets_tolerance(snapshot, options):
         is_confirmed = checking.lacking(snapshot, tuning) == 0
         return _ending(Status.CONVERGED, None, snapshot, options) if is_confirmed else None
@@ -44,7 +47,8 @@ def early_ending(
 def last_ending(record: Record, snapshot: Snapshot, options: Options, tuning: Tuning) -> Ending:
     """How the fit ends when no further run fits."""
     if meets_tolerance(snapshot, options):
-        if snapshot.n_checks >= tuning.min_checks:
+        is_checked = snapshot.n_checks >= tuning.min_checks and not snapshot.n_unchecked
+        if is_checked or snapshot.is_complete:
             return _ending(Status.CONVERGED, None, snapshot, options)
         return _ending(Status.BUDGET, TooFewChecks(), snapshot, options)
     if ending := _dead_end(record, snapshot, options, tuning):
@@ -63,6 +67,8 @@ def _dead_end(
     record: Record, snapshot: Snapshot, options: Options, tuning: Tuning
 ) -> Ending | None:
     """The ending, if more runs cannot help."""
+    if snapshot.is_complete:
+        return _ending(Status.EXHAUSTED, EveryPoint(), snapshot, options)
     capped, limits = snapshot.symptoms.capped_inputs, options.max_degree
     if capped or _core.is_full(record.grid, snapshot.max_degrees):
         if any(not capped or tail.input in capped for tail in snapshot.tails):

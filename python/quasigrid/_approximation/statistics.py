@@ -13,6 +13,7 @@ from .._base.errors import AccuracyWarning, warn
 from .._problem.outputs import Presented
 from .._problem.points import from_columns
 from .evaluation import Evaluation
+from .moments import columns_of
 from .sampling import check_size
 from .shapley import ShapleyEffects, shapley_effects
 from .sobol import SobolIndices, sobol_indices
@@ -151,7 +152,10 @@ class Statistics(Evaluation):
         array([0.82, 0.18])
         """
         self._doubt()
-        return shapley_effects(self._approximation, n, seed)
+        of = self._approximation
+        function = columns_of(of.inputs, of.core), of.moments.deviations()
+        terms = len(of.core.polynomial.grid)
+        return shapley_effects(of.inputs, of.outputs, *function, terms, n, seed)
 
     def by_columns(self, x: ArrayLike) -> Floats:
         """Evaluate points that are the columns of `x`, as `scipy.stats.sobol_indices` has them.

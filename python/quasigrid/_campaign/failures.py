@@ -132,5 +132,4 @@ def _judge_fills(record: Record, options: Options, cause: Exception, run: int) -
 
 
 def _error(record: Record, run: int, cause: Exception, advice: str = "") -> ModelError:
-    names = record.inputs.names if record.inputs.named else ()
-    return model_error(record.points(np.array([run]))[0], names, cause, advice)
+    return model_error(record.points(np.array([run]))[0], record.inputs, cause, advice)

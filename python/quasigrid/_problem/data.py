@@ -66,7 +66,7 @@ def parse_data(
     data = Data(x, values, np.arange(len(x)))
     data = data.without(_is_broken(data.points), "a coordinate is NaN or infinite")
     data = data.without(_is_broken(data.results.rows), "the value is NaN or infinite")
-    return _within_bounds(data, inputs, is_matched)
+    return _on_members(_within_bounds(data, inputs, is_matched), inputs)
 
 
 def without_repeats(data: Data) -> Data:
@@ -84,17 +84,24 @@ def without_repeats(data: Data) -> Data:
 def gaps(data: Data, inputs: Inputs) -> list[str]:
     """Sentences on what these runs cannot show."""
     notes, names = [], np.array(inputs.names)
-    if len(data.points) <= len(inputs):
+    if len(data.points) <= (d := len(inputs.varying)):
         notes.append(
-            f"With {len(data.points)} runs for {len(inputs)} inputs, not even the slope in each "
-            "can be told."
+            f"With {len(data.points)} runs for {d} inputs, not even the slope in each can be told."
         )
+    for k, cases in inputs.cases.items():
+        if len(lacking := np.setdiff1d(cases, data.points[:, k])):
+            notes.append(
+                f"In the data, input {inputs.names[k]!r} is never {inputs.list_members(k, lacking)}"
+                ". There the surrogate is a guess, and so are its statistics and error estimate."
+            )
+    is_open = np.less(*inputs.bounds.T)
+    is_open[list(inputs.cases)] = False
     low, high = np.transpose([entry.quantiles([0.25, 0.75]) for entry in inputs.core])
     least, most = data.points.min(axis=0), data.points.max(axis=0)
     is_narrow = (least < most) & ((least > low) | (most < high)) & (len(data.points) >= 30)
     for chosen, what in (
-        (least == most, "has only one value"),
-        (is_narrow, "lacks a quarter or more of its distribution"),
+        (is_open & (least == most), "has only one value"),
+        (is_open & is_narrow, "lacks a quarter or more of its distribution"),
     ):
         if chosen.any():
             listed = ", ".join(map(repr, names[chosen][:5].tolist())) + ", ..." * int(
@@ -126,11 +133,27 @@ def _aligned(
     return values[[rows[label] for label in wanted]]
 
 
+def _on_members(data: Data, inputs: Inputs) -> Data:
+    """Without the rows that lie between the members of a choice. Rounding is undone."""
+    for k, entry in enumerate(inputs.core):
+        if entry.is_discrete:
+            members = np.array(entry.as_members(data.points[:, k]))
+            is_between = np.isnan(members)
+            why = (
+                f"input {inputs.names[k]!r} is {data.points[is_between.argmax(), k]:.10g}, which "
+                f"is none of {inputs.list_members(k, np.array(entry.members[:13]))}"
+            )
+            data.points[:, k] = members
+            data = data.without(is_between, why)
+    return data
+
+
 def _within_bounds(data: Data, inputs: Inputs, is_matched: bool) -> Data:
     # For an input without bounds, these are as far out as a probability can say.
     low, high = np.transpose([entry.quantiles([0, 1]) for entry in inputs.core])
     # A bound that was written with seven digits may lie just outside.
     leeway = np.minimum(1e-6 * np.abs([low, high]), 1e-3 * (high - low)) + 1e-12 * (high - low)
+    leeway[:, low == high] = 1e-6 * np.abs(low[low == high])
     leeway *= np.isfinite(inputs.bounds).all(axis=1)
     is_outside = (data.points < low - leeway[0]) | (data.points > high + leeway[1])
     if is_outside.any():

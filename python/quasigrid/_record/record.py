@@ -191,6 +191,11 @@ class Record:
         """Whether the study's first `count` runs test the error: on a grid by a check point, and
         else by being left out in turn."""
         stop = self._n_given + count
+        if (every := self.inputs.n_points) and every <= stop:
+            # Nothing is left to test once each combination of some choices has a result.
+            finished = self.points(np.flatnonzero(self._state[:stop] == FINISHED))
+            if len(np.unique(finished, axis=0)) == every:
+                return True
         if self.n_nodes == 0:
             return int(np.count_nonzero(self._state[:stop] == FINISHED)) >= _LEAST_TO_CROSS_CHECK
         ids = self._off_grid_ids[: np.searchsorted(self._off_grid_ids, stop)]

@@ -195,4 +195,4 @@ class Submitter:
             "The executor itself gave this error, so another run may be the cause. If the model "
             "can crash, use workers=, where a crash costs only its own point."
         )
-        return [(None, model_error(chunk.points[0], (), error, advice))]
+        return [(None, model_error(chunk.points[0], None, error, advice))]

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any, NamedTuple, TypeAlias
 
@@ -12,6 +12,7 @@ from .._base.arguments import Bools, Floats, Ints
 from .._base.errors import ModelError, ModelShapeError
 from .._base.interrupts import came_from_signal
 from .._base.labels import SHUFFLED, has_shuffled_rows
+from .._problem.inputs import Inputs
 from .._problem.options import Options
 from .._problem.outputs import Outputs
 from .._problem.results import Results, of_one_run, of_runs
@@ -159,12 +160,12 @@ def describe(cause: BaseException) -> str:
 
 
 def model_error(
-    point: Floats, names: Sequence[str], cause: BaseException, advice: str = ""
+    point: Floats, inputs: Inputs | None, cause: BaseException, advice: str = ""
 ) -> ModelError:
     """The error for a failed run, with its cause chained."""
     coordinates = [repr(x) for x in point[:50].tolist()]
-    if names:
-        coordinates = [f"{name}={x}" for name, x in zip(names, coordinates, strict=False)]
+    if inputs is not None and inputs.named:
+        coordinates = [f"{name}={x!r}" for name, x in inputs.by_name(point).items()][:50]
     where = ", ".join(coordinates) + (", ..." if len(point) > 50 else "")
     kind = ModelShapeError if isinstance(cause, WrongShape) else ModelError
     error = kind(f"the model failed at ({where}): {describe(cause)}\n{advice}".rstrip())

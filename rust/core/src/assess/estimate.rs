@@ -102,6 +102,8 @@ impl Assessment {
             residuals: Residuals::default(),
         };
         match count {
+            // There is no point left at which it could err.
+            0 if grid.is_complete() && filled.is_empty() => assessment.error = vec![0.0; outputs],
             0 => assessment.guess_error(&shell)?,
             _ => {
                 assessment.measure_error(&shell, checks)?;

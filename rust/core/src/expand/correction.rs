@@ -31,6 +31,11 @@ pub(super) fn correct(
     for entry in terms.iter().flat_map(|&id| set.index(id)) {
         tops[entry.input()] = entry.degree().max(tops[entry.input()]);
     }
+    for (input, &top) in inputs.iter().zip(&tops) {
+        if input.stable_degree(top)? < top {
+            return Ok(());
+        }
+    }
     let recurrences = tops
         .iter()
         .enumerate()

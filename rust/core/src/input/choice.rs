@@ -3,9 +3,6 @@
 use super::{Input, Measure, MemberBasis, Members};
 use crate::Result;
 
-/// A recurrence is trusted while it gives the polynomials to within this, in root mean square.
-const STABLE: f64 = 1e-9;
-
 impl Input {
     /// The values of a choice or a constant.
     pub fn members(&self) -> Option<&Members> {
@@ -67,28 +64,8 @@ impl Input {
     /// The highest degree, up to `most`, whose polynomial the [`recurrence`](Self::recurrence) gives
     /// accurately. That is `most` for a continuous input.
     pub(crate) fn stable_degree(&self, most: usize) -> Result<usize> {
-        let (Some(members), Some(basis)) = (self.members(), self.member_basis(most)?) else {
-            return Ok(most);
-        };
-        let (recurrence, columns) = (self.recurrence(most)?, &basis.columns);
-        let (mut before, mut last) = (vec![0.0; columns[0].len()], columns[0].clone());
-        for degree in 0..most {
-            let (a, b, next_b) = (
-                recurrence.a[degree],
-                recurrence.b[degree],
-                recurrence.b[degree + 1],
-            );
-            for ((before, last), t) in before.iter_mut().zip(&last).zip(members.canonical()) {
-                *before = ((t - a) * last - b * *before) / next_b;
-            }
-            std::mem::swap(&mut before, &mut last);
-            let errors = last.iter().zip(&columns[degree + 1]).map(|(p, q)| p - q);
-            if (0.0..STABLE).contains(&errors.fold(0.0, f64::hypot)) {
-                continue;
-            }
-            return Ok(degree);
-        }
-        Ok(most)
+        self.members()
+            .map_or(Ok(most), |members| members.stable_degree(most))
     }
 }
 

@@ -6,10 +6,16 @@ use super::table::{ORDER, Table, chebyshev_points, logistic};
 use super::{Input, Side, normal};
 use crate::base::require;
 use crate::interrupt::Pacer;
-use crate::{Result, memory};
+use crate::{Error, Result, memory};
 
 /// The fewest bins of a histogram, which leave room to match two moments.
 const LEAST_BINS: usize = 24;
+/// How far from a sample its mass may lie, in standard deviations: each is tried in turn.
+const REACHES: [f64; 6] = [f64::INFINITY, 1.0, 0.25, 0.05, 0.01, 1e-3];
+/// Of a sample's mass, this share still fills a gap beyond that reach.
+const IN_GAP: f64 = 0.01;
+/// The share of the mass, besides half a sample, that matching the moments may move.
+const MOST_MOVED: f64 = 0.02;
 /// The logit beyond which a histogram's quantiles round to its ends.
 const REACH: f64 = 52.0;
 
@@ -27,15 +33,29 @@ impl Input {
         require!(sorted.chunk_by(|a, b| a == b).count() > 2, "{few}");
         let (low, high) = (sorted[0], sorted[sorted.len() - 1]);
         Self::range(low, high)?;
-        let (edges, mut masses) = histogram(&sorted);
         let count = sorted.len() as f64;
         let unit = |x: f64| (x - low) / (high - low);
         let mean = sorted.iter().map(|&x| unit(x)).sum::<f64>() / count;
         let squares = sorted.iter().map(|&x| (unit(x) - mean).powi(2));
         let deviation = (squares.sum::<f64>() / count).sqrt();
-        let standard: Vec<f64> = (edges.iter().map(|&x| (unit(x) - mean) / deviation)).collect();
-        require!(tilt(&mut masses, &standard), "{few}");
-        Self::tabulated(table_of(&edges, &masses)?)
+        // Mass that is spread over a wide gap, as beside an outlier, can spoil the moments. Then it
+        // is kept ever closer to the samples.
+        for reach in REACHES {
+            let (edges, counted) = histogram(&sorted, reach * deviation * (high - low));
+            let standard: Vec<f64> =
+                (edges.iter().map(|&x| (unit(x) - mean) / deviation)).collect();
+            let mut masses = counted.clone();
+            let is_matched = tilt(&mut masses, &standard);
+            let moved: f64 = masses
+                .iter()
+                .zip(&counted)
+                .map(|(a, b)| (a - b).abs() / 2.0)
+                .sum();
+            if is_matched && moved < MOST_MOVED + 0.5 / count {
+                return Self::tabulated(table_of(&edges, &masses)?);
+            }
+        }
+        Err(Error::Invalid(few.into()))
     }
 
     /// A kernel density estimate: normals of deviation `bandwidth` around weighted `centers`.
@@ -68,8 +88,9 @@ impl Input {
 }
 
 /// Edges at some of the `sorted` samples, and the mass between them. Bins hold fewer samples
-/// towards the ends, so that the tails keep their shape.
-fn histogram(sorted: &[f64]) -> (Vec<f64>, Vec<f64>) {
+/// towards the ends, so that the tails keep their shape. The samples at an edge keep within
+/// `reach` of it.
+fn histogram(sorted: &[f64], reach: f64) -> (Vec<f64>, Vec<f64>) {
     let last = sorted.len() - 1;
     let widest = 1 + (sorted.len() / 64).max(sorted.len().isqrt() / 2);
     let next = |&rank: &usize| Some(rank + (rank / 2).clamp(1, widest));
@@ -78,20 +99,34 @@ fn histogram(sorted: &[f64]) -> (Vec<f64>, Vec<f64>) {
         (ranks.flat_map(|rank| [sorted[rank], sorted[last - rank]])).collect();
     edges.sort_unstable_by(f64::total_cmp);
     edges.dedup();
+    let ranks_of =
+        |edge: f64| sorted.partition_point(|&x| x < edge)..sorted.partition_point(|&x| x <= edge);
     // The samples at an edge count half to each side, or at an end wholly to the inside.
-    let below = |(j, &edge): (usize, &f64)| match j {
-        0 => 0,
-        _ if j + 1 == edges.len() => 2 * sorted.len(),
-        _ => sorted.partition_point(|&x| x < edge) + sorted.partition_point(|&x| x <= edge),
+    let at = |edge: f64| match edge == sorted[0] || edge == sorted[last] {
+        true => ranks_of(edge).len() as f64,
+        false => ranks_of(edge).len() as f64 / 2.0,
     };
-    let counts: Vec<usize> = edges.iter().enumerate().map(below).collect();
     let parts = LEAST_BINS.div_ceil(edges.len() - 1);
     let (mut fine, mut masses) = (Vec::new(), Vec::new());
-    for (ends, counts) in edges.windows(2).zip(counts.windows(2)) {
+    let mut fill = |from: f64, to: f64, samples: f64| {
         for part in 0..parts {
-            fine.push(ends[0] + (ends[1] - ends[0]) * (part as f64 / parts as f64));
-            masses.push((counts[1] - counts[0]) as f64 / (2 * sorted.len() * parts) as f64);
+            fine.push(from + (to - from) * (part as f64 / parts as f64));
+            masses.push(samples / (sorted.len() * parts) as f64);
         }
+    };
+    for ends in edges.windows(2) {
+        let (left, right) = (ends[0], ends[1]);
+        let inside = &sorted[ranks_of(left).end..ranks_of(right).start];
+        if right - left <= 3.0 * reach {
+            fill(left, right, at(left) + inside.len() as f64 + at(right));
+            continue;
+        }
+        let (from, to) = (left + reach, right - reach);
+        let count =
+            |low: f64, high: f64| inside.iter().filter(|&&x| low <= x && x < high).count() as f64;
+        fill(left, from, at(left) - IN_GAP + count(left, from));
+        fill(from, to, 2.0 * IN_GAP + count(from, to));
+        fill(to, right, at(right) - IN_GAP + count(to, right));
     }
     fine.push(sorted[last]);
     (fine, masses)

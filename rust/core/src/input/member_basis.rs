@@ -14,7 +14,7 @@ pub(crate) struct MemberBasis {
     /// The members' canonical coordinates, rising.
     places: Vec<f64>,
     /// For each degree, the values at the members, times the roots of their weights.
-    pub(super) columns: Vec<Vec<f64>>,
+    columns: Vec<Vec<f64>>,
     /// For each degree, the orthonormal coefficients of the Newton polynomial that is 1 at its node.
     pub(super) shares: Vec<Vec<f64>>,
 }
@@ -63,6 +63,21 @@ impl MemberBasis {
             columns,
             shares,
         })
+    }
+
+    /// For each degree, the root mean square error of the recurrence with these coefficients.
+    pub(super) fn errors_of(&self, a: &[f64], b: &[f64]) -> Vec<f64> {
+        let (mut before, mut last) = (vec![0.0; self.places.len()], self.columns[0].clone());
+        let mut errors = vec![0.0];
+        for (j, column) in self.columns[1..].iter().enumerate() {
+            for ((before, last), t) in before.iter_mut().zip(&last).zip(&self.places) {
+                *before = ((t - a[j]) * last - b[j] * *before) / b[j + 1];
+            }
+            std::mem::swap(&mut before, &mut last);
+            let squares = last.iter().zip(column).map(|(p, q)| (p - q) * (p - q));
+            errors.push(squares.sum::<f64>().sqrt());
+        }
+        errors
     }
 
     /// The polynomial of this `degree` at the member that is nearest to the canonical `t`.

@@ -14,6 +14,8 @@ const MAX_MEMBERS: usize = 100_000;
 const MAX_DEGREE: usize = 255;
 /// Up to so many members are each a case of their own, however rare. More are like a continuum.
 const FEW: usize = 16;
+/// A recurrence is trusted while it gives the polynomials to within this, in root mean square.
+const STABLE: f64 = 1e-9;
 
 /// The values that a discrete input can take, and their probabilities.
 #[derive(Debug)]
@@ -32,6 +34,7 @@ pub struct Members {
     nodes: Prefix<f64>,
     jacobi: Prefix<(f64, f64)>,
     newton_shares: Prefix<Vec<f64>>,
+    recurrence_errors: Prefix<f64>,
 }
 
 impl PartialEq for Members {
@@ -80,6 +83,7 @@ impl Members {
             nodes: Prefix::new(top),
             jacobi: Prefix::new(top),
             newton_shares: Prefix::new(top),
+            recurrence_errors: Prefix::new(top),
             given_weights,
             weights,
             is_ordered,
@@ -141,10 +145,6 @@ impl Members {
     /// The values, and then the weights.
     pub(super) fn numbers(&self) -> Vec<f64> {
         [&self.values[..], &self.given_weights].concat()
-    }
-
-    pub(super) fn canonical(&self) -> &[f64] {
-        &self.canonical
     }
 
     /// The member whose canonical coordinate is nearest to `t`.
@@ -224,6 +224,18 @@ impl Members {
         let entries = self.jacobi.get(degree + 1, |count| self.lanczos(count))?;
         let (a, b) = entries.into_iter().unzip();
         Ok(Recurrence { a, b })
+    }
+
+    pub(super) fn stable_degree(&self, most: usize) -> Result<usize> {
+        let errors = self.recurrence_errors.get(most + 1, |count| {
+            let basis = self.basis(&self.extend_nodes(&[], count)?)?;
+            let Recurrence { a, b } = self.recurrence(count - 1)?;
+            Ok(basis.errors_of(&a, &b))
+        })?;
+        Ok(errors[1..]
+            .iter()
+            .take_while(|&&error| error < STABLE)
+            .count())
     }
 
     /// The first `count` pairs `(a[j], b[j])`. As the degree nears the number of members the plain

@@ -8,9 +8,10 @@ use super::regression::{Regression, coordinates};
 use super::runs::{Goal, Runs, State, check_inputs, to_canonical, to_user};
 use super::sample::spread;
 use super::tuning::{GridTuning, LearnTuning};
+use super::unseen::Unseen;
 use super::varying::Varying;
 use crate::base::require;
-use crate::input::{Input, Warp};
+use crate::input::{Input, Warp, count_points};
 use crate::limits::{self, MAX_NODES, MAX_VALUES};
 use crate::{Result, memory};
 
@@ -36,6 +37,12 @@ fn has_many_inputs(inputs: usize, room: usize, tuning: &GridTuning) -> bool {
     inputs > tuning.inputs && room > 2 * inputs
 }
 
+/// Whether the inputs are choices that make so few points that it is best to run them all, once
+/// so many `runs` have not been enough.
+fn has_few_points(inputs: &[Input], runs: usize, room: usize) -> bool {
+    count_points(inputs).is_some_and(|count| count <= room.min(runs.max(32)))
+}
+
 /// The runs from number `start` on, while none has a result. `budget` is for the whole study.
 pub fn first_points(
     inputs: &[Input],
@@ -48,16 +55,26 @@ pub fn first_points(
     check_count(start.saturating_add(count), inputs.len())?;
     let varying = Varying::of(inputs)?;
     let (inputs, mut memo) = (&varying.inputs[..], Memo::default());
-    let points = if has_many_inputs(inputs.len(), budget, &GridTuning::default()) {
+    let points = if has_many_inputs(inputs.len(), budget, &GridTuning::default())
+        || (start == 0 && has_few_points(inputs, 0, budget))
+    {
         memo.grid_start = Some(0);
         let nodes =
             Plan::empty(inputs, vec![Warp::Identity; inputs.len()])?.grow(None, start + count)?;
         memory::copied(nodes.get(start * inputs.len()..).unwrap_or_default())?
     } else {
-        to_user(
-            inputs,
-            &spread(inputs, seed, start..start + count, |_| false)?,
-        )?
+        // A rare member needs as many runs as any other.
+        let evened = |input: &Input| match input.is_correlated() {
+            true => Ok(input.clone()),
+            false => input.evened(),
+        };
+        let evened = inputs.iter().map(evened).collect::<Result<Vec<_>>>()?;
+        let canonical = spread(&evened, seed, start..start + count, |_| false)?;
+        let mut points = to_user(inputs, &canonical)?;
+        if start == 0 {
+            Unseen::among(inputs, std::iter::empty()).put_into(&mut points, inputs.len());
+        }
+        points
     };
     Ok(Batch {
         points: varying.widen(&points)?,
@@ -80,6 +97,7 @@ pub struct Learning {
     warps: Vec<Warp>,
     /// Canonical, one per row.
     pending: Matrix,
+    unseen: Unseen,
     planned: usize,
     given: usize,
     tuning: GridTuning,
@@ -109,6 +127,15 @@ impl Learning {
             memo.grid_start.is_none_or(|start| start <= runs.len()),
             "the state of learning does not match the runs"
         );
+        // One run at each of a few points would be exact, but for noise.
+        let is_noisy = goal
+            .noise
+            .unwrap_or_default()
+            .iter()
+            .any(|&noise| noise > 0.0);
+        if is_noisy && count_points(runs.inputs).is_some() {
+            memo.grid_start = None;
+        }
         let grid = memo
             .grid_start
             .map(|start| LearnedGrid::new(&runs, &goal, &memo, start))
@@ -140,11 +167,14 @@ impl Learning {
             }
         };
         memo.grid_leads = regression.is_none();
+        let ended = (0..runs.len()).filter(|&run| runs.states[run] != State::Pending);
+        estimate.is_checked &= Unseen::among(runs.inputs, ended.map(|i| runs.point(i))).is_empty();
         estimate.approximation = varying.embed(&estimate.approximation)?;
         Ok(Self {
             inputs: runs.inputs.to_vec(),
             warps: coordinates(&runs, &runs.that_are(State::Finished)?, &memo)?.0,
             pending: runs.canonical(&runs.that_are(State::Pending)?)?,
+            unseen: Unseen::among(runs.inputs, (0..runs.len()).map(|run| runs.point(run))),
             planned: runs.len(),
             given: runs.given,
             tuning: tuning.grid,
@@ -210,10 +240,12 @@ impl Learning {
         let mut memo = self.memo.clone();
         let points = match (&self.grid, &self.regression) {
             (Some(grid), _) => grid.propose(count)?,
-            (_, Some((regression, _))) if !self.needs_grid(budget) => to_user(
-                &self.inputs,
-                &regression.choose(count, self.planned, &self.pending)?,
-            )?,
+            (_, Some((regression, _))) if !self.needs_grid(budget) => {
+                let chosen = regression.choose(count, self.planned, &self.pending)?;
+                let mut points = to_user(&self.inputs, &chosen)?;
+                self.unseen.put_into(&mut points, self.inputs.len());
+                points
+            }
             _ => {
                 memo.grid_start = Some(self.planned);
                 Plan::empty(&self.inputs, self.warps.clone())?.grow(None, count)?
@@ -264,6 +296,7 @@ impl Learning {
             && (is_far
                 || is_at_floor
                 || is_large
+                || has_few_points(&self.inputs, 2 * runs, total.saturating_sub(runs))
                 || has_many_inputs(self.inputs.len(), total.saturating_sub(2 * runs), tuning))
     }
 }

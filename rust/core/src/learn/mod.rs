@@ -14,6 +14,7 @@ pub(crate) mod regression;
 mod runs;
 mod sample;
 mod tuning;
+mod unseen;
 mod varying;
 
 pub use estimate::Estimate;

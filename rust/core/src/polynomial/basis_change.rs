@@ -196,7 +196,7 @@ impl<'a> BasisChanges<'a> {
         let mut pacer = Pacer::default();
         for (input, axis) in self.axes.iter().enumerate() {
             let top = self.set.max_degrees()[input];
-            let mut newton = NewtonShares::in_basis(axis, recurrence(input, top)?);
+            let mut newton = NewtonShares::in_basis(axis, top, recurrence(input, top)?)?;
             for (degrees, links) in self.bands.of(input, top) {
                 let rows: Vec<_> = degrees.map(|_| newton.advance().to_vec()).collect();
                 for link in links {
@@ -231,7 +231,7 @@ impl<'a> BasisChanges<'a> {
         let mut pacer = Pacer::default();
         for (input, axis) in self.axes.iter().enumerate() {
             let top = self.set.max_degrees()[input];
-            let mut newton = NewtonShares::in_basis(axis, recurrence(input, top)?);
+            let mut newton = NewtonShares::in_basis(axis, top, recurrence(input, top)?)?;
             let mut bands = Vec::new();
             for (degrees, links) in self.bands.of(input, top) {
                 links.iter().for_each(|link| down[link.id()] = link.below);
@@ -283,7 +283,8 @@ impl<'a> BasisChanges<'a> {
 
 /// The root mean square of each index's Newton basis function under the inputs' distribution.
 pub(crate) fn basis_norms(axes: &[Axis], set: &LowerSet) -> Result<Vec<f64>> {
-    basis_products(axes, set, |shares| {
+    let evened = axes.iter().map(Axis::evened).collect::<Result<Vec<_>>>()?;
+    basis_products(&evened, set, |shares| {
         shares.iter().map(|c| c * c).sum::<f64>().sqrt()
     })
 }
@@ -316,24 +317,32 @@ struct NewtonShares<'a> {
     axis: &'a Axis,
     recurrence: Recurrence,
     shares: Vec<f64>,
+    /// Those of every degree, for a choice, whose recurrence would lose digits.
+    listed: Vec<Vec<f64>>,
 }
 
 impl<'a> NewtonShares<'a> {
     fn new(axis: &'a Axis, top: usize) -> Result<Self> {
-        Ok(Self::in_basis(axis, axis.input().recurrence(top)?))
+        Self::in_basis(axis, top, axis.input().recurrence(top)?)
     }
 
-    fn in_basis(axis: &'a Axis, recurrence: Recurrence) -> Self {
-        Self {
+    fn in_basis(axis: &'a Axis, top: usize, recurrence: Recurrence) -> Result<Self> {
+        let listed = (axis.input().members()).map(|of| of.newton_shares(&axis.nodes()[..=top]));
+        Ok(Self {
             axis,
             recurrence,
             shares: vec![1.0],
-        }
+            listed: listed.transpose()?.unwrap_or_default(),
+        })
     }
 
     /// Multiplies by the next Newton factor, which acts through the Jacobi matrix.
     fn advance(&mut self) -> &[f64] {
         let degree = self.shares.len() - 1;
+        if let Some(shares) = self.listed.get(degree + 1) {
+            self.shares.clone_from(shares);
+            return &self.shares;
+        }
         let (node, scale) = (self.axis.nodes()[degree], self.axis.scales()[degree]);
         let Recurrence { a, b } = &self.recurrence;
         self.shares.push(0.0);

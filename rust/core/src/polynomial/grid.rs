@@ -3,6 +3,7 @@
 use super::basis_change::BasisChanges;
 use crate::base::require;
 use crate::index::LowerSet;
+use crate::input::count_points;
 use crate::{Axis, Result, memory};
 
 /// The nodes of a lower set. Index ν stands for the node whose coordinate `k` is node `ν[k]` of
@@ -37,6 +38,11 @@ impl Grid {
     /// The indices.
     pub fn set(&self) -> &LowerSet {
         &self.set
+    }
+
+    /// Whether the inputs are choices, and every point that they can make is a node.
+    pub fn is_complete(&self) -> bool {
+        count_points(self.axes.iter().map(Axis::input)) == Some(self.set.len())
     }
 
     /// The nodes with these ids, row by row, in the user's units.

@@ -6,6 +6,7 @@ use super::plan::Plan;
 use crate::assess::{Assessment, Checks, Symptoms, Tolerances};
 use crate::eval::Evaluator;
 use crate::fill::{MAX_FILLED, fill};
+use crate::input::count_points;
 use crate::learn::estimate::{Estimate, largest_ratio};
 use crate::learn::runs::{Goal, Runs, State};
 use crate::polynomial::{OutputMap, OutputRange, Scale};
@@ -136,7 +137,10 @@ pub(super) fn interpolate(
         spread: assessment.scales().spread.clone(),
         rms_error: vec![0.0; outputs],
         noise: goal.noise.map_or(vec![0.0; outputs], <[f64]>::to_vec),
-        is_checked: checks.len() >= checks_to_confirm(nodes.len()),
+        is_checked: match count_points(runs.inputs) {
+            Some(all) if all <= 2 * nodes.len().max(32) => all == nodes.len(),
+            _ => checks.len() >= checks_to_confirm(nodes.len()),
+        },
         is_noise_bound: false,
         approximation: Arc::new(approximation),
     };

@@ -6,11 +6,12 @@ use super::interpolation::{
 use super::plan::Plan;
 use crate::assess::check_points;
 use crate::eval::Evaluator;
+use crate::input::count_points;
 use crate::learn::memo::Memo;
 use crate::learn::regression::coordinates;
 use crate::learn::runs::{Goal, Runs, State};
 use crate::polynomial::Scale;
-use crate::{Result, memory};
+use crate::{Axis, Result, memory};
 
 /// The grid, and what its results give.
 #[derive(Debug)]
@@ -79,6 +80,11 @@ impl LearnedGrid {
             due.saturating_sub(self.usable_checks)
                 .min(if is_close { count } else { count / 4 });
         let assessment = self.interpolation.as_ref().map(|made| &made.assessment);
+        // Among a few points, checks would mostly fall on nodes.
+        let all = count_points(self.plan.grid.axes().iter().map(Axis::input));
+        if all.is_some_and(|all| nodes < all && all <= 2 * nodes.max(32)) {
+            return self.plan.grow(assessment, count);
+        }
         let mut points = self.plan.grow(assessment, count - checks)?;
         let first = self.plan.checks.len();
         let checks = check_points(

@@ -13,6 +13,8 @@ use crate::learn::dense::{Cholesky, Matrix, add_gram, dot};
 
 /// The share of a run's variance, given the earlier runs, at which the jitter takes over.
 const BLIND_SHARE: f64 = 0.05;
+/// The most variance, in squared half spreads, that the jitter may then stand for.
+const BLIND_VARIANCE: f64 = 1e-9;
 /// The same for the tail and the noise.
 const STALLED_SHARE: f64 = 0.25;
 /// How firmly the noise is kept from falling under what the user has given.
@@ -64,7 +66,8 @@ impl Evidence {
     /// then only mislead.
     pub fn is_blind(&self) -> bool {
         let jitter = jitter(self.features.rows()) * self.variances.iter().sum::<f64>();
-        self.share(|_| jitter) > BLIND_SHARE
+        // Runs that a prior rules out also pass for jitter, but with a large amplitude.
+        self.share(|_| jitter) > BLIND_SHARE && self.amplitude * jitter < BLIND_VARIANCE
     }
 
     /// Whether more runs would gain little, since what the terms miss is much of the error.

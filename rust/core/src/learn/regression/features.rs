@@ -76,6 +76,9 @@ impl Features<'_> {
                 *slope += ratio * weight * rest * dp;
             }
         }
+        for k in (0..slopes.columns()).filter(|&k| self.domain.listed(k).is_some()) {
+            slopes.column_mut(k).fill(0.0);
+        }
         Ok(slopes)
     }
 
@@ -87,6 +90,9 @@ impl Features<'_> {
         }
         let table = |(k, top)| {
             let mut table = Matrix::zeros(variables.rows(), top + 1)?;
+            if let Some(value) = self.domain.listed(k) {
+                return Matrix::from_fn(table.rows(), top + 1, |i, j| value(j, variables[(i, k)]));
+            }
             table.column_mut(0).fill(1.0);
             recur(
                 self.domain.recurrence(k),

@@ -40,7 +40,7 @@ pub(super) const TAIL: usize = NOISE + 1;
 pub(super) struct Layout {
     pub inputs: usize,
     pub most_ridges: usize,
-    /// For each input, whether it is a choice between labels. It may be cut short.
+    /// For each input, whether it is a choice between labels, or as irregular. It may be cut short.
     pub is_unordered: Vec<bool>,
     /// One per variable.
     pub sizes: Range<usize>,

@@ -10,7 +10,7 @@ use super::posterior::{Posterior, Prior};
 use super::targets::{Extent, Source, Targets, scale_of, scaled_outputs};
 use super::variables::{Domain, Variables};
 use crate::Result;
-use crate::input::{Input, Warp};
+use crate::input::Warp;
 use crate::learn::dense::Matrix;
 use crate::learn::failures::Failures;
 use crate::learn::memo::Memo;
@@ -38,7 +38,11 @@ pub(in crate::learn) struct Regression {
 
 fn layout(runs: &Runs) -> Layout {
     Layout {
-        is_unordered: runs.inputs.iter().map(Input::is_unordered).collect(),
+        is_unordered: runs
+            .inputs
+            .iter()
+            .map(|input| input.is_irregular().unwrap_or(true))
+            .collect(),
         ..Layout::new(runs.inputs.len(), scaled_outputs(runs.outputs()))
     }
 }

@@ -34,6 +34,9 @@ pub(super) struct Extent {
     pub is_constant: bool,
     /// How much its errors count beside the other outputs'.
     pub emphasis: f64,
+    /// Whether a choice switches it off, so that many runs share its lowest or highest value. The
+    /// likelihood would reward any scale that is steep enough there.
+    pub is_switched: bool,
 }
 
 impl Extent {
@@ -43,7 +46,13 @@ impl Extent {
             ranges.iter().all(|range| range.size() < 1e300),
             "the spread overflows: scale the model's output down"
         );
-        let extent = |(range, is_constant): (&OutputRange, bool)| Self {
+        let has_choice = runs.inputs.iter().any(|input| input.is_discrete());
+        let is_shared = |j: usize, end: f64| {
+            let at_end = finished.iter().filter(|&&run| runs.value(run)[j] == end);
+            at_end.count() > 1 + finished.len() / 32
+        };
+        let extent = |(j, (range, is_constant)): (usize, (&OutputRange, bool))| Self {
+            is_switched: has_choice && (is_shared(j, range.low) || is_shared(j, range.high)),
             low: range.low,
             high: range.high,
             is_constant: is_constant || range.high - range.low < 1e-300,
@@ -52,6 +61,7 @@ impl Extent {
         Ok(ranges
             .iter()
             .zip(OutputRange::constant(&ranges))
+            .enumerate()
             .map(extent)
             .collect())
     }
@@ -110,7 +120,7 @@ impl Extent {
     /// The power scale with this `curvature` in the middle of the range. Without a `shift` its
     /// origin is 0 if the values have one sign, and otherwise so far off that it is an exponential.
     pub fn scale(&self, curvature: f64, shift: f64) -> Scale {
-        if self.is_constant || curvature == 0.0 {
+        if self.is_constant || self.is_switched || curvature == 0.0 {
             return Scale::Identity;
         }
         let natural = self.natural_skew();

@@ -33,6 +33,7 @@ fn problem(outputs: usize) -> Result<(Matrix, Matrix, Vec<Extent>, Hyper)> {
         low: 2.0,
         high: 4.0,
         is_constant: false,
+        is_switched: false,
     };
     let mut hyper = Hyper::wavy(Layout::new(3, outputs));
     for (place, value) in hyper.values.iter_mut().enumerate() {

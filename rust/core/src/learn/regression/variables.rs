@@ -3,7 +3,7 @@
 use super::hyper::Hyper;
 use crate::Result;
 use crate::base::add_scaled;
-use crate::input::{Bend, Input, Recurrence, Warp};
+use crate::input::{Bend, Input, MemberBasis, Recurrence, Warp};
 use crate::learn::dense::{Matrix, dot};
 
 /// The highest degree in a range, in a distribution, and in a ridge.
@@ -21,17 +21,25 @@ pub(super) struct Domain {
     pub inputs: Vec<Input>,
     /// The orthonormal polynomials of each input, and last those of a ridge.
     recurrences: Vec<Recurrence>,
+    /// Those of each choice whose recurrence loses digits.
+    listed: Vec<Option<MemberBasis>>,
 }
 
 impl Domain {
     pub fn new(inputs: &[Input]) -> Result<Self> {
         let of_input = |input: &Input| {
-            let top = if input.is_uniform() || input.is_unordered() {
+            let top = if input.is_unordered() {
+                input.max_degree()
+            } else if input.is_uniform() {
                 RANGE_DEGREE
             } else {
                 DISTRIBUTION_DEGREE
             };
-            input.recurrence(top.min(input.max_degree()))
+            let top = top.min(input.max_degree());
+            match input.cases() {
+                Some(_) => input.evened()?.recurrence(top),
+                None => input.recurrence(input.stable_degree(top)?),
+            }
         };
         let mut recurrences = inputs.iter().map(of_input).collect::<Result<Vec<_>>>()?;
         // A ridge is a sum with variance 1, so nearly normal. Polynomials for a bounded bell would
@@ -39,8 +47,15 @@ impl Domain {
         recurrences.push(Input::normal(0.0, 1.0)?.recurrence(RIDGE_DEGREE)?);
         Ok(Self {
             inputs: inputs.to_vec(),
+            listed: inputs.iter().map(listed_basis).collect::<Result<_>>()?,
             recurrences,
         })
+    }
+
+    /// What gives a variable's polynomial of some degree at some place, unless its recurrence does.
+    pub fn listed(&self, variable: usize) -> Option<impl Fn(usize, f64) -> f64> {
+        let basis = self.listed.get(variable)?.as_ref()?;
+        Some(move |degree, t| basis.value(degree, t))
     }
 
     pub fn recurrence(&self, variable: usize) -> &Recurrence {
@@ -62,6 +77,14 @@ impl Domain {
     fn center(&self, input: usize, warp: Warp) -> f64 {
         let (mean, deviation) = (self.recurrences[input].a[0], self.deviation(input));
         (warp.value(mean - deviation) + warp.value(mean + deviation)) / 2.0
+    }
+}
+
+/// The polynomials of labels, or of a few numbers that are spaced too unevenly for a recurrence.
+fn listed_basis(input: &Input) -> Result<Option<MemberBasis>> {
+    match input.is_irregular()? {
+        true => input.evened()?.member_basis(input.max_degree()),
+        false => Ok(None),
     }
 }
 
