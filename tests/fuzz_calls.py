@@ -254,7 +254,7 @@ CORE = {
         "grow": (partial(grow, NODES, ASSESSMENT), ANY_STEERING, 3, 9, CAPS),
         "grow(blind)": (partial(grow, ONE_NODE), {None, ASSESSMENT}, ANY_STEERING, 3, 9, CAPS),
         "first_points": (partial(_core.first_points, INPUTS), 5, 30, 0, 2),
-        "Learning": (learn_and_propose, X, model(X), LEARNED._learning.memo, FLAGS),
+        "Learning": (learn_and_propose, X, model(X), LEARNED._fitted.estimate.learned.memo, FLAGS),
         "is_full": (partial(_core.is_full, NODES), CAPS),
         "check_points": (partial(_core.check_points, NODES), 0, 2, 5),
         "Rule.custom": (_core.Rule.custom, [0.0, 1.0, -1.0], [1, 3]),
