@@ -37,6 +37,10 @@ assert abs(qg.load("product.npz").mean() - 1) < 1e-9
 assert abs(qg.learn(lambda x: x[0] * x[1], inputs, workers=2).mean() - 1) < 1e-3
 print(qg.build_info())
 
+import subprocess, sysconfig
+command = [pathlib.Path(sysconfig.get_path("scripts"), "quasigrid"), "eval", "product.npz", "-"]
+assert abs(float(subprocess.check_output(command, input=b"x0,x1\\n1,3").split()[1]) - 3) < 1e-9
+
 # Python exits while a thread is inside the extension, which tries how that was linked.
 import threading, time, numpy
 def keep_evaluating(s=qg.load("product.npz"), x=numpy.ones((100_000, 2))):

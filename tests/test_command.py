@@ -141,7 +141,10 @@ def test_every_kind_of_input_means_what_it_does_in_python():
 def test_the_advice_to_refine_a_regression_works():
     x = np.random.default_rng(0).uniform([1, 1.8], [3, 2.2], (6, 2))
     np.savetxt("r.txt", np.column_stack([x, sag(x)]), header="load span sag")
-    assert "as data in [options]" in quasigrid("regress", study_of(""), "r.txt").out
+    write("r.txt", Path("r.txt").read_text() + "9 2 36")
+    said = quasigrid("regress", study_of(""), "r.txt").out
+    assert "line 8 is left out" in " ".join(said.split())
+    assert "as data in [options]" in said
     quasigrid("run", study_of("", 'data = "r.txt"\nbudget = 4\nrtol = 0'))
     assert (len(qg.load("a.npz").nodes), len(calls())) == (10, 4)
 

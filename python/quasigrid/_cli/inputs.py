@@ -101,6 +101,8 @@ def _distribution(name: str, keys: dict[str, Any], directory: Path) -> Any:
     if kind == "empirical":
         if "samples" in keys:
             return qg.Empirical(keys["samples"])
+        if not all(isinstance(value, str) for value in keys.values()):
+            raise TypeError("file and column must be names in quotation marks")
         return qg.Empirical(_samples(directory / keys["file"], keys.get("column", name)))
     for key, value in keys.items():
         _require_number(key, value)
@@ -149,7 +151,8 @@ def _require_number(what: str, value: object) -> None:
 
 
 def _labels(members: Any) -> tuple[str, ...]:
-    return tuple(members) if any(isinstance(member, str) for member in members) else ()
+    is_labelled = any(isinstance(member, str | None) for member in members)
+    return tuple(map(str, members)) if is_labelled else ()
 
 
 def _field(name: str, entry: Any) -> Field:

@@ -33,7 +33,7 @@ def regress(
         raise ValueError(f"{study} with {table}: {_by_line(str(error), runs.lines)}") from None
     for warning in caught:
         say(f"warning: {table}: {_by_line(str(warning.message), runs.lines)}")
-    save(surrogate, output)
+    save(surrogate, output, _by_line(str(surrogate.report), runs.lines))
     print(f"To refine it, name the table as data in [options] of {study}, and use run or ask.")
 
 
@@ -41,6 +41,6 @@ def _by_line(message: str, lines: list[int]) -> str:
     """The library counts the rows that it was given, and the user the lines of the file."""
 
     def renumber(found: re.Match[str]) -> str:
-        return f"line{found[1]} " + ", ".join(str(lines[int(k)]) for k in found[2].split(", "))
+        return f"line{found[1]} " + ", ".join(str(lines[int(k)]) for k in found[2].split(","))
 
-    return re.sub(r"\brow(s?) (\d+(?:, \d+)*)(?=,| is | are | and )", renumber, message)
+    return re.sub(r"\brow(s?)\s(\d+(?:,\s\d+)*)(?=,|\s(?:is|are|and)\s)", renumber, message)

@@ -23,6 +23,8 @@ from .tables.numbers import lone_number
 
 #: The most outputs with a section, rows in a table, slices, and dots that are drawn as shapes.
 _SECTIONS, _ROWS, _SLICES, _DOTS = 12, 40, 6, 2000
+#: A longer name beside a bar would leave no room for it.
+_LABEL = 24
 _NOT_IN_XML = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
 _HEAD = """<!DOCTYPE html>
 <html lang="en">
@@ -235,6 +237,10 @@ def _axes() -> Any:
 
 
 def _image(ax: Any, description: str) -> str:
+    labels = [label.get_text() for label in ax.get_yticklabels()]
+    if any(len(text) > _LABEL and not text.startswith("$\\mathdefault") for text in labels):
+        short = [text if len(text) <= _LABEL else f"{text[: _LABEL - 1]}…" for text in labels]
+        ax.set_yticks(ax.get_yticks(), short, parse_math=False)
     for dots in ax.collections:
         dots.set_rasterized(len(dots.get_offsets()) > _DOTS)
     ax.figure.savefig(text := io.StringIO(), format="svg", dpi=200, metadata={"Date": None})

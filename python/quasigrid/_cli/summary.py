@@ -7,10 +7,10 @@ from pathlib import Path
 import quasigrid as qg
 
 
-def save(surrogate: qg.Surrogate, path: Path) -> None:
+def save(surrogate: qg.Surrogate, path: Path, summary: str | None = None) -> None:
     # First, so that a closed pipe cannot prevent it.
     surrogate.save(path)
-    print(surrogate.report, f"The surrogate is in {path}.", sep="\n")
+    print(summary or surrogate.report, f"The surrogate is in {path}.", sep="\n")
 
 
 def require_apart(target: Path, *sources: Path) -> None:

@@ -19,6 +19,7 @@ def print_rows(rows: Iterable[Sequence[object]]) -> None:
     """Print rows at once. Floats get all their digits."""
     for row in rows:
         cells = [as_text(cell) if isinstance(cell, str) else cell for cell in row]
+        cells = [int(cell) if isinstance(cell, bool) else cell for cell in cells]
         # A spreadsheet that separates by semicolons would begin a new cell inside a bare one.
         is_risky = any(isinstance(cell, str) and set(cell) & set(";\t\r") for cell in cells)
         quoting: Any = csv.QUOTE_NONNUMERIC if is_risky else csv.QUOTE_MINIMAL
