@@ -31,7 +31,7 @@ class Rows(NamedTuple):
         """With `more` rows of zeros. These rows must not be made longer again."""
         if (size := self.size + more) <= len(self.array):
             return Rows(self.array, size)
-        room = expected if _NEARLY * expected <= size <= expected else size + size // 2
+        room = expected if size <= expected <= size / _NEARLY else size + size // 2
         try:
             array = np.zeros((room, self.array.shape[1]))
         except MemoryError:

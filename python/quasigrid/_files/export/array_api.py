@@ -13,7 +13,7 @@ from .formulas import Formula, Syntax, pick
 from .language import Language, fill, identifier, rows, tables
 
 _SYNTAX = Syntax(
-    {name: f"xp.{name}({{}})" for name in ("exp", "log", "log1p", "sqrt")}
+    {name: f"xp.{name}({{}})" for name in ("exp", "log", "log1p", "round", "sqrt")}
     | {"where": "xp.where({}, {}, {})", "and": "{} & {}", "or": "{} | {}"}
 )
 

@@ -13,7 +13,7 @@ from ... import _core
 from ..._approximation.approximation import Approximation
 from ..._base.arguments import Floats
 from ..._problem.outputs import Outputs
-from .formulas import BEND, LOGARITHM, PIECE, STANDARDIZE, STEP, UNSCALE, Formula
+from .formulas import BEND, LABEL, LOGARITHM, PIECE, STANDARDIZE, STEP, UNSCALE, Formula
 
 #: About 250 MB of text, which no compiler takes kindly.
 MAX_COEFFICIENTS = 10**7
@@ -95,7 +95,7 @@ def chain_of(approximation: Approximation, *, extrapolates: bool) -> Chain:
         _coordinate(inputs[source]) | _warp(*warp)
         for source, warp in zip(core.sources, core.warps, strict=True)
     ]
-    warps = _links((LOGARITHM, STANDARDIZE, PIECE, STEP, BEND), variables, tables)
+    warps = _links((LABEL, LOGARITHM, STANDARDIZE, PIECE, STEP, BEND), variables, tables)
     scales = _links((UNSCALE,), [_scale(*scale) for scale in core.scales], tables)
     return Chain(tables, warps, core.pick, scales, len(inputs), approximation.outputs)
 
@@ -111,7 +111,12 @@ def _links(formulas: Iterable[Formula], passages: list[_Passage], tables: _Table
 
 def _coordinate(entry: _core.Input) -> _Passage:
     origin, center, scale = entry.coordinate
-    return {STANDARDIZE: (center, 1 / scale)} | ({} if origin is None else {LOGARITHM: (origin,)})
+    passage: _Passage = {STANDARDIZE: (center, 1 / scale)}
+    if origin is not None:
+        passage[LOGARITHM] = (origin,)
+    if entry.is_unordered:
+        passage[LABEL] = (0,)
+    return passage
 
 
 def _warp(kind: str, numbers: list[float]) -> _Passage:
@@ -155,7 +160,7 @@ def _domain(inputs: list[_core.Input], extrapolates: bool) -> _Tables:
 def _intervals(entry: _core.Input, extrapolates: bool) -> Floats:
     origin, _, scale = entry.coordinate
     least = -_HUGE if origin is None else max(np.nextafter(origin, _HUGE), origin + 1e-307)
-    if extrapolates:
+    if extrapolates and not entry.is_unordered:
         return np.array([[least, _HUGE]])
     if entry.is_discrete:
         # Only rounding is forgiven, since the polynomial may be steep between the members.

@@ -32,6 +32,17 @@ class Formula(NamedTuple):
         return [(name, syntax.translate(expression)) for name, expression in lines]
 
 
+LABEL = Formula(
+    "label",
+    "Labels have no slope. Rounding their numbers tells automatic differentiation so.",
+    ("flat",),
+    (0,),
+    """
+    value = round(v)
+    slope = flat
+    """,
+)
+
 LOGARITHM = Formula(
     "logarithm",
     "Inputs in whose logarithm the surrogate is a polynomial.",

@@ -22,6 +22,7 @@ def _number(value: float) -> str:
 _SYNTAX = Syntax(
     {
         "where": "merge({1}, {2}, {0})",
+        "round": "anint({})",
         "log1p": "qg_log1p({})",
         "and": "{} .and. {}",
         "or": "{} .or. {}",
@@ -44,7 +45,7 @@ All reals are double precision. They are pure, and so thread-safe.
 #: and all else starts with qg_.
 _TAKEN = """
 n x y g h dh z dz dy values point m k r is_valid unused ieee_arithmetic ieee_value ieee_quiet_nan
-abs achar acos aimag all any asin atan ceiling char cmplx conjg cos cosh count dble digits dim
+abs achar acos aimag all anint any asin atan ceiling char cmplx conjg cos cosh count dble digits dim
 dot_product epsilon erf erfc exit exp exponent floor fraction gamma huge hypot index int kind len
 log log10 matmul max maxval merge min minval mod modulo nearest nint norm2 null pack precision
 present product radix range rank real repeat reshape scale scan shape sign sin sinh size spacing

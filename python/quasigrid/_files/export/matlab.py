@@ -36,7 +36,7 @@ _TAKEN = """
 arguments break case catch classdef continue do else elseif end endfor endfunction endif endswitch
 endwhile for function global if otherwise parfor persistent return spmd switch try until
 unwind_protect while any double error exp find floor isempty ismatrix isreal isvector log log1p max
-min NaN nargout numel ones permute reshape size sqrt sum zeros x y g t
+min NaN nargout numel ones permute reshape round size sqrt sum zeros x y g t
 """
 
 _LINK = """
