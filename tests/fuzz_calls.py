@@ -201,6 +201,7 @@ CORE = {
         "Input(table)": (on_an_input, {TABLE_KIND}, TABLE),
         "Input.from_quantiles": (uniform, 0.0, 1.0, 0.0, 1.0),
         "Input.quantiles": (INPUTS[0].quantiles, [0.1, 0.9]),
+        "Input.to_canonical": (INPUTS[0].to_canonical, [0.1]),
         "Input.bulk_quantile": (INPUTS[0].bulk_quantile, 0.1),
         "Input.matches": (INPUTS[0].matches, INPUTS[1]),
         "Sampler.points": (lambda i, s, *a: _core.Sampler(i, s, True).points(*a), INPUTS, 0, 0, 4),

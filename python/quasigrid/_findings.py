@@ -29,7 +29,7 @@ from ._base.html import html_table
 from ._problem.grids import degrees_of, nodes_of
 from ._problem.outputs import Presented
 from ._record.record import FINISHED
-from ._record.report import Report, Status
+from ._record.report import Break, Report, Status
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
@@ -147,6 +147,11 @@ class Findings(Statistics, Questions):
             is_checked=self._fitted.was_checked or record.is_checked(len(record)),
             noise=estimate.learned and present(read_only(estimate.learned.noise)),
             n_given=record.n_given,
+            breaks=tuple(
+                Break(self.names[k], kind, (low + high) / 2, (low, high))
+                for k, kind, low, high in self._approximation.core.breaks
+                if kind != "steep"
+            ),
         )
 
     def uncertainty(self, x: ArrayLike) -> Presented:

@@ -34,6 +34,7 @@ def learn(
     threshold: ArrayLike | Mapping[str, ArrayLike] | None = None,
     data: Any = None,
     noise: str | ArrayLike | Mapping[str, ArrayLike] = "auto",
+    breaks: str | bool | Mapping[Any, ArrayLike] = "auto",
     vectorized: bool = False,
     keywords: bool = False,
     dtype: DTypeLike = float,
@@ -51,8 +52,9 @@ def learn(
 ) -> Surrogate:
     """Build the most accurate surrogate that a few runs allow, choosing where to run the model.
 
-    It learns a warp for each input, a scale for the output, and the noise. Its inner form and its
-    choice of points may improve between releases.
+    It learns a warp for each input, a scale for the output, and the noise. It finds kinks,
+    jumps and singular ends along an input, and outputs that are the largest, smallest or median of
+    smooth parts. Its inner form and its choice of points may improve between releases.
 
     Parameters
     ----------
@@ -79,6 +81,10 @@ def learn(
         Runs that exist, as for `regress`, or a surrogate whose runs are reused. They are free.
     noise : "auto", float, array_like of shape ``out``, or a dict of those
         The standard deviation of the model's noise. ``report.noise`` gives the one used.
+    breaks : "auto", False, or dict by the inputs' names
+        Where the model has kinks or jumps, as in ``{"gap": [0.2]}``. No others are sought in the
+        inputs that it names. False takes the whole model to be smooth. ``report.breaks`` lists
+        them, with those that were found.
     batch_size : int, optional
         New runs per round. By default the rounds grow with the runs so far, and fill the workers.
     on_failure : {"raise", "fill"}
@@ -125,6 +131,7 @@ def learn(
         "atol": atol,
         "threshold": threshold,
         "noise": noise,
+        "breaks": breaks,
         "batch_size": batch_size,
         "workers": workers,
         "executor": executor,
@@ -148,6 +155,7 @@ def regress(
     *,
     correlation: Any = None,
     noise: str | ArrayLike | Mapping[str, ArrayLike] = "auto",
+    breaks: str | bool | Mapping[Any, ArrayLike] = "auto",
     keywords: bool = False,
     dtype: DTypeLike = float,
     seed: int = _DEFAULT.seed,
@@ -162,7 +170,7 @@ def regress(
         For named outputs, a dict of such arrays, or a dict per run.
     inputs : list, array of shape (d, 2), or dict by name
         As for `learn`. The statistics are under these distributions, wherever the points lie.
-    correlation, noise, dtype, seed
+    correlation, noise, breaks, dtype, seed
         As for `learn`.
     keywords : bool
         How `Surrogate.refine` and `Surrogate.validate` call the model.
@@ -194,7 +202,7 @@ def regress(
     1.284
     """
     record = new_record(parse_inputs(inputs, correlation))
-    given = {"noise": noise, "keywords": keywords, "dtype": dtype, "seed": seed}
+    given = {"noise": noise, "breaks": breaks, "keywords": keywords, "dtype": dtype, "seed": seed}
     options = _DEFAULT.changed(record.inputs, given)
     runs = without_repeats(parse_data(points, values, record.inputs, options.allows_complex))
     record.give(runs.points, runs.results)

@@ -32,8 +32,10 @@ from .diagnoses import (
     Tail,
     TooFewChecks,
     Trimmed,
+    Unresolved,
 )
 from .regions import failing_faces
+from .roughness import explain_unresolved
 
 #: scipy's `truncate` refuses its classic distributions.
 _TRUNCATING = "with scipy.stats.truncate (for a classic distribution, after make_distribution)"
@@ -134,6 +136,8 @@ def _explain(ending: Ending, record: Record, options: Options) -> list[str]:
                 "The runs lie near the threshold, so the surrogate may be poor elsewhere.",
                 "" if is_done else go_on,
             ]
+        case Unresolved():
+            return [f"{spent}.", miss, *explain_unresolved(ending.cause, record.inputs)]
         case GivenRuns(notes):
             return [
                 f"It is made from {record.n_given} given runs, and its error is estimated by "
@@ -227,6 +231,7 @@ def _state_learned(learned: Coordinates | None, inputs: Inputs) -> str:
         for place, positions in zip(places, learned[:4], strict=True)
         if positions
     ]
+    found += [f"more resolution around {inputs.names[k]!r} = {x:.3g}" for k, x in learned.splits]
     for output, origin, power in learned.scales[:3]:
         scale = "a logarithmic scale" if abs(power) < 0.05 else f"the power {power:.2g} as a scale"
         found.append(f"{scale} for {output}" + (f", measured from {origin:.3g}" if origin else ""))
@@ -234,6 +239,8 @@ def _state_learned(learned: Coordinates | None, inputs: Inputs) -> str:
         found.append(f"scales for {len(learned.scales) - 3} more outputs")
     if learned.modes:
         found.append(f"that the outputs are made of {learned.modes} modes")
+    if learned.roughness:
+        return learned.roughness + (f" Learned: {'; '.join(found)}." if found else "")
     return f"Learned: {'; '.join(found) or 'no marked warp of an input, and no scale'}."
 
 

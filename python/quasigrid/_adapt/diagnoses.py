@@ -65,6 +65,13 @@ class NoisyRuns(NamedTuple):
     noise: float
 
 
+class Unresolved(NamedTuple):
+    """The error of `learn` falls more slowly than the runs rise."""
+
+    #: Inputs along which the runs that are predicted worst lie close, and between which values.
+    spans: list[tuple[int, float, float]]
+
+
 class GivenRuns(NamedTuple):
     """The user gave all the runs."""
 
@@ -120,7 +127,7 @@ Cause: TypeAlias = (
     | EveryPoint
     | FixedGrid
 )
-LearnedCause: TypeAlias = NoisyRuns | GivenRuns | Chances
+LearnedCause: TypeAlias = NoisyRuns | Unresolved | GivenRuns | Chances
 
 
 class Miss(NamedTuple):
@@ -161,6 +168,10 @@ class Coordinates(NamedTuple):
     scales: list[PowerScale]
     #: The number of modes that the outputs are made of, or 0 if each stands alone.
     modes: int
+    #: The breaks and parts, in words.
+    roughness: str
+    #: Inputs that are split where the model is steep, and the places.
+    splits: list[tuple[int, float]]
 
 
 class Trimmed(NamedTuple):

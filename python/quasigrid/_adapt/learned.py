@@ -14,6 +14,7 @@ from .. import _core
 from .._approximation.approximation import Approximation
 from .._approximation.fitted import Accuracy, Estimate, Learned
 from .._base.arguments import Bools, Floats
+from .._problem.breaks import for_core
 from .._problem.options import Options
 from .._problem.outputs import Outputs
 from .._record.record import CHOSEN, FINISHED, Batch, Record
@@ -21,6 +22,7 @@ from .._record.report import Status
 from . import schedule
 from .diagnoses import Coordinates, Ending, Miss, NoisyRuns, PowerScale, TooFewChecks
 from .focus import MOST_INPUTS, plan_near_threshold, widened
+from .roughness import state_breaks, unresolved
 
 #: The batches that the budget allows, however many workers there are.
 _LEAST_BATCHES = 4
@@ -49,8 +51,10 @@ class LearnedMethod:
             if room <= 0:
                 return Ending(Status.STOPPED)
             count = self._batch_size(record, room, math.inf)
+            # With a budget, many inputs would get a grid, which has no pieces.
+            budget = 0 if options.breaks else options.budget
             points, memo = _core.first_points(
-                record.inputs.core, count, options.budget, options.seed, planned
+                record.inputs.core, count, budget, options.seed, planned
             )
             if options.threshold is not None and len(record.inputs) <= MOST_INPUTS:
                 points = widened(record, points)
@@ -65,7 +69,8 @@ class LearnedMethod:
         if options.has_tolerance:
             with np.errstate(all="ignore"):
                 shortfall = float(np.fmax.reduce(learning.error / learning.allowed, initial=0))
-        count = self._batch_size(record, room, shortfall)
+        # Runs that close in on a jump do most in small batches.
+        count = self._batch_size(record, room, 0.0 if learning.is_narrowing else shortfall)
         points, memo = learning.propose(count, options.budget)
         if len(points) == 0:
             return Ending(Status.STOPPED)
@@ -85,7 +90,7 @@ class LearnedMethod:
 
     def _ending(self, record: Record, learning: _core.Learning, room: int) -> Ending | None:
         if not self._options.has_tolerance:
-            return Ending(Status.BUDGET) if room <= 0 else None
+            return Ending(Status.BUDGET, unresolved(record, learning)) if room <= 0 else None
         if np.all(learning.error <= learning.allowed):
             # Given runs may all lie in one corner, so only runs of our own can confirm the error.
             if learning.is_checked and record.n_evals:
@@ -98,7 +103,7 @@ class LearnedMethod:
         )
         if learning.is_noise_bound and (is_averaged or room <= 0):
             return Ending(Status.STALLED, NoisyRuns(float(learning.noise[miss.column])), miss)
-        return Ending(Status.BUDGET, miss=miss) if room <= 0 else None
+        return Ending(Status.BUDGET, unresolved(record, learning), miss) if room <= 0 else None
 
     def _learning(self, record: Record) -> _core.Learning | None:
         if not np.any(record.state == FINISHED):
@@ -125,11 +130,12 @@ def learn_from(record: Record, options: Options, memo: Floats, *, relearn: bool)
     outputs = _outputs(record)
     runs = record.off_grid, record.values, record.state, record.n_given
     settings = options.core_tolerances(outputs), options.noises(outputs), options.seed
+    known = None, for_core(options.breaks, record.inputs)
     if len(memo):
         # The runs are worth more than a memo that is damaged, or that this release cannot read.
         with contextlib.suppress(ValueError):
-            return _core.Learning(record.inputs.core, *runs, memo, *settings, relearn)
-    return _core.Learning(record.inputs.core, *runs, memo[:0], *settings, True)
+            return _core.Learning(record.inputs.core, *runs, memo, *settings, relearn, *known)
+    return _core.Learning(record.inputs.core, *runs, memo[:0], *settings, True, *known)
 
 
 def _outputs(record: Record) -> Outputs:
@@ -151,7 +157,9 @@ def coordinates_of(approximation: Approximation) -> Coordinates:
         if kind == "power" and abs(numbers[2] - 1) > _MARKED_POWER
     ]
     modes = max(len(approximation.core.mixing) - 1, 0)
-    return Coordinates(at_low, in_middle, at_high, at_both, scales, modes)
+    splits = [(k, x) for k, kind, x, _ in approximation.core.breaks if kind == "steep"]
+    roughness = state_breaks(approximation)
+    return Coordinates(at_low, in_middle, at_high, at_both, scales, modes, roughness, splits[:3])
 
 
 def _has_effect(approximation: Approximation) -> Bools:

@@ -62,10 +62,15 @@ class Approximation:
         """The same function in orthonormal polynomials, from which statistics are read."""
         return self._expand(_core.Variables.Warped)
 
+    @property
+    def is_expandable(self) -> bool:
+        """False if kinks or jumps leave its `expansion` less accurate than a sample."""
+        return self.core.is_smooth or self.expansion.remainder**2 < max(self.precision or 0, 1e-8)
+
     @cached_property
     def moments(self) -> Expansion | Moments:
         """What gives the means and covariances. An expansion knows nothing of correlation."""
-        if not self.inputs.is_correlated:
+        if not self.inputs.is_correlated and not self.core.pick and self.is_expandable:
             return self.expansion
         is_precise = (self.precision or 0) <= PRECISE and self.core.is_smooth
         exact = exact_moments(self.inputs, self.in_inputs) if is_precise else None

@@ -13,6 +13,7 @@ from .._base.arguments import Bools, Floats, one_of, whole_number
 from .._base.labels import as_dict
 from .._base.stored import Header, Json
 from . import per_output
+from .breaks import Breaks, checked_breaks
 from .inputs import Inputs
 from .levels import Threshold, checked_threshold, levels_by_output
 from .outputs import Outputs
@@ -62,6 +63,7 @@ class Options(NamedTuple):
     output_name: str | None = None
     #: For `learn`: the level near which its runs are spent.
     threshold: Threshold = None
+    breaks: Breaks = None
 
     @property
     def has_tolerance(self) -> bool:
@@ -154,6 +156,7 @@ class Options(NamedTuple):
             noise=per_output.checked_noise(given["noise"]),
             keywords=bool(given["keywords"]),
             dtype=checked_dtype(given["dtype"]),
+            breaks=checked_breaks(given["breaks"], inputs),
             output_name=None if given["output_name"] is None else str(given["output_name"]),
             threshold=checked_threshold(given["threshold"]),
         )
@@ -174,6 +177,8 @@ class Options(NamedTuple):
                 "threshold is an option of learn, and of a Study with strategy='learned': a grid "
                 "cannot choose where its runs go. Pass its surrogate to learn as data"
             )
+        elif options.breaks is not None:
+            raise TypeError("breaks is an option of learn: a grid is one polynomial")
         return options
 
     def stored(self) -> Header:
@@ -209,6 +214,7 @@ IF_NOT_STORED: Header = {
     "dtype": "float",
     "output_name": None,
     "threshold": None,
+    "breaks": None,
 }
 
 

@@ -105,6 +105,27 @@ class Failure(NamedTuple):
     filled: bool
 
 
+class Break(NamedTuple):
+    """A place along an input where the model is not smooth.
+
+    Attributes
+    ----------
+    input : str
+    kind : str
+        ``"kink"``, ``"jump"``, ``"cusp"`` for a fractional power of the distance, or ``"end"`` for
+        such a power at a bound.
+    at : float
+        In the input's units. The place itself belongs to the side above it.
+    between : (float, float)
+        For a jump that was found, the values that enclose it; else ``(at, at)``.
+    """
+
+    input: str
+    kind: str
+    at: float
+    between: tuple[float, float]
+
+
 class _ReportFields(NamedTuple):
     status: str
     message: str
@@ -139,11 +160,16 @@ class Report(WithExtras, _ReportFields):
         The standard deviation of the model's noise that `learn` or `regress` used. None for a grid.
     n_given : int
         The runs that came as ``data``. They are not among `n_evals`.
+    breaks : tuple
+        What `learn` or `regress` found or was given. Each has ``input``, a name; ``kind``, which is
+        ``"kink"``, ``"jump"``, ``"cusp"`` or ``"end"``; ``at``, in the input's units; and
+        ``between``, the two values that enclose a jump.
     """
 
     is_checked: bool = False
     noise: Presented = None
     n_given: int = 0
+    breaks: tuple[Break, ...] = ()
 
     def _rows(self) -> dict[str, str]:
         error = _largest(self.error_estimate, is_counted=True)

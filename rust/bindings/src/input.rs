@@ -63,6 +63,10 @@ impl Input {
         probabilities.iter().map(quantile).collect()
     }
 
+    fn to_canonical(&self, xs: Vec<f64>) -> Vec<f64> {
+        xs.iter().map(|&x| self.0.to_canonical(x)).collect()
+    }
+
     /// In the user's units.
     fn bulk_quantile(&self, probability: f64) -> PyResult<f64> {
         Ok(self.0.to_user(self.0.bulk_quantile(clamped(probability)?)))

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use numpy::{PyArray1, PyArray2, PyReadonlyArray1, PyReadonlyArray2, PyUntypedArrayMethods};
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
-use quasigrid::learn::{self, Goal, LearnTuning, Runs, State};
+use quasigrid::learn::{self, Goal, KnownBreaks, LearnTuning, Runs, State};
 use quasigrid::{Parameters, memory};
 
 use crate::approximation::Approximation;
@@ -67,7 +67,7 @@ impl Learning {
 #[pymethods]
 impl Learning {
     #[new]
-    #[pyo3(signature = (inputs, points, values, states, n_data, memo, tolerance, noise, seed, relearn, tuning=None))]
+    #[pyo3(signature = (inputs, points, values, states, n_data, memo, tolerance, noise, seed, relearn, tuning=None, breaks=(Vec::new(), Vec::new(), false)))]
     #[expect(clippy::too_many_arguments, reason = "Python passes plain data")]
     fn new(
         py: Python<'_>,
@@ -82,6 +82,7 @@ impl Learning {
         seed: u64,
         relearn: bool,
         tuning: Option<HashMap<String, f64>>,
+        breaks: (Vec<(usize, f64)>, Vec<usize>, bool),
     ) -> PyResult<Self> {
         let (inputs, tuning) = (unwrapped(&inputs), tuned(tuning.unwrap_or_default())?);
         check_width(&points, inputs.len())?;
@@ -94,6 +95,11 @@ impl Learning {
             tolerance: tolerance.borrowed()?,
             noise: noise.as_ref().map(rows).transpose()?,
             seed,
+            breaks: KnownBreaks {
+                places: &breaks.0,
+                settled: &breaks.1,
+                is_complete: breaks.2,
+            },
         };
         detached(py, || {
             let mut states = memory::with_capacity(codes.len())?;
@@ -157,6 +163,11 @@ impl Learning {
     #[getter]
     fn is_noise_bound(&self) -> bool {
         self.0.estimate().is_noise_bound
+    }
+
+    #[getter]
+    fn is_narrowing(&self) -> bool {
+        self.0.estimate().is_narrowing
     }
 
     #[getter]

@@ -7,6 +7,7 @@
 
 mod correction;
 mod interpolation;
+mod pieces;
 
 use std::sync::Arc;
 
@@ -40,6 +41,8 @@ parameters! {
         most_values: usize = 20_000_000,
         /// It stops after this many rounds without a smaller remainder.
         patience: usize = 3,
+        /// With a remainder this large, an expansion in the pieces of the inputs is given up.
+        useless: f64 = 0.03,
         /// The points on which the remainder is measured.
         test_points: usize = 4096,
         /// How many of the largest coefficients are corrected.
@@ -73,6 +76,20 @@ pub fn expand(
     tuning: &ExpandTuning,
 ) -> Result<Expanded> {
     require!(goal >= 0.0, "the goal of an expansion must not be negative");
+    let has_pieces = !approximation.warps().iter().all(Warp::is_smooth);
+    if has_pieces && variables == Variables::Warped {
+        let smooth = expand(
+            &pieces::of_variables(approximation)?,
+            variables,
+            goal,
+            tuning,
+        )?;
+        if smooth.remainder < tuning.useless
+            && let Some(folded) = pieces::folded(approximation, &smooth, tuning)?
+        {
+            return Ok(folded);
+        }
+    }
     // A mixing alone is linear, so it can wait until its few modes are expanded.
     let map = approximation.output_map();
     let mixing = map.mixing.as_ref().filter(|_| map.scales.is_empty());

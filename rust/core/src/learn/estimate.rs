@@ -24,6 +24,8 @@ pub struct Estimate {
     pub is_checked: bool,
     /// Whether noise puts the tolerance out of reach.
     pub is_noise_bound: bool,
+    /// Whether the gap around a jump is most of the error. Small batches close it in fewer runs.
+    pub is_narrowing: bool,
 }
 
 impl Estimate {

@@ -4,8 +4,8 @@ use super::dense::Matrix;
 use super::estimate::{Estimate, largest_ratio};
 use super::grid::{LearnedGrid, Plan};
 use super::memo::Memo;
-use super::regression::{Regression, coordinates};
-use super::runs::{Goal, Runs, State, check_inputs, to_canonical, to_user};
+use super::regression::{Fitted, coordinates};
+use super::runs::{Goal, KnownBreaks, Runs, State, check_inputs, to_canonical, to_user};
 use super::sample::spread;
 use super::tuning::{GridTuning, LearnTuning};
 use super::unseen::Unseen;
@@ -90,8 +90,8 @@ pub struct Learning {
     inputs: Vec<Input>,
     memo: Memo,
     estimate: Estimate,
-    /// With the factors on its standard errors. None if the estimate is the grid's.
-    regression: Option<(Regression, Vec<f64>)>,
+    /// None if the estimate is the grid's.
+    regression: Option<Fitted>,
     grid: Option<LearnedGrid>,
     /// The warps that a grid would have.
     warps: Vec<Warp>,
@@ -122,6 +122,21 @@ impl Learning {
             points: &varying.narrow(runs.points)?,
             ..runs
         };
+        let place = |&(input, x): &(usize, f64)| Some((varying.position(input)?, x));
+        let settled = goal.breaks.settled.iter();
+        let breaks = KnownBreaks {
+            places: &goal
+                .breaks
+                .places
+                .iter()
+                .filter_map(place)
+                .collect::<Vec<_>>(),
+            settled: &settled
+                .filter_map(|&k| varying.position(k))
+                .collect::<Vec<_>>(),
+            ..goal.breaks
+        };
+        let goal = Goal { breaks, ..goal };
         let mut memo = Memo::read(memo)?;
         require!(
             memo.grid_start.is_none_or(|start| start <= runs.len()),
@@ -156,13 +171,12 @@ impl Learning {
                 } else {
                     &mut memo
                 };
-                let regression =
-                    Regression::new(&runs, &goal, own, relearn && grid.is_none(), tuning)?;
-                let (estimate, inflation) = regression.summarize(&runs, &goal)?;
+                let (regression, estimate) =
+                    Fitted::new(&runs, &goal, own, relearn && grid.is_none(), tuning)?;
                 let error = |of: &Estimate| largest_ratio(&of.error, &estimate.spread);
                 match of_grid.filter(|of_grid| error(of_grid) < error(&estimate)) {
                     Some(of_grid) => (of_grid.clone(), None),
-                    None => (estimate, Some((regression, inflation))),
+                    None => (estimate, Some(regression)),
                 }
             }
         };
@@ -204,7 +218,7 @@ impl Learning {
     /// Each finished run as predicted without it, row by row. The nodes of a grid get NaN.
     pub fn left_out(&self) -> Result<Vec<f64>> {
         match (&self.regression, &self.grid) {
-            (Some((regression, _)), _) => regression.left_out(),
+            (Some(regression), _) => regression.left_out(),
             (_, Some(grid)) => grid.left_out(),
             _ => Ok(Vec::new()),
         }
@@ -218,7 +232,7 @@ impl Learning {
         let count = points.len() / inputs;
         let canonical = to_canonical(&self.inputs, points)?;
         let mut errors = match &self.regression {
-            Some((regression, inflation)) => regression.uncertainty(&canonical, inflation)?,
+            Some(regression) => regression.uncertainty(&canonical)?,
             None => {
                 Matrix::from_fn(count, outputs, |_, j| self.estimate.rms_error[j])?.to_table()?
             }
@@ -240,7 +254,7 @@ impl Learning {
         let mut memo = self.memo.clone();
         let points = match (&self.grid, &self.regression) {
             (Some(grid), _) => grid.propose(count)?,
-            (_, Some((regression, _))) if !self.needs_grid(budget) => {
+            (_, Some(regression)) if !self.needs_grid(budget) => {
                 let chosen = regression.choose(count, self.planned, &self.pending)?;
                 let mut points = to_user(&self.inputs, &chosen)?;
                 self.unseen.put_into(&mut points, self.inputs.len());
@@ -269,7 +283,7 @@ impl Learning {
             "each candidate needs finite coordinates and a stake"
         );
         let points = match (&self.grid, &self.regression) {
-            (None, Some((regression, _))) => {
+            (None, Some(regression)) => {
                 let candidates = to_canonical(&self.inputs, candidates)?;
                 let chosen = regression.choose_among(&candidates, stakes, count, &self.pending)?;
                 self.varying.widen(&to_user(&self.inputs, &chosen)?)?
@@ -291,8 +305,9 @@ impl Learning {
         let is_at_floor =
             precision < tuning.floor && runs >= tuning.floor_runs && total >= tuning.room * runs;
         let is_large = runs >= tuning.runs && total >= tuning.room * runs;
-        // Interpolation would chase noise.
+        // Interpolation would chase noise, and a grid has no pieces.
         self.estimate.noise.iter().all(|&noise| noise == 0.0)
+            && self.estimate.approximation.is_smooth()
             && (is_far
                 || is_at_floor
                 || is_large

@@ -4,6 +4,7 @@
 //! Everything here is a pure function of the runs and of a *memo*, a row of numbers that each step
 //! hands to the next. So a resumed study repeats its choices.
 
+mod cuts;
 pub(crate) mod dense;
 mod estimate;
 mod failures;
@@ -19,7 +20,8 @@ mod varying;
 
 pub use estimate::Estimate;
 pub use learning::{Batch, Learning, first_points};
-pub use runs::{Goal, Runs, State};
+pub use runs::{Goal, KnownBreaks, Runs, State};
 pub use tuning::{
-    DesignTuning, GridTuning, LearnTuning, PriorTuning, SearchTuning, TermTuning, TrustTuning,
+    BreakTuning, DesignTuning, GridTuning, LearnTuning, PartTuning, PriorTuning, SearchTuning,
+    TermTuning, TrustTuning,
 };

@@ -42,6 +42,19 @@ pub struct Goal<'a> {
     pub noise: Option<&'a [f64]>,
     /// Names the sequence that points are drawn from.
     pub seed: u64,
+    /// Where the model is not smooth.
+    pub breaks: KnownBreaks<'a>,
+}
+
+/// What the user knows of kinks and jumps. By default that is nothing, and they are sought.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct KnownBreaks<'a> {
+    /// The input of each, and its place in the user's units.
+    pub places: &'a [(usize, f64)],
+    /// The inputs that have no others.
+    pub settled: &'a [usize],
+    /// Whether the model has no others at all, along an input or not.
+    pub is_complete: bool,
 }
 
 pub(super) fn check_inputs(inputs: &[Input]) -> Result<()> {
@@ -73,6 +86,15 @@ impl Runs<'_> {
             require!(
                 *state != State::Finished || self.value(run).iter().all(|f| f.is_finite()),
                 "a value of run {run} is not finite"
+            );
+        }
+        for &(input, place) in goal.breaks.places {
+            let input = self.inputs.get(input).filter(|input| !input.is_discrete());
+            require!(
+                input
+                    .map(Input::bounds)
+                    .is_some_and(|(low, high)| low < place && place < high),
+                "a break must lie inside the range of a continuous input"
             );
         }
         let is_size = |x: &f64| (0.0..f64::INFINITY).contains(x);

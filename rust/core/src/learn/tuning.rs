@@ -16,8 +16,21 @@ parameters! {
         design: DesignTuning = DesignTuning::default(),
         /// How the error and the noise are judged.
         trust: TrustTuning = TrustTuning::default(),
+        /// How kinks, jumps and singular ends along an input are found.
+        breaks: BreakTuning = BreakTuning::default(),
+        /// How smooth parts are found.
+        parts: PartTuning = PartTuning::default(),
         /// When a grid takes over.
         grid: GridTuning = GridTuning::default(),
+    }
+}
+
+impl LearnTuning {
+    /// The same without warps and scales.
+    pub(super) fn in_plain_coordinates(mut self) -> Self {
+        let prior = &mut self.prior;
+        (prior.skew, prior.stretch, prior.curvature, prior.origin) = (0.0, 0.0, 0.0, 0.0);
+        self
     }
 }
 
@@ -39,6 +52,10 @@ parameters! {
         stretch: f64 = 0.3,
         /// An entry of a ridge's unit direction.
         direction: f64 = 0.5,
+        /// The place of a kink, from where it was.
+        place: f64 = 0.1,
+        /// The logarithm of the power at a singular end, from that of a square root.
+        power: f64 = 0.4,
         /// The curvature of an output's scale.
         curvature: f64 = 1.0,
         /// The shift of its origin.
@@ -82,6 +99,10 @@ parameters! {
         last_plain_runs: usize = 160,
         /// The gain in log-likelihood for which what was learned so far is given up.
         restart_margin: f64 = 10.0,
+        /// A scale is doubted if it leaves this left-out error, in half spreads, ...
+        doubtful_error: f64 = 0.03,
+        /// ... after this many runs per input and one more.
+        runs_for_doubt: usize = 12,
         /// Runs per input that each ridge needs.
         runs_per_ridge: usize = 3,
         /// No ridge is added after this many runs.
@@ -102,6 +123,8 @@ parameters! {
         most_work: f64 = 5e11,
         /// The most terms per run in which ridges are written out.
         expanded_per_run: usize = 24,
+        /// The highest total degree in the ridges.
+        ridge_degree: usize = 90,
         /// The error that shortening the polynomial may add, as a share of the standard error.
         loss: f64 = 0.2,
     }
@@ -118,6 +141,10 @@ parameters! {
         end_discount: f64 = 0.3,
         /// The same towards the tails of a distribution.
         tail_discount: f64 = 0.5,
+        /// A run is a surprise if it is predicted this many times worse than is usual.
+        surprise: f64 = 7.0,
+        /// The largest factor on the variance of a candidate beside one.
+        most_heed: f64 = 30.0,
     }
 }
 
@@ -143,6 +170,86 @@ parameters! {
         twins: usize = 5,
         /// Their distance, as a share of an input's bulk.
         twin_distance: f64 = 1e-3,
+    }
+}
+
+parameters! {
+    /// The search for breaks along an input.
+    pub struct BreakTuning {
+        /// Runs per variable without which no cut is added.
+        runs_per_variable: usize = 5,
+        /// The inputs that are scanned: those that bend most.
+        inputs: usize = 6,
+        /// The places that are scanned in each.
+        places: usize = 16,
+        /// The log-likelihood that the scan must promise for a cut to be tried.
+        promise: f64 = 5.0,
+        /// From this promise on, it is tried from a fresh start too.
+        strong_promise: f64 = 7.5,
+        /// Up to this many runs, a strong warp is suspected of hiding a singular end.
+        last_hidden_runs: usize = 250,
+        /// What a cut must then gain, ...
+        margin: f64 = 8.0,
+        /// ... and this much more per run.
+        margin_per_run: f64 = 0.05,
+        /// The most cuts that one search adds.
+        most_added: usize = 5,
+        /// It ends once this many have been tried in vain.
+        most_failures: usize = 2,
+        /// A cut stays untested if doing without it loses this much per run at first sight.
+        hopeless: f64 = 0.5,
+        /// The standard errors by which a value or a slope must jump for that to be reported.
+        certainty: f64 = 4.0,
+        /// The most runs of a batch that go into the gap of one jump, ...
+        most_per_gap: usize = 15,
+        /// ... and the largest share.
+        gap_share: f64 = 0.6,
+        /// A gap is narrowed until its error is this many times under the regression's.
+        foresight: f64 = 3.0,
+    }
+}
+
+parameters! {
+    /// The search for smooth parts. Errors are typical ones of the runs, each predicted without it.
+    pub struct PartTuning {
+        /// The most inputs for which there is one.
+        most_inputs: usize = 24,
+        /// The runs that it needs, per input and one more.
+        runs_per_input: usize = 10,
+        /// It is repeated when the runs have grown by this factor, ...
+        growth: f64 = 1.35,
+        /// ... up to this many runs, ...
+        last_runs: usize = 1500,
+        /// ... while the error is over this share of the spread.
+        least_error: f64 = 1e-4,
+        /// It looks at this many runs, ...
+        most_runs: usize = 140,
+        /// ... and this many more per input.
+        most_runs_per_input: usize = 25,
+        /// How much more slowly its prior decays than a first guess at a model.
+        bendiness: f64 = 0.3,
+        /// The first labellings by slope, for each number of parts.
+        starts: usize = 4,
+        /// The steps that each labelling gets, ...
+        first_steps: usize = 4,
+        /// ... and that the best get in all.
+        steps: usize = 14,
+        /// How many those are, for each number of parts.
+        finalists: usize = 2,
+        /// The variance that the first step puts down to wrong labels, over that of the prior, ...
+        first_smoothing: f64 = 3e-3,
+        /// ... and its factor at each step.
+        cooling: f64 = 0.4,
+        /// The fewest runs of a part.
+        least_runs: usize = 4,
+        /// Its best labelling gets regressions if it has at most this many times the present error.
+        handicap: f64 = 2.0,
+        /// The share of the error that parts, or a third part, must leave.
+        gain: f64 = 0.5,
+        /// Once they leave this share, the whole regression is not made again.
+        rout: f64 = 0.05,
+        /// The most times that the runs are labelled anew in one step of learning.
+        rounds: usize = 5,
     }
 }
 

@@ -55,6 +55,11 @@ impl Varying {
         Ok(wide)
     }
 
+    /// The position of an input among those that vary.
+    pub fn position(&self, input: usize) -> Option<usize> {
+        self.positions.binary_search(&input).ok()
+    }
+
     /// A function of the inputs that vary, as one of all inputs.
     pub fn embed(&self, approximation: &Arc<Approximation>) -> Result<Arc<Approximation>> {
         match self.inputs.len() == self.all.len() {

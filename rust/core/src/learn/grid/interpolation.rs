@@ -142,6 +142,7 @@ pub(super) fn interpolate(
             _ => checks.len() >= checks_to_confirm(nodes.len()),
         },
         is_noise_bound: false,
+        is_narrowing: false,
         approximation: Arc::new(approximation),
     };
     let spreads: Vec<f64> = ranges.iter().map(|range| range.high - range.low).collect();

@@ -172,6 +172,7 @@ impl Work<'_> {
         }
         let features = Features {
             domain,
+            bases: &evidence.variables.bases,
             terms: self.terms,
             deviations: &evidence.deviations,
         };

@@ -39,7 +39,7 @@ pub(super) fn assess(
     tuning: &LearnTuning,
 ) -> Result<Option<(Terms, Evidence)>> {
     let kept = term_count(sample.points.rows(), hyper.layout.inputs, tuning);
-    let terms = Terms::likeliest(hyper, kept, &sample.domain.max_degrees(hyper.variables()))?;
+    let terms = Terms::likeliest(hyper, kept, &sample.domain.max_degrees(hyper))?;
     Ok(Evidence::new(sample, &terms, hyper)?.map(|evidence| (terms, evidence)))
 }
 

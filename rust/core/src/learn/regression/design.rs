@@ -29,6 +29,7 @@ impl Regression {
         let warped = prior.variables.warp(&points)?;
         worth.truncate(pool);
         self.weigh_by_outputs(&warped, &mut worth)?;
+        self.heed_surprises(&points, &mut worth)?;
         let mut remaining = Remaining::new(
             self.posterior.covariance(&warped)?,
             prior.misfit + prior.noise,
@@ -52,10 +53,12 @@ impl Regression {
             rows.push(best);
         }
         rows.extend(pool..pool + extra);
-        Matrix::from_fn(count, pending.columns(), |i, k| match rows.get(i) {
+        let mut points = Matrix::from_fn(count, pending.columns(), |i, k| match rows.get(i) {
             Some(&row) => candidates[(row, k)],
             None => twins[(i - rows.len(), k)],
-        })
+        })?;
+        self.narrow_gaps(&mut points, rows.len(), pending);
+        Ok(points)
     }
 
     /// Runs beside earlier ones, if it takes those to tell whether there is noise.
@@ -79,7 +82,7 @@ impl Regression {
 
     /// Fresh canonical points, and how much an error at each matters. Half of them follow the
     /// inputs' distribution, and half lean towards the ends of the warped coordinates.
-    fn candidates(&self, count: usize, planned: usize) -> Result<(Matrix, Vec<f64>)> {
+    pub(super) fn candidates(&self, count: usize, planned: usize) -> Result<(Matrix, Vec<f64>)> {
         let (tuning, prior) = (&self.tuning.design, &self.posterior.prior);
         let inputs = &prior.domain.inputs;
         let shares = shares(
@@ -106,11 +109,12 @@ impl Regression {
                 };
                 let least = if is_box { 1e-2 } else { 1e-4 };
                 *log += discount * libm::log(least + 4.0 * share * (1.0 - share));
-                if leans && is_box {
+                if leans && is_box && warp.is_smooth() {
                     *x = warp.inverse(*x).clamp(-1.0, 1.0);
                 }
             }
         }
+        self.lean_to_cuts(&mut points, count / 2..count);
         let top = logs.iter().copied().fold(f64::MIN, f64::max);
         let safety = self.failures.safety(&points)?;
         let worth = |(log, safety): (&f64, f64)| libm::exp(log - top) * worth_of_safety(safety);
@@ -146,17 +150,17 @@ pub(super) fn worth_of_safety(safety: f64) -> f64 {
 }
 
 /// The variance that is left at each point as runs are made: Cholesky's method, with pivoting.
-struct Remaining {
+pub(super) struct Remaining {
     covariance: Matrix,
     /// The variance of what a run shows besides the features.
     nugget: f64,
-    variances: Vec<f64>,
+    pub variances: Vec<f64>,
     columns: Matrix,
     observed: usize,
 }
 
 impl Remaining {
-    fn new(covariance: Matrix, nugget: f64, runs: usize) -> Result<Self> {
+    pub fn new(covariance: Matrix, nugget: f64, runs: usize) -> Result<Self> {
         Ok(Self {
             variances: (0..covariance.rows()).map(|i| covariance[(i, i)]).collect(),
             columns: Matrix::zeros(covariance.rows(), runs)?,
@@ -166,7 +170,7 @@ impl Remaining {
         })
     }
 
-    fn observe(&mut self, at: usize) -> Result<()> {
+    pub fn observe(&mut self, at: usize) -> Result<()> {
         let earlier = self.columns.view().subcols(0, self.observed);
         let explained = product(earlier, earlier.subrows(at, 1).transpose())?;
         let column = self.columns.column_mut(self.observed);

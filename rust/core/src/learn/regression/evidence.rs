@@ -9,7 +9,9 @@ use super::targets::{Extent, Targets};
 use super::terms::Terms;
 use super::variables::{Domain, Variables};
 use crate::Result;
+use crate::learn::cuts::Cut;
 use crate::learn::dense::{Cholesky, Matrix, add_gram, dot};
+use crate::learn::runs::KnownBreaks;
 
 /// The share of a run's variance, given the earlier runs, at which the jitter takes over.
 const BLIND_SHARE: f64 = 0.05;
@@ -17,6 +19,9 @@ const BLIND_SHARE: f64 = 0.05;
 const BLIND_VARIANCE: f64 = 1e-9;
 /// The same for the tail and the noise.
 const STALLED_SHARE: f64 = 0.25;
+/// Runs this near a jump may differ in nothing else that matters, and then predict each other.
+const CROWD: f64 = 0.05;
+const LEAST_IN_PIECE: usize = 3;
 /// How firmly the noise is kept from falling under what the user has given.
 pub(super) const NOISE_STIFFNESS: f64 = 200.0;
 
@@ -36,6 +41,32 @@ pub(super) struct Sample<'a> {
     pub source: Matrix,
     /// The variance of the noise that the user has given, summed over the standardised outputs.
     pub known_noise: f64,
+    pub breaks: KnownBreaks<'a>,
+}
+
+impl Sample<'_> {
+    /// Whether each cut that was sought has a few runs in the pieces on both sides.
+    fn supports(&self, cuts: &[Cut]) -> bool {
+        let is_sought = |cut: &&Cut| !cut.is_given && !cut.shape.is_end();
+        cuts.iter().filter(is_sought).all(|cut| {
+            let others = cuts.iter().filter(|other| other.input == cut.input);
+            [-1.0, 1.0].iter().all(|side| {
+                let beyond = others.clone().map(|other| side * (other.place - cut.place));
+                let width = beyond.filter(|&d| d > 0.0).fold(f64::MAX, f64::min);
+                let offsets = self
+                    .points
+                    .column(cut.input)
+                    .iter()
+                    .map(|t| side * (t - cut.place));
+                offsets.filter(|d| (0.0..=width).contains(d)).count() >= LEAST_IN_PIECE
+            })
+        })
+    }
+
+    /// Whether an input may have breaks that the user has not named.
+    pub fn is_open(&self, input: usize) -> bool {
+        !self.breaks.is_complete && !self.breaks.settled.contains(&input)
+    }
 }
 
 /// The likelihood of one setting, and the parts that its derivatives are made from.
@@ -59,6 +90,8 @@ pub(super) struct Evidence {
     pub amplitude: f64,
     /// The logarithm of the noise's variance over the known one, or 0 if it is not under that.
     pub noise_deficit: f64,
+    /// For each run, whether it is among those that close in on a jump.
+    is_crowded: Vec<bool>,
 }
 
 impl Evidence {
@@ -79,23 +112,29 @@ impl Evidence {
     /// The mean share of a `part` in the variance of each late run, given the runs before it.
     fn share(&self, part: impl Fn(usize) -> f64) -> f64 {
         let runs = self.features.rows();
-        let late = runs - runs.div_ceil(4)..runs;
-        late.clone()
-            .map(|i| part(i) / self.factor.pivot(i))
-            .sum::<f64>()
-            / late.len() as f64
+        let late = || (runs - runs.div_ceil(4)..runs).filter(|&i| !self.is_crowded[i]);
+        late().map(|i| part(i) / self.factor.pivot(i)).sum::<f64>() / late().count().max(1) as f64
     }
 
     /// Gives `None` if the setting is too extreme for floating point.
     pub fn new(sample: &Sample, terms: &Terms, hyper: &Hyper) -> Result<Option<Self>> {
         let (domain, runs) = (sample.domain, sample.points.rows());
+        let cuts = hyper.cuts();
+        let is_crowded = |i: usize| {
+            let mut jumps = cuts.iter().filter(|cut| cut.is_sought_jump());
+            jumps.any(|cut| (sample.points[(i, cut.input)] - cut.place).abs() < CROWD)
+        };
+        if !domain.suits(&cuts) || !sample.supports(&cuts) {
+            return Ok(None);
+        }
         let variables = Variables::new(domain, hyper);
-        let at_runs = variables.with_ridges(domain, variables.warp(&sample.points)?)?;
+        let at_runs = variables.with_ridges(variables.warp(&sample.points)?)?;
         let targets = Targets::new(&sample.source, sample.extents, hyper)?;
         let variances = terms.variances(hyper);
         let deviations: Vec<f64> = variances[..terms.kept].iter().map(|v| v.sqrt()).collect();
         let features = Features {
             domain,
+            bases: &variables.bases,
             terms,
             deviations: &deviations,
         }
@@ -134,6 +173,7 @@ impl Evidence {
             amplitudes,
             amplitude,
             noise_deficit,
+            is_crowded: (0..runs).map(is_crowded).collect(),
         }))
     }
 }

@@ -6,10 +6,12 @@
 use std::sync::Arc;
 
 use super::posterior::{Posterior, Prior};
+use super::variables::unit_range;
 use crate::adapt::{self, Step, Strategy};
 use crate::assess::{Assessment, Checks, Tolerance};
 use crate::eval::Evaluator;
 use crate::index::LowerSet;
+use crate::input::Warp;
 use crate::learn::dense::{Matrix, dot};
 use crate::nodes::Rule;
 use crate::polynomial::OutputMap;
@@ -33,14 +35,10 @@ pub(super) struct Comparison<'a> {
 impl Comparison<'_> {
     /// The polynomial minus the mean.
     pub fn misses(&self, polynomial: &Arc<Interpolant>) -> Result<Matrix> {
-        let (inputs, warps) = (
-            self.prior.domain.inputs.clone(),
-            self.prior.variables.warps.clone(),
-        );
         let width = self.mean.columns();
-        let whole = Approximation::new(
-            inputs,
-            warps,
+        let whole = Approximation::piecewise(
+            self.prior.domain.inputs.clone(),
+            self.prior.variables.with_sources(),
             Arc::clone(polynomial),
             OutputMap::default(),
             vec![false; width],
@@ -69,7 +67,8 @@ pub(super) fn expand(
     most: usize,
 ) -> Result<Arc<Interpolant>> {
     let (domain, terms) = (&posterior.prior.domain, &posterior.prior.terms);
-    let (inputs, width) = (domain.inputs.len(), comparison.mean.columns());
+    let variables = &posterior.prior.variables;
+    let (inputs, width) = (variables.warps.len(), comparison.mean.columns());
     let mut set = LowerSet::new(inputs)?;
     let mut may_grow = false;
     for index in (1..terms.kept).map(|term| terms.index(term)) {
@@ -86,14 +85,22 @@ pub(super) fn expand(
         }
     }
     let leja = Rule::named("leja")?;
-    let axes = domain
-        .inputs
-        .iter()
-        .map(|input| Axis::new(input.clone(), leja.clone()));
+    let axes = variables
+        .with_sources()
+        .into_iter()
+        .map(|(input, warp)| match warp {
+            Warp::Step(_) => Axis::with_nodes(unit_range()?, leja.clone(), &[-1.0, 1.0]),
+            Warp::Piece(_) => Axis::new(unit_range()?, leja.clone()),
+            _ => Axis::new(domain.inputs[input].clone(), leja.clone()),
+        });
+    let top = |&basis: &usize| domain.recurrence(basis).a.len() - 1;
     let mut grid = Arc::new(Grid::new(axes.collect::<Result<_>>()?, set)?);
     let (most, max_degrees) = (
         most.min(MOST_NUMBERS / width.max(inputs)),
-        domain.max_degrees(inputs),
+        variables.bases[..inputs]
+            .iter()
+            .map(top)
+            .collect::<Vec<_>>(),
     );
     let mut values = Vec::new();
     loop {

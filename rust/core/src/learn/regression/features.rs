@@ -11,6 +11,8 @@ use crate::learn::dense::Matrix;
 #[derive(Clone, Copy)]
 pub(super) struct Features<'a> {
     pub domain: &'a Domain,
+    /// The number of each variable's polynomials in the domain.
+    pub bases: &'a [usize],
     pub terms: &'a Terms,
     /// One for each term that is kept.
     pub deviations: &'a [f64],
@@ -49,7 +51,7 @@ impl Features<'_> {
     ) -> Result<Matrix> {
         let tables = self.tables(variables)?;
         let differentiate =
-            |(k, table)| derivatives(self.domain.recurrence(k), variables.column(k), table);
+            |(k, table)| derivatives(self.recurrence(k), variables.column(k), table);
         let derivatives = tables
             .iter()
             .enumerate()
@@ -82,6 +84,10 @@ impl Features<'_> {
         Ok(slopes)
     }
 
+    fn recurrence(&self, variable: usize) -> &Recurrence {
+        self.domain.recurrence(self.bases[variable])
+    }
+
     /// For each variable, its polynomials at the points: one column per degree in use.
     fn tables(&self, variables: &Matrix) -> Result<Vec<Matrix>> {
         let mut tops = vec![0; variables.columns()];
@@ -95,7 +101,7 @@ impl Features<'_> {
             }
             table.column_mut(0).fill(1.0);
             recur(
-                self.domain.recurrence(k),
+                self.recurrence(k),
                 variables.column(k),
                 &mut table,
                 |_, _| 0.0,

@@ -1,10 +1,11 @@
 //! The hyperparameters: where each sits in one vector, and what is believed of it beforehand.
 //!
-//! The regression's *variables* are the warped inputs, followed by up to three *ridges*: linear
-//! combinations of them, along which the model bends most.
+//! The regression's *variables* are the warped inputs, the further pieces of those that are cut,
+//! and up to three *ridges*: linear combinations of all those, along which the model bends most.
 
 use std::ops::Range;
 
+use crate::learn::cuts::{Cut, Pieces};
 use crate::learn::memo::Memo;
 use crate::learn::tuning::PriorTuning;
 
@@ -39,6 +40,7 @@ pub(super) const TAIL: usize = NOISE + 1;
 #[derive(Clone, Debug)]
 pub(super) struct Layout {
     pub inputs: usize,
+    pub pieces: Pieces,
     pub most_ridges: usize,
     /// For each input, whether it is a choice between labels, or as irregular. It may be cut short.
     pub is_unordered: Vec<bool>,
@@ -49,19 +51,25 @@ pub(super) struct Layout {
     pub alone: Range<usize>,
     /// One per pair of variables.
     pub pairs: Range<usize>,
-    /// Two per input: skew and stretch. These and the rest change what is regressed on what.
+    /// Two per variable that is no ridge: skew and stretch. These and the rest change what is regressed on what.
     pub warps: Range<usize>,
-    /// One per ridge and input.
+    /// One per ridge and other variable.
     pub directions: Range<usize>,
+    /// One per cut.
+    pub places: Range<usize>,
+    /// Two per cut: the logarithm of twice the power below it, and above it.
+    pub powers: Range<usize>,
     /// Two per output that has a scale: curvature and origin.
     pub scales: Range<usize>,
 }
 
 impl Layout {
-    pub fn new(inputs: usize, scaled_outputs: usize) -> Self {
-        let detail = usize::from(inputs <= DETAILED_INPUTS);
+    pub fn new(inputs: usize, scaled_outputs: usize, cuts: Vec<Cut>) -> Self {
+        let pieces = Pieces::new(inputs, cuts);
+        let (warped, cuts) = (pieces.len(), pieces.cuts.len());
+        let detail = usize::from(warped <= DETAILED_INPUTS);
         let most_ridges = detail * MOST_RIDGES.min(inputs - 1);
-        let variables = inputs + most_ridges;
+        let variables = warped + most_ridges;
         let mut end = TAIL + 1;
         let mut next = |count: usize| {
             end += count;
@@ -69,14 +77,17 @@ impl Layout {
         };
         Self {
             inputs,
+            pieces,
             most_ridges,
             is_unordered: Vec::new(),
             sizes: next(usize::from(inputs <= SIZED_INPUTS) * variables),
             rates: next(detail * variables),
             alone: next(detail * 2 * variables),
             pairs: next(usize::from(inputs <= PAIRED_INPUTS) * variables * (variables - 1) / 2),
-            warps: next(detail * 2 * inputs),
-            directions: next(most_ridges * inputs),
+            warps: next(detail * 2 * warped),
+            directions: next(most_ridges * warped),
+            places: next(cuts),
+            powers: next(2 * cuts),
             scales: next(2 * scaled_outputs),
         }
     }
@@ -86,15 +97,20 @@ impl Layout {
     }
 
     pub fn direction(&self, ridge: usize) -> Range<usize> {
-        let first = self.directions.start + ridge * self.inputs;
-        first..first + self.inputs
+        let first = self.directions.start + ridge * self.pieces.len();
+        first..first + self.pieces.len()
+    }
+
+    /// Whether there is room for another jump.
+    pub fn can_grow(&self) -> bool {
+        self.pieces.len() + 2 <= DETAILED_INPUTS
     }
 
     /// Beyond this size, a hyperparameter would only invite overflow.
     fn limit(&self, place: usize) -> f64 {
         match place {
             NOISE => 50.0,
-            _ if place < self.warps.start => 20.0,
+            _ if place < self.warps.start || self.places.contains(&place) => 20.0,
             _ => 4.0,
         }
     }
@@ -163,7 +179,7 @@ impl Hyper {
     }
 
     pub fn variables(&self) -> usize {
-        self.layout.inputs + self.ridges
+        self.layout.pieces.len() + self.ridges
     }
 
     pub fn keep_within_limits(&mut self) {
@@ -185,6 +201,9 @@ fn means(layout: &Layout) -> Vec<f64> {
     means[NOISE] = -14.0;
     let ridges = layout.sizes.end - layout.most_ridges..layout.sizes.end;
     means[ridges].fill(-1.5);
+    for (place, cut) in layout.places.clone().zip(&layout.pieces.cuts) {
+        means[place] = cut.place;
+    }
     means
 }
 
@@ -198,10 +217,12 @@ pub(super) struct Belief {
 
 impl Belief {
     /// No direction is likelier than another, so the ridges are merely held near those of `hyper`.
+    /// So are the cuts.
     pub fn new(hyper: &Hyper, runs: usize, tuning: &PriorTuning) -> Self {
         let layout = &hyper.layout;
         let mut means = means(layout);
-        means[layout.directions.clone()].copy_from_slice(&hyper.values[layout.directions.clone()]);
+        let held = layout.directions.start..layout.places.end;
+        means[held.clone()].copy_from_slice(&hyper.values[held]);
         let detail = (runs as f64 / layout.inputs as f64 / tuning.runs_for_detail).min(1.0);
         let mut deviations = SHARED.map(|shared| shared.1).to_vec();
         // The extra size of the linear terms is a detail too.
@@ -214,6 +235,8 @@ impl Belief {
             (&layout.pairs, [detail * tuning.pair; 2]),
             (&layout.warps, [tuning.skew, detail * tuning.stretch]),
             (&layout.directions, [tuning.direction; 2]),
+            (&layout.places, [tuning.place; 2]),
+            (&layout.powers, [tuning.power; 2]),
             (&layout.scales, [tuning.curvature, tuning.origin]),
         ] {
             deviations.extend(

@@ -5,6 +5,7 @@
 use super::descent::assess;
 use super::evidence::{Evidence, Sample};
 use super::hyper::Hyper;
+use super::jumps::relocate;
 use super::search::improve;
 use crate::learn::memo::Memo;
 use crate::learn::tuning::LearnTuning;
@@ -39,6 +40,7 @@ pub(super) fn climb(
     let mut order = memory::with_capacity(runs)?;
     order.extend(0..runs);
     order.sort_by_key(|&run| (run as u64).wrapping_mul(0x9e37_79b9_7f4a_7c15));
+    let mut placed = Vec::new();
     for (below, &rung) in rungs
         .iter()
         .enumerate()
@@ -51,6 +53,12 @@ pub(super) fn climb(
             source: all.source.select(rows)?,
             ..*all
         };
+        relocate(
+            if rung < rungs[0] { &sample } else { all },
+            &mut hyper,
+            tuning,
+        )?;
+        placed = hyper.cuts();
         let known = assess(&sample, &hyper, tuning)?;
         if known.as_ref().is_some_and(|known| known.1.is_blind()) {
             (memo.unseen, memo.seen) = (0.0, 0.0);
@@ -75,7 +83,15 @@ pub(super) fn climb(
     if runs > MOST_RUNS_FOR_HINDSIGHT {
         (memo.unseen, memo.seen) = (0.0, 0.0);
     }
-    (memo.runs, memo.ridges, memo.values) = (runs, hyper.ridges, hyper.values.clone());
+    // A jump that has just been found is placed only roughly.
+    if hyper
+        .cuts()
+        .iter()
+        .any(|cut| cut.is_sought_jump() && !placed.contains(cut))
+    {
+        relocate(all, &mut hyper, tuning)?;
+    }
+    memo.runs = runs;
     Ok(hyper)
 }
 

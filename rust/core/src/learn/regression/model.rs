@@ -1,16 +1,21 @@
 //! The regression of one set of runs, put together from its steps.
 
+use super::breaks::Seen;
 use super::calibration::{Calibration, Fit};
+use super::cutting::with_known;
 use super::descent::term_count;
 use super::evidence::Sample;
 use super::hyper::{Hyper, Layout};
+use super::jumps::relocate;
 use super::ladder::climb;
 use super::outputs::Outputs;
 use super::posterior::{Posterior, Prior};
+use super::surprises::Surprise;
 use super::targets::{Extent, Source, Targets, scale_of, scaled_outputs};
 use super::variables::{Domain, Variables};
 use crate::Result;
 use crate::input::Warp;
+use crate::learn::cuts::Cut;
 use crate::learn::dense::Matrix;
 use crate::learn::failures::Failures;
 use crate::learn::memo::Memo;
@@ -34,17 +39,28 @@ pub(in crate::learn) struct Regression {
     pub(super) latest: Matrix,
     /// The targets at each finished run, as the other runs predict them.
     pub(super) predicted: Matrix,
+    /// The relative variance of the error of each.
+    pub(super) left_out_variances: Vec<f64>,
+    pub(super) surprises: Vec<Surprise>,
+    /// One per cut.
+    pub(super) seen: Vec<Seen>,
 }
 
-fn layout(runs: &Runs) -> Layout {
+fn layout(runs: &Runs, cuts: Vec<Cut>) -> Layout {
     Layout {
         is_unordered: runs
             .inputs
             .iter()
             .map(|input| input.is_irregular().unwrap_or(true))
             .collect(),
-        ..Layout::new(runs.inputs.len(), scaled_outputs(runs.outputs()))
+        ..Layout::new(runs.inputs.len(), scaled_outputs(runs.outputs()), cuts)
     }
+}
+
+/// The hyperparameters of a `memo`, if they suit these runs.
+fn remembered(runs: &Runs, domain: &Domain, memo: &Memo) -> Option<Hyper> {
+    let layout = (domain.suits(&memo.cuts)).then(|| layout(runs, memo.cuts.clone()))?;
+    Hyper::read(&layout, memo).filter(|hyper| domain.suits(&hyper.cuts()))
 }
 
 /// The warps and scales of a `memo` that was learned from the runs `finished`.
@@ -53,15 +69,14 @@ pub(in crate::learn) fn coordinates(
     finished: &[usize],
     memo: &Memo,
 ) -> Result<(Vec<Warp>, Vec<Scale>)> {
-    let Some(hyper) = Hyper::read(&layout(runs), memo).filter(|_| !finished.is_empty()) else {
+    let domain = Domain::new(runs.inputs)?;
+    let hyper = remembered(runs, &domain, memo);
+    let Some(hyper) = hyper.filter(|_| !finished.is_empty() && memo.cuts.is_empty()) else {
         return Ok((vec![Warp::Identity; runs.inputs.len()], Vec::new()));
     };
     let extents = Extent::of(runs, finished)?;
     let scales = (0..scaled_outputs(extents.len())).map(|j| scale_of(&hyper, &extents, j));
-    Ok((
-        Variables::new(&Domain::new(runs.inputs)?, &hyper).warps,
-        scales.collect(),
-    ))
+    Ok((Variables::new(&domain, &hyper).warps, scales.collect()))
 }
 
 /// A scale's hyperparameters are relative to its output's range, which new runs may have widened.
@@ -89,7 +104,7 @@ impl Regression {
         let (domain, extents) = (Domain::new(runs.inputs)?, Extent::of(runs, &finished)?);
         let extents = Extent::emphasized(extents, goal.tolerance)?;
         let mut source = Source::new(runs, &finished, &extents)?;
-        let stored = Hyper::read(&layout(runs), memo);
+        let stored = remembered(runs, &domain, memo);
         // Once the search sees only a part of the runs, more of them tell it little.
         let growth = if memo.runs < tuning.search.most_runs {
             tuning.search.least_growth
@@ -97,9 +112,13 @@ impl Regression {
             tuning.search.late_growth
         };
         let is_stale = count.abs_diff(memo.runs) as f64 > growth * count as f64;
-        let relearn = (relearn && is_stale) || stored.is_none();
+        let mut is_due = (relearn && is_stale) || stored.is_none();
         memo.runs *= usize::from(stored.is_some());
-        let mut hyper = stored.unwrap_or_else(|| Hyper::start(layout(runs)));
+        let mut hyper = stored.unwrap_or_else(|| Hyper::start(layout(runs, Vec::new())));
+        let cuts = with_known(&domain, hyper.cuts(), &goal.breaks);
+        if cuts != hyper.cuts() {
+            (hyper, is_due) = (hyper.with_cuts(cuts), true);
+        }
         if (1..count).contains(&memo.runs) {
             keep_scales(
                 &mut hyper,
@@ -107,7 +126,7 @@ impl Regression {
                 &extents,
             );
         }
-        if relearn {
+        if is_due || (relearn && hyper.cuts().iter().any(Cut::is_sought_jump)) {
             let given = goal.noise.unwrap_or_default().iter().zip(&extents);
             let all = Sample {
                 domain: &domain,
@@ -117,8 +136,17 @@ impl Regression {
                 known_noise: given
                     .map(|(&noise, extent)| extent.standardize(noise).min(10.0).powi(2))
                     .sum(),
+                breaks: goal.breaks,
             };
-            hyper = climb(&all, hyper, memo, tuning)?;
+            if is_due {
+                hyper = climb(&all, hyper, memo, tuning)?;
+                (memo.ridges, memo.values) = (hyper.ridges, hyper.values.clone());
+            } else {
+                relocate(&all, &mut hyper, tuning)?;
+                let places = hyper.layout.places.clone();
+                memo.values[places.clone()].copy_from_slice(&hyper.values[places]);
+            }
+            memo.cuts = hyper.cuts();
         }
 
         // Beside a grid the regression is only a stopgap, and not worth ever more terms.
@@ -130,7 +158,8 @@ impl Regression {
                 tuning,
             ));
         }
-        let prior = Prior::new(domain, &hyper, kept, count)?;
+        let mut prior = Prior::new(domain, &hyper, kept, count)?;
+        prior.limit_ridges(tuning.terms.ridge_degree);
         let warped = prior.variables.warp(&points)?;
         let mut targets = Targets::new(source.columns(), &extents, &hyper)?;
         let mut posterior = Posterior::new(prior, &warped, &targets.noise_shape)?;
@@ -159,7 +188,7 @@ impl Regression {
             memo,
         };
         let latest: Vec<usize> = (0..count).rev().take(tuning.trust.twins).collect();
-        Ok(Self {
+        let mut regression = Self {
             calibration: Calibration::new(&fit, goal, &tuning.trust)?,
             tuning: *tuning,
             seed: goal.seed,
@@ -169,7 +198,13 @@ impl Regression {
             posterior,
             outputs,
             predicted,
-        })
+            left_out_variances: left_out.variances,
+            surprises: Vec::new(),
+            seen: Vec::new(),
+        };
+        regression.surprises = regression.find_surprises(&points, &left_out.errors)?;
+        regression.seen = regression.inspect(&hyper.cuts(), &points)?;
+        Ok(regression)
     }
 
     /// Each finished run as the others predict it, row by row in the user's units.

@@ -43,6 +43,11 @@ impl Outputs {
         self.units.len()
     }
 
+    /// Whether no output has a scale.
+    pub fn is_plain(&self) -> bool {
+        self.scales.iter().all(|scale| *scale == Scale::Identity)
+    }
+
     pub fn is_field(&self) -> bool {
         self.shapes.is_some()
     }

@@ -12,7 +12,7 @@ use super::targets::Targets;
 use super::terms::Terms;
 use super::variables::{Domain, Variables};
 use crate::base::add_scaled;
-use crate::learn::dense::{Cholesky, Matrix, add_gram, add_product};
+use crate::learn::dense::{Cholesky, Matrix, add_gram, add_product, product};
 use crate::{Error, Result, memory};
 
 /// Points whose features are held at once.
@@ -44,7 +44,7 @@ pub(super) struct Prior {
 
 impl Prior {
     pub fn new(domain: Domain, hyper: &Hyper, kept: usize, runs: usize) -> Result<Self> {
-        let mut terms = Terms::likeliest(hyper, kept, &domain.max_degrees(hyper.variables()))?;
+        let mut terms = Terms::likeliest(hyper, kept, &domain.max_degrees(hyper))?;
         let variances = terms.variances(hyper);
         let noise = Some(libm::exp(hyper.values[NOISE]))
             .filter(|&noise| noise > 10.0 * jitter(runs) * variances[0]);
@@ -69,17 +69,35 @@ impl Prior {
         })
     }
 
+    /// Gives up the terms whose total degree in the ridges is over `top`.
+    pub fn limit_ridges(&mut self, top: usize) {
+        let first = self.variables.warps.len();
+        for (term, deviation) in self.deviations.iter_mut().enumerate() {
+            let ridges = self
+                .terms
+                .index(term)
+                .iter()
+                .filter(|entry| entry.input() >= first);
+            if ridges.map(|entry| entry.degree()).sum::<usize>() > top {
+                self.misfit += *deviation * *deviation;
+                // Not 0, since each feature is made from an earlier one.
+                *deviation *= 1e-30;
+            }
+        }
+    }
+
     /// The features at some rows of warped points.
-    fn features(&self, warped: &Matrix, rows: Range<usize>) -> Result<Matrix> {
+    pub fn features(&self, warped: &Matrix, rows: Range<usize>) -> Result<Matrix> {
         let block = Matrix::from_fn(rows.len(), warped.columns(), |i, k| {
             warped[(rows.start + i, k)]
         })?;
         let features = Features {
             domain: &self.domain,
+            bases: &self.variables.bases,
             terms: &self.terms,
             deviations: &self.deviations,
         };
-        features.at(&self.variables.with_ridges(&self.domain, block)?)
+        features.at(&self.variables.with_ridges(block)?)
     }
 
     /// The same, with each row times its weight.
@@ -225,6 +243,21 @@ impl Posterior {
             self.whitened(warped, 0..warped.rows())?.view(),
         )?;
         Ok(covariance)
+    }
+
+    /// The mean and the variance of a weighted sum of the targets at several sets of warped points.
+    pub fn combination(&self, sum: &[(f64, Matrix)]) -> Result<(Matrix, Vec<f64>)> {
+        let rows = sum.first().map_or(0, |(_, warped)| warped.rows());
+        let mut features = Matrix::zeros(rows, self.prior.terms.kept)?;
+        for (weight, warped) in sum {
+            let own = self.prior.features(warped, 0..rows)?;
+            for term in 0..own.columns() {
+                add_scaled(features.column_mut(term), *weight, own.column(term));
+            }
+        }
+        let mean = product(features.view(), self.coefficients.view())?;
+        self.factor.whiten(features.view_mut().transpose_mut())?;
+        Ok((mean, features.row_squares()?))
     }
 
     fn whitened(&self, warped: &Matrix, rows: Range<usize>) -> Result<Matrix> {

@@ -1,16 +1,21 @@
 //! The search for the likeliest hyperparameters. The likelihood has many peaks, so descents from
 //! several starts compete.
 
+use super::cutting::recut;
 use super::descent::{Found, assess, descend};
 use super::evidence::{Evidence, Sample};
 use super::hyper::Hyper;
+use super::targets::scale_of;
 use super::terms::Terms;
+use super::variables::Variables;
 use crate::Result;
 use crate::learn::dense::{Matrix, add_gram, dot};
 use crate::learn::tuning::LearnTuning;
 
 /// A warp or scale this slight is dropped, so that a polynomial model comes out as one.
 const NEGLIGIBLE: f64 = 1e-4;
+/// A scale with less curvature can do little harm.
+const MARKED: f64 = 0.5;
 
 /// Improves on `start`, and adds a ridge if the runs call for one. What [`assess`] says of the
 /// start may be `known`.
@@ -20,12 +25,13 @@ pub(super) fn improve(
     known: Option<(Terms, Evidence)>,
     tuning: &LearnTuning,
 ) -> Result<Found> {
-    let (runs, layout) = (sample.points.rows(), start.layout.clone());
+    let runs = sample.points.rows();
     let is_stalled = known
         .as_ref()
         .is_some_and(|known| known.1.is_stalled(&start));
     let search = &tuning.search;
     let mut best = descend(sample, start, known, None, tuning)?;
+    let layout = best.hyper.present_layout();
     let challenge = |best: &mut Found, start: Hyper, margin: f64, tuning: &LearnTuning| {
         let found = descend(sample, start, None, Some(best.score - margin), tuning)?;
         if found.score < best.score - margin {
@@ -47,9 +53,7 @@ pub(super) fn improve(
     }
     // A polynomial model is matched exactly only if the coordinates are exactly the user's.
     if runs <= search.last_plain_runs {
-        let mut fixed = *tuning;
-        let prior = &mut fixed.prior;
-        (prior.skew, prior.stretch, prior.curvature, prior.origin) = (0.0, 0.0, 0.0, 0.0);
+        let fixed = tuning.in_plain_coordinates();
         challenge(
             &mut best,
             Hyper::wavy(layout.clone()),
@@ -57,19 +61,66 @@ pub(super) fn improve(
             &fixed,
         )?;
     }
-    let ridges = best.hyper.ridges;
-    let runs_needed = search.runs_per_ridge * layout.inputs * (ridges + 1);
+    let mut best = recut(sample, best, tuning)?;
+    let (layout, ridges) = (best.hyper.layout.clone(), best.hyper.ridges);
+    let runs_needed = search.runs_per_ridge * layout.pieces.len() * (ridges + 1);
     if ridges < layout.most_ridges
         && (runs_needed..=search.last_ridge_runs).contains(&runs)
         && best.score.is_finite()
     {
         let mut hyper = best.hyper.clone();
-        hyper.values[layout.direction(ridges)].copy_from_slice(&main_bend(sample, &best.slopes)?);
+        let direction = main_bend(&Variables::new(sample.domain, &hyper), &best.slopes)?;
+        hyper.values[layout.direction(ridges)].copy_from_slice(&direction);
         hyper.ridges += 1;
         challenge(&mut best, hyper, 0.0, tuning)?;
     }
+    let mut best = without_harmful_scales(sample, best, tuning)?;
     best.hyper = simplify(sample, best.hyper, tuning)?;
     Ok(best)
+}
+
+/// The likelihood favours a scale that squeezes many values together, such as those on one side of
+/// a jump. In the user's units, that can leave the others with errors as large as the spread.
+fn without_harmful_scales(sample: &Sample, best: Found, tuning: &LearnTuning) -> Result<Found> {
+    let (layout, search) = (&best.hyper.layout, &tuning.search);
+    let mut curvatures = best.hyper.values[layout.scales.clone()].iter().step_by(2);
+    if sample.points.rows() < search.runs_for_doubt * (layout.inputs + 1)
+        || curvatures.all(|curvature| curvature.abs() < MARKED)
+    {
+        return Ok(best);
+    }
+    let error = error_in_units(sample, &best.hyper, tuning)?;
+    if error < search.doubtful_error {
+        return Ok(best);
+    }
+    let (mut start, mut fixed) = (best.hyper.clone(), *tuning);
+    start.values[layout.scales.clone()].fill(0.0);
+    (fixed.prior.curvature, fixed.prior.origin) = (0.0, 0.0);
+    let mut plain = descend(sample, start, None, None, &fixed)?;
+    plain.hyper.values[layout.scales.clone()].fill(0.0);
+    Ok(
+        match error_in_units(sample, &plain.hyper, tuning)? < 0.9 * error {
+            true => plain,
+            false => best,
+        },
+    )
+}
+
+/// The root mean square of the left-out errors of the outputs, in half spreads.
+fn error_in_units(sample: &Sample, hyper: &Hyper, tuning: &LearnTuning) -> Result<f64> {
+    let Some((_, evidence)) = assess(sample, hyper, tuning)? else {
+        return Ok(f64::MAX);
+    };
+    let (diagonal, mut squares) = (evidence.factor.inverse_diagonal()?, 0.0);
+    for (j, (offset, gain)) in evidence.targets.units.iter().enumerate() {
+        let scale = scale_of(hyper, sample.extents, j);
+        for (i, precision) in diagonal.iter().enumerate() {
+            let target = evidence.targets.columns[(i, j)] - evidence.weights[(i, j)] / precision;
+            let miss = scale.inverse(offset + gain * target) - sample.source[(i, j)];
+            squares += sample.extents[j].standardize(miss).powi(2);
+        }
+    }
+    Ok((squares / diagonal.len() as f64).sqrt())
 }
 
 /// Drops the warps and scales that are negligible, unless the likelihood misses them.
@@ -81,9 +132,12 @@ fn simplify(sample: &Sample, hyper: Hyper, tuning: &LearnTuning) -> Result<Hyper
         .clone()
         .chain(hyper.layout.scales.clone())
     {
-        if simple.values[place].abs() < NEGLIGIBLE {
+        if simple.values[place].abs() < NEGLIGIBLE || tuning.prior.skew == 0.0 {
             simple.values[place] = 0.0;
         }
+    }
+    if tuning.prior.skew == 0.0 {
+        return Ok(simple);
     }
     if simple.values == hyper.values || sample.points.rows() > tuning.search.last_restart_runs {
         return Ok(hyper);
@@ -97,13 +151,13 @@ fn simplify(sample: &Sample, hyper: Hyper, tuning: &LearnTuning) -> Result<Hyper
 }
 
 /// The direction in which the slopes vary most, apart from what the ridges so far explain.
-fn main_bend(sample: &Sample, slopes: &Matrix) -> Result<Vec<f64>> {
-    let (runs, inputs) = (slopes.rows(), sample.points.columns());
+fn main_bend(variables: &Variables, slopes: &Matrix) -> Result<Vec<f64>> {
+    let (runs, inputs) = (slopes.rows(), variables.warps.len());
     let means: Vec<f64> = (0..inputs)
         .map(|k| slopes.column(k).iter().sum::<f64>() / runs as f64)
         .collect();
     let centered = Matrix::from_fn(inputs, runs, |k, i| {
-        (slopes[(i, k)] - means[k]) * sample.domain.deviation(k)
+        (slopes[(i, k)] - means[k]) * variables.deviations[k]
     })?;
     let mut scatter = Matrix::zeros(inputs, inputs)?;
     add_gram(scatter.view_mut(), 1.0, centered.view())?;

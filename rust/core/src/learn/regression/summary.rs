@@ -6,7 +6,8 @@ use super::expand::{Comparison, expand};
 use super::model::Regression;
 use super::noise::Noise;
 use crate::learn::dense::Matrix;
-use crate::learn::estimate::Estimate;
+use crate::learn::estimate::{Estimate, largest_ratio};
+use crate::learn::memo::Memo;
 use crate::learn::runs::{Goal, Runs, to_canonical, to_user};
 use crate::learn::sample::spread;
 use crate::{Approximation, Result, interrupt};
@@ -21,10 +22,41 @@ const ROUNDING: f64 = 8.0 * f64::EPSILON;
 /// The error of a constant output is allowed this many times that.
 const CONSTANT_SLACK: f64 = 1e3;
 
+/// A polynomial that misses the mean by this many standard errors has failed to follow it.
+const MOST_STRAIN: f64 = 2.0;
+
 impl Regression {
+    /// Like [`summarize`](Self::summarize). But a high power of a ridge may have too many terms in
+    /// the inputs to be written out, and then this becomes a regression with lower ones.
+    pub fn written_out(
+        &mut self,
+        runs: &Runs,
+        goal: &Goal,
+        memo: &Memo,
+    ) -> Result<(Estimate, Vec<f64>)> {
+        let (mut best, mut tuning) = (self.summarize(runs, goal)?, self.tuning);
+        let caution = tuning.trust.caution;
+        let has_failed =
+            |inflation: &[f64]| (inflation.iter()).any(|&factor| factor > MOST_STRAIN * caution);
+        let mut goes_on = memo.ridges > 0 && has_failed(&best.1);
+        for degree in [18, 12, 8, 5, 3] {
+            if !goes_on {
+                break;
+            }
+            tuning.terms.ridge_degree = degree;
+            let lower = Self::new(runs, goal, &mut memo.clone(), false, &tuning)?;
+            let summary = lower.summarize(runs, goal)?;
+            goes_on = has_failed(&summary.1);
+            if largest_ratio(&summary.0.rms_error, &best.0.rms_error) < 1.0 {
+                (*self, best) = (lower, summary);
+            }
+        }
+        Ok(best)
+    }
+
     /// The estimate, and for each output a factor on its standard errors: for caution, and for
     /// what shortening the polynomial has added.
-    pub fn summarize(&self, runs: &Runs, goal: &Goal) -> Result<(Estimate, Vec<f64>)> {
+    fn summarize(&self, runs: &Runs, goal: &Goal) -> Result<(Estimate, Vec<f64>)> {
         let (prior, count, trust) = (
             &self.posterior.prior,
             self.predicted.rows(),
@@ -75,13 +107,14 @@ impl Regression {
             .iter()
             .map(|extent| extent.is_constant)
             .collect();
-        let approximation = Approximation::new(
+        let approximation = Approximation::piecewise(
             runs.inputs.to_vec(),
-            prior.variables.warps.clone(),
+            prior.variables.with_sources(),
             polynomial,
             output_map,
             is_constant,
-        )?;
+        )?
+        .with_breaks(self.breaks(&goal.breaks))?;
 
         let mut estimate = Estimate {
             approximation: Arc::new(approximation),
@@ -98,6 +131,7 @@ impl Regression {
             is_checked: count
                 >= trust.least_runs + 2 * runs.inputs.len().min(self.tuning.grid.inputs),
             is_noise_bound: false,
+            is_narrowing: false,
         };
         let (mean, mut inflation) = (self.outputs.standard(&mean)?, Vec::new());
         for (j, extent) in self.extents.iter().enumerate() {
@@ -144,7 +178,8 @@ impl Regression {
             estimate.spread.push(spread);
             estimate.allowed.push(slack);
         }
-        for j in 0..estimate.error.len() {
+        for (j, least) in self.surprising_errors(runs)?.into_iter().enumerate() {
+            estimate.error[j] = estimate.error[j].max(least);
             let (error, rms) = (estimate.error[j], estimate.rms_error[j]);
             let allowed = (goal.tolerance.goal(j, &estimate.spread)).max(estimate.allowed[j]);
             let noise = match self.calibration.noise[j] {
@@ -158,15 +193,17 @@ impl Regression {
                 estimate.is_checked && rms < noise && allowed > 0.0 && error > 2.0 * allowed;
             estimate.allowed[j] = allowed;
         }
+        self.count_gaps(&mut estimate);
         Ok((estimate, inflation))
     }
 
     /// Canonical points where the model is thought to run, and how many of the first follow the
     /// distribution.
-    fn probes(&self) -> Result<(Matrix, usize)> {
+    pub(super) fn probes(&self) -> Result<(Matrix, usize)> {
         let inputs = &self.posterior.prior.domain.inputs;
         let count = (PROBE_NUMBERS / inputs.len().max(self.outputs.len())).clamp(32, PROBES);
-        let probes = spread(inputs, u64::MAX, 0..count, |row| row >= count / 4)?;
+        let mut probes = spread(inputs, u64::MAX, 0..count, |row| row >= count / 4)?;
+        self.lean_to_cuts(&mut probes, count / 2..count);
         let safety = self.failures.safety(&probes)?;
         let safe: Vec<usize> = (0..count).filter(|&row| safety[row] >= 0.5).collect();
         match safe.partition_point(|&row| row < count / 4) {
@@ -176,7 +213,7 @@ impl Regression {
     }
 
     /// The relative variance of the error at warped points.
-    fn variances(&self, warped: &Matrix) -> Result<Vec<f64>> {
+    pub(super) fn variances(&self, warped: &Matrix) -> Result<Vec<f64>> {
         let mut variances = self.posterior.variances(warped)?;
         variances
             .iter_mut()
@@ -192,6 +229,7 @@ impl Regression {
         let error = |i: usize, j: usize| {
             let (extent, factor) = (&self.extents[j], inflation[j] * self.calibration.factors[j]);
             let error = factor * variances[i].sqrt() * self.outputs.magnification(j, mean[(i, j)]);
+            let error = error.hypot(self.gap_error(|k| points[(i, k)], j));
             // Far outside the inputs' ranges the features overflow.
             if error.is_nan() {
                 f64::INFINITY

@@ -34,8 +34,8 @@ pub(super) struct Extent {
     pub is_constant: bool,
     /// How much its errors count beside the other outputs'.
     pub emphasis: f64,
-    /// Whether a choice switches it off, so that many runs share its lowest or highest value. The
-    /// likelihood would reward any scale that is steep enough there.
+    /// Whether it is switched off or clipped, so that many runs share its lowest or highest value.
+    /// The likelihood would reward any scale that is steep enough there.
     pub is_switched: bool,
 }
 
@@ -46,13 +46,12 @@ impl Extent {
             ranges.iter().all(|range| range.size() < 1e300),
             "the spread overflows: scale the model's output down"
         );
-        let has_choice = runs.inputs.iter().any(|input| input.is_discrete());
         let is_shared = |j: usize, end: f64| {
             let at_end = finished.iter().filter(|&&run| runs.value(run)[j] == end);
             at_end.count() > 1 + finished.len() / 32
         };
         let extent = |(j, (range, is_constant)): (usize, (&OutputRange, bool))| Self {
-            is_switched: has_choice && (is_shared(j, range.low) || is_shared(j, range.high)),
+            is_switched: is_shared(j, range.low) || is_shared(j, range.high),
             low: range.low,
             high: range.high,
             is_constant: is_constant || range.high - range.low < 1e-300,
@@ -226,6 +225,15 @@ pub(super) struct Targets {
 }
 
 impl Targets {
+    /// Those of some runs, in the same units.
+    pub fn select(&self, rows: &[usize]) -> Result<Self> {
+        Ok(Self {
+            columns: self.columns.select(rows)?,
+            noise_shape: rows.iter().map(|&row| self.noise_shape[row]).collect(),
+            units: self.units.clone(),
+        })
+    }
+
     pub fn new(source: &Matrix, extents: &[Extent], hyper: &Hyper) -> Result<Self> {
         let mut targets = Self {
             columns: source.try_clone()?,

@@ -13,6 +13,9 @@ use crate::{Result, memory};
 
 /// Keeps variances, their sums and their ratios finite.
 const LOG_VARIANCES: (f64, f64) = (-200.0, 30.0);
+/// A prior diverges if some term's log-variance is this far over those of a low total degree.
+const DIVERGING: f64 = 3.0;
+const LOW_DEGREE: usize = 3;
 /// The constant's variance, over that of all other terms.
 const CONSTANT_VARIANCE: f64 = 1.0;
 /// The total degree of a term is limited to the highest of a variable, or to this.
@@ -84,6 +87,17 @@ impl Layout {
     }
 }
 
+/// Whether the last variable of an index shares its input with another. While one piece varies the
+/// others are constant, so their product is nothing new.
+fn repeats_an_input(hyper: &Hyper, index: &[Entry]) -> bool {
+    let pieces = &hyper.layout.pieces;
+    let mut sources = index.iter().rev().map(|entry| pieces.source(entry.input()));
+    !pieces.cuts.is_empty()
+        && sources
+            .next()
+            .is_some_and(|last| sources.any(|k| k == last))
+}
+
 /// A table of `ln j!`, up to the highest total degree.
 #[derive(Debug)]
 pub(super) struct LogFactorials(Vec<f64>);
@@ -115,6 +129,22 @@ pub(super) struct Terms {
 impl Terms {
     /// The `kept` likeliest terms and as many again, within each variable's `max_degrees`.
     pub fn likeliest(hyper: &Hyper, kept: usize, max_degrees: &[usize]) -> Result<Self> {
+        let terms = Self::chosen(hyper, kept, max_degrees, false)?;
+        let (mut low, mut high) = (f64::MIN, f64::MIN);
+        for index in (1..terms.len()).map(|term| terms.index(term)) {
+            let is_low = index.iter().map(|entry| entry.degree()).sum::<usize>() <= LOW_DEGREE;
+            let largest = if is_low { &mut low } else { &mut high };
+            *largest = largest.max(terms.log_variance(hyper, index));
+        }
+        // Weights that suit the terms of a rough model can make those far beyond them grow without
+        // limit. These would then crowd out all others.
+        match high > low + DIVERGING {
+            true => Self::chosen(hyper, kept, max_degrees, true),
+            false => Ok(terms),
+        }
+    }
+
+    fn chosen(hyper: &Hyper, kept: usize, max_degrees: &[usize], must_fall: bool) -> Result<Self> {
         // Choices have low degrees, but their products must not be cut off with them.
         let top = max_degrees
             .iter()
@@ -140,11 +170,19 @@ impl Terms {
                 .map(|&entry| hyper.layout.order(entry))
                 .sum();
             pacer.advance(16 * (max_degrees.len() - first))?;
+            let ceiling = match must_fall && total >= LOW_DEGREE {
+                true => terms.log_variance(hyper, terms.index(parent)),
+                false => f64::MAX,
+            };
             for variable in (first..max_degrees.len()).filter(|_| total < top) {
-                if terms.raise(parent, variable, &mut index) <= max_degrees[variable] {
+                if terms.raise(parent, variable, &mut index) <= max_degrees[variable]
+                    && !repeats_an_input(hyper, &index)
+                    && let variance = terms.log_variance(hyper, &index)
+                    && variance < ceiling
+                {
                     // An input that is left out could never show that it matters.
                     let bonus = if parent == 0 { 1e3 } else { 0.0 };
-                    let rank = ((terms.log_variance(hyper, &index) + bonus) * 1e9) as i64;
+                    let rank = ((variance + bonus) * 1e9) as i64;
                     queue.push((rank, Reverse((parent as u32, variable as u32))));
                 }
             }

@@ -9,6 +9,7 @@ use super::terms::Terms;
 use super::variables::Domain;
 use crate::Result;
 use crate::input::Input;
+use crate::learn::cuts::{Cut, Shape};
 use crate::learn::dense::{Cholesky, Matrix, add_gram, product};
 use crate::learn::sample::spread;
 
@@ -23,7 +24,7 @@ fn inputs() -> Result<Vec<Input>> {
 }
 
 /// The points, values and extents of a model, and a setting in which nothing is at its default.
-fn problem(outputs: usize) -> Result<(Matrix, Matrix, Vec<Extent>, Hyper)> {
+fn problem(outputs: usize, cuts: Vec<Cut>) -> Result<(Matrix, Matrix, Vec<Extent>, Hyper)> {
     let points = spread(&inputs()?, 0, 0..RUNS, |_| false)?;
     let values = Matrix::from_fn(RUNS, outputs, |i, j| {
         3.0 + (points[(i, j)] + 0.3 * points[(i, 1)] * points[(i, 2)]).sin()
@@ -35,9 +36,11 @@ fn problem(outputs: usize) -> Result<(Matrix, Matrix, Vec<Extent>, Hyper)> {
         is_constant: false,
         is_switched: false,
     };
-    let mut hyper = Hyper::wavy(Layout::new(3, outputs));
+    let mut hyper = Hyper::wavy(Layout::new(3, outputs, cuts));
     for (place, value) in hyper.values.iter_mut().enumerate() {
-        *value += 0.2 * (place as f64 + 1.0).sin();
+        if !hyper.layout.places.contains(&place) {
+            *value += 0.2 * (place as f64 + 1.0).sin();
+        }
     }
     (hyper.ridges, hyper.values[NOISE]) = (2, -9.0);
     Ok((points, values, vec![extent; outputs], hyper))
@@ -45,20 +48,33 @@ fn problem(outputs: usize) -> Result<(Matrix, Matrix, Vec<Extent>, Hyper)> {
 
 #[test]
 fn the_gradient_matches_differences_of_the_likelihood() -> Result<()> {
-    for outputs in [1, 2] {
+    let cuts = vec![
+        Cut::new(0, Shape::LowEnd, -1.0),
+        Cut::new(0, Shape::Kink, 0.3),
+        Cut::new(1, Shape::Cusp, 0.4),
+        Cut::new(2, Shape::Jump, -0.2),
+    ];
+    for (outputs, cuts) in [(1, vec![]), (2, vec![]), (1, cuts)] {
         let (domain, (points, source, extents, hyper)) =
-            (Domain::new(&inputs()?)?, problem(outputs)?);
+            (Domain::new(&inputs()?)?, problem(outputs, cuts)?);
         let sample = Sample {
             domain: &domain,
             extents: &extents,
             points,
             source,
             known_noise: 0.0,
+            breaks: Default::default(),
         };
-        let terms = Terms::likeliest(&hyper, 60, &domain.max_degrees(hyper.variables()))?;
+        let terms = Terms::likeliest(&hyper, 60, &domain.max_degrees(&hyper))?;
         let evidence = |hyper: &Hyper| Evidence::new(&sample, &terms, hyper).map(Option::unwrap);
         let gradient = Derivatives::new(&sample, &terms, &hyper, &evidence(&hyper)?)?.gradient;
-        for (place, slope) in gradient.iter().enumerate() {
+        let fixed = hyper.layout.places.clone().zip(hyper.cuts());
+        let fixed: Vec<_> = fixed.filter(|at| !at.1.slides()).map(|at| at.0).collect();
+        for (place, slope) in gradient
+            .iter()
+            .enumerate()
+            .filter(|at| !fixed.contains(&at.0))
+        {
             let loss = |step: f64| {
                 let mut moved = hyper.clone();
                 moved.values[place] += step;
@@ -76,7 +92,7 @@ fn the_gradient_matches_differences_of_the_likelihood() -> Result<()> {
 
 #[test]
 fn a_left_out_error_is_that_of_a_fit_to_the_other_runs() -> Result<()> {
-    let (points, values, extents, hyper) = problem(1)?;
+    let (points, values, extents, hyper) = problem(1, Vec::new())?;
     let all = Targets::new(&values, &extents, &hyper)?;
     let fit = |rows: &[usize]| {
         let prior = Prior::new(Domain::new(&inputs()?)?, &hyper, 80, RUNS)?;

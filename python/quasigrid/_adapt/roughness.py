@@ -1,0 +1,99 @@
+"""What `learn` says of a model that is not smooth: the breaks that it found, or what it saw."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from .. import _core
+from .._approximation.approximation import Approximation
+from .._problem.inputs import Inputs
+from .._record.record import FINISHED, Record
+from .diagnoses import Unresolved
+
+#: With fewer runs, or fewer per input, any model's error may fall slowly.
+_LEAST_RUNS, _LEAST_PER_INPUT = 100, 20
+#: The error is compared with that of this many times fewer runs.
+_SPAN = 3
+#: Under this share of the spread, an error is not worth a diagnosis.
+_LEAST_ERROR = 1e-2
+#: The share of the runs that count as predicted worst.
+_WORST = 0.05
+#: They mark out an input if they span less than this share of the runs along it.
+_NARROW = 0.4
+_LISTED = 8
+
+
+def unresolved(record: Record, learning: _core.Learning) -> Unresolved | None:
+    """Whether the worst output's error falls more slowly than the runs rise, and where it lies."""
+    finished = record.with_state(FINISHED)
+    runs, spread = len(finished), learning.spread
+    earlier = [step for step in record.history if step.n_nodes * _SPAN <= runs]
+    if runs < max(_LEAST_RUNS, _LEAST_PER_INPUT * len(record.inputs)) or not earlier:
+        return None
+    shares = np.divide(learning.error, spread, out=np.zeros_like(spread), where=spread > 0)
+    column, before = int(shares.argmax()), earlier[-1]
+    if (
+        shares[column] < _LEAST_ERROR
+        or learning.error[column] * runs <= before._error[column] * before.n_nodes
+        or learning.noise[column]
+        or learning.is_narrowing
+        or learning.is_grid
+    ):
+        return None
+    misses = np.abs(record.values[finished, column] - learning.left_out()[:, column])
+    points = record.points(finished)
+    worst = points[np.argsort(-misses, kind="stable")[: round(_WORST * runs)]]
+    low, high = np.quantile(worst, [0.1, 0.9], axis=0)
+    shares = np.mean((points >= low) & (points <= high), axis=0)
+    narrow = [int(k) for k in np.argsort(shares, kind="stable")[:3] if shares[k] < _NARROW]
+    return Unresolved([(k, float(low[k]), float(high[k])) for k in narrow])
+
+
+def explain_unresolved(cause: Unresolved, inputs: Inputs) -> list[str]:
+    spans = [f"{inputs.names[k]!r} is between {a:.4g} and {b:.4g}" for k, a, b in cause.spans]
+    return [
+        "The error falls more slowly than the runs rise, as it does at a curved jump, a thin "
+        "layer, a narrow peak or several oblique kinks.",
+        f"Most of the runs that are predicted worst lie where {' and '.join(spans)}."
+        if spans
+        else "",
+        "A larger budget helps slowly. If the model makes its output from smooth quantities, "
+        "return those, and combine them with the surrogate's map. Or choose inputs in which the "
+        "feature lies at one value of one input, or narrow the ranges.",
+    ]
+
+
+def state_breaks(approximation: Approximation) -> str:
+    """Sentences on its breaks and parts, in the user's units."""
+    core, names, found = approximation.core, approximation.inputs.names, []
+    if core.pick:
+        count = {2: "two", 3: "three"}[core.polynomial.surpluses().shape[1]]
+        return (
+            f"The output is taken as the {core.pick} of {count} smooth parts, with kinks where "
+            "they meet."
+        )
+    breaks = [each for each in core.breaks if each[1] != "steep"]
+    for k, kind, low, high in breaks[:_LISTED]:
+        if low < high:
+            size = max(abs(low), abs(high))
+            digits = int(np.clip(np.log10(size / (high - low)) + 3, 4, 17))
+            found.append(f"a jump in {names[k]!r} between {low:.{digits}g} and {high:.{digits}g}")
+        else:
+            what = "singular end" if kind == "end" else kind
+            found.append(f"a {what} at {names[k]!r} = {rounded(approximation.inputs, k, low):.6g}")
+    if len(breaks) > _LISTED:
+        found.append(f"{len(breaks) - _LISTED} more in report.breaks")
+    sentences = [f"Breaks: {'; '.join(found)}."] if found else []
+    if any(low < high for _, _, low, high in breaks):
+        sentences.append(
+            "Between the two values that enclose a jump, the surrogate may be on its wrong side: "
+            "the tolerance holds outside them, and the estimate counts that gap by its root mean "
+            "square. If you know the place, give it in breaks."
+        )
+    return " ".join(sentences)
+
+
+def rounded(inputs: Inputs, position: int, place: float) -> float:
+    """A place without the digits that are negligible beside its input's range."""
+    low, high = inputs.core[position].quantiles([0.1, 0.9])
+    return place if abs(place) > 1e-6 * (high - low) or low > 0 or high < 0 else 0.0

@@ -1,0 +1,272 @@
+//! What the runs show at each cut, what a jump's gap adds to the error, and runs that narrow it.
+
+use super::model::Regression;
+use crate::Result;
+use crate::input::Input;
+use crate::learn::cuts::{Cut, Shape};
+use crate::learn::dense::{Matrix, dot};
+use crate::learn::estimate::Estimate;
+use crate::learn::runs::KnownBreaks;
+use crate::learn::sample::spread;
+use crate::polynomial::{Break, BreakKind};
+
+/// Points of a cut's plane at which it is looked at.
+const PROBES: usize = 48;
+/// The steps of the differences that show a kink.
+const STEPS: [f64; 3] = [2e-4, 2e-3, 2e-2];
+/// A gap that holds more runs than this is not closing: the jump moves, or is a steep slope.
+const MOST_INSIDE: usize = 8;
+/// A gap this narrow cannot be split in floating point.
+const CLOSED: f64 = 4.0 * f64::EPSILON;
+
+/// A cut, and what the posterior shows there.
+#[derive(Debug)]
+pub(super) struct Seen {
+    cut: Cut,
+    kind: BreakKind,
+    /// Each output's largest jump.
+    heights: Vec<f64>,
+    /// The share of the input's distribution for which the side is not known.
+    doubt: f64,
+    can_narrow: bool,
+}
+
+impl Seen {
+    /// The error that stands for the gap: as large as one whose root mean square is the same.
+    fn error(&self, output: usize, peak: f64) -> f64 {
+        self.heights[output] * (peak * self.doubt.sqrt()).min(1.0)
+    }
+}
+
+impl Regression {
+    /// Looks at the `cuts`, given the canonical `points` of the runs.
+    pub(super) fn inspect(&self, cuts: &[Cut], points: &Matrix) -> Result<Vec<Seen>> {
+        let prior = &self.posterior.prior;
+        let inspect = |&cut: &Cut| {
+            let kind = self.kind(&cut)?;
+            let below = self.on_plane(cut.input, cut.place.next_down())?;
+            let below = self.outputs.standard(&self.posterior.mean(&below)?)?;
+            let above = self.on_plane(cut.input, cut.place)?;
+            let above = self.outputs.standard(&self.posterior.mean(&above)?)?;
+            let height = |j: usize| {
+                let value = |side: &Matrix, i| self.outputs.value(j, side[(i, j)]);
+                let each = (0..PROBES).map(|i| (value(&above, i) - value(&below, i)).abs());
+                each.fold(0.0, f64::max).min(2.0 * self.extents[j].half())
+            };
+            let (input, (low, high)) = (&prior.domain.inputs[cut.input], cut.between);
+            let ts = points.column(cut.input).iter();
+            let is_open = cut.is_sought_jump() && !is_closed(input, low, high);
+            Ok(Seen {
+                cut,
+                kind,
+                heights: (0..self.extents.len()).map(height).collect(),
+                doubt: f64::from(is_open) * (share_below(input, high) - share_below(input, low)),
+                can_narrow: is_open && ts.filter(|&&t| low < t && t < high).count() <= MOST_INSIDE,
+            })
+        };
+        cuts.iter().map(inspect).collect()
+    }
+
+    /// Warped points at which an input's canonical coordinate is `t`.
+    fn on_plane(&self, input: usize, t: f64) -> Result<Matrix> {
+        let prior = &self.posterior.prior;
+        let mut plane = spread(&prior.domain.inputs, u64::MAX, 0..PROBES, |_| false)?;
+        plane.column_mut(input).fill(t);
+        prior.variables.warp(&plane)
+    }
+
+    /// A cut may pay where the model is merely steep, or only singular on its scale. So the kind
+    /// is read from differences of the outputs: over a step `h` they go as `h²` if it is smooth.
+    fn kind(&self, cut: &Cut) -> Result<BreakKind> {
+        let (at, below) = (cut.place, cut.place.next_down());
+        let least = self.tuning.breaks.certainty;
+        if cut.shape == Shape::Jump && self.difference(cut, &[(1.0, at), (-1.0, below)])?.1 > least
+        {
+            return Ok(BreakKind::Jump);
+        }
+        let bend = |h: f64| match cut.shape {
+            Shape::LowEnd => {
+                self.difference(cut, &[(1.0, at), (-2.0, at + h), (1.0, at + 2.0 * h)])
+            }
+            Shape::HighEnd => {
+                self.difference(cut, &[(1.0, at), (-2.0, at - h), (1.0, at - 2.0 * h)])
+            }
+            _ => self.difference(
+                cut,
+                &[(1.0, at + h), (-1.0, at), (-1.0, below), (1.0, at - h)],
+            ),
+        };
+        let [fine, middle, coarse] = STEPS.map(bend);
+        let (fine, middle, coarse) = (fine?, middle?, coarse?);
+        // The finest power that the runs resolve. At the coarse step, a steep slope would pass.
+        let power = match (fine.1.max(middle.1) > least, coarse.1 > least) {
+            (true, _) => libm::log10(middle.0 / fine.0),
+            (_, true) if coarse.0 < 15.0 * middle.0 && middle.0 < 15.0 * fine.0 => 1.0,
+            _ => 2.0,
+        };
+        Ok(match cut.shape {
+            Shape::LowEnd | Shape::HighEnd if power < 1.75 => BreakKind::End,
+            Shape::Cusp if power < 0.9 => BreakKind::Cusp,
+            Shape::Kink | Shape::Jump | Shape::Cusp if power < 1.6 => BreakKind::Kink,
+            _ if cut.is_given => BreakKind::Kink,
+            _ => BreakKind::Steep,
+        })
+    }
+
+    /// A weighted sum of the model at several values of a cut's input: its root mean square over
+    /// the plane in half spreads, and the same over its standard error. Each is the largest over
+    /// the outputs.
+    fn difference(&self, cut: &Cut, sum: &[(f64, f64)]) -> Result<(f64, f64)> {
+        let planes = sum
+            .iter()
+            .map(|&(weight, t)| Ok((weight, self.on_plane(cut.input, t)?)));
+        let planes = planes.collect::<Result<Vec<_>>>()?;
+        let mut in_units = Matrix::zeros(PROBES, self.extents.len())?;
+        for (weight, plane) in &planes {
+            let mean = self.outputs.standard(&self.posterior.mean(plane)?)?;
+            for (j, extent) in self.extents.iter().enumerate() {
+                for (sum, &mean) in in_units.column_mut(j).iter_mut().zip(mean.column(j)) {
+                    *sum += weight * extent.standardize(self.outputs.value(j, mean) - extent.low);
+                }
+            }
+        }
+        let (mean, variances) = self.posterior.combination(&planes)?;
+        let (mean, mut largest) = (self.outputs.standard(&mean)?, (0.0_f64, 0.0_f64));
+        for (j, factor) in self.calibration.factors.iter().enumerate() {
+            let root_mean = |squares: f64| (squares / PROBES as f64).sqrt();
+            let ratios = (mean.column(j).iter().zip(&variances)).map(|(x, v)| x * x / v);
+            largest.0 = largest
+                .0
+                .max(root_mean(dot(in_units.column(j), in_units.column(j))));
+            largest.1 = largest.1.max(root_mean(ratios.sum()) / factor);
+        }
+        Ok(largest)
+    }
+
+    /// In the user's units.
+    pub(super) fn breaks(&self, known: &KnownBreaks) -> Vec<Break> {
+        let describe = |Seen { cut, kind, .. }: &Seen| {
+            let user = |t| {
+                let x = self.posterior.prior.domain.inputs[cut.input].to_user(t);
+                let named = known
+                    .places
+                    .iter()
+                    .filter(|at| cut.is_given && at.0 == cut.input);
+                let nearest = named.min_by(|a, b| (a.1 - x).abs().total_cmp(&(b.1 - x).abs()));
+                nearest.map_or(x, |at| at.1)
+            };
+            let (low, high) = match kind {
+                BreakKind::Jump if !cut.is_given => cut.between,
+                _ => (cut.place, cut.place),
+            };
+            Break {
+                input: cut.input,
+                kind: *kind,
+                between: (user(low), user(high)),
+            }
+        };
+        self.seen.iter().map(describe).collect()
+    }
+
+    /// Within a jump's gap the error is the whole jump, and a sample of any size may miss that.
+    /// So the gap counts by its root mean square.
+    pub(super) fn count_gaps(&self, estimate: &mut Estimate) {
+        for j in 0..estimate.error.len() {
+            let smooth = estimate.error[j];
+            for seen in &self.seen {
+                let error = seen.error(j, self.tuning.trust.peak);
+                estimate.is_narrowing |= seen.can_narrow && error > smooth.max(estimate.allowed[j]);
+                estimate.error[j] = estimate.error[j].max(error);
+                estimate.rms_error[j] = estimate.rms_error[j].hypot(seen.error(j, 0.5));
+            }
+        }
+    }
+
+    /// What the gaps add to the standard error of an output at a canonical point.
+    pub(super) fn gap_error(&self, point: impl Fn(usize) -> f64, output: usize) -> f64 {
+        let is_inside = |Seen { cut, doubt, .. }: &&Seen| {
+            *doubt > 0.0 && cut.between.0 < point(cut.input) && point(cut.input) < cut.between.1
+        };
+        let inside = self.seen.iter().filter(is_inside);
+        inside.fold(0.0, |sum, seen| (seen.heights[output] / 2.0).hypot(sum))
+    }
+
+    /// Moves some of the first `count` canonical `points` into the gaps of the jumps.
+    pub(super) fn narrow_gaps(&self, points: &mut Matrix, count: usize, pending: &Matrix) {
+        let tuning = &self.tuning.breaks;
+        let wanted = |seen: &Seen| {
+            // The root mean square of the gap's error, over that of the regression.
+            let ratio = |j: usize| {
+                let gap = self.extents[j].standardize(seen.error(j, 0.5));
+                gap / (self.calibration.factors[j] * self.calibration.floor.sqrt())
+            };
+            let worst = (0..self.extents.len()).map(ratio).fold(0.0, f64::max);
+            let runs = (tuning.foresight * worst).powi(2) * f64::from(seen.can_narrow);
+            runs.min(tuning.most_per_gap as f64) as usize
+        };
+        let open: Vec<&Seen> = self.seen.iter().filter(|seen| wanted(seen) > 0).collect();
+        let room = (tuning.gap_share * count as f64).ceil() as usize;
+        // Gaps in different inputs can share runs.
+        let mut used = vec![0; points.columns()];
+        for seen in &open {
+            let (k, (low, high)) = (seen.cut.input, seen.cut.between);
+            let rivals = open.iter().filter(|other| other.cut.input == k).count();
+            let waiting = pending.column(k).iter().filter(|&&t| low < t && t < high);
+            let mut edges: Vec<f64> = waiting.copied().chain([low, high]).collect();
+            let runs = wanted(seen).saturating_sub(edges.len() - 2);
+            let runs = runs.min(room.div_ceil(rivals)).min(count - used[k]);
+            edges.sort_by(f64::total_cmp);
+            let widest = edges
+                .windows(2)
+                .max_by(|a, b| (a[1] - a[0]).total_cmp(&(b[1] - b[0])));
+            let (low, high) = widest.map_or((low, high), |gap| (gap[0], gap[1]));
+            for step in 1..=runs {
+                used[k] += 1;
+                points[(count - used[k], k)] = low + (high - low) * step as f64 / (runs + 1) as f64;
+            }
+        }
+    }
+
+    /// Draws some rows of canonical `points` towards the cuts, where pieces err most.
+    pub(super) fn lean_to_cuts(&self, points: &mut Matrix, rows: std::ops::Range<usize>) {
+        let domain = &self.posterior.prior.domain;
+        for Seen { cut, .. } in &self.seen {
+            let others = self
+                .seen
+                .iter()
+                .filter(|other| other.cut.input == cut.input);
+            let halves = others.map(|other| (other.cut.place - cut.place).abs() / 2.0);
+            let reach = halves.filter(|&half| half > 0.0);
+            let reach = reach.fold(domain.deviation(cut.input), f64::min);
+            let is_sharp = cut.shape.powers() != [false; 2];
+            for row in rows.clone() {
+                let t = &mut points[(row, cut.input)];
+                let share = (*t - cut.place) / reach;
+                if share.abs() < 1.0 {
+                    let power = 1 + (row % 2) as i32 + i32::from(is_sharp && !cut.shape.is_end());
+                    *t = cut.place + reach * share * share.abs().powi(power);
+                }
+            }
+        }
+    }
+}
+
+/// Whether floating point leaves nothing between two canonical coordinates.
+fn is_closed(input: &Input, low: f64, high: f64) -> bool {
+    let (a, b) = (input.to_user(low), input.to_user(high));
+    high - low <= CLOSED * high.abs().max(1.0) || b - a <= CLOSED * b.abs()
+}
+
+/// The probability that an input's canonical coordinate is under `t`.
+fn share_below(input: &Input, t: f64) -> f64 {
+    let (mut low, mut high) = (0.0, 1.0);
+    for _ in 0..55 {
+        let middle = (low + high) / 2.0;
+        *(if input.quantile(middle) < t {
+            &mut low
+        } else {
+            &mut high
+        }) = middle;
+    }
+    low
+}

@@ -1,0 +1,220 @@
+//! The search for cuts. The [scan](super::scan) names candidates, and the likelihood decides.
+
+use super::descent::{Found, assess, descend};
+use super::evidence::{Evidence, Sample};
+use super::hyper::Hyper;
+use super::jumps::relocate;
+use super::scan::promising_cuts;
+use super::terms::Terms;
+use super::variables::Domain;
+use crate::Result;
+use crate::learn::cuts::{Cut, Shape};
+use crate::learn::runs::KnownBreaks;
+use crate::learn::tuning::LearnTuning;
+
+/// A candidate this near a cut, in standard deviations of the input, may be a better form of it.
+const NEAR: f64 = 0.2;
+/// A cut with less than this share of an input beyond it is as good as at an end.
+const MARGINAL: f64 = 0.02;
+
+/// Adds the cuts that the runs call for, and takes back those that they do not.
+pub(super) fn recut(sample: &Sample, mut best: Found, tuning: &LearnTuning) -> Result<Found> {
+    let (runs, limits) = (sample.points.rows(), &tuning.breaks);
+    let margin = limits.margin + limits.margin_per_run * runs as f64;
+    let (old, mut failures) = (best.hyper.cuts(), 0);
+    'search: for _ in 0..limits.most_added {
+        for (gain, cut) in candidates(sample, &best.hyper, tuning)? {
+            if gain < limits.promise || failures >= limits.most_failures {
+                break;
+            }
+            for (cuts, price) in ways_to_add(sample, best.hyper.cuts(), cut) {
+                let (start, lead) = (best.hyper.with_cuts(cuts), price * margin);
+                let is_bold = gain >= limits.strong_promise;
+                let found = attempt(sample, start, best.score - lead, is_bold, tuning)?;
+                if found.score < best.score - lead {
+                    // A descent is cut short, so the newcomer may only have had more steps.
+                    let again = best.hyper.clone();
+                    let again = descend(sample, again, None, Some(found.score + lead), tuning)?;
+                    best = better(best, again);
+                }
+                if found.score < best.score - lead {
+                    best = settle(sample, found, tuning)?;
+                    continue 'search;
+                }
+            }
+            failures += 1;
+        }
+        break;
+    }
+    prune(sample, best, &old, margin / 2.0, tuning)
+}
+
+fn better(a: Found, b: Found) -> Found {
+    if b.score < a.score { b } else { a }
+}
+
+fn candidates(sample: &Sample, hyper: &Hyper, tuning: &LearnTuning) -> Result<Vec<(f64, Cut)>> {
+    let layout = &hyper.layout;
+    if !layout.can_grow()
+        || sample.points.rows() < tuning.breaks.runs_per_variable * (layout.pieces.len() + 1)
+        || (layout.pieces.cuts.is_empty() && !(0..layout.inputs).any(|k| sample.is_open(k)))
+    {
+        return Ok(Vec::new());
+    }
+    match assess(sample, hyper, tuning)?.filter(|known| !known.1.is_blind()) {
+        Some((terms, evidence)) => {
+            let bends = bends(hyper, &terms, &evidence);
+            promising_cuts(sample, hyper, (&evidence, &bends), &tuning.breaks)
+        }
+        None => Ok(Vec::new()),
+    }
+}
+
+/// Descends from a `start` with new cuts. Its warps and ridges may have been contorted to do
+/// without them, so a bold attempt also starts afresh.
+fn attempt(
+    sample: &Sample,
+    start: Hyper,
+    rival: f64,
+    is_bold: bool,
+    tuning: &LearnTuning,
+) -> Result<Found> {
+    let fresh = Hyper::wavy(start.present_layout());
+    let found = descend(sample, start, None, Some(rival), tuning)?;
+    if !is_bold || (found.score < rival && sample.points.rows() > tuning.search.last_restart_runs) {
+        return Ok(found);
+    }
+    let rival = Some(rival.min(found.score));
+    Ok(better(found, descend(sample, fresh, None, rival, tuning)?))
+}
+
+/// Puts the jumps in their best gaps, before a second cut makes up for a wrong one.
+fn settle(sample: &Sample, mut found: Found, tuning: &LearnTuning) -> Result<Found> {
+    let mut hyper = found.hyper.clone();
+    relocate(sample, &mut hyper, tuning)?;
+    if hyper.values == found.hyper.values {
+        found.hyper = hyper;
+        return Ok(found);
+    }
+    let moved = descend(sample, hyper, None, Some(found.score), tuning)?;
+    Ok(better(found, moved))
+}
+
+/// For each input, the prior variance of the terms in which it has a degree over 2.
+fn bends(hyper: &Hyper, terms: &Terms, evidence: &Evidence) -> Vec<f64> {
+    let mut bends = vec![0.0; hyper.variables()];
+    for (term, variance) in evidence.variances.iter().enumerate() {
+        for entry in terms.index(term).iter().filter(|entry| entry.degree() > 2) {
+            bends[hyper.layout.pieces.source(entry.input())] += variance;
+        }
+    }
+    bends
+}
+
+/// Sets of cuts that hold the `new` one, each with its price in margins.
+fn ways_to_add(sample: &Sample, cuts: Vec<Cut>, new: Cut) -> Vec<(Vec<Cut>, f64)> {
+    let (near, mut far): (Vec<Cut>, Vec<Cut>) =
+        cuts.iter().partition(|cut| are_near(sample, cut, &new));
+    far.push(new);
+    match near[..] {
+        [] => vec![(far, 1.0)],
+        _ if new.is_given => {
+            let swap = |&cut: &Cut| match (cut.input, cut.place) == (new.input, new.place) {
+                true => new,
+                false => cut,
+            };
+            vec![(cuts.iter().map(swap).collect(), 1.0)]
+        }
+        [old] if old.place == new.place => vec![(far, 1.0)],
+        // Beside a jump that moves with other inputs, more cuts would gain without being true.
+        _ if near
+            .iter()
+            .chain([&new])
+            .any(|cut| cut.shape == Shape::Jump) =>
+        {
+            let is_same = near.iter().all(|old| old.shape == new.shape);
+            vec![(far, if is_same { 0.5 } else { 1.0 })]
+        }
+        [old] if old.shape == new.shape => vec![(far, 0.5), ([cuts, vec![new]].concat(), 2.0)],
+        _ => vec![(far, 1.0), ([cuts, vec![new]].concat(), 2.0)],
+    }
+}
+
+fn are_near(sample: &Sample, a: &Cut, b: &Cut) -> bool {
+    (a.input == b.input && !a.shape.is_end() && !b.shape.is_end())
+        && (a.place - b.place).abs() < NEAR * sample.domain.deviation(a.input)
+}
+
+/// Makes each cut simpler, or drops it, unless that loses more than the `margin`. Among many runs,
+/// an `old` cut is tested only if it looks dispensable at first sight.
+fn prune(
+    sample: &Sample,
+    mut best: Found,
+    old: &[Cut],
+    margin: f64,
+    tuning: &LearnTuning,
+) -> Result<Found> {
+    let runs = sample.points.rows();
+    let mut i = best.hyper.layout.pieces.cuts.len();
+    while i > 0 {
+        i -= 1;
+        let mut cuts = best.hyper.cuts();
+        let cut = cuts[i];
+        match cut.shape {
+            Shape::Jump | Shape::Cusp => cuts[i].shape = Shape::Kink,
+            _ if cut.is_given => continue,
+            _ => drop(cuts.remove(i)),
+        }
+        let start = best.hyper.with_cuts(cuts);
+        let known = assess(sample, &start, tuning)?;
+        let is_old = (old.iter()).any(|old| old.shape == cut.shape && are_near(sample, old, &cut));
+        let hopeless = best.score + margin + tuning.breaks.hopeless * runs as f64;
+        if (is_old || cut.shape.is_end())
+            && runs > tuning.search.last_restart_runs
+            && known.as_ref().is_none_or(|known| known.1.loss > hopeless)
+        {
+            continue;
+        }
+        // A scale can make an end singular, and the cut there then keeps that scale.
+        let input = &sample.domain.inputs[cut.input];
+        let is_inner =
+            (input.quantile(MARGINAL)..input.quantile(1.0 - MARGINAL)).contains(&cut.place);
+        let found = match is_inner {
+            true => descend(sample, start, known, Some(best.score + margin), tuning)?,
+            false => attempt(sample, start, best.score + margin, true, tuning)?,
+        };
+        if found.score < best.score + margin {
+            // A jump that has become a kink may be no break at all.
+            i += usize::from(found.hyper.cuts().len() == best.hyper.cuts().len());
+            best = found;
+        }
+    }
+    Ok(best)
+}
+
+/// The `cuts`, as far as they agree with what the user knows, and with those that the user names.
+/// Until the runs say otherwise, each of those may be a jump.
+pub(super) fn with_known(domain: &Domain, mut cuts: Vec<Cut>, known: &KnownBreaks) -> Vec<Cut> {
+    let canonical = |&(k, x): &(usize, f64)| {
+        // The place itself must fall on the upper side, however an evaluation rounds.
+        let t = domain.inputs[k].to_canonical(x);
+        let nearby = domain.inputs[k].to_canonical(x + 4.0 * f64::EPSILON * x.abs()) - t;
+        (k, t - nearby - 8.0 * f64::EPSILON * t.abs().max(1.0))
+    };
+    let named: Vec<(usize, f64)> = known.places.iter().map(canonical).collect();
+    cuts.retain(|cut| match cut.is_given {
+        true => named.contains(&(cut.input, cut.place)),
+        false => !known.is_complete && !known.settled.contains(&cut.input),
+    });
+    for (input, place) in named {
+        let at = cuts.partition_point(|cut| (cut.input, cut.place) < (input, place));
+        let mut cut = Cut::new(input, Shape::Jump, place);
+        cut.is_given = true;
+        cuts.insert(at, cut);
+        // It is there already, or leaves no room for a piece.
+        if !domain.suits(&cuts) {
+            cuts.remove(at);
+        }
+    }
+    cuts
+}
