@@ -117,6 +117,7 @@ PUBLIC = {
     "Surrogate.__call__(mixed)": (MIXED, X, OUTSIDE),
     "Surrogate.gradient": (S.gradient, X, OUTSIDE),
     "Surrogate.value_and_gradient": (MIXED.value_and_gradient, X, OUTSIDE),
+    "Surrogate.hessian": (MIXED.hessian, X, OUTSIDE),
     "Surrogate.by_columns": (S.by_columns, X.T),
     "Surrogate.sample": (MIXED.sample, 8, 0),
     "Surrogate.quantile": (lambda q, n, seed: S.quantile(q, n=n, seed=seed), X[:, 0], 8, 0),
@@ -169,7 +170,7 @@ def assess_and_grow(strategy, *arguments):
 def evaluate(names, shape, x, approximation=PLAIN):
     evaluator = _core.Evaluator(approximation, names, shape)
     x = real_array("x", x)
-    return evaluator(x), evaluator._differentiate(x, "raise", True)
+    return evaluator(x), evaluator._differentiate(x, "raise", True), evaluator._hessian(x, "raise")
 
 
 def evaluate_chain(warp, mixing, scale, is_constant):

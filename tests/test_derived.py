@@ -65,9 +65,14 @@ def test_the_surrogates_error_is_carried_through_g():
         assert gap.probability(above=0.005).interval[1] > 0.9
 
 
-def test_a_variance_that_does_not_exist_is_doubted(pair):
+def test_a_statistic_that_rests_on_a_few_points_is_doubted(pair):
     with pytest.warns(qg.AccuracyWarning, match="may not exist"):
         pair.map(lambda y: 1 / y[:, 0]).std()
+    rare = pair.map(lambda y: y.sum(axis=1) > 1.99)
+    for ask in rare.mean, rare.sobol:
+        with pytest.warns(qg.AccuracyWarning, match="For a rare event, call probability"):
+            ask()
+    assert rare.probability(above=0).value == pytest.approx(5e-5, rel=0.05)
 
 
 def test_following_the_advice_for_a_kink():
@@ -107,6 +112,13 @@ def test_a_bad_g_is_refused_at_once(pair, g, error, cause):
 def test_nan_from_g_is_never_silent(pair, ask):
     with pytest.raises(ValueError, match="g gives NaN"):
         ask(pair.map(lambda y: np.where(y[:, 0] < 1e-3, np.nan, y[:, 1])))
+
+
+def test_nan_in_a_far_tail_counts_only_where_it_matters():
+    root = qg.fit(sum, [qg.Normal(0, 1)]).map(lambda y: np.sqrt(y + 5.5))
+    assert root.quantile(1e-5) == pytest.approx((5.5 - 4.26489) ** 0.5, abs=0.01)
+    with pytest.raises(ValueError, match=r"g gives NaN at .* as likely as the tail"):
+        root.probability(below=0.1)
 
 
 def test_ishigamis_groups(wavy):

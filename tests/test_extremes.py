@@ -119,6 +119,11 @@ def test_the_hessian_of_pieces_steps_and_picks(pick):
     assert_allclose(s.hessian(x), differenced(s, x, [1e-6] * 2), rtol=1e-5, atol=1e-5)
 
 
+def test_the_hessian_along_labels_and_constants_is_zero():
+    s = qg.fit(lambda x: x[0] ** 2 * x[1] ** 2 * x[2], [(0, 1), qg.Choice(list("abc")), (3, 3)])
+    assert_allclose(s.hessian([1, 2, 3]), np.diag([24, 0, 0]), atol=1e-12)
+
+
 def test_the_hessian_outside_by_name_and_for_an_optimiser():
     s = qg.fit(lambda x: {"u": x[0] ** 2 * x[1] ** 2, "z": 1j * x**2}, [(0, 1)] * 2, dtype=complex)
     assert_allclose(s.hessian([1, 1])["z"], [np.diag([2j, 0]), np.diag([0, 2j])], atol=1e-12)

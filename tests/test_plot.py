@@ -10,7 +10,8 @@ from matplotlib import pyplot
 from numpy.testing import assert_allclose
 
 import quasigrid as qg
-from quasigrid import plot
+from quasigrid import _core, plot
+from quasigrid._approximation.approximation import Approximation
 
 matplotlib.use("agg")
 
@@ -173,3 +174,17 @@ def test_choices_constants_correlation_and_derived_quantities():
     assert [label.get_text() for label in ax.get_yticklabels()] == ["both", "kind", "c"]
     with pytest.raises(ValueError, match="'c' is a constant"):
         plot.slice_1d(s, "c")
+
+
+def test_a_slice_marks_a_jump_and_does_not_join_its_sides():
+    plain = qg.fit(lambda x: x[0], [(-1, 1)])._fitted
+    inputs, core = plain.record.inputs, plain.estimate.approximation.core
+    parts = core.polynomial, core.mixing, [], core.is_constant
+    core = _core.Approximation(
+        inputs.core, [("step", [0.5])], *parts, breaks=[(0, "jump", 0.5, 0.5)]
+    )
+    stepped = Approximation(inputs, plain.estimate.approximation.outputs, core)
+    s = qg.Surrogate(plain._replace(estimate=plain.estimate._replace(approximation=stepped)))
+    curve, mark = plot.slice_1d(s).lines
+    assert np.nanmax(np.abs(np.diff(curve.get_ydata()))) == 0 < np.nanstd(curve.get_ydata())
+    assert list(mark.get_xdata()) == [0.5, 0.5]

@@ -71,6 +71,22 @@ def test_named_outputs_with_correlation_a_choice_and_a_constant():
     assert "some entry of output 'stress' lies above" in s.report.message
 
 
+@pytest.mark.filterwarnings(
+    "ignore::quasigrid.ConvergenceWarning", "ignore::quasigrid.AccuracyWarning"
+)
+def test_a_model_that_only_says_yes_or_no_gets_an_honest_interval():
+    s = qg.learn(lambda x: float(x.sum() > 8**0.5), NORMALS, threshold=0.5, budget=80, seed=2)
+    low, high = s.probability(above=0.5).interval
+    assert low < stats.norm.sf(2) < high
+
+
+def test_asking_far_ahead_repeats_no_point():
+    study = qg.Study(NORMALS, strategy="learned", threshold=0, budget=500)
+    ids, points = study.ask()
+    study.tell(ids, 4 - points.sum(axis=1))
+    assert len(np.unique(study.ask(200)[1], axis=0)) == 200
+
+
 def test_a_threshold_out_of_reach_ends_early_and_no_tolerance_spends_the_budget():
     s = qg.learn(lambda x: x[0] * x[1], [(0, 1)] * 2, threshold=2)
     assert s.report.n_evals < 40 and "estimated to be under 1e-16" in s.report.message

@@ -9,11 +9,13 @@ import numpy as np
 import quasigrid as qg
 from doc_tables import markdown, rewrite
 
-from . import peers
+from . import drawn, peers
 from .problems import PROBLEMS, reference
 
 PAGE = Path(__file__).resolve().parents[2] / "docs" / "reliability.md"
 SEEDS = range(5)
+#: The constants of the error bounds were chosen on the first 36.
+DRAWN = range(100, 142)
 
 
 def percent(error):
@@ -45,19 +47,22 @@ def threshold():
 
 
 def coverage():
+    cases = [(*PROBLEMS[name], [({"below": 0}, reference(name)[0])]) for name in PROBLEMS]
+    cases += map(drawn.draw, DRAWN)
     rows = []
     for build in qg.fit, qg.learn:
         for budget in 30, 100, 300:
             found = []
-            for seed, (name, problem) in enumerate(PROBLEMS.items()):
-                s = build(problem.model, problem.inputs, vectorized=True, budget=budget, seed=seed)
-                result = s.probability(below=0, seed=seed)
-                found.append(np.divide([result.value, *result.interval], reference(name)[0]))
+            for seed, (model, inputs, events) in enumerate(cases):
+                s = build(model, inputs, vectorized=True, budget=budget, seed=seed)
+                for asked, exact in events:
+                    result = s.probability(**asked, seed=seed)
+                    found.append(np.divide([result.value, *result.interval], exact))
             values, lows, highs = np.transpose(found)
-            held = np.count_nonzero((lows < 1) & (highs > 1))
-            near = np.count_nonzero(abs(values - 1) < 0.2)
-            narrow = np.count_nonzero((lows > values / 2) & (highs < 2 * values))
-            rows.append([f"`{build.__name__}`", budget, held, near, narrow])
+            holds, is_near = (lows < 1) & (highs > 1), abs(values - 1) < 0.2
+            is_narrow = (lows > values / 2) & (highs < 2 * values)
+            shares = [percent(np.mean(flags)) for flags in (holds, is_near, is_narrow)]
+            rows.append([f"`{build.__name__}`", budget, *shares])
             print(*rows[-1], sep="\t", flush=True)
     header = ["Surrogate", "Budget", "Interval holds", "Value within 20%", "Interval within 2×"]
     return markdown(header, rows, 1)

@@ -10,9 +10,8 @@ import numpy as np
 
 from ._adapt.learned import learn_from
 from ._answers.derived import Derived
-from ._answers.error_bounds import GrowingBound
+from ._answers.error_bounds import GrowingBound, posterior_bound
 from ._answers.of_surrogate import quantity_of
-from ._answers.probability import Z
 from ._answers.quantity import Quantity
 from ._answers.questions import Questions
 from ._approximation.decay import Decay, decay_model, fit_decay
@@ -208,9 +207,10 @@ class Findings(Statistics, Questions):
     @cached_property
     def _error_bound(self) -> Callable[[Floats], Floats]:
         """For rows of points, how far the model may lie from each column, with 95% confidence."""
-        if self._fitted.estimate.learned and not (posterior := self._learning).is_grid:
-            return lambda points: Z * posterior.uncertainty(points)
-        return GrowingBound(self._approximation, self._known_error())
+        learned, record = self._fitted.estimate.learned, self._fitted.record
+        if learned and not self._learning.is_grid:
+            return posterior_bound(self, self._learning.uncertainty, learned.noise, record)
+        return GrowingBound(self, self._known_error(), record)
 
     @cached_property
     def _learning(self) -> Posterior:

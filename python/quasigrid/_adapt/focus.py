@@ -7,11 +7,12 @@ from typing import NamedTuple
 import numpy as np
 
 from .. import _core
+from .._answers.error_bounds import posterior_bound
 from .._answers.mixture import resample
 from .._answers.of_surrogate import quantity_of
 from .._answers.probability import Z
 from .._answers.quantity import Quantity
-from .._answers.rare import ROUGH, explore, height_of, population
+from .._answers.rare import ROUGH, HeightOf, explore, population
 from .._answers.subsets import climb
 from .._approximation.approximation import Approximation
 from .._approximation.evaluation import Evaluation
@@ -70,9 +71,13 @@ def widened(record: Record, points: Floats) -> Floats:
     """First runs that also look into the tails, where a threshold is usually passed."""
     inputs = record.inputs
     scores = inputs.to_scores(points.reshape(-1, len(inputs)))
-    wide = inputs.from_scores(_WIDEST * np.tanh(_WIDENING * scores / _WIDEST))
+    wide = inputs.from_scores(_wide(scores))
     is_discrete = [entry.is_discrete for entry in inputs.core]
     return np.where(is_discrete, points.reshape(wide.shape), wide).reshape(points.shape)
+
+
+def _wide(scores: Floats) -> Floats:
+    return _WIDEST * np.tanh(_WIDENING * scores / _WIDEST)
 
 
 def plan_near_threshold(
@@ -103,9 +108,10 @@ def plan_near_threshold(
 def _focus(record: Record, options: Options, learning: _core.Learning) -> Focus:
     assert record.outputs is not None, "there are finished runs"
     function = Evaluation(Approximation(record.inputs, record.outputs, learning.approximation))
-    quantity = quantity_of(
-        function, lambda x: Z * learning.uncertainty(x).reshape(len(x), -1), record
+    bound = posterior_bound(
+        function, lambda x: learning.uncertainty(x).reshape(len(x), -1), learning.noise, record
     )
+    quantity = quantity_of(function, bound, record)
     rng = np.random.default_rng([options.seed, len(record)])
     sample = quantity.draws(options.seed)(0, quantity.affordable(1024, 64, 2**21))
     asked = levels_by_output("threshold", options.threshold, record.outputs)
@@ -121,7 +127,15 @@ def _focus(record: Record, options: Options, learning: _core.Learning) -> Focus:
         candidates.append(each.candidates[rows])
         stakes.append(repeats.astype(float))
     chances = [each.chances[0] for each in found]
-    return Focus(chances, np.vstack(candidates), np.concatenate(stakes))
+    return Focus(chances, *_new(np.vstack(candidates), np.concatenate(stakes), record))
+
+
+def _new(candidates: Floats, stakes: Floats, record: Record) -> tuple[Floats, Floats]:
+    """Each point once, and none that is planned already."""
+    points, rows = np.unique(candidates, axis=0, return_inverse=True)
+    planned = {point.tobytes() for point in record.off_grid}
+    is_new = np.array([point.tobytes() not in planned for point in points])
+    return points[is_new], np.bincount(rows.ravel(), stakes)[is_new]
 
 
 def _limit(asked: Levels, sample: Floats) -> _Limit:
@@ -136,13 +150,15 @@ def _judge(
 ) -> Focus:
     """Sample wherever the model may pass the threshold, and see how much of that is in doubt."""
     dimension = len(quantity.inputs.varying)
-    most = height_of(quantity, lambda x: limit.heights(quantity, x)[:, 2])
+    most = HeightOf(quantity, lambda x: limit.heights(quantity, x)[:, 2])
     possible = explore(most, dimension, ROUGH, rng)
     if (high := possible.probability) > NEGLIGIBLE:
         scores = possible.typical(_JUDGED, rng)
     else:
-        # The runs then go where the model comes nearest, to confirm that it stays away.
+        # The runs then go where the model comes nearest, to confirm that it stays away; or, if
+        # nothing leads there, far out.
         scores = climb(most, population(dimension, ROUGH), rng, np.inf, 1e-6).scores
+        scores[::4] = _wide(rng.standard_normal(scores[::4].shape))
     points = quantity.points_at(scores)
     with np.errstate(all="ignore"):
         least, height, largest = quantity.in_blocks(lambda x: limit.heights(quantity, x), points).T

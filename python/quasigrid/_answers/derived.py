@@ -15,7 +15,7 @@ from .._approximation.evaluation import Outside
 from .._approximation.sampling import check_size
 from .._approximation.shapley import ShapleyEffects, shapley_effects
 from .._approximation.sobol import SobolIndices, sampled_indices
-from .._base.arguments import Floats
+from .._base.arguments import Bools, Floats
 from .._base.errors import AccuracyWarning, warn
 from .._problem.inputs import Inputs
 from .._problem.outputs import Outputs, Presented
@@ -28,8 +28,9 @@ if TYPE_CHECKING:
 
 #: The points from which moments are taken, and the stretches whose scatter shows their error.
 _POINTS, _STRETCHES = 2**20, 16
-#: A sampling error is worth a warning from this share of the standard deviation.
-_SCATTERED = 0.05
+#: A sampling error is worth a warning from this share of the standard deviation. Shares of the
+#: variance come from fewer points and are differences, so they need it to be far smaller.
+_SCATTERED, _SCATTERED_FOR_SHARES = 0.05, 0.005
 #: What a column of the surrogate is taken to cost, in terms, where that sizes a sample.
 _TERMS = 100
 
@@ -92,7 +93,7 @@ class Derived(Questions):
 
     def mean(self) -> Presented:
         """The mean of each output."""
-        self._doubt(of_mean=True)
+        self._doubt_means()
         return self._mapper.outputs.present(self._moments.means.copy())
 
     def var(self) -> Presented:
@@ -122,17 +123,17 @@ class Derived(Questions):
         inputs = self._quantity.inputs
         with inputs.naming_errors():
             integrals = _core.integrals(inputs.core, self._moments.means)
-        self._doubt(of_mean=True)
+        self._doubt_means()
         return self._mapper.outputs.present(integrals)
 
     def sobol(self, groups: Mapping[str, Any] | None = None) -> SobolIndices:
         """Sobol's indices, to about three decimals. See `Surrogate.sobol`."""
-        self._doubt_deviations()
+        self._doubt_deviations(_SCATTERED_FOR_SHARES)
         return sampled_indices(*self._as_function(), groups)
 
     def shapley(self, *, n: int | None = None, seed: int | None = 0) -> ShapleyEffects:
         """Each input's share of the variance, also under correlation. See `Surrogate.shapley`."""
-        self._doubt_deviations()
+        self._doubt_deviations(_SCATTERED_FOR_SHARES)
         return shapley_effects(*self._as_function(), _TERMS * self._quantity.width, n, seed)
 
     def _as_function(self) -> tuple[Inputs, Outputs, Callable[[Floats], Floats], Floats]:
@@ -183,13 +184,23 @@ class Derived(Questions):
         scatter = variances.std(axis=0) / np.where(varies, variance, np.inf)
         return _Moments(means, deviations * varies, scatter / (2 * math.sqrt(_STRETCHES - 1)))
 
-    def _doubt_deviations(self) -> None:
+    def _doubt_means(self) -> None:
+        self._doubt(of_mean=True)
+        means, deviations, scatter = self._moments
+        # A mean near 0 is no cause for doubt by itself.
+        is_loose = deviations / math.sqrt(self._count) > _SCATTERED * np.abs(means)
+        self._doubt_sample(is_loose & (scatter > _SCATTERED))
+
+    def _doubt_deviations(self, allowed: float = _SCATTERED) -> None:
         self._doubt()
-        if (scatter := self._moments.scatter).max() > _SCATTERED:
+        self._doubt_sample(self._moments.scatter > allowed)
+
+    def _doubt_sample(self, is_doubtful: Bools) -> None:
+        for column in np.flatnonzero(is_doubtful)[:1]:
             warn(
-                f"A few of the sampled points make up much of the variance of "
-                f"{self._mapper.outputs.phrase(int(scatter.argmax()))}, so its standard deviation "
-                f"may be off by a share of {scatter.max():.1g} or more, or may not exist.",
+                f"A few of the {self._count} sampled points make up much of the variance of "
+                f"{self._mapper.outputs.phrase(column)}, so this statistic may be far off, or may "
+                "not exist. For a rare event, call probability or quantile.",
                 AccuracyWarning,
             )
 

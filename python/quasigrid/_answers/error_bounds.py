@@ -1,17 +1,16 @@
-"""How far the model may lie from a polynomial that has no posterior, point by point.
-
-The error estimate says how large the error gets in the inputs' bulk. The polynomial's outermost
-terms say where it is large: the terms that are missing are their neighbours, and grow as they do
-in the corners and the tails.
-"""
+"""How far the model may lie from a surrogate, point by point, with a confidence of 95%."""
 
 from __future__ import annotations
+
+from collections.abc import Callable
 
 import numpy as np
 
 from .. import _core
-from .._approximation.approximation import Approximation
+from .._approximation.evaluation import Evaluation
 from .._base.arguments import Bools, Floats
+from .._record.record import CHECK, FINISHED, Record
+from .probability import Z
 
 #: Sums of the outermost terms with random signs. Their root mean square stands for the terms'.
 _SUMS = 8
@@ -19,13 +18,37 @@ _SUMS = 8
 _PROBES = 1024
 #: No point's bound is under this share of the estimated largest error.
 _LEAST_SHARE = 0.3
+#: Unless check points show less. It takes this many, and they count this many times their root
+#: mean square; twice that if there are only the last number of them.
+_LEAST_CHECKS, _CAUTION, _FEW_CHECKS = 4, 3.0, 6
+#: The latest runs that a posterior is held against.
+_COMPARED = 512
+
+
+def posterior_bound(
+    function: Evaluation, uncertainty: Callable[[Floats], Floats], noise: Floats, record: Record
+) -> Callable[[Floats], Floats]:
+    """From the standard errors, widened where the surrogate misses its own runs by more."""
+    ids = record.with_state(FINISHED)[-_COMPARED:]
+    points = record.points(ids)
+    misses = np.abs(function._columns(points) - record.values[ids])
+    excess = np.nan_to_num(misses - Z * uncertainty(points) - 3 * noise).clip(0)
+    floor = np.quantile(excess, 0.95, axis=0)
+    return lambda points: Z * uncertainty(points) + floor
 
 
 class GrowingBound:
-    """Called with rows of points, it gives a row of bounds for each, one per column."""
+    """For a polynomial without a posterior. It gives a row of bounds for each row of points.
 
-    def __init__(self, approximation: Approximation, error: Floats) -> None:
-        core, inputs, rng = approximation.core, approximation.inputs, np.random.default_rng(0)
+    The error estimate says how large the error gets in the inputs' bulk. The polynomial's outermost
+    terms say where it is large: the terms that are missing are their neighbours, and grow as they
+    do in the corners and the tails. Check points, if there are some, show how large it is at a
+    typical point, which is often far less.
+    """
+
+    def __init__(self, function: Evaluation, error: Floats, record: Record) -> None:
+        core, inputs = function._approximation.core, function._approximation.inputs
+        rng = np.random.default_rng(0)
         grid, sizes = core.polynomial.grid, np.abs(core.polynomial.surpluses())
         sizes = (sizes / sizes[1:].max(axis=0, initial=np.finfo(float).tiny).clip(1e-100)).max(1)
         # Terms that are exactly 0 still show the shape.
@@ -36,12 +59,23 @@ class GrowingBound:
         self._sums = _core.Evaluator(own, inputs.names, (_SUMS,))
         count = max(64, min(_PROBES, 2**22 // len(inputs)))
         probes = _core.Sampler(inputs.core, 0, True).points(0, count).reshape(count, -1)
-        self._largest = max(float(np.quantile(self._size(probes), 0.99)), 1e-300)
-        self._error = error
+        self._usual, self._largest = np.quantile(self._size(probes), [0.5, 0.99]).clip(1e-300)
+        self._error, self._checked = error, np.full(len(error), np.inf)
+        checks = np.intersect1d(record.with_role(CHECK), record.with_state(FINISHED))
+        if len(checks) >= _LEAST_CHECKS:
+            points = record.points(checks)
+            misses = (function._columns(points) - record.values[checks]) / self._growth(points)[1]
+            typical = np.hypot.reduce(misses, axis=0) / np.sqrt(len(checks))
+            self._checked = _CAUTION * (1 + _FEW_CHECKS / len(checks)) * typical
 
     def __call__(self, points: Floats) -> Floats:
-        shares = np.maximum(self._size(points) / self._largest, _LEAST_SHARE)
-        return shares[:, None] * self._error
+        of_largest, of_usual = self._growth(points)
+        return np.minimum(of_largest * self._error, of_usual * self._checked)
+
+    def _growth(self, points: Floats) -> tuple[Floats, Floats]:
+        """Two columns: the error at each point over the bulk's largest, and over its usual one."""
+        sizes = self._size(points)[:, None]
+        return np.maximum(sizes / self._largest, _LEAST_SHARE), np.maximum(sizes / self._usual, 1)
 
     def _size(self, points: Floats) -> Floats:
         sums = self._sums(points)

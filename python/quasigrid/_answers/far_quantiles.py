@@ -12,7 +12,7 @@ from .._base.arguments import Floats
 from .._base.errors import AccuracyWarning, warn
 from .probability import MOST_SEARCHES, Event
 from .quantity import Quantity
-from .rare import FULL, RAREST, explore, height_of, population
+from .rare import FULL, RAREST, HeightOf, explore, population
 from .subsets import Height, climb
 
 #: With fewer sampled points beyond it, a quantile says more about the sample than about the tail.
@@ -68,7 +68,7 @@ def any_quantiles(quantity: Quantity, levels: Floats, n: int, is_chosen: bool, s
 def _search(quantity: Quantity, side: Event, tail: float, seed: int) -> tuple[float, float]:
     """The value beyond which a share `tail` lies, and a bound on the surrogate's error there."""
     rng, dimension = np.random.default_rng(seed), len(quantity.inputs.varying)
-    height = height_of(quantity, lambda x: side.height(quantity.values(x)))
+    height = HeightOf(quantity, lambda x: side.height(quantity.values(x)))
     shape, margin = population(dimension, FULL), _MARGIN
     level = climb(height, shape, rng, np.inf, margin * tail)
     best = cut = float(level.heights.min())
@@ -87,8 +87,10 @@ def _search(quantity: Quantity, side: Event, tail: float, seed: int) -> tuple[fl
         scores = region.typical(256, rng)
         if region.probability < 4 * _MARGIN * tail or cut == heights[-1]:
             break
-    band = quantity.band(quantity.points_at(scores))
-    error = np.median(side.utmost(band, 1) - side.utmost(band, -1)) / 2
+    height.refuse_gaps(scores)
+    with np.errstate(all="ignore"):
+        band = quantity.band(quantity.points_at(scores))
+        error = np.median(side.utmost(band, 1) - side.utmost(band, -1)) / 2
     return side.sign * best, float(error)
 
 

@@ -3,18 +3,16 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._base.arguments import Floats, Ints
-from .._base.errors import AccuracyWarning, warn
 from .._problem.levels import levels_by_output
 from .._problem.outputs import Presented
 from .quantity import Band, Quantity, Runs
-from .rare import FULL, RAREST, ROUGH, explore, height_of
+from .rare import FULL, RAREST, ROUGH, HeightOf, explore
 
 #: The standard errors within which 95% lie.
 Z = 1.96
@@ -90,7 +88,10 @@ class _Found(NamedTuple):
     is_possible: bool = True
 
 
-def probability(quantity: Quantity, above: Any, below: Any, n: int, seed: int) -> Presented:
+def probability(
+    quantity: Quantity, above: Any, below: Any, n: int, seed: int
+) -> tuple[Presented, str]:
+    """The result, and the text of a warning if it needs one."""
     if (above is None) == (below is None):
         raise TypeError(
             "give either above= or below=; for the probability between two levels, subtract one "
@@ -109,7 +110,7 @@ def probability(quantity: Quantity, above: Any, below: Any, n: int, seed: int) -
     runs = quantity.runs()
     beyond = [_beyond(quantity, runs, *pair) for pair in zip(events, found, strict=True)]
     unresolved = np.count_nonzero(hits[rare] < 100) if len(rare) > MOST_SEARCHES else 0
-    _warn(quantity, events, found, beyond, int(unresolved), n)
+    doubt = _doubt(quantity, events, found, beyond, int(unresolved), n)
 
     table = np.array([each[:3] for each in found]).reshape(-1, 3)
     results, start = {}, 0
@@ -118,7 +119,7 @@ def probability(quantity: Quantity, above: Any, below: Any, n: int, seed: int) -
         parts = *table[own].T, np.array([bool(reason) for reason in beyond[own]], dtype=bool)
         value, low, high, is_beyond = (p.reshape(shape) if shape else p.item() for p in parts)
         results[name], start = Probability(value, (low, high), is_beyond), own.stop
-    return results if quantity.outputs.names or isinstance(given, Mapping) else results[None]
+    return results if quantity.outputs.names else results[None], doubt
 
 
 def _by_plain_sample(
@@ -160,7 +161,7 @@ def _by_plain_sample(
 
 def _by_search(quantity: Quantity, event: Event, plain: _Found, n: int, seed: int) -> _Found:
     rng, dimension = np.random.default_rng(seed), len(quantity.inputs.varying)
-    height = height_of(quantity, lambda x: event.height(quantity.values(x)))
+    height = HeightOf(quantity, lambda x: event.height(quantity.values(x)))
     tail = explore(height, dimension, FULL, rng)
     value, error, points, sure = tail.probability, tail.error, None, 0.0
     if value < plain.value - 4 * math.sqrt(plain.value / n) or (plain.value and not value):
@@ -168,14 +169,15 @@ def _by_search(quantity: Quantity, event: Event, plain: _Found, n: int, seed: in
         return plain
     if value:
         scores = tail.typical(quantity.affordable(_JUDGED // 2, 256, 2**22), rng)
-        least = height_of(quantity, lambda x: event.utmost(quantity.band(x), -1))
+        height.refuse_gaps(scores)
+        least = HeightOf(quantity, lambda x: event.utmost(quantity.band(x), -1))
         points, sure = quantity.points_at(scores), float(np.mean(least(scores) > 0))
         sure = max(0.0, sure - Z * math.sqrt(sure * (1 - sure) / len(scores)))
     else:
         error = min(error, 2 / n)
 
     # The model may also pass the level where the surrogate does not, even far from where that does.
-    most = height_of(quantity, lambda x: event.utmost(quantity.band(x), 1))
+    most = HeightOf(quantity, lambda x: event.utmost(quantity.band(x), 1))
     possible = explore(most, dimension, ROUGH, rng)
     if possible.probability:
         share = float(np.mean(height(possible.typical(_JUDGED // 2, rng)) <= 0))
@@ -188,7 +190,7 @@ def _by_search(quantity: Quantity, event: Event, plain: _Found, n: int, seed: in
         max(value - Z * error, 0.0) * sure,
         min(high, 1.0),
         points,
-        value + possible.probability > 0,
+        value + possible.probability > RAREST,
     )
 
 
@@ -206,20 +208,19 @@ def _beyond(quantity: Quantity, runs: Runs | None, event: Event, found: _Found) 
     return ""
 
 
-def _warn(
+def _doubt(
     quantity: Quantity,
     events: list[Event],
     found: list[_Found],
     beyond: list[str],
     unresolved: int,
     n: int,
-) -> None:
+) -> str:
     if unresolved:
-        return warn(
+        return (
             f"{unresolved} of these probabilities are too small for a sample of {n} points, and "
             f"only up to {MOST_SEARCHES} are searched for at once: see their intervals. Pick fewer "
-            "entries, or their largest, with map.",
-            AccuracyWarning,
+            "entries, or their largest, with map."
         )
     is_wide = [
         each.is_possible and (each.high > _WIDE * each.value or each.low < each.value / _WIDE)
@@ -227,15 +228,14 @@ def _warn(
     ]
     doubtful = [k for k in range(len(found)) if beyond[k] or is_wide[k]]
     if not doubtful:
-        return None
+        return ""
     first = max(doubtful, key=lambda k: found[k].high)
     event, (value, low, high, *_) = events[first], found[first]
     where = f"The region with {event.phrase(quantity)} lies beyond the runs: {beyond[first]}. "
     of = "Its probability" if beyond[first] else f"The probability of {event.phrase(quantity)}"
     more = f" {len(doubtful) - 1} more are in doubt." if len(doubtful) > 1 else ""
-    return warn(
+    return (
         f"{where if beyond[first] else ''}{of} is {value:.3g} on the surrogate, and is estimated "
         f"to lie between {low:.3g} and {high:.3g} for the model.{more} To run the model where it "
-        "matters, call learn with threshold=, and this surrogate as data.",
-        AccuracyWarning,
+        "matters, call learn with threshold=, and this surrogate as data."
     )

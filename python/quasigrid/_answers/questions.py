@@ -9,6 +9,7 @@ import numpy as np
 from .._approximation.quantiles import HELD
 from .._approximation.sampling import check_size, checked_seed
 from .._base.arguments import whole_number
+from .._base.errors import AccuracyWarning, warn
 from .._problem.outputs import Presented
 from .extremes import extremes
 from .far_quantiles import any_quantiles
@@ -124,7 +125,10 @@ class Questions:
         """
         quantity = self._quantity
         size = _sample_size(n, 2**18, quantity.width)
-        return probability(quantity, above, below, size, checked_seed(seed))
+        found, doubt = probability(quantity, above, below, size, checked_seed(seed))
+        if doubt:
+            warn(doubt, AccuracyWarning)
+        return found
 
     def minimize(self, *, seed: int | None = 0) -> Presented:
         """The least value of each output, and where it lies.

@@ -58,15 +58,31 @@ class Tail(NamedTuple):
         return self.scores[resample(self.weights[: len(self.scores)], n, rng)]
 
 
-def height_of(quantity: Quantity, of_points: Callable[[Floats], Floats]) -> Height:
-    """A function of points as one of scores. Where it is NaN, the point is outside."""
+class HeightOf:
+    """A function of points as one of scores. Where it is NaN, the point is outside the region."""
 
-    def height(scores: Floats) -> Floats:
+    def __init__(self, quantity: Quantity, of_points: Callable[[Floats], Floats]) -> None:
+        self._quantity, self._of_points = quantity, of_points
+        #: The likeliest scores at which it has been NaN, as one row or none.
+        self._gap = np.empty((0, len(quantity.inputs.varying)))
+
+    def __call__(self, scores: Floats) -> Floats:
+        quantity = self._quantity
         with np.errstate(all="ignore"):
-            heights = quantity.in_blocks(lambda rows: of_points(quantity.points_at(rows)), scores)
-        return np.where(np.isnan(heights), -np.inf, heights)
+            heights = quantity.in_blocks(lambda u: self._of_points(quantity.points_at(u)), scores)
+        if (is_gap := np.isnan(heights)).any():
+            gaps = np.vstack([self._gap, scores[is_gap]])
+            self._gap = gaps[[np.argmin((gaps**2).sum(axis=1))]]
+        return np.where(is_gap, -np.inf, heights)
 
-    return height
+    def refuse_gaps(self, region: Floats) -> None:
+        """Searches stray far, so a NaN only counts if it is as likely as the `region`'s scores."""
+        if self._gap.size and (self._gap**2).sum() < np.quantile((region**2).sum(axis=1), 0.9):
+            where = self._quantity.inputs.by_name(self._quantity.points_at(self._gap)[0])
+            raise ValueError(
+                f"g gives NaN at {where!r:.300}, which is as likely as the tail that was asked "
+                "for: it must have a value for every output that can occur"
+            )
 
 
 def population(dimension: int, effort: Effort) -> tuple[int, int]:

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .._answers.derived import Derived
+from .._answers.probability import probability
 from .._base.arguments import Floats, Ints, real_array, real_number
 from .._problem.levels import levels_by_output
 from .._surrogate import Surrogate
@@ -16,7 +17,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from numpy.typing import ArrayLike
 
-_BINS = 80
+_BINS, _SAMPLE = 80, 2**17
 #: The share of the sample at each end that the histogram leaves out, so that no outlier dwarfs it.
 _TRIMMED = 2e-4
 
@@ -49,7 +50,7 @@ def distribution(
     if level is not None and not np.isfinite(level):
         raise ValueError(f"threshold must be finite, but is {level}")
     surrogate._doubt()
-    blocks = quantity.sampled(quantity.affordable(2**17, 2**12, 2**26), 0)
+    blocks = quantity.sampled(quantity.affordable(_SAMPLE, 2**12, 2**26), 0)
     samples = np.concatenate([rows[:, chosen] for rows in blocks]).T
     if not np.isfinite(samples).all():
         raise ValueError("the quantity is infinite at some points, so it has no density")
@@ -66,14 +67,16 @@ def distribution(
             beyond = np.maximum(edges, level) if sign > 0 else np.minimum(edges, level)
             ax.stairs(density, beyond, fill=True, color=color, alpha=0.6)
         if len(chosen) > 1:
-            legend.append((outline, output_name(surrogate, column) + (text and f": {text}")))
+            legend.append((outline, output_name(surrogate, column) + (text and f"\n{text}")))
         elif text:
             legend.append((outline, text))
     if level is not None:
         legend.append((ax.axvline(level, color="C3", linestyle="--"), f"threshold {level:.6g}"))
     if legend:
         # Room for the legend, above the peak.
-        ax.set_ylim(0, ax.get_ylim()[1] * (1.05 + 0.08 * len(legend)))
+        ax.set_ylim(
+            0, ax.get_ylim()[1] * (1.05 + 0.08 * sum(1 + text.count("\n") for _, text in legend))
+        )
         legend_of(ax, legend)
     name = output_name(surrogate, chosen[0])
     ax.set_xlabel(name if len(chosen) == 1 else _whole_name(surrogate, chosen), **PLAIN)
@@ -117,7 +120,10 @@ def band(
     ends = np.array([outputs.locate(column)[1] for column in chosen[[0, -1]]])
     if np.count_nonzero(ends[0] != ends[1]) > 1:
         raise ValueError(f"choose one row of {outputs} with output=")
-    places = np.arange(len(chosen)) if x is None else np.asarray(x)
+    axis = np.flatnonzero(ends[0] != ends[1])
+    places = (
+        np.asarray(x) if x is not None else np.linspace(*ends[:, axis].sum(axis=1), len(chosen))
+    )
     if places.shape != chosen.shape:
         raise ValueError(f"x has shape {places.shape}, but the series has {len(chosen)} entries")
     series = _picked(surrogate, chosen)
@@ -173,8 +179,9 @@ def _side(surrogate: Drawn, column: int, sample: Floats, level: float | None) ->
     if level is None:
         return 0, ""
     sign, side = (1, "above") if np.mean(sample > level) <= 0.5 else (-1, "below")
-    ask = _picked(surrogate, np.array([column])).probability
-    found = ask(above=level) if sign > 0 else ask(below=level)
+    asked = (level, None) if sign > 0 else (None, level)
+    # The legend says all that a warning would.
+    found = probability(_picked(surrogate, np.array([column]))._quantity, *asked, _SAMPLE, 0)[0]
     value, low, high = (x.item() for x in (found.value, *found.interval))
     beyond = ", beyond the runs" if found.is_extrapolated.item() else ""
     return sign, f"P({side}) = {value:.2g} ({low:.2g} to {high:.2g}{beyond})"

@@ -98,7 +98,10 @@ impl Evaluator {
         outside: Mode,
     ) -> PyResult<Bound<'py, PyAny>> {
         let (py, own) = (this.py(), this.get());
-        let converted = this.call_method1(intern!(py, "_as_array"), (x,))?;
+        let converted = match array::readable(x) {
+            Some(_) => x.clone(),
+            None => this.call_method1(intern!(py, "_as_array"), (x,))?,
+        };
         let array = array::readable(&converted)
             .ok_or_else(|| PyTypeError::new_err("x must be an array of real numbers"))?;
         let inputs = own.approximation.inputs().len();

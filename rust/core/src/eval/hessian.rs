@@ -99,7 +99,8 @@ impl<'a, const L: usize> Block<'a, L> {
                 for (input, domain) in self.domains.iter().enumerate() {
                     let x = tile[input * TOGETHER + lane];
                     verdicts.push(match domain.judge(x, points.epsilon(), outside) {
-                        Verdict::At(x) => (x, true),
+                        // Labels have no neighbours to move towards.
+                        Verdict::At(x) => (x, !self.approximation.inputs()[input].is_unordered()),
                         Verdict::Clipped(x) => (x, false),
                         Verdict::Missing => {
                             is_missing[lane] = true;
