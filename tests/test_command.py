@@ -138,6 +138,15 @@ def test_every_kind_of_input_means_what_it_does_in_python():
         np.testing.assert_allclose(found, values, atol=0.1)
 
 
+def test_breaks_and_a_threshold_reach_the_library():
+    script = """exec awk "BEGIN { printf \\"sag = %.17g\\", $2 + ($1 > 2.5) }" """
+    options = "budget = 40\nbreaks = { load = [2.5] }\nthreshold = { sag = 3 }"
+    quasigrid("run", study_of(script, options))
+    s = qg.load("a.npz")["sag"]
+    np.testing.assert_allclose(s([[2.499, 2], [2.501, 2]]), [2, 3], atol=0.01)
+    assert s.probability(above=3).value == pytest.approx(1 / 4 * 1 / 2, abs=0.01)
+
+
 def test_the_advice_to_refine_a_regression_works():
     x = np.random.default_rng(0).uniform([1, 1.8], [3, 2.2], (6, 2))
     np.savetxt("r.txt", np.column_stack([x, sag(x)]), header="load span sag")
@@ -182,6 +191,7 @@ def test_eval_matches_columns_by_name_and_streams():
         ("[1, 3]", "[1,5, 3]", "a range has two numbers"),
         ("[1, 3]", "[1, 3", "not valid TOML"),
         ("budget = 20", "budget = -1", "budget"),
+        ("budget = 20", "breaks = { lod = [2] }", "did you mean 'load'?"),
         ("budget = 20", 'rule = "leja"', "an option of fit"),
         ("budget = 20", "rtol = { sog = 1 }", "did you mean 'sag'?"),
         ('["sh", "solver.sh", "{{load}}", "{{span}}"]', '"sh solver.sh"', "never a shell line"),

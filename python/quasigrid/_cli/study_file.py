@@ -119,6 +119,8 @@ class StudyFile:
         for key in "rtol", "atol", "noise", "threshold":
             if isinstance(options.get(key), dict) and self.outputs:
                 require_known(options[key], self.outputs, f"output in {key}")
+        if isinstance(options.get("breaks"), dict):
+            require_known(options["breaks"], self.names, "input in breaks")
         for key, convert in ("correlation", self._pairs), ("data", self._data), ("initial", _space):
             if key in options:
                 with located(key):
