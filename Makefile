@@ -118,5 +118,9 @@ bench-nodes: peers
 bench-export: build
 	PYTHONPATH=tests $(BIN)/python benches/export.py
 
+.PHONY: bench-correlated
+bench-correlated: build $(VENV)/dev-ready
+	$(BIN)/python benches/correlated.py
+
 bench-workers: build
 	$(BIN)/python benches/workers.py

@@ -30,6 +30,7 @@ X = np.random.default_rng(0).uniform(*np.transpose(BOX), (9, 3))
 LEARNED = qg.regress(X, model(X), BOX)
 ALPHA, BETA = np.array([1.0, 1.5, 2.0]), np.array([-0.5, 0.0, 1.0])
 DEGREES = np.array([[2, 0, 1], [0, 3, 0]])
+CORRELATION = np.eye(3) * 0.7 + 0.3
 fit = partial(qg.fit, budget=25)
 
 
@@ -93,6 +94,16 @@ PUBLIC = {
     "Normal": (fit_to(qg.Normal), 0.0, 1.0),
     "LogNormal": (fit_to(qg.LogNormal), 0.0, 1.0),
     "LogUniform": (fit_to(qg.LogUniform), 1.0, 2.0),
+    "LogNormal(mean=)": (fit_to(lambda mean, std: qg.LogNormal(mean=mean, std=std)), 2.0, 1.0),
+    "Choice": (fit_to(qg.Choice), ALPHA, ALPHA),
+    "Choice(learned)": (
+        lambda *a: qg.learn(model, [qg.Choice(*a), (0, 1)], budget=20).var(),
+        BETA,
+        ALPHA,
+    ),
+    "Empirical": (fit_to(qg.Empirical), X[:, 0].copy()),
+    "fit(correlation=)": (lambda c: fit(model, BOX, correlation=c).sample(4), CORRELATION),
+    "Surrogate.shapley": (lambda seed: S.shapley(n=16, seed=seed), 0),
     "Grid": (qg.Grid, BOX, DEGREES, RULES),
     "Grid(space)": (lambda s, *a: qg.Grid(BOX, getattr(qg, s)(*a)), SHAPES, 4.0, ALPHA),
     "Curved": (lambda *a: qg.Grid(BOX, qg.Curved(*a)), 4.0, ALPHA, BETA),
@@ -145,6 +156,8 @@ INTERPOLANT = NODES.interpolate(VALUES)
 ASSESSED = (VALUES, [1], X, model(X), (1e-3, 0.0))
 ASSESSMENT = _core.Assessment(INTERPOLANT, *ASSESSED, TUNING)
 PLAIN = _core.Approximation.interpolating(INTERPOLANT, VALUES)
+NORMALS = _core.correlate([_core.Input("normal", [0, 1])] * 3, [0, 1, 2], CORRELATION)
+CHOICE = _core.Input("choice", [1, 2, 1, 1])
 KINDS = {"range", "normal", "log-uniform"}
 
 
@@ -200,6 +213,15 @@ CORE = {
         "Input": (on_an_input, KINDS, [1.0, 2.0]),
         "Input(lognormal)": (on_an_input, {"lognormal"}, [1.0, 2.0, 0.0]),
         "Input(table)": (on_an_input, {TABLE_KIND}, TABLE),
+        "Input(choice)": (on_an_input, {"choice", "labels"}, [0, 1, 2, 3, 5.0, *[0.2] * 5]),
+        "Input.empirical": (_core.Input.empirical, X[:, 0].copy()),
+        "Input.normal_mixture": (_core.Input.normal_mixture, [0.0, 1.0], [0.5, 0.5], 0.3),
+        "Input.as_members": (lambda x: np.isnan(CHOICE.as_members(x)), ALPHA),
+        "count_points": (_core.count_points, INPUTS),
+        "correlate": (_core.correlate, INPUTS, [0, 1, 2], CORRELATION),
+        "correlated_moments": (lambda i, c: _core.correlated_moments(i, NODES, c), NORMALS, VALUES),
+        "Joint.at_scores": (lambda i, z: _core.Joint(i).at_scores(z), NORMALS, X),
+        "Joint.scores": (_core.Joint(INPUTS).scores, X),
         "Input.from_quantiles": (uniform, 0.0, 1.0, 0.0, 1.0),
         "Input.quantiles": (INPUTS[0].quantiles, [0.1, 0.9]),
         "Input.to_canonical": (INPUTS[0].to_canonical, [0.1]),

@@ -248,6 +248,24 @@ def test_runs_are_reused_by_label_and_not_by_position():
     assert s(point) == pytest.approx(beam(length=2.5, **point), rel=1e-3)
 
 
+def test_runs_are_reused_by_label_also_without_names():
+    earlier = qg.fit(lambda x: (1 + 9 * x[0]) * x[1], [qg.Choice(["a", "b"]), (0, 1)])
+    inputs = [qg.Choice(["b", "a"]), (0, 1)]
+    s = qg.learn(lambda x: (10 - 9 * x[0]) * x[1], inputs, data=earlier, budget=15, rtol=0)
+    assert s(["b", 0.5]) == pytest.approx(5, rel=1e-3)
+
+
+@pytest.mark.parametrize("build", [qg.fit, qg.learn])
+def test_failures_are_told_by_label(build):
+    def model(material, **others):
+        return np.nan if material == "titanium" else beam(material, **others)
+
+    with pytest.raises(qg.ModelError, match=r"at \(material='titanium', length=2\.5,"):
+        build(model, BEAM, keywords=True)
+    with pytest.warns(qg.ConvergenceWarning, match="where 'material' is 'titanium'.*the choices"):
+        build(model, BEAM, keywords=True, on_failure="fill", budget=150)
+
+
 def test_data_say_what_they_lack_and_lose_rows_that_are_no_members():
     table, values = beam_table(60)
     kept = table["material"] != "oak"

@@ -145,6 +145,16 @@ def test_nothing_takes_correlated_inputs_for_independent():
     assert s.mean() == pytest.approx(1 / 4 + math.asin(0.25) / math.pi / 2, rel=1e-5)
 
 
+def test_groups_that_keep_correlated_inputs_together_have_sobol_indices():
+    s = qg.fit(lambda x: (x[0] + x[1]) * (1 + x[2]) + x[2], NORMALS, correlation={("a", "b"): 0.5})
+    indices = s.sobol(groups={"together": ["a", "b"]})
+    assert indices.first == pytest.approx(np.array([3, 1]) / 7, abs=2e-3)
+    assert indices.total == pytest.approx(np.array([6, 4]) / 7, abs=2e-3)
+    assert indices.second[0, 1] == pytest.approx(3 / 7, abs=2e-3)
+    with pytest.raises(ValueError, match="'a', 'b' are correlated"):
+        s.sobol(groups={"split": ["a", "c"]})
+
+
 @pytest.mark.parametrize("d", [3, 7])
 def test_shapley_effects_of_a_linear_model(d):
     matrix, slopes = random_correlation(d, d), np.arange(d) - 1.0

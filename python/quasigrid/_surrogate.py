@@ -261,8 +261,9 @@ def existing_runs(
         points, results = data._with_runs("serve as data").record.results()
         if results.outputs.is_complex and not allows_complex:
             raise TypeError("the data have complex outputs, which need dtype=complex")
-        if inputs.named and data._approximation.inputs.named:
-            earlier = data._approximation.inputs
+        earlier = data._approximation.inputs
+        # A label's position may have changed, also where the inputs have no names of their own.
+        if (inputs.named and earlier.named) or (earlier.has_labels and data.names == inputs.names):
             if others := {data.names[k] for k in earlier.varying} - set(inputs.names):
                 raise ValueError(f"the data also vary {min(others)!r}, which is not an input")
             return parse_data(earlier.by_name(points), results, inputs, True)

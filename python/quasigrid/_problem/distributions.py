@@ -5,8 +5,11 @@ from __future__ import annotations
 import math
 from typing import TYPE_CHECKING, ClassVar
 
+import numpy as np
+
 from .. import _core
 from .._base.arguments import Floats, read_only, real_array, real_number
+from .._base.errors import AccuracyWarning, warn
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
@@ -186,6 +189,11 @@ class Empirical:
     samples : array_like, shape (n,)
         Finite, with at least three distinct values.
 
+    Warns
+    -----
+    AccuracyWarning
+        If a few samples lie far from all the others.
+
     Examples
     --------
     >>> import quasigrid as qg
@@ -205,6 +213,7 @@ class Empirical:
             self._input = _core.Input.empirical(self._samples)
         except (TypeError, ValueError) as error:
             raise type(error)(f"Empirical: {error}") from None
+        _doubt_outliers(np.sort(self._samples))
 
     @property
     def samples(self) -> Floats:
@@ -223,6 +232,20 @@ class Empirical:
 
     def __reduce__(self) -> tuple[object, ...]:
         return Empirical, (self._samples,)
+
+
+def _doubt_outliers(ordered: Floats) -> None:
+    """Hardly a run falls in the gap before an outlier, yet a polynomial must cross it."""
+    place = int(np.diff(ordered).argmax())
+    low, high = ordered[place : place + 2]
+    beyond = min(place + 1, len(ordered) - place - 1)
+    if high - low > 0.9 * np.ptp(ordered) and 20 * beyond <= len(ordered):
+        warn(
+            f"Empirical: no sample lies between {low:.6g} and {high:.6g}, which is most of their "
+            f"range, and only {beyond} of {len(ordered)} beyond that. A surrogate is a guess in "
+            "such a gap, which can spoil its statistics. Leave outliers out, or use logarithms.",
+            AccuracyWarning,
+        )
 
 
 def _positive(name: str, value: float) -> float:
