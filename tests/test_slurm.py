@@ -20,7 +20,7 @@ STAND_INS = {
     "scancel": 'for job; do pkill -P "$job"; done',
     "srun": "exit 1",
 }
-# While the file `hold` exists, a run waits. When it is cancelled it ends tidily, with a wrong result.
+# A run waits while the file `hold` exists. If cancelled, it ends tidily with a wrong result.
 SOLVER = """
 trap 'echo 99; exit 0' TERM
 cd "$(dirname "$0")"
