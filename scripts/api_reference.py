@@ -14,11 +14,12 @@ SECTIONS = {
     "Fitting": "learn regress fit Surrogate Study Solver load",
     "Fixed grids": "Grid TotalDegree Curved HyperbolicCross Smolyak TensorProduct",
     "Rules": "RULES Rule",
-    "Distributions": "Normal LogNormal LogUniform",
+    "Distributions": "Normal LogNormal LogUniform Empirical Choice",
     "Errors": "ModelError FormatError ConvergenceWarning AccuracyWarning",
     "Threads and the build": "set_num_threads get_num_threads build_info",
     "Plots": "plot",
-    "Results": "Report Step Failure Decay Probability Extreme Derived SobolIndices Validation",
+    "Results": "Report Step Failure Break Decay Probability Extreme Derived SobolIndices "
+    "ShapleyEffects Validation",
 }
 #: Users get these from a surrogate, and never make one.
 RESULTS = tuple(getattr(qg, name) for name in SECTIONS["Results"].split())
@@ -50,7 +51,7 @@ def signature(item: Any) -> str:
         for parameter in inspect.signature(item).parameters.values()
         if parameter.name != "self"
     ]
-    return str(inspect.Signature(plain)).replace("'", '"')
+    return re.sub(r"<class '(\w+)'>", r"\1", str(inspect.Signature(plain))).replace("'", '"')
 
 
 def inline(text: str) -> str:

@@ -20,6 +20,7 @@ def public(names):
 
 def test_nothing_is_exported_by_accident():
     assert public(vars(qg)) == set(qg.__all__)
+    assert set(" ".join(api_reference.SECTIONS.values()).split()) == set(qg.__all__)
     assert public(module.name for module in pkgutil.iter_modules(qg.__path__)) == {"plot"}
     own = [k for k, v in vars(qg.plot).items() if getattr(v, "__module__", "") == qg.plot.__name__]
     assert public(own) == set(qg.plot.__all__)

@@ -21,7 +21,7 @@ from ._problem.choice import Choice
 from ._problem.distributions import Empirical, LogNormal, LogUniform, Normal
 from ._problem.rules import RULES, Rule
 from ._problem.spaces import Curved, HyperbolicCross, Smolyak, TensorProduct, TotalDegree
-from ._record.report import Failure, Report, Step
+from ._record.report import Break, Failure, Report, Step
 from ._storage import load
 from ._study import Study
 from ._surrogate import Surrogate
@@ -29,6 +29,7 @@ from ._surrogate import Surrogate
 __all__ = [
     "RULES",
     "AccuracyWarning",
+    "Break",
     "Choice",
     "ConvergenceWarning",
     "Curved",

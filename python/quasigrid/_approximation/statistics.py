@@ -26,10 +26,11 @@ class Statistics(Evaluation):
     """The methods of `Surrogate` that need only its approximation."""
 
     def mean(self) -> Presented:
-        """The mean of each output, exact from the coefficients.
+        """The mean of each output.
 
-        A range counts as a uniform distribution. If correlated inputs are not all normal or
-        lognormal, this and the other moments come from a quasi-random sample.
+        A range counts as a uniform distribution. The moments come from the coefficients: exactly
+        for a plain polynomial, and to well within its error for a learned surrogate. If correlated
+        inputs are not all normal or lognormal, they come from a quasi-random sample.
 
         Returns
         -------
@@ -39,7 +40,7 @@ class Statistics(Evaluation):
         return self._approximation.outputs.present(self._approximation.moments.means())
 
     def var(self) -> Presented:
-        """The variance of each output, exact from the coefficients.
+        """The variance of each output.
 
         Returns
         -------
@@ -53,7 +54,7 @@ class Statistics(Evaluation):
         )
 
     def std(self) -> Presented:
-        """The standard deviation of each output, exact from the coefficients.
+        """The standard deviation of each output.
 
         Returns
         -------
@@ -63,7 +64,7 @@ class Statistics(Evaluation):
         return self._approximation.outputs.present_sizes(self._approximation.moments.deviations())
 
     def cov(self) -> Presented:
-        """The covariance between the outputs, exact from the coefficients.
+        """The covariance between the outputs.
 
         Returns
         -------
@@ -93,7 +94,7 @@ class Statistics(Evaluation):
         return self._approximation.outputs.present(integrals)
 
     def sobol(self, groups: Mapping[str, Any] | None = None) -> SobolIndices:
-        """Sobol's sensitivity indices of each output, exact from the coefficients.
+        """Sobol's sensitivity indices of each output.
 
         Parameters
         ----------

@@ -111,6 +111,7 @@ class Break(NamedTuple):
     Attributes
     ----------
     input : str
+        Its name.
     kind : str
         ``"kink"``, ``"jump"``, ``"cusp"`` for a fractional power of the distance, or ``"end"`` for
         such a power at a bound.
@@ -160,10 +161,8 @@ class Report(WithExtras, _ReportFields):
         The standard deviation of the model's noise that `learn` or `regress` used. None for a grid.
     n_given : int
         The runs that came as ``data``. They are not among `n_evals`.
-    breaks : tuple
-        What `learn` or `regress` found or was given. Each has ``input``, a name; ``kind``, which is
-        ``"kink"``, ``"jump"``, ``"cusp"`` or ``"end"``; ``at``, in the input's units; and
-        ``between``, the two values that enclose a jump.
+    breaks : tuple of Break
+        What `learn` or `regress` found or was given.
     """
 
     is_checked: bool = False
