@@ -1,5 +1,6 @@
 """Models that take their inputs by name."""
 
+import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
