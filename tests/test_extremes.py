@@ -44,6 +44,11 @@ def test_a_million_dips_and_a_narrow_valley():
     assert_allclose(valley.interpolate(optimize.rosen(valley.nodes.T)).minimize().x, 1, atol=1e-4)
 
 
+def test_huge_values_elsewhere_do_not_blunt_the_search():
+    s = qg.fit(lambda x: x, [(-5, 5)] * 2).map(lambda y: np.exp(30 * np.hypot(*(y - 1.234).T)))
+    assert s.minimize().value == pytest.approx(1, abs=1e-4)
+
+
 def test_the_least_of_a_largest_lies_on_a_crease():
     corners = np.array([[1, 1, 1], [1, -1, -1], [-1, 1, -1], [-1, -1, 1]]) + 0.2
     s = qg.fit(lambda x: ((x - corners) ** 2).sum(axis=1), [(-2, 3)] * 3)

@@ -198,3 +198,32 @@ def test_a_large_sample_takes_no_memory():
 def test_bad_requests(options, error, cause):
     with pytest.raises(error, match=cause):
         qg.fit(lambda x: x, [(0, 1)] * 2).probability(**options)
+
+
+def test_a_reliability_keeps_what_it_lacks_to_one():
+    found = qg.fit(sum, [NORMAL] * 4).probability(below=12)
+    assert 1 - found.value == pytest.approx(beyond(6), rel=0.05)
+    assert found.interval[0] < 1 - beyond(6) < found.interval[1] < 1
+    assert repr(found).startswith("<Probability: 0.999999999")
+
+
+def test_rounding_does_not_carry_a_value_across_the_level_that_it_equals():
+    members = np.arange(1, 6), np.array([1, 2, 3, 7])
+    s = qg.fit(lambda x: (x[0] + x[1] - 7) / 10, [qg.Choice(list(own)) for own in members])
+    sums, steps = np.add.outer(*members).reshape(-1, 1) - 7, np.arange(-3, 4)
+    assert_allclose(s.probability(above=steps / 10).value, (sums > steps).mean(axis=0), atol=1e-3)
+    assert_allclose(s.probability(below=steps / 10).value, (sums < steps).mean(axis=0), atol=1e-3)
+
+
+def test_a_level_at_which_the_model_stays_is_explained():
+    s = qg.learn(lambda x: max(0, x.sum() - 1), [NORMAL] * 2, budget=30)
+    with pytest.warns(qg.AccuracyWarning, match="Many runs give exactly this level"):
+        low, high = s.probability(above=0).interval
+    assert low < beyond(0.5**0.5) < high
+
+
+@pytest.mark.parametrize("budget", [40, 100])
+def test_a_dip_that_a_poor_surrogate_rounds_off_is_not_ruled_out(budget):
+    s = qg.fit(lambda x: abs(x[0] - 0.37) ** 0.5 + x[1] / 9, [(-1, 1), (0, 1)], budget=budget)
+    with pytest.warns(qg.AccuracyWarning, match="no run of the model lies there"):
+        assert s.probability(below=0.05).interval[1] > 3 * 0.05**3

@@ -1,5 +1,7 @@
 """`learn` with a threshold."""
 
+import re
+
 import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
@@ -31,7 +33,10 @@ def test_it_stops_once_the_probability_is_known(learned):
     found = learned.probability(below=0)
     assert learned.report.status == "converged" and learned.report.n_evals < 60
     assert 0.9 * found.value < found.interval[0] < EXACT < found.interval[1] < 1.1 * found.value
-    assert "lies below the threshold is about" in learned.report.message
+    stated = re.search(
+        r"below the threshold is about .* (\S+) and (\S+)\. ", learned.report.message
+    )
+    assert float(stated[1]) < EXACT < float(stated[2])
     assert np.count_nonzero(np.abs(learned.values) < 0.3) >= 3
 
 
@@ -74,8 +79,9 @@ def test_named_outputs_with_correlation_a_choice_and_a_constant():
 @pytest.mark.filterwarnings(
     "ignore::quasigrid.ConvergenceWarning", "ignore::quasigrid.AccuracyWarning"
 )
-def test_a_model_that_only_says_yes_or_no_gets_an_honest_interval():
-    s = qg.learn(lambda x: float(x.sum() > 8**0.5), NORMALS, threshold=0.5, budget=80, seed=2)
+@pytest.mark.parametrize("seed", [1, 2])
+def test_a_model_that_only_says_yes_or_no_gets_an_honest_interval(seed):
+    s = qg.learn(lambda x: float(x.sum() > 8**0.5), NORMALS, threshold=0.5, budget=80, seed=seed)
     low, high = s.probability(above=0.5).interval
     assert low < stats.norm.sf(2) < high
 
@@ -119,3 +125,19 @@ def test_a_threshold_that_does_not_fit_the_outputs_loses_no_run(threshold, cause
 def test_a_grid_takes_no_threshold():
     with pytest.raises(TypeError, match="threshold is an option of learn"):
         qg.Study(NORMALS, threshold=0)
+
+
+def test_it_stops_where_every_run_near_the_threshold_fails():
+    def model(x):
+        return np.nan if x.sum() > 3.5 else np.exp(x.sum() / 3)
+
+    with pytest.warns(qg.ConvergenceWarning):
+        s = qg.learn(model, NORMALS, threshold=6, on_failure="fill")
+    assert s.report.status == "stalled" and s.report.n_evals < 60
+    with pytest.warns(qg.ConvergenceWarning):
+        assert s.refine(model, threshold=0.05).values.min() < 0.05
+
+
+def test_two_large_batches_can_converge():
+    s = qg.learn(sum, NORMALS, threshold=4, batch_size=25, budget=50)
+    assert s.report.status == "converged"

@@ -12,7 +12,7 @@ from ._adapt.learned import learn_from
 from ._answers.derived import Derived
 from ._answers.error_bounds import GrowingBound, posterior_bound
 from ._answers.of_surrogate import quantity_of
-from ._answers.quantity import Quantity
+from ._answers.quantity import Bound, Quantity
 from ._answers.questions import Questions
 from ._approximation.decay import Decay, decay_model, fit_decay
 from ._approximation.fitted import Fitted
@@ -202,10 +202,10 @@ class Findings(Statistics, Questions):
 
     @property
     def _quantity(self) -> Quantity:
-        return quantity_of(self, lambda points: self._error_bound(points), self._fitted.record)
+        return quantity_of(self, lambda *given: self._error_bound(*given), self._fitted.record)
 
     @cached_property
-    def _error_bound(self) -> Callable[[Floats], Floats]:
+    def _error_bound(self) -> Bound:
         """For rows of points, how far the model may lie from each column, with 95% confidence."""
         learned, record = self._fitted.estimate.learned, self._fitted.record
         if learned and not self._learning.is_grid:

@@ -128,6 +128,8 @@ def _explain(ending: Ending, record: Record, options: Options) -> list[str]:
                 "Solve the model more accurately, or loosen rtol or atol. More runs only average "
                 "the noise out, slowly: to spend the budget on that, refine with rtol=0, atol=0.",
             ]
+        case Chances(chances) if ending.status is Status.STALLED:
+            return ["The runs near the threshold all fail.", *map(_state_chance, chances[:3])]
         case Chances(chances):
             is_done = ending.status is Status.CONVERGED
             return [

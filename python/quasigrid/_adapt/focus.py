@@ -19,7 +19,7 @@ from .._approximation.evaluation import Evaluation
 from .._base.arguments import Floats, Ints
 from .._problem.levels import Levels, levels_by_output
 from .._problem.options import Options
-from .._record.record import CHOSEN, FINISHED, Batch, Record
+from .._record.record import CHOSEN, FAILED, FINISHED, Batch, Record
 from .._record.report import Status
 from .diagnoses import Chance, Chances, Ending
 
@@ -37,6 +37,8 @@ MOST_INPUTS = 64
 _LEAST_BATCH, _BATCH_SHARE = 6, 0.12
 #: The batches near the threshold before the estimate is believed.
 _LEAST_STEPS = 2
+#: After this many failed runs in a row, it is asked whether any other could succeed.
+_MOST_FAILURES = 18
 
 
 class Focus(NamedTuple):
@@ -86,11 +88,14 @@ def plan_near_threshold(
     chances, candidates, stakes = _focus(record, options, learning)
     room = options.budget - (len(record) - record.n_given)
     # The first runs and given ones lie anywhere, so only later ones can confirm the estimate.
-    is_confirmed = learning.is_checked and len(record.history) > _LEAST_STEPS
+    # Where large batches have spent the budget, one has to do.
+    is_confirmed = learning.is_checked and len(record.history) > (_LEAST_STEPS if room > 0 else 1)
     if options.has_tolerance and is_confirmed and all(chance.is_known for chance in chances):
         return Ending(Status.CONVERGED, Chances(chances))
     if room <= 0:
         return Ending(Status.BUDGET, Chances(chances))
+    if options.has_tolerance and _is_out_of_reach(record, candidates):
+        return Ending(Status.STALLED, Chances(chances))
     count = options.batch_size
     if count is None:
         count = max(_LEAST_BATCH, round(_BATCH_SHARE * len(record)))
@@ -103,6 +108,17 @@ def plan_near_threshold(
     if len(points) == 0:
         return Ending(Status.STOPPED)
     return Batch.off_grid(record, CHOSEN, points)._replace(memo=memo)
+
+
+def _is_out_of_reach(record: Record, candidates: Floats) -> bool:
+    """Whether the latest runs have failed, as has the run nearest to almost every candidate."""
+    ended = np.flatnonzero((record.state == FINISHED) | (record.state == FAILED))
+    has_failed = record.state[ended] == FAILED
+    if len(candidates) == 0 or not has_failed[-_MOST_FAILURES:].all():
+        return False
+    runs, places = (record.inputs.to_scores(x) for x in (record.points(ended), candidates))
+    nearest = np.argmax(places @ runs.T - (runs**2).sum(axis=1) / 2, axis=1)
+    return bool(has_failed[nearest].mean() > 0.9)
 
 
 def _focus(record: Record, options: Options, learning: _core.Learning) -> Focus:
@@ -174,6 +190,8 @@ def _judge(
     is_known = max(high - value, value - low) <= _KNOWN_TO * value
     # Until a run has passed the threshold, nothing but extrapolation says that the model does.
     is_known &= bool(np.any(limit.height(runs) > 0))
-    chance = Chance(name, len(limit.columns), side, low, value, high, is_known)
+    slack = Z * possible.error / high
+    ends = low * max(1 - slack, 0), value, min(high * (1 + slack), 1)
+    chance = Chance(name, len(limit.columns), side, *ends, is_known)
     # The second term keeps to the nearest points when none is in doubt.
     return Focus([chance], points, np.exp(-(distances**2) / 2) + 1e-3 / (1 + distances))

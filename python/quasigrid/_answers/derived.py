@@ -26,11 +26,11 @@ from .questions import Questions
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
 
-#: The points from which moments are taken, and the stretches whose scatter shows their error.
-_POINTS, _STRETCHES = 2**20, 16
+#: The points from which moments are taken.
+_POINTS = 2**20
 #: A sampling error is worth a warning from this share of the standard deviation. Shares of the
 #: variance come from fewer points and are differences, so they need it to be far smaller.
-_SCATTERED, _SCATTERED_FOR_SHARES = 0.05, 0.005
+_SCATTERED, _SCATTERED_FOR_SHARES = 0.05, 0.01
 #: What a column of the surrogate is taken to cost, in terms, where that sizes a sample.
 _TERMS = 100
 
@@ -162,27 +162,27 @@ class Derived(Questions):
 
     @cached_property
     def _moments(self) -> _Moments:
-        quantity, length = self._quantity, self._count // _STRETCHES
-        draw = quantity.draws(0)
-        first = _finite(draw(0, min(length, quantity.block)))
+        quantity, count = self._quantity, self._count
+        first = _finite(quantity.draws(0)(0, min(count // 16, quantity.block)))
         # Sums about a typical value and in its units neither cancel nor overflow.
         center = np.median(first, axis=0)
         units = np.where((spreads := np.ptp(first, axis=0)) > 0, spreads, np.abs(center))
         units[units == 0] = 1
-        sums = np.zeros((2, _STRETCHES, len(center)))
-        for stretch in range(_STRETCHES):
-            for start in range(0, length, quantity.block):
-                rows = draw(stretch * length + start, min(quantity.block, length - start))
-                changes = (_finite(rows) - center) / units
-                sums[:, stretch] += changes.sum(axis=0), np.einsum("ij,ij->j", changes, changes)
-        shifts, squares = sums / length
-        shift = shifts.mean(axis=0)
-        variances = squares - 2 * shift * shifts + shift**2
-        variance, means = variances.mean(axis=0).clip(0), center + shift * units
-        deviations = np.sqrt(variance) * units
+        sums = np.zeros((3, len(center)))
+        for rows in quantity.sampled(count, 0):
+            # By column, each sum is taken pairwise, which loses no digits.
+            changes = np.asfortranarray(_finite(rows) - center) / units
+            squares = changes**2
+            sums += (
+                changes.sum(axis=0),
+                squares.sum(axis=0),
+                np.einsum("ij,ij->j", squares, squares),
+            )
+        shift, square, fourth = sums / count
+        means, deviations = center + shift * units, np.sqrt((square - shift**2).clip(0)) * units
         varies = deviations > 16 * np.finfo(float).eps * np.abs(means)
-        scatter = variances.std(axis=0) / np.where(varies, variance, np.inf)
-        return _Moments(means, deviations * varies, scatter / (2 * math.sqrt(_STRETCHES - 1)))
+        scatter = np.sqrt(fourth / count) / np.where(varies, 2 * square, np.inf)
+        return _Moments(means, deviations * varies, scatter)
 
     def _doubt_means(self) -> None:
         self._doubt(of_mean=True)
@@ -211,8 +211,10 @@ class Derived(Questions):
             quantity.typical_points(quantity.affordable(1024, 64, 2**21), 0)
         )
         with np.errstate(all="ignore"):
-            errors, sizes = np.mean(high - low, axis=0) / 2, values.std(axis=0)
-            sizes = np.maximum(sizes, np.abs(values.mean(axis=0)) * (1 if of_mean else 1e-10))
+            errors, means = np.mean(high - low, axis=0) / 2, values.mean(axis=0)
+            # Squares would underflow in small units.
+            sizes = np.hypot.reduce(values - means, axis=0) / math.sqrt(len(values))
+            sizes = np.maximum(sizes, np.abs(means) * (1 if of_mean else 1e-10))
         # So few points cannot judge what is 0 at all of them.
         for column in np.flatnonzero((errors > sizes) & (sizes > 0))[:1]:
             warn(

@@ -21,7 +21,7 @@ _CLOUD, _ELITE, _CLOUDS = 256, 32, 300
 
 
 class Landscape(NamedTuple):
-    """Both functions take rows of the unit cube. The values spread over about 1."""
+    """Both functions take rows of the unit cube. Near the dips, values spread over at most 1."""
 
     values: Callable[[Floats], Floats]
     gradients: Callable[[Floats], Floats]

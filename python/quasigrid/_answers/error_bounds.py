@@ -11,6 +11,7 @@ from .._approximation.evaluation import Evaluation
 from .._base.arguments import Bools, Floats
 from .._record.record import CHECK, FINISHED, Record
 from .probability import Z
+from .quantity import BLOCK, FARTHEST, Bound
 
 #: Sums of the outermost terms with random signs. Their root mean square stands for the terms'.
 _SUMS = 8
@@ -23,18 +24,56 @@ _LEAST_SHARE = 0.3
 _LEAST_CHECKS, _CAUTION, _FEW_CHECKS = 4, 3.0, 6
 #: The latest runs that a posterior is held against.
 _COMPARED = 512
+#: A column is taken for steps if more than this share of the runs repeat another's value.
+_REPEATS = 0.8
+#: The runs that it may then be like, and how much further another member of a choice counts.
+_NEIGHBOURS, _MEMBERS_APART = 3, 10
 
 
 def posterior_bound(
     function: Evaluation, uncertainty: Callable[[Floats], Floats], noise: Floats, record: Record
-) -> Callable[[Floats], Floats]:
+) -> Bound:
     """From the standard errors, widened where the surrogate misses its own runs by more."""
     ids = record.with_state(FINISHED)[-_COMPARED:]
     points = record.points(ids)
     misses = np.abs(function._columns(points) - record.values[ids])
     excess = np.nan_to_num(misses - Z * uncertainty(points) - 3 * noise).clip(0)
     floor = np.quantile(excess, 0.95, axis=0)
-    return lambda points: Z * uncertainty(points) + floor
+    steps = _Steps(function, points, record.values[ids])
+    return lambda x, caution: steps.widen(x, caution * (Z * uncertainty(x) + floor))
+
+
+class _Steps:
+    """The columns in which the model only takes a few values, such as yes and no.
+
+    Flat pieces fit such runs perfectly wherever their edges are put, so the posterior is far too
+    sure. All that is known is that the model is like one of the nearest runs.
+    """
+
+    def __init__(self, function: Evaluation, points: Floats, values: Floats) -> None:
+        self._function, self._inputs = function, function._approximation.inputs
+        is_same = np.diff(np.sort(values, axis=0), axis=0) == 0
+        repeats = np.count_nonzero(is_same, axis=0) / len(values)
+        has_edges = ~is_same.all(axis=0) & (self._inputs.n_points is None)
+        self._columns = np.flatnonzero((repeats > _REPEATS) & has_edges)
+        self._stretch = [_MEMBERS_APART if each.is_discrete else 1 for each in self._inputs.core]
+        self._places, self._values = self._place(points), values[:, self._columns]
+
+    def widen(self, points: Floats, bounds: Floats) -> Floats:
+        if len(self._columns) == 0:
+            return bounds
+        own = self._function._columns(points)[:, self._columns]
+        size = max(1, BLOCK // len(self._places))
+        for start in range(0, len(points), size):
+            rows = slice(start, start + size)
+            distances = (self._places**2).sum(1) / 2 - self._place(points[rows]) @ self._places.T
+            for run in np.argpartition(distances, _NEIGHBOURS - 1)[:, :_NEIGHBOURS].T:
+                gaps = np.abs(self._values[run] - own[rows])
+                bounds[rows, self._columns] = np.maximum(bounds[rows, self._columns], gaps)
+        return bounds
+
+    def _place(self, points: Floats) -> Floats:
+        return np.asarray(self._inputs.to_scores(points).clip(-FARTHEST, FARTHEST) * self._stretch)
 
 
 class GrowingBound:
@@ -68,9 +107,10 @@ class GrowingBound:
             typical = np.hypot.reduce(misses, axis=0) / np.sqrt(len(checks))
             self._checked = _CAUTION * (1 + _FEW_CHECKS / len(checks)) * typical
 
-    def __call__(self, points: Floats) -> Floats:
+    def __call__(self, points: Floats, caution: float) -> Floats:
         of_largest, of_usual = self._growth(points)
-        return np.minimum(of_largest * self._error, of_usual * self._checked)
+        # Check points miss an error in one small place, as at a kink, so caution doubts them twice.
+        return caution * np.minimum(of_largest * self._error, caution * of_usual * self._checked)
 
     def _growth(self, points: Floats) -> tuple[Floats, Floats]:
         """Two columns: the error at each point over the bulk's largest, and over its usual one."""

@@ -22,6 +22,8 @@ _LEADERS, _PLACES = 8, 97
 _SWEEPS = 8
 #: With more inputs, a cloud cannot learn the shape of a crease.
 _MOST_POLISHED = 40
+#: The values' spread counts as at most this many times that of the best of them.
+_MOST_RELIEF = 1e4
 #: The step of a difference, in the unit cube.
 _STEP = 1e-7
 #: The surrogate's error at an extreme is worth a warning from this share of the output's spread.
@@ -119,7 +121,7 @@ def extremes(quantity: Quantity, sign: int, seed: int) -> Presented:
     for column, own in enumerate(sign * seen.T):
         finite = own[np.isfinite(own)]
         spread = float(finite.max() / 2 - finite.min() / 2) if len(finite) else 0.0
-        landscape = _landscape(quantity, box, column, sign * (spread or 1.0))
+        landscape = _landscape(quantity, box, column, sign * _unit(finite, spread))
         best = _least(landscape, box, look, own, rng) if spread else look[np.argmin(own)]
         points.append(box.points(best[None])[0])
         value, low, high = (float(row[0, column]) for row in quantity.band(points[-1][None]))
@@ -138,6 +140,13 @@ def extremes(quantity: Quantity, sign: int, seed: int) -> Presented:
         return Extreme(x.reshape(*part.shape, -1), value if part.shape else value.item(), by_name)
 
     return quantity.outputs.each(result)
+
+
+def _unit(seen: Floats, spread: float) -> float:
+    """What a gain is measured in. Huge values far from the dips must not make it look like none."""
+    best = np.sort(seen)[:_STARTS]
+    near_best = float(best[-1] / 2 - best[0] / 2) if len(best) else 0.0
+    return min(spread, _MOST_RELIEF * near_best) or spread or 1.0
 
 
 def _landscape(quantity: Quantity, box: _Box, column: int, unit: float) -> Landscape:

@@ -72,8 +72,8 @@ def mapped(source: Quantity, mapper: Mapper) -> Quantity:
     """The quantity that the `mapper` makes of `source`."""
     outputs: Outputs = mapper.outputs
 
-    def band(points: Floats) -> Band:
-        given = source.band(points)
+    def band(points: Floats, caution: float = 1.0) -> Band:
+        given = source.band(points, caution)
         low = high = values = mapper(given.values)
         with np.errstate(all="ignore"):
             for is_high in _corners(source.outputs.size):

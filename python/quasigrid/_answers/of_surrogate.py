@@ -2,28 +2,23 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-
 import numpy as np
 
 from .. import _core
 from .._approximation.evaluation import Evaluation
 from .._base.arguments import Floats
 from .._record.record import FINISHED, Record
-from .quantity import BLOCK, Band, Draw, Quantity, Runs
+from .quantity import BLOCK, Band, Bound, Draw, Quantity, Runs
 
 
-def quantity_of(
-    function: Evaluation, bound: Callable[[Floats], Floats], record: Record
-) -> Quantity:
-    """`bound` gives, for rows of points, how far each column may lie from the model's."""
+def quantity_of(function: Evaluation, bound: Bound, record: Record) -> Quantity:
     approximation = function._approximation
     inputs, size = approximation.inputs, approximation.n_outputs
 
-    def band(points: Floats) -> Band:
+    def band(points: Floats, caution: float = 1.0) -> Band:
         values = function._columns(points)
         with np.errstate(all="ignore"):
-            errors = np.nan_to_num(bound(points), nan=np.inf, posinf=np.inf)
+            errors = np.nan_to_num(bound(points, caution), nan=np.inf, posinf=np.inf)
             return Band(values, values - errors, values + errors)
 
     def draws(seed: int) -> Draw:

@@ -16,6 +16,15 @@ from .rare import FULL, RAREST, ROUGH, HeightOf, explore
 
 #: The standard errors within which 95% lie.
 Z = 1.96
+#: Those of a search's sampling error that count. At `Z`, they alone would miss 5% of the time.
+Z_SAMPLING = 3.0
+#: The bounds on the surrogate's error are tested where the runs are. They count this many times in
+#: a region that holds no run; and in ruling one out, which is a claim about every point at once.
+_CAUTION_BEYOND_RUNS, _CAUTION_TO_RULE_OUT = 2.0, 10.0
+#: Values within this share of an output's size are equal but for rounding, ...
+_ROUNDING = 2e-14
+#: ... unless a level is so small that this share of it is less.
+_NEGLIGIBLE_SHIFT = 1e-6
 #: The most regions that one call searches for, each in a fraction of a second.
 MOST_SEARCHES = 64
 #: With this many points of the plain sample in a region, it needs no search.
@@ -24,6 +33,8 @@ _ENOUGH = 4000
 _JUDGED = 4096
 #: An interval is worth a warning if it reaches this factor from the value.
 _WIDE = 2.0
+#: The model seems to stay at a level that more than this share of the runs give exactly.
+_PLATEAU = 0.25
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,11 +62,17 @@ class Probability:
 
     def __repr__(self) -> str:
         value, low, high = (
-            np.array2string(np.asarray(x), formatter={"float": "{:.3g}".format}, threshold=12)
+            np.array2string(np.asarray(x), formatter={"float": _shown}, threshold=12)
             for x in (self.value, *self.interval)
         )
         beyond = ", beyond the runs" if np.any(self.is_extrapolated) else ""
         return f"<Probability: {value}, 95% interval {low} to {high}{beyond}>"
+
+
+def _shown(probability: float) -> str:
+    """Three digits of the probability, or of what it lacks to 1."""
+    nines = -math.log10(1 - probability) if 0 < probability < 1 else 0
+    return f"{probability:.{3 + int(nines)}g}"
 
 
 class Event(NamedTuple):
@@ -73,6 +90,13 @@ class Event(NamedTuple):
         """The largest height that the model may have, or with a `side` of -1 the least."""
         return self.height(band.high if side == self.sign else band.low)
 
+    def opposite(self) -> Event:
+        return Event(self.column, math.nextafter(self.level, self.sign * math.inf), -self.sign)
+
+    def has_run(self, runs: Runs | None) -> bool:
+        """True also if the runs are not known."""
+        return runs is None or bool(np.any(self.height(runs.values) > 0))
+
     def phrase(self, quantity: Quantity) -> str:
         side = "above" if self.sign > 0 else "below"
         return f"{quantity.outputs.phrase(self.column)} {side} {self.level:.6g}"
@@ -86,6 +110,9 @@ class _Found(NamedTuple):
     points: Floats | None = None
     #: False if a search has found no point at which the model may be in it.
     is_possible: bool = True
+
+    def opposite(self) -> _Found:
+        return _Found(1 - self.value, 1 - self.high, 1 - self.low)
 
 
 def probability(
@@ -102,15 +129,23 @@ def probability(
     columns = np.concatenate([each.columns.ravel() for each in asked.values()])
     levels = np.concatenate([each.levels.ravel() for each in asked.values()])
     events = [Event(int(j), float(level), sign) for j, level in zip(columns, levels, strict=True)]
+    levels, runs = levels + sign * _ties(quantity, columns, levels), quantity.runs()
+    strict = [each._replace(level=level) for each, level in zip(events, levels, strict=True)]
 
     found, hits = _by_plain_sample(quantity, columns, levels, sign, n, seed)
-    rare = np.flatnonzero((hits < min(_ENOUGH, n / 8)) & np.isfinite(levels))
+    rare, all_but_sure = (
+        np.flatnonzero((count < min(_ENOUGH, n / 8)) & np.isfinite(levels))
+        for count in (hits, n - hits)
+    )
     for k in rare if len(rare) <= MOST_SEARCHES else ():
-        found[k] = _by_search(quantity, events[k], found[k], n, seed)
-    runs = quantity.runs()
+        found[k] = _by_search(quantity, runs, strict[k], found[k], n, seed)
+    # A reliability is read by what it lacks to 1.
+    for k in all_but_sure if len(rare) + len(all_but_sure) <= MOST_SEARCHES else ():
+        rest = _by_search(quantity, runs, strict[k].opposite(), found[k].opposite(), n, seed)
+        found[k] = rest.opposite()
     beyond = [_beyond(quantity, runs, *pair) for pair in zip(events, found, strict=True)]
     unresolved = np.count_nonzero(hits[rare] < 100) if len(rare) > MOST_SEARCHES else 0
-    doubt = _doubt(quantity, events, found, beyond, int(unresolved), n)
+    doubt = _doubt(quantity, runs, events, found, beyond, int(unresolved), n)
 
     table = np.array([each[:3] for each in found]).reshape(-1, 3)
     results, start = {}, 0
@@ -120,6 +155,18 @@ def probability(
         value, low, high, is_beyond = (p.reshape(shape) if shape else p.item() for p in parts)
         results[name], start = Probability(value, (low, high), is_beyond), own.stop
     return results if quantity.outputs.names else results[None], doubt
+
+
+def _ties(quantity: Quantity, columns: Ints, levels: Floats) -> Floats:
+    """How far to move each level, so that rounding cannot carry a value that equals it across.
+
+    Only a choice gives one value, such as a count, a probability of its own.
+    """
+    if not quantity.inputs.choices:
+        return np.zeros(len(levels))
+    values = quantity.values(quantity.typical_points(quantity.affordable(256, 16, 2**21), 0))
+    shifts = _ROUNDING * np.abs(np.where(np.isfinite(values), values, 0)).max(axis=0)[columns]
+    return np.where((levels == 0) | (shifts < _NEGLIGIBLE_SHIFT * np.abs(levels)), shifts, 0.0)
 
 
 def _by_plain_sample(
@@ -159,7 +206,9 @@ def _by_plain_sample(
     return found, hits
 
 
-def _by_search(quantity: Quantity, event: Event, plain: _Found, n: int, seed: int) -> _Found:
+def _by_search(
+    quantity: Quantity, runs: Runs | None, event: Event, plain: _Found, n: int, seed: int
+) -> _Found:
     rng, dimension = np.random.default_rng(seed), len(quantity.inputs.varying)
     height = HeightOf(quantity, lambda x: event.height(quantity.values(x)))
     tail = explore(height, dimension, FULL, rng)
@@ -167,27 +216,28 @@ def _by_search(quantity: Quantity, event: Event, plain: _Found, n: int, seed: in
     if value < plain.value - 4 * math.sqrt(plain.value / n) or (plain.value and not value):
         # The plain sample has met a part of the region that the search has missed.
         return plain
+    caution = 1.0 if event.has_run(runs) else _CAUTION_BEYOND_RUNS
     if value:
         scores = tail.typical(quantity.affordable(_JUDGED // 2, 256, 2**22), rng)
         height.refuse_gaps(scores)
-        least = HeightOf(quantity, lambda x: event.utmost(quantity.band(x), -1))
+        least = HeightOf(quantity, lambda x: event.utmost(quantity.band(x, caution), -1))
         points, sure = quantity.points_at(scores), float(np.mean(least(scores) > 0))
         sure = max(0.0, sure - Z * math.sqrt(sure * (1 - sure) / len(scores)))
     else:
-        error = min(error, 2 / n)
+        error, caution = min(error, 2 / n), _CAUTION_TO_RULE_OUT
 
     # The model may also pass the level where the surrogate does not, even far from where that does.
-    most = HeightOf(quantity, lambda x: event.utmost(quantity.band(x), 1))
+    most = HeightOf(quantity, lambda x: event.utmost(quantity.band(x, caution), 1))
     possible = explore(most, dimension, ROUGH, rng)
     if possible.probability:
         share = float(np.mean(height(possible.typical(_JUDGED // 2, rng)) <= 0))
         gained = share * (possible.probability + Z * possible.error)
     else:
         gained = 0.0 if value else min(2 * possible.error, plain.high)
-    high = max(value + Z * error + gained if value else max(2 * error, gained), RAREST)
+    high = max(value + Z_SAMPLING * error + gained if value else max(2 * error, gained), RAREST)
     return _Found(
         value,
-        max(value - Z * error, 0.0) * sure,
+        max(value - Z_SAMPLING * error, 0.0) * sure,
         min(high, 1.0),
         points,
         value + possible.probability > RAREST,
@@ -198,7 +248,7 @@ def _beyond(quantity: Quantity, runs: Runs | None, event: Event, found: _Found) 
     """How the region lies beyond the runs, if it does."""
     if runs is None or found.high == 0 or not found.is_possible:
         return ""
-    if not np.any(event.height(runs.values) > 0):
+    if not event.has_run(runs):
         return "no run of the model lies there"
     if found.points is not None:
         is_outside = (found.points < runs.low) | (found.points > runs.high)
@@ -210,6 +260,7 @@ def _beyond(quantity: Quantity, runs: Runs | None, event: Event, found: _Found) 
 
 def _doubt(
     quantity: Quantity,
+    runs: Runs | None,
     events: list[Event],
     found: list[_Found],
     beyond: list[str],
@@ -234,8 +285,17 @@ def _doubt(
     where = f"The region with {event.phrase(quantity)} lies beyond the runs: {beyond[first]}. "
     of = "Its probability" if beyond[first] else f"The probability of {event.phrase(quantity)}"
     more = f" {len(doubtful) - 1} more are in doubt." if len(doubtful) > 1 else ""
+    remedy = (
+        "To run the model where it matters, call learn with threshold=, and this surrogate as data."
+    )
+    at_level = 0 if runs is None else np.mean(runs.values[:, event.column] == event.level)
+    if is_wide[first] and at_level > _PLATEAU:
+        remedy = (
+            "Many runs give exactly this level, and the least error decides on which side such a "
+            "value falls. Ask for a level a little beyond it; or, if the model clips its output, "
+            "let it return the value before that."
+        )
     return (
         f"{where if beyond[first] else ''}{of} is {value:.3g} on the surrogate, and is estimated "
-        f"to lie between {low:.3g} and {high:.3g} for the model.{more} To run the model where it "
-        "matters, call learn with threshold=, and this surrogate as data."
+        f"to lie between {low:.3g} and {high:.3g} for the model.{more} {remedy}"
     )

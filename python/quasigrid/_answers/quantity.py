@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
-from typing import NamedTuple, TypeAlias
+from typing import NamedTuple, Protocol, TypeAlias
 
 import numpy as np
 
@@ -14,6 +14,8 @@ from .._problem.outputs import Outputs
 
 #: Gives `count` rows of columns from number `start` on, without ever holding their points.
 Draw: TypeAlias = Callable[[int, int], Floats]
+#: For rows of points and a caution (see `Banding`), how far the model may lie from each column.
+Bound: TypeAlias = Callable[[Floats, float], Floats]
 
 #: The most numbers of points or values that are made at once.
 BLOCK = 2**21
@@ -27,6 +29,11 @@ class Band(NamedTuple):
     values: Floats
     low: Floats
     high: Floats
+
+
+class Banding(Protocol):
+    def __call__(self, points: Floats, caution: float = 1.0) -> Band:
+        """The band at `points`, with the error's bound taken at least `caution` times over."""
 
 
 class Runs(NamedTuple):
@@ -45,7 +52,7 @@ class Quantity(NamedTuple):
     inputs: Inputs
     outputs: Outputs
     values: Callable[[Floats], Floats]
-    band: Callable[[Floats], Band]
+    band: Banding
     #: From a seed, the sample that follows the inputs' distribution.
     draws: Callable[[int], Draw]
     #: None if it holds none.

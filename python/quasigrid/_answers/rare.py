@@ -76,12 +76,13 @@ class HeightOf:
         return np.where(is_gap, -np.inf, heights)
 
     def refuse_gaps(self, region: Floats) -> None:
-        """Searches stray far, so a NaN only counts if it is as likely as the `region`'s scores."""
-        if self._gap.size and (self._gap**2).sum() < np.quantile((region**2).sum(axis=1), 0.9):
+        """Searches stray far, so a NaN only counts at a tenth of the density of the `region`."""
+        reach = np.quantile((region**2).sum(axis=1), 0.9) + 2 * math.log(10)
+        if self._gap.size and (self._gap**2).sum() < reach:
             where = self._quantity.inputs.by_name(self._quantity.points_at(self._gap)[0])
             raise ValueError(
-                f"g gives NaN at {where!r:.300}, which is as likely as the tail that was asked "
-                "for: it must have a value for every output that can occur"
+                f"g gives NaN at {where!r:.300}, which is about as likely as the tail that was "
+                "asked for: it must have a value for every output that can occur"
             )
 
 
