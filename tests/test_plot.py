@@ -150,6 +150,13 @@ def test_a_distribution_takes_the_threshold_that_was_learned():
     assert plot.distribution(s).get_legend() is None
 
 
+def test_neither_a_spike_nor_a_long_tail_flattens_a_distribution():
+    s = qg.fit(lambda x: [1, x[0]], [qg.Normal(0, 1)])
+    assert 0.4 < plot.distribution(s).get_ylim()[1] < 0.6
+    ax = plot.distribution(s.map(lambda y: 10 ** y[:, 1]), 100)
+    assert ax.get_xscale() == "log" and 0.4 < ax.get_ylim()[1] < 0.6
+
+
 def test_a_band_lies_between_the_quantiles():
     times = np.linspace(1, 2, 20)
     s = qg.fit(lambda x: {"peak": x[0], "rise": x[0] * times}, [(0, 1)])

@@ -110,7 +110,8 @@ class GrowingBound:
     def __call__(self, points: Floats, caution: float) -> Floats:
         of_largest, of_usual = self._growth(points)
         # Check points miss an error in one small place, as at a kink, so caution doubts them twice.
-        return caution * np.minimum(of_largest * self._error, caution * of_usual * self._checked)
+        bounds = np.minimum(of_largest * self._error, caution * of_usual * self._checked)
+        return np.asarray(caution * bounds)
 
     def _growth(self, points: Floats) -> tuple[Floats, Floats]:
         """Two columns: the error at each point over the bulk's largest, and over its usual one."""

@@ -69,7 +69,7 @@ class Probability:
         return f"<Probability: {value}, 95% interval {low} to {high}{beyond}>"
 
 
-def _shown(probability: float) -> str:
+def _shown(probability: Any) -> str:
     """Three digits of the probability, or of what it lacks to 1."""
     nines = -math.log10(1 - probability) if 0 < probability < 1 else 0
     return f"{probability:.{3 + int(nines)}g}"

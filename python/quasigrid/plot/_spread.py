@@ -20,6 +20,10 @@ if TYPE_CHECKING:
 _BINS, _SAMPLE = 80, 2**17
 #: The share of the sample at each end that the histogram leaves out, so that no outlier dwarfs it.
 _TRIMMED = 2e-4
+#: A positive output gets a logarithmic axis if it reaches this many times its median.
+_SKEWED = 30
+#: A value that this share of the sample has is a spike, whose height only depends on the bins.
+_SPIKE = 0.02
 
 
 def distribution(
@@ -56,10 +60,15 @@ def distribution(
         raise ValueError("the quantity is infinite at some points, so it has no density")
     sides = [_side(surrogate, *pair, level) for pair in zip(chosen, samples, strict=True)]
 
-    ax, legend = axes(ax), list[tuple[Any, str]]()
+    lows, medians, tops = np.quantile(samples, [_TRIMMED, 0.5, 1 - _TRIMMED], axis=1)
+    is_positive = lows.min() > 0 and (level is None or level > 0)
+    if is_logarithmic := is_positive and np.any(tops > _SKEWED * medians):
+        samples = np.log10(samples.clip(lows.min() / 2))
+
+    ax, legend, peak = axes(ax), list[tuple[Any, str]](), 0.0
     for column, sample, (sign, text) in zip(chosen, samples, sides, strict=True):
-        edges = _edges(sample)
-        density = np.histogram(sample, edges)[0] / (len(sample) * np.diff(edges))
+        edges, density, own_peak = _histogram(sample)
+        edges, peak = 10**edges if is_logarithmic else edges, max(peak, own_peak)
         outline = ax.stairs(density, edges, linewidth=1.5)
         color = outline.get_edgecolor()
         ax.stairs(density, edges, fill=True, color=color, alpha=0.15)
@@ -73,14 +82,15 @@ def distribution(
     if level is not None:
         legend.append((ax.axvline(level, color="C3", linestyle="--"), f"threshold {level:.6g}"))
     if legend:
-        # Room for the legend, above the peak.
-        ax.set_ylim(
-            0, ax.get_ylim()[1] * (1.05 + 0.08 * sum(1 + text.count("\n") for _, text in legend))
-        )
         legend_of(ax, legend)
+    # Room for the legend, above the peak.
+    lines = sum(1 + text.count("\n") for _, text in legend)
+    ax.set_ylim(0, (peak or ax.get_ylim()[1]) * (1.1 + 0.08 * lines))
+    if is_logarithmic:
+        ax.set_xscale("log")
     name = output_name(surrogate, chosen[0])
     ax.set_xlabel(name if len(chosen) == 1 else _whole_name(surrogate, chosen), **PLAIN)
-    ax.set_ylabel("probability density")
+    ax.set_ylabel("probability per decade" if is_logarithmic else "probability density")
     return ax
 
 
@@ -121,9 +131,8 @@ def band(
     if np.count_nonzero(ends[0] != ends[1]) > 1:
         raise ValueError(f"choose one row of {outputs} with output=")
     axis = np.flatnonzero(ends[0] != ends[1])
-    places = (
-        np.asarray(x) if x is not None else np.linspace(*ends[:, axis].sum(axis=1), len(chosen))
-    )
+    first, last = ends[:, axis].sum(axis=1)
+    places = np.linspace(first, last, len(chosen)) if x is None else np.asarray(x)
     if places.shape != chosen.shape:
         raise ValueError(f"x has shape {places.shape}, but the series has {len(chosen)} entries")
     series = _picked(surrogate, chosen)
@@ -179,12 +188,25 @@ def _side(surrogate: Drawn, column: int, sample: Floats, level: float | None) ->
     if level is None:
         return 0, ""
     sign, side = (1, "above") if np.mean(sample > level) <= 0.5 else (-1, "below")
-    asked = (level, None) if sign > 0 else (None, level)
+    above, below = (level, None) if sign > 0 else (None, level)
     # The legend says all that a warning would.
-    found = probability(_picked(surrogate, np.array([column]))._quantity, *asked, _SAMPLE, 0)[0]
+    quantity = _picked(surrogate, np.array([column]))._quantity
+    found = probability(quantity, above, below, _SAMPLE, 0)[0]
     value, low, high = (x.item() for x in (found.value, *found.interval))
     beyond = ", beyond the runs" if found.is_extrapolated.item() else ""
     return sign, f"P({side}) = {value:.2g} ({low:.2g} to {high:.2g}{beyond})"
+
+
+def _histogram(sample: Floats) -> tuple[Floats, Floats, float]:
+    """The edges, the density, and its peak apart from spikes, which would dwarf all the rest."""
+    edges = _edges(sample)
+    areas = len(sample) * np.diff(edges)
+    # In units so coarse that rounding does not split a value.
+    steps = np.round(sample / np.ptp(edges), 9)
+    _, which, counts = np.unique(steps, return_inverse=True, return_counts=True)
+    rest = sample[counts[which] < _SPIKE * len(sample)]
+    peak = np.max(np.histogram(rest, edges)[0] / areas) if len(rest) > len(sample) / 10 else 0
+    return edges, np.histogram(sample, edges)[0] / areas, float(peak)
 
 
 def _edges(sample: Floats) -> Floats:
