@@ -1,4 +1,4 @@
-"""Rewrites the tables of docs/reliability.md: all, or those that are named."""
+"""Rewrites the tables of docs/reliability.md and statistics.md: all, or those that are named."""
 
 import sys
 import warnings
@@ -9,12 +9,12 @@ import numpy as np
 import quasigrid as qg
 from doc_tables import markdown, rewrite
 
-from . import drawn, peers
+from . import drawn, peers, stresses
 from .problems import PROBLEMS, reference
 
-PAGE = Path(__file__).resolve().parents[2] / "docs" / "reliability.md"
+DOCS = Path(__file__).resolve().parents[2] / "docs"
 SEEDS = range(5)
-#: The constants of the error bounds were chosen on the first 36.
+#: The constants of the error bounds were chosen on others.
 DRAWN = range(100, 142)
 
 
@@ -51,7 +51,7 @@ def coverage():
     cases += map(drawn.draw, DRAWN)
     rows = []
     for build in qg.fit, qg.learn:
-        for budget in 30, 100, 300:
+        for budget in 15, 30, 100, 300:
             found = []
             for seed, (model, inputs, events) in enumerate(cases):
                 s = build(model, inputs, vectorized=True, budget=budget, seed=seed)
@@ -68,8 +68,18 @@ def coverage():
     return markdown(header, rows, 1)
 
 
+def largest():
+    rows = []
+    for build in qg.fit, qg.learn:
+        for budget in 50, 200:
+            whole, parts = np.median([stresses.errors(build, budget, k) for k in SEEDS], axis=0)
+            errors = f"{whole:.1e}", f"{parts:.1e}", f"{whole / parts:,.0f}"
+            rows.append([f"`{build.__name__}`", budget, *errors])
+    return markdown(["Surrogate", "Runs", "Of the largest", "With `map`", "Ratio"], rows, 1)
+
+
 warnings.simplefilter("ignore", qg.ConvergenceWarning)
 warnings.simplefilter("ignore", qg.AccuracyWarning)
-for table in threshold, coverage:
+for table, page in (threshold, "reliability"), (coverage, "reliability"), (largest, "statistics"):
     if table.__name__ in (sys.argv[1:] or [table.__name__]):
-        rewrite(PAGE, table.__name__, table())
+        rewrite(DOCS / f"{page}.md", table.__name__, table())

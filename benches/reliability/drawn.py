@@ -16,7 +16,8 @@ KINDS = [
     diagnoses.oblique_kink,
     diagnoses.ratio,
 ]
-POINTS = 2**18
+#: They give a probability of 0.003 to well within 1%.
+POINTS = 2**21
 
 
 @cache
@@ -26,7 +27,7 @@ def draw(seed):
     model, inputs = KINDS[seed % len(KINDS)](rng, int(rng.integers(2, 9)))[:2]
     shares = stats.qmc.Sobol(len(inputs), rng=rng).random(POINTS).clip(1e-12)
     points = np.column_stack(list(map(_quantiles, inputs, shares.T)))
-    values = np.concatenate([model(some) for some in np.split(points, 32)])
+    values = np.concatenate([model(some) for some in np.split(points, 256)])
     events = []
     for tail in 0.05, 0.003:
         side, sign = [("above", 1), ("below", -1)][rng.integers(2)]

@@ -76,6 +76,16 @@ def short_column(depth):
     return Problem(model, [stats.norm(500, 100), stats.norm(2000, 400), lognormal(5, 0.5)])
 
 
+def portal_frame(x):
+    """The weakest of three plastic mechanisms, from five moment capacities and two loads."""
+    mechanisms = [[1, 0, 2, 2, 1, -5, -5], [0, 1, 2, 1, 0, 0, -5], [1, 1, 0, 1, 1, -5, 0]]
+    return (x @ np.transpose(mechanisms)).min(axis=1)
+
+
+def rastrigin(x):
+    return 10 - (x**2 - 5 * np.cos(2 * np.pi * x)).sum(axis=1)
+
+
 PROBLEMS = {
     "pipe crack": packaged("RSCircularPipeCrack"),
     "hypersphere": packaged("HyperSphere"),
@@ -92,6 +102,11 @@ PROBLEMS = {
     "short column": short_column(29.0),
     "stiff truss": truss(0.157),
     "strong damped oscillator": strengthened(packaged("RSDampedOscillator"), 26 / 15),
+    "portal frame": Problem(
+        portal_frame, [lognormal(134.9, 13.49)] * 5 + [lognormal(50, 15), lognormal(40, 12)]
+    ),
+    "Rastrigin": Problem(rastrigin, [stats.norm()] * 2),
+    "long sum": Problem(lambda x: 40 + 0.6 * 40**0.5 - x.sum(axis=1), [lognormal(1, 0.2)] * 40),
 }
 
 
