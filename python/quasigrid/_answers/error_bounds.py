@@ -22,6 +22,8 @@ _LEAST_SHARE = 0.3
 #: Unless check points show less. It takes this many, and they count this many times their root
 #: mean square; twice that if there are only the last number of them.
 _LEAST_CHECKS, _CAUTION, _FEW_CHECKS = 4, 3.0, 6
+#: With fewer, the estimate itself is barely tested, and counts this many times.
+_UNCHECKED = 2.0
 #: The latest runs that a posterior is held against.
 _COMPARED = 512
 #: A column is taken for steps if more than this share of the runs repeat another's value.
@@ -106,6 +108,8 @@ class GrowingBound:
             misses = (function._columns(points) - record.values[checks]) / self._growth(points)[1]
             typical = np.hypot.reduce(misses, axis=0) / np.sqrt(len(checks))
             self._checked = _CAUTION * (1 + _FEW_CHECKS / len(checks)) * typical
+        elif len(record):
+            self._error = _UNCHECKED * error
 
     def __call__(self, points: Floats, caution: float) -> Floats:
         of_largest, of_usual = self._growth(points)
