@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from ._base.arguments import Floats, Ints, whole_number
 from ._base.errors import AccuracyWarning, attach_study, warn
-from ._campaign import telling
+from ._campaign import odd_runs, telling
 from ._campaign.campaign import Campaign, Setup
 from ._campaign.loop import drive
 from ._problem.data import without_repeats
@@ -84,8 +84,10 @@ class Study:
 
     def __getstate__(self) -> dict[str, object]:
         campaign = self._campaign
+        record = campaign.copy_record()
         return {
-            "_runs": codec.pack(campaign.copy_record()),
+            "_runs": codec.pack(record),
+            "_aside": [codec.pack_aside(record, run) for run in record.aside],
             "_options": campaign.options.stored(),
             "_workers": campaign.setup.workers,
             "_vectorized": campaign.setup.vectorized,
@@ -94,6 +96,8 @@ class Study:
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         record = codec.unpack(*state["_runs"])
+        for data in state.get("_aside", ()):
+            codec.unpack_aside(record, data)
         options = Options.from_stored(record.inputs, state["_options"])._asdict()
         setup = Setup(workers=state["_workers"], vectorized=state["_vectorized"])
         self._campaign = Campaign(record, options, setup, is_stopped=state["_is_stopped"])
@@ -184,6 +188,12 @@ class Study:
         with self._naming_self(), self._campaign.reading() as record:
             points, results = record.results()
         return points, results.presented()
+
+    @property
+    def set_aside(self) -> list[tuple[Floats, Presented]]:
+        """The point and the value of each run whose shapes or keys differ from the `results`."""
+        with self._naming_self(), self._campaign.reading() as record:
+            return odd_runs.presented(record)
 
     @property
     def done(self) -> bool:

@@ -16,9 +16,10 @@ _OURS = os.path.dirname(os.path.dirname(__file__)) + os.sep, functools.__file__
 
 
 class ModelError(RuntimeError):
-    """The model raised, or returned something other than finite real numbers.
+    """The model raised, or did not return finite numbers: real ones, unless ``dtype=complex``.
 
-    What the model raised is chained as ``__cause__``.
+    What the model raised is chained as ``__cause__``. If an output has the wrong shape or keys, the
+    error is a ValueError too, and shows as ``ModelShapeError``; see `Study.set_aside`.
 
     Attributes
     ----------

@@ -23,7 +23,7 @@ from .._problem.rules import DEFAULT_RULE
 from .._record.record import FAILED, PENDING, QUEUED, Batch, Record
 from .._record.report import Status, Step, Verdict
 from .._runners.model import Chunk, Outcome, sort_out
-from . import failures
+from . import failures, odd_runs
 from .lock import Lock
 from .progress import Progress
 
@@ -119,9 +119,9 @@ class Campaign:
         record, fatal = self.record, list[failures.Fatal]()
         with self.changing(keep=True):
             for outcome in outcomes:
-                for ids, result in sort_out(outcome, record.outputs):
+                for ids, result in sort_out(outcome):
                     if not isinstance(result, Exception):
-                        record.finish(ids, result)
+                        odd_runs.finish_or_set_aside(record, ids, result)
                     elif not (fatal and fatal[-1].at_once):
                         self._never_finite.note(result)
                         fatal += failures.note(record, self.options, ids, result)

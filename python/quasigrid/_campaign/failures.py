@@ -56,8 +56,7 @@ class NeverFinite:
 
 def note(record: Record, options: Options, ids: Ints, cause: Exception) -> list[Fatal]:
     """Note a failed attempt at each of some runs."""
-    # A wrong shape is never retried or filled in: which shape is right would depend on which
-    # result came first.
+    # An output that cannot be read as one result per point shows a bug, which no retry mends.
     is_bug = isinstance(cause, WrongShape)
     reason, fatal = describe(cause), []
     for run in ids[record.state[ids] < FINISHED].tolist():

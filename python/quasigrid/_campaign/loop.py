@@ -9,11 +9,12 @@ import numpy as np
 
 from .._approximation.fitted import Fitted
 from .._base.interrupts import Interrupts
+from .._problem.outputs import Outputs
 from .._problem.results import Results
 from .._record.record import FAILED, FINISHED, QUEUED
 from .._runners.model import Chunk, Outcome, split
 from .._runners.runner import Finished, Runner
-from . import failures
+from . import failures, odd_runs
 from .campaign import Campaign
 from .probation import Probation
 
@@ -60,6 +61,36 @@ class _Round:
         self._fatal: list[failures.Fatal] = []
 
     def run(self, runner: Runner, interrupts: Interrupts) -> None:
+        record, were_odd = self._record, odd_runs.waiting(self._record)
+        self._run_queue(runner, interrupts)
+        stop = record.n_given + self._campaign.options.budget
+        if odd := [run for run in odd_runs.waiting(record) if run < stop]:
+            is_repeat = odd[0] in were_odd and not self._fatal
+            if is_repeat and self._has_changed_to(record.aside[odd[0]].outputs, runner, interrupts):
+                return
+            self._fatal.append(odd_runs.blame(record, odd))
+        if self._fatal:
+            raise self._campaign.error_for(self._fatal)
+
+    def _has_changed_to(self, outputs: Outputs, runner: Runner, interrupts: Interrupts) -> bool:
+        """Odd runs were odd again. If one of the others now agrees with them, they were right."""
+        record, finished = self._record, list[Finished]()
+        if not odd_runs.is_open(record):
+            return False
+        ids = record.with_state(FINISHED)[:1]
+        queue = deque([Chunk(ids, record.points(ids))])
+        while not finished:
+            finished = runner.advance(queue, interrupts)
+        result = finished[0][1]
+        if not isinstance(result, Results) or outputs.difference(result.outputs):
+            return False
+        with self._campaign.changing(keep=True):
+            record.change_outputs(odd_runs.alike(record, outputs))
+            if result.are_finite().all():
+                record.finish(ids, result)
+        return True
+
+    def _run_queue(self, runner: Runner, interrupts: Interrupts) -> None:
         try:
             while self._drop_told() and not failures.is_hopeless(self._record, self._fatal):
                 if finished := runner.advance(self._queue, interrupts):
@@ -70,8 +101,6 @@ class _Round:
             late = [item for item in runner.harvest() if isinstance(item[1], Results)]
             if late:
                 self._take(late)
-        if self._fatal:
-            raise self._campaign.error_for(self._fatal)
 
     def _drop_told(self) -> bool:
         """Skip what another writer of the checkpoint has run. Returns whether any call is left."""

@@ -20,6 +20,7 @@ from .._record.record import CHECK, Batch, Record
 from .._record.report import Status
 from .._runners.choice import choose_runner
 from .._runners.model import Calling, Model
+from . import odd_runs
 from .campaign import Campaign, Setup
 from .loop import run_batches
 
@@ -67,6 +68,9 @@ def fresh_runs(
                 done, results = record.results()
                 error.results = done, results.presented()  # type: ignore[attr-defined]
                 error.add_note("The finished runs are in this exception's .results.")
+                if odd := odd_runs.presented(record):
+                    error.set_aside = odd  # type: ignore[attr-defined]
+                    error.add_note("Those of another shape are in its .set_aside.")
             raise
         if failures := record.failures():
             text = f"The model failed at {len(failures)} of {len(record)} points"

@@ -21,7 +21,7 @@ from typing import Any, Self
 
 import quasigrid as qg
 
-from .messages import RunFailed, Unavailable, counted, require_known, say
+from .messages import OddResults, RunFailed, Unavailable, counted, require_known, say
 from .solver.process import last_words
 from .study_file import StudyFile
 
@@ -91,7 +91,8 @@ class Cluster:
             for ticket in unfinished.values():
                 ticket.unlink(missing_ok=True)
         self.executor.shutdown(cancel_futures=True)
-        if error is None:
+        # An odd result must not be collected again once the solver is mended.
+        if error is None or isinstance(error, OddResults):
             for ticket in self._folder.glob("*.job"):
                 for path in self._folder.glob(f"{ticket.read_text()}_*"):
                     path.unlink()

@@ -14,6 +14,10 @@ class RunFailed(RuntimeError):
     """The solver gave no result."""
 
 
+class OddResults(RunFailed):
+    """The solver's results do not all have the same shapes."""
+
+
 class Unavailable(RuntimeError):
     """Something outside the user's files is lacking: a package, a server, a scheduler."""
 

@@ -7,7 +7,7 @@ import hashlib
 import json
 import sys
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -15,7 +15,8 @@ import numpy as np
 
 import quasigrid as qg
 
-from .messages import RunFailed, counted, listed, require_known, say
+from .messages import OddResults, RunFailed, counted, listed, require_known, say
+from .solver.keeping import SHAPES, KeepingSolver
 from .solver.solver import FAILURE
 from .study_file import StudyFile
 from .summary import save
@@ -49,6 +50,7 @@ def run(study: Path) -> None:
             model, options["keywords"] = _solver(file, settings), True
     if options.get("progress") is not False and not sys.stderr.isatty():
         options["callback"] = lambda step: _show(step, file)
+    settle = model.settle if isinstance(model, KeepingSolver) else lambda _: None
     with contextlib.ExitStack() as stack:
         if file.has_cluster:
             from .cluster import Cluster
@@ -60,16 +62,16 @@ def run(study: Path) -> None:
         options.setdefault("workers", 1)
         _notice_changes(file)
         stack.enter_context(_naming_failures(file))
-        surrogate = _drive(file, model, options)
+        surrogate = _drive(file, model, options, settle)
     save(surrogate, file.result)
     if surrogate.report.status == "budget":
         print(f"To refine it, raise budget in {study} and run the same command again.")
 
 
-def _solver(file: StudyFile, settings: dict[str, Any]) -> qg.Solver:
+def _solver(file: StudyFile, settings: dict[str, Any]) -> KeepingSolver:
     if not file.outputs:
         raise ValueError("there is no [outputs] table to say where the results stand")
-    solver = qg.Solver(
+    solver = KeepingSolver(
         outputs=file.outputs, directory=file.directory, runs=file.runs.absolute(), **settings
     )
     varying = {field.name for field in file.fields if not field.is_constant}
@@ -81,17 +83,21 @@ def _solver(file: StudyFile, settings: dict[str, Any]) -> qg.Solver:
     return solver
 
 
-def _drive(file: StudyFile, model: Any, options: dict[str, Any]) -> qg.Surrogate:
+def _drive(
+    file: StudyFile, model: Any, options: dict[str, Any], settle: Callable[[Any], None]
+) -> qg.Surrogate:
     try:
         # The summary at the end says the same.
         with warnings.catch_warnings(action="ignore", category=qg.ConvergenceWarning):
-            return file.method(model, file.inputs, checkpoint=file.checkpoint, **options)
+            surrogate = file.method(model, file.inputs, checkpoint=file.checkpoint, **options)
     except qg.ModelError as error:
+        if len((results := error.study.results)[0]):
+            settle(results[1])
         advice = "Mend the cause and run again"
         if options.get("on_failure") != "fill" and not isinstance(error, ValueError):
             advice += ', or set on_failure = "fill" in [options] to go on without such points'
         cause = str(error).replace(f"{RunFailed.__name__}: ", "")
-        raise RunFailed(
+        raise (OddResults if error.study.set_aside else RunFailed)(
             f"{cause}\nEvery finished run is kept in {file.checkpoint}. {advice}."
         ) from None
     except (KeyboardInterrupt, SystemExit):
@@ -101,6 +107,8 @@ def _drive(file: StudyFile, model: Any, options: dict[str, Any]) -> qg.Surrogate
         raise
     except (TypeError, ValueError) as error:
         raise file.mistake(error, file.checkpoint) from None
+    settle(surrogate.values)
+    return surrogate
 
 
 def _show(step: qg.Step, file: StudyFile) -> None:
@@ -137,6 +145,7 @@ def _notice_changes(file: StudyFile) -> None:
     record = file.runs / "solver.json"
     if not (file.checkpoint.exists() and record.exists()):
         file.runs.mkdir(exist_ok=True)
+        (file.runs / SHAPES).unlink(missing_ok=True)
     else:
         earlier = {}
         with contextlib.suppress(ValueError):
@@ -144,8 +153,14 @@ def _notice_changes(file: StudyFile) -> None:
         if not (changed := [key for key in parts if earlier.get(key) != parts[key]]):
             return
         with file.snapshot() as study:
-            count = len(study.results[0])
-        if count:
+            points, values = study.results
+        if count := len(points):
+            if file.outputs and isinstance(values, dict) and values.keys() != file.outputs.keys():
+                raise ValueError(
+                    f"{file.path}: the runs in {file.checkpoint} have the outputs "
+                    f"{listed(values)}, not {listed(file.outputs)}. Undo the change, or copy "
+                    f"{file.path} to another name to start a new study"
+                )
             say(
                 f"warning: {listed(changed)} changed since the study began, but its "
                 f"{counted(count, 'run')} will be reused. If the results differ now, delete "

@@ -25,6 +25,7 @@ from .._base.errors import FormatError
 from .._base.stored import DAMAGE, Arrays, Header, from_json, require, to_json
 from .._problem.options import Options
 from .._problem.outputs import Outputs
+from .._problem.results import Results
 from .._record import codec
 from .._record.merging import merge
 from .._record.record import FAILED, FINISHED, PENDING, QUEUED, Record
@@ -53,6 +54,8 @@ class _Saved(NamedTuple):
     layouts: tuple[Outputs, ...] = ()
     #: Drawn when the file is made, to notice if another file takes its place.
     token: bytes | None = None
+    aside: Mapping[int, Results] = {}
+    restarts: int = 0
 
 
 class Checkpoint:
@@ -142,7 +145,7 @@ class Checkpoint:
             yield
             try:
                 with self._explaining():
-                    saved = self._push(database)._replace(token=token)
+                    saved = self._push(database, self._saved._replace(token=token))
                     database.commit()
             except (OSError, ValueError):
                 if not keep:
@@ -188,7 +191,7 @@ class Checkpoint:
         self.record.mark(np.setdiff1d(asked, np.flatnonzero(self._saved.state == PENDING)), QUEUED)
 
     def _create(self, database: Transaction) -> bytes:
-        token = to_json(os.urandom(16).hex())
+        token = _new_token()
         problem = codec.describe_problem(self.record) | {"model_id": self._model_id}
         database.write("study", [("token", token), ("problem", to_json(problem))])
         return token
@@ -216,6 +219,11 @@ class Checkpoint:
         self._pull_events(database)
         if not self.record.has_unread_values:
             self._pull_steps(database)
+        if not is_known:
+            for key, data in study.items():
+                if str(key).startswith("aside "):
+                    codec.unpack_aside(self.record, data)
+            self._saved = self._saved._replace(aside=self.record.aside)
         return study["token"]
 
     def _open(self, database: Transaction) -> None:
@@ -328,8 +336,14 @@ class Checkpoint:
                 record.add_step(int(n_evals), int(n_nodes), error, spread)
             self._saved = self._saved._replace(steps=len(record.history))
 
-    def _push(self, database: Transaction) -> _Saved:
-        record, saved, size = self.record, self._saved, len(self._saved.state)
+    def _push(self, database: Transaction, saved: _Saved) -> _Saved:
+        record, size = self.record, len(saved.state)
+        if record.restarts != saved.restarts:
+            saved = self._clear_results(database, saved)
+        if record.aside is not saved.aside:
+            new = [run for run, kept in record.aside.items() if saved.aside.get(run) is not kept]
+            database.write("study", ((f"aside {r}", codec.pack_aside(record, r)) for r in new))
+            saved = saved._replace(aside=record.aside)
         if self._unsaved_options is not None:
             database.write("study", [("options", to_json(self._unsaved_options.stored()))])
         if record.outputs is not None and saved.layouts[-1:] != (record.outputs,):
@@ -353,6 +367,17 @@ class Checkpoint:
             database.write("steps", [(*step[:3], _bytes(step._error), _bytes(step._spread))])
         return saved._replace(steps=len(record.history))
 
+    def _clear_results(self, database: Transaction, saved: _Saved) -> _Saved:
+        """To write them anew. The new token stops any other process that holds the old ones."""
+        database.clear("events")
+        database.clear("steps")
+        token, memo = _new_token(), _bytes(self.record.memo)
+        database.write("study", [("token", token), ("earlier_outputs", b"[]"), ("memo", memo)])
+        queued = np.full_like(saved.state, QUEUED)
+        return _Saved(
+            saved.grid, queued, {}, saved.axis_sizes, token=token, restarts=self.record.restarts
+        )
+
     def _push_events(self, database: Transaction, saved: _Saved) -> _Saved:
         record = self.record
         changed = set(np.flatnonzero(record.state != saved.state).tolist())
@@ -374,6 +399,10 @@ class Checkpoint:
         state, reasons = int(self.record.state[run]), self.record.errors.get(run)
         value = _bytes(self.record.values_of(np.array([run]))) if state == FINISHED else None
         return run, state, value, to_json(reasons) if reasons else None
+
+
+def _new_token() -> bytes:
+    return to_json(os.urandom(16).hex())
 
 
 def _bytes(numbers: Floats) -> bytes:

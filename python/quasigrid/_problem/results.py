@@ -19,6 +19,9 @@ Arrange = Callable[[Any, Any, str], Floats]
 class WrongShape(ValueError):
     """The model's output does not have the shape or the keys that it must."""
 
+    #: If it could not be split into runs: the call's points, and what the model gave for them.
+    returned: tuple[Floats, Any]
+
 
 class Results(NamedTuple):
     """The outputs of some runs."""

@@ -12,10 +12,11 @@ import numpy as np
 
 from .. import _core
 from .._base.arguments import Bytes, Floats
-from .._base.stored import Arrays, Header, Json, require, typed
+from .._base.stored import Arrays, Header, Json, from_json, require, to_json, typed
 from .._problem.grids import GRID, grid_arrays, read_grid
 from .._problem.inputs import Inputs
 from .._problem.outputs import Outputs
+from .._problem.results import Results
 from .._problem.rules import Rule
 from .record import CHECK, CHOSEN, FAILED, FINISHED, GIVEN, NODE, SCREENING, Batch, Record
 
@@ -151,6 +152,29 @@ def unpack(header: Header, arrays: Arrays) -> Record:
     for (n_evals, n_nodes), error, spread in zip(*steps, strict=True):
         record.add_step(int(n_evals), int(n_nodes), error, spread)
     return record
+
+
+def pack_aside(record: Record, run: int) -> bytes:
+    """A run's result that is set aside: JSON, a zero byte, and the numbers."""
+    outputs, rows = record.aside[run]
+    header = to_json({"id": run, "output_shape": outputs.describe()})
+    return header + b"\0" + rows.astype("<f8").tobytes()
+
+
+def unpack_aside(record: Record, data: bytes) -> None:
+    require(isinstance(data, bytes), "a result that is set aside is not valid")
+    text, _, numbers = data.partition(b"\0")
+    header, rows = from_json(text), np.frombuffer(numbers, dtype="<f8")[None]
+    run, outputs = header["id"], Outputs.from_description(header["output_shape"])
+    require(
+        type(run) is int
+        and 0 <= run < len(record)
+        and record.outputs is not None
+        and rows.size == outputs.size
+        and np.isfinite(rows).all(),
+        "a result that is set aside is not valid",
+    )
+    record.set_aside(np.array([run]), Results(outputs, rows))
 
 
 def require_reasons(record: Record) -> None:

@@ -33,6 +33,8 @@ def merge(record: Record, other: Record) -> bool:
         record.mark(ids[record.state[ids] < FINISHED], state)
     for run in other.errors.keys() - record.errors.keys():
         record.set_errors(run, other.errors[run])
+    for run in other.aside.keys() - record.aside.keys():
+        record.set_aside(np.array([run]), other.aside[run])
     if len(other.history) > len(record.history):
         assert record.outputs is not None and other.outputs is not None
         convert = partial(record.outputs.converted, source=other.outputs)

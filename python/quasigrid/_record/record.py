@@ -81,6 +81,8 @@ class Record:
         self._fresh: dict[int, Floats] = {}
         self._errors: dict[int, tuple[str, ...]] = {}
         self._history: tuple[Step, ...] = ()
+        self._aside: Mapping[int, Results] = {}
+        self._restarts = 0
         self._revision = 0
         #: No run before this one is unfinished, so work per result need not look at them all.
         self._settled = 0
@@ -142,6 +144,16 @@ class Record:
     def errors(self) -> Mapping[int, tuple[str, ...]]:
         """Why each attempt at a run failed."""
         return self._errors
+
+    @property
+    def aside(self) -> Mapping[int, Results]:
+        """Each run's last result that did not fit the outputs. A change makes a new mapping."""
+        return self._aside
+
+    @property
+    def restarts(self) -> int:
+        """How often `change_outputs` has taken results back."""
+        return self._restarts
 
     @property
     def history(self) -> tuple[Step, ...]:
@@ -332,6 +344,23 @@ class Record:
         else:
             self._fresh.update(zip(ids.tolist(), rows.copy(), strict=True))
         self._state[ids] = FINISHED
+
+    def set_aside(self, ids: Ints, results: Results) -> None:
+        """Keep results that differ from the outputs. Their runs stay as they are."""
+        new = {run: results.part(slice(row, row + 1)) for row, run in enumerate(ids.tolist())}
+        self._aside = {**self._aside, **new}
+
+    def change_outputs(self, runs: Sequence[int]) -> None:
+        """Let some `runs` finish with the results that are aside, and set all others aside."""
+        twin, finished = self.copy(), self.with_state(FINISHED)
+        twin.set_aside(finished, self.results()[1])
+        twin._state[finished] = PENDING
+        twin.set_results(twin._state, np.empty((len(self), 0)), None)
+        for run in runs:
+            twin.finish(np.array([run]), self._aside[run])
+        # What a method made of the earlier outputs goes with them.
+        twin._memo = self._memo[:0] if self._history else self._memo
+        self.__dict__.update(twin.__dict__, _history=(), _restarts=self._restarts + 1)
 
     def leave_values_in(self, source: Source) -> None:
         """From now on, read results only when they are needed. There must be none so far."""

@@ -70,6 +70,7 @@ class Chunk(NamedTuple):
 
 def attempt(model: Model, points: Floats, calling: Calling) -> Result:
     """One call. Both ways go copies, so the model may modify its argument and reuse its output."""
+    output = None
     try:
         output = model(points.copy() if calling.vectorized else points[0].copy())
         if calling.output_name is not None and isinstance(output, Mapping):
@@ -81,6 +82,8 @@ def attempt(model: Model, points: Floats, calling: Calling) -> Result:
     except Exception as error:
         if came_from_signal(error):
             raise
+        if isinstance(error, WrongShape):
+            error.returned = points, output
         return error
     except SystemExit as error:
         if came_from_signal(error):
@@ -102,8 +105,8 @@ def _one_row_per_point(shape: tuple[int, ...], array: Floats, given: Any, what: 
     return array
 
 
-def sort_out(outcome: Outcome, outputs: Outputs | None) -> list[Outcome]:
-    """Split an outcome into usable results, which come first, and failures."""
+def sort_out(outcome: Outcome) -> list[Outcome]:
+    """Split an outcome into finite results, which come first, and failures."""
     ids, results = outcome
     if isinstance(results, Exception):
         return [outcome]
@@ -115,12 +118,6 @@ def sort_out(outcome: Outcome, outputs: Outputs | None) -> list[Outcome]:
         if not usable.any():
             return failures
         ids, results = ids[usable], results.part(usable)
-    if (
-        outputs
-        and outputs is not results.outputs
-        and (change := outputs.difference(results.outputs))
-    ):
-        return [(ids, WrongShape(f"the output {change}")), *failures]
     return [(ids, results), *failures]
 
 
@@ -155,7 +152,7 @@ def describe(cause: BaseException) -> str:
         text = ""
     if len(text) > _MAX_REASON:
         text = f"{text[: _MAX_REASON // 2]} ... {text[-_MAX_REASON // 2 :]}"
-    kind = "ValueError" if isinstance(cause, NotFinite) else type(cause).__name__
+    kind = "ValueError" if isinstance(cause, NotFinite | WrongShape) else type(cause).__name__
     return f"{kind}: {text}" if text else kind
 
 

@@ -63,6 +63,10 @@ class Reading(NamedTuple):
                 )
         return reading
 
+    @property
+    def may_be_array(self) -> bool:
+        return self.pattern is None or self.take == "all"
+
     def read(self, folder: Path) -> float | NDArray[np.float64]:
         path = folder / self.file
         if not path.is_file():

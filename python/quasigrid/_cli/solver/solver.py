@@ -129,6 +129,7 @@ class Solver:
         if self._runs is not None:
             self._runs.mkdir(parents=True, exist_ok=True)
         folder = Path(tempfile.mkdtemp(prefix="run-", dir=self._runs))
+        inputs = [f"{name} = {value}" for name, value in values.items()]
         try:
             self._prepare(folder, decks)
             execute(command, folder, self._stdin, env, self._timeout)
@@ -137,16 +138,19 @@ class Solver:
                 with located(f"output {name!r}"):
                     results[name] = reading.read(folder)
         except (RunFailed, OSError, TypeError, ValueError) as error:
-            lines = [str(error), *(f"{name} = {value}" for name, value in values.items()), ""]
+            lines = [str(error), *inputs, ""]
             with contextlib.suppress(OSError):
                 (folder / FAILURE).write_text("\n".join(lines), "utf-8", "replace")
             raise RunFailed(f"{error}. Its files and logs are in {folder}") from None
-        if not self._keep:
-            shutil.rmtree(folder, ignore_errors=True)
+        self._release(folder, inputs, results)
         return results
 
     def __repr__(self) -> str:
         return f"<Solver of {listed(self._readings)}>"
+
+    def _release(self, folder: Path, inputs: list[str], results: Mapping[str, Any]) -> None:
+        if not self._keep:
+            shutil.rmtree(folder, ignore_errors=True)
 
     def _prepare(self, folder: Path, decks: Mapping[str, bytes]) -> None:
         # Folders first, so that a template inside one replaces its copy.
