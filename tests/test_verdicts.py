@@ -207,3 +207,15 @@ def test_the_advice_on_heavy_tails_works():
     truncated = eval(re.search(r"as in (stats\..*\)) with", str(caught.value))[1])
     exact = stats.t(3).expect(np.square, lb=-10, ub=10, conditional=True)
     assert qg.fit(np.sum, [truncated]).var() == pytest.approx(exact)
+
+
+@pytest.mark.parametrize("threshold", [None, 0.9])
+def test_no_cut_into_the_bulk_of_a_distribution_is_advised(threshold):
+    def model(x):
+        return np.nan if x[0] > x[1] else x[0] / x[1]
+
+    inputs = [qg.Normal(7, 1), qg.Normal(10, 1)]
+    with pytest.warns(qg.ConvergenceWarning, match="whole region") as caught:
+        qg.learn(model, inputs, on_failure="fill", threshold=threshold, budget=80, rtol=1e-9)
+    assert "Mend the model" in str(caught[0].message)
+    assert "truncat" not in str(caught[0].message)

@@ -56,6 +56,8 @@ def verdict(
         # The usual advice would mistake the fills for noise or for a kink.
         status = Status.STALLED if ending.status is Status.CONVERGED else ending.status
         found, remedy = _explain_region(region, record.inputs)
+        if options.threshold is not None:
+            remedy = "Mend the model: leaving the region out would change the probability."
         sentences = [found, remedy if region.cure or not on_faces else ""]
     sentences += [
         on_faces,

@@ -22,8 +22,9 @@ _MIN_FAILURES, _MIN_SHARE = 2, 0.7
 _MAX_CUTS = 6
 #: The log-likelihood that a region must gain beyond the cost of choosing it.
 _MARGIN = 2.5
-#: Moving a bound is no cure if it gives up more than this share of the input's distribution.
-_MAX_LOSS = 0.6
+#: Moving a bound is no cure if it gives up more than this share of the input's range. That is the
+#: user's to choose, but a distribution states what occurs, and may lose only a tail.
+_MAX_LOSS, _MAX_TAIL = 0.6, 0.05
 #: Failures are a region's fringe if most lie among this share of the runs that are nearest to it.
 _FRINGE = 0.25
 _MAX_FACES = 3
@@ -57,7 +58,12 @@ def failing_region(record: Record) -> FailingRegion | None:
     sides = [(position, sign) for position, sign in sides if (position, -sign) not in sides]
     cuts = (_clear_cut(side, sides, points, failed, inside) for side in sides if is_whole)
     losses = [(_share_lost(record, cut), cut) for cut in cuts if cut is not None]
-    cure = min((pair for pair in losses if pair[0] <= _MAX_LOSS), default=(1, None))[1]
+    limits = [
+        _MAX_LOSS if entry.is_uniform or entry.is_discrete else _MAX_TAIL
+        for entry in record.inputs.core
+    ]
+    small = ((loss, cut) for loss, cut in losses if loss <= limits[cut.input])
+    cure = min(small, default=(1, None))[1]
     is_whole = is_whole and (cure is not None or not failed[~inside].any())
     return FailingRegion(shape, int(failed[inside].sum()), int(inside.sum()), cure, is_whole)
 
