@@ -371,6 +371,8 @@ def test_a_file_name_that_cannot_work_is_refused(file, cause, tmp_path):
 def test_a_refusal_leaves_the_old_file(tmp_path, monkeypatch):
     s, path = made("doubling rule"), tmp_path / "beam.c"
     path.write_text("old")
+    with pytest.raises(FileExistsError, match="another name"):
+        s.export(path)
     with pytest.raises(ValueError, match="outside must be"):
         s.export(path, outside="raise")
     with pytest.raises(FileNotFoundError, match="missing"):
@@ -379,7 +381,8 @@ def test_a_refusal_leaves_the_old_file(tmp_path, monkeypatch):
     with pytest.raises(ValueError, match=r"too many coefficients.*compress"):
         s.export(path)
     assert path.read_text() == "old"
-    assert s.compress(1e-4).export(path) == "beam"
+    path.write_text("")
+    assert s.compress(1e-4).export(path) == s.compress(1e-3).export(path) == "beam"
 
 
 @needs("gcc")

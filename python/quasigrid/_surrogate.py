@@ -234,6 +234,11 @@ class Surrogate(Findings):
         -------
         str
             The function's name: the file's, unless the language does not allow that.
+
+        Raises
+        ------
+        FileExistsError
+            If the file exists, and is neither empty nor an earlier export.
         """
         # Most programs never need the templates.
         from ._files.export import export

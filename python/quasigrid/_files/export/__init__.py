@@ -13,7 +13,7 @@ from ..._approximation.fitted import Fitted
 from ..archive import replacing
 from . import array_api, c, fortran, matlab
 from .chain import chain_of
-from .header import header
+from .header import MARK, header
 
 _LANGUAGES = {".c": c.C, ".f90": fortran.FORTRAN, ".m": matlab.MATLAB, ".py": array_api.PYTHON}
 
@@ -31,7 +31,20 @@ def export(fitted: Fitted, path: str, outside: str) -> str:
     name = language.function_name(stem)
     chain = chain_of(fitted.estimate.approximation, extrapolates=outside == "extrapolate")
     comments = header(fitted, language.usage.replace("NAME", name), outside)
+    _require_ours(path)
     with replacing(path) as file:
         file.writelines(f"{language.comment} {line}".rstrip().encode() + b"\n" for line in comments)
         file.write(language.source(chain, name).encode("ascii"))
     return name
+
+
+def _require_ours(path: str) -> None:
+    """The model's own source may well have the name that one would give its surrogate."""
+    if os.path.isfile(path):
+        with open(path, "rb") as file:
+            first_line = file.readline(200)
+        if first_line and MARK.encode() not in first_line:
+            raise FileExistsError(
+                f"cannot export to {path!r}: it exists, and does not begin as quasigrid's exports "
+                "do. Choose another name, or delete it"
+            )

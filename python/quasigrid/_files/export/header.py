@@ -11,6 +11,8 @@ from ... import _core
 from ..._approximation.fitted import Fitted
 from ..._problem.inputs import Inputs
 
+#: In the first line, by which an earlier export is known.
+MARK = "A surrogate model, written by quasigrid"
 #: Fortran's lines end at 132 characters.
 _MAX_TEXT = 60
 _MAX_NUMBERS = 20
@@ -24,7 +26,7 @@ def header(fitted: Fitted, usage: str, outside: str) -> Iterator[str]:
     """Lines of printable ASCII, which no language's line comment ends within or runs on from."""
     approximation = fitted.estimate.approximation
     outputs = approximation.outputs
-    yield f"A surrogate model, written by quasigrid {_core.VERSION}."
+    yield f"{MARK} {_core.VERSION}."
     yield f"Its fit ended with the status '{fitted.verdict.status}'."
     yield ""
     yield from usage.strip("\n").splitlines()
