@@ -314,3 +314,14 @@ def test_a_bad_choice_names_its_fault(arguments, error, cause):
 def test_bad_inputs_name_their_fault(inputs, error, cause):
     with pytest.raises(error, match=cause):
         qg.Study(inputs)
+
+
+def test_a_series_of_weights_goes_by_its_index():
+    counts = pd.Series([1, 1, 2, 3, 3, 3, 3, 3]).value_counts()
+    table = pd.DataFrame({"n": [9, 1, 2, 3], "w": [9, 2, 1, 5]})[1:].set_axis([3, 1, 2])
+    for given in ([1, 2, 3], counts), ([1, 2, 3], pd.Series([2, 1, 5])), (table.n, table.w):
+        assert qg.Choice(*given) == qg.Choice([1, 2, 3], [2, 1, 5])
+    with pytest.raises(ValueError, match="values as its keys"):
+        qg.Choice([1, 2, 4], counts)
+    with pytest.raises(ValueError, match="only row numbers"):
+        qg.Choice([2, 0, 1], pd.Series([2, 1, 5]))

@@ -221,3 +221,11 @@ def test_a_bad_correlation_is_refused_before_any_run(correlation, error, cause):
 def test_inputs_that_take_no_correlation(inputs, cause):
     with pytest.raises(ValueError, match=cause):
         qg.Study(inputs, correlation={("x0", "x1"): 0.5})
+
+
+def test_a_table_with_a_constant_column():
+    table = pd.DataFrame({"a": [1, 2, 4], "c": 1.0, "b": [1, 3, 2]})
+    s = qg.fit(np.sum, NORMALS | {"c": 1.0}, correlation=table.corr())
+    assert s.var() == pytest.approx(2 + 2 * table.a.corr(table.b))
+    with pytest.raises(ValueError, match=r"'c' .* never varies"):
+        qg.fit(np.sum, NORMALS, correlation=table.corr())

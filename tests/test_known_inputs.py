@@ -104,6 +104,9 @@ def test_a_lognormal_input_by_its_own_moments():
 
 def test_distributions_of_openturns():
     ot = pytest.importorskip("openturns")
+    with pytest.raises(TypeError, match="getDistribution"):
+        qg.Study([ot.LogNormalMuSigma(10, 2)])
+    qg.Study([ot.LogNormalMuSigma(10, 2).getDistribution()])
     for entry in (
         ot.Normal(1, 2),
         ot.Uniform(1, 2),

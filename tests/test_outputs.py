@@ -503,3 +503,8 @@ def test_plots_go_by_name(s, learned):
     for output in ("Sag", 0, ("heat", 3)):
         with pytest.raises(ValueError, match=r"there is no output .* \(sag: scalar"):
             plot.slice_1d(s, output=output)
+
+
+def test_one_output_as_data_takes_the_same_from_the_model():
+    s = qg.learn(named, BOX, data=qg.fit(named, BOX, rtol=0.1)["sag"], budget=4, rtol=0)
+    assert s.values == pytest.approx(named(s.nodes)["sag"])

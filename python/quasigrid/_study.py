@@ -273,14 +273,19 @@ class Study:
 
 
 def new_record(
-    inputs: Any, rule: Any = DEFAULT_RULE, data: Any = None, options: Mapping[str, Any] = {}
+    inputs: Any, rule: Any = DEFAULT_RULE, data: Any = None, options: dict[str, Any] | None = None
 ) -> Record:
-    """An empty record, or one that starts with the runs of `data`."""
-    parsed = parse_inputs(inputs)
+    """An empty record, or one that starts with the runs of `data`.
+
+    If that is one output of a surrogate, the `options` are made to take the same from the model.
+    """
+    parsed, options = parse_inputs(inputs), {} if options is None else options
     record = Record(parsed, parse_rules(rule, parsed.names))
     if data is not None:
         if isinstance(data, Surrogate) and (model_id := options.get("model_id")) is not None:
             _require_same_model(data._fitted.options, model_id)
+        if isinstance(data, Surrogate) and (name := data._fitted.options.output_name) is not None:
+            options.setdefault("output_name", name)
         allows_complex = checked_dtype(options.get("dtype")) == "complex"
         runs = without_repeats(existing_runs(data, parsed, allows_complex))
         record.give(runs.points, runs.results)

@@ -21,6 +21,9 @@ from .sobol import SobolIndices, sobol_indices
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
 
+#: Of the variance. It would not show in five digits of a standard deviation or an index.
+_NEGLIGIBLE_SHARE = 1e-5
+
 
 class Statistics(Evaluation):
     """The methods of `Surrogate` that need only its approximation."""
@@ -188,7 +191,7 @@ class Statistics(Evaluation):
     def _doubt(self, *, of_mean: bool = False) -> None:
         """Warn if the estimated error is as large as the statistic that is about to be given."""
         expansion = self._approximation.moments
-        if expansion.remainder**2 > max(self._approximation.precision or 0, 1e-8):
+        if expansion.remainder**2 > max(self._approximation.precision or 0, _NEGLIGIBLE_SHARE):
             warn(
                 "The surrogate has too many interactions to integrate exactly: its variance and "
                 f"Sobol indices may be off by a share of {expansion.remainder**2:.1g}.",

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Mapping, Sequence, Set
+from collections.abc import Hashable, Iterable, Mapping, Sequence, Set
 from itertools import islice
 from numbers import Integral
 from typing import TYPE_CHECKING, Any, TypeAlias
@@ -12,7 +12,7 @@ import numpy as np
 
 from .. import _core
 from .._base.arguments import Floats, real_array, real_number
-from .._base.labels import as_dict
+from .._base.labels import as_dict, row_labels
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike, NDArray
@@ -35,7 +35,7 @@ class Choice:
     values : sequence of numbers or of strings
         Distinct. If any is a string or None, all are labels, which have no order.
     weights : array_like or dict by value, optional
-        In proportion to the probabilities. By default they are equal.
+        In proportion to the probabilities. By default they are equal. A Series goes by its index.
 
     Examples
     --------
@@ -52,7 +52,7 @@ class Choice:
     ) -> None:
         try:
             self._values = _members(values)
-            self._given = _weights(weights, self._values)
+            self._given = _weights(weights, self._values, row_labels(values))
             is_labelled = any(isinstance(value, str | None) for value in self._values)
             if is_labelled and len(self._values) > MAX_LABELS:
                 raise ValueError(f"too many labels: the limit is {MAX_LABELS}")
@@ -202,10 +202,30 @@ def _member(value: Any) -> Member:
     return int(value) if isinstance(value, Integral) else number
 
 
-def _weights(weights: Any, members: Sequence[Member]) -> Floats:
+def _by_index(weights: Any, members: Sequence[Member], rows: list[Hashable] | None) -> Any:
+    """Labelled weights as a dict by value, or in order if their labels are those of the `rows`."""
+    if (index := row_labels(weights)) is None or np.ndim(weights) != 1:
+        return as_dict(weights)
+    given = np.asarray(weights)
+    if index in (rows, list(members)):
+        return given
+    is_plain = index == list(range(len(index))) and not hasattr(weights, "dims")
+    if is_plain and set(index) == set(members):
+        raise ValueError(
+            "the index of weights could hold the values or only row numbers, and the two differ: "
+            "call to_dict() on it to go by the index, or to_numpy() to go by position"
+        )
+    if is_plain:
+        return given
+    if len(set(index)) < len(index):
+        raise ValueError("the index of weights repeats a label: call to_numpy() to go by position")
+    return dict(zip(index, given, strict=True))
+
+
+def _weights(weights: Any, members: Sequence[Member], rows: list[Hashable] | None) -> Floats:
     if weights is None:
         return np.ones(len(members))
-    if isinstance(weights := as_dict(weights), Mapping):
+    if isinstance(weights := _by_index(weights, members, rows), Mapping):
         if set(weights) != set(members):
             raise ValueError(f"weights must have the values as its keys: {listed(members)}")
         weights = [weights[member] for member in members]

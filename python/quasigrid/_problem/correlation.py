@@ -39,7 +39,17 @@ def parse_correlation(correlation: Any, names: Sequence[str], varying: Sequence[
             f"correlation must be a matrix of shape {(len(positions),) * 2} or a dict such as "
             f"{{{tuple(names[:2])}: 0.5}}, but has shape {matrix.shape}"
         )
-    return _from_matrix(matrix, positions, names)
+    # A table's corr() gives NaN for a column that never varies.
+    is_void = np.isnan(matrix.diagonal())
+    for position in np.array(positions, dtype=int)[is_void].tolist():
+        if position in varying:
+            raise ValueError(
+                f"the correlation of {names[position]!r} with itself is nan, as it is for a column "
+                "of data that never varies, but that input is no constant: leave it out of the "
+                "table, or give the pairs as a dict"
+            )
+    kept = np.flatnonzero(~is_void).tolist()
+    return _from_matrix(matrix[np.ix_(kept, kept)], [positions[k] for k in kept], names)
 
 
 def link(core: Sequence[_core.Input], pairs: Pairs) -> list[_core.Input]:

@@ -107,6 +107,10 @@ def _parse_entry(entry: Any) -> _core.Input | Choice:
         return scipy_stats.to_input(entry)
     if scipy_stats.is_multivariate_normal(entry):
         raise TypeError("a multivariate distribution is not one input: pass it as inputs itself")
+    if hasattr(entry, "getDistribution"):
+        raise TypeError(
+            f"a {type(entry).__name__} is no distribution itself: pass its getDistribution()"
+        )
     if isinstance(entry, str):
         raise TypeError(
             f"expected (low, high) or a distribution, got {entry!r:.60}; a fixed label is "
