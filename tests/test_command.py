@@ -103,7 +103,7 @@ def test_ask_and_tell_in_any_order():
     assert Path("a.db").read_bytes() == stored
     write(study, study.read_text().replace("[1, 3]", "[1, 4]"))
     assert "'a.db' is refused" in quasigrid("status", study, code=2).err
-    assert "move a.db away" in quasigrid("ask", study, code=2).err
+    assert "copy a.toml to another name" in quasigrid("ask", study, code=2).err
 
 
 def test_every_kind_of_input_means_what_it_does_in_python():

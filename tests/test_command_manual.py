@@ -34,7 +34,7 @@ def test_the_sessions_run(name, tmp_path, monkeypatch):
 def test_the_amplifier_agrees_with_ngspice_at_fresh_points(tmp_path):
     for name in "amplifier.toml", "amplifier.cir":
         shutil.copy(ROOT / "examples" / "amplifier" / name, tmp_path)
-    quasigrid("run", tmp_path / "amplifier.toml")
+    assert "converged" in quasigrid("run", tmp_path / "amplifier.toml").out
     s = qg.load(tmp_path / "amplifier.npz")
     low, high = [-20, 11, 80, 3800, 22e-6], [85, 13, 400, 4000, 100e-6]
     for point in np.random.default_rng(0).uniform(low, high, (5, 5)):

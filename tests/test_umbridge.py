@@ -48,7 +48,7 @@ def test_their_client_gets_values_and_derivatives(port, monkeypatch):
     assert model.gradient(0, 0, x, [2]) == pytest.approx([18, 24])
     assert model.apply_jacobian(1, 0, x, [1, 10]) == pytest.approx([4, 60])
     assert model.apply_hessian(0, 0, 0, x, [1], [1, 10]) == pytest.approx([60, 46])
-    with pytest.raises(Exception, match="InvalidInput"):
+    with pytest.raises(Exception, match=r"InvalidInput.*outside the bounds [^;]*$"):
         model([[9, 9]])
 
 

@@ -130,8 +130,12 @@ def checked(record: Record, ids: ArrayLike, results: Results) -> list[Outcome]:
         earlier[told] = results.outputs.converted(record.values_of(asked[told]), known)
     same = (rows == earlier) | (np.isnan(rows) & np.isnan(earlier))
     if not same.all():
-        run = asked[~same.all(axis=1)][0]
-        raise ValueError(f"the value for id {run} conflicts with an earlier one")
+        row, column = np.argwhere(~same)[0].tolist()
+        raise ValueError(
+            f"the value for id {asked[row]} conflicts with an earlier one: "
+            f"{results.outputs.phrase(column)} was {earlier[row, column]}, and is now "
+            f"{rows[row, column]}"
+        )
     return _without_stale_failures(record, unique, results.part(first))
 
 

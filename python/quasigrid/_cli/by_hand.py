@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import contextlib
 import warnings
+from collections.abc import Iterator
 from decimal import Decimal
 from pathlib import Path
 
@@ -10,14 +12,18 @@ import numpy as np
 
 import quasigrid as qg
 
+from .evaluating import as_written, by_name, flat, headers_of
 from .messages import counted, listed, located, say
 from .results import Runs, header_names, read_results
 from .study_file import StudyFile
 from .summary import save
 from .tables.table import Dialect, Field, Table
 from .tables.writing import print_rows
+from .wording import summary_of
 
 _ID = "id"
+#: Three digits leave at most this share.
+_MOST_ROUNDING = 5e-3
 
 
 def ask(study: Path, n: int | None, pending: bool) -> None:
@@ -54,8 +60,10 @@ def tell(study: Path, table: Path, decimal: str | None, sheet: str | None) -> No
         ids = _checked_ids(opened, runs, fields, file.names)
         waiting, has_failed = set(opened.pending), runs.has_failed
         # The results go in first, since a failure may raise.
-        if not has_failed.all():
-            opened.tell(ids[~has_failed], runs.only(~has_failed).values)
+        is_new = ~has_failed & ~_rounded_repeats(opened, ids, runs)
+        if is_new.any():
+            with _advising_on_conflict(study):
+                opened.tell(ids[is_new], runs.only(is_new).values)
     told = set(ids[~has_failed].tolist())
     failed = sorted(set(ids[has_failed].tolist()) & waiting - told)
     print(
@@ -66,13 +74,18 @@ def tell(study: Path, table: Path, decimal: str | None, sheet: str | None) -> No
         opened.fail(failed, f"it has no result in {source.name}")
     print(_progress(opened, file))
     if (surrogate := _surrogate(opened)) is not None:
-        surrogate.save(file.result)
         if opened.done:
             save(surrogate, file.result)
+        else:
+            surrogate.save(file.result)
+            print(f"The surrogate so far is in {file.result}.")
 
 
-def status(study: Path) -> None:
+def status(study: Path, runs: bool) -> None:
     file = StudyFile(study)
+    if runs:
+        _print_runs(file)
+        return
     if not file.checkpoint.exists():
         file.study(None)  # For any mistake in the file.
         print(f"Not started: 0 finished, 0 pending. There is no {file.checkpoint}.")
@@ -84,7 +97,55 @@ def status(study: Path) -> None:
         if (surrogate := _surrogate(opened)) is not None:
             for failure in surrogate.report.failures[:20]:
                 print(f"Failed id {failure.id}: {failure.reason.partition(': ')[2]}")
-            print(surrogate.report)
+            print(summary_of(surrogate.report))
+
+
+def _print_runs(file: StudyFile) -> None:
+    if not file.checkpoint.exists():
+        raise ValueError(f"there are no runs, since there is no {file.checkpoint}")
+    with file.snapshot(on_failure="fill") as opened:
+        points, values = opened.results
+    print_rows([[*file.names, *headers_of(by_name(values))]])
+    if len(points):
+        pairs = zip(points, flat(values).tolist(), strict=True)
+        print_rows([*as_written(x, file.fields), *y] for x, y in pairs)
+
+
+def _rounded_repeats(study: qg.Study, ids: np.ndarray, runs: Runs) -> np.ndarray:
+    """Which rows give an earlier result again, but with other digits."""
+    is_repeat, waiting = np.zeros(len(ids), dtype=bool), set(study.pending)
+    if waiting.issuperset(ids.tolist()):
+        return is_repeat
+    points, values = study.results
+    shapes = {name: value.shape[1:] for name, value in by_name(values).items()}
+    if shapes != {name: value.shape[1:] for name, value in runs.values.items()}:
+        return is_repeat
+    earlier, now = flat(values), flat({name: runs.values[name] for name in shapes})
+    row_of = {point.tobytes(): row for row, point in enumerate(points)}
+    # 2 is 2.4 rounded, but more likely its correction.
+    most = _MOST_ROUNDING * np.abs(earlier).max(axis=0, initial=0)
+    for k, point in enumerate(study.points(ids)):
+        if ids[k] not in waiting and (row := row_of.get(point.tobytes())) is not None:
+            gaps, pairs = np.abs(now[k] - earlier[row]), np.array([now[k], earlier[row]]).T.tolist()
+            if gaps.any() and np.all(gaps <= most):
+                is_repeat[k] = all(_is_rounded(a, b) or _is_rounded(b, a) for a, b in pairs)
+    if repeats := ids[is_repeat].tolist():
+        say(f"The same as before but for rounding, so left as it was: id {listed(repeats)}")
+    return is_repeat
+
+
+@contextlib.contextmanager
+def _advising_on_conflict(study: Path) -> Iterator[None]:
+    try:
+        yield
+    except ValueError as error:
+        if "conflicts with an earlier one" not in str(error):
+            raise
+        raise ValueError(
+            f"{error}. Nothing was taken. To replace a result that was taken before, save the "
+            f"table of 'quasigrid status {study} --runs', correct it, and name it as data in "
+            f"[options] of a copy of {study}"
+        ) from None
 
 
 def _open(file: StudyFile) -> qg.Study:

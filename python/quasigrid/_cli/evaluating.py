@@ -35,7 +35,7 @@ def evaluate(
     dialect = Dialect.of(decimal, sheet)
     source = Table(table, varying, constant, dialect, limit=None, may_lack_header=True)
     columns = source.columns(varying, constant)
-    headers = _headers(loaded)
+    headers = headers_of(sample_outputs(loaded))
     print_rows([[*loaded.names, *headers] if with_inputs else headers])
     step = max(1, _HELD // len(headers))
     for rows in source.stream({columns[f.name]: f for f in fields if f.name in columns}):
@@ -45,13 +45,14 @@ def evaluate(
         for start in range(0, len(all_points), step):
             points = all_points[start : start + step]
             try:
-                values = _flat(loaded(points, outside=outside))
+                values = flat(loaded(points, outside=outside))
             except ValueError:
                 _blame(loaded, fields, points, outside, rows.lines[start:], source.name)
                 raise
             if with_inputs:
                 print_rows(
-                    [*_written(x, fields), *y] for x, y in zip(points, values.tolist(), strict=True)
+                    [*as_written(x, fields), *y]
+                    for x, y in zip(points, values.tolist(), strict=True)
                 )
             else:
                 print_numbers(values.tolist())
@@ -75,21 +76,21 @@ def sample_outputs(surrogate: qg.Surrogate) -> dict[str, Any]:
     return by_name(surrogate(np.empty((0, len(surrogate.names)))))
 
 
-def _headers(surrogate: qg.Surrogate) -> list[str]:
+def headers_of(outputs: dict[str, Any]) -> list[str]:
     return [
         column + part
-        for name, values in sample_outputs(surrogate).items()
+        for name, values in outputs.items()
         for column in column_names(name, values.shape[1:])
         for part in ((".real", ".imag") if np.iscomplexobj(values) else ("",))
     ]
 
 
-def _flat(result: Any) -> Floats:
+def flat(result: Any) -> Floats:
     parts = [np.ascontiguousarray(v).reshape(len(v), -1) for v in by_name(result).values()]
     return np.hstack([part.view(np.float64) for part in parts])
 
 
-def _written(point: Floats, fields: list[Field]) -> list[object]:
+def as_written(point: Floats, fields: list[Field]) -> list[object]:
     pairs = zip(point.tolist(), fields, strict=True)
     return [field.labels[int(x)] if field.labels and x == x else x for x, field in pairs]
 

@@ -12,7 +12,7 @@ import numpy as np
 
 import quasigrid as qg
 
-from .messages import Unavailable, listed, located, require_known, suggestion
+from .messages import Unavailable, listed, located, require_known, say, suggestion
 from .tables import names
 from .tables.numbers import is_number
 from .tables.parameters import Parameter, read_parameters
@@ -43,6 +43,10 @@ def read_inputs(section: object, directory: Path) -> Inputs:
         return _from_parameters(read_parameters(directory / section))
     if not isinstance(section, dict) or not section:
         raise ValueError("expected lines such as load = [1, 3], or the name of a parameter file")
+    if isinstance(stray := section.get("outputs"), list) and str in map(type, stray):
+        raise ValueError(
+            "outputs stands below [inputs], which makes it an input: move it to the top of the file"
+        )
     given = {}
     for name, entry in _flattened(section):
         with located(f"input {name!r}"):
@@ -142,6 +146,8 @@ def _from_scipy(kind: str, keys: dict[str, Any]) -> Any:
 def _samples(path: Path, column: str) -> Any:
     table = Table(path, [column], may_lack_header=True)
     values = table.read({table.columns([column])[column]: Field(column)}).values[:, 0]
+    for note in table.notes:
+        say(note)
     return values[~np.isnan(values)]
 
 

@@ -19,6 +19,7 @@ from typing import Any, NoReturn
 import quasigrid as qg
 
 from .messages import RunFailed, Unavailable, say, suggestion
+from .wording import for_command
 
 
 class Exit(IntEnum):
@@ -109,7 +110,8 @@ def _parser() -> argparse.ArgumentParser:
         "Rows are matched by id, in any order. An empty or #N/A result is a failed run.",
     )
     table(add, "an id column and one per output")
-    command("status", "by_hand.status", "study", "say how far a study is", "It runs nothing.")
+    add = command("status", "by_hand.status", "study", "say how far a study is", "It runs nothing.")
+    add("--runs", action="store_true", help="print the finished runs instead, as CSV")
     add = command(
         "regress",
         "regressing.regress",
@@ -124,7 +126,8 @@ def _parser() -> argparse.ArgumentParser:
         "evaluating.evaluate",
         "surrogate",
         "print the surrogate's values at points",
-        "They come as CSV with a column per output and a row per point, as the points arrive.",
+        "They come as CSV with a column per output and a row per point, as the points arrive. "
+        "Lines that are left out, such as totals, are named on standard error.",
     )
     table(add, "a column per input")
     add("--with-inputs", action="store_true", help="print the inputs' columns too")
@@ -189,7 +192,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("default", UserWarning)
-            warnings.showwarning = lambda message, *_, **__: say(f"warning: {message}")
+            warnings.showwarning = lambda message, *_, **__: say(
+                f"warning: {for_command(str(message))}"
+            )
             getattr(import_module(f"{__package__}.{module}"), function)(**settings)
             sys.stdout.flush()
     except BaseException as error:
@@ -231,5 +236,7 @@ def _explain(error: BaseException, code: Exit) -> None:
         say(f"quasigrid: {code.name.lower()}")
     elif isinstance(error, OSError) and error.filename:
         say(f"quasigrid: {error.filename}: {error.strerror}")
+    elif isinstance(error, qg.FormatError):
+        say(f"quasigrid: {for_command(str(error))}")
     elif code is not Exit.PIPE_CLOSED:
         say(f"quasigrid: {str(error) or type(error).__name__}")

@@ -13,6 +13,7 @@ from .results import read_runs
 from .study_file import StudyFile, keywords_of
 from .summary import require_apart, save
 from .tables.table import Dialect
+from .wording import summary_of
 
 
 def regress(
@@ -33,8 +34,10 @@ def regress(
         raise ValueError(f"{study} with {table}: {_by_line(str(error), runs.lines)}") from None
     for warning in caught:
         say(f"warning: {table}: {_by_line(str(warning.message), runs.lines)}")
-    save(surrogate, output, _by_line(str(surrogate.report), runs.lines))
-    print(f"To refine it, name the table as data in [options] of {study}, and use run or ask.")
+    save(surrogate, output, _by_line(summary_of(surrogate.report), runs.lines))
+    # A study that has begun takes no more data.
+    where = f"a copy of {study}" if file.checkpoint.exists() else study
+    print(f"To refine it, name the table as data in [options] of {where}, and use run or ask.")
 
 
 def _by_line(message: str, lines: list[int]) -> str:

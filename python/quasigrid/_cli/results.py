@@ -11,7 +11,7 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from .messages import listed
+from .messages import listed, on_lines
 from .tables import names
 from .tables.table import Dialect, Field, Table
 
@@ -84,10 +84,6 @@ def with_constants(points: Floats, fields: Sequence[Field], present: Collection[
     whole = np.tile(np.array([field.bounds[0] for field in fields], float), (len(points), 1))
     whole[:, [field.name in present for field in fields]] = points
     return whole
-
-
-def on_lines(lines: Sequence[int]) -> str:
-    return f"line {lines[0]} is" if len(lines) == 1 else f"lines {listed(lines)} are"
 
 
 def column_names(name: str, shape: tuple[int, ...]) -> list[str]:

@@ -3,8 +3,7 @@
 from __future__ import annotations
 
 import contextlib
-import hashlib
-import json
+import math
 import sys
 import warnings
 from collections.abc import Callable, Iterator
@@ -15,8 +14,10 @@ import numpy as np
 
 import quasigrid as qg
 
+from .changes import notice_changes
 from .messages import OddResults, RunFailed, counted, listed, require_known, say
-from .solver.keeping import SHAPES, KeepingSolver
+from .solver.decks import share_lost
+from .solver.keeping import KeepingSolver
 from .solver.solver import FAILURE
 from .study_file import StudyFile
 from .summary import save
@@ -24,6 +25,8 @@ from .summary import save
 _SOLVER_KEYS = ("command", "templates", "files", "stdin", "env", "timeout", "keep")
 _SERVER_KEYS = ("url", "model", "config", "timeout")
 _MOST_NAMED = 20
+#: The default tolerance.
+_MOST_ROUNDING = 1e-3
 
 
 def run(study: Path) -> None:
@@ -50,7 +53,8 @@ def run(study: Path) -> None:
             model, options["keywords"] = _solver(file, settings), True
     if options.get("progress") is not False and not sys.stderr.isatty():
         options["callback"] = lambda step: _show(step, file)
-    settle = model.settle if isinstance(model, KeepingSolver) else lambda _: None
+    is_solver = isinstance(model, KeepingSolver)
+    settle, sources = (model.settle, model._files()) if is_solver else (lambda _: None, {})
     with contextlib.ExitStack() as stack:
         if file.has_cluster:
             from .cluster import Cluster
@@ -60,7 +64,7 @@ def run(study: Path) -> None:
             options |= {"executor": model.executor, "workers": model.jobs}
         # In a worker, the solver is ended even if this process is killed.
         options.setdefault("workers", 1)
-        _notice_changes(file)
+        notice_changes(file, sources)
         stack.enter_context(_naming_failures(file))
         surrogate = _drive(file, model, options, settle)
     save(surrogate, file.result)
@@ -80,7 +84,27 @@ def _solver(file: StudyFile, settings: dict[str, Any]) -> KeepingSolver:
         if len(unused) == len(varying):
             raise ValueError(f"{words} or any other input, so all runs would be the same")
         say(f"warning: {words}, so the solver never sees {listed(unused)}")
+    _check_formats(file, solver)
     return solver
+
+
+def _check_formats(file: StudyFile, solver: qg.Solver) -> None:
+    """A format such as 8.3f may round away what an input's range holds."""
+    if not (formats := solver._formats(file.names)):
+        return
+    trial = qg.Study(file.inputs, strategy="learned", breaks=False)
+    points = trial.arguments(trial.ask(32)[0])
+    for name, specs in formats.items():
+        values = [point[name] for point in points]
+        loss, spec = min((share_lost(values, spec), spec) for spec in specs)
+        place, advice = f"{{{{{name}:{spec}}}}}", "Give it more digits, or an exponent as in 12.5e"
+        if loss == math.inf:
+            raise ValueError(f"{place} writes the same number over that input's range. {advice}")
+        if loss > _MOST_ROUNDING:
+            say(
+                f"warning: {place} rounds that input by up to {loss:.1g} of its range, so the "
+                f"solver does not run where the surrogate takes it to. {advice}."
+            )
 
 
 def _drive(
@@ -134,37 +158,3 @@ def _naming_failures(file: StudyFile) -> Iterator[None]:
             say(f"failed run, kept in {path.parent}: {reason}")
         if rest := failed[_MOST_NAMED:]:
             say(f"{counted(len(rest), 'more failed run')}, kept in {file.runs}")
-
-
-def _notice_changes(file: StudyFile) -> None:
-    """Warn if the stored runs come from another deck. It may only have been mended, so go on."""
-    parts = {key: repr(file.solver.get(key)) for key in ("command", "env", "model", "config")}
-    parts["[outputs]"] = repr(sorted((k, sorted(v.items())) for k, v in file.outputs.items()))
-    for name in file.solver.get("templates", ()):
-        parts[name] = hashlib.sha256((file.directory / name).read_bytes()).hexdigest()
-    record = file.runs / "solver.json"
-    if not (file.checkpoint.exists() and record.exists()):
-        file.runs.mkdir(exist_ok=True)
-        (file.runs / SHAPES).unlink(missing_ok=True)
-    else:
-        earlier = {}
-        with contextlib.suppress(ValueError):
-            earlier = json.loads(record.read_bytes())
-        if not (changed := [key for key in parts if earlier.get(key) != parts[key]]):
-            return
-        with file.snapshot() as study:
-            points, values = study.results
-        if count := len(points):
-            if file.outputs and isinstance(values, dict) and values.keys() != file.outputs.keys():
-                raise ValueError(
-                    f"{file.path}: the runs in {file.checkpoint} have the outputs "
-                    f"{listed(values)}, not {listed(file.outputs)}. Undo the change, or copy "
-                    f"{file.path} to another name to start a new study"
-                )
-            say(
-                f"warning: {listed(changed)} changed since the study began, but its "
-                f"{counted(count, 'run')} will be reused. If the results differ now, delete "
-                f"{file.checkpoint} and start again. If not, delete {record} to end this warning."
-            )
-            return
-    record.write_text(json.dumps(parts))

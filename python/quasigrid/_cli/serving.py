@@ -19,6 +19,7 @@ from . import limits
 from .evaluating import by_name, sample_outputs
 from .messages import Unavailable, listed, say
 from .results import Floats
+from .wording import for_command
 
 
 class _Refusal(Exception):
@@ -66,7 +67,7 @@ class Service:
                 _index(request, key, 1)
             return {"output": calls[route](_vector("input", given[0], self._d)[None], request)}
         except (ValueError, OverflowError) as error:
-            raise _Refusal("InvalidInput", str(error)) from None
+            raise _Refusal("InvalidInput", for_command(str(error))) from None
 
     def _evaluate(self, x: Floats, request: dict[str, Any]) -> Any:
         return [_real(values, ()).tolist() for values in by_name(self._surrogate(x)).values()]

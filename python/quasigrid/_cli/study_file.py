@@ -103,7 +103,11 @@ class StudyFile:
         if checkpoint is not None and repr(stored := str(checkpoint.absolute())) in words:
             words = words.replace(stored, str(self.checkpoint))
             if " is refused" in words:
-                words += f". Undo the change, or move {self.checkpoint} away to start again"
+                words += f". Undo the change, or copy {self.path} to another name for a new study"
+                is_reusable = "its inputs differ" in words or "other runs" in words
+                if is_reusable and self.is_learned and self.result.exists():
+                    words += f'. With data = "{self.result.name}" in its [options], that reuses '
+                    words += "the runs in that file"
         return ValueError(f"{self.path}: {words}")
 
     def _converted(self, options: dict[str, Any]) -> dict[str, Any]:
@@ -145,6 +149,11 @@ class StudyFile:
         if not isinstance(name, str):
             raise TypeError(f"expected the name of a table or of a surrogate, not {name!r:.60}")
         if (path := self.path.parent / name).suffix.lower() == ".npz":
+            if path.resolve() == self.result.resolve():
+                raise ValueError(
+                    f"this study would overwrite {name}, and then find other data: copy "
+                    f"{self.path} to another name, and use that"
+                )
             return qg.load(path)
         runs = read_runs(path, self.fields, self.outputs, Dialect())
         for note in runs.notes:

@@ -6,11 +6,13 @@ from pathlib import Path
 
 import quasigrid as qg
 
+from .wording import summary_of
+
 
 def save(surrogate: qg.Surrogate, path: Path, summary: str | None = None) -> None:
     # First, so that a closed pipe cannot prevent it.
     surrogate.save(path)
-    print(summary or surrogate.report, f"The surrogate is in {path}.", sep="\n")
+    print(summary or summary_of(surrogate.report), f"The surrogate is in {path}.", sep="\n")
 
 
 def require_apart(target: Path, *sources: Path) -> None:

@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import math
 import numbers
 import re
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from pathlib import Path
+from typing import Any
 
 from .. import limits
 from ..messages import suggestion
@@ -29,10 +31,10 @@ class Template:
         encoding = encoding_of(data).removesuffix("-sig")
         return cls(data.decode(encoding, "surrogateescape"), path.name, encoding)
 
-    def uses(self, inputs: Collection[str]) -> set[str]:
-        """The inputs that it has a place for. A place for anything else is an error."""
+    def places(self, inputs: Collection[str]) -> set[tuple[str, str]]:
+        """The input and the format of each place. A place for anything else is an error."""
         places = (self._resolve(place, inputs) for place in _PLACE.finditer(self._text))
-        return {place[0] for place in places if place}
+        return {place for place in places if place}
 
     def fill(self, values: Mapping[str, object]) -> str:
         def replace(place: re.Match[str]) -> str:
@@ -67,6 +69,19 @@ class Template:
         number = self._text.count("\n", 0, place.start()) + 1
         line = f", line {number}" if "\n" in self._text else ""
         return f"{self._origin}{line}: {place[0]:.80}"
+
+
+def share_lost(values: Sequence[Any], spec: str) -> float:
+    """The most that a format rounds them by, over their spread. Infinite if it makes them equal."""
+    try:
+        written, spread = [float(_written(x, spec)) for x in values], max(values) - min(values)
+    except (TypeError, ValueError):  # Labels, or a mistake that the first run names.
+        return 0.0
+    if spread == 0:
+        return 0.0
+    if len(set(written)) == 1:
+        return math.inf
+    return float(max(abs(a - b) for a, b in zip(written, values, strict=True)) / spread)
 
 
 def _written(value: object, spec: str) -> str:

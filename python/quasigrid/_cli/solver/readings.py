@@ -23,6 +23,9 @@ STANDARD_ERROR = "stderr.log"
 
 _WAYS = ("pattern", "column", "key")
 _PICKS = ("first", "last", "all")
+#: The start of a number, or its sign; and the rest of one.
+_LEAD = re.compile(r"(?:\d\.?(?:[eEdD][+-]?)?|(?<![\w.-])-)\Z")
+_TAIL = re.compile(r"(?:\.?(?:[eEdD][+-]?)?)\d")
 
 
 class Reading(NamedTuple):
@@ -82,11 +85,11 @@ class Reading(NamedTuple):
             if self.pattern is None:
                 lines = [line for line in text.splitlines() if not is_comment(line)]
                 return self._taken(list(map(lone_number, _words(" ".join(lines)))))
-            if not (found := re.findall(self.pattern, text, re.MULTILINE)):
+            if not (found := list(re.finditer(self.pattern, text, re.MULTILINE))):
                 raise ValueError(f"nothing matches the pattern {self.pattern}")
             # An iterating solver prints its best value last.
             chosen = {"first": found[:1], "all": found}.get(self.take or "last", found[-1:])
-            return self._taken([lone_number(cell.strip().rstrip(",;")) for cell in chosen])
+            return self._taken([_matched_number(match) for match in chosen])
 
     def _taken(self, found: Any) -> float | NDArray[np.float64]:
         values = np.array(found, np.float64, ndmin=1)
@@ -97,6 +100,23 @@ class Reading(NamedTuple):
         if not np.isfinite(values).all():
             raise ValueError("a value is missing, NaN or infinite")
         return values if values.ndim else float(values)
+
+
+def _matched_number(match: re.Match[str]) -> float:
+    """That of the group, unless the group holds only a part of one."""
+    cell, (start, end), pattern = match[1] or "", match.span(1), match.re.pattern
+    before, after = match.string[max(0, start - 4) : start], match.string[end : end + 4]
+    lead = _LEAD.search(before) if re.match(r"[\d.]", cell) else None
+    tail = _TAIL.match(after) if re.search(r"[\d.]\Z", cell) else None
+    # A pattern that spells out what stands there means it, as does one that counts characters.
+    is_cut = tail or (lead and f"{lead[0][-1]}(" not in pattern)
+    if is_cut and not re.search(r"(?:\.|\]|\\S)\{\d+\}\)", pattern):
+        whole = match.string[max(0, start - 12) : end + 12]
+        raise ValueError(
+            f"the pattern takes {cell!r:.60}, which is only a part of the number in {whole!r:.90}: "
+            r"(\S+) takes all up to the next blank"
+        )
+    return lone_number(cell.strip().rstrip(",;"))
 
 
 def _words(text: str) -> list[str]:

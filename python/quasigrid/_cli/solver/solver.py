@@ -40,7 +40,7 @@ class Solver:
         ``"last"`` or ``"all"``: by default the last match of a pattern, and otherwise all.
     templates, files : list of str or Path
         Files to fill in, and files or folders to copy as they are. ``{{name:12.5e}}`` gives a
-        value a format, for a deck with fixed columns.
+        value a format, for a deck with fixed columns. It must keep enough digits.
     stdin : str, optional
         Which of those the program gets as its standard input.
     env : dict, optional
@@ -91,6 +91,7 @@ class Solver:
             raise TypeError(f"keep must be true or false, not {keep!r:.60}")
         self._keep, self._timeout = keep, _time_limit(timeout)
         self._sources: dict[str, Path] = {}
+        self._in_place: dict[str, Path] = {}
         self._templates = {
             name: Template.read(self._sources[name])
             for name in map(self._include, _texts("templates", templates))
@@ -116,8 +117,7 @@ class Solver:
         ValueError
             If a template has a place for some other name.
         """
-        texts = [*self._templates.values(), *self._command, *self._env.values()]
-        used = set[str]().union(*(text.uses(names) for text in texts))
+        used = {name for name, _ in self._places(names)}
         return [name for name in names if name not in used]
 
     def __call__(self, /, *point: object, **values: object) -> dict[str, Any]:
@@ -147,6 +147,21 @@ class Solver:
 
     def __repr__(self) -> str:
         return f"<Solver of {listed(self._readings)}>"
+
+    def _places(self, names: Collection[str]) -> list[tuple[str, str]]:
+        texts = [*self._templates.values(), *self._command, *self._env.values()]
+        return sorted({place for text in texts for place in text.places(names)})
+
+    def _formats(self, names: Collection[str]) -> dict[str, list[str]]:
+        """Those of each input that is nowhere written in full."""
+        formats: dict[str, list[str]] = {}
+        for name, spec in self._places(names):
+            formats.setdefault(name, []).append(spec)
+        return {name: specs for name, specs in formats.items() if all(specs)}
+
+    def _files(self) -> dict[str, Path]:
+        """The program, its scripts, and all that a run gets a copy of."""
+        return dict(sorted((self._in_place | self._sources).items()))
 
     def _release(self, folder: Path, inputs: list[str], results: Mapping[str, Any]) -> None:
         if not self._keep:
@@ -185,7 +200,7 @@ class Solver:
             return os.path.join(".", _name_in_run(word))
         beside = self._directory / word
         if found := (os.sep not in word and shutil.which(word)) or shutil.which(beside):
-            return os.path.abspath(found)
+            return str(self._in_place.setdefault(word, Path(os.path.abspath(found))))
         if beside.is_file():
             raise ValueError(f"{beside} is not executable: put its interpreter first in command")
         hint = ": give each argument as an item of its own" if " " in word else ""
@@ -198,11 +213,11 @@ class Solver:
         if self._is_included(word):
             return word if _name_in_run(word) == Path(word).as_posix() else _name_in_run(word)
         is_result = any(Path(word) == Path(reading.file) for reading in self._readings.values())
-        if is_result or os.path.isabs(word) or not os.path.isfile(self._directory / word):
+        if is_result or not os.path.isfile(self._directory / word):
             return word
         if Path(word).suffix.lower() in _SCRIPTS:
-            return str(self._directory / word)
-        return self._include(word)
+            return str(self._in_place.setdefault(word, self._directory / word))
+        return word if os.path.isabs(word) else self._include(word)
 
     def _is_included(self, word: str) -> bool:
         source = self._sources.get(_name_in_run(word))

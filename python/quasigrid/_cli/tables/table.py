@@ -7,6 +7,7 @@ import itertools
 import math
 import re
 from collections.abc import Collection, Iterator, Mapping, Sequence
+from functools import cached_property
 from pathlib import Path
 from typing import NamedTuple
 
@@ -14,7 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .. import limits
-from ..messages import counted, listed, located, suggestion
+from ..messages import counted, listed, located, on_lines, suggestion
 from . import names
 from .header import Header, find_header, numbers_only
 from .lines import STANDARD_INPUT, Line, blocks_of, is_blank, is_comment, sheets_of, split
@@ -92,6 +93,8 @@ class Table:
         self._first = [line for line in seen if line[0] > header.line]
         self._notation = Notation(header.separator, dialect.decimal, dialect.remedy)
         self._has_data = False
+        self._empty: list[int] = []
+        self._commented: list[int] = []
         self.headers = header.cells
 
     def columns(self, required: Collection[str], optional: Collection[str] = ()) -> dict[str, int]:
@@ -139,6 +142,7 @@ class Table:
             if (cells := self._cells(number, text, fields, labels)) is not None:
                 lines.append(number)
                 rows.append(cells)
+        self._note_skipped(lines[-1] if lines else 0)
         columns = {column: [cells[column] for cells in rows] for column in fields}
         values = np.empty((len(rows), len(fields)))
         numeric = {column: columns[column] for column in fields if not fields[column].labels}
@@ -184,7 +188,17 @@ class Table:
         cells = split(text, header.separator)
         if self._has_data and len(cells) == width and cells[0][:1].isdigit():
             return cells
-        if is_blank(text) or (is_comment(text) and cells[0] not in labels):
+        if is_blank(text):
+            if self._has_data and not any(cells) and (text.strip() or width == 1):
+                self._empty.append(number)
+            return None
+        if is_comment(text) and cells[0] not in labels:
+            if len(cells) == width and 0 not in fields and self._is_case_name(cells[0]):
+                self._has_data = True
+                return cells
+            rest = split(text.lstrip("#%/! \t"), header.separator)
+            if len(rest) == width and any(map(is_number, rest[width > 1 :])):
+                self._commented.append(number)
             return None
         if header.separator == " ":
             cells = list(
@@ -213,6 +227,23 @@ class Table:
                 f"{header.line} has {width}{cause}"
             )
         return cells + [""] * len(lacking)
+
+    def _is_case_name(self, cell: str) -> bool:
+        """Whether it is one like "#1". Among bare numbers, that is a row that was commented out."""
+        return re.fullmatch(r"#\d+", cell) is not None and not self._has_bare_ids
+
+    @cached_property
+    def _has_bare_ids(self) -> bool:
+        rows = (split(text, self._header.separator) for _, text in self._first[:1000])
+        return any(cells and is_number(cells[0]) for cells in rows)
+
+    def _note_skipped(self, last_row: int) -> None:
+        """Of lines that could be taken for rows. Empty ones at the end shift nothing."""
+        if between := [line for line in self._empty if line < last_row]:
+            self._note(f"{on_lines(between)} left out: empty")
+        if self._commented:
+            self._note(f"{on_lines(self._commented)} left out: marked as a comment")
+        self._empty, self._commented = self._empty[len(between) :], []
 
     def _is_remark(
         self,
