@@ -43,5 +43,8 @@ def subset_sampling(problem, seed):
     ot.RandomGenerator.SetSeed(seed)
     event, calls = failure(problem)
     method = ot.SubsetSampling(event)
+    # The default 10,000 points a level, but in blocks: one by one, this would take an hour.
+    method.setBlockSize(500)
+    method.setMaximumOuterSampling(20)
     method.run()
     return method.getResult().getProbabilityEstimate(), sum(calls)
