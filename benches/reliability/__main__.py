@@ -73,7 +73,7 @@ def largest():
     for build in qg.fit, qg.learn:
         for budget in 50, 200:
             whole, parts = np.median([stresses.errors(build, budget, k) for k in SEEDS], axis=0)
-            errors = f"{whole:.1e}", f"{parts:.1e}", f"{whole / parts:,.0f}"
+            errors = f"{whole:.1e}", f"{parts:.1e}", f"{whole / parts:.2g}"
             rows.append([f"`{build.__name__}`", budget, *errors])
     return markdown(["Surrogate", "Runs", "Of the largest", "With `map`", "Ratio"], rows, 1)
 

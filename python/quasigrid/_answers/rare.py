@@ -116,7 +116,9 @@ def explore(height: Height, dimension: int, effort: Effort, rng: np.random.Gener
     if has_arrived and not (is_sound and tail.probability > level.probability / 4):
         climbed = _climbs(height, shape, _CLIMBS if effort is FULL else _CLIMBS // 4, rng)
         # Each way errs by missing a part, so a result that is clearly larger is the better one.
-        if tail.probability - 2 * tail.error < climbed.probability + 2 * climbed.error:
+        # Where they agree within their errors, a sound sample is by far the more precise.
+        doubt = 2 * (tail.error + climbed.error)
+        if climbed.probability > tail.probability + (doubt if is_sound else -doubt):
             return climbed
     return tail if len(tail.weights) else tail._replace(error=max(RAREST, level.probability) / 2)
 
