@@ -42,6 +42,13 @@ RARE = {
     ),
     "twelve": (lambda: of_inputs([NORMAL] * 6, lambda y: abs(y).max(1)), 6.4, 12 * beyond(6.4)),
     "hidden": (lambda: of_inputs([NORMAL] * 10, steep_second_region), 0, beyond(6) + beyond(5.8)),
+    "five at once, in unlike units": (
+        lambda: of_inputs(
+            [NORMAL] * 12, lambda y: ((y[:, :5] - 2.1) * [1, 7, 0.4, 20, 0.3]).min(1)
+        ),
+        0,
+        beyond(2.1) ** 5,
+    ),
     "no slope": (lambda: of_inputs([NORMAL] * 2, lambda y: y[:, 0] > 5.5), 0.5, beyond(5.5)),
     "correlated": (
         lambda: qg.fit(sum, [NORMAL] * 2, correlation={(0, 1): 0.62}),

@@ -22,6 +22,8 @@ RAREST = 1e-16
 _POSITIVE = math.ulp(0.0)
 #: Importance sampling has failed at this many times the error aimed for. Climbs are then averaged.
 _FAILED, _CLIMBS = 3, 16
+#: The mixture is fitted anew while a pilot's error is over these multiples of the one aimed for.
+_REFITS = (1, 6, 6, 6, 6)
 
 
 class Effort(NamedTuple):
@@ -104,8 +106,10 @@ def explore(height: Height, dimension: int, effort: Effort, rng: np.random.Gener
     mixture = imitate(level.scores, np.ones(shape[0]), rng) if has_arrived else around(found)
     if has_arrived and len(found):
         mixture = mixture.with_some_of(around(found), 0.4)
-    pilot = _sample(height, mixture, effort._replace(most=4 * shape[0]), rng)
-    if pilot.error > effort.goal * pilot.probability > 0:
+    for goal in _REFITS if effort is FULL else _REFITS[:1]:
+        pilot = _sample(height, mixture, effort._replace(most=4 * shape[0]), rng)
+        if not pilot.error > goal * effort.goal * pilot.probability > 0:
+            break
         rows, counts = np.unique(
             resample(pilot.weights[: len(pilot.scores)], shape[0], rng), return_counts=True
         )
