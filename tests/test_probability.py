@@ -7,6 +7,7 @@ import tracemalloc
 import warnings
 
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from scipy import integrate, stats
@@ -249,3 +250,20 @@ def test_a_dip_that_a_poor_surrogate_rounds_off_is_not_ruled_out(budget):
     s = qg.fit(lambda x: abs(x[0] - 0.37) ** 0.5 + x[1] / 9, [(-1, 1), (0, 1)], budget=budget)
     with pytest.warns(qg.AccuracyWarning, match="no run of the model lies there"):
         assert s.probability(below=0.05).interval[1] > 3 * 0.05**3
+
+
+def test_a_level_that_a_learned_model_of_choices_takes():
+    s = qg.learn(lambda x: x[0] * x[1] * 0.1, [qg.Choice([1, 2, 3]), qg.Choice([1, 2, 5])])
+    assert s.probability(above=0.1).value == pytest.approx(8 / 9, abs=1e-3)
+
+
+def test_a_series_of_levels_or_noises_goes_by_name():
+    def model(x):
+        return {"u": x[0], "v": x[0]}
+
+    levels = pd.Series({"v": 0.1, "u": 0.8})
+    found = qg.fit(model, [(0, 1)]).probability(above=levels)
+    assert [found[name].value for name in "uv"] == pytest.approx([0.2, 0.9], abs=1e-3)
+    x = np.linspace(0, 1, 20)
+    s = qg.regress(x[:, None], model([x]), [(0, 1)], noise=levels / 100)
+    assert s.report.noise == pytest.approx({"u": 0.008, "v": 0.001})

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 
 from .._base.arguments import Floats, Ints, real_array
+from .._base.labels import as_dict
 from .outputs import Outputs
 
 #: As files keep it: a number or nested lists of numbers, or a dict of those by name.
@@ -29,7 +30,7 @@ def checked_threshold(value: Any) -> Threshold:
             raise ValueError(f"{option} must be finite, but is {given!r:.60}")
         return levels.tolist()
 
-    if isinstance(value, Mapping):
+    if isinstance(value := as_dict(value), Mapping):
         return {name: plain(f"threshold[{name!r}]", value[name]) for name in _keys(value)}
     return None if value is None else plain("threshold", value)
 
@@ -38,6 +39,8 @@ def levels_by_output(
     option: str, given: Any, outputs: Outputs, *, may_widen: bool = False
 ) -> dict[str | None, Levels]:
     """The levels of each output that has some. If they `may_widen`, an entry can have several."""
+    # Without names of outputs to match, labels can only be those of the levels themselves.
+    given = as_dict(given) if outputs.names else given
     if isinstance(given, Mapping):
         for name in _keys(given, option):
             if name not in outputs.names:

@@ -12,6 +12,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from .._base.arguments import Floats, real_array, real_number
+from .._base.labels import as_dict
 from .outputs import Outputs
 
 #: One number for all outputs, or numbers by name.
@@ -21,7 +22,7 @@ Noise: TypeAlias = "tuple[float, ...] | dict[str, tuple[float, ...]]"
 
 
 def checked_tolerance(option: str, value: Any) -> Tolerance:
-    if isinstance(value, Mapping):
+    if isinstance(value := as_dict(value), Mapping):
         return {name: _size(f"{option}[{name!r}]", value[name]) for name in _keys(option, value)}
     return _size(option, value)
 
@@ -31,7 +32,7 @@ def checked_noise(value: Any) -> Noise | None:
         return None
     if isinstance(value, str):
         raise ValueError(f"noise must be 'auto' or a standard deviation, not {value!r:.60}")
-    if isinstance(value, Mapping):
+    if isinstance(value := as_dict(value), Mapping):
         return {name: _sizes(f"noise[{name!r}]", value[name]) for name in _keys("noise", value)}
     return _sizes("noise", value)
 
