@@ -2,6 +2,7 @@
 
 import copy
 import pickle
+import re
 import warnings
 from concurrent.futures import ThreadPoolExecutor
 
@@ -495,7 +496,7 @@ def test_plots_go_by_name(s, learned):
         for draw in (plot.convergence, plot.decay, plot.left_out, plot.sobol, plot.slice_1d):
             assert all(texts(draw, surrogate, output=one) for one in (None, "gain", ("heat", 1)))
     for draw in (plot.sobol, plot.convergence, plot.slice_1d):
-        assert {"sag", "heat", "gain"} <= {text.partition("[")[0] for text in texts(draw, s)}
+        assert {"sag", "heat", "gain"} <= {re.split(r"[:\[]", text)[0] for text in texts(draw, s)}
     assert {"gain[2].real", "gain[2].imag"} <= set(texts(plot.slice_1d, s, output=("gain", 2)))
     assert "|gain[2]|" in texts(plot.slice_2d, s, output=("gain", 2))
     line = plot.slice_1d(s, "a", output="sag", at={"b": 2}, ax=Figure().subplots()).lines[0]

@@ -195,3 +195,23 @@ def test_a_slice_marks_a_jump_and_does_not_join_its_sides():
     curve, mark = plot.slice_1d(s).lines
     assert np.nanmax(np.abs(np.diff(curve.get_ydata()))) == 0 < np.nanstd(curve.get_ydata())
     assert list(mark.get_xdata()) == [0.5, 0.5]
+
+
+def test_correlated_inputs_are_not_shown_where_they_never_meet():
+    def model(x):
+        return np.sin(x[0] + x[1]) + 3 * np.exp(-((x[0] - x[1]) ** 2) / 4)
+
+    s = qg.learn(model, [qg.Normal(0, 1)] * 2, correlation={("x0", "x1"): 0.97})
+    a, values = (ax := plot.slice_1d(s)).lines[0].get_data()
+    assert 0.9 < a.max() < 1.2 and "unlikely together" in ax.get_title("right")
+    assert_allclose(values, model([a, 0]), atol=0.02)
+    assert plot.slice_2d(s).collections[0].zmin > 0
+    with pytest.warns(qg.AccuracyWarning, match="The extreme"):
+        s.compress(1e-3).minimize()
+
+
+def test_named_outputs_of_unlike_sizes_are_not_flat():
+    s = qg.fit(lambda x: {"f": 1e4 + x[0], "h": 3 - x[0], "idle": x[1], "c": 2.0}, [(0, 1)] * 2)
+    ax = plot.slice_1d(s)
+    assert_allclose([np.ptp(line.get_ydata()) for line in ax.lines], [1, 1, 0, 0], atol=1e-9)
+    assert ax.get_legend().get_texts()[1].get_text() == "h: 2 to 3"

@@ -14,6 +14,7 @@ from .._problem.inputs import Inputs
 from .._problem.outputs import Output, Presented
 from .descent import NO_GAIN, Landscape, descend, polish
 from .quantity import Quantity
+from .unlikely import are_unlikely
 
 #: The points of the first look, the best of them among which starts are chosen, and the starts.
 _LOOK, _SHORTLIST, _STARTS = 2**15, 1024, 64
@@ -130,6 +131,12 @@ def extremes(quantity: Quantity, sign: int, seed: int) -> Presented:
             doubts.append(
                 f"The extreme of {quantity.outputs.phrase(column)}, {value:.4g}, lies where the "
                 f"surrogate's error may be {error:.2g}: run the model there, or refine."
+            )
+        elif are_unlikely(quantity.inputs, points[-1][None])[0] and quantity.runs() is None:
+            doubts.append(
+                f"The extreme of {quantity.outputs.phrase(column)}, {value:.4g}, lies where the "
+                "correlated inputs are unlikely together. A compressed surrogate does not know its "
+                "error there: ask the original, or run the model there."
             )
     if doubts:
         warn(doubts[0], AccuracyWarning)

@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .._base.arguments import Floats, Ints, real_array
+from .._answers.unlikely import are_unlikely
+from .._base.arguments import Bools, Floats, Ints, real_array
 from .._base.labels import as_dict
 from .._surrogate import Surrogate
 from ._common import (
@@ -27,6 +28,10 @@ from ._common import (
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+#: A curve looks flat if it spans less than this share of the axis.
+_FLAT = 0.03
+_ROUNDING = 1e-10
+
 
 def slice_1d(
     surrogate: Drawn,
@@ -39,7 +44,8 @@ def slice_1d(
     """Plot the surrogate along one input, with the others held fixed.
 
     An input that is not uniform runs from its 0.01% to its 99.99% quantile. A choice shows as
-    dots, and a kink or a jump that `learn` has found as a dashed line.
+    dots, and a kink or a jump that `learn` has found as a dashed line. It stops where correlated
+    inputs are unlikely together.
 
     Parameters
     ----------
@@ -49,7 +55,8 @@ def slice_1d(
     at : dict by name, or array_like of shape (d,), optional
         Where the others are held. By default, each at its median.
     output : int, str or tuple, optional
-        By default, one curve per output; of more than 7, an evenly spaced choice.
+        By default, one curve per output; of more than 7, an evenly spaced choice. Named outputs of
+        unlike sizes are each scaled to their own range.
     ax : matplotlib.axes.Axes, optional
 
     Returns
@@ -66,9 +73,18 @@ def slice_1d(
         chosen = np.array([(own.start + own.stop) // 2 for own in parts])
     chosen = some_of(chosen)
     steps = _steps(surrogate, position, 400)
-    curves = _evaluate(surrogate, _anchor(surrogate, at), position, steps, chosen)
+    points = _line(_anchor(surrogate, at), position, steps)
+    curves = surrogate._columns(points)[:, chosen]
 
     ax = axes(ax)
+    shown = np.flatnonzero(~_hidden(ax, are_unlikely(surrogate._quantity.inputs, points)))
+    steps, curves = steps[shown[0] : shown[-1] + 1], curves[shown[0] : shown[-1] + 1]
+    labels = [output_name(surrogate, flat) for flat in chosen]
+    title = labels[0] if len(labels) == 1 else "output"
+    if (ranges := _unlike_ranges(surrogate, chosen, curves)) is not None:
+        curves = (curves - ranges[0]) / np.where(ranges[1] > ranges[0], ranges[1] - ranges[0], 1)
+        labels = [f"{n}: {a:.5g} to {b:.5g}" for n, a, b in zip(labels, *ranges, strict=True)]
+        title = "share of each output's range"
     for kind, low, high in _breaks(surrogate, position):
         if kind == "jump":
             # A row of NaN keeps the two sides from being joined.
@@ -78,10 +94,9 @@ def slice_1d(
     is_discrete = surrogate._quantity.inputs.core[position].is_discrete
     lines = ax.plot(steps, curves, "o" if is_discrete else "-")
     _mark_breaks(ax, surrogate, [position])
-    labels = [output_name(surrogate, flat) for flat in chosen]
     if len(lines) > 1:
         legend_of(ax, list(zip(lines, labels, strict=True)))
-    ax.set_ylabel(labels[0] if len(lines) == 1 else "output", **PLAIN)
+    ax.set_ylabel(title, **PLAIN)
     label_inputs(ax, surrogate, [position])
     return ax
 
@@ -96,6 +111,8 @@ def slice_2d(
     ax: Axes | None = None,
 ) -> Axes:
     """Plot filled contours of the surrogate over two inputs, with the others held fixed.
+
+    It is blank where correlated inputs are unlikely together.
 
     Parameters
     ----------
@@ -117,13 +134,15 @@ def slice_2d(
     if (is_complex := outputs.is_imaginary[chosen].any()) + 1 < len(chosen):
         raise ValueError(f"choose one output of {outputs} with output=")
     across, up = (_steps(surrogate, position, 100) for position in pair)
-    point, heights = _anchor(surrogate, at), []
+    point, rows, unlikely = _anchor(surrogate, at), [], []
     for level in up:
         point[pair[1]] = level
-        row = _evaluate(surrogate, point, pair[0], across, chosen)
-        heights.append(np.hypot(*row.T) if is_complex else row[:, 0])
+        row = surrogate._columns(points := _line(point, pair[0], across))[:, chosen]
+        rows.append(np.hypot(*row.T) if is_complex else row[:, 0])
+        unlikely.append(are_unlikely(surrogate._quantity.inputs, points))
 
     ax = axes(ax)
+    heights = np.where(_hidden(ax, np.array(unlikely)), np.nan, rows)
     contours: Any
     if any(surrogate._quantity.inputs.core[position].is_discrete for position in pair):
         # There is nothing between the members of a choice to draw contours through.
@@ -163,12 +182,34 @@ def _steps(surrogate: Drawn, position: int, count: int) -> Floats:
     return np.geomspace(low, high, count) if entry.is_logarithmic else np.linspace(low, high, count)
 
 
-def _evaluate(
-    surrogate: Drawn, point: Floats, position: int, steps: Floats, chosen: Ints
-) -> Floats:
+def _line(point: Floats, position: int, steps: Floats) -> Floats:
     points = np.tile(point, (len(steps), 1))
     points[:, position] = steps
-    return surrogate._columns(points)[:, chosen]
+    return points
+
+
+def _hidden(ax: Axes, is_unlikely: Bools) -> Bools:
+    """What to leave out, which the picture then says. If that would be all, it is nothing."""
+    if is_unlikely.any():
+        words = "all of this lies" if is_unlikely.all() else "left out"
+        ax.set_title(f"{words} where the inputs are unlikely together", loc="right", size="small")
+    return is_unlikely & ~is_unlikely.all()
+
+
+def _unlike_ranges(surrogate: Drawn, chosen: Ints, curves: Floats) -> Floats | None:
+    """For each curve, the ends of its named output, if one would look flat on a common axis."""
+    quantity = surrogate._quantity
+    parts = np.searchsorted([own.stop for own in quantity.outputs.slices], chosen, "right")
+    if parts[0] == parts[-1]:
+        return None
+    typical = quantity.typical_points(quantity.affordable(256, 16, 2**21), 0)
+    seen = np.ma.masked_invalid(np.vstack([curves, quantity.values(typical)[:, chosen]]))
+    ends = np.array([(seen[:, parts == k].min(), seen[:, parts == k].max()) for k in parts]).T
+    widths = ends[1] - ends[0]
+    # An output that is constant but for rounding must stay flat.
+    varies = widths > _ROUNDING * np.abs(ends[1])
+    ends[1] = np.where(varies, ends[1], ends[0])
+    return ends if np.any(varies & (widths < _FLAT * np.ptp(ends))) else None
 
 
 def _breaks(surrogate: Drawn, position: int) -> list[tuple[str, float, float]]:
