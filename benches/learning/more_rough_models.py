@@ -130,3 +130,78 @@ def cone_3(x):
 @model(2, "other", HELD_OUT)
 def disc_2(x):
     return (np.hypot(x[:, 0] - 0.2, x[:, 1] + 0.1) < 0.6) * (1 + 0.3 * x[:, 0]) + 0.5 * x[:, 1]
+
+
+@model(5, "axis", HELD_OUT)
+def pump_5(x):  # a head curve from a table, and an efficiency that is capped
+    flow, speed, wear, density, heat = in_ranges(
+        x, (0, 10), (0.8, 1.2), (0, 0.2), (0.9, 1.1), (10, 60)
+    )
+    head = np.interp(flow, [0, 2.5, 6, 8.2, 10], [30, 29, 24, 17, 7]) * speed**2 * (1 - wear)
+    return density * head * (1 + flow) / np.minimum(0.55 + 0.006 * heat, 0.8)
+
+
+@model(7, "axis", HELD_OUT)
+def thermostat_7(x):  # a fan that starts at one temperature
+    air, load, area, fan, wall, gap, age = in_ranges(
+        x, (10, 45), (50, 150), (0.8, 1.2), (8, 14), (0.1, 0.2), (1, 2), (0, 1)
+    )
+    film = 5 + 0.02 * air + np.where(air > 31.4, fan * (1 - 0.2 * age), 0)
+    return air + load / area * (1 / film + wall * np.sqrt(gap))
+
+
+@model(3, "axis", HELD_OUT)
+def adsorption_3(x):  # Freundlich's isotherm, from a concentration of 0
+    c, capacity, heat = in_ranges(x, (0, 2), (1, 2), (280, 340))
+    return capacity * c**0.37 * np.exp(400 / heat - 1.3) + 0.2 * c
+
+
+@model(6, "axis", HELD_OUT)
+def crack_6(x):  # it grows only beyond a threshold, and the load acts by its size
+    k, rate, load, ratio, size, heat = in_ranges(
+        x, (2, 12), (0.8, 1.3), (-1, 2), (0, 0.5), (1, 2), (0, 1)
+    )
+    growth = rate * np.maximum(k - 4.6, 0) ** 2 / (1 - ratio) / 50
+    return size + growth * (1 + 0.3 * heat) + 0.4 * np.abs(load) * np.sqrt(size)
+
+
+@model(5, "parts", HELD_OUT)
+def tresca_5(x):  # the largest difference of three principal stresses
+    p, radius, wall, axial, heat = in_ranges(x, (0.5, 2), (4, 6), (0.8, 1.2), (-6, 8), (0, 1))
+    hoop, along = p * radius / wall, p * radius / (2 * wall) + axial * (1 + 0.2 * heat)
+    return np.max([hoop + p, hoop - along, along + p], axis=0)
+
+
+@model(7, "parts", HELD_OUT)
+def overflow_7(x):  # what a basin cannot hold
+    rain, hours, area, soak, volume, drain, start = in_ranges(
+        x, (5, 20), (2, 5), (0.8, 1.2), (0.1, 0.4), (20, 35), (1, 3), (0, 0.3)
+    )
+    return np.maximum((rain * area * (1 - soak) - drain) * hours - volume * (1 - start), 0)
+
+
+@model(4, "parts", HELD_OUT)
+def actuator_4(x):  # a command between two limits that depend on the supply
+    error, gain, supply, rate = in_ranges(x, (-1, 1), (1, 2), (0.8, 1.2), (-1, 1))
+    return np.clip(gain * np.sin(error) + 0.4 * rate, -0.8 * supply, np.sqrt(supply))
+
+
+@model(4, "other", HELD_OUT)
+def stall_4(x):  # lift, which drops at an angle that depends on speed and camber
+    angle, speed, camber, span = in_ranges(x, (0, 20), (0.7, 1.3), (0, 1), (6, 10))
+    attached = (0.1 * angle + 0.3 * camber) * span / (span + 2)
+    is_stalled = angle > 13 + 3 * np.log(speed) - 2 * camber**2
+    return speed**2 * np.where(is_stalled, 0.5 + 0.01 * angle, attached)
+
+
+@model(4, "other", HELD_OUT)
+def front_4(x):  # a travelling wave, seen at one place
+    place, time, speed, spread = in_ranges(x, (0, 1), (0.3, 0.8), (0.7, 1.3), (0.02, 0.04))
+    return np.exp(-0.5 * time) / (1 + np.exp((place - speed * time) / spread))
+
+
+@model(5, "other", HELD_OUT)
+def hinges_5(x):  # three springs that each close a gap of their own
+    a, b, c, e, f = x.T
+    gaps = [a + 0.6 * b - 0.2, 0.7 * c - 0.5 * a + 0.3 * e + 0.1, b * 0.5 + f - 0.4 * c * e - 0.3]
+    return np.exp(0.2 * a - 0.1 * f) + [1, 0.8, 0.5] @ np.maximum(gaps, 0)

@@ -64,7 +64,7 @@ class LearnedMethod:
             return plan_near_threshold(record, options, learning, self._workers)
         if ending := self._ending(record, learning, room):
             approximation = Approximation(record.inputs, _outputs(record), learning.approximation)
-            return ending._replace(learned=coordinates_of(approximation))
+            return ending._replace(learned=coordinates_of(approximation, learning.wrong_side))
         shortfall = math.inf
         if options.has_tolerance:
             with np.errstate(all="ignore"):
@@ -143,7 +143,9 @@ def _outputs(record: Record) -> Outputs:
     return record.outputs
 
 
-def coordinates_of(approximation: Approximation) -> Coordinates:
+def coordinates_of(
+    approximation: Approximation, wrong_side: tuple[float, float] | None = None
+) -> Coordinates:
     slopes = np.array(approximation.core.warp_slopes([0, 0.5, 1]))
     low, middle, high = slopes.T
     contrast = np.where(_has_effect(approximation), slopes.max(axis=1) / slopes.min(axis=1), 1)
@@ -158,7 +160,7 @@ def coordinates_of(approximation: Approximation) -> Coordinates:
     ]
     modes = max(len(approximation.core.mixing) - 1, 0)
     splits = [(k, x) for k, kind, x, _ in approximation.core.breaks if kind == "steep"]
-    roughness = state_breaks(approximation)
+    roughness = state_breaks(approximation, wrong_side)
     return Coordinates(at_low, in_middle, at_high, at_both, scales, modes, roughness, splits[:3])
 
 

@@ -63,9 +63,19 @@ def explain_unresolved(cause: Unresolved, inputs: Inputs) -> list[str]:
     ]
 
 
-def state_breaks(approximation: Approximation) -> str:
+def state_breaks(approximation: Approximation, wrong_side: tuple[float, float] | None) -> str:
     """Sentences on its breaks and parts, in the user's units."""
     core, names, found = approximation.core, approximation.inputs.names, []
+    if core.pick == "switch":
+        jump = "The output is taken to jump between two smooth parts, along an oblique surface."
+        if wrong_side is None:
+            return jump
+        return (
+            f"{jump} About {wrong_side[0]:.1g} of the inputs' distribution may be on its wrong "
+            "side, which the estimate counts by its root mean square; elsewhere the estimated "
+            f"error is {wrong_side[1]:.2g}. If you know the quantity whose sign decides, make it "
+            "an input."
+        )
     if core.pick:
         count = {2: "two", 3: "three"}[core.polynomial.surpluses().shape[1]]
         return (

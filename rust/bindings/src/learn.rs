@@ -171,6 +171,11 @@ impl Learning {
     }
 
     #[getter]
+    fn wrong_side(&self) -> Option<(f64, f64)> {
+        self.0.estimate().wrong_side
+    }
+
+    #[getter]
     fn is_grid(&self) -> bool {
         self.0.is_grid()
     }

@@ -133,6 +133,7 @@ PICKS = {
     "largest": ("a >= b and a >= c", "b >= c"),
     "smallest": ("a <= b and a <= c", "b <= c"),
     "median": ("b <= a and a <= c or c <= a and a <= b", "a <= b and b <= c or c <= b and b <= a"),
+    "switch": ("c < 0", "c >= 0"),
 }
 
 

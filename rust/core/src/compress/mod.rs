@@ -8,7 +8,7 @@ mod rank;
 mod terms;
 
 use crate::base::require;
-use crate::polynomial::Float;
+use crate::polynomial::{Float, Pick};
 use crate::{Approximation, Error, Result};
 use judge::Judge;
 use terms::Series;
@@ -51,9 +51,11 @@ pub fn compress(original: &Approximation, rtol: f64, float: Float) -> Result<Com
     if let Some((lower, candidate)) = rank::lowered(&series, rtol, |lower| fits(lower, 0.5))? {
         (series, best) = (lower, candidate);
     }
-    let order = series.ranked_terms()?;
+    // Between the points that judge it, any change to the surface of a jump would cost the jump.
+    let is_switch = original.output_map().pick == Some(Pick::Switch);
+    let (order, needed) = series.ranked_terms(is_switch)?;
     let shorter = smallest(order.len() - 1, |count| {
-        fits(&series.with_terms(&order[..count])?, 1.0)
+        fits(&series.with_terms(&order[..count.max(needed)])?, 1.0)
     })?;
     let approximation = shorter.unwrap_or(best);
     let error = judge.errors(&approximation)?;

@@ -53,8 +53,8 @@ impl Series {
     }
 
     /// The ids by falling size of the largest term at or above each, so that any first few are a
-    /// lower set.
-    pub(super) fn ranked_terms(&self) -> Result<Vec<usize>> {
+    /// lower set; and how many of the first are needed if it `keeps_last` value as it is.
+    pub(super) fn ranked_terms(&self, keeps_last: bool) -> Result<(Vec<usize>, usize)> {
         let (set, rows) = (self.grid.set(), || {
             self.coefficients.chunks_exact(self.width())
         });
@@ -73,7 +73,10 @@ impl Series {
         let mut sizes = memory::with_capacity(set.len())?;
         sizes.extend(rows().map(|row| {
             let shares = row.iter().zip(&units).map(|(c, unit)| c.abs() / unit);
-            shares.fold(0.0, f64::max)
+            match keeps_last && row[row.len() - 1] != 0.0 {
+                true => f64::INFINITY,
+                false => shares.fold(0.0, f64::max),
+            }
         }));
         for id in (1..set.len()).rev() {
             for &lower in set.below(id) {
@@ -83,7 +86,7 @@ impl Series {
         let mut ids = memory::with_capacity(set.len())?;
         ids.extend(0..set.len());
         ids.sort_unstable_by(|&a, &b| sizes[b].total_cmp(&sizes[a]).then(a.cmp(&b)));
-        Ok(ids)
+        Ok((ids, sizes.iter().filter(|size| size.is_infinite()).count()))
     }
 
     /// Only the terms with these ids, which must be a lower set.

@@ -26,6 +26,9 @@ pub struct Estimate {
     pub is_noise_bound: bool,
     /// Whether the gap around a jump is most of the error. Small batches close it in fewer runs.
     pub is_narrowing: bool,
+    /// For a jump along a curved surface: the share of the inputs' distribution that may be on its
+    /// wrong side, and the largest error elsewhere.
+    pub wrong_side: Option<(f64, f64)>,
 }
 
 impl Estimate {

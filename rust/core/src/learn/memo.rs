@@ -11,7 +11,7 @@ const VERSION: f64 = 2.0;
 const CUT: f64 = -1.0;
 /// The same for the numbers of the parts.
 const PARTS: f64 = -2.0;
-const PICKS: [Pick; 3] = [Pick::Largest, Pick::Smallest, Pick::Median];
+const PICKS: [Pick; 4] = [Pick::Largest, Pick::Smallest, Pick::Median, Pick::Switch];
 const DAMAGED: &str = "the state of learning is damaged";
 
 #[derive(Clone, Debug, Default)]
@@ -54,8 +54,9 @@ impl PartsMemo {
             return Ok(None);
         };
         *numbers = rest;
-        let (pick, count) = (PICKS[(pick as usize).min(2)], count as usize);
-        require!(pick.takes(count) && rival >= 0.0, "{DAMAGED}");
+        let (pick, count) = (PICKS[(pick as usize).min(3)], count as usize);
+        let values = count.saturating_add(usize::from(pick == Pick::Switch));
+        require!(pick.takes(values) && rival >= 0.0, "{DAMAGED}");
         let mut list = || {
             let (&length, rest) = numbers.split_first().unwrap_or((&-1.0, &[]));
             require!((0.0..=rest.len() as f64).contains(&length), "{DAMAGED}");

@@ -2,6 +2,7 @@
 //! `benches/accuracy`.
 
 use crate::base::parameters;
+use crate::polynomial::Pick;
 
 parameters! {
     /// All the constants of learning.
@@ -246,10 +247,27 @@ parameters! {
         handicap: f64 = 2.0,
         /// The share of the error that parts, or a third part, must leave.
         gain: f64 = 0.5,
+        /// The same for the sides of a jump, which are free to take any run.
+        jump_gain: f64 = 0.2,
+        /// A factor on the share of the inputs that is expected on the wrong side of a jump.
+        caution: f64 = 2.0,
+        /// The largest share of a batch that goes near its surface.
+        surface_share: f64 = 0.8,
         /// Once they leave this share, the whole regression is not made again.
         rout: f64 = 0.05,
         /// The most times that the runs are labelled anew in one step of learning.
         rounds: usize = 5,
+    }
+}
+
+impl PartTuning {
+    /// The factor by which the error of so many parts must be less than that of two ordered ones.
+    pub(super) fn price(&self, pick: Pick, count: usize) -> f64 {
+        match (pick, count) {
+            (Pick::Switch, _) => 1.25 / self.gain,
+            (_, 2) => 1.0,
+            _ => self.gain.sqrt().recip(),
+        }
     }
 }
 

@@ -11,12 +11,14 @@ pub enum Pick {
     Smallest,
     /// Of three, as for a value that is clipped on both sides.
     Median,
+    /// The first of three where the last is negative, and else the second: a jump.
+    Switch,
 }
 
 impl Pick {
     /// Whether it can pick from this many parts.
     pub fn takes(self, parts: usize) -> bool {
-        parts == 3 || (parts == 2 && self != Self::Median)
+        parts == 3 || (parts == 2 && matches!(self, Self::Largest | Self::Smallest))
     }
 
     /// The picked one of `a`, `b` and `c`. With two parts, the last is given twice.
@@ -28,6 +30,8 @@ impl Pick {
         match self {
             Self::Largest => larger(larger(a, b), c),
             Self::Smallest => smaller(smaller(a, b), c),
+            Self::Switch if c < 0.0 => a,
+            Self::Switch => b,
             Self::Median => larger(smaller(a, b), smaller(larger(a, b), c)),
         }
     }
@@ -41,6 +45,9 @@ impl Pick {
     /// Its position; on a tie, the first.
     #[inline(always)]
     pub fn position(self, values: &[f64]) -> usize {
+        if self == Self::Switch {
+            return usize::from(values[values.len() - 1] >= 0.0);
+        }
         let picked = self.value(values);
         values.iter().position(|&x| x == picked).unwrap_or(0)
     }
@@ -51,12 +58,13 @@ impl Pick {
             Self::Largest => "largest",
             Self::Smallest => "smallest",
             Self::Median => "median",
+            Self::Switch => "switch",
         }
     }
 
     /// The inverse of [`name`](Self::name).
     pub fn named(name: &str) -> Result<Self> {
-        [Self::Largest, Self::Smallest, Self::Median]
+        [Self::Largest, Self::Smallest, Self::Median, Self::Switch]
             .into_iter()
             .find(|pick| pick.name() == name)
             .ok_or_else(|| Error::Invalid(format!("{name:?} is no way to pick a part")))

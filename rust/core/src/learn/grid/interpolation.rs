@@ -143,6 +143,7 @@ pub(super) fn interpolate(
         },
         is_noise_bound: false,
         is_narrowing: false,
+        wrong_side: None,
         approximation: Arc::new(approximation),
     };
     let spreads: Vec<f64> = ranges.iter().map(|range| range.high - range.low).collect();

@@ -35,7 +35,7 @@ pub(super) struct Prior {
     pub domain: Domain,
     pub variables: Variables,
     pub terms: Terms,
-    deviations: Vec<f64>,
+    pub deviations: Vec<f64>,
     /// The variance of the terms that are left out.
     pub misfit: f64,
     /// The variance that the likelihood puts down to noise.

@@ -132,6 +132,7 @@ impl Regression {
                 >= trust.least_runs + 2 * runs.inputs.len().min(self.tuning.grid.inputs),
             is_noise_bound: false,
             is_narrowing: false,
+            wrong_side: None,
         };
         let (mean, mut inflation) = (self.outputs.standard(&mean)?, Vec::new());
         for (j, extent) in self.extents.iter().enumerate() {

@@ -3,6 +3,7 @@
 
 use super::labels::{Guess, picked_error, typical};
 use crate::Result;
+use crate::base::add_scaled;
 use crate::input::Input;
 use crate::learn::dense::{Cholesky, Matrix, add_gram, dot, product};
 use crate::learn::regression::hyper::{Hyper, Layout};
@@ -26,6 +27,8 @@ pub(super) struct Trial {
 pub(super) struct Discovery<'a> {
     /// The prior covariance between the runs, with a mean diagonal of 1.
     kernel: Matrix,
+    points: &'a Matrix,
+    deviations: Vec<f64>,
     values: &'a [f64],
     /// At each run, the slopes of the regression so far, per standard deviation of each input.
     slopes: &'a Matrix,
@@ -35,7 +38,7 @@ pub(super) struct Discovery<'a> {
 impl<'a> Discovery<'a> {
     pub fn new(
         inputs: &[Input],
-        points: &Matrix,
+        points: &'a Matrix,
         values: &'a [f64],
         slopes: &'a Matrix,
         tuning: &'a PartTuning,
@@ -60,6 +63,8 @@ impl<'a> Discovery<'a> {
         )?;
         Ok(Self {
             kernel: Matrix::from_fn(runs, runs, |i, j| lower[(i.max(j), i.min(j))])?,
+            deviations: (0..width).map(|k| prior.domain.deviation(k)).collect(),
+            points,
             values,
             slopes,
             tuning,
@@ -70,7 +75,7 @@ impl<'a> Discovery<'a> {
     /// may be a good start.
     pub fn best(&self, present: Option<(usize, Vec<usize>)>) -> Result<Option<Trial>> {
         let mut starts = self.starts();
-        starts.extend(present);
+        starts.extend(present.clone());
         let mut trials = Vec::new();
         for (count, labels) in starts {
             trials.extend(self.improved(Trial::new(count, labels), self.tuning.first_steps)?);
@@ -102,12 +107,85 @@ impl<'a> Discovery<'a> {
                     .min_by(|a, b| a.error.total_cmp(&b.error));
             }
         }
-        let priced = |trial: &Trial| trial.error / self.tuning.gain.sqrt().powi(trial.count as i32);
+        let pairs = present
+            .into_iter()
+            .chain(best[0].iter().map(|two| (2, two.labels.clone())));
+        let jump = self.best_jump(
+            pairs
+                .filter(|start| start.0 == 2)
+                .map(|start| start.1)
+                .collect(),
+        )?;
+        let jump = jump.filter(|jump| jump.error < self.tuning.jump_gain * whole);
+        let priced = |trial: &Trial| trial.error * self.tuning.price(trial.pick, trial.count);
         let best = best
             .into_iter()
             .flatten()
+            .chain(jump)
             .min_by(|a, b| priced(a).total_cmp(&priced(b)));
         Ok(best.filter(|best| best.error < self.tuning.gain.sqrt() * whole))
+    }
+
+    /// The best way to see the runs as two sides of a jump, from these `starts` among others.
+    fn best_jump(&self, mut starts: Vec<Vec<usize>>) -> Result<Option<Trial>> {
+        starts.extend([self.by_level(), self.by_plane()]);
+        let mut trials = Vec::new();
+        for labels in starts {
+            let start = Trial {
+                pick: Pick::Switch,
+                ..Trial::new(2, labels)
+            };
+            trials.extend(self.improved(start, self.tuning.steps)?);
+        }
+        Ok(trials
+            .into_iter()
+            .min_by(|a, b| a.error.total_cmp(&b.error)))
+    }
+
+    /// The low and the high values, split where each lot is most alike.
+    fn by_level(&self) -> Vec<usize> {
+        let mut level = 0.5;
+        for _ in 0..10 {
+            let mean = |is_high: bool| {
+                let own = || {
+                    self.values
+                        .iter()
+                        .filter(move |&&value| (value > level) == is_high)
+                };
+                own().sum::<f64>() / own().count().max(1) as f64
+            };
+            level = (mean(false) + mean(true)) / 2.0;
+        }
+        self.values
+            .iter()
+            .map(|&value| usize::from(value > level))
+            .collect()
+    }
+
+    /// The sides of the plane across which the regression so far is most unusually steep.
+    fn by_plane(&self) -> Vec<usize> {
+        let (runs, width) = (self.slopes.rows(), self.slopes.columns());
+        let median = |k: usize| {
+            *self
+                .slopes
+                .column(k)
+                .to_vec()
+                .select_nth_unstable_by(runs / 2, f64::total_cmp)
+                .1
+        };
+        let usual: Vec<f64> = (0..width).map(median).collect();
+        let excess = |i: usize| Vec::from_iter((0..width).map(|k| self.slopes[(i, k)] - usual[k]));
+        let weights = Vec::from_iter((0..runs).map(excess).map(|row| dot(&row, &row).powi(2)));
+        let mut normal = vec![0.0; width];
+        (0..runs).for_each(|i| add_scaled(&mut normal, weights[i], &excess(i)));
+        let along = |i: usize| {
+            (0..width)
+                .map(|k| normal[k] * self.points[(i, k)] / self.deviations[k])
+                .sum()
+        };
+        let along: Vec<f64> = (0..runs).map(along).collect();
+        let level = dot(&along, &weights) / weights.iter().sum::<f64>();
+        along.iter().map(|&x| usize::from(x > level)).collect()
     }
 
     /// First labellings, each with its number of parts.
@@ -193,8 +271,12 @@ impl<'a> Discovery<'a> {
             let Some(guesses) = self.guesses(&trial.labels, trial.count, smoothing)? else {
                 break;
             };
-            let picks = [Pick::Largest, Pick::Smallest, Pick::Median].into_iter();
-            let picks = picks.filter(|pick| pick.takes(trial.count));
+            let picks: &[Pick] = match (trial.pick, trial.count) {
+                (Pick::Switch, _) => &[Pick::Switch],
+                (_, 2) => &[Pick::Largest, Pick::Smallest],
+                _ => &[Pick::Largest, Pick::Smallest, Pick::Median],
+            };
+            let picks = picks.iter().copied();
             let errors = picks.map(|pick| (pick, picked_error(pick, &guesses, self.values)));
             (trial.pick, trial.error) =
                 (errors.min_by(|a, b| a.1.total_cmp(&b.1))).unwrap_or((trial.pick, 0.0));

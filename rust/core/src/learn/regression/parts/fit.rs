@@ -1,6 +1,7 @@
 //! A regression per part, each on the runs at which it is the picked one.
 
 use super::labels::{Guess, picked_error};
+use super::sides::Sides;
 use crate::Result;
 use crate::learn::dense::Matrix;
 use crate::learn::memo::PartsMemo;
@@ -15,8 +16,9 @@ pub(in crate::learn) struct Parts {
     pub(super) parts: Vec<Regression>,
     /// At each finished run, without it.
     pub(super) guesses: Vec<Guess>,
-    /// Their typical error.
+    /// Their typical error, apart from that of being on the wrong side of a jump.
     pub(super) error: f64,
+    pub(super) sides: Option<Sides>,
     /// For each part, how many standard errors it is taken to be able to stray where it is not the
     /// picked one. Runs there do not lower its standard error, but they do refute it.
     pub(super) reach: Vec<f64>,
@@ -57,7 +59,7 @@ impl Parts {
             learned = if relearn { round + 1 } else { learned };
             fitted = Self::fitted(runs, goal, memo, relearn, tuning)?;
         }
-        Ok(fitted)
+        fitted.map(|parts| parts.with_sides(runs)).transpose()
     }
 
     fn fitted(
@@ -116,6 +118,7 @@ impl Parts {
             error: picked_error(pick, &guesses, &values),
             reach: (0..parts.len()).map(reach).collect(),
             inflation: vec![1.0; parts.len()],
+            sides: None,
             pick,
             parts,
             guesses,
@@ -128,7 +131,18 @@ impl Parts {
         for (part, regression) in self.parts.iter().enumerate() {
             regression.guess(points, part, &mut guesses)?;
         }
+        if let Some(sides) = &self.sides {
+            for (guess, side) in guesses.iter_mut().zip(sides.boundary.at(points)?) {
+                (guess.means[2], guess.deviations[2]) = side;
+            }
+        }
         Ok(guesses)
+    }
+
+    /// The typical error of all kinds.
+    pub(super) fn whole_error(&self) -> f64 {
+        self.error
+            .hypot(self.sides.as_ref().map_or(0.0, Sides::typical_error))
     }
 
     pub fn left_out(&self) -> Vec<f64> {

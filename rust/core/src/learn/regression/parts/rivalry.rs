@@ -9,7 +9,7 @@ use crate::learn::estimate::Estimate;
 use crate::learn::memo::{Memo, PartsMemo};
 use crate::learn::regression::model::Regression;
 use crate::learn::runs::{Goal, Runs, State};
-use crate::learn::tuning::LearnTuning;
+use crate::learn::tuning::{LearnTuning, PartTuning};
 
 /// The step of the differences that give slopes, in standard deviations of an input.
 const STEP: f64 = 1e-4;
@@ -19,7 +19,7 @@ const STEP: f64 = 1e-4;
 pub(in crate::learn) enum Fitted {
     /// With the factors on its standard errors.
     Whole(Box<Regression>, Vec<f64>),
-    Parts(Parts),
+    Parts(Box<Parts>),
 }
 
 impl Fitted {
@@ -50,8 +50,12 @@ impl Fitted {
             None => None,
         };
         let was_leading = parts.is_some();
+        // A jump may yet turn out to lie along an input, where the whole regression does better.
+        let is_early = finished.len() <= tuning.search.last_restart_runs;
         let is_settled = (parts.as_ref().zip(kept.as_ref())).is_some_and(|(parts, kept)| {
-            !relearn || before == finished.len() || parts.error < limits.rout * kept.rival
+            let is_rout =
+                parts.error < limits.rout * kept.rival && !(is_early && parts.sides.is_some());
+            !relearn || before == finished.len() || is_rout
         });
         let whole = (!is_settled).then(|| Regression::new(runs, goal, memo, relearn, tuning));
         let whole = whole.transpose()?;
@@ -63,33 +67,24 @@ impl Fitted {
         // A search for each so many more runs, however small the batches are.
         let stage =
             |runs: usize| (libm::log(runs as f64 + 1.0) / libm::log(limits.growth)) as usize;
-        let error = parts.as_ref().map_or(rival, |parts| parts.error.min(rival));
+        let error = parts
+            .as_ref()
+            .map_or(rival, |parts| parts.whole_error().min(rival));
         if (is_open && relearn && stage(finished.len()) > stage(before))
             && finished.len() >= limits.runs_per_input * (runs.inputs.len() + 1)
             && before <= limits.last_runs
             && let Some(mut new) = discover(runs, (whole.as_ref(), parts.as_ref()), error, tuning)?
             && let Some(found) = Parts::new(runs, goal, &mut new, true, tuning)?
-            && parts.as_ref().is_none_or(|parts| {
-                let price = if found.parts.len() > parts.parts.len() {
-                    limits.gain
-                } else {
-                    0.9
-                };
-                found.error < price * parts.error
-            })
+            && (parts.as_ref()).is_none_or(|parts| found.replaces(parts, limits))
         {
             (kept, parts) = (Some(new), Some(found));
         }
-        let gain = if was_leading {
-            limits.gain.sqrt()
-        } else {
-            limits.gain
-        };
-        let parts = parts.filter(|parts| whole.is_none() || parts.error < gain * rival);
+        let parts =
+            parts.filter(|parts| whole.is_none() || parts.beats(rival, was_leading, limits));
         if let Some((mut parts, kept)) = parts.zip(kept) {
             let estimate = parts.summarize(runs, goal, &kept)?;
             memo.parts = Some(PartsMemo { rival, ..kept });
-            return Ok((Self::Parts(parts), estimate));
+            return Ok((Self::Parts(Box::new(parts)), estimate));
         }
         let anew = || Regression::new(runs, goal, memo, relearn, tuning);
         let mut whole = whole.map_or_else(anew, Ok)?;
@@ -129,6 +124,25 @@ impl Fitted {
             Self::Whole(whole, _) => whole.choose_among(candidates, stakes, count, pending),
             Self::Parts(parts) => parts.choose_among(candidates, stakes, count, pending),
         }
+    }
+}
+
+impl Parts {
+    /// Whether it is worth its complexity, beside a whole regression with the `rival` error.
+    fn beats(&self, rival: f64, was_leading: bool, tuning: &PartTuning) -> bool {
+        let gain = if self.sides.is_some() {
+            tuning.jump_gain
+        } else {
+            tuning.gain
+        };
+        self.error < rival * if was_leading { gain.sqrt() } else { gain }
+            && self.whole_error() < rival
+    }
+
+    fn replaces(&self, present: &Self, tuning: &PartTuning) -> bool {
+        let priced =
+            |parts: &Self| parts.whole_error() * tuning.price(parts.pick, parts.parts.len());
+        priced(self) < 0.9 * priced(present)
     }
 }
 

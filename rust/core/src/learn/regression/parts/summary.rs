@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use super::fit::{Parts, states_of_part, without_breaks};
 use super::labels::Guess;
+use super::sides::Sides;
 use crate::input::Warp;
 use crate::learn::dense::Matrix;
 use crate::learn::estimate::Estimate;
@@ -39,9 +40,16 @@ impl Parts {
             surprising = surprising.max(part.surprising_errors(&own)?[0]);
             estimates.push(estimate);
         }
-        let polynomials: Vec<_> = (estimates.iter())
+        let mut polynomials: Vec<_> = (estimates.iter())
             .map(|each| &**each.approximation.polynomial())
             .collect();
+        let axes = polynomials[0].grid().axes();
+        let sign = self
+            .sides
+            .as_ref()
+            .map(|sides| sides.boundary.polynomial(axes))
+            .transpose()?;
+        polynomials.extend(&sign);
         let approximation = Approximation::new(
             runs.inputs.to_vec(),
             vec![Warp::Identity; runs.inputs.len()],
@@ -75,21 +83,27 @@ impl Parts {
             .zip(&estimates)
             .all(|(part, estimate)| estimate.is_checked || part.extents[0].is_constant);
         let is_drowned = matches!(noise, Noise::Known(size) if rms < size);
+        // As for a gap along an input, the layer in doubt counts by its root mean square.
+        let sides = self.sides.as_ref();
+        let layer = sides.map_or(0.0, |sides| {
+            sides.height * (trust.peak * sides.doubt.sqrt()).min(1.0)
+        });
         Ok(Estimate {
+            wrong_side: sides.map(|sides| (sides.doubt, error)),
             approximation: Arc::new(approximation),
-            error: vec![error],
+            error: vec![error.max(layer)],
             allowed: vec![allowed],
             spread,
-            rms_error: vec![rms],
+            rms_error: vec![rms.hypot(sides.map_or(0.0, Sides::rms_error))],
             noise: vec![noise.size()],
             is_checked,
             is_noise_bound: is_checked && is_drowned && allowed > 0.0 && error > 2.0 * allowed,
-            is_narrowing: false,
+            is_narrowing: layer > error.max(allowed),
         })
     }
 
     /// The part with the most runs, unless it is a constant.
-    fn main(&self) -> &Regression {
+    pub(super) fn main(&self) -> &Regression {
         let size = |part: &&Regression| (!part.extents[0].is_constant, part.predicted.rows());
         self.parts.iter().max_by_key(size).unwrap_or(&self.parts[0])
     }
@@ -108,18 +122,35 @@ impl Parts {
         each.fold(0.0, f64::hypot)
     }
 
+    /// What the chance of being on the wrong side of a jump adds to a standard error.
+    fn side_error(&self, guess: &Guess) -> f64 {
+        let chance = libm::erfc(guess.means[2].abs() / guess.deviations[2] / 2.0) / 2.0;
+        match self.sides {
+            Some(_) => (guess.means[1] - guess.means[0]).abs() * chance.sqrt(),
+            None => 0.0,
+        }
+    }
+
     /// The standard errors at canonical points.
     pub fn uncertainty(&self, points: &Matrix) -> Result<Vec<f64>> {
         let trust = &self.main().tuning.trust;
         let error = |guess: &Guess| match self.error_at(guess, trust.peak) / trust.peak {
             error if error.is_nan() => f64::INFINITY,
-            error => trust.caution * error,
+            error => (trust.caution * error).hypot(self.side_error(guess)),
         };
         Ok(self.at(points)?.iter().map(error).collect())
     }
 
-    /// As for one regression, with the variance of whichever part may be the picked one.
     pub fn choose(&self, count: usize, planned: usize, pending: &Matrix) -> Result<Matrix> {
+        let near = self.near_surface(count, planned)?;
+        let mut table = near.map_or(Ok(Vec::new()), |near| near.to_table())?;
+        let rest = count - table.len() / pending.columns();
+        table.extend(self.choose_within(rest, planned, pending)?.to_table()?);
+        Matrix::from_table(&table, pending.columns())
+    }
+
+    /// As for one regression, with the variance of whichever part may be the picked one.
+    fn choose_within(&self, count: usize, planned: usize, pending: &Matrix) -> Result<Matrix> {
         let main = self.main();
         let (twins, tuning) = (main.twins(count, pending)?, &main.tuning.design);
         let wanted = count - twins.rows();
