@@ -70,6 +70,7 @@ class Unresolved(NamedTuple):
 
     #: Inputs along which the runs that are predicted worst lie close, and between which values.
     spans: list[tuple[int, float, float]]
+    has_other_outputs: bool
 
 
 class GivenRuns(NamedTuple):

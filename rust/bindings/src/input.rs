@@ -63,8 +63,12 @@ impl Input {
         probabilities.iter().map(quantile).collect()
     }
 
-    fn to_canonical(&self, xs: Vec<f64>) -> Vec<f64> {
-        xs.iter().map(|&x| self.0.to_canonical(x)).collect()
+    fn to_canonical(&self, xs: Vec<f64>) -> PyResult<Vec<f64>> {
+        let canonical = |&x: &f64| match self.0.to_canonical(x) {
+            t if t.is_nan() => Err(PyValueError::new_err(format!("the input cannot be {x}"))),
+            t => Ok(t),
+        };
+        xs.iter().map(canonical).collect()
     }
 
     /// In the user's units.

@@ -13,6 +13,7 @@ use super::varying::Varying;
 use crate::base::require;
 use crate::input::{Input, Warp, count_points};
 use crate::limits::{self, MAX_NODES, MAX_VALUES};
+use crate::polynomial::{Break, BreakKind};
 use crate::{Result, memory};
 
 /// Runs to make next.
@@ -305,9 +306,14 @@ impl Learning {
         let is_at_floor =
             precision < tuning.floor && runs >= tuning.floor_runs && total >= tuning.room * runs;
         let is_large = runs >= tuning.runs && total >= tuning.room * runs;
-        // Interpolation would chase noise, and a grid has no pieces.
+        // A grid has no pieces. Where they only follow a steep slope, it still gains more digits.
+        let approximation = &self.estimate.approximation;
+        let is_steep = |each: &Break| each.kind == BreakKind::Steep;
+        let is_only_steep = approximation.output_map().pick.is_none()
+            && approximation.breaks().iter().all(is_steep);
+        // Interpolation would chase noise.
         self.estimate.noise.iter().all(|&noise| noise == 0.0)
-            && self.estimate.approximation.is_smooth()
+            && (approximation.is_smooth() || (is_only_steep && is_at_floor))
             && (is_far
                 || is_at_floor
                 || is_large

@@ -195,10 +195,22 @@ parameters! {
         margin_per_run: f64 = 0.05,
         /// The most cuts that one search adds.
         most_added: usize = 5,
+        /// The most that it then adds at once to one input, ...
+        most_in_row: usize = 10,
+        /// ... and the least that the scan must promise for any of those.
+        row_promise: f64 = 2.5,
         /// It ends once this many have been tried in vain.
         most_failures: usize = 2,
         /// A cut stays untested if doing without it loses this much per run at first sight.
         hopeless: f64 = 0.5,
+        /// Under this left-out error, in half spreads, a cut must also lower that error.
+        exact_error: f64 = 1e-3,
+        /// The cuts compete with those of a fresh search when the runs have grown by this factor, ...
+        doubt: f64 = 1.8,
+        /// ... up to this many runs, ...
+        last_doubted_runs: usize = 600,
+        /// ... while the left-out error is over this many half spreads.
+        doubted_error: f64 = 1e-5,
         /// The standard errors by which a value or a slope must jump for that to be reported.
         certainty: f64 = 4.0,
         /// The most runs of a batch that go into the gap of one jump, ...
@@ -207,6 +219,13 @@ parameters! {
         gap_share: f64 = 0.6,
         /// A gap is narrowed until its error is this many times under the regression's.
         foresight: f64 = 3.0,
+    }
+}
+
+impl BreakTuning {
+    /// The log-likelihood that a cut must gain among this many runs.
+    pub(super) fn margin_at(&self, runs: usize) -> f64 {
+        self.margin + self.margin_per_run * runs as f64
     }
 }
 
@@ -249,6 +268,9 @@ parameters! {
         gain: f64 = 0.5,
         /// The same for the sides of a jump, which are free to take any run.
         jump_gain: f64 = 0.2,
+        /// Sides that leave a `rout` of the error may have this many times as much at their surface,
+        /// which is found only once runs are aimed at it.
+        jump_credit: f64 = 5.0,
         /// A factor on the share of the inputs that is expected on the wrong side of a jump.
         caution: f64 = 2.0,
         /// The largest share of a batch that goes near its surface.

@@ -1,42 +1,19 @@
-//! What the runs show at each cut, what a jump's gap adds to the error, and runs that narrow it.
+//! The cuts as users are told of them, what a jump's gap adds to the error, and runs that narrow it.
 
+use super::findings::Seen;
 use super::model::Regression;
 use crate::Result;
 use crate::input::Input;
-use crate::learn::cuts::{Cut, Shape};
-use crate::learn::dense::{Matrix, dot};
+use crate::learn::cuts::Cut;
+use crate::learn::dense::Matrix;
 use crate::learn::estimate::Estimate;
 use crate::learn::runs::KnownBreaks;
-use crate::learn::sample::spread;
 use crate::polynomial::{Break, BreakKind};
 
-/// Points of a cut's plane at which it is looked at.
-const PROBES: usize = 48;
-/// The steps of the differences that show a kink.
-const STEPS: [f64; 3] = [2e-4, 2e-3, 2e-2];
 /// A gap that holds more runs than this is not closing: the jump moves, or is a steep slope.
 const MOST_INSIDE: usize = 8;
 /// A gap this narrow cannot be split in floating point.
 const CLOSED: f64 = 4.0 * f64::EPSILON;
-
-/// A cut, and what the posterior shows there.
-#[derive(Debug)]
-pub(super) struct Seen {
-    cut: Cut,
-    kind: BreakKind,
-    /// Each output's largest jump.
-    heights: Vec<f64>,
-    /// The share of the input's distribution for which the side is not known.
-    doubt: f64,
-    can_narrow: bool,
-}
-
-impl Seen {
-    /// The error that stands for the gap: as large as one whose root mean square is the same.
-    fn error(&self, output: usize, peak: f64) -> f64 {
-        self.heights[output] * (peak * self.doubt.sqrt()).min(1.0)
-    }
-}
 
 impl Regression {
     /// Looks at the `cuts`, given the canonical `points` of the runs.
@@ -50,7 +27,7 @@ impl Regression {
             let above = self.outputs.standard(&self.posterior.mean(&above)?)?;
             let height = |j: usize| {
                 let value = |side: &Matrix, i| self.outputs.value(j, side[(i, j)]);
-                let each = (0..PROBES).map(|i| (value(&above, i) - value(&below, i)).abs());
+                let each = (0..above.rows()).map(|i| (value(&above, i) - value(&below, i)).abs());
                 each.fold(0.0, f64::max).min(2.0 * self.extents[j].half())
             };
             let (input, (low, high)) = (&prior.domain.inputs[cut.input], cut.between);
@@ -65,82 +42,6 @@ impl Regression {
             })
         };
         cuts.iter().map(inspect).collect()
-    }
-
-    /// Warped points at which an input's canonical coordinate is `t`.
-    fn on_plane(&self, input: usize, t: f64) -> Result<Matrix> {
-        let prior = &self.posterior.prior;
-        let mut plane = spread(&prior.domain.inputs, u64::MAX, 0..PROBES, |_| false)?;
-        plane.column_mut(input).fill(t);
-        prior.variables.warp(&plane)
-    }
-
-    /// A cut may pay where the model is merely steep, or only singular on its scale. So the kind
-    /// is read from differences of the outputs: over a step `h` they go as `h²` if it is smooth.
-    fn kind(&self, cut: &Cut) -> Result<BreakKind> {
-        let (at, below) = (cut.place, cut.place.next_down());
-        let least = self.tuning.breaks.certainty;
-        if cut.shape == Shape::Jump && self.difference(cut, &[(1.0, at), (-1.0, below)])?.1 > least
-        {
-            return Ok(BreakKind::Jump);
-        }
-        let bend = |h: f64| match cut.shape {
-            Shape::LowEnd => {
-                self.difference(cut, &[(1.0, at), (-2.0, at + h), (1.0, at + 2.0 * h)])
-            }
-            Shape::HighEnd => {
-                self.difference(cut, &[(1.0, at), (-2.0, at - h), (1.0, at - 2.0 * h)])
-            }
-            _ => self.difference(
-                cut,
-                &[(1.0, at + h), (-1.0, at), (-1.0, below), (1.0, at - h)],
-            ),
-        };
-        let [fine, middle, coarse] = STEPS.map(bend);
-        let (fine, middle, coarse) = (fine?, middle?, coarse?);
-        // The finest power that the runs resolve. At the coarse step, a steep slope would pass.
-        let power = match (fine.1.max(middle.1) > least, coarse.1 > least) {
-            (true, _) => libm::log10(middle.0 / fine.0),
-            (_, true) if coarse.0 < 15.0 * middle.0 && middle.0 < 15.0 * fine.0 => 1.0,
-            _ => 2.0,
-        };
-        Ok(match cut.shape {
-            Shape::LowEnd | Shape::HighEnd if power < 1.75 => BreakKind::End,
-            Shape::Cusp if power < 0.9 => BreakKind::Cusp,
-            Shape::Kink | Shape::Jump | Shape::Cusp if power < 1.6 => BreakKind::Kink,
-            _ if cut.is_given => BreakKind::Kink,
-            _ => BreakKind::Steep,
-        })
-    }
-
-    /// A weighted sum of the model at several values of a cut's input: its root mean square over
-    /// the plane in half spreads, and the same over its standard error. Each is the largest over
-    /// the outputs.
-    fn difference(&self, cut: &Cut, sum: &[(f64, f64)]) -> Result<(f64, f64)> {
-        let planes = sum
-            .iter()
-            .map(|&(weight, t)| Ok((weight, self.on_plane(cut.input, t)?)));
-        let planes = planes.collect::<Result<Vec<_>>>()?;
-        let mut in_units = Matrix::zeros(PROBES, self.extents.len())?;
-        for (weight, plane) in &planes {
-            let mean = self.outputs.standard(&self.posterior.mean(plane)?)?;
-            for (j, extent) in self.extents.iter().enumerate() {
-                for (sum, &mean) in in_units.column_mut(j).iter_mut().zip(mean.column(j)) {
-                    *sum += weight * extent.standardize(self.outputs.value(j, mean) - extent.low);
-                }
-            }
-        }
-        let (mean, variances) = self.posterior.combination(&planes)?;
-        let (mean, mut largest) = (self.outputs.standard(&mean)?, (0.0_f64, 0.0_f64));
-        for (j, factor) in self.calibration.factors.iter().enumerate() {
-            let root_mean = |squares: f64| (squares / PROBES as f64).sqrt();
-            let ratios = (mean.column(j).iter().zip(&variances)).map(|(x, v)| x * x / v);
-            largest.0 = largest
-                .0
-                .max(root_mean(dot(in_units.column(j), in_units.column(j))));
-            largest.1 = largest.1.max(root_mean(ratios.sum()) / factor);
-        }
-        Ok(largest)
     }
 
     /// In the user's units.
@@ -192,7 +93,12 @@ impl Regression {
     }
 
     /// Moves some of the first `count` canonical `points` into the gaps of the jumps.
-    pub(super) fn narrow_gaps(&self, points: &mut Matrix, count: usize, pending: &Matrix) {
+    pub(super) fn narrow_gaps(
+        &self,
+        points: &mut Matrix,
+        count: usize,
+        pending: &Matrix,
+    ) -> Result<()> {
         let tuning = &self.tuning.breaks;
         let wanted = |seen: &Seen| {
             // The root mean square of the gap's error, over that of the regression.
@@ -206,25 +112,44 @@ impl Regression {
         };
         let open: Vec<&Seen> = self.seen.iter().filter(|seen| wanted(seen) > 0).collect();
         let room = (tuning.gap_share * count as f64).ceil() as usize;
-        // Gaps in different inputs can share runs.
-        let mut used = vec![0; points.columns()];
+        // A run in two gaps might not show to which jump it owes its value.
+        let mut free: Vec<usize> = (0..count).rev().collect();
         for seen in &open {
             let (k, (low, high)) = (seen.cut.input, seen.cut.between);
-            let rivals = open.iter().filter(|other| other.cut.input == k).count();
             let waiting = pending.column(k).iter().filter(|&&t| low < t && t < high);
             let mut edges: Vec<f64> = waiting.copied().chain([low, high]).collect();
             let runs = wanted(seen).saturating_sub(edges.len() - 2);
-            let runs = runs.min(room.div_ceil(rivals)).min(count - used[k]);
+            let runs = runs.min(room.div_ceil(open.len())).min(free.len());
             edges.sort_by(f64::total_cmp);
             let widest = edges
                 .windows(2)
                 .max_by(|a, b| (a[1] - a[0]).total_cmp(&(b[1] - b[0])));
             let (low, high) = widest.map_or((low, high), |gap| (gap[0], gap[1]));
-            for step in 1..=runs {
-                used[k] += 1;
-                points[(count - used[k], k)] = low + (high - low) * step as f64 / (runs + 1) as f64;
+            let is_flat = self.hides_jump(&seen.cut, points)?;
+            free.sort_by_key(|&row| is_flat[row]);
+            for (step, row) in free.drain(..runs).enumerate() {
+                points[(row, k)] = low + (high - low) * (step + 1) as f64 / (runs + 1) as f64;
             }
         }
+        Ok(())
+    }
+
+    /// For each of the canonical `points`, whether the jump is far lower there than elsewhere.
+    fn hides_jump(&self, cut: &Cut, points: &Matrix) -> Result<Vec<bool>> {
+        let at = |t: f64| {
+            let mut moved = points.try_clone()?;
+            moved.column_mut(cut.input).fill(t);
+            self.posterior
+                .mean(&self.posterior.prior.variables.warp(&moved)?)
+        };
+        let (below, above) = (at(cut.place.next_down())?, at(cut.place)?);
+        let steps = |i, j| above[(i, j)] - below[(i, j)];
+        let squares = Matrix::from_fn(below.rows(), below.columns(), steps)?.row_squares()?;
+        let largest = squares.iter().copied().fold(0.0, f64::max);
+        Ok(squares
+            .iter()
+            .map(|&square| square < 1e-2 * largest)
+            .collect())
     }
 
     /// Draws some rows of canonical `points` towards the cuts, where pieces err most.

@@ -1,10 +1,10 @@
 //! The search for cuts. The [scan](super::scan) names candidates, and the likelihood decides.
 
-use super::descent::{Found, assess, descend};
+use super::descent::{Found, assess, descend, error_in_units};
 use super::evidence::{Evidence, Sample};
 use super::hyper::Hyper;
 use super::jumps::relocate;
-use super::scan::promising_cuts;
+use super::scan::{promising_cuts, promising_row};
 use super::terms::Terms;
 use super::variables::Domain;
 use crate::Result;
@@ -20,7 +20,7 @@ const MARGINAL: f64 = 0.02;
 /// Adds the cuts that the runs call for, and takes back those that they do not.
 pub(super) fn recut(sample: &Sample, mut best: Found, tuning: &LearnTuning) -> Result<Found> {
     let (runs, limits) = (sample.points.rows(), &tuning.breaks);
-    let margin = limits.margin + limits.margin_per_run * runs as f64;
+    let margin = limits.margin_at(runs);
     let (old, mut failures) = (best.hyper.cuts(), 0);
     'search: for _ in 0..limits.most_added {
         for (gain, cut) in candidates(sample, &best.hyper, tuning)? {
@@ -46,7 +46,56 @@ pub(super) fn recut(sample: &Sample, mut best: Found, tuning: &LearnTuning) -> R
         }
         break;
     }
-    prune(sample, best, &old, margin / 2.0, tuning)
+    prune(sample, with_row(sample, best, tuning)?, &old, tuning)
+}
+
+/// Tries several cuts at once, in the input that bends most.
+fn with_row(sample: &Sample, best: Found, tuning: &LearnTuning) -> Result<Found> {
+    let (runs, layout, limits) = (sample.points.rows(), &best.hyper.layout, &tuning.breaks);
+    let room = (runs / limits.runs_per_variable.max(1)).saturating_sub(layout.pieces.len()) / 2;
+    let inputs = (0..layout.inputs).filter(|&k| sample.is_open(k));
+    let inputs: Vec<usize> = inputs
+        .filter(|&k| !sample.domain.inputs[k].is_discrete())
+        .collect();
+    if room < 2
+        || inputs.is_empty()
+        || !layout.can_grow(limits.most_in_row)
+        || runs > limits.last_doubted_runs
+    {
+        return Ok(best);
+    }
+    let known = assess(sample, &best.hyper, tuning)?;
+    let Some((terms, evidence)) = known.filter(|known| !known.1.is_blind()) else {
+        return Ok(best);
+    };
+    let bends = bends(&best.hyper, &terms, &evidence);
+    let input = inputs
+        .into_iter()
+        .max_by(|&a, &b| bends[a].total_cmp(&bends[b]));
+    let (state, mut cuts) = ((sample, &best.hyper, &evidence), best.hyper.cuts());
+    let before = cuts.len();
+    for cut in promising_row(
+        state,
+        input.unwrap_or(0),
+        room.min(limits.most_in_row),
+        limits,
+    )? {
+        let more = [&cuts[..], &[cut]].concat();
+        if !cuts.iter().any(|other| are_near(sample, other, &cut)) && sample.supports(&more) {
+            cuts = more;
+        }
+    }
+    if cuts.len() < before + 2 {
+        return Ok(best);
+    }
+    let rival = best.score - limits.margin_at(runs) * (cuts.len() - before) as f64;
+    let mut start = best.hyper.with_cuts(cuts);
+    relocate(sample, &mut start, tuning)?;
+    let found = attempt(sample, start, rival, true, tuning)?;
+    match found.score < rival {
+        true => settle(sample, found, tuning),
+        false => Ok(best),
+    }
 }
 
 fn better(a: Found, b: Found) -> Found {
@@ -55,7 +104,7 @@ fn better(a: Found, b: Found) -> Found {
 
 fn candidates(sample: &Sample, hyper: &Hyper, tuning: &LearnTuning) -> Result<Vec<(f64, Cut)>> {
     let layout = &hyper.layout;
-    if !layout.can_grow()
+    if !layout.can_grow(1)
         || sample.points.rows() < tuning.breaks.runs_per_variable * (layout.pieces.len() + 1)
         || (layout.pieces.cuts.is_empty() && !(0..layout.inputs).any(|k| sample.is_open(k)))
     {
@@ -145,16 +194,16 @@ fn are_near(sample: &Sample, a: &Cut, b: &Cut) -> bool {
         && (a.place - b.place).abs() < NEAR * sample.domain.deviation(a.input)
 }
 
-/// Makes each cut simpler, or drops it, unless that loses more than the `margin`. Among many runs,
+/// Makes each cut simpler, or drops it, unless that loses more than half a margin. Among many runs,
 /// an `old` cut is tested only if it looks dispensable at first sight.
-fn prune(
+pub(super) fn prune(
     sample: &Sample,
     mut best: Found,
     old: &[Cut],
-    margin: f64,
     tuning: &LearnTuning,
 ) -> Result<Found> {
     let runs = sample.points.rows();
+    let margin = tuning.breaks.margin_at(runs) / 2.0;
     let mut i = best.hyper.layout.pieces.cuts.len();
     while i > 0 {
         i -= 1;
@@ -183,13 +232,25 @@ fn prune(
             true => descend(sample, start, known, Some(best.score + margin), tuning)?,
             false => attempt(sample, start, best.score + margin, true, tuning)?,
         };
-        if found.score < best.score + margin {
+        if found.score < best.score + margin || is_as_exact(sample, &found, &best, tuning)? {
             // A jump that has become a kink may be no break at all.
             i += usize::from(found.hyper.cuts().len() == best.hyper.cuts().len());
             best = found;
         }
     }
     Ok(best)
+}
+
+/// Whether a `simpler` setting leaves a small error, and no larger. A cut can gain likelihood by
+/// ruling terms out of a piece whose few runs happen not to need them, such as those of one label.
+fn is_as_exact(
+    sample: &Sample,
+    simpler: &Found,
+    best: &Found,
+    tuning: &LearnTuning,
+) -> Result<bool> {
+    let error = error_in_units(sample, &simpler.hyper, tuning)?;
+    Ok(error < tuning.breaks.exact_error && error <= error_in_units(sample, &best.hyper, tuning)?)
 }
 
 /// The `cuts`, as far as they agree with what the user knows, and with those that the user names.

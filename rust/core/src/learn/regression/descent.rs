@@ -3,6 +3,7 @@
 use super::derivatives::Derivatives;
 use super::evidence::{Evidence, Sample};
 use super::hyper::{Belief, Hyper, NOISE};
+use super::targets::scale_of;
 use super::terms::Terms;
 use crate::Result;
 use crate::learn::dense::{Cholesky, Matrix};
@@ -41,6 +42,23 @@ pub(super) fn assess(
     let kept = term_count(sample.points.rows(), hyper.layout.inputs, tuning);
     let terms = Terms::likeliest(hyper, kept, &sample.domain.max_degrees(hyper))?;
     Ok(Evidence::new(sample, &terms, hyper)?.map(|evidence| (terms, evidence)))
+}
+
+/// The root mean square of the left-out errors of the outputs, in half spreads.
+pub(super) fn error_in_units(sample: &Sample, hyper: &Hyper, tuning: &LearnTuning) -> Result<f64> {
+    let Some((_, evidence)) = assess(sample, hyper, tuning)? else {
+        return Ok(f64::MAX);
+    };
+    let (diagonal, mut squares) = (evidence.factor.inverse_diagonal()?, 0.0);
+    for (j, (offset, gain)) in evidence.targets.units.iter().enumerate() {
+        let scale = scale_of(hyper, sample.extents, j);
+        for (i, precision) in diagonal.iter().enumerate() {
+            let target = evidence.targets.columns[(i, j)] - evidence.weights[(i, j)] / precision;
+            let miss = scale.inverse(offset + gain * target) - sample.source[(i, j)];
+            squares += sample.extents[j].standardize(miss).powi(2);
+        }
+    }
+    Ok((squares / diagonal.len() as f64).sqrt())
 }
 
 /// Decides when a descent ends.

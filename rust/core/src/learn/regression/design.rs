@@ -57,7 +57,7 @@ impl Regression {
             Some(&row) => candidates[(row, k)],
             None => twins[(i - rows.len(), k)],
         })?;
-        self.narrow_gaps(&mut points, rows.len(), pending);
+        self.narrow_gaps(&mut points, rows.len(), pending)?;
         Ok(points)
     }
 

@@ -45,8 +45,17 @@ pub(super) struct Sample<'a> {
 }
 
 impl Sample<'_> {
+    /// Only the runs in these `rows`.
+    pub fn select(&self, rows: &[usize]) -> Result<Self> {
+        Ok(Self {
+            points: self.points.select(rows)?,
+            source: self.source.select(rows)?,
+            ..*self
+        })
+    }
+
     /// Whether each cut that was sought has a few runs in the pieces on both sides.
-    fn supports(&self, cuts: &[Cut]) -> bool {
+    pub fn supports(&self, cuts: &[Cut]) -> bool {
         let is_sought = |cut: &&Cut| !cut.is_given && !cut.shape.is_end();
         cuts.iter().filter(is_sought).all(|cut| {
             let others = cuts.iter().filter(|other| other.input == cut.input);

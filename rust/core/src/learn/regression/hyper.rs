@@ -101,9 +101,9 @@ impl Layout {
         first..first + self.pieces.len()
     }
 
-    /// Whether there is room for another jump.
-    pub fn can_grow(&self) -> bool {
-        self.pieces.len() + 2 <= DETAILED_INPUTS
+    /// Whether there is room for so many more jumps.
+    pub fn can_grow(&self, jumps: usize) -> bool {
+        self.pieces.len() + 2 * jumps <= DETAILED_INPUTS
     }
 
     /// Beyond this size, a hyperparameter would only invite overflow.

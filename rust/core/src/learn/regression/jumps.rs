@@ -11,12 +11,19 @@ use super::posterior::{Posterior, Prior};
 use super::targets::Targets;
 use crate::Result;
 use crate::learn::cuts::Role;
+use crate::learn::dense::Matrix;
 use crate::learn::tuning::LearnTuning;
 
 /// Runs on each side of the gap whose side is judged anew, ...
 const LEAST_JUDGED: usize = 2;
 /// ... and one more per this many runs.
 const RUNS_PER_JUDGED: usize = 100;
+/// So are all within this many standard deviations of it, or they would confirm each other.
+const CROWD: f64 = 0.02;
+/// That leaves at least this many on each side.
+const LEAST_KEPT: usize = 6;
+/// A run has its full say only where the sides differ by this many standard errors.
+const DISTINCT: f64 = 4.0;
 /// The log-likelihood by which a run must favour one side to rule the other out.
 const DECISIVE: f64 = 4.0;
 
@@ -39,7 +46,14 @@ pub(super) fn relocate(all: &Sample, hyper: &mut Hyper, tuning: &LearnTuning) ->
         // Each side must keep enough runs to be known by.
         let below = more.min(first.div_ceil(3));
         let above = more.min((order.len() - last).div_ceil(3));
-        (i, order[first - below..(last + above).max(first)].to_vec())
+        let reach = CROWD * all.domain.deviation(cut.input);
+        let [from, to] =
+            [-reach, reach].map(|by| order.partition_point(|&run| ts[run] < cut.place + by));
+        let from = from.max(first.min(LEAST_KEPT)).min(first - below);
+        let to = to
+            .min(order.len().saturating_sub(LEAST_KEPT))
+            .max(last + above);
+        (i, order[from..to.max(first)].to_vec())
     };
     let sought = (0..cuts.len()).filter(|&i| cuts[i].is_sought_jump());
     let judged: Vec<(usize, Vec<usize>)> = sought.map(around).collect();
@@ -55,8 +69,7 @@ pub(super) fn relocate(all: &Sample, hyper: &mut Hyper, tuning: &LearnTuning) ->
     let warped = prior.variables.warp(&all.points)?;
     let targets = Targets::new(&all.source, all.extents, hyper)?;
     let (of_rest, at_rest) = (targets.select(&rest)?, warped.select(&rest)?);
-    let mut posterior = Posterior::new(prior, &at_rest, &of_rest.noise_shape)?;
-    let left_out = posterior.fit(&at_rest, &of_rest)?;
+    let (posterior, left_out) = Posterior::fitted(prior, &at_rest, &of_rest)?;
     let squares = left_out.errors.row_squares()?;
     let each = squares.iter().zip(&left_out.variances).map(|(a, b)| a / b);
     let amplitude = each.sum::<f64>() / rest.len() as f64 + f64::MIN_POSITIVE;
@@ -65,20 +78,29 @@ pub(super) fn relocate(all: &Sample, hyper: &mut Hyper, tuning: &LearnTuning) ->
     for (i, runs) in judged {
         let pieces = &hyper.layout.pieces;
         let step = (0..pieces.len()).find(|&v| pieces.role(v) == Some(Role::Step(i)));
-        let mut favours_above = vec![0.0; runs.len()];
-        for side in [-1.0, 1.0] {
+        let on_side = |side: f64| -> Result<_> {
             let mut at = warped.select(&runs)?;
             at.column_mut(step.unwrap_or(0)).fill(side);
-            let (mean, variances) = (posterior.mean(&at)?, posterior.variances(&at)?);
-            for (row, &run) in runs.iter().enumerate() {
-                let miss = |j| (mean[(row, j)] - targets.columns[(run, j)]).powi(2);
-                let square: f64 = (0..mean.columns()).map(miss).sum();
-                let variance = amplitude * (variances[row] + nugget);
-                // Student's distribution, so that no one run has the last word.
-                let loss = 2.5 * libm::log1p(square / variance / 4.0) + libm::log(variance) / 2.0;
-                favours_above[row] -= side * loss;
-            }
-        }
+            Ok((posterior.mean(&at)?, posterior.variances(&at)?))
+        };
+        let (below, above) = (on_side(-1.0)?, on_side(1.0)?);
+        let favour = |row: usize| {
+            let apart = |mean: &Matrix, other: &Matrix, at: usize| -> f64 {
+                (0..mean.columns())
+                    .map(|j| (mean[(row, j)] - other[(at, j)]).powi(2))
+                    .sum()
+            };
+            let variance = |side: &(Matrix, Vec<f64>)| amplitude * (side.1[row] + nugget);
+            // Student's distribution, so that no one run has the last word.
+            let loss = |side: &(Matrix, Vec<f64>)| {
+                let square = apart(&side.0, &targets.columns, runs[row]);
+                2.5 * libm::log1p(square / variance(side) / 4.0) + libm::log(variance(side)) / 2.0
+            };
+            let least = DISTINCT * DISTINCT * variance(&below).max(variance(&above));
+            let weight = (apart(&below.0, &above.0, row) / least).min(1.0);
+            weight * (loss(&below) - loss(&above))
+        };
+        let favours_above: Vec<f64> = (0..runs.len()).map(favour).collect();
         let ts: Vec<f64> = (runs.iter().map(|&run| all.points[(run, cuts[i].input)])).collect();
         if let Some((place, between)) = best_gap(&ts, &favours_above) {
             hyper.values[hyper.layout.places.start + i] = place;

@@ -2,7 +2,7 @@
 //!
 //! Few runs have a smooth likelihood and cheap steps, and they leave little for many runs to do.
 
-use super::descent::assess;
+use super::descent::{Found, assess, descend, error_in_units};
 use super::evidence::{Evidence, Sample};
 use super::hyper::Hyper;
 use super::jumps::relocate;
@@ -29,13 +29,7 @@ pub(super) fn climb(
     tuning: &LearnTuning,
 ) -> Result<Hyper> {
     let runs = all.points.rows();
-    let mut rungs = vec![runs.min(tuning.search.most_runs)];
-    let lowest = (FIRST_RUNG + all.points.columns()).max(memo.runs * 5 / 4);
-    while let Some(lower) =
-        Some((rungs[rungs.len() - 1] as f64 / RISE) as usize).filter(|&lower| lower >= lowest)
-    {
-        rungs.push(lower);
-    }
+    let rungs = rungs(all, runs.min(tuning.search.most_runs), memo.runs);
     // A table may be sorted, so its first rows would not do. The golden ratio spreads any prefix.
     let mut order = memory::with_capacity(runs)?;
     order.extend(0..runs);
@@ -48,11 +42,7 @@ pub(super) fn climb(
         .map(|(i, rung)| (rungs.get(i + 1), rung))
     {
         let rows = &order[..rung];
-        let sample = Sample {
-            points: all.points.select(rows)?,
-            source: all.source.select(rows)?,
-            ..*all
-        };
+        let sample = all.select(rows)?;
         relocate(
             if rung < rungs[0] { &sample } else { all },
             &mut hyper,
@@ -80,6 +70,11 @@ pub(super) fn climb(
         }
         (hyper, memo.fitted) = (found.hyper, found.fitted);
     }
+    if is_doubted(all, &hyper, memo.runs, tuning)?
+        && let Some(found) = second_opinion(&all.select(&order)?, &hyper, tuning)?
+    {
+        (hyper, memo.fitted) = (found.hyper, found.fitted);
+    }
     if runs > MOST_RUNS_FOR_HINDSIGHT {
         (memo.unseen, memo.seen) = (0.0, 0.0);
     }
@@ -93,6 +88,43 @@ pub(super) fn climb(
     }
     memo.runs = runs;
     Ok(hyper)
+}
+
+/// The falling sizes of the samples from `top` down, if so many runs are `known` already.
+fn rungs(all: &Sample, top: usize, known: usize) -> Vec<usize> {
+    let lowest = (FIRST_RUNG + all.points.columns()).max(known * 5 / 4);
+    let lower = |&rung: &usize| Some((rung as f64 / RISE) as usize).filter(|&next| next >= lowest);
+    std::iter::successors(Some(top), lower).collect()
+}
+
+/// Whether cuts were chosen on far fewer runs than the `sample` has, and leave a sizeable error.
+fn is_doubted(sample: &Sample, hyper: &Hyper, before: usize, tuning: &LearnTuning) -> Result<bool> {
+    let (limits, now) = (&tuning.breaks, sample.points.rows());
+    let stage = |runs: usize| libm::floor(libm::log(runs as f64) / libm::log(limits.doubt));
+    Ok(hyper.cuts().iter().any(|cut| !cut.is_given)
+        && before > FIRST_RUNG
+        && stage(now) > stage(before)
+        && now <= limits.last_doubted_runs
+        && error_in_units(sample, hyper, tuning)? > limits.doubted_error)
+}
+
+/// A cut of the wrong shape, or a little out of place, bends the warps and scales around itself
+/// until no single change gains. So a climb from nothing may beat the `present` setting.
+fn second_opinion(sample: &Sample, present: &Hyper, tuning: &LearnTuning) -> Result<Option<Found>> {
+    let given = present.cuts().into_iter().filter(|cut| cut.is_given);
+    let mut hyper = Hyper::start(present.with_cuts(given.collect()).layout);
+    let mut last = None;
+    for rung in rungs(sample, sample.points.rows(), 0).into_iter().rev() {
+        let part = sample.select(&Vec::from_iter(0..rung))?;
+        relocate(&part, &mut hyper, tuning)?;
+        let known = assess(&part, &hyper, tuning)?;
+        hyper = last
+            .insert(improve(&part, hyper, known, tuning)?)
+            .hyper
+            .clone();
+    }
+    let score = descend(sample, present.clone(), None, None, tuning)?.score;
+    Ok(last.filter(|found| found.score < score - tuning.search.restart_margin))
 }
 
 /// Each run's squared error when the others predict it, and the variance that is expected of it.

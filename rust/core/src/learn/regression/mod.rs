@@ -4,7 +4,7 @@
 //! |---|---|
 //! | The model | `hyper`, `terms`, `variables`, `features`; `targets`, `modes`, `outputs` |
 //! | Its hyperparameters | `evidence`, `derivatives`, `descent`, `search`, `ladder` |
-//! | Its cuts | `scan`, `cutting`, `recut`, `jumps`, `breaks` |
+//! | Its cuts | `scan`, `cutting`, `recut`, `jumps`, `kinds`, `breaks`, `findings` |
 //! | Several of it, of which one is picked | `parts` |
 //! | Its coefficients and errors | `posterior`, `calibration`, `noise`, `surprises` |
 //! | What is made of those | `expand`, `summary`, `design`, `focus` |
@@ -18,9 +18,11 @@ mod design;
 mod evidence;
 mod expand;
 mod features;
+mod findings;
 mod focus;
 mod hyper;
 mod jumps;
+mod kinds;
 mod ladder;
 mod model;
 pub(crate) mod modes;

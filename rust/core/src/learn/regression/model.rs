@@ -1,16 +1,15 @@
 //! The regression of one set of runs, put together from its steps.
 
-use super::breaks::Seen;
 use super::calibration::{Calibration, Fit};
 use super::cutting::with_known;
 use super::descent::term_count;
 use super::evidence::Sample;
+use super::findings::{Seen, Surprise};
 use super::hyper::{Hyper, Layout};
 use super::jumps::relocate;
 use super::ladder::climb;
 use super::outputs::Outputs;
 use super::posterior::{Posterior, Prior};
-use super::surprises::Surprise;
 use super::targets::{Extent, Source, Targets, scale_of, scaled_outputs};
 use super::variables::{Domain, Variables};
 use crate::Result;
@@ -114,7 +113,14 @@ impl Regression {
         let is_stale = count.abs_diff(memo.runs) as f64 > growth * count as f64;
         let mut is_due = (relearn && is_stale) || stored.is_none();
         memo.runs *= usize::from(stored.is_some());
-        let mut hyper = stored.unwrap_or_else(|| Hyper::start(layout(runs, Vec::new())));
+        // A memo of cuts alone is a hint.
+        let is_hint = memo.values.is_empty() && domain.suits(&memo.cuts);
+        let hint = if is_hint {
+            memo.cuts.clone()
+        } else {
+            Vec::new()
+        };
+        let mut hyper = stored.unwrap_or_else(|| Hyper::start(layout(runs, hint)));
         let cuts = with_known(&domain, hyper.cuts(), &goal.breaks);
         if cuts != hyper.cuts() {
             (hyper, is_due) = (hyper.with_cuts(cuts), true);
@@ -162,8 +168,7 @@ impl Regression {
         prior.limit_ridges(tuning.terms.ridge_degree);
         let warped = prior.variables.warp(&points)?;
         let mut targets = Targets::new(source.columns(), &extents, &hyper)?;
-        let mut posterior = Posterior::new(prior, &warped, &targets.noise_shape)?;
-        let mut left_out = posterior.fit(&warped, &targets)?;
+        let (mut posterior, mut left_out) = Posterior::fitted(prior, &warped, &targets)?;
         if let Source::Field(modes) = &mut source {
             let squares: f64 = left_out.errors.row_squares()?.iter().sum();
             modes.complete(MODE_LOSS * (squares / (count * extents.len()) as f64).sqrt())?;

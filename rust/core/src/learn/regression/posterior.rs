@@ -12,7 +12,7 @@ use super::targets::Targets;
 use super::terms::Terms;
 use super::variables::{Domain, Variables};
 use crate::base::add_scaled;
-use crate::learn::dense::{Cholesky, Matrix, add_gram, add_product, product};
+use crate::learn::dense::{Cholesky, Matrix, add_gram, add_product};
 use crate::{Error, Result, memory};
 
 /// Points whose features are held at once.
@@ -22,6 +22,10 @@ const BLOCK: usize = 768;
 const LEAST_MISFIT: f64 = 0.1;
 /// The variance of rounding errors, over that of the constant.
 const ROUNDING: f64 = 1e-30;
+/// No run can have a leverage over 1. If one seems to, rounding has spoilt the factor without
+/// breaking it, and the fit is made again with more misfit, up to so many times.
+const MOST_LEVERAGE: f64 = 1.001;
+const RETRIES: usize = 3;
 
 fn blocks(rows: usize) -> impl Iterator<Item = Range<usize>> {
     (0..rows)
@@ -120,6 +124,8 @@ pub(super) struct LeftOut {
     pub errors: Matrix,
     /// The variance that the posterior expects of those errors.
     pub variances: Vec<f64>,
+    /// The largest say that a run has in the fit at its own point.
+    leverage: f64,
 }
 
 /// All variances here are relative: [`LeftOut`] shows what they must be multiplied by.
@@ -135,8 +141,22 @@ pub(super) struct Posterior {
 }
 
 impl Posterior {
+    /// The posterior of the `targets` at warped points.
+    pub fn fitted(mut prior: Prior, warped: &Matrix, targets: &Targets) -> Result<(Self, LeftOut)> {
+        let mut retries = RETRIES;
+        loop {
+            let mut posterior = Self::new(prior, warped, &targets.noise_shape)?;
+            let left_out = posterior.fit(warped, targets)?;
+            if left_out.leverage < MOST_LEVERAGE || retries == 0 {
+                return Ok((posterior, left_out));
+            }
+            (prior, retries) = (posterior.prior, retries - 1);
+            prior.misfit *= 100.0;
+        }
+    }
+
     /// Takes in where the runs are. Their values come with [`fit`](Self::fit).
-    pub fn new(mut prior: Prior, warped: &Matrix, noise_shape: &[f64]) -> Result<Self> {
+    fn new(mut prior: Prior, warped: &Matrix, noise_shape: &[f64]) -> Result<Self> {
         let count = prior.terms.kept;
         // Runs that cluster or repeat can make rounding outweigh the prior. More misfit cures that.
         for _ in 0..40 {
@@ -198,8 +218,10 @@ impl Posterior {
             }
         }
         let (mut errors, mut variances) = (self.mean(warped)?, self.variances(warped)?);
+        let mut leverage = 0.0_f64;
         for (i, variance) in variances.iter_mut().enumerate() {
             let own = self.weights[i].powi(-2);
+            leverage = leverage.max(*variance / own);
             // The share of a run's error that is left once the run itself is fitted.
             let left = (1.0 - *variance / own).max(1e-12);
             *variance = own / left;
@@ -207,7 +229,11 @@ impl Posterior {
                 errors[(i, j)] = (columns[(i, j)] - errors[(i, j)]) / left;
             }
         }
-        Ok(LeftOut { errors, variances })
+        Ok(LeftOut {
+            errors,
+            variances,
+            leverage,
+        })
     }
 
     /// The targets at warped points.
@@ -245,19 +271,26 @@ impl Posterior {
         Ok(covariance)
     }
 
-    /// The mean and the variance of a weighted sum of the targets at several sets of warped points.
-    pub fn combination(&self, sum: &[(f64, Matrix)]) -> Result<(Matrix, Vec<f64>)> {
-        let rows = sum.first().map_or(0, |(_, warped)| warped.rows());
+    /// The relative variances of a sum over several sets of warped points, row by row. The `weight`
+    /// is by set and row.
+    pub fn variances_of_sum(
+        &self,
+        sets: &[Matrix],
+        weight: impl Fn(usize, usize) -> f64,
+    ) -> Result<Vec<f64>> {
+        let rows = sets.first().map_or(0, Matrix::rows);
         let mut features = Matrix::zeros(rows, self.prior.terms.kept)?;
-        for (weight, warped) in sum {
+        for (set, warped) in sets.iter().enumerate() {
             let own = self.prior.features(warped, 0..rows)?;
+            let weights: Vec<f64> = (0..rows).map(|row| weight(set, row)).collect();
             for term in 0..own.columns() {
-                add_scaled(features.column_mut(term), *weight, own.column(term));
+                for (row, sum) in features.column_mut(term).iter_mut().enumerate() {
+                    *sum += weights[row] * own[(row, term)];
+                }
             }
         }
-        let mean = product(features.view(), self.coefficients.view())?;
         self.factor.whiten(features.view_mut().transpose_mut())?;
-        Ok((mean, features.row_squares()?))
+        features.row_squares()
     }
 
     fn whitened(&self, warped: &Matrix, rows: Range<usize>) -> Result<Matrix> {

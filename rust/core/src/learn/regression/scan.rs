@@ -26,6 +26,10 @@ struct Scan<'a> {
     evidence: &'a Evidence,
     /// The targets, whitened.
     residuals: Matrix,
+    /// Their mean square.
+    amplitude: f64,
+    /// The orthonormal features of the cuts that are taken as made.
+    taken: Vec<Vec<f64>>,
     /// Variables, the weightiest first, with their inputs.
     partners: Vec<(usize, usize)>,
 }
@@ -39,18 +43,7 @@ pub(super) fn promising_cuts(
     tuning: &BreakTuning,
 ) -> Result<Vec<(f64, Cut)>> {
     let (layout, points, cuts) = (&hyper.layout, &sample.points, hyper.cuts());
-    let mut residuals = evidence.targets.columns.try_clone()?;
-    evidence.factor.whiten(residuals.view_mut())?;
-    let size = |variable: usize| hyper.values[layout.sizes.start + variable];
-    let mut variables: Vec<usize> = (0..layout.pieces.len()).collect();
-    variables.sort_by(|&a, &b| size(b).total_cmp(&size(a)));
-    let scan = Scan {
-        points,
-        evidence,
-        residuals,
-        partners: (variables.iter().map(|&v| (v, layout.pieces.source(v)))).collect(),
-    };
-
+    let scan = Scan::new(points, hyper, evidence)?;
     let mut inputs: Vec<usize> = (0..layout.inputs).collect();
     inputs.retain(|&k| !sample.domain.inputs[k].is_discrete());
     inputs.sort_by(|&a, &b| bends[b].total_cmp(&bends[a]));
@@ -67,7 +60,9 @@ pub(super) fn promising_cuts(
                     tried.push(Cut::new(input, shape, place));
                 }
             }
-            tried.extend(scan.along(input, tuning.places)?);
+            for shape in [Shape::Kink, Shape::Jump] {
+                tried.extend(scan.along(input, shape, tuning.places)?);
+            }
         }
         let best = scan.best(&tried)?.map(|(gain, i)| (gain, tried[i]));
         // Such a warp leaves the feature nothing to explain.
@@ -86,48 +81,114 @@ pub(super) fn promising_cuts(
     Ok(found)
 }
 
-impl Scan<'_> {
-    /// The best kink and the best jump in an input: among a few `places`, and then around the best.
-    fn along(&self, input: usize, places: usize) -> Result<Vec<Cut>> {
+/// Several new cuts of one shape in the `input`, as for a table. While the others are missing,
+/// none of them gains much alone.
+pub(super) fn promising_row(
+    (sample, hyper, evidence): (&Sample, &Hyper, &Evidence),
+    input: usize,
+    most: usize,
+    tuning: &BreakTuning,
+) -> Result<Vec<Cut>> {
+    let mut best = (0.0, Vec::new());
+    for shape in [Shape::Kink, Shape::Jump] {
+        let mut scan = Scan::new(&sample.points, hyper, evidence)?;
+        let (mut row, mut surplus) = (Vec::new(), 0.0);
+        while row.len() < most
+            && let Some(cut) = scan.along(input, shape, 2 * tuning.places)?
+            && let Some((gain, _)) = scan.best(&[cut])?
+            && gain > tuning.row_promise
+        {
+            scan.take(&cut)?;
+            row.push(cut);
+            surplus += gain - tuning.promise;
+            if surplus > best.0 {
+                best = (surplus, row.clone());
+            }
+        }
+    }
+    Ok(best.1)
+}
+
+impl<'a> Scan<'a> {
+    fn new(points: &'a Matrix, hyper: &Hyper, evidence: &'a Evidence) -> Result<Self> {
+        let layout = &hyper.layout;
+        let mut residuals = evidence.targets.columns.try_clone()?;
+        evidence.factor.whiten(residuals.view_mut())?;
+        let size = |variable: usize| hyper.values[layout.sizes.start + variable];
+        let mut variables: Vec<usize> = (0..layout.pieces.len()).collect();
+        variables.sort_by(|&a, &b| size(b).total_cmp(&size(a)));
+        Ok(Self {
+            points,
+            evidence,
+            residuals,
+            amplitude: evidence.amplitude,
+            taken: Vec::new(),
+            partners: (variables.iter().map(|&v| (v, layout.pieces.source(v)))).collect(),
+        })
+    }
+
+    /// Takes what a cut's features explain out of the residuals.
+    fn take(&mut self, cut: &Cut) -> Result<()> {
+        let mut features = self.features(&[*cut])?;
+        let (runs, width) = (features.rows(), features.columns());
+        self.gain(&mut features, 0, width);
+        for feature in (0..width).map(|j| features.column(j)) {
+            for target in 0..self.residuals.columns() {
+                let along = dot(feature, self.residuals.column(target));
+                add_scaled(self.residuals.column_mut(target), -along, feature);
+            }
+            self.taken.push(feature.to_vec());
+        }
+        self.amplitude = self.residuals.row_squares()?.iter().sum::<f64>() / runs as f64;
+        Ok(())
+    }
+
+    /// The best cut of one shape in an input: among a few `places`, and then around the best.
+    fn along(&self, input: usize, shape: Shape, places: usize) -> Result<Option<Cut>> {
         let mut sorted = self.points.column(input).to_vec();
         sorted.sort_by(f64::total_cmp);
         let inner = &sorted[(LEAST_SIDE - 1).min(sorted.len())..];
         let inner = &inner[..inner.len().saturating_sub(LEAST_SIDE - 1)];
         let gaps = inner.windows(2).filter(|gap| gap[1] - gap[0] > 1e-9);
         let gaps: Vec<(f64, f64)> = gaps.map(|gap| (gap[0], gap[1])).collect();
-        let mut found = Vec::new();
-        for shape in [Shape::Kink, Shape::Jump] {
-            let at = |gap: usize| {
-                let (first, last) = (gap.saturating_sub(DOUBT), (gap + DOUBT).min(gaps.len() - 1));
-                Cut {
-                    between: (gaps[first].0, gaps[last].1),
-                    ..Cut::new(input, shape, (gaps[gap].0 + gaps[gap].1) / 2.0)
-                }
-            };
-            let mut stride = gaps.len().div_ceil(places.max(1)).max(1);
-            let mut tried: Vec<usize> = (stride / 2..gaps.len()).step_by(stride).collect();
-            while let Some((_, best)) = self.best(&Vec::from_iter(tried.iter().map(|&i| at(i))))? {
-                let best = tried[best];
-                // A kink slides into its place later.
-                if stride == 1 || (shape == Shape::Kink && 40 * stride < gaps.len()) {
-                    found.push(at(best));
-                    break;
-                }
-                stride = stride.div_ceil(3);
-                tried = (0..5)
-                    .filter_map(|i| (best + i * stride).checked_sub(2 * stride))
-                    .collect();
-                tried.retain(|&gap| gap < gaps.len());
+        let at = |gap: usize| {
+            let (first, last) = (gap.saturating_sub(DOUBT), (gap + DOUBT).min(gaps.len() - 1));
+            Cut {
+                between: (gaps[first].0, gaps[last].1),
+                ..Cut::new(input, shape, (gaps[gap].0 + gaps[gap].1) / 2.0)
             }
+        };
+        let mut stride = gaps.len().div_ceil(places.max(1)).max(1);
+        let mut tried: Vec<usize> = (stride / 2..gaps.len()).step_by(stride).collect();
+        while let Some((_, best)) = self.best(&Vec::from_iter(tried.iter().map(|&i| at(i))))? {
+            let best = tried[best];
+            // A kink slides into its place later.
+            if stride == 1 || (shape == Shape::Kink && 40 * stride < gaps.len()) {
+                return Ok(Some(at(best)));
+            }
+            stride = stride.div_ceil(3);
+            tried = (0..5)
+                .filter_map(|i| (best + i * stride).checked_sub(2 * stride))
+                .collect();
+            tried.retain(|&gap| gap < gaps.len());
         }
-        Ok(found)
+        Ok(None)
     }
 
     /// The largest gain of these cuts of one input, and the position of the one that has it.
     fn best(&self, cuts: &[Cut]) -> Result<Option<(f64, usize)>> {
-        let Some(input) = cuts.first().map(|cut| cut.input) else {
+        if cuts.is_empty() {
             return Ok(None);
-        };
+        }
+        let mut features = self.features(cuts)?;
+        let width = features.columns() / cuts.len();
+        let gains = (0..cuts.len()).map(|i| (self.gain(&mut features, i * width, width), i));
+        Ok(gains.max_by(|a, b| a.0.total_cmp(&b.0)))
+    }
+
+    /// Equally many for each of the cuts, whitened, and less what those that are taken explain.
+    fn features(&self, cuts: &[Cut]) -> Result<Matrix> {
+        let input = cuts[0].input;
         let others = self.partners.iter().filter(|partner| partner.1 != input);
         let partners: Vec<usize> = others.map(|partner| partner.0).take(PARTNERS).collect();
         let (runs, width, ts) = (
@@ -145,8 +206,13 @@ impl Scan<'_> {
             feature * partner.map_or(1.0, |p| self.evidence.at_runs[(i, partners[p])])
         })?;
         self.evidence.factor.whiten(features.view_mut())?;
-        let gains = (0..cuts.len()).map(|i| (self.gain(&mut features, i * width, width), i));
-        Ok(gains.max_by(|a, b| a.0.total_cmp(&b.0)))
+        for j in 0..features.columns() {
+            for taken in &self.taken {
+                let own = features.column_mut(j);
+                add_scaled(own, -dot(taken, own), taken);
+            }
+        }
+        Ok(features)
     }
 
     /// What some whitened features gain, less a price for each. It makes them orthonormal.
@@ -163,7 +229,7 @@ impl Scan<'_> {
             own.iter_mut().for_each(|x| *x /= length);
             for target in 0..self.residuals.columns() {
                 let along = dot(own, self.residuals.column(target));
-                left -= along * along / (runs * self.evidence.amplitude);
+                left -= along * along / (runs * self.amplitude);
             }
             best = best.max(-runs / 2.0 * libm::log(left.max(1e-9)) - (j - first) as f64);
         }

@@ -1,11 +1,10 @@
 //! The search for the likeliest hyperparameters. The likelihood has many peaks, so descents from
 //! several starts compete.
 
-use super::cutting::recut;
-use super::descent::{Found, assess, descend};
+use super::cutting::{prune, recut};
+use super::descent::{Found, assess, descend, error_in_units};
 use super::evidence::{Evidence, Sample};
 use super::hyper::Hyper;
-use super::targets::scale_of;
 use super::terms::Terms;
 use super::variables::Variables;
 use crate::Result;
@@ -98,29 +97,14 @@ fn without_harmful_scales(sample: &Sample, best: Found, tuning: &LearnTuning) ->
     (fixed.prior.curvature, fixed.prior.origin) = (0.0, 0.0);
     let mut plain = descend(sample, start, None, None, &fixed)?;
     plain.hyper.values[layout.scales.clone()].fill(0.0);
-    Ok(
-        match error_in_units(sample, &plain.hyper, tuning)? < 0.9 * error {
-            true => plain,
-            false => best,
-        },
-    )
-}
-
-/// The root mean square of the left-out errors of the outputs, in half spreads.
-fn error_in_units(sample: &Sample, hyper: &Hyper, tuning: &LearnTuning) -> Result<f64> {
-    let Some((_, evidence)) = assess(sample, hyper, tuning)? else {
-        return Ok(f64::MAX);
-    };
-    let (diagonal, mut squares) = (evidence.factor.inverse_diagonal()?, 0.0);
-    for (j, (offset, gain)) in evidence.targets.units.iter().enumerate() {
-        let scale = scale_of(hyper, sample.extents, j);
-        for (i, precision) in diagonal.iter().enumerate() {
-            let target = evidence.targets.columns[(i, j)] - evidence.weights[(i, j)] / precision;
-            let miss = scale.inverse(offset + gain * target) - sample.source[(i, j)];
-            squares += sample.extents[j].standardize(miss).powi(2);
-        }
+    if error_in_units(sample, &plain.hyper, tuning)? >= 0.9 * error {
+        return Ok(best);
     }
-    Ok((squares / diagonal.len() as f64).sqrt())
+    // Some cuts may only have served the scale.
+    let mut plain = prune(sample, plain, &[], &fixed)?;
+    let scales = plain.hyper.layout.scales.clone();
+    plain.hyper.values[scales].fill(0.0);
+    Ok(plain)
 }
 
 /// Drops the warps and scales that are negligible, unless the likelihood misses them.

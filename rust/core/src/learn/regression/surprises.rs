@@ -3,6 +3,7 @@
 //! The prior takes the model to be equally rough everywhere. At a peak or a thin layer it is not,
 //! so the error there is larger than its standard error says, and more runs belong there.
 
+use super::findings::Surprise;
 use super::model::Regression;
 use crate::Result;
 use crate::interrupt::Pacer;
@@ -15,17 +16,6 @@ const MOST: usize = 64;
 const FEWEST: usize = 2;
 /// A surprise reaches as far as this many other runs.
 const NEIGHBOURS: usize = 4;
-
-#[derive(Debug)]
-pub(super) struct Surprise {
-    /// Its position among the finished runs, and its canonical point.
-    row: usize,
-    point: Vec<f64>,
-    /// Its squared error over that of a usual run, both in standard errors.
-    size: f64,
-    /// A squared distance.
-    reach: f64,
-}
 
 impl Regression {
     /// Given the canonical `points` of the runs and their left-out `errors`.

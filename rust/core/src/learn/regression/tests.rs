@@ -103,10 +103,7 @@ fn a_left_out_error_is_that_of_a_fit_to_the_other_runs() -> Result<()> {
             noise_shape,
             units: Vec::new(),
         };
-        let mut posterior = Posterior::new(prior, &warped, &targets.noise_shape)?;
-        posterior
-            .fit(&warped, &targets)
-            .map(|left_out| (posterior, left_out))
+        Posterior::fitted(prior, &warped, &targets)
     };
     let rows: Vec<usize> = (0..RUNS).collect();
     let (left_out, without_first) = (fit(&rows)?.1, fit(&rows[1..])?.0);

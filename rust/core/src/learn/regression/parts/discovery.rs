@@ -128,7 +128,11 @@ impl<'a> Discovery<'a> {
 
     /// The best way to see the runs as two sides of a jump, from these `starts` among others.
     fn best_jump(&self, mut starts: Vec<Vec<usize>>) -> Result<Option<Trial>> {
-        starts.extend([self.by_level(), self.by_plane()]);
+        let plain = [self.by_level(), self.by_plane()];
+        for start in &plain {
+            starts.push(self.by_two_planes(start.clone())?);
+        }
+        starts.extend(plain);
         let mut trials = Vec::new();
         for labels in starts {
             let start = Trial {
@@ -160,6 +164,45 @@ impl<'a> Discovery<'a> {
             .iter()
             .map(|&value| usize::from(value > level))
             .collect()
+    }
+
+    /// Moves each run to the side whose linear fit is nearer, until none moves. Unlike a part, a
+    /// linear fit cannot bend to keep a run that is wrongly its own.
+    fn by_two_planes(&self, mut labels: Vec<usize>) -> Result<Vec<usize>> {
+        let (runs, width) = (self.points.rows(), self.points.columns() + 1);
+        let feature = |i: usize, k: usize| match k {
+            0 => 1.0,
+            _ => self.points[(i, k - 1)] / self.deviations[k - 1],
+        };
+        for _ in 0..self.tuning.steps {
+            let mut misses = Vec::new();
+            for side in 0..2 {
+                let own = || (0..runs).filter(|&i| labels[i] == side);
+                let gram = |j, k| own().map(|i| feature(i, j) * feature(i, k)).sum::<f64>();
+                let gram =
+                    Matrix::from_fn(width, width, |j, k| gram(j, k) + 1e-3 * f64::from(j == k))?;
+                let moment = |k, _| own().map(|i| feature(i, k) * self.values[i]).sum();
+                let mut weights = Matrix::from_fn(width, 1, moment)?;
+                let Some(factor) = Cholesky::new(gram)? else {
+                    return Ok(labels);
+                };
+                factor.solve(weights.view_mut())?;
+                let fit = |i| {
+                    (0..width)
+                        .map(|k| weights[(k, 0)] * feature(i, k))
+                        .sum::<f64>()
+                };
+                misses.push(Vec::from_iter(
+                    (0..runs).map(|i| (fit(i) - self.values[i]).abs()),
+                ));
+            }
+            let nearer =
+                Vec::from_iter((0..runs).map(|i| usize::from(misses[1][i] < misses[0][i])));
+            if std::mem::replace(&mut labels, nearer) == labels {
+                break;
+            }
+        }
+        Ok(labels)
     }
 
     /// The sides of the plane across which the regression so far is most unusually steep.

@@ -8,7 +8,9 @@ mod discovery;
 mod fit;
 mod labels;
 mod rivalry;
+mod seams;
 mod sides;
 mod summary;
+mod surface;
 
 pub(in crate::learn) use rivalry::Fitted;

@@ -4,6 +4,7 @@ use super::discovery::Discovery;
 use super::fit::Parts;
 use super::labels::typical;
 use crate::Result;
+use crate::learn::cuts::Cut;
 use crate::learn::dense::Matrix;
 use crate::learn::estimate::Estimate;
 use crate::learn::memo::{Memo, PartsMemo};
@@ -81,6 +82,17 @@ impl Fitted {
         }
         let parts =
             parts.filter(|parts| whole.is_none() || parts.beats(rival, was_leading, limits));
+        // A cut closes in on a jump far faster than a surface does.
+        if let Some(parts) = parts.as_ref().filter(|_| relearn && whole.is_some())
+            && let Some(cut) = parts.as_cut(runs)?
+            && !goal.breaks.settled.contains(&cut.input)
+            && let Some((mut cut_whole, own)) = with_cut(runs, goal, cut, tuning)?
+            && error_of(runs, &finished, &cut_whole.left_out()?) < parts.whole_error()
+        {
+            *memo = own;
+            let (estimate, inflation) = cut_whole.written_out(runs, goal, memo)?;
+            return Ok((Self::Whole(Box::new(cut_whole), inflation), estimate));
+        }
         if let Some((mut parts, kept)) = parts.zip(kept) {
             let estimate = parts.summarize(runs, goal, &kept)?;
             memo.parts = Some(PartsMemo { rival, ..kept });
@@ -135,8 +147,9 @@ impl Parts {
         } else {
             tuning.gain
         };
+        let is_rout = self.error < tuning.rout * rival;
         self.error < rival * if was_leading { gain.sqrt() } else { gain }
-            && self.whole_error() < rival
+            && self.whole_error() < rival * if is_rout { tuning.jump_credit } else { 1.0 }
     }
 
     fn replaces(&self, present: &Self, tuning: &PartTuning) -> bool {
@@ -144,6 +157,22 @@ impl Parts {
             |parts: &Self| parts.whole_error() * tuning.price(parts.pick, parts.parts.len());
         priced(self) < 0.9 * priced(present)
     }
+}
+
+/// A whole regression that is learned afresh from one `cut`, and its memo. None if it drops the cut.
+fn with_cut(
+    runs: &Runs,
+    goal: &Goal,
+    cut: Cut,
+    tuning: &LearnTuning,
+) -> Result<Option<(Regression, Memo)>> {
+    let mut memo = Memo {
+        cuts: vec![cut],
+        ..Memo::default()
+    };
+    let whole = Regression::new(runs, goal, &mut memo, true, tuning)?;
+    let is_kept = |other: &Cut| other.input == cut.input && other.shape == cut.shape;
+    Ok(memo.cuts.iter().any(is_kept).then_some((whole, memo)))
 }
 
 fn error_of(runs: &Runs, finished: &[usize], predicted: &[f64]) -> f64 {

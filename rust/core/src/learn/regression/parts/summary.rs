@@ -90,7 +90,11 @@ impl Parts {
         });
         Ok(Estimate {
             wrong_side: sides.map(|sides| (sides.doubt, error)),
-            approximation: Arc::new(approximation),
+            approximation: Arc::new(approximation.with_breaks(self.breaks(
+                &probes,
+                &guesses,
+                &goal.breaks,
+            )?)?),
             error: vec![error.max(layer)],
             allowed: vec![allowed],
             spread,

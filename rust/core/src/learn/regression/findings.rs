@@ -1,0 +1,35 @@
+//! What a regression keeps of the places where its model is not smooth.
+
+use crate::learn::cuts::Cut;
+use crate::polynomial::BreakKind;
+
+/// A cut, and what the posterior shows there.
+#[derive(Debug)]
+pub(super) struct Seen {
+    pub cut: Cut,
+    pub kind: BreakKind,
+    /// Each output's largest jump.
+    pub heights: Vec<f64>,
+    /// The share of the input's distribution for which the side is not known.
+    pub doubt: f64,
+    pub can_narrow: bool,
+}
+
+impl Seen {
+    /// The error that stands for the gap: as large as one whose root mean square is the same.
+    pub fn error(&self, output: usize, peak: f64) -> f64 {
+        self.heights[output] * (peak * self.doubt.sqrt()).min(1.0)
+    }
+}
+
+/// A run that the others predict far worse than is expected.
+#[derive(Debug)]
+pub(super) struct Surprise {
+    /// Its position among the finished runs, and its canonical point.
+    pub row: usize,
+    pub point: Vec<f64>,
+    /// Its squared error over that of a usual run, both in standard errors.
+    pub size: f64,
+    /// A squared distance.
+    pub reach: f64,
+}
