@@ -190,7 +190,7 @@ def regress(
     -----
     AccuracyWarning
         If rows are left out, because they repeat others, hold NaN or lie outside the ranges; or if
-        the runs cannot show how some input acts.
+        the runs cannot show how some input acts, or leave gaps, as a factorial table does.
 
     Examples
     --------
@@ -206,9 +206,10 @@ def regress(
     options = _DEFAULT.changed(record.inputs, given)
     runs = without_repeats(parse_data(points, values, record.inputs, options.allows_complex))
     record.give(runs.points, runs.results)
-    estimate = LearnedMethod(options, workers=1).estimate(record)
+    method = LearnedMethod(options, workers=1)
+    estimate = method.estimate(record)
     assert estimate is not None, "there are finished runs"
-    notes = (*runs.notes, *gaps(runs, record.inputs))
+    notes = (*runs.notes, *gaps(runs, record.inputs, method.has_gaps(record)))
     ending = Ending(
         Status.EXHAUSTED, GivenRuns(notes), learned=coordinates_of(estimate.approximation)
     )

@@ -88,6 +88,10 @@ class LearnedMethod:
         learned = Learned(learning.noise, learning.memo)
         return Estimate.of_learning(approximation, accuracy, record, learned)
 
+    def has_gaps(self, record: Record) -> bool:
+        """Whether given runs lie so that leaving one out says little about other points."""
+        return (learning := self._learning(record)) is not None and learning.has_gaps
+
     def _ending(self, record: Record, learning: _core.Learning, room: int) -> Ending | None:
         if not self._options.has_tolerance:
             return Ending(Status.BUDGET, unresolved(record, learning)) if room <= 0 else None

@@ -81,7 +81,7 @@ def without_repeats(data: Data) -> Data:
     return data.without(is_copy, "the same point and value came before")
 
 
-def gaps(data: Data, inputs: Inputs) -> list[str]:
+def gaps(data: Data, inputs: Inputs, has_gaps: bool) -> list[str]:
     """Sentences on what these runs cannot show."""
     notes, names = [], np.array(inputs.names)
     if len(data.points) <= (d := len(inputs.varying)):
@@ -111,6 +111,12 @@ def gaps(data: Data, inputs: Inputs) -> list[str]:
                 f"In the data, input {listed} {what}. Beyond that the surrogate is a guess, and so "
                 "are its statistics and its error estimate."
             )
+    if has_gaps:
+        notes.append(
+            "The runs leave gaps that predicting each from the others does not test, as a pattern "
+            "of a few levels, sweeps or matching columns does. There the error estimate assumes a "
+            "typical smooth model. Runs at scattered points would measure it."
+        )
     return notes
 
 

@@ -180,6 +180,11 @@ impl Learning {
         self.0.is_grid()
     }
 
+    #[getter]
+    fn has_gaps(&self) -> bool {
+        self.0.has_gaps()
+    }
+
     fn left_out<'py>(&self, py: Python<'py>) -> PyResult<Table<'py>> {
         table(py, detached(py, || self.0.left_out())?, self.outputs())
     }

@@ -1,5 +1,6 @@
 //! One step of learning: the choice between the regression and the grid.
 
+use super::coverage::Gaps;
 use super::dense::Matrix;
 use super::estimate::{Estimate, largest_ratio};
 use super::grid::{LearnedGrid, Plan};
@@ -93,6 +94,8 @@ pub struct Learning {
     estimate: Estimate,
     /// None if the estimate is the grid's.
     regression: Option<Fitted>,
+    /// What given runs in a pattern hide from the regression.
+    gaps: Option<Gaps>,
     grid: Option<LearnedGrid>,
     /// The warps that a grid would have.
     warps: Vec<Warp>,
@@ -162,6 +165,7 @@ impl Learning {
             .map(|made| &made.estimate);
         // A grid that was chosen for the number of inputs has no rival.
         let is_decided = memo.grid_leads || runs.inputs.len() > tuning.grid.inputs;
+        let mut gaps = Gaps::of(&runs, &tuning.coverage)?;
         let (mut estimate, regression) = match of_grid {
             Some(estimate) if is_decided => (estimate.clone(), None),
             _ => {
@@ -172,8 +176,15 @@ impl Learning {
                 } else {
                     &mut memo
                 };
-                let (regression, estimate) =
-                    Fitted::new(&runs, &goal, own, relearn && grid.is_none(), tuning)?;
+                let (mut goal, mut tuning) = (goal, *tuning);
+                if let Some(gaps) = &gaps {
+                    gaps.restrain(&mut goal, &mut tuning);
+                }
+                let (regression, mut estimate) =
+                    Fitted::new(&runs, &goal, own, relearn && grid.is_none(), &tuning)?;
+                if let Some(gaps) = &mut gaps {
+                    gaps.widen(&mut estimate, tuning.trust.peak)?;
+                }
                 let error = |of: &Estimate| largest_ratio(&of.error, &estimate.spread);
                 match of_grid.filter(|of_grid| error(of_grid) < error(&estimate)) {
                     Some(of_grid) => (of_grid.clone(), None),
@@ -195,6 +206,7 @@ impl Learning {
             tuning: tuning.grid,
             memo,
             estimate,
+            gaps: gaps.filter(|_| regression.is_some()),
             regression,
             grid,
             varying,
@@ -209,6 +221,11 @@ impl Learning {
     /// Whether the approximation interpolates on a grid.
     pub fn is_grid(&self) -> bool {
         self.regression.is_none()
+    }
+
+    /// Whether given runs leave wide gaps that no left-out run vouches for.
+    pub fn has_gaps(&self) -> bool {
+        self.gaps.as_ref().is_some_and(|gaps| gaps.is_wide)
     }
 
     /// What rebuilds this `Learning` from the same runs.
@@ -238,6 +255,9 @@ impl Learning {
                 Matrix::from_fn(count, outputs, |_, j| self.estimate.rms_error[j])?.to_table()?
             }
         };
+        if let Some(gaps) = &self.gaps {
+            gaps.widen_at(&canonical, &mut errors)?;
+        }
         for (row, point) in errors
             .chunks_exact_mut(outputs)
             .zip(points.chunks_exact(inputs))

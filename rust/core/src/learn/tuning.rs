@@ -17,6 +17,8 @@ parameters! {
         design: DesignTuning = DesignTuning::default(),
         /// How the error and the noise are judged.
         trust: TrustTuning = TrustTuning::default(),
+        /// How runs in a pattern are recognised.
+        coverage: CoverageTuning = CoverageTuning::default(),
         /// How kinks, jumps and singular ends along an input are found.
         breaks: BreakTuning = BreakTuning::default(),
         /// How smooth parts are found.
@@ -33,12 +35,25 @@ impl LearnTuning {
         (prior.skew, prior.stretch, prior.curvature, prior.origin) = (0.0, 0.0, 0.0, 0.0);
         self
     }
+
+    /// The same for runs that cannot tell terms apart, so that the lowest degrees win.
+    pub(super) fn restrained(mut self) -> Self {
+        let prior = &mut self.prior;
+        (prior.alone, prior.pair, prior.shape) = (0.0, 0.0, 0.0);
+        (prior.size, prior.rate) = (self.coverage.size, self.coverage.rate);
+        prior.freedom = 1e6;
+        self.terms.least_misfit = self.coverage.least_misfit;
+        self.search.last_ridge_runs = 0;
+        self.in_plain_coordinates()
+    }
 }
 
 parameters! {
     /// How far each kind of hyperparameter is expected to stray. Sizes and rates are in the
     /// logarithm of a coefficient.
     pub struct PriorTuning {
+        /// A factor for the weights that all inputs share, apart from the rate.
+        shape: f64 = 1.0,
         /// The size of one input's terms.
         size: f64 = 1.2,
         /// Their rate of decay.
@@ -126,6 +141,8 @@ parameters! {
         expanded_per_run: usize = 24,
         /// The highest total degree in the ridges.
         ridge_degree: usize = 90,
+        /// The least variance that the terms are taken to miss, over that of the constant.
+        least_misfit: f64 = 0.0,
         /// The error that shortening the polynomial may add, as a share of the standard error.
         loss: f64 = 0.2,
     }
@@ -171,6 +188,38 @@ parameters! {
         twins: usize = 5,
         /// Their distance, as a share of an input's bulk.
         twin_distance: f64 = 1e-3,
+    }
+}
+
+parameters! {
+    /// The process that judges where given runs lie.
+    pub struct CoverageTuning {
+        /// The distance over which an input acts, over the width of its distribution.
+        length: f64 = 1.0,
+        /// With more inputs than this, each matters less.
+        active_inputs: f64 = 4.0,
+        /// Left-out runs vouch for variances up to this many times their own.
+        slack: f64 = 30.0,
+        /// The share of the inputs' distribution that they may fail to vouch for.
+        least_share: f64 = 0.1,
+        /// The same between the runs, where new points are otherwise the easier ones.
+        inner_slack: f64 = 3.0,
+        /// An input is on a few levels if it has at most this many values, and they repeat.
+        levels: usize = 9,
+        /// The same where the runs are dense, ...
+        dense_levels: usize = 50,
+        /// ... which they are if the left-out variance is under this.
+        dense: f64 = 1e-7,
+        /// For runs in a pattern: how far an input's size may stray, ...
+        size: f64 = 0.3,
+        /// ... and its rate, ...
+        rate: f64 = 0.1,
+        /// ... and the least misfit. With less, rounding decides between terms that look alike.
+        least_misfit: f64 = 1e-11,
+        /// Fewer runs are not judged.
+        least_runs: usize = 8,
+        /// The most runs that it looks at.
+        most_runs: usize = 1500,
     }
 }
 

@@ -225,6 +225,9 @@ impl Belief {
         means[held.clone()].copy_from_slice(&hyper.values[held]);
         let detail = (runs as f64 / layout.inputs as f64 / tuning.runs_for_detail).min(1.0);
         let mut deviations = SHARED.map(|shared| shared.1).to_vec();
+        for place in (0..NOISE).filter(|&place| place != 1) {
+            deviations[place] *= tuning.shape.max(1e-6);
+        }
         // The extra size of the linear terms is a detail too.
         deviations[NOISE - 1] *= detail;
         deviations.extend([10.0, 1.0]);

@@ -166,6 +166,7 @@ impl Regression {
         }
         let mut prior = Prior::new(domain, &hyper, kept, count)?;
         prior.limit_ridges(tuning.terms.ridge_degree);
+        prior.limit_precision(tuning.terms.least_misfit);
         let warped = prior.variables.warp(&points)?;
         let mut targets = Targets::new(source.columns(), &extents, &hyper)?;
         let (mut posterior, mut left_out) = Posterior::fitted(prior, &warped, &targets)?;

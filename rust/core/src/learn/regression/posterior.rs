@@ -73,6 +73,11 @@ impl Prior {
         })
     }
 
+    /// Raises the misfit to this share of the constant's variance.
+    pub fn limit_precision(&mut self, share: f64) {
+        self.misfit = self.misfit.max(share * self.deviations[0].powi(2));
+    }
+
     /// Gives up the terms whose total degree in the ridges is over `top`.
     pub fn limit_ridges(&mut self, top: usize) {
         let first = self.variables.warps.len();
