@@ -97,6 +97,7 @@ KINDS = {
     "largest": lambda: of_form(test_piecewise.built("largest", 2)),
     "smallest": lambda: of_form(test_piecewise.built("smallest", 3)),
     "median": lambda: of_form(test_piecewise.built("median", 3)),
+    "switch": lambda: of_form(test_piecewise.built("switch", 3)),
 }
 RUNNERS = {
     ".c": exported.in_c,

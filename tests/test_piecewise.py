@@ -58,6 +58,7 @@ def built(pick, count):
         ("largest", 2, np.max),
         ("smallest", 3, np.min),
         ("median", 3, np.median),
+        ("switch", 3, lambda values, axis: np.where(values[:, 2] < 0, values[:, 0], values[:, 1])),
     ],
 )
 def test_values_and_gradients_follow_the_formulas(pick, count, reduce):

@@ -133,7 +133,8 @@ PICKS = {
     "largest": ("a >= b and a >= c", "b >= c"),
     "smallest": ("a <= b and a <= c", "b <= c"),
     "median": ("b <= a and a <= c or c <= a and a <= b", "a <= b and b <= c or c <= b and b <= a"),
-    "switch": ("c < 0", "c >= 0"),
+    # The last comparison decides nothing. Without it, compilers warn that `a` and `b` are unused.
+    "switch": ("c < 0", "c >= 0 or a <= b"),
 }
 
 
