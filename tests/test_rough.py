@@ -1,6 +1,7 @@
 """`learn` on models with kinks, jumps, singular ends and parts, against the models themselves."""
 
 import pickle
+import re
 import warnings
 
 import numpy as np
@@ -238,3 +239,78 @@ def test_the_advice_for_an_unresolved_feature_works():
     assert s.report.error_estimate > np.quantile(np.abs(s(x) - model(x)), 0.99)
     combined = learn(planes, box).map(lambda p: np.abs(p).sum(axis=1) ** 0.5 + (p[:, 0] > 0.3))
     assert np.quantile(misses(combined, model, x), 0.99) < 1e-3
+
+
+def test_the_advice_of_fit_at_a_kink_works():
+    with pytest.warns(qg.ConvergenceWarning, match="surrogate's map. Or use learn"):
+        qg.fit(kink, INPUTS, vectorized=True, progress=False, budget=600, rtol=1e-4)
+    assert learn(kink, rtol=1e-4).report.status == "converged"
+
+
+def test_among_other_outputs_parts_are_not_sought_and_the_report_says_so():
+    s = learn(lambda x: np.column_stack([clipped(x), smooth(x)]), budget=220)
+    assert "try the rough one alone" in s.report.message
+
+
+def sides(x):
+    edge = x[:, 0] + 0.01 * x[:, 1] - 0.1 * x[:, 2] ** 2 - 0.42
+    return np.column_stack([edge, smooth(x), smooth(x) + 1 + 0.3 * x[:, 2]])
+
+
+def switched(values):
+    return np.where(values[:, 0] < 0, values[:, 1], values[:, 2])
+
+
+def test_a_curved_jump_is_followed_with_an_honest_share_and_advice_that_works():
+    def model(x):
+        return switched(sides(x))
+
+    s, x = learn(model, budget=150), POINTS[:20_000]
+    stated = float(re.search(r"A share of about (\S+) of all points", s.report.message)[1])
+    wrong = misses(s, model) > 1e-3
+    assert s.report.status == "budget"
+    assert wrong.mean() < 2 * stated < 0.05
+    assert s.report.error_estimate > np.sqrt(np.mean((s(POINTS) - model(POINTS)) ** 2))
+    assert np.median(s.uncertainty(POINTS[wrong])) > 0.1
+    assert s.mean() == pytest.approx(model(POINTS).mean(), abs=0.01)
+    assert np.abs(s.compress(1e-2)(x) - s(x)).max() < 1e-2 * np.ptp(s(x))
+    np.testing.assert_array_equal(
+        pickle.loads(pickle.dumps(s)).uncertainty(x[:9]), s.uncertainty(x[:9])
+    )
+
+    assert "return it and both sides" in s.report.message
+    assert np.mean(misses(learn(sides).map(switched), model) > 1e-3) < 1e-3
+
+
+def test_stairs_are_found_together():
+    def model(x):
+        return np.floor(9 * x[:, 0]) * (1 + 0.2 * x[:, 2]) + np.sin(x[:, 1] / 10)
+
+    s = learn(model)
+    assert s.report.status == "converged"
+    assert [each.at for each in s.report.breaks] == pytest.approx(np.arange(1, 5) / 9, abs=1e-6)
+
+
+@pytest.mark.parametrize("seed", [0, 1])
+def test_runs_where_a_jump_has_no_height_do_not_misplace_it(seed):
+    def model(x):
+        return np.where((x[:, 0] > 0.3) | (x[:, 1] > 19), 0, smooth(x))
+
+    jumps = learn(model, budget=250, rtol=1e-2, seed=seed).report.breaks
+    assert [each[:2] for each in jumps] == [("gap", "jump"), ("load", "jump")]
+    for each, place in zip(jumps, (0.3, 19), strict=True):
+        assert each.between[0] <= place <= each.between[1]
+
+
+def test_a_pole_just_outside_the_range_is_no_singular_end():
+    for budget in 60, 150:
+        s = learn(lambda x: smooth(x) / np.log(0.001 + x[:, 0] / 5) ** 2, budget=budget, rtol=0)
+        assert s.report.breaks == ()
+
+
+def test_ask_and_tell_finds_a_jump():
+    study = qg.Study(INPUTS, strategy="learned", budget=200, rtol=1e-2)
+    while not study.done:
+        ids, points = study.ask()
+        study.tell(ids, jump(points))
+    assert [each[:2] for each in study.surrogate().report.breaks] == [("load", "jump")]

@@ -41,7 +41,8 @@ from .roughness import explain_unresolved
 _TRUNCATING = "with scipy.stats.truncate (for a classic distribution, after make_distribution)"
 _FIT_PARTS = (
     "If the output is the largest, the smallest or the absolute value of smooth parts, let the "
-    "model return the parts, and combine them with the surrogate's map."
+    "model return the parts, and combine them with the surrogate's map. Or use learn, which finds "
+    "most kinks and jumps itself."
 )
 
 

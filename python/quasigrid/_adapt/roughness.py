@@ -13,7 +13,7 @@ from .diagnoses import Unresolved
 #: With fewer runs, or fewer per input, any model's error may fall slowly.
 _LEAST_RUNS, _LEAST_PER_INPUT = 100, 20
 #: The error is compared with those of at least this many times fewer runs, and at least so many.
-_SPAN, _FIRST_RUNS = 3, 30
+_SPAN, _FIRST_RUNS = 2, 30
 #: Under this share of the spread, an error is not worth a diagnosis.
 _LEAST_ERROR = 1e-2
 #: The share of the runs that count as predicted worst.

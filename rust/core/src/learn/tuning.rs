@@ -268,6 +268,9 @@ parameters! {
         gap_share: f64 = 0.6,
         /// A gap is narrowed until its error is this many times under the regression's.
         foresight: f64 = 3.0,
+        /// The gaps count in the largest error by this many times their root mean square. It is
+        /// high, since one more batch narrows them tenfold.
+        gap_weight: f64 = 10.0,
     }
 }
 

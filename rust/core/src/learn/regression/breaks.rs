@@ -70,16 +70,20 @@ impl Regression {
     }
 
     /// Within a jump's gap the error is the whole jump, and a sample of any size may miss that.
-    /// So the gap counts by its root mean square.
+    /// So the gaps count by a multiple of their root mean square.
     pub(super) fn count_gaps(&self, estimate: &mut Estimate) {
         for j in 0..estimate.error.len() {
-            let smooth = estimate.error[j];
-            for seen in &self.seen {
-                let error = seen.error(j, self.tuning.trust.peak);
-                estimate.is_narrowing |= seen.can_narrow && error > smooth.max(estimate.allowed[j]);
-                estimate.error[j] = estimate.error[j].max(error);
-                estimate.rms_error[j] = estimate.rms_error[j].hypot(seen.error(j, 0.5));
-            }
+            let weight = self.tuning.breaks.gap_weight;
+            let sum = |weight: f64, only_closing: bool| {
+                let counted = self
+                    .seen
+                    .iter()
+                    .filter(|seen| seen.can_narrow || !only_closing);
+                counted.fold(0.0, |sum, seen| seen.error(j, weight).hypot(sum))
+            };
+            estimate.is_narrowing |= sum(weight, true) > estimate.error[j].max(estimate.allowed[j]);
+            estimate.error[j] = estimate.error[j].max(sum(weight, false));
+            estimate.rms_error[j] = estimate.rms_error[j].hypot(sum(0.5, false));
         }
     }
 

@@ -16,9 +16,9 @@ pub(super) struct Seen {
 }
 
 impl Seen {
-    /// The error that stands for the gap: as large as one whose root mean square is the same.
-    pub fn error(&self, output: usize, peak: f64) -> f64 {
-        self.heights[output] * (peak * self.doubt.sqrt()).min(1.0)
+    /// The jump, or so many times the root mean square of the gap's error if that is less.
+    pub fn error(&self, output: usize, times: f64) -> f64 {
+        self.heights[output] * (times * self.doubt.sqrt()).min(1.0)
     }
 }
 
