@@ -98,6 +98,7 @@ peers: wheel $(PEERS)/ready
 
 accuracy-peers: peers
 	PYTHONPATH=benches $(PEERS)/bin/python -m learning.peers
+	PYTHONPATH=benches $(PEERS)/bin/python -m learning.rough_peers
 	PYTHONPATH=benches $(PEERS)/bin/python -m learning.speed
 
 reliability: peers

@@ -1,4 +1,4 @@
-"""Rewrites the tables and the picture of docs/learning.md: all, or those that are named."""
+"""Rewrites the tables of docs/learning.md and docs/rough.md: all, or those that are named."""
 
 import json
 import sys
@@ -9,12 +9,13 @@ from matplotlib.figure import Figure
 import quasigrid as qg
 from doc_tables import rewrite
 
-from . import measures
+from . import measures, rough
 from .measures import BUDGETS, FIT, PAGE, outcome
 from .peers import RESULTS
 from .simulators import SIMULATORS
 
 TABLES = ("simulators", "uncertainty", "peers", "other_models", "stopping", "noise")
+ROUGH_TABLES = ("rough_errors", "rough_stopping", "rough_smooth", "rough_speed")
 
 
 def picture():
@@ -37,7 +38,8 @@ def picture():
 
 warnings.simplefilter("ignore", qg.ConvergenceWarning)
 qg.set_num_threads(1)
-for table in sys.argv[1:] or TABLES:
-    rewrite(PAGE, table, getattr(measures, table)())
+for table in sys.argv[1:] or TABLES + ROUGH_TABLES:
+    source = rough if table in ROUGH_TABLES else measures
+    rewrite(source.PAGE, table, getattr(source, table)())
     if table == "peers":
         picture()

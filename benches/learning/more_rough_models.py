@@ -41,6 +41,22 @@ def tariff_3(x):  # two jumps in one input, and a kink in another
     return rate * (2 + a) * np.exp(0.2 * c) + np.minimum(b, 0.2) * (1 + 0.3 * a)
 
 
+@model(4, "axis", TUNING)
+def genz_jump_4(x):
+    return np.where((x[:, 0] > 0.3) | (x[:, 1] > -0.1), 0, np.exp(x @ [0.6, 0.5, 0.3, 0.2]))
+
+
+@model(3, "axis", TUNING)
+def stairs_3(x):  # four jumps in one input
+    return np.floor(2.2 * x[:, 0] + 0.3) * (1 + 0.2 * x[:, 1]) + np.sin(x[:, 2])
+
+
+@model(3, "axis", TUNING)
+def table_3(x):  # seven kinks in one input
+    entry = np.interp(x[:, 0], np.linspace(-1, 1, 9), [0, 0.5, 0.7, 1.4, 1.5, 1.2, 1.3, 2, 2.1])
+    return entry * np.exp(0.3 * x[:, 1]) + x[:, 2] ** 2
+
+
 @model(5, "parts", TUNING)
 def clipped_5(x):  # an amplifier between its rails
     gain = 1.2 * np.exp(0.3 * x[:, 1]) / (1 + 0.2 * x[:, 2])
