@@ -308,6 +308,15 @@ def test_a_pole_just_outside_the_range_is_no_singular_end():
         assert s.report.breaks == ()
 
 
+def test_a_field_shares_its_breaks():
+    def model(x):
+        return np.outer(kink(x), np.linspace(1, 2, 30)) + np.outer(jump(x), np.linspace(0, 1, 30))
+
+    s = learn(model, rtol=1e-2)
+    assert [each[:2] for each in s.report.breaks] == [("gap", "kink"), ("load", "jump")]
+    assert misses(s, model, POINTS[:5000]).max() < 1e-2
+
+
 def test_ask_and_tell_finds_a_jump():
     study = qg.Study(INPUTS, strategy="learned", budget=200, rtol=1e-2)
     while not study.done:

@@ -50,6 +50,14 @@ pub(super) fn error_in_units(sample: &Sample, hyper: &Hyper, tuning: &LearnTunin
         return Ok(f64::MAX);
     };
     let (diagonal, mut squares) = (evidence.factor.inverse_diagonal()?, 0.0);
+    // A field has no scales, and its modes are in those units already.
+    if evidence.targets.units.is_empty() {
+        let each = evidence.weights.row_squares()?.into_iter().zip(&diagonal);
+        squares = each
+            .map(|(square, precision)| square / (precision * precision))
+            .sum();
+        squares /= sample.extents.len() as f64;
+    }
     for (j, (offset, gain)) in evidence.targets.units.iter().enumerate() {
         let scale = scale_of(hyper, sample.extents, j);
         for (i, precision) in diagonal.iter().enumerate() {
