@@ -254,6 +254,8 @@ parameters! {
         hopeless: f64 = 0.5,
         /// Under this left-out error, in half spreads, a cut must also lower that error.
         exact_error: f64 = 1e-3,
+        /// Several new cuts at once may raise the left-out error by at most this factor.
+        setback: f64 = 2.0,
         /// The cuts compete with those of a fresh search when the runs have grown by this factor, ...
         doubt: f64 = 1.8,
         /// ... up to this many runs, ...

@@ -1,6 +1,6 @@
 //! The search for cuts. The [scan](super::scan) names candidates, and the likelihood decides.
 
-use super::descent::{Found, assess, descend, error_in_units};
+use super::descent::{Found, assess, descend, error_in_units, errs_more};
 use super::evidence::{Evidence, Sample};
 use super::hyper::Hyper;
 use super::jumps::relocate;
@@ -46,11 +46,14 @@ pub(super) fn recut(sample: &Sample, mut best: Found, tuning: &LearnTuning) -> R
         }
         break;
     }
-    prune(sample, with_row(sample, best, tuning)?, &old, tuning)
+    for shape in [Shape::Kink, Shape::Jump] {
+        best = with_row(sample, best, shape, tuning)?;
+    }
+    prune(sample, best, &old, tuning)
 }
 
-/// Tries several cuts at once, in the input that bends most.
-fn with_row(sample: &Sample, best: Found, tuning: &LearnTuning) -> Result<Found> {
+/// Tries several cuts of one shape at once, in the input that bends most.
+fn with_row(sample: &Sample, best: Found, shape: Shape, tuning: &LearnTuning) -> Result<Found> {
     let (runs, layout, limits) = (sample.points.rows(), &best.hyper.layout, &tuning.breaks);
     let room = (runs / limits.runs_per_variable.max(1)).saturating_sub(layout.pieces.len()) / 2;
     let inputs = (0..layout.inputs).filter(|&k| sample.is_open(k));
@@ -76,7 +79,7 @@ fn with_row(sample: &Sample, best: Found, tuning: &LearnTuning) -> Result<Found>
     let before = cuts.len();
     for cut in promising_row(
         state,
-        input.unwrap_or(0),
+        (input.unwrap_or(0), shape),
         room.min(limits.most_in_row),
         limits,
     )? {
@@ -92,7 +95,7 @@ fn with_row(sample: &Sample, best: Found, tuning: &LearnTuning) -> Result<Found>
     let mut start = best.hyper.with_cuts(cuts);
     relocate(sample, &mut start, tuning)?;
     let found = attempt(sample, start, rival, true, tuning)?;
-    match found.score < rival {
+    match found.score < rival && !errs_more(sample, &found.hyper, &best.hyper, tuning)? {
         true => settle(sample, found, tuning),
         false => Ok(best),
     }

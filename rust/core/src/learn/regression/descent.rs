@@ -69,6 +69,18 @@ pub(super) fn error_in_units(sample: &Sample, hyper: &Hyper, tuning: &LearnTunin
     Ok((squares / diagonal.len() as f64).sqrt())
 }
 
+/// Whether a `new` setting has a far larger left-out error than the `old`. It can be likelier all
+/// the same, by predicting most runs better and a few far worse.
+pub(super) fn errs_more(
+    sample: &Sample,
+    new: &Hyper,
+    old: &Hyper,
+    tuning: &LearnTuning,
+) -> Result<bool> {
+    let most = tuning.breaks.setback * error_in_units(sample, old, tuning)?;
+    Ok(error_in_units(sample, new, tuning)? > most)
+}
+
 /// Decides when a descent ends.
 struct Progress<'a> {
     tuning: &'a SearchTuning,

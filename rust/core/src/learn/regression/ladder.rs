@@ -2,7 +2,7 @@
 //!
 //! Few runs have a smooth likelihood and cheap steps, and they leave little for many runs to do.
 
-use super::descent::{Found, assess, descend, error_in_units};
+use super::descent::{Found, assess, descend, error_in_units, errs_more};
 use super::evidence::{Evidence, Sample};
 use super::hyper::Hyper;
 use super::jumps::relocate;
@@ -124,7 +124,8 @@ fn second_opinion(sample: &Sample, present: &Hyper, tuning: &LearnTuning) -> Res
             .clone();
     }
     let score = descend(sample, present.clone(), None, None, tuning)?.score;
-    Ok(last.filter(|found| found.score < score - tuning.search.restart_margin))
+    let is_worse = errs_more(sample, &hyper, present, tuning)?;
+    Ok(last.filter(|found| !is_worse && found.score < score - tuning.search.restart_margin))
 }
 
 /// Each run's squared error when the others predict it, and the variance that is expected of it.

@@ -85,28 +85,26 @@ pub(super) fn promising_cuts(
 /// none of them gains much alone.
 pub(super) fn promising_row(
     (sample, hyper, evidence): (&Sample, &Hyper, &Evidence),
-    input: usize,
+    (input, shape): (usize, Shape),
     most: usize,
     tuning: &BreakTuning,
 ) -> Result<Vec<Cut>> {
-    let mut best = (0.0, Vec::new());
-    for shape in [Shape::Kink, Shape::Jump] {
-        let mut scan = Scan::new(&sample.points, hyper, evidence)?;
-        let (mut row, mut surplus) = (Vec::new(), 0.0);
-        while row.len() < most
-            && let Some(cut) = scan.along(input, shape, 2 * tuning.places)?
-            && let Some((gain, _)) = scan.best(&[cut])?
-            && gain > tuning.row_promise
-        {
-            scan.take(&cut)?;
-            row.push(cut);
-            surplus += gain - tuning.promise;
-            if surplus > best.0 {
-                best = (surplus, row.clone());
-            }
+    let mut scan = Scan::new(&sample.points, hyper, evidence)?;
+    let (mut row, mut surplus, mut best) = (Vec::new(), 0.0, (0.0, 0));
+    while row.len() < most
+        && let Some(cut) = scan.along(input, shape, 2 * tuning.places)?
+        && let Some((gain, _)) = scan.best(&[cut])?
+        && gain > tuning.row_promise
+    {
+        scan.take(&cut)?;
+        row.push(cut);
+        surplus += gain - tuning.promise;
+        if surplus > best.0 {
+            best = (surplus, row.len());
         }
     }
-    Ok(best.1)
+    row.truncate(best.1);
+    Ok(row)
 }
 
 impl<'a> Scan<'a> {
