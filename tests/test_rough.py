@@ -323,3 +323,13 @@ def test_ask_and_tell_finds_a_jump():
         ids, points = study.ask()
         study.tell(ids, jump(points))
     assert [each[:2] for each in study.surrogate().report.breaks] == [("load", "jump")]
+
+
+@pytest.mark.filterwarnings("ignore::quasigrid.ConvergenceWarning")
+@pytest.mark.parametrize("seed", range(3))
+def test_parts_are_not_given_up_for_a_wilder_regression(seed):
+    def model(x):
+        return x[..., 0] + (x[..., 0] ** 2 + x[..., 1] > 1.8)
+
+    s = qg.learn(model, [(0, 1), (1, 2)], budget=120, seed=seed)
+    assert s.validate(model, 4000, vectorized=True).rms_error < 0.3

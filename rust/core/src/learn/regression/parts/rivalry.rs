@@ -80,8 +80,8 @@ impl Fitted {
         {
             (kept, parts) = (Some(new), Some(found));
         }
-        let parts =
-            parts.filter(|parts| whole.is_none() || parts.beats(rival, was_leading, limits));
+        let beaten =
+            parts.take_if(|parts| whole.is_some() && !parts.beats(rival, was_leading, limits));
         // A cut closes in on a jump far faster than a surface does.
         if let Some(parts) = parts.as_ref().filter(|_| relearn && whole.is_some())
             && let Some(cut) = parts.as_cut(runs)?
@@ -93,7 +93,7 @@ impl Fitted {
             let (estimate, inflation) = cut_whole.written_out(runs, goal, memo)?;
             return Ok((Self::Whole(Box::new(cut_whole), inflation), estimate));
         }
-        if let Some((mut parts, kept)) = parts.zip(kept) {
+        if let Some((mut parts, kept)) = parts.zip(kept.clone()) {
             let estimate = parts.summarize(runs, goal, &kept)?;
             memo.parts = Some(PartsMemo { rival, ..kept });
             return Ok((Self::Parts(Box::new(parts)), estimate));
@@ -101,6 +101,14 @@ impl Fitted {
         let anew = || Regression::new(runs, goal, memo, relearn, tuning);
         let mut whole = whole.map_or_else(anew, Ok)?;
         let (estimate, inflation) = whole.written_out(runs, goal, memo)?;
+        // Runs that crowd along a jump can flatter a regression that swings wildly elsewhere.
+        if let Some((mut parts, kept)) = beaten.zip(kept).filter(|_| was_leading)
+            && let own = parts.summarize(runs, goal, &kept)?
+            && estimate.rms_error[0] > own.rms_error[0]
+        {
+            memo.parts = Some(PartsMemo { rival, ..kept });
+            return Ok((Self::Parts(Box::new(parts)), own));
+        }
         Ok((Self::Whole(Box::new(whole), inflation), estimate))
     }
 
