@@ -4,6 +4,7 @@ Run it for a new version only: the old files stay, to show that they can still b
 """
 
 import warnings
+from pathlib import Path
 
 import numpy as np
 
@@ -53,9 +54,79 @@ def compressed(path):
     s.compress(1e-4, np.float32).save(path)
 
 
+def mixed(load, gap, wind, bars, metal, g):
+    stress = load * g / bars * {"steel": 1.0, "tin": 1.5}[metal]
+    return {"stress": stress * np.exp([gap, wind / 9]), "gain": 1 / (1 + 1j * gap * load)}
+
+
+MIXED = {
+    "load": qg.LogNormal(mean=2, std=0.1),
+    "gap": qg.Normal(0.3, 0.02),
+    "wind": qg.Empirical(np.linspace(1, 2, 40) ** 2),
+    "bars": qg.Choice([1, 2], [3, 1]),
+    "metal": qg.Choice(["steel", "tin"]),
+    "g": 9.81,
+}
+STATED = {"keywords": True, "dtype": complex, "correlation": {("load", "gap"): 0.5}}
+BOX = {"a": (0, 1), "b": (1, 2)}
+#: A surrogate of each kind that a file can hold: what makes it, its model, inputs and options.
+KINDS = {
+    "stated-fit": (qg.fit, mixed, MIXED, STATED | {"budget": 120, "rtol": {"gain": 1e-3}}),
+    "stated-learn": (qg.learn, mixed, MIXED, STATED | {"budget": 60}),
+    "field": (qg.learn, lambda x: np.exp(x[0] * np.arange(20) / 9) / x[1], BOX, {"budget": 30}),
+    "noise": (qg.learn, lambda x: x[0] * x[1] + np.sin(1e7 * x[0]) / 99, BOX, {"budget": 60}),
+    "jump": (qg.learn, lambda x: x[1] * (x[0] > 0.3) + x[0] ** 2, BOX, {"budget": 80}),
+    "given-break": (
+        qg.learn,
+        lambda x: np.exp(abs(x[0] - 0.4) * x[1]),
+        BOX,
+        {"budget": 40, "breaks": {"a": [0.4]}},
+    ),
+    "singular-end": (qg.learn, lambda x: x[0] ** 0.3 + np.sin(x[0] * x[1]), BOX, {"budget": 90}),
+    "largest": (qg.learn, lambda x: max(3 * x[0] ** 2, x[1]), BOX, {"budget": 80}),
+    "median": (qg.learn, lambda x: np.clip(np.exp(x[0]) * x[1], 2, 3.5), BOX, {"budget": 120}),
+    "curved-jump": (qg.learn, lambda x: x[0] + (x[0] ** 2 + x[1] > 1.8), BOX, {"budget": 120}),
+    "threshold": (qg.learn, lambda x: np.exp(x[0]) * x[1], BOX, {"threshold": 5, "budget": 40}),
+    "learned-grid": (
+        qg.learn,
+        lambda x: np.exp(x[0] * x[1]) + x[2:].sum() / 99,
+        [(0, 1)] * 66,
+        {"budget": 160},
+    ),
+}
+
+
+def answers(s, points):
+    """What a surrogate says, as one list of real numbers."""
+    said = [s(points), s.gradient(points[0]), s.mean(), s.std(), s.report.error_estimate]
+    arrays = [a for item in said for a in (item.values() if isinstance(item, dict) else [item])]
+    return np.concatenate([np.ravel(part(a)) for a in arrays for part in (np.real, np.imag)])
+
+
+def kinds(folder):
+    folder.mkdir(exist_ok=True)
+    recorded = {}
+    for kind, (method, model, inputs, options) in KINDS.items():
+        s = method(model, inputs, **options)
+        s.save(folder / f"{kind}.npz")
+        points = s.validate(model, 3).points
+        recorded |= {f"{kind} points": points, f"{kind} answers": answers(s, points)}
+    np.savez(folder / "answers.npz", **recorded)
+
+
+def learned_checkpoint(path):
+    study = qg.Study(MIXED, strategy="learned", checkpoint=path, budget=70, rtol=0, **STATED)
+    while len(study.results[0]) < 30:
+        ids, _ = study.ask()
+        study.tell(ids, [mixed(**arguments) for arguments in study.arguments(ids)])
+    study.ask(2)
+
+
 if __name__ == "__main__":
     warnings.simplefilter("ignore", qg.ConvergenceWarning)
     checkpoint("checkpoint-2.sqlite")
     surrogate("surrogate-2.npz")
     learned("surrogate-2-learned.npz")
     compressed("surrogate-2-compressed.npz")
+    kinds(Path("kinds-2"))
+    learned_checkpoint("checkpoint-2-learned.sqlite")
