@@ -30,8 +30,9 @@ def stored(kind):
 @pytest.mark.parametrize("kind", KINDS)
 def test_it_answers_as_when_it_was_made(kind):
     with np.load(FORMATS / "kinds-2" / "answers.npz") as recorded:
-        points, answers = recorded[f"{kind} points"], recorded[f"{kind} answers"]
-    assert_allclose(MAKER["answers"](stored(kind), points), answers, rtol=1e-6, atol=1e-9)
+        found = MAKER["answers"](stored(kind), recorded[f"{kind} points"])
+        assert_allclose(found["exact"], recorded[f"{kind} exact"], rtol=1e-9, atol=1e-11)
+        assert_allclose(found["moments"], recorded[f"{kind} moments"], rtol=2e-3, atol=1e-6)
 
 
 @pytest.mark.parametrize("kind", KINDS)

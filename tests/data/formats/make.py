@@ -97,8 +97,12 @@ KINDS = {
 
 
 def answers(s, points):
-    """What a surrogate says, as one list of real numbers."""
-    said = [s(points), s.gradient(points[0]), s.mean(), s.std(), s.report.error_estimate]
+    """What is read from the file, and what is computed anew to within the surrogate's precision."""
+    exact = flat(s(points), s.gradient(points[0]), s.report.error_estimate)
+    return {"exact": exact, "moments": flat(s.mean(), s.std())}
+
+
+def flat(*said):
     arrays = [a for item in said for a in (item.values() if isinstance(item, dict) else [item])]
     return np.concatenate([np.ravel(part(a)) for a in arrays for part in (np.real, np.imag)])
 
@@ -110,7 +114,8 @@ def kinds(folder):
         s = method(model, inputs, **options)
         s.save(folder / f"{kind}.npz")
         points = s.validate(model, 3).points
-        recorded |= {f"{kind} points": points, f"{kind} answers": answers(s, points)}
+        said = {"points": points} | answers(s, points)
+        recorded |= {f"{kind} {name}": numbers for name, numbers in said.items()}
     np.savez(folder / "answers.npz", **recorded)
 
 
