@@ -161,6 +161,8 @@ parameters! {
         tail_discount: f64 = 0.5,
         /// A run is a surprise if it is predicted this many times worse than is usual.
         surprise: f64 = 7.0,
+        /// Without cuts, they are heeded only if one is missed by this many half spreads.
+        least_miss: f64 = 1e-2,
         /// The largest factor on the variance of a candidate beside one.
         most_heed: f64 = 30.0,
     }

@@ -1,5 +1,6 @@
 //! Choosing runs: one after another, each where the error is expected to be largest.
 
+use super::findings::Surprise;
 use super::model::Regression;
 use super::noise::{Noise, twin_of};
 use crate::base::add_scaled;
@@ -29,7 +30,11 @@ impl Regression {
         let warped = prior.variables.warp(&points)?;
         worth.truncate(pool);
         self.weigh_by_outputs(&warped, &mut worth)?;
-        self.heed_surprises(&points, &mut worth)?;
+        // In a smooth model, runs spent on small surprises are missed elsewhere.
+        let is_large = |surprise: &Surprise| surprise.miss > tuning.least_miss;
+        if !self.seen.is_empty() || self.surprises.iter().any(is_large) {
+            self.heed_surprises(&points, &mut worth)?;
+        }
         let mut remaining = Remaining::new(
             self.posterior.covariance(&warped)?,
             prior.misfit + prior.noise,

@@ -30,6 +30,8 @@ pub(super) struct Surprise {
     pub point: Vec<f64>,
     /// Its squared error over that of a usual run, both in standard errors.
     pub size: f64,
+    /// The error itself, in half spreads.
+    pub miss: f64,
     /// A squared distance.
     pub reach: f64,
 }

@@ -41,6 +41,7 @@ impl Regression {
                     .select_nth_unstable_by(NEIGHBOURS, f64::total_cmp)
                     .1,
                 size: squares[row] / usual,
+                miss: (squares[row] * self.left_out_variances[row]).sqrt(),
                 row,
                 point,
             })
