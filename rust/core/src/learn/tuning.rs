@@ -236,6 +236,8 @@ parameters! {
         places: usize = 16,
         /// The log-likelihood that the scan must promise for a cut to be tried.
         promise: f64 = 5.0,
+        /// The same for a first cut among many runs, as a share of the margin.
+        late_promise: f64 = 0.75,
         /// From this promise on, it is tried from a fresh start too.
         strong_promise: f64 = 7.5,
         /// Up to this many runs, a strong warp is suspected of hiding a singular end.

@@ -22,9 +22,14 @@ pub(super) fn recut(sample: &Sample, mut best: Found, tuning: &LearnTuning) -> R
     let (runs, limits) = (sample.points.rows(), &tuning.breaks);
     let margin = limits.margin_at(runs);
     let (old, mut failures) = (best.hyper.cuts(), 0);
+    // A descent on many runs is costly, and a first cut that would pay shows clearly among them.
+    let promise = match old.is_empty() && runs > tuning.search.last_restart_runs {
+        true => limits.late_promise * margin,
+        false => limits.promise,
+    };
     'search: for _ in 0..limits.most_added {
         for (gain, cut) in candidates(sample, &best.hyper, tuning)? {
-            if gain < limits.promise || failures >= limits.most_failures {
+            if gain < promise || failures >= limits.most_failures {
                 break;
             }
             for (cuts, price) in ways_to_add(sample, best.hyper.cuts(), cut) {
