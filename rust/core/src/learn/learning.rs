@@ -165,7 +165,7 @@ impl Learning {
             .map(|made| &made.estimate);
         // A grid that was chosen for the number of inputs has no rival.
         let is_decided = memo.grid_leads || runs.inputs.len() > tuning.grid.inputs;
-        let mut gaps = Gaps::of(&runs, &tuning.coverage)?;
+        let mut gaps = None;
         let (mut estimate, regression) = match of_grid {
             Some(estimate) if is_decided => (estimate.clone(), None),
             _ => {
@@ -176,6 +176,7 @@ impl Learning {
                 } else {
                     &mut memo
                 };
+                gaps = Gaps::of(&runs, &tuning.coverage)?;
                 let (mut goal, mut tuning) = (goal, *tuning);
                 if let Some(gaps) = &gaps {
                     gaps.restrain(&mut goal, &mut tuning);

@@ -21,6 +21,15 @@ const REMEMBERED: f64 = 30.0;
 /// With more runs than this there is too little such gain to be worth measuring.
 const MOST_RUNS_FOR_HINDSIGHT: usize = 700;
 
+/// The numbers under `count`, in an order of which any prefix is spread over them all, by the golden
+/// ratio. A table may be sorted, so its first rows would not do.
+pub(super) fn spread_order(count: usize) -> Result<Vec<usize>> {
+    let mut order = memory::with_capacity(count)?;
+    order.extend(0..count);
+    order.sort_by_key(|&row| (row as u64).wrapping_mul(0x9e37_79b9_7f4a_7c15));
+    Ok(order)
+}
+
 /// Brings the hyperparameters, and the `memo` of them, up to date with `all` runs.
 pub(super) fn climb(
     all: &Sample,
@@ -30,10 +39,7 @@ pub(super) fn climb(
 ) -> Result<Hyper> {
     let runs = all.points.rows();
     let rungs = rungs(all, runs.min(tuning.search.most_runs), memo.runs);
-    // A table may be sorted, so its first rows would not do. The golden ratio spreads any prefix.
-    let mut order = memory::with_capacity(runs)?;
-    order.extend(0..runs);
-    order.sort_by_key(|&run| (run as u64).wrapping_mul(0x9e37_79b9_7f4a_7c15));
+    let order = spread_order(runs)?;
     let mut placed = Vec::new();
     for (below, &rung) in rungs
         .iter()

@@ -8,6 +8,7 @@ use crate::learn::cuts::Cut;
 use crate::learn::dense::Matrix;
 use crate::learn::estimate::Estimate;
 use crate::learn::memo::{Memo, PartsMemo};
+use crate::learn::regression::ladder::spread_order;
 use crate::learn::regression::model::Regression;
 use crate::learn::runs::{Goal, Runs, State};
 use crate::learn::tuning::{LearnTuning, PartTuning};
@@ -195,9 +196,7 @@ fn discover(
     tuning: &LearnTuning,
 ) -> Result<Option<PartsMemo>> {
     let finished = runs.that_are(State::Finished)?;
-    // A table may be sorted. The golden ratio spreads any prefix.
-    let mut rows: Vec<usize> = (0..finished.len()).collect();
-    rows.sort_by_key(|&row| (row as u64).wrapping_mul(0x9e37_79b9_7f4a_7c15));
+    let mut rows = spread_order(finished.len())?;
     rows.truncate(tuning.parts.most_runs + tuning.parts.most_runs_per_input * runs.inputs.len());
     let chosen: Vec<usize> = rows.iter().map(|&row| finished[row]).collect();
     let values: Vec<f64> = chosen.iter().map(|&run| runs.value(run)[0]).collect();
