@@ -8,7 +8,6 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ._adapt.learned import learn_from
 from ._answers.derived import Derived
 from ._answers.error_bounds import GrowingBound, posterior_bound
 from ._answers.of_surrogate import quantity_of
@@ -25,6 +24,7 @@ from ._base.arguments import (
 )
 from ._base.errors import AccuracyWarning, NoSurpluses, warn
 from ._base.html import html_table
+from ._methods.learned.method import learn_from
 from ._problem.grids import degrees_of, nodes_of
 from ._problem.outputs import Presented
 from ._record.record import FINISHED

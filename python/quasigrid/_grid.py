@@ -7,12 +7,13 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ._adapt import advice, tuning
-from ._adapt.diagnoses import Ending, FixedGrid
-from ._adapt.interpolation import Interpolation
 from ._approximation.fitted import Fitted
 from ._base.arguments import Floats, Ints, read_only
 from ._base.labels import require_row_order
+from ._methods import advice
+from ._methods.diagnoses import Ending, FixedGrid
+from ._methods.grid import tuning
+from ._methods.grid.interpolation import Interpolation
 from ._problem.grids import degrees_of, nodes_of
 from ._problem.inputs import parse_inputs
 from ._problem.options import Options, checked_dtype

@@ -6,11 +6,11 @@ import os
 from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING, Any
 
-from ._adapt import advice
-from ._adapt.diagnoses import Ending, GivenRuns
-from ._adapt.learned import LearnedMethod, coordinates_of
 from ._approximation.fitted import Fitted
 from ._base.errors import AccuracyWarning, warn
+from ._methods import advice
+from ._methods.diagnoses import Ending, GivenRuns
+from ._methods.learned.method import LearnedMethod, coordinates_of
 from ._problem.data import gaps, parse_data, without_repeats
 from ._problem.inputs import parse_inputs
 from ._problem.options import LEARN_DEFAULTS as _DEFAULT

@@ -9,7 +9,6 @@ from typing import TYPE_CHECKING, Any, NoReturn
 import numpy as np
 
 from . import _core
-from ._adapt import advice
 from ._approximation.fitted import Fitted
 from ._approximation.sampling import check_size
 from ._approximation.selection import select
@@ -23,6 +22,7 @@ from ._base.stored import Arrays, Header
 from ._campaign.validating import fresh_runs
 from ._files import surrogate_file
 from ._findings import Findings
+from ._methods import advice
 from ._problem.data import Data, parse_data
 from ._problem.inputs import Inputs
 from ._problem.options import Options

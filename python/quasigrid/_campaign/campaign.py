@@ -9,15 +9,15 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from .._adapt import advice
-from .._adapt.diagnoses import Ending
-from .._adapt.grid import GridMethod
-from .._adapt.learned import LearnedMethod
-from .._adapt.method import Method
-from .._adapt.regions import failing_region
 from .._approximation.fitted import Estimate, Fitted
 from .._base.arguments import Ints
 from .._base.errors import ModelError
+from .._methods import advice
+from .._methods.diagnoses import Ending
+from .._methods.grid.method import GridMethod
+from .._methods.learned.method import LearnedMethod
+from .._methods.method import Method
+from .._methods.regions import failing_region
 from .._problem.options import OnFailure, Options, checked_model_id, refuse_for_learn
 from .._problem.rules import DEFAULT_RULE
 from .._record.record import FAILED, PENDING, QUEUED, Batch, Record

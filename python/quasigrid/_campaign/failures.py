@@ -7,10 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from .. import _core
-from .._adapt.advice import avoid_faces
-from .._adapt.regions import failing_region
 from .._base.arguments import Ints
 from .._base.errors import ModelError
+from .._methods.advice import avoid_faces
+from .._methods.regions import failing_region
 from .._problem.options import OnFailure, Options
 from .._problem.outputs import Outputs
 from .._record.record import FAILED, FINISHED, PENDING, QUEUED, Record

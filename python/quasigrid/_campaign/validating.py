@@ -9,11 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from .._adapt.diagnoses import Ending
 from .._approximation.approximation import Approximation
 from .._approximation.sampling import sample_points
 from .._base.arguments import Floats
 from .._base.errors import AccuracyWarning, ModelError, warn
+from .._methods.diagnoses import Ending
 from .._problem.results import Results
 from .._problem.rules import DEFAULT_RULE, parse_rules
 from .._record.record import CHECK, Batch, Record

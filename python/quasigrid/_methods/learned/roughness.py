@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import numpy as np
 
-from .. import _core
-from .._approximation.approximation import Approximation
-from .._problem.inputs import Inputs
-from .._record.record import FINISHED, Record
-from .diagnoses import Unresolved
+from ... import _core
+from ..._approximation.approximation import Approximation
+from ..._problem.inputs import Inputs
+from ..._record.record import FINISHED, Record
+from ..diagnoses import Unresolved
 
 #: With fewer runs, or fewer per input, any model's error may fall slowly.
 _LEAST_RUNS, _LEAST_PER_INPUT = 100, 20

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 from functools import cached_property
 
-from .. import _core
-from .._problem.options import Options
-from .._record.record import Record
+from ... import _core
+from ..._problem.options import Options
+from ..._record.record import Record
+from ..diagnoses import Tail
 from . import cases
-from .diagnoses import Tail
 from .interpolation import Interpolation
 from .tuning import Tuning
 

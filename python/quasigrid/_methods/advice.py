@@ -34,8 +34,8 @@ from .diagnoses import (
     Trimmed,
     Unresolved,
 )
+from .learned.roughness import explain_unresolved
 from .regions import failing_faces
-from .roughness import explain_unresolved
 
 #: scipy's `truncate` refuses its classic distributions.
 _TRUNCATING = "with scipy.stats.truncate (for a classic distribution, after make_distribution)"

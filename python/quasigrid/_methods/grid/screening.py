@@ -12,8 +12,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from .._base.arguments import Floats
-from .._record.record import CHECK, FINISHED, SCREENING, Record
+from ..._base.arguments import Floats
+from ..._record.record import CHECK, FINISHED, SCREENING, Record
 
 if TYPE_CHECKING:
     from numpy.typing import NDArray

@@ -6,22 +6,22 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .. import _core
-from .._answers.error_bounds import posterior_bound
-from .._answers.mixture import resample
-from .._answers.of_surrogate import quantity_of
-from .._answers.probability import Z
-from .._answers.quantity import Quantity
-from .._answers.rare import ROUGH, HeightOf, explore, population
-from .._answers.subsets import climb
-from .._approximation.approximation import Approximation
-from .._approximation.evaluation import Evaluation
-from .._base.arguments import Floats, Ints
-from .._problem.levels import Levels, levels_by_output
-from .._problem.options import Options
-from .._record.record import CHOSEN, FAILED, FINISHED, Batch, Record
-from .._record.report import Status
-from .diagnoses import Chance, Chances, Ending
+from ... import _core
+from ..._answers.error_bounds import posterior_bound
+from ..._answers.mixture import resample
+from ..._answers.of_surrogate import quantity_of
+from ..._answers.probability import Z
+from ..._answers.quantity import Quantity
+from ..._answers.rare import ROUGH, HeightOf, explore, population
+from ..._answers.subsets import climb
+from ..._approximation.approximation import Approximation
+from ..._approximation.evaluation import Evaluation
+from ..._base.arguments import Floats, Ints
+from ..._problem.levels import Levels, levels_by_output
+from ..._problem.options import Options
+from ..._record.record import CHOSEN, FAILED, FINISHED, Batch, Record
+from ..._record.report import Status
+from ..diagnoses import Chance, Chances, Ending
 
 #: The share to which a probability is to be known. `probability` adds a sampling error to it.
 _KNOWN_TO = 0.075

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
-from .. import _core
-from .._base.arguments import Floats
-from .._problem.options import Options
-from .._record.record import CHECK, FAILED, Record
+from ... import _core
+from ..._base.arguments import Floats
+from ..._problem.options import Options
+from ..._record.record import CHECK, FAILED, Record
 from . import cases, trend
 from .snapshot import Snapshot
 from .tuning import Tuning

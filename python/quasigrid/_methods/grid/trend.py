@@ -6,7 +6,7 @@ from bisect import bisect_right
 
 import numpy as np
 
-from .._record.record import Record
+from ..._record.record import Record
 from .snapshot import Snapshot
 from .tuning import Tuning
 

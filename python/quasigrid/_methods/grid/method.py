@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from .. import _core
-from .._approximation.fitted import Estimate
-from .._problem.options import Options
-from .._record.record import FAILED, FINISHED, NODE, PENDING, Batch, Record
-from .._record.report import Status
+from ... import _core
+from ..._approximation.fitted import Estimate
+from ..._problem.options import Options
+from ..._record.record import FAILED, FINISHED, NODE, PENDING, Batch, Record
+from ..._record.report import Status
+from ..diagnoses import Ending
 from . import stopping, tuning
-from .diagnoses import Ending
 from .interpolation import NoResults
 from .planning import Planner
 from .snapshot import Snapshot

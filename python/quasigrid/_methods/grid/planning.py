@@ -7,12 +7,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .. import _core
-from .._approximation.decay import decay_model
-from .._base.arguments import Floats
-from .._problem.options import Options, Strategy
-from .._problem.spaces import cover
-from .._record.record import CHECK, NODE, SCREENING, Batch, Record
+from ... import _core
+from ..._approximation.decay import decay_model
+from ..._base.arguments import Floats
+from ..._problem.options import Options, Strategy
+from ..._problem.spaces import cover
+from ..._record.record import CHECK, NODE, SCREENING, Batch, Record
 from . import cases, checking, screening, stopping
 from .snapshot import Snapshot
 from .tuning import Tuning

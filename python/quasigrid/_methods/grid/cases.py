@@ -8,10 +8,10 @@ from __future__ import annotations
 
 import numpy as np
 
-from .. import _core
-from .._base.arguments import Floats
-from .._problem.options import Options
-from .._record.record import CHECK, FINISHED, Record
+from ... import _core
+from ..._base.arguments import Floats
+from ..._problem.options import Options
+from ..._record.record import CHECK, FINISHED, Record
 from .tuning import Tuning
 
 #: So few points are all run at once: a grid and its check points would take about as many.

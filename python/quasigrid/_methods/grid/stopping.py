@@ -4,12 +4,11 @@ from __future__ import annotations
 
 import numpy as np
 
-from .. import _core
-from .._problem.options import Options
-from .._record.record import Record
-from .._record.report import Status
-from . import cases, checking, trend
-from .diagnoses import (
+from ... import _core
+from ..._problem.options import Options
+from ..._record.record import Record
+from ..._record.report import Status
+from ..diagnoses import (
     Break,
     Cause,
     DegreeLimit,
@@ -24,6 +23,7 @@ from .diagnoses import (
     TooFewChecks,
     Trimmed,
 )
+from . import cases, checking, trend
 from .snapshot import Snapshot
 from .tuning import Tuning
 

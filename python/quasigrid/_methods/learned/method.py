@@ -10,18 +10,18 @@ import math
 
 import numpy as np
 
-from .. import _core
-from .._approximation.approximation import Approximation
-from .._approximation.fitted import Accuracy, Estimate, Learned
-from .._base.arguments import Bools, Floats
-from .._problem.breaks import for_core
-from .._problem.options import Options
-from .._problem.outputs import Outputs
-from .._record.record import CHOSEN, FINISHED, Batch, Record
-from .._record.report import Status
+from ... import _core
+from ..._approximation.approximation import Approximation
+from ..._approximation.fitted import Accuracy, Estimate, Learned
+from ..._base.arguments import Bools, Floats
+from ..._problem.breaks import for_core
+from ..._problem.options import Options
+from ..._problem.outputs import Outputs
+from ..._record.record import CHOSEN, FINISHED, Batch, Record
+from ..._record.report import Status
+from ..diagnoses import Coordinates, Ending, Miss, NoisyRuns, PowerScale, TooFewChecks
+from ..goals.threshold import MOST_INPUTS, plan_near_threshold, widened
 from . import schedule
-from .diagnoses import Coordinates, Ending, Miss, NoisyRuns, PowerScale, TooFewChecks
-from .focus import MOST_INPUTS, plan_near_threshold, widened
 from .roughness import state_breaks, unresolved
 
 #: The batches that the budget allows, however many workers there are.

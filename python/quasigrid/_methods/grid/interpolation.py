@@ -7,14 +7,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .. import _core
-from .._approximation.approximation import Approximation
-from .._approximation.fitted import Accuracy, Estimate
-from .._base.arguments import Bools, Floats, Ints, read_only
-from .._problem.inputs import Inputs
-from .._problem.options import Options
-from .._problem.outputs import Outputs
-from .._record.record import CHECK, FAILED, FINISHED, Record
+from ... import _core
+from ..._approximation.approximation import Approximation
+from ..._approximation.fitted import Accuracy, Estimate
+from ..._base.arguments import Bools, Floats, Ints, read_only
+from ..._problem.inputs import Inputs
+from ..._problem.options import Options
+from ..._problem.outputs import Outputs
+from ..._record.record import CHECK, FAILED, FINISHED, Record
 from .tuning import Tuning
 
 

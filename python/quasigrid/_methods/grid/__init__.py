@@ -1,0 +1,1 @@
+"""The method of `fit`: interpolation on an adaptive sparse grid."""
