@@ -1,6 +1,5 @@
 """How often each diagnosis is right, on models whose trouble is known by construction."""
 
-import re
 import warnings
 from typing import Any, NamedTuple
 
@@ -8,16 +7,16 @@ import numpy as np
 from scipy.integrate import solve_ivp
 
 import quasigrid as qg
+from quasigrid._methods import diagnoses
 
 from . import applied, families
 from .families import _signs, _weights
 
-#: The words by which a message gives each diagnosis.
-PHRASES = {
-    "noise": "has stalled at a floor",
-    "non-smooth input": "looks non-smooth in",
-    "diverging tail": "diverges in the tail",
-    "degree limit": "limit on the degree",
+DIAGNOSES = {
+    diagnoses.Noise: "noise",
+    diagnoses.RoughInputs: "non-smooth input",
+    diagnoses.DivergingTails: "diverging tail",
+    diagnoses.DegreeLimit: "degree limit",
 }
 BUDGETS = [40, 60, 100, 150, 300, 600, 1000]
 
@@ -146,22 +145,26 @@ def fitted(seed):
         return kind.__name__, case, qg.fit(case.model, case.inputs, vectorized=True, **options)
 
 
-def judge(case, message):
-    """The diagnosis that a message gives, if any, and whether it and the inputs named are right."""
-    for name, phrase in PHRASES.items():
-        if phrase in message:
-            clause = re.split(r"[:.]", message.split(phrase)[1])[0]
-            named = {int(k) for k in re.findall(r"'x(\d+)'", clause)}
-            return name, name in case.truths and named <= set(case.culprits)
-    return None, False
+def judge(case, cause):
+    """The diagnosis, if it is one of those counted, and whether it and its inputs are right."""
+    match cause:
+        case diagnoses.RoughInputs(found) | diagnoses.DivergingTails(found):
+            inputs = [each.input for each in found]
+        case diagnoses.DegreeLimit(inputs):
+            pass
+        case _:
+            inputs = []
+    name = DIAGNOSES.get(type(cause))
+    # A message names the first three.
+    return name, name in case.truths and set(inputs[:3]) <= set(case.culprits)
 
 
 def measure(seeds):
     """For each diagnosis: how often it was given, was right, and was true of an unconverged fit."""
-    counts = {name: np.zeros(3, dtype=int) for name in PHRASES}
+    counts = {name: np.zeros(3, dtype=int) for name in DIAGNOSES.values()}
     for seed in seeds:
         _, case, s = fitted(seed)
-        name, is_right = judge(case, s.report.message)
+        name, is_right = judge(case, s._fitted.verdict.ending.cause)
         if name:
             counts[name][:2] += 1, is_right
         for truth in case.truths if s.report.status != "converged" else ():

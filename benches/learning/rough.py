@@ -35,7 +35,8 @@ def of_kind(models, kind):
 
 
 def has_break(s):
-    return bool(s.report.breaks) or "smooth parts" in s.report.message
+    learned = s._fitted.verdict.ending.learned
+    return bool(s.report.breaks or (learned and learned.roughness.pick))
 
 
 def rough_errors():

@@ -136,16 +136,17 @@ class Findings(Statistics, Questions):
     @cached_property
     def report(self) -> Report:
         """How the fit ended, and its estimate of the error."""
-        estimate, (status, message), record, *_ = self._fitted
+        estimate, (status, message, _), record, *_ = self._fitted
         present = self._approximation.outputs.present_sizes
         error = present(read_only(estimate.accuracy().error))
         report = Report(
-            str(status), message, record.n_evals, error, record.history, record.failures()
+            str(status), str(message), record.n_evals, error, record.history, record.failures()
         )
         return report._with(
             is_checked=self._fitted.was_checked or record.is_checked(len(record)),
             noise=estimate.learned and present(read_only(estimate.learned.noise)),
             n_given=record.n_given,
+            _message=message,
             breaks=tuple(
                 Break(self.names[k], kind, (low + high) / 2, (low, high))
                 for k, kind, low, high in self._approximation.core.breaks

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from ._approximation.fitted import Fitted
 from ._base.errors import AccuracyWarning, warn
+from ._base.messages import sentences
 from ._methods import advice
 from ._methods.diagnoses import Ending, GivenRuns
 from ._methods.learned.method import LearnedMethod, coordinates_of
@@ -215,5 +216,5 @@ def regress(
     )
     verdict = advice.verdict(ending, None, record, options)
     if notes:
-        warn(" ".join(notes), AccuracyWarning)
+        warn(sentences(*notes), AccuracyWarning)
     return Surrogate(Fitted(estimate, verdict, record, options, vectorized=False))

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from ._base.arguments import Floats, Ints, whole_number
 from ._base.errors import AccuracyWarning, attach_study, warn
+from ._base.messages import sentences
 from ._campaign import odd_runs, telling
 from ._campaign.campaign import Campaign, Setup
 from ._campaign.loop import drive
@@ -218,7 +219,7 @@ class Study:
             raise ValueError("there is no surrogate yet: the first runs have no results")
         surrogate = Surrogate(fitted)
         if surrogate.report.failures:
-            warn(surrogate.report.message)
+            warn(fitted.verdict.message)
         return surrogate
 
     def resume(self, model: Model, **options: Any) -> Surrogate:
@@ -290,7 +291,7 @@ def new_record(
         runs = without_repeats(existing_runs(data, parsed, allows_complex))
         record.give(runs.points, runs.results)
         if runs.notes:
-            warn(" ".join(runs.notes), AccuracyWarning)
+            warn(sentences(*runs.notes), AccuracyWarning)
     return record
 
 
@@ -315,7 +316,7 @@ def run_to_end(model: Model, record: Record, options: dict[str, Any]) -> Surroga
         report = surrogate.report
         is_missed = report.status not in (Status.CONVERGED, Status.STOPPED)
         if report.failures or (is_missed and campaign.options.has_tolerance):
-            warn(report.message)
+            warn(surrogate._fitted.verdict.message)
     except BaseException as error:
         study = Study.__new__(Study)
         study._campaign = campaign

@@ -8,8 +8,10 @@ from functools import partial
 import numpy as np
 
 from .._approximation.quantiles import quantiles
+from .._base import remedies
 from .._base.arguments import Floats
 from .._base.errors import AccuracyWarning, warn
+from .._base.messages import sentences
 from .probability import MOST_SEARCHES, Event
 from .quantity import Quantity
 from .rare import FULL, RAREST, HeightOf, explore, population
@@ -46,20 +48,19 @@ def any_quantiles(quantity: Quantity, levels: Floats, n: int, is_chosen: bool, s
             table[row, column], error = _search(quantity, side, float(tails[row]), seed)
             way = max(abs(table[row, column] - medians[column]), 1e-9 * abs(medians[column]))
             if error > _DOUBTFUL * way > 0:
-                doubts.append(
+                found = (
                     f"The {levels[row]:.12g} quantile of {quantity.outputs.phrase(column)}, "
                     f"{table[row, column]:.4g}, lies where the surrogate's error may be "
-                    f"{error:.2g}. To run the model there, call learn with it as threshold=, and "
-                    "this surrogate as data."
+                    f"{error:.2g}."
                 )
+                doubts.append(sentences(found, remedies.RUN_NEAR_QUANTILE))
     if (beyond := n * tails[~is_far].min(initial=0.5)) < _LEAST_IN_TAIL:
-        doubts.insert(
-            0,
+        found = (
             f"Only about {beyond:.2g} of the {n} sampled points lie beyond the outermost quantile "
-            "asked for, so it may be far off, most likely too near the median. Take a larger n; or "
-            f"ask for at most {MOST_SEARCHES} far quantiles at once, which are then searched for "
-            f"down to {RAREST}; or, for 0 and 1, call minimize and maximize.",
+            "asked for, so it may be far off, most likely too near the median."
         )
+        remedy = remedies.LARGER_SAMPLE.format(most=MOST_SEARCHES, rarest=RAREST)
+        doubts.insert(0, sentences(found, remedy))
     if doubts:
         warn(doubts[0], AccuracyWarning)
     return table

@@ -8,7 +8,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._base import remedies
 from .._base.arguments import Floats, Ints
+from .._base.messages import Part, sentences
 from .._problem.levels import levels_by_output
 from .._problem.outputs import Presented
 from .quantity import Band, Quantity, Runs
@@ -268,10 +270,10 @@ def _doubt(
     n: int,
 ) -> str:
     if unresolved:
-        return (
+        return sentences(
             f"{unresolved} of these probabilities are too small for a sample of {n} points, and "
-            f"only up to {MOST_SEARCHES} are searched for at once: see their intervals. Pick fewer "
-            "entries, or their largest, with map."
+            f"only up to {MOST_SEARCHES} are searched for at once: see their intervals.",
+            remedies.FEWER_ENTRIES,
         )
     is_wide = [
         each.is_possible and (each.high > _WIDE * each.value or each.low < each.value / _WIDE)
@@ -285,9 +287,7 @@ def _doubt(
     where = f"The region with {event.phrase(quantity)} lies beyond the runs: {beyond[first]}. "
     of = "Its probability" if beyond[first] else f"The probability of {event.phrase(quantity)}"
     more = f" {len(doubtful) - 1} more are in doubt." if len(doubtful) > 1 else ""
-    remedy = (
-        "To run the model where it matters, call learn with threshold=, and this surrogate as data."
-    )
+    remedy: Part = remedies.RUN_NEAR_LEVEL
     at_level = 0 if runs is None else np.mean(runs.values[:, event.column] == event.level)
     if is_wide[first] and at_level > _PLATEAU:
         remedy = (
@@ -295,7 +295,8 @@ def _doubt(
             "value falls. Ask for a level a little beyond it; or, if the model clips its output, "
             "let it return the value before that."
         )
-    return (
+    return sentences(
         f"{where if beyond[first] else ''}{of} is {value:.3g} on the surrogate, and is estimated "
-        f"to lie between {low:.3g} and {high:.3g} for the model.{more} {remedy}"
+        f"to lie between {low:.3g} and {high:.3g} for the model.{more}",
+        remedy,
     )

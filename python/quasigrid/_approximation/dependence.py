@@ -9,7 +9,9 @@ from typing import Any
 import numpy as np
 
 from .. import _core
+from .._base import remedies
 from .._base.arguments import Bools, Floats
+from .._base.messages import sentences
 from .._problem.inputs import Inputs
 from .moments import power_of_two
 
@@ -23,11 +25,8 @@ def require_independent(inputs: Inputs, groups: Sequence[Sequence[int]] | None =
         if groups is None or any(0 < len(set(block) & set(group)) < len(block) for group in groups):
             names = [inputs.names[k] for k in block]
             listed = ", ".join(map(repr, names[:8])) + ", ..." * (len(names) > 8)
-            raise ValueError(
-                f"Sobol indices need independent inputs, but {listed} are correlated. shapley() "
-                "gives each input's share of the variance all the same; or keep correlated inputs "
-                f"in one group, as in sobol(groups={{'together': [{listed}]}})"
-            )
+            found = f"Sobol indices need independent inputs, but {listed} are correlated."
+            raise ValueError(sentences(found, remedies.GROUP_INPUTS.format(names=listed)))
 
 
 def group_shares(

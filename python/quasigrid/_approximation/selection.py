@@ -8,6 +8,7 @@ import numpy as np
 
 from .. import _core
 from .._base.arguments import Floats, read_only
+from .._base.messages import sentences
 from .._problem.outputs import Outputs
 from .approximation import Approximation
 from .fitted import Accuracy, Fitted, Learned
@@ -23,7 +24,7 @@ def select(whole: Fitted, name: str) -> Fitted:
         values=read_only(estimate.values[:, columns].copy()),
         learned=estimate.learned and Learned(estimate.learned.noise[columns].copy(), np.empty(0)),
     )
-    message = f"This is output {name!r} of a fit that ended so: {whole.verdict.message}"
+    message = sentences(f"This is output {name!r} of a fit that ended so:", whole.verdict.message)
     return whole._replace(
         estimate=own,
         verdict=whole.verdict._replace(message=message),

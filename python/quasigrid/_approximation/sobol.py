@@ -71,8 +71,7 @@ class SharesByInput:
 
         header = ["input"]
         for output in outputs:
-            label = layout.label(output)
-            position = f" {label}" if layout.names else label.removeprefix("output")
+            position = " " * bool(layout.names) + layout.label(output, unnamed="")
             header += [heading + position for heading in columns]
         rows = [
             [self.names[k], *(f"{part[j, k]:.4f}" for j in outputs for part in columns.values())]

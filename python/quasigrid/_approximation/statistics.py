@@ -207,8 +207,7 @@ class Statistics(Evaluation):
         sizes = np.maximum(deviations, means * (1 if of_mean else 1e-10))
         if len(doubtful := np.flatnonzero((error > sizes) & ~outputs.is_imaginary)):
             first = doubtful[0]
-            entry = outputs.entry_phrase(first)
-            of = "" if entry == "the output" else f" in {entry}"
+            of = "" if outputs.is_one_number else f" in {outputs.entry_phrase(first)}"
             more = f" So it is in {len(doubtful) - 1} more outputs." if len(doubtful) > 1 else ""
             name = "mean" if of_mean else "standard deviation"
             size = (means if of_mean else deviations)[first]

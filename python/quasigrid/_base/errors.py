@@ -48,6 +48,17 @@ class FormatError(ValueError):
     """A file is not a surrogate or checkpoint that this release can read."""
 
 
+class CheckpointRefused(ValueError):
+    """A checkpoint is sound, but belongs to another study."""
+
+    #: Whether its runs are still runs of this model, which a new study could take as data.
+    has_usable_runs = False
+
+
+class ConflictingResult(ValueError):
+    """A run was told a value other than the one that it has."""
+
+
 class ConvergenceWarning(UserWarning):
     """A fit ended without meeting its tolerance, or had to fill in failed runs."""
 

@@ -9,7 +9,8 @@ import numpy as np
 from .. import _core
 from .._base.arguments import Ints
 from .._base.errors import ModelError
-from .._methods.advice import avoid_faces
+from .._base.messages import Message, message_of
+from .._methods.advice.failures import avoid_faces
 from .._methods.regions import failing_region
 from .._problem.options import OnFailure, Options
 from .._problem.outputs import Outputs
@@ -47,11 +48,12 @@ class NeverFinite:
         if self._outputs is None or self._count < 2:
             return
         if self._columns.any() and not self._columns[~self._outputs.is_imaginary].all():
-            error.args = (
-                f"{error}\nAll {self._count} outputs so far have NaN or infinity in "
+            found = (
+                f"\nAll {self._count} outputs so far have NaN or infinity in "
                 f"{name_entries(self._outputs, self._columns)}, and one such entry fails the "
-                "whole run. Leave that part out of what the model returns.",
+                "whole run. Leave that part out of what the model returns."
             )
+            error.args = (Message(message_of(error), found),)
 
 
 def note(record: Record, options: Options, ids: Ints, cause: Exception) -> list[Fatal]:
@@ -100,7 +102,7 @@ def first_error(fatal: list[Fatal]) -> ModelError:
 def give_up(record: Record, ids: Ints, why: str, cause: Exception | None = None) -> ModelError:
     """Fail at the last of `ids`. They become pending, so that a mended model gets to run them."""
     run = int(ids[-1])
-    error = _error(record, run, cause or RuntimeError(record.errors[run][-1]), why)
+    error = _error(record, run, cause or record.errors[run][-1], why)
     reopen(record, np.sort(ids), PENDING)
     return error
 
@@ -130,5 +132,5 @@ def _judge_fills(record: Record, options: Options, cause: Exception, run: int) -
     return Fatal(run, give_up(record, np.append(ids[ids != run], run), why, cause), at_once=True)
 
 
-def _error(record: Record, run: int, cause: Exception, advice: str = "") -> ModelError:
+def _error(record: Record, run: int, cause: Exception | str, advice: str = "") -> ModelError:
     return model_error(record.points(np.array([run]))[0], record.inputs, cause, advice)

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .._base.arguments import Floats, Ints, real_array
+from .._base.errors import ConflictingResult
 from .._base.labels import row_labels
 from .._problem.outputs import Outputs
 from .._problem.results import Results, by_known_names, is_named, of_one_run, of_runs
@@ -131,7 +132,7 @@ def checked(record: Record, ids: ArrayLike, results: Results) -> list[Outcome]:
     same = (rows == earlier) | (np.isnan(rows) & np.isnan(earlier))
     if not same.all():
         row, column = np.argwhere(~same)[0].tolist()
-        raise ValueError(
+        raise ConflictingResult(
             f"the value for id {asked[row]} conflicts with an earlier one: "
             f"{results.outputs.phrase(column)} was {earlier[row, column]}, and is now "
             f"{rows[row, column]}"

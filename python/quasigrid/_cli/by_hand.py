@@ -12,6 +12,7 @@ import numpy as np
 
 import quasigrid as qg
 
+from .._for_command import ConflictingResult, summary_of, without_type
 from .evaluating import as_written, by_name, flat, headers_of
 from .messages import counted, listed, located, say
 from .results import Runs, header_names, read_results
@@ -19,7 +20,6 @@ from .study_file import StudyFile
 from .summary import save
 from .tables.table import Dialect, Field, Table
 from .tables.writing import print_rows
-from .wording import summary_of
 
 _ID = "id"
 #: Three digits leave at most this share.
@@ -96,7 +96,7 @@ def status(study: Path, runs: bool) -> None:
             print(f"Pending ids: {listed(waiting, 50)}")
         if (surrogate := _surrogate(opened)) is not None:
             for failure in surrogate.report.failures[:20]:
-                print(f"Failed id {failure.id}: {failure.reason.partition(': ')[2]}")
+                print(f"Failed id {failure.id}: {without_type(failure.reason)}")
             print(summary_of(surrogate.report))
 
 
@@ -138,9 +138,7 @@ def _rounded_repeats(study: qg.Study, ids: np.ndarray, runs: Runs) -> np.ndarray
 def _advising_on_conflict(study: Path) -> Iterator[None]:
     try:
         yield
-    except ValueError as error:
-        if "conflicts with an earlier one" not in str(error):
-            raise
+    except ConflictingResult as error:
         raise ValueError(
             f"{error}. Nothing was taken. To replace a result that was taken before, save the "
             f"table of 'quasigrid status {study} --runs', correct it, and name it as data in "

@@ -18,8 +18,8 @@ from typing import Any, NoReturn
 
 import quasigrid as qg
 
+from .._for_command import for_command
 from .messages import RunFailed, Unavailable, say, suggestion
-from .wording import for_command
 
 
 class Exit(IntEnum):
@@ -183,7 +183,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
     settings = vars(given)
     sub, (module, function) = settings.pop("parser"), settings.pop("action").split(".")
     if unknown:
-        flags = re.findall(r"--[\w-]+", sub.format_help())
+        flags = [
+            flag for action in sub._actions for flag in action.option_strings if flag[1] == "-"
+        ]
         hint = f": {suggestion(unknown[0], set(flags))}" if unknown[0].startswith("-") else ""
         sub.error(f"unknown argument {unknown[0]!r}{hint}")
     if isinstance(sys.stdout, io.TextIOWrapper):
@@ -192,9 +194,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("default", UserWarning)
-            warnings.showwarning = lambda message, *_, **__: say(
-                f"warning: {for_command(str(message))}"
-            )
+            warnings.showwarning = lambda message, *_, **__: say(f"warning: {for_command(message)}")
             getattr(import_module(f"{__package__}.{module}"), function)(**settings)
             sys.stdout.flush()
     except BaseException as error:
@@ -236,7 +236,5 @@ def _explain(error: BaseException, code: Exit) -> None:
         say(f"quasigrid: {code.name.lower()}")
     elif isinstance(error, OSError) and error.filename:
         say(f"quasigrid: {error.filename}: {error.strerror}")
-    elif isinstance(error, qg.FormatError):
-        say(f"quasigrid: {for_command(str(error))}")
     elif code is not Exit.PIPE_CLOSED:
-        say(f"quasigrid: {str(error) or type(error).__name__}")
+        say(f"quasigrid: {for_command(error) or type(error).__name__}")

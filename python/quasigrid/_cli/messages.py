@@ -7,6 +7,8 @@ import re
 import sys
 from collections.abc import Collection, Iterable, Iterator, Sequence
 
+from .._for_command import Message, message_of
+
 _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
 
 
@@ -64,4 +66,4 @@ def located(place: str) -> Iterator[None]:
         yield
     except (TypeError, ValueError) as error:
         kind = TypeError if isinstance(error, TypeError) else ValueError
-        raise kind(f"{place}: {error}") from None
+        raise kind(Message(f"{place}: ", message_of(error))) from None

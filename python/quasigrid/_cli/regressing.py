@@ -2,18 +2,17 @@
 
 from __future__ import annotations
 
-import re
 import warnings
 from pathlib import Path
 
 import quasigrid as qg
 
+from .._for_command import for_command, summary_of
 from .messages import say
 from .results import read_runs
 from .study_file import StudyFile, keywords_of
 from .summary import require_apart, save
 from .tables.table import Dialect
-from .wording import summary_of
 
 
 def regress(
@@ -31,19 +30,10 @@ def regress(
         with warnings.catch_warnings(record=True, action="always") as caught:
             surrogate = qg.regress(runs.points, runs.values, file.inputs, **options)
     except (TypeError, ValueError) as error:
-        raise ValueError(f"{study} with {table}: {_by_line(str(error), runs.lines)}") from None
+        raise ValueError(f"{study} with {table}: {for_command(error, lines=runs.lines)}") from None
     for warning in caught:
-        say(f"warning: {table}: {_by_line(str(warning.message), runs.lines)}")
-    save(surrogate, output, _by_line(summary_of(surrogate.report), runs.lines))
+        say(f"warning: {table}: {for_command(warning.message, lines=runs.lines)}")
+    save(surrogate, output, summary_of(surrogate.report, runs.lines))
     # A study that has begun takes no more data.
     where = f"a copy of {study}" if file.checkpoint.exists() else study
     print(f"To refine it, name the table as data in [options] of {where}, and use run or ask.")
-
-
-def _by_line(message: str, lines: list[int]) -> str:
-    """The library counts the rows that it was given, and the user the lines of the file."""
-
-    def renumber(found: re.Match[str]) -> str:
-        return f"line{found[1]} " + ", ".join(str(lines[int(k)]) for k in found[2].split(","))
-
-    return re.sub(r"\brow(s?)\s(\d+(?:,\s\d+)*)(?=,|\s(?:is|are|and)\s)", renumber, message)

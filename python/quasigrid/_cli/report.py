@@ -16,11 +16,11 @@ import numpy as np
 
 import quasigrid as qg
 
+from .._for_command import for_command, verdict_of
 from .messages import Unavailable, counted, located, require_known
 from .results import column_names
 from .summary import require_apart
 from .tables.numbers import lone_number
-from .wording import for_command
 
 #: The most outputs with a section, rows in a table, slices, and dots that are drawn as shapes.
 _SECTIONS, _ROWS, _SLICES, _DOTS = 12, 40, 6, 2000
@@ -104,7 +104,7 @@ def _overview(s: Any) -> Iterator[str]:
     runs = counted(verdict.n_evals + verdict.n_given, "run")
     yield _tag("h2", "Verdict")
     yield f'<p class="{kind}">{_tag("b", f"Status: {verdict.status}, with {runs}.")}'
-    yield f"{escape(for_command(verdict.message))}</p>"
+    yield f"{escape(verdict_of(verdict))}</p>"
     if not verdict.is_checked:
         yield _note("The error estimates are unchecked against other runs, and may be far too low.")
     if verdict.failures:
@@ -210,9 +210,9 @@ def _told(what: str, make: Callable[[], Iterable[str]]) -> list[str]:
         try:
             parts = list(make())
         except ValueError as error:
-            return [_note(for_command(f"{what}: not shown, since {error}."))]
+            return [_note(f"{what}: not shown, since {for_command(error)}.")]
     doubts = {
-        for_command(str(doubt.message)) for doubt in caught if doubt.category is qg.AccuracyWarning
+        for_command(doubt.message) for doubt in caught if doubt.category is qg.AccuracyWarning
     }
     return [f"<div>{''.join([*parts, *map(_note, sorted(doubts))])}</div>"]
 

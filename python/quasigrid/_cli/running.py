@@ -14,6 +14,7 @@ import numpy as np
 
 import quasigrid as qg
 
+from .._for_command import for_command
 from .changes import notice_changes
 from .messages import OddResults, RunFailed, counted, listed, require_known, say
 from .solver.decks import share_lost
@@ -120,9 +121,8 @@ def _drive(
         advice = "Mend the cause and run again"
         if options.get("on_failure") != "fill" and not isinstance(error, ValueError):
             advice += ', or set on_failure = "fill" in [options] to go on without such points'
-        cause = str(error).replace(f"{RunFailed.__name__}: ", "")
         raise (OddResults if error.study.set_aside else RunFailed)(
-            f"{cause}\nEvery finished run is kept in {file.checkpoint}. {advice}."
+            f"{for_command(error)}\nEvery finished run is kept in {file.checkpoint}. {advice}."
         ) from None
     except (KeyboardInterrupt, SystemExit):
         say(
@@ -130,7 +130,7 @@ def _drive(
         )
         raise
     except (TypeError, ValueError) as error:
-        raise file.mistake(error, file.checkpoint) from None
+        raise file.mistake(error) from None
     settle(surrogate.values)
     return surrogate
 

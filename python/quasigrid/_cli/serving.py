@@ -15,11 +15,11 @@ import numpy as np
 
 import quasigrid as qg
 
+from .._for_command import for_command
 from . import limits
 from .evaluating import by_name, sample_outputs
 from .messages import Unavailable, listed, say
 from .results import Floats
-from .wording import for_command
 
 
 class _Refusal(Exception):
@@ -65,9 +65,22 @@ class Service:
                 raise ValueError("input must be a list that holds one vector")
             for key in request.keys() & {"inWrt", "inWrt1", "inWrt2"}:
                 _index(request, key, 1)
-            return {"output": calls[route](_vector("input", given[0], self._d)[None], request)}
+            self._require_inside(x := _vector("input", given[0], self._d)[None])
+            return {"output": calls[route](x, request)}
         except (ValueError, OverflowError) as error:
-            raise _Refusal("InvalidInput", for_command(str(error))) from None
+            raise _Refusal("InvalidInput", for_command(error)) from None
+
+    def _require_inside(self, x: Floats) -> None:
+        """The library's refusal would advise `outside`, which a client cannot set."""
+        low, high = self._surrogate.bounds.T
+        for k in np.flatnonzero((x[0] < low) | (x[0] > high))[:1]:
+            try:
+                self._surrogate(x)  # It allows for rounding.
+            except ValueError:
+                raise ValueError(
+                    f"input {self._surrogate.names[k]!r}: {x[0, k]} is outside the bounds "
+                    f"[{low[k]}, {high[k]}]"
+                ) from None
 
     def _evaluate(self, x: Floats, request: dict[str, Any]) -> Any:
         return [_real(values, ()).tolist() for values in by_name(self._surrogate(x)).values()]

@@ -14,6 +14,7 @@ from typing import Any
 
 import quasigrid as qg
 
+from .._for_command import CheckpointRefused, for_command
 from . import limits
 from .inputs import read_inputs
 from .messages import located, require_known, say, suggestion
@@ -81,7 +82,7 @@ class StudyFile:
         try:
             return qg.Study(self.inputs, checkpoint=checkpoint, **options)
         except (TypeError, ValueError) as error:
-            raise self.mistake(error, checkpoint) from None
+            raise self.mistake(error) from None
 
     @contextlib.contextmanager
     def snapshot(self, **defaults: Any) -> Iterator[qg.Study]:
@@ -97,17 +98,14 @@ class StudyFile:
                 raise ValueError(f"cannot read {self.checkpoint}: {error}") from None
             yield self.study(copy, **defaults)
 
-    def mistake(self, error: Exception, checkpoint: Path | None) -> ValueError:
+    def mistake(self, error: Exception) -> ValueError:
         """What the library refuses, as a mistake in this file."""
-        words = str(error)
-        if checkpoint is not None and repr(stored := str(checkpoint.absolute())) in words:
-            words = words.replace(stored, str(self.checkpoint))
-            if " is refused" in words:
-                words += f". Undo the change, or copy {self.path} to another name for a new study"
-                is_reusable = "its inputs differ" in words or "other runs" in words
-                if is_reusable and self.is_learned and self.result.exists():
-                    words += f'. With data = "{self.result.name}" in its [options], that reuses '
-                    words += "the runs in that file"
+        words = for_command(error, checkpoint=str(self.checkpoint))
+        if isinstance(error, CheckpointRefused):
+            words += f". Undo the change, or copy {self.path} to another name for a new study"
+            if error.has_usable_runs and self.is_learned and self.result.exists():
+                words += f'. With data = "{self.result.name}" in its [options], that reuses '
+                words += "the runs in that file"
         return ValueError(f"{self.path}: {words}")
 
     def _converted(self, options: dict[str, Any]) -> dict[str, Any]:

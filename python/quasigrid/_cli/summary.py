@@ -6,7 +6,7 @@ from pathlib import Path
 
 import quasigrid as qg
 
-from .wording import summary_of
+from .._for_command import summary_of
 
 
 def save(surrogate: qg.Surrogate, path: Path, summary: str | None = None) -> None:

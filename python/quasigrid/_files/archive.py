@@ -18,7 +18,9 @@ from typing import IO, TYPE_CHECKING, Any
 import numpy as np
 
 from .. import _core
+from .._base import remedies
 from .._base.errors import FormatError
+from .._base.messages import Message
 from .._base.stored import Arrays, require
 
 if TYPE_CHECKING:
@@ -118,7 +120,7 @@ class Reader:
         start = file.read(16)
         require(
             not start.startswith(b"SQLite format 3"),
-            "it is a database; for a checkpoint, use Study(inputs, checkpoint=path).surrogate()",
+            Message("it is a database; for a checkpoint, ", remedies.OPEN_CHECKPOINT),
         )
         require(start.startswith(b"PK\x03\x04"), "it is not an .npz file")
         self._unread = size = file.seek(0, os.SEEK_END)

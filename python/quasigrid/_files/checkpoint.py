@@ -21,7 +21,8 @@ import numpy as np
 from .. import _core
 from .._approximation.fitted import Estimate
 from .._base.arguments import Bytes, Floats, Ints
-from .._base.errors import FormatError
+from .._base.errors import CheckpointRefused, FormatError
+from .._base.messages import CheckpointPath, Message
 from .._base.stored import DAMAGE, Arrays, Header, from_json, require, to_json
 from .._problem.options import Options
 from .._problem.outputs import Outputs
@@ -35,10 +36,6 @@ from .database import Row, Transaction, is_damage
 
 #: The bytes up to which a file is always read, and so checked, as a whole when it is opened.
 _SMALL = 2**20
-
-
-class _Mismatch(ValueError):
-    """The file is sound, but belongs to another study."""
 
 
 class _Saved(NamedTuple):
@@ -65,7 +62,7 @@ class Checkpoint:
         # The model may change the working directory.
         self.path = os.path.realpath(os.fsdecode(path))
         if os.path.exists(self.path) and not os.path.isfile(self.path):
-            raise FormatError(f"cannot use {self.path!r} as a checkpoint: it is not a regular file")
+            raise self._unusable("it is not a regular file")
         self.record = record = Record(problem.inputs, problem.rules)
         self.has_failed = False
         #: Runs whose failures are not to be stored yet.
@@ -96,7 +93,7 @@ class Checkpoint:
     def merge(self, earlier: Record) -> None:
         """Add runs that were made without this file. One plan must continue the other."""
         if not merge(self.record, earlier):
-            raise ValueError(f"checkpoint {self.path!r} is refused: it holds other runs than these")
+            raise self._refused("it holds other runs than these", has_usable_runs=True)
 
     def read_values(self, ids: Ints) -> Floats:
         with self._reading() as database:
@@ -173,17 +170,24 @@ class Checkpoint:
         try:
             yield
         except (sqlite3.Error, OSError, *DAMAGE) as cause:
-            error: Exception
-            if isinstance(cause, _Mismatch):
-                error = ValueError(f"checkpoint {self.path!r} is refused: {cause}")
-            elif isinstance(cause, OSError) or (
+            self.has_failed = True
+            if isinstance(cause, CheckpointRefused):
+                raise
+            if isinstance(cause, OSError) or (
                 isinstance(cause, sqlite3.Error) and not is_damage(cause)
             ):
-                error = OSError(f"cannot write checkpoint {self.path!r}: {cause}")
-            else:
-                error = FormatError(f"cannot use {self.path!r} as a checkpoint: {cause!s:.300}")
-            self.has_failed = True
-            raise error from (None if isinstance(cause, _Mismatch) else cause)
+                raise OSError(f"cannot write checkpoint {self.path!r}: {cause}") from cause
+            raise self._unusable(f"{cause!s:.300}") from cause
+
+    def _unusable(self, why: str) -> FormatError:
+        path = CheckpointPath(self.path)
+        return FormatError(Message("cannot use ", path, f" as a checkpoint: {why}"))
+
+    def _refused(self, why: str, *, has_usable_runs: bool = False) -> CheckpointRefused:
+        path = CheckpointPath(self.path)
+        error = CheckpointRefused(Message("checkpoint ", path, f" is refused: {why}"))
+        error.has_usable_runs = has_usable_runs
+        return error
 
     def _take_back_asks(self) -> None:
         """Whoever asked gets an error instead of the points."""
@@ -209,7 +213,7 @@ class Checkpoint:
             if database.is_old:
                 self._upgrade(database)
         elif study["token"] != self._saved.token:
-            raise _Mismatch("another study's file has taken its place")
+            raise self._refused("another study's file has taken its place")
         self._pull_outputs(study)
         self._pull_plan(database)
         if self._options is not None and len(self.record):
@@ -237,14 +241,16 @@ class Checkpoint:
         inputs, rules = codec.read_problem(problem)
         ours = self.record.inputs
         if inputs.names != ours.names:
-            raise _Mismatch(f"it is for the inputs {list(inputs.names)!r:.200}")
+            raise self._refused(f"it is for the inputs {list(inputs.names)!r:.200}")
         if difference := inputs.difference_from(ours):
-            raise _Mismatch(f"its inputs differ: {difference}")
+            raise self._refused(f"its inputs differ: {difference}", has_usable_runs=True)
         for name, rule, given_rule in zip(ours.names, rules, self.record.rules, strict=True):
             if rule != given_rule:
-                raise _Mismatch(f"its rule for input {name!r} is {rule!r}, not {given_rule!r}")
+                raise self._refused(f"its rule for input {name!r} is {rule!r}, not {given_rule!r}")
         if problem["model_id"] != self._model_id:
-            raise _Mismatch(f"its model_id is {problem['model_id']!r:.200}, not {self._model_id!r}")
+            raise self._refused(
+                f"its model_id is {problem['model_id']!r:.200}, not {self._model_id!r}"
+            )
         # Another build of scipy may differ in the last digits, and the runs lie on the stored ones.
         self.record.set_inputs(inputs)
 
@@ -275,7 +281,7 @@ class Checkpoint:
             "its outputs are not valid",
         )
         if stored.difference(ours):
-            raise _Mismatch(f"its outputs are others: {stored}, not {ours}")
+            raise self._refused(f"its outputs are others: {stored}, not {ours}")
         self.record.set_outputs(stored.joined(ours))
         self._saved = self._saved._replace(layouts=layouts)
 

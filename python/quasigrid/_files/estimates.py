@@ -11,6 +11,7 @@ from .._approximation import approximation
 from .._approximation.approximation import Approximation
 from .._approximation.fitted import Accuracy, Estimate, Learned
 from .._base.arguments import Floats, read_only
+from .._base.messages import Message, Wording, for_command
 from .._base.stored import Arrays, Header, native, require, typed
 from .._problem.inputs import Inputs
 from .._problem.outputs import Outputs
@@ -37,7 +38,10 @@ def pack(estimate: Estimate, verdict: Verdict) -> tuple[Header, Arrays]:
         "estimate_memo": estimate.learned.memo if estimate.learned else np.empty(0),
         "left_out_nodes": estimate.left_out,
     }
-    header = {"approximation": described, "status": str(verdict.status), "message": verdict.message}
+    message = str(verdict.message)
+    header = {"approximation": described, "status": str(verdict.status), "message": message}
+    if (worded := for_command(verdict.message)) != message:
+        header["command_message"] = worded
     return header, typed(arrays, ARRAYS)
 
 
@@ -57,12 +61,14 @@ def unpack_alone(
 
 
 def _verdict(header: Header, sizes: list[Floats], outputs: int) -> Verdict:
+    key = "command_message" if "command_message" in header else "message"
+    wording = Wording(header["message"], header[key])
     require(
-        isinstance(header["message"], str)
+        all(isinstance(text, str) for text in wording)
         and all(size.shape == (outputs,) and np.all(size >= 0) for size in sizes),
         "the report is not valid",
     )
-    return Verdict(Status(header["status"]), header["message"])
+    return Verdict(Status(header["status"]), Message(wording))
 
 
 def _learned(record: Record, header: Header, arrays: Arrays) -> Estimate:

@@ -8,6 +8,7 @@ from .._approximation.fitted import Fitted
 from .._approximation.selection import select
 from .._base import stored
 from .._base.errors import FormatError
+from .._base.messages import Message, message_of
 from .._base.stored import Arrays, Header, Json, require
 from .._problem.inputs import Inputs
 from .._problem.options import Options
@@ -34,8 +35,9 @@ def read(path: str) -> Fitted:
             kinds = estimates.ARRAYS if "without_runs" in header else kinds
             return unpack(header, {name: reader.read(name, kind) for name, kind in kinds.items()})
         except (*stored.DAMAGE, *archive.DAMAGE) as error:
-            cause = f"{error} is missing" if isinstance(error, KeyError) else str(error)
-            raise FormatError(f"cannot load {path!r} as a surrogate: {cause:.300}") from error
+            cause = f"{error} is missing" if isinstance(error, KeyError) else message_of(error)
+            cause = cause if len(cause) <= 300 else cause[:300]
+            raise FormatError(Message(f"cannot load {path!r} as a surrogate: ", cause)) from error
 
 
 def write(fitted: Fitted, path: str) -> None:

@@ -135,8 +135,8 @@ class Miss(NamedTuple):
     """The error of the output that is furthest from its tolerance."""
 
     column: int
-    #: As `Outputs.phrase` calls it.
-    output: str
+    #: As `Outputs.phrase` calls it, or None if there is no other.
+    output: str | None
     error: float
     allowed: float
 
@@ -144,7 +144,8 @@ class Miss(NamedTuple):
     def worst(error: Floats, allowed: Floats, outputs: Outputs) -> Miss:
         with np.errstate(all="ignore"):
             worst = int(np.argmax(np.where(error > allowed, error / allowed, 0)))
-        return Miss(worst, outputs.phrase(worst), float(error[worst]), float(allowed[worst]))
+        output = None if outputs.is_one_number and outputs.size == 1 else outputs.phrase(worst)
+        return Miss(worst, output, float(error[worst]), float(allowed[worst]))
 
 
 class NeverVaried(NamedTuple):
@@ -159,6 +160,18 @@ class PowerScale(NamedTuple):
     power: float
 
 
+class Roughness(NamedTuple):
+    """The parts and breaks of a learned surrogate."""
+
+    #: The rule that makes one of the parts the output, if there are parts.
+    pick: str | None
+    n_parts: int
+    #: At a curved jump: the share of all points whose side is in doubt, and the error elsewhere.
+    wrong_side: tuple[float, float] | None
+    #: For each: its input, its kind, and the two values that enclose it.
+    breaks: list[tuple[int, str, float, float]]
+
+
 class Coordinates(NamedTuple):
     """The learned coordinates: the inputs that get more resolution somewhere, and the scales."""
 
@@ -169,8 +182,7 @@ class Coordinates(NamedTuple):
     scales: list[PowerScale]
     #: The number of modes that the outputs are made of, or 0 if each stands alone.
     modes: int
-    #: The breaks and parts, in words.
-    roughness: str
+    roughness: Roughness
     #: Inputs that are split where the model is steep, and the places.
     splits: list[tuple[int, float]]
 

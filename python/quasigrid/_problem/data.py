@@ -9,6 +9,7 @@ import numpy as np
 
 from .._base.arguments import Bools, Floats, Ints
 from .._base.labels import labelled, row_labels
+from .._base.messages import Message, Rows, sentences
 from .inputs import Inputs
 from .points import as_points, goes_by_name
 from .results import Results, of_runs
@@ -28,14 +29,12 @@ class Data(NamedTuple):
     def without(self, is_bad: Bools, why: str) -> Data:
         if not is_bad.any():
             return self
-        bad = self.rows[is_bad]
-        listed = ", ".join(map(str, bad[:5])) + (
-            f" and {len(bad) - 5} more" if len(bad) > 5 else ""
-        )
-        which = f"row {listed} is" if len(bad) == 1 else f"rows {listed} are"
         if is_bad.all():
-            raise ValueError(" ".join([*self.notes, f"No row of the data can be used: {why}."]))
-        note = f"Of the data, {which} left out: {why}."
+            refusal = Message("No row of the data can be used: ", why, ".")
+            raise ValueError(sentences(*self.notes, refusal))
+        bad = self.rows[is_bad].tolist()
+        verb = "is" if len(bad) == 1 else "are"
+        note = Message("Of the data, ", Rows(bad), f" {verb} left out: ", why, ".")
         kept = ~is_bad
         return Data(
             self.points[kept], self.results.part(kept), self.rows[kept], (*self.notes, note)
@@ -164,16 +163,19 @@ def _within_bounds(data: Data, inputs: Inputs, is_matched: bool) -> Data:
     is_outside = (data.points < low - leeway[0]) | (data.points > high + leeway[1])
     if is_outside.any():
         row, column = np.argwhere(is_outside)[0]
-        example = (
-            f"in row {data.rows[row]}, input {inputs.names[column]!r} is "
-            f"{data.points[row, column]:.10g}, outside [{low[column]:.10g}, {high[column]:.10g}]"
+        example = Message(
+            "in ",
+            Rows([int(data.rows[row])]),
+            f", input {inputs.names[column]!r} is "
+            f"{data.points[row, column]:.10g}, outside [{low[column]:.10g}, {high[column]:.10g}]",
         )
         is_bad = is_outside.any(axis=1)
         if not is_matched and is_bad.mean() > _MOST_OUTSIDE and is_bad.sum() > 1:
-            raise ValueError(
-                f"{is_bad.sum()} of {len(is_bad)} points lie outside the inputs' ranges: "
-                f"{example}. Are the columns in the order {', '.join(inputs.names):.200}? If so, "
-                "widen the ranges or leave those rows out"
+            found = f"{is_bad.sum()} of {len(is_bad)} points lie outside the inputs' ranges: "
+            remedy = (
+                f"Are the columns in the order {', '.join(inputs.names):.200}? If so, widen the "
+                "ranges or leave those rows out"
             )
+            raise ValueError(Message(found, example, ". ", remedy))
         data = data.without(is_bad, example)
     return data._replace(points=data.points.clip(low, high))

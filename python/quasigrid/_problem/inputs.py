@@ -235,6 +235,11 @@ class Inputs:
     def __reduce__(self) -> tuple[object, ...]:
         return Inputs.from_description, (self.describe(),)
 
+    def phrase(self, positions: list[int]) -> str:
+        """For a sentence: "input 'a'", or "inputs 'a', 'b'" with the first three."""
+        names = ", ".join(repr(self._names[k]) for k in positions[:3])
+        return f"input {names}" if len(positions) == 1 else f"inputs {names}"
+
     @contextmanager
     def naming_errors(self) -> Iterator[None]:
         """Put the input's name into the core's errors, which know only its position."""

@@ -196,11 +196,15 @@ class Outputs:
         entry = (column - self.slices[position].start) // (1 + part.is_complex)
         return part, [int(i) for i in np.unravel_index(entry, part.shape)]
 
-    def label(self, column: int) -> str:
+    def label(self, column: int, unnamed: str = "output") -> str:
         """For a table or an axis: "output", "output[2]", "stress[0, 3]" or "gain[2].imag"."""
+        side = ".imag" if self.is_imaginary[column] else ".real"
+        return self.entry_label(column, unnamed) + side * self.locate(column)[0].is_complex
+
+    def entry_label(self, column: int, unnamed: str = "output") -> str:
+        """The same for both parts of a complex number together."""
         part, index = self.locate(column)
-        side = (".imag" if self.is_imaginary[column] else ".real") if part.is_complex else ""
-        return f"{'output' if part.name is None else part.name}{index or ''}{side}"
+        return f"{unnamed if part.name is None else part.name}{index or ''}"
 
     def phrase(self, column: int) -> str:
         """For a sentence: "the output", "output [2]" or "the real part of output 'gain'[2]"."""
@@ -215,7 +219,12 @@ class Outputs:
         part, index = self.locate(column)
         if part.name is not None:
             return f"output {part.name!r}{index or ''}"
-        return f"output {index}" if math.prod(part.shape) > 1 else "the output"
+        return "the output" if self.is_one_number else f"output {index}"
+
+    @property
+    def is_one_number(self) -> bool:
+        """Whether there is one entry, real or complex, and it has no name."""
+        return not self.names and math.prod(self.parts[0].shape) == 1
 
     def listing(self) -> str:
         """A clause for an error about a name."""

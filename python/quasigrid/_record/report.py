@@ -4,13 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from enum import StrEnum
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._base.arguments import Floats, read_only
 from .._base.extras import WithExtras
 from .._base.html import html_table
+from .._base.messages import Message
 from .._problem.outputs import Outputs, Presented
 
 _SHOWN_OUTPUTS = 12
@@ -30,7 +31,9 @@ class Verdict(NamedTuple):
     """How a fit ended, and what to do about it."""
 
     status: Status
-    message: str
+    message: Message
+    #: The method's `Ending`, whose class lies in a higher layer. Files do not keep it.
+    ending: Any = None
 
 
 class _StepFields(NamedTuple):
@@ -169,6 +172,8 @@ class Report(WithExtras, _ReportFields):
     noise: Presented = None
     n_given: int = 0
     breaks: tuple[Break, ...] = ()
+    #: `message` with its parts. That one is a plain string, which any library can store.
+    _message: str
 
     def _rows(self) -> dict[str, str]:
         error = _largest(self.error_estimate, is_counted=True)
@@ -183,10 +188,13 @@ class Report(WithExtras, _ReportFields):
         return rows | ({"failed runs": str(len(self.failures))} if self.failures else {})
 
     def __repr__(self) -> str:
+        return self._summary(self.message)
+
+    def _summary(self, message: str) -> str:
         import textwrap
 
         lines = [f"{label:<16}{text}" for label, text in self._rows().items()]
-        return "\n".join([*lines, textwrap.fill(self.message, 88)])
+        return "\n".join([*lines, textwrap.fill(message, 88)])
 
     def _repr_html_(self) -> str:
         return html_table(self._rows() | {"message": self.message})

@@ -12,6 +12,7 @@ from .._base.arguments import Bools, Floats, Ints
 from .._base.errors import ModelError, ModelShapeError
 from .._base.interrupts import came_from_signal
 from .._base.labels import SHUFFLED, has_shuffled_rows
+from .._base.messages import Message, Wording
 from .._problem.inputs import Inputs
 from .._problem.options import Options
 from .._problem.outputs import Outputs
@@ -156,16 +157,26 @@ def describe(cause: BaseException) -> str:
     return f"{kind}: {text}" if text else kind
 
 
+def without_type(reason: str) -> str:
+    """The text of a stored reason. Its format is `describe`'s: "Type: text", or only "Type"."""
+    return reason.partition(": ")[2] or reason
+
+
 def model_error(
-    point: Floats, inputs: Inputs | None, cause: BaseException, advice: str = ""
+    point: Floats, inputs: Inputs | None, cause: BaseException | str, advice: str = ""
 ) -> ModelError:
-    """The error for a failed run, with its cause chained."""
+    """The error for a failed run, with its cause chained. That may be a stored reason."""
+    if isinstance(cause, str):
+        text, cause = without_type(cause), RuntimeError(cause)
+    else:
+        text = without_type(describe(cause))
     coordinates = [repr(x) for x in point[:50].tolist()]
     if inputs is not None and inputs.named:
         coordinates = [f"{name}={x!r}" for name, x in inputs.by_name(point).items()][:50]
     where = ", ".join(coordinates) + (", ..." if len(point) > 50 else "")
+    reason = Wording(describe(cause).rstrip(), text.rstrip())
     kind = ModelShapeError if isinstance(cause, WrongShape) else ModelError
-    error = kind(f"the model failed at ({where}): {describe(cause)}\n{advice}".rstrip())
+    error = kind(Message(f"the model failed at ({where}): ", reason, "\n" * bool(advice), advice))
     error.point, error.__cause__ = point, cause
     return error
 

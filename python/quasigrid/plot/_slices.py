@@ -150,8 +150,8 @@ def slice_2d(
     else:
         contours = ax.contourf(across, up, heights, levels=16)
     _mark_breaks(ax, surrogate, pair)
-    name = output_name(surrogate, chosen[0])
-    name = f"|{name.removesuffix('.real')}|" if is_complex else name
+    outputs, column = surrogate._quantity.outputs, int(chosen[0])
+    name = f"|{outputs.entry_label(column)}|" if is_complex else outputs.label(column)
     ax.figure.colorbar(contours, ax=ax).set_label(name, **PLAIN)
     label_inputs(ax, surrogate, pair)
     return ax

@@ -8,7 +8,9 @@ import numpy as np
 
 from .._answers.derived import Derived
 from .._answers.probability import probability
+from .._base import remedies
 from .._base.arguments import Floats, Ints, real_array, real_number
+from .._base.messages import Message
 from .._problem.levels import levels_by_output
 from .._surrogate import Surrogate
 from ._common import PLAIN, Drawn, axes, columns_of, legend_of, output_name, some_of
@@ -126,7 +128,7 @@ def band(
         output = next((part.name for part in outputs.parts if part.shape), _first(surrogate))
     chosen = columns_of(surrogate, output)
     if outputs.is_imaginary[chosen].any():
-        raise ValueError("a complex series has no quantiles: derive a real one, as in s.map(abs)")
+        raise ValueError(Message("a complex series has no quantiles: ", remedies.DERIVE_REAL))
     ends = np.array([outputs.locate(column)[1] for column in chosen[[0, -1]]])
     if np.count_nonzero(ends[0] != ends[1]) > 1:
         raise ValueError(f"choose one row of {outputs} with output=")

@@ -22,7 +22,7 @@ from ..._record.report import Status
 from ..diagnoses import Coordinates, Ending, Miss, NoisyRuns, PowerScale, TooFewChecks
 from ..goals.threshold import MOST_INPUTS, plan_near_threshold, widened
 from . import schedule
-from .roughness import state_breaks, unresolved
+from .roughness import roughness_of, unresolved
 
 #: The batches that the budget allows, however many workers there are.
 _LEAST_BATCHES = 4
@@ -164,7 +164,7 @@ def coordinates_of(
     ]
     modes = max(len(approximation.core.mixing) - 1, 0)
     splits = [(k, x) for k, kind, x, _ in approximation.core.breaks if kind == "steep"]
-    roughness = state_breaks(approximation, wrong_side)
+    roughness = roughness_of(approximation, wrong_side)
     return Coordinates(at_low, in_middle, at_high, at_both, scales, modes, roughness, splits[:3])
 
 

@@ -1,0 +1,43 @@
+"""From diagnoses to the message of a report: the one place that puts them into words."""
+
+from __future__ import annotations
+
+from ..._base.messages import sentences
+from ..._problem.options import Options
+from ..._record.record import FAILED, Record
+from ..._record.report import Status, Verdict
+from ..diagnoses import Ending, FailingRegion
+from . import coordinates, endings, failures
+
+
+def verdict(
+    ending: Ending, region: FailingRegion | None, record: Record, options: Options
+) -> Verdict:
+    """How a fit ended and what to do about it. With a failing region it has not converged."""
+    on_faces = failures.avoid_faces(record, record.with_state(FAILED))
+    if region is None:
+        status, opening = ending.status, endings.explain(ending, record, options)
+    else:
+        # The usual advice would mistake the filled-in values for noise or for a kink.
+        status = Status.STALLED if ending.status is Status.CONVERGED else ending.status
+        found, remedy = failures.explain_region(region, record.inputs)
+        if options.threshold is not None:
+            remedy = "Mend the model: leaving the region out would change the probability."
+        opening = [found, remedy if region.cure or not on_faces else ""]
+    message = sentences(
+        *opening,
+        on_faces,
+        endings.state_trim(ending.trimmed, record.inputs),
+        endings.doubt_estimate(ending, record, options),
+        failures.count_failures(record),
+        coordinates.state_learned(ending.learned, record.inputs),
+    )
+    return Verdict(status, message, ending)
+
+
+def of_compressed(original: Verdict, rtol: float) -> Verdict:
+    found = (
+        f"Compressed to within {rtol:.2g} of each output's spread, which the error estimate "
+        "includes. It holds no runs. The report of the original:"
+    )
+    return original._replace(message=sentences(found, original.message))
