@@ -7,7 +7,8 @@ from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING, Any
 
 from ._problem.inputs import parse_inputs
-from ._problem.options import Options, Strategy
+from ._problem.options import FIT_DEFAULTS as _DEFAULT
+from ._problem.options import Strategy, options_among
 from ._problem.rules import DEFAULT_RULE
 from ._record.report import Step
 from ._runners.model import Model
@@ -16,8 +17,6 @@ from ._surrogate import Surrogate
 
 if TYPE_CHECKING:
     from numpy.typing import DTypeLike
-
-_DEFAULT = Options()
 
 
 def fit(
@@ -28,11 +27,11 @@ def fit(
     vectorized: bool = False,
     keywords: bool = False,
     dtype: DTypeLike = float,
-    budget: int = _DEFAULT.budget,
-    rtol: float | Mapping[str, float] = _DEFAULT.rtol,
-    atol: float | Mapping[str, float] = _DEFAULT.atol,
+    budget: int = _DEFAULT["budget"],
+    rtol: float | Mapping[str, float] = _DEFAULT["rtol"],
+    atol: float | Mapping[str, float] = _DEFAULT["atol"],
     rule: Any = DEFAULT_RULE,
-    strategy: str = _DEFAULT.strategy.value,
+    strategy: str = _DEFAULT["strategy"],
     coefficients: str | None = None,
     initial: Any = None,
     max_degree: Any = None,
@@ -40,13 +39,13 @@ def fit(
     workers: int | None = None,
     executor: Any = None,
     timeout: float | None = None,
-    retries: int = _DEFAULT.retries,
-    on_failure: str = _DEFAULT.on_failure.value,
+    retries: int = _DEFAULT["retries"],
+    on_failure: str = _DEFAULT["on_failure"],
     checkpoint: str | os.PathLike[str] | None = None,
     model_id: str | None = None,
     callback: Callable[[Step], object] | None = None,
     progress: bool | None = None,
-    seed: int = _DEFAULT.seed,
+    seed: int = _DEFAULT["seed"],
 ) -> Surrogate:
     """Interpolate a model on an adaptive sparse grid, choosing where to run it.
 
@@ -144,27 +143,5 @@ def fit(
     """
     if isinstance(strategy, str) and strategy == Strategy.LEARNED:
         raise ValueError("fit always interpolates on a grid: for strategy 'learned', call learn")
-    options = {
-        "vectorized": vectorized,
-        "keywords": keywords,
-        "dtype": dtype,
-        "budget": budget,
-        "rtol": rtol,
-        "atol": atol,
-        "strategy": strategy,
-        "coefficients": coefficients,
-        "initial": initial,
-        "max_degree": max_degree,
-        "batch_size": batch_size,
-        "workers": workers,
-        "executor": executor,
-        "timeout": timeout,
-        "retries": retries,
-        "on_failure": on_failure,
-        "checkpoint": checkpoint,
-        "model_id": model_id,
-        "callback": callback,
-        "progress": progress,
-        "seed": seed,
-    }
+    options = options_among(locals())
     return run_to_end(model, new_record(parse_inputs(inputs, correlation), rule), options)

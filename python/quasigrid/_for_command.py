@@ -6,10 +6,12 @@ from collections.abc import Sequence
 
 from ._base.errors import CheckpointRefused, ConflictingResult
 from ._base.messages import Message, for_command, message_of
+from ._problem.options import DECLARED
 from ._record.report import Report
 from ._runners.model import without_type
 
 __all__ = [
+    "DECLARED",
     "CheckpointRefused",
     "ConflictingResult",
     "Message",

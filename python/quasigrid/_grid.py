@@ -16,7 +16,8 @@ from ._methods.grid import tuning
 from ._methods.grid.interpolation import Interpolation
 from ._problem.grids import degrees_of, nodes_of
 from ._problem.inputs import parse_inputs
-from ._problem.options import Options, checked_dtype
+from ._problem.option_checks import checked_dtype
+from ._problem.options import Options
 from ._problem.results import of_runs
 from ._problem.rules import DEFAULT_RULE
 from ._problem.spaces import cover
@@ -60,7 +61,7 @@ class Grid:
         self, inputs: Any, space: Any, rule: Any = DEFAULT_RULE, *, correlation: Any = None
     ) -> None:
         self._record = record = new_record(parse_inputs(inputs, correlation), rule)
-        self._options = Options().changed(record.inputs, {})
+        self._options = Options.new(record.inputs, {})
         with record.inputs.naming_errors():
             grid = cover(record.inputs, record.grid, space, self._options.max_degree)
         record.plan(Batch(np.full(len(grid), NODE, dtype=np.uint8), grid, record.off_grid))

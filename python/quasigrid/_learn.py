@@ -15,6 +15,7 @@ from ._methods.learned.method import LearnedMethod, coordinates_of
 from ._problem.data import gaps, parse_data, without_repeats
 from ._problem.inputs import parse_inputs
 from ._problem.options import LEARN_DEFAULTS as _DEFAULT
+from ._problem.options import Options, Strategy, options_among
 from ._record.report import Status, Step
 from ._runners.model import Model
 from ._study import new_record, run_to_end
@@ -29,9 +30,9 @@ def learn(
     inputs: Any,
     *,
     correlation: Any = None,
-    budget: int = _DEFAULT.budget,
-    rtol: float | Mapping[str, float] = _DEFAULT.rtol,
-    atol: float | Mapping[str, float] = _DEFAULT.atol,
+    budget: int = _DEFAULT["budget"],
+    rtol: float | Mapping[str, float] = _DEFAULT["rtol"],
+    atol: float | Mapping[str, float] = _DEFAULT["atol"],
     threshold: ArrayLike | Mapping[str, ArrayLike] | None = None,
     data: Any = None,
     noise: str | ArrayLike | Mapping[str, ArrayLike] = "auto",
@@ -43,13 +44,13 @@ def learn(
     workers: int | None = None,
     executor: Any = None,
     timeout: float | None = None,
-    retries: int = _DEFAULT.retries,
-    on_failure: str = _DEFAULT.on_failure.value,
+    retries: int = _DEFAULT["retries"],
+    on_failure: str = _DEFAULT["on_failure"],
     checkpoint: str | os.PathLike[str] | None = None,
     model_id: str | None = None,
     callback: Callable[[Step], object] | None = None,
     progress: bool | None = None,
-    seed: int = _DEFAULT.seed,
+    seed: int = _DEFAULT["seed"],
 ) -> Surrogate:
     """Build the most accurate surrogate that a few runs allow, choosing where to run the model.
 
@@ -122,29 +123,7 @@ def learn(
     >>> s.report.status, round(s([1, 2]), 2)
     ('converged', 1.36)
     """
-    options = {
-        "strategy": _DEFAULT.strategy,
-        "vectorized": vectorized,
-        "keywords": keywords,
-        "dtype": dtype,
-        "budget": budget,
-        "rtol": rtol,
-        "atol": atol,
-        "threshold": threshold,
-        "noise": noise,
-        "breaks": breaks,
-        "batch_size": batch_size,
-        "workers": workers,
-        "executor": executor,
-        "timeout": timeout,
-        "retries": retries,
-        "on_failure": on_failure,
-        "checkpoint": checkpoint,
-        "model_id": model_id,
-        "callback": callback,
-        "progress": progress,
-        "seed": seed,
-    }
+    options = options_among(locals()) | {"strategy": Strategy.LEARNED}
     record = new_record(parse_inputs(inputs, correlation), data=data, options=options)
     return run_to_end(model, record, options)
 
@@ -159,7 +138,7 @@ def regress(
     breaks: str | bool | Mapping[Any, ArrayLike] = "auto",
     keywords: bool = False,
     dtype: DTypeLike = float,
-    seed: int = _DEFAULT.seed,
+    seed: int = _DEFAULT["seed"],
 ) -> Surrogate:
     """Build a surrogate from runs that exist, as `learn` does from its own.
 
@@ -202,9 +181,9 @@ def regress(
     >>> round(s([0.5, 0.5]), 3)
     1.284
     """
+    given = options_among(locals()) | {"strategy": Strategy.LEARNED}
     record = new_record(parse_inputs(inputs, correlation))
-    given = {"noise": noise, "breaks": breaks, "keywords": keywords, "dtype": dtype, "seed": seed}
-    options = _DEFAULT.changed(record.inputs, given)
+    options = Options.new(record.inputs, given)
     runs = without_repeats(parse_data(points, values, record.inputs, options.allows_complex))
     record.give(runs.points, runs.results)
     method = LearnedMethod(options, workers=1)

@@ -13,7 +13,7 @@ from types import ModuleType
 
 from ._approximation.sobol import second_order
 from ._base.stored import Arrays, Header
-from ._problem.options import IF_NOT_STORED
+from ._problem.options import Options
 from ._surrogate import Surrogate, unpickle
 
 #: For each old module, the one that now holds its names.
@@ -50,7 +50,7 @@ def install() -> None:
     for old, (new, names) in _MOVED.items():
         for name in names.split():
             _alias(old, name, getattr(import_module(f".{new}", __package__), name))
-    _alias("_options", "Options", namedtuple("Options", list(IF_NOT_STORED)[:11]))
+    _alias("_options", "Options", namedtuple("Options", Options._fields[:11]))
     _alias("_record", "unpack", _still_packed)
     _alias("_storage", "unpack", unpickle)
     setattr(Surrogate, _indices.__name__, _indices)

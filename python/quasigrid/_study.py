@@ -11,11 +11,12 @@ from ._base.arguments import Floats, Ints, whole_number
 from ._base.errors import AccuracyWarning, attach_study, warn
 from ._base.messages import sentences
 from ._campaign import odd_runs, telling
-from ._campaign.campaign import Campaign, Setup
+from ._campaign.campaign import Campaign
 from ._campaign.loop import drive
 from ._problem.data import without_repeats
 from ._problem.inputs import parse_inputs
-from ._problem.options import Options, checked_dtype
+from ._problem.option_checks import checked_dtype
+from ._problem.options import Options, Setup, options_among
 from ._problem.outputs import Presented
 from ._problem.rules import DEFAULT_RULE, parse_rules
 from ._record import codec
@@ -76,12 +77,11 @@ class Study:
         vectorized: bool = False,
         **options: Any,
     ) -> None:
-        count = 1 if workers is None else whole_number("workers", workers, least=1)
-        # A callback is owed each step as soon as its batch is in, and a step needs every value.
-        is_lazy = callback is None
-        setup = Setup(initial, count, bool(vectorized), checkpoint, callback, progress, is_lazy)
+        given = options_among(locals())
         record = new_record(parse_inputs(inputs, correlation), rule, data, options)
-        self._campaign = Campaign(record, options, setup)
+        setup, _ = Setup.split(record.inputs, given)
+        # A callback is owed each step as soon as its batch is in, and a step needs every value.
+        self._campaign = Campaign(record, options, setup, is_lazy=callback is None)
 
     def __getstate__(self) -> dict[str, object]:
         campaign = self._campaign
@@ -90,7 +90,7 @@ class Study:
             "_runs": codec.pack(record),
             "_aside": [codec.pack_aside(record, run) for run in record.aside],
             "_options": campaign.options.stored(),
-            "_workers": campaign.setup.workers,
+            "_workers": campaign.setup.runs_at_once,
             "_vectorized": campaign.setup.vectorized,
             "_is_stopped": campaign.is_stopped,
         }
@@ -100,7 +100,8 @@ class Study:
         for data in state.get("_aside", ()):
             codec.unpack_aside(record, data)
         options = Options.from_stored(record.inputs, state["_options"])._asdict()
-        setup = Setup(workers=state["_workers"], vectorized=state["_vectorized"])
+        kept = {"workers": state["_workers"], "vectorized": state["_vectorized"], "progress": False}
+        setup, _ = Setup.split(record.inputs, kept)
         self._campaign = Campaign(record, options, setup, is_stopped=state["_is_stopped"])
 
     def ask(self, n: int | None = None) -> tuple[Ints, Floats]:
@@ -302,15 +303,11 @@ def _require_same_model(earlier: Options, model_id: Any) -> None:
 
 def run_to_end(model: Model, record: Record, options: dict[str, Any]) -> Surrogate:
     """Run the model until a study of `record` is done. The `options` are those of `fit`."""
-    vectorized = bool(options.pop("vectorized"))
-    where = (options.pop(name, None) for name in ("workers", "executor", "timeout"))
-    of_calls = {name: options.get(name) for name in ("keywords", "dtype", "output_name")}
-    calling = Calling.of(Options.new(record.inputs, of_calls), vectorized)
-    runner, workers = choose_runner(model, record.inputs, calling, *where)
-    others = {
-        name: options.pop(name, None) for name in ("initial", "checkpoint", "callback", "progress")
-    }
-    campaign = Campaign(record, options, Setup(workers=workers, vectorized=vectorized, **others))
+    setup, given = Setup.split(record.inputs, options)
+    of_calls = {name: given.get(name) for name in ("keywords", "dtype", "output_name")}
+    calling = Calling.of(Options.new(record.inputs, of_calls), setup.vectorized)
+    runner, workers = choose_runner(model, record.inputs, calling, setup)
+    campaign = Campaign(record, given, setup._replace(workers=workers))
     try:
         surrogate = Surrogate(drive(campaign, runner))
         report = surrogate.report

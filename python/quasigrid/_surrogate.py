@@ -25,14 +25,14 @@ from ._findings import Findings
 from ._methods import advice
 from ._problem.data import Data, parse_data
 from ._problem.inputs import Inputs
-from ._problem.options import Options
+from ._problem.options import FIT_DEFAULTS as _DEFAULT
+from ._problem.options import options_among
 from ._problem.results import by_known_names
 from ._runners.model import Calling, Model
 
 if TYPE_CHECKING:
     from numpy.typing import DTypeLike
 
-_DEFAULT = Options()
 _FLOATS: dict[object, _core.Float] = {
     np.dtype(np.float64): _core.Float.Double,
     np.dtype(np.float32): _core.Float.Single,
@@ -83,8 +83,8 @@ class Surrogate(Findings):
         workers: int | None = None,
         executor: Any = None,
         timeout: float | None = None,
-        retries: int = _DEFAULT.retries,
-        on_failure: str = _DEFAULT.on_failure.value,
+        retries: int = _DEFAULT["retries"],
+        on_failure: str = _DEFAULT["on_failure"],
         progress: bool | None = False,
         seed: int | None = 0,
     ) -> Validation:
@@ -115,6 +115,7 @@ class Surrogate(Findings):
             The pair ``(max_error, rms_error)``, each a float or an array of shape ``out``. It also
             holds the runs.
         """
+        options = options_among(locals())
         calling = Calling.of(self._fitted.options, self._fitted.vectorized)
         if data is not None:
             if model is not None:
@@ -137,14 +138,6 @@ class Surrogate(Findings):
             vectorized=calling.vectorized if vectorized is None else bool(vectorized),
             keywords=calling.keywords if keywords is None else bool(keywords),
         )
-        options = {
-            "workers": workers,
-            "executor": executor,
-            "timeout": timeout,
-            "retries": retries,
-            "on_failure": on_failure,
-            "progress": progress,
-        }
         return compare(self, fresh_runs(model, calling, self._approximation, n, seed, options))
 
     def refine(self, model: Model, **options: Any) -> Surrogate:

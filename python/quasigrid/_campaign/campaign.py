@@ -3,9 +3,8 @@
 from __future__ import annotations
 
 import contextlib
-import os
-from collections.abc import Callable, Iterator, Mapping
-from typing import TYPE_CHECKING, Any, NamedTuple
+from collections.abc import Iterator, Mapping
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -18,10 +17,12 @@ from .._methods.grid.method import GridMethod
 from .._methods.learned.method import LearnedMethod
 from .._methods.method import Method
 from .._methods.regions import failing_region
-from .._problem.options import OnFailure, Options, checked_model_id, refuse_for_learn
+from .._problem.declarations import ONLY_FIT, only_learn
+from .._problem.option_checks import checked_model_id
+from .._problem.options import OnFailure, Options, Setup
 from .._problem.rules import DEFAULT_RULE
 from .._record.record import FAILED, PENDING, QUEUED, Batch, Record
-from .._record.report import Status, Step, Verdict
+from .._record.report import Status, Verdict
 from .._runners.model import Chunk, Outcome, sort_out
 from . import failures, odd_runs
 from .lock import Lock
@@ -31,19 +32,6 @@ if TYPE_CHECKING:
     from .._files.checkpoint import Checkpoint
 
 _STOPPED = Ending(Status.STOPPED)
-
-
-class Setup(NamedTuple):
-    """The options that no checkpoint keeps. `fit` explains each."""
-
-    initial: Any = None
-    workers: int = 1
-    vectorized: bool = False
-    checkpoint: str | os.PathLike[str] | None = None
-    callback: Callable[[Step], object] | None = None
-    progress: bool | None = False
-    #: Whether a large checkpoint's values may stay in the file until they are needed.
-    is_lazy: bool = False
 
 
 class Campaign:
@@ -56,14 +44,14 @@ class Campaign:
         setup: Setup,
         *,
         is_stopped: bool = False,
+        is_lazy: bool = False,
         method: Method | None = None,
     ) -> None:
         """Take over `record`. The `given` options override the defaults, or a checkpoint's.
 
-        Their strategy chooses the `method`, unless that is given.
+        Their strategy chooses the `method`, unless that is given. With `is_lazy`, a large
+        checkpoint's values stay in the file until they are needed.
         """
-        if setup.callback is not None and not callable(setup.callback):
-            raise TypeError(f"callback must be callable, not {setup.callback!r:.60}")
         self.record, self.setup = record, setup
         #: Whether the callback has ended the study.
         self.is_stopped = is_stopped
@@ -79,7 +67,7 @@ class Campaign:
             self.checkpoint = Checkpoint(
                 setup.checkpoint, record, checked_model_id(given.get("model_id"))
             )
-            self.options = self.checkpoint.adopt(given, is_lazy=setup.is_lazy)
+            self.options = self.checkpoint.adopt(given, is_lazy=is_lazy)
             self.record = self.checkpoint.record
         self.options.check(self.record.outputs or record.outputs)
         self._method = method or _choose_method(record, self.options, setup)
@@ -278,10 +266,12 @@ class Campaign:
 
 
 def _choose_method(record: Record, options: Options, setup: Setup) -> Method:
+    # The rule and the data are parts of the record, and so are not among the declared options.
+    if options.is_learned and any(rule.name != DEFAULT_RULE for rule in record.rules):
+        raise ONLY_FIT.refusal("rule")
+    if not options.is_learned and record.n_given:
+        raise only_learn("a grid can use only its own nodes").refusal("data")
+    setup.require_method(record.inputs, options.is_learned)
     if options.is_learned:
-        has_rule = any(rule.name != DEFAULT_RULE for rule in record.rules)
-        refuse_for_learn(rule=has_rule, initial=setup.initial is not None)
-        return LearnedMethod(options, setup.workers)
-    if record.n_given:
-        raise TypeError("data is an option of learn: a grid can use only its own nodes")
-    return GridMethod(options, setup.workers, setup.initial)
+        return LearnedMethod(options, setup.runs_at_once)
+    return GridMethod(options, setup.runs_at_once, setup.initial)

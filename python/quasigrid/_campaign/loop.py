@@ -54,7 +54,7 @@ class _Round:
     def __init__(self, campaign: Campaign, runs: Chunk, probation: Probation) -> None:
         self._probation = probation
         self._campaign, self._record, setup = campaign, campaign.record, campaign.setup
-        size = -(-len(runs.ids) // setup.workers) if setup.vectorized else 1
+        size = -(-len(runs.ids) // setup.runs_at_once) if setup.vectorized else 1
         self._queue = deque(split(runs, size))
         #: Calls that are queued or running.
         self._calls = len(self._queue)

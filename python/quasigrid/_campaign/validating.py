@@ -14,6 +14,7 @@ from .._approximation.sampling import sample_points
 from .._base.arguments import Floats
 from .._base.errors import AccuracyWarning, ModelError, warn
 from .._methods.diagnoses import Ending
+from .._problem.options import Setup
 from .._problem.results import Results
 from .._problem.rules import DEFAULT_RULE, parse_rules
 from .._record.record import CHECK, Batch, Record
@@ -21,7 +22,7 @@ from .._record.report import Status
 from .._runners.choice import choose_runner
 from .._runners.model import Calling, Model
 from . import odd_runs
-from .campaign import Campaign, Setup
+from .campaign import Campaign
 from .loop import run_batches
 
 #: Batches of the sampler that make one block of runs, of about 256 MB.
@@ -53,16 +54,16 @@ def fresh_runs(
 ) -> Iterator[tuple[Floats, Results]]:
     """Blocks of points and values. The `options` say how to run the model, as for `fit`."""
     points, inputs = sample_points(like, n, seed), like.inputs
+    setup, _ = Setup.split(inputs, options | {"vectorized": calling.vectorized})
     steering = {name: options[name] for name in ("retries", "on_failure")}
-    where = [options[name] for name in ("workers", "executor", "timeout")]
     while batches := list(itertools.islice(points, _BLOCK)):
-        runner, workers = choose_runner(model, inputs, calling, *where)
+        runner, workers = choose_runner(model, inputs, calling, setup)
         record = Record(inputs, parse_rules(DEFAULT_RULE, inputs.names))
         record.set_results(record.state, np.empty((0, like.n_outputs)), like.outputs)
-        setup = Setup(workers=workers, vectorized=calling.vectorized, progress=options["progress"])
         given = steering | {"budget": sum(map(len, batches))}
+        sized = setup._replace(workers=workers)
         try:
-            run_batches(Campaign(record, given, setup, method=_FixedPoints(batches)), runner)
+            run_batches(Campaign(record, given, sized, method=_FixedPoints(batches)), runner)
         except BaseException as error:
             with contextlib.suppress(AttributeError, TypeError):
                 done, results = record.results()

@@ -14,7 +14,7 @@ from typing import Any
 
 import quasigrid as qg
 
-from .._for_command import CheckpointRefused, for_command
+from .._for_command import DECLARED, CheckpointRefused, for_command
 from . import limits
 from .inputs import read_inputs
 from .messages import located, require_known, say, suggestion
@@ -23,8 +23,8 @@ from .solver.readings import Reading
 from .tables.lines import decode
 from .tables.table import Dialect
 
-#: The command sets these itself.
-_NOT_OPTIONS = {"vectorized", "keywords", "dtype", "executor", "checkpoint", "callback"}
+_NOT_OPTIONS = {name for name, option in DECLARED.items() if not option.in_study_file}
+_BY_OUTPUT = [name for name, option in DECLARED.items() if option.by_output]
 _SPACES = {"total_degree": qg.TotalDegree, "hyperbolic_cross": qg.HyperbolicCross}
 _SECTIONS = ("inputs", "solver", "outputs", "options", "cluster")
 _LOOKALIKES = {"\xa0": "a no-break space", "“": "a curly quotation mark", "‘": "a curly apostrophe"}
@@ -118,7 +118,7 @@ class StudyFile:
             if key in keywords_of(qg.learn):
                 raise ValueError(f"{key} is an option of learn: take out the strategy")
             raise ValueError(f"unknown key {key!r}: {suggestion(key, [*known, 'strategy'])}")
-        for key in "rtol", "atol", "noise", "threshold":
+        for key in _BY_OUTPUT:
             if isinstance(options.get(key), dict) and self.outputs:
                 require_known(options[key], self.outputs, f"output in {key}")
         if isinstance(options.get("breaks"), dict):

@@ -14,6 +14,7 @@ import numpy as np
 
 from .._approximation.fitted import Estimate
 from .._base.stored import DAMAGE, Header, from_json, to_json
+from .._problem.options import completed
 from .._record.record import Record
 from .._record.report import Verdict
 from . import estimates
@@ -27,7 +28,8 @@ def read(path: str, record: Record, made_from: Header) -> tuple[Estimate, Verdic
     """The stored estimate, if it was `made_from` the same runs and options."""
     with contextlib.suppress(sqlite3.Error, *DAMAGE), _opened(path) as database:
         ((_, _, text),) = database.rows("approximation", "number = 0")
-        if (header := from_json(text))["made_from"] == made_from:
+        then = (header := from_json(text))["made_from"]
+        if then | {"options": completed(then["options"])} == made_from:
             arrays = {}
             for name, kind in estimates.ARRAYS.items():
                 data = b"".join(row[2] for row in database.rows("approximation", "name = ?", name))

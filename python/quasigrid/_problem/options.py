@@ -1,25 +1,43 @@
-"""The options that steer a study."""
+"""Every option of a study, declared once. `fit` and `learn` explain each."""
 
-from __future__ import annotations
+# No `from __future__ import annotations`: the declarations are read from the annotations.
 
-import contextlib
-from collections.abc import Mapping
+import os
+from collections.abc import Callable, Mapping
 from enum import StrEnum
-from typing import Any, NamedTuple
+from typing import Annotated, Any, NamedTuple
 
 import numpy as np
 
-from .._base.arguments import Bools, Floats, one_of, whole_number
-from .._base.labels import as_dict
+from .._base.arguments import Bools, Floats, one_of
 from .._base.stored import Header, Json
 from . import per_output
 from .breaks import Breaks, checked_breaks
+from .declarations import (
+    ONLY_FIT,
+    Only,
+    Option,
+    by,
+    checked,
+    declared_in,
+    member,
+    only_learn,
+    optional,
+    refuse_foreign,
+    whole,
+    with_inputs,
+)
 from .inputs import Inputs
 from .levels import Threshold, checked_threshold, levels_by_output
+from .option_checks import (
+    checked_callback,
+    checked_dtype,
+    checked_max_degrees,
+    checked_model_id,
+    checked_seed,
+    checked_timeout,
+)
 from .outputs import Outputs
-from .spaces import UNLIMITED
-
-FIT_RTOL, LEARN_RTOL = 1e-6, 1e-3
 
 
 class Strategy(StrEnum):
@@ -39,31 +57,76 @@ class OnFailure(StrEnum):
     FILL = "fill"
 
 
-class Options(NamedTuple):
-    """What steers a study, with the defaults of `fit`, which explains each. Files keep them."""
+def _tolerance(name: str, value: Any, inputs: Inputs) -> per_output.Tolerance:
+    return per_output.checked_tolerance(name, value)
 
-    budget: int = 1000
-    rtol: per_output.Tolerance = FIT_RTOL
-    atol: per_output.Tolerance = 0.0
-    strategy: Strategy = Strategy.AUTO
-    coefficients: Coefficients | None = None
-    #: One limit per input, once `changed` has seen the inputs.
-    max_degree: tuple[int, ...] = ()
-    batch_size: int | None = None
-    retries: int = 0
-    on_failure: OnFailure = OnFailure.RAISE
-    seed: int = 0
-    model_id: str | None = None
+
+class Options(NamedTuple):
+    """What steers a study. Files keep these. The first release pickled the first 11 by order."""
+
+    budget: Annotated[int, Option(1000, whole(1), for_learn=300, if_absent=1000)]
+    rtol: Annotated[
+        per_output.Tolerance,
+        Option(1e-6, _tolerance, for_learn=1e-3, if_absent=1e-6, by_output=True),
+    ]
+    atol: Annotated[per_output.Tolerance, Option(0.0, _tolerance, if_absent=0.0, by_output=True)]
+    strategy: Annotated[
+        Strategy, Option("auto", member(Strategy), for_learn="learned", if_absent="auto")
+    ]
+    coefficients: Annotated[
+        Coefficients | None,
+        Option(None, optional(member(Coefficients)), only=ONLY_FIT, if_absent=None),
+    ]
+    #: One limit per input.
+    max_degree: Annotated[
+        tuple[int, ...],
+        Option(None, with_inputs(checked_max_degrees), only=ONLY_FIT, if_absent=None),
+    ]
+    batch_size: Annotated[int | None, Option(None, optional(whole(1)), if_absent=None)]
+    retries: Annotated[int, Option(0, whole(0), if_absent=0)]
+    on_failure: Annotated[OnFailure, Option("raise", member(OnFailure), if_absent="raise")]
+    seed: Annotated[int, Option(0, by(checked_seed), if_absent=0)]
+    model_id: Annotated[str | None, Option(None, by(checked_model_id), if_absent=None)]
     #: None lets `learn` find it.
-    noise: per_output.Noise | None = None
-    keywords: bool = False
+    noise: Annotated[
+        "per_output.Noise | None",
+        Option(
+            "auto",
+            by(per_output.checked_noise),
+            only=only_learn("a grid interpolates its runs"),
+            if_absent=None,
+            by_output=True,
+        ),
+    ]
+    keywords: Annotated[bool, Option(False, by(bool), if_absent=False, in_study_file=False)]
     #: "float" or "complex".
-    dtype: str = "float"
-    #: For ``s[name]``: what to take if the model returns a dict.
-    output_name: str | None = None
-    #: For `learn`: the level near which its runs are spent.
-    threshold: Threshold = None
-    breaks: Breaks = None
+    dtype: Annotated[str, Option(float, by(checked_dtype), if_absent="float", in_study_file=False)]
+    #: For ``s[name]``: what to take if the model returns a dict. No signature has it.
+    output_name: Annotated[str | None, Option(None, optional(by(str)), if_absent=None)]
+    threshold: Annotated[
+        Threshold,
+        Option(
+            None,
+            by(checked_threshold),
+            only=Only(
+                True,
+                "learn, and of a Study with strategy='learned': a grid cannot choose where its "
+                "runs go. Pass its surrogate to learn as data",
+            ),
+            if_absent=None,
+            by_output=True,
+        ),
+    ]
+    #: None lets `learn` find them.
+    breaks: Annotated[
+        Breaks,
+        Option(
+            "auto",
+            with_inputs(checked_breaks),
+            only=only_learn("a grid is one polynomial"),
+            if_absent=None,
+        ),
+    ]
 
     @property
     def has_tolerance(self) -> bool:
@@ -92,7 +155,7 @@ class Options(NamedTuple):
             return *self.tolerances(outputs), outputs.is_imaginary, 1 / np.repeat(sizes, sizes)
         return self.rtol, self.atol
 
-    def noises(self, outputs: Outputs) -> Floats | None:
+    def noises(self, outputs: Outputs) -> "Floats | None":
         """The standard deviation of the noise in each column, if it was given."""
         return None if self.noise is None else per_output.noise_by_column(self.noise, outputs)
 
@@ -104,138 +167,104 @@ class Options(NamedTuple):
             if self.threshold is not None:
                 levels_by_output("threshold", self.threshold, outputs)
 
-    def for_output(self, name: str, is_complex: bool = False) -> Options:
+    def for_output(self, name: str, is_complex: bool = False) -> "Options":
         """The options of ``s[name]``."""
-        return self._replace(
-            rtol=per_output.tolerance_of(name, self.rtol, self._default_rtol),
-            atol=per_output.tolerance_of(name, self.atol, 0.0),
-            noise=self.noise.get(name) if isinstance(self.noise, dict) else self.noise,
-            dtype="complex" if is_complex else "float",
-            output_name=name,
-            threshold=self.threshold.get(name)
-            if isinstance(self.threshold, dict)
-            else self.threshold,
-        )
+        left_out = {"rtol": self._default_rtol, "atol": 0.0}
+        own: dict[str, Any] = {
+            key: value.get(name, left_out.get(key))
+            for key, value in self._asdict().items()
+            if STORED[key].by_output and isinstance(value, dict)
+        }
+        return self._replace(**own, dtype="complex" if is_complex else "float", output_name=name)
 
     @property
     def _default_rtol(self) -> float:
-        return (LEARN_RTOL if self.is_learned else FIT_RTOL) if self.has_tolerance else 0.0
+        return float(STORED["rtol"].default_of(self.is_learned)) if self.has_tolerance else 0.0
 
     @property
     def is_learned(self) -> bool:
         return self.strategy is Strategy.LEARNED
 
     @staticmethod
-    def new(inputs: Inputs, given: Mapping[str, Any]) -> Options:
+    def new(inputs: Inputs, given: Mapping[str, Any]) -> "Options":
         """The `given` options, and for the rest the defaults of their strategy."""
-        strategy = one_of("strategy", given.get("strategy", Strategy.AUTO), Strategy)
-        return (LEARN_DEFAULTS if strategy is Strategy.LEARNED else Options()).changed(
-            inputs, given
-        )
+        is_learned = _is_learned(given.get("strategy", Strategy.AUTO))
+        values = checked(STORED, given, inputs, is_learned)
+        refuse_foreign(STORED, values, inputs, is_learned)
+        return Options(**values)
 
-    def changed(self, inputs: Inputs, changes: Mapping[str, Any]) -> Options:
+    def changed(self, inputs: Inputs, changes: Mapping[str, Any]) -> "Options":
         """These options with the user's `changes`, or an error that names a bad one."""
-        if unknown := set(changes) - set(self._fields):
-            raise TypeError(f"unknown option {unknown.pop()!r}")
-        given = self._asdict() | {"max_degree": self.max_degree or None} | dict(changes)
-        coefficients, batch_size = given["coefficients"], given["batch_size"]
-        options = Options(
-            budget=whole_number("budget", given["budget"], least=1),
-            rtol=per_output.checked_tolerance("rtol", given["rtol"]),
-            atol=per_output.checked_tolerance("atol", given["atol"]),
-            strategy=one_of("strategy", given["strategy"], Strategy),
-            coefficients=(
-                None if coefficients is None else one_of("coefficients", coefficients, Coefficients)
-            ),
-            max_degree=tuple(_max_degrees(given["max_degree"], inputs)),
-            batch_size=None if batch_size is None else whole_number("batch_size", batch_size, 1),
-            retries=whole_number("retries", given["retries"], least=0),
-            on_failure=one_of("on_failure", given["on_failure"], OnFailure),
-            seed=whole_number("seed", given["seed"], least=0) % 2**63,
-            model_id=checked_model_id(given["model_id"]),
-            noise=per_output.checked_noise(given["noise"]),
-            keywords=bool(given["keywords"]),
-            dtype=checked_dtype(given["dtype"]),
-            breaks=checked_breaks(given["breaks"], inputs),
-            output_name=None if given["output_name"] is None else str(given["output_name"]),
-            threshold=checked_threshold(given["threshold"]),
-        )
-        if options.is_learned != self.is_learned:
+        if _is_learned(strategy := changes.get("strategy", self.strategy)) != self.is_learned:
             raise ValueError(
                 f"the runs so far are of strategy {self.strategy.value!r}, which cannot change to "
-                f"{options.strategy.value!r}. To reuse the runs of any surrogate, pass it to learn "
-                "as data, with a checkpoint of its own"
+                f"{str(strategy)!r}. To reuse the runs of any surrogate, pass it to learn as data, "
+                "with a checkpoint of its own"
             )
-        if options.is_learned:
-            refuse_for_learn(
-                coefficients=options.coefficients, max_degree=min(options.max_degree) < UNLIMITED
-            )
-        elif options.noise is not None:
-            raise TypeError("noise is an option of learn: a grid interpolates its runs")
-        elif options.threshold is not None:
-            raise TypeError(
-                "threshold is an option of learn, and of a Study with strategy='learned': a grid "
-                "cannot choose where its runs go. Pass its surrogate to learn as data"
-            )
-        elif options.breaks is not None:
-            raise TypeError("breaks is an option of learn: a grid is one polynomial")
-        return options
+        return Options.new(inputs, self._asdict() | dict(changes))
 
     def stored(self) -> Header:
         """Plain data, for `from_stored`."""
         return {name: _plain(value) for name, value in self._asdict().items()}
 
     @staticmethod
-    def from_stored(inputs: Inputs, data: Json) -> Options:
+    def from_stored(inputs: Inputs, data: Json) -> "Options":
         """The options of a file or pickle. The first release pickled them as a tuple."""
         if isinstance(data, tuple):
-            data = dict(zip(IF_NOT_STORED, data, strict=False))
-        return Options.new(inputs, IF_NOT_STORED | data)
+            data = dict(zip(STORED, data, strict=False))
+        return Options.new(inputs, completed(data))
 
 
-LEARN_DEFAULTS = Options(budget=300, rtol=LEARN_RTOL, strategy=Strategy.LEARNED)
+class Setup(NamedTuple):
+    """How one call runs and watches a study. No checkpoint keeps these."""
 
-#: What an option was for a file that does not name it. A file goes on as it was made, so these
-#: never follow a change of the defaults, and a new option is added with its earlier behaviour.
-IF_NOT_STORED: Header = {
-    "budget": 1000,
-    "rtol": 1e-6,
-    "atol": 0.0,
-    "strategy": "auto",
-    "coefficients": None,
-    "max_degree": None,
-    "batch_size": None,
-    "retries": 0,
-    "on_failure": "raise",
-    "seed": 0,
-    "model_id": None,
-    "noise": None,
-    "keywords": False,
-    "dtype": "float",
-    "output_name": None,
-    "threshold": None,
-    "breaks": None,
-}
+    initial: Annotated[Any, Option(None, only=ONLY_FIT)]
+    vectorized: Annotated[bool, Option(False, by(bool), in_study_file=False)]
+    workers: Annotated[int | None, Option(None, optional(whole(1)))]
+    executor: Annotated[Any, Option(None, in_study_file=False)]
+    timeout: Annotated[float | None, Option(None, optional(by(checked_timeout)))]
+    checkpoint: Annotated[str | os.PathLike[str] | None, Option(None, in_study_file=False)]
+    callback: Annotated[
+        Callable[[Any], object] | None,
+        Option(None, optional(by(checked_callback)), in_study_file=False),
+    ]
+    progress: Annotated[bool | None, Option(None)]
 
+    @property
+    def runs_at_once(self) -> int:
+        return self.workers or 1
 
-def checked_model_id(value: Any) -> str | None:
-    if not isinstance(value, str | None):
-        raise TypeError(f"model_id must be a string, not {value!r:.60}")
-    return value
+    @staticmethod
+    def split(inputs: Inputs, given: Mapping[str, Any]) -> tuple["Setup", dict[str, Any]]:
+        """The setup among the `given` options, and the others."""
+        own = {name: given[name] for name in given.keys() & _OF_SETUP.keys()}
+        others = {name: value for name, value in given.items() if name not in own}
+        return Setup(**checked(_OF_SETUP, own, inputs, is_learned=False)), others
 
-
-def refuse_for_learn(**is_given: object) -> None:
-    for name in filter(is_given.__getitem__, is_given):
-        raise TypeError(f"{name} is an option of fit: learn chooses its own points and terms")
+    def require_method(self, inputs: Inputs, is_learned: bool) -> None:
+        """Refuse what the method has no use for. A checkpoint may decide which that is."""
+        refuse_foreign(_OF_SETUP, self._asdict(), inputs, is_learned)
 
 
-def checked_dtype(value: Any) -> str:
-    kind = ""
-    with contextlib.suppress(TypeError, ValueError):
-        kind = np.dtype(value).kind
-    if kind not in ("f", "c"):
-        raise TypeError(f"dtype must be float or complex, not {value!r:.60}")
-    return "complex" if kind == "c" else "float"
+STORED, _OF_SETUP = declared_in(Options), declared_in(Setup)
+DECLARED = STORED | _OF_SETUP
+#: For the signatures.
+FIT_DEFAULTS = {name: option.default_of(False) for name, option in DECLARED.items()}
+LEARN_DEFAULTS = {name: option.default_of(True) for name, option in DECLARED.items()}
+
+
+def options_among(arguments: Mapping[str, Any]) -> dict[str, Any]:
+    """The declared options among a function's ``locals()``."""
+    return {name: value for name, value in arguments.items() if name in DECLARED}
+
+
+def completed(stored: Header) -> Header:
+    """A file's options, with those that it is older than."""
+    return {name: option.if_absent for name, option in STORED.items()} | stored
+
+
+def _is_learned(strategy: Any) -> bool:
+    return one_of("strategy", strategy, Strategy) is Strategy.LEARNED
 
 
 def _plain(value: Any) -> Json:
@@ -244,20 +273,3 @@ def _plain(value: Any) -> Json:
     if isinstance(value, tuple):
         return list(value)
     return str(value) if isinstance(value, StrEnum) else value
-
-
-def _max_degrees(limits: Any, inputs: Inputs) -> list[int]:
-    if isinstance(limits := as_dict(limits), Mapping):
-        if unknown := set(limits) - set(inputs.names):
-            raise ValueError(f"max_degree names {unknown.pop()!r}, which is not an input")
-        limits = [limits.get(name) for name in inputs.names]
-    elif not isinstance(limits, list | tuple) and np.ndim(limits) == 0:
-        return [_max_degree("max_degree", limits)] * len(inputs)
-    if len(limits) != len(inputs):
-        raise ValueError(f"max_degree has {len(limits)} entries for {len(inputs)} inputs")
-    named = zip(inputs.names, limits, strict=True)
-    return [_max_degree(f"max_degree of input {name!r}", limit) for name, limit in named]
-
-
-def _max_degree(name: str, limit: Any) -> int:
-    return UNLIMITED if limit is None else min(whole_number(name, limit, least=0), UNLIMITED)
