@@ -13,14 +13,15 @@ from .._record.record import CHECK, FINISHED, Record
 from .probability import Z
 from .quantity import BLOCK, FARTHEST, Bound
 
-#: Sums of the outermost terms with random signs. Their root mean square stands for the terms'.
+#: Sums of the outermost terms with random signs. Their mean square estimates the sum of the terms'
+#: squares, as in Hutchinson's estimator.
 _SUMS = 8
 #: The points that show how large those get in the bulk.
 _PROBES = 1024
 #: No point's bound is under this share of the estimated largest error.
 _LEAST_SHARE = 0.3
-#: Unless check points show less. It takes this many, and they count this many times their root
-#: mean square; twice that if there are only the last number of them.
+#: From this many check points on, n of them may lower the bound, to their root mean square error
+#: times _CAUTION (1 + _FEW_CHECKS / n).
 _LEAST_CHECKS, _CAUTION, _FEW_CHECKS = 4, 3.0, 6
 #: With fewer, the estimate itself is barely tested, and counts this many times.
 _UNCHECKED = 2.0
@@ -28,7 +29,7 @@ _UNCHECKED = 2.0
 _COMPARED = 512
 #: A column is taken for steps if more than this share of the runs repeat another's value.
 _REPEATS = 0.8
-#: The runs that it may then be like, and how much further another member of a choice counts.
+#: The nearest runs whose values then bound it, and the factor on distances along a choice.
 _NEIGHBOURS, _MEMBERS_APART = 3, 10
 
 
@@ -128,7 +129,7 @@ class GrowingBound:
 
 
 def _is_outermost(grid: _core.Grid, rng: np.random.Generator) -> Bools:
-    """Which terms have none above them. A random sum of its degrees stands for each."""
+    """Which terms have none above them. An index is hashed by a random linear form."""
     ids, variables, degrees = grid.entries(0).T
     steps = rng.integers(2**63, size=len(grid.max_degrees), dtype=np.uint64)[variables]
     keys = np.zeros(len(grid), dtype=np.uint64)

@@ -12,17 +12,17 @@ from .._base.arguments import Floats
 from .._base.errors import AccuracyWarning, warn
 from .._problem.inputs import Inputs
 from .._problem.outputs import Output, Presented
-from .descent import NO_GAIN, Landscape, descend, polish
+from .descent import NO_GAIN, Objective, cross_entropy_search, lbfgs
 from .quantity import Quantity
 from .unlikely import are_unlikely
 
-#: The points of the first look, the best of them among which starts are chosen, and the starts.
+#: Multistart: the points of a first sample, the best of them, and the starts chosen among those.
 _LOOK, _SHORTLIST, _STARTS = 2**15, 1024, 64
-#: The best results, which are then moved along each input in turn, and the places tried on it.
+#: The best local minima, which a coordinate search then improves, and the places that it tries.
 _LEADERS, _PLACES = 8, 97
 _SWEEPS = 8
-#: With more inputs, a cloud cannot learn the shape of a crease.
-_MOST_POLISHED = 40
+#: With more inputs, its population is too small to estimate a covariance.
+_MOST_FOR_CROSS_ENTROPY = 40
 #: The values' spread counts as at most this many times that of the best of them.
 _MOST_RELIEF = 1e4
 #: The step of a difference, in the unit cube.
@@ -111,7 +111,7 @@ def extremes(quantity: Quantity, sign: int, seed: int) -> Presented:
     count, sides = quantity.affordable(_LOOK, 256, 2**23), len(quantity.inputs.varying)
     look = _core.Sampler([_core.Input("range", [0, 1])] * sides, seed, False).points(0, count)
     look = look.reshape(count, sides)
-    # Extremes often lie on faces and in corners, which even points never reach.
+    # Extremes often lie on faces and in corners, which a quasi-random sample never reaches.
     look[count // 2 :] = np.clip(0.5 - 0.55 * np.cos(np.pi * look[count // 2 :]), 0, 1)
     seen = quantity.in_blocks(lambda shares: quantity.values(box.points(shares)), look)
     if (is_missing := np.isnan(seen).any(axis=1)).any():
@@ -122,8 +122,8 @@ def extremes(quantity: Quantity, sign: int, seed: int) -> Presented:
     for column, own in enumerate(sign * seen.T):
         finite = own[np.isfinite(own)]
         spread = float(finite.max() / 2 - finite.min() / 2) if len(finite) else 0.0
-        landscape = _landscape(quantity, box, column, sign * _unit(finite, spread))
-        best = _least(landscape, box, look, own, rng) if spread else look[np.argmin(own)]
+        objective = _objective(quantity, box, column, sign * _unit(finite, spread))
+        best = _least(objective, box, look, own, rng) if spread else look[np.argmin(own)]
         points.append(box.points(best[None])[0])
         value, low, high = (float(row[0, column]) for row in quantity.band(points[-1][None]))
         values.append(value)
@@ -150,13 +150,13 @@ def extremes(quantity: Quantity, sign: int, seed: int) -> Presented:
 
 
 def _unit(seen: Floats, spread: float) -> float:
-    """What a gain is measured in. Huge values far from the dips must not make it look like none."""
+    """The scale of the objective. Huge values far from the minima must not hide progress."""
     best = np.sort(seen)[:_STARTS]
     near_best = float(best[-1] / 2 - best[0] / 2) if len(best) else 0.0
     return min(spread, _MOST_RELIEF * near_best) or spread or 1.0
 
 
-def _landscape(quantity: Quantity, box: _Box, column: int, unit: float) -> Landscape:
+def _objective(quantity: Quantity, box: _Box, column: int, unit: float) -> Objective:
     def values(shares: Floats) -> Floats:
         found = quantity.in_blocks(lambda u: quantity.values(box.points(u))[:, column], shares)
         return np.where(np.isnan(found), np.inf, found / unit)
@@ -179,33 +179,33 @@ def _landscape(quantity: Quantity, box: _Box, column: int, unit: float) -> Lands
         found[:, list(box.members)] = 0
         return np.nan_to_num(found, posinf=0, neginf=0)
 
-    return Landscape(values, gradients)
+    return Objective(values, gradients)
 
 
 def _least(
-    landscape: Landscape, box: _Box, look: Floats, seen: Floats, rng: np.random.Generator
+    objective: Objective, box: _Box, look: Floats, seen: Floats, rng: np.random.Generator
 ) -> Floats:
     sides = look.shape[1]
     starts = _starts(look[np.argsort(seen)[:_SHORTLIST]], max(4, min(_STARTS, 2048 // sides)))
-    points, values = descend(landscape, starts)
+    points, values = lbfgs(objective, starts)
     leaders = _distinct(values)[:_LEADERS]
     points, values = points[leaders], values[leaders]
     for _ in range(_SWEEPS):
         before = values.min()
-        points, values = descend(landscape, _sweep(landscape, box, points, values))
+        points, values = lbfgs(objective, _sweep(objective, box, points, values))
         if not values.min() < before - 1e-10:
             break
-    for row in _distinct(values)[: 4 * (sides <= _MOST_POLISHED)]:
+    for row in _distinct(values)[: 4 * (sides <= _MOST_FOR_CROSS_ENTROPY)]:
         before = values[row]
-        points[row], values[row] = polish(landscape, points[row], before, rng)
-        # Where the gradients have not stalled at the best point, there is no sign of a crease.
+        points[row], values[row] = cross_entropy_search(objective, points[row], before, rng)
+        # Where the gradients have not stalled at the best point, there is no sign of a kink.
         if not values[row] < before - 100 * NO_GAIN:
             break
     return np.asarray(points[np.argmin(values)])
 
 
 def _starts(ranked: Floats, count: int) -> Floats:
-    """The best points, and those furthest from any better one: each of them has a dip to itself."""
+    """The best points, and those furthest from any better one: each likely has its own basin."""
     squares = (ranked**2).sum(axis=1)
     distances = squares[:, None] + squares - 2 * ranked @ ranked.T
     to_better = np.where(np.tri(len(ranked), k=-1, dtype=bool), distances, np.inf).min(axis=1)
@@ -220,14 +220,14 @@ def _distinct(values: Floats) -> Any:
         return order[np.append(True, np.diff(values[order]) > 1e-9)]
 
 
-def _sweep(landscape: Landscape, box: _Box, points: Floats, values: Floats) -> Floats:
-    """Move each point to the best place along each input in turn: another dip or member."""
+def _sweep(objective: Objective, box: _Box, points: Floats, values: Floats) -> Floats:
+    """Coordinate search on a grid, which can reach another basin or another member of a choice."""
     points, values, rows = points.copy(), values.copy(), np.arange(len(points))
     for side in range(points.shape[1]):
         places = box.places(side)
         trials = np.repeat(points[:, None], len(places), axis=1)
         trials[..., side] = places
-        found = landscape.values(trials.reshape(-1, points.shape[1])).reshape(len(points), -1)
+        found = objective.values(trials.reshape(-1, points.shape[1])).reshape(len(points), -1)
         best = found.argmin(axis=1)
         gains = found[rows, best] < values
         points[gains, side], values[gains] = places[best[gains]], found[rows, best][gains]

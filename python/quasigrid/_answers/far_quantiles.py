@@ -15,13 +15,13 @@ from .._base.messages import sentences
 from .probability import MOST_SEARCHES, Event
 from .quantity import Quantity
 from .rare import FULL, RAREST, HeightOf, explore, population
-from .subsets import Height, climb
+from .subsets import Height, subset_simulation
 
 #: With fewer sampled points beyond it, a quantile says more about the sample than about the tail.
 _LEAST_IN_TAIL = 10
 #: Unless the user has chosen the sample, a quantile with fewer is searched for.
 _ENOUGH_IN_TAIL = 400
-#: No likelier tail is.
+#: A tail of a larger probability is never searched for.
 _LIKELIEST = 0.01
 #: The region that is sampled is this many times as likely as the tail, so as to hold all of it.
 _MARGIN = 2.5
@@ -71,22 +71,23 @@ def _search(quantity: Quantity, side: Event, tail: float, seed: int) -> tuple[fl
     rng, dimension = np.random.default_rng(seed), len(quantity.inputs.varying)
     height = HeightOf(quantity, lambda x: side.height(quantity.values(x)))
     shape, margin = population(dimension, FULL), _MARGIN
-    level = climb(height, shape, rng, np.inf, margin * tail)
-    best = cut = float(level.heights.min())
+    level = subset_simulation(height, shape, rng, np.inf, margin * tail)
+    best = threshold = float(level.heights.min())
     scores = level.scores[:256]
-    for _ in range(_ATTEMPTS if np.isfinite(cut) else 0):
-        # Just under the cut, since the output may stay at one value with some probability.
-        under = cut - max(4 * math.ulp(cut), 1e-300)
+    for _ in range(_ATTEMPTS if np.isfinite(threshold) else 0):
+        # Just under the threshold, since the output may stay at one value with some probability.
+        under = threshold - max(4 * math.ulp(threshold), 1e-300)
         region = explore(partial(_above, height, under), dimension, FULL, rng)
         if region.probability < tail:
             margin *= 4
-            cut = float(climb(height, shape, rng, np.inf, min(margin * tail, 0.5)).heights.min())
+            level = subset_simulation(height, shape, rng, np.inf, min(margin * tail, 0.5))
+            threshold = float(level.heights.min())
             continue
         order = np.argsort(-region.heights)
         heights, beyond = under + region.heights[order], np.cumsum(region.weights[order])
-        best, cut = heights[np.searchsorted(beyond[:-1], [tail, _MARGIN * tail])].tolist()
+        best, threshold = heights[np.searchsorted(beyond[:-1], [tail, _MARGIN * tail])].tolist()
         scores = region.typical(256, rng)
-        if region.probability < 4 * _MARGIN * tail or cut == heights[-1]:
+        if region.probability < 4 * _MARGIN * tail or threshold == heights[-1]:
             break
     height.refuse_gaps(scores)
     with np.errstate(all="ignore"):

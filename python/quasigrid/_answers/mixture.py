@@ -1,4 +1,4 @@
-"""A mixture of normal distributions that imitates a weighted sample, for importance sampling."""
+"""A Gaussian mixture that is fitted to a weighted sample, as a density for importance sampling."""
 
 from __future__ import annotations
 
@@ -11,7 +11,7 @@ from .._base.arguments import Floats, Ints
 _CLUSTERS = (1, 2, 4, 8, 16, 32)
 _ROUNDS = 6
 _LEAST_VARIANCE = 1e-10
-#: The most components that `around` makes.
+#: The most components that `centered_on` makes.
 _MOST_AROUND = 64
 #: Neighbouring rows may come from one chain, so they are held out together.
 _STRETCH = 32
@@ -45,7 +45,7 @@ class Mixture(NamedTuple):
         )
 
 
-def around(scores: Floats) -> Mixture:
+def centered_on(scores: Floats) -> Mixture:
     """A standard component at each of the likeliest points that lie apart."""
     left, centers = scores[np.argsort((scores**2).sum(axis=1))], list[Floats]()
     while len(left) and len(centers) < _MOST_AROUND:
@@ -57,46 +57,47 @@ def around(scores: Floats) -> Mixture:
     return Mixture(shares / shares.sum(), np.array(centers), np.ones_like(centers))
 
 
-def imitate(scores: Floats, weights: Floats, rng: np.random.Generator) -> Mixture:
+def fit_mixture(scores: Floats, weights: Floats, rng: np.random.Generator) -> Mixture:
     """The number of components is the one with the least variance on points that are held out."""
     weights = np.maximum(weights / weights.max(), 1e-100)
     is_held = np.arange(len(scores)) // _STRETCH % 3 == 1
     if len(scores) < 4 * _STRETCH:
-        return _clustered(scores, weights, min(len(scores), 8), rng)
+        return _k_means(scores, weights, min(len(scores), 8), rng)
 
     def second_moment(count: int) -> float:
-        mixture = _clustered(scores[~is_held], weights[~is_held], count, rng)
+        mixture = _k_means(scores[~is_held], weights[~is_held], count, rng)
         logs = mixture.log_weights(scores[is_held]) + np.log(weights[is_held])
         return float(np.logaddexp.reduce(logs))
 
-    return _clustered(scores, weights, min(_CLUSTERS, key=second_moment), rng)
+    return _k_means(scores, weights, min(_CLUSTERS, key=second_moment), rng)
 
 
-def _clustered(scores: Floats, weights: Floats, count: int, rng: np.random.Generator) -> Mixture:
-    centers = _far_apart(scores, weights, count, rng)
+def _k_means(scores: Floats, weights: Floats, count: int, rng: np.random.Generator) -> Mixture:
+    centers = _first_centers(scores, weights, count, rng)
     for _ in range(_ROUNDS):
         nearest = np.argmax(scores @ centers.T - (centers**2).sum(axis=1) / 2, axis=1)
         members = (np.unique(nearest)[:, None] == nearest) * weights
         masses = members.sum(axis=1)
         members /= masses[:, None]
         centers = members @ scores
-    # One over the number of points that each centre is worth.
+    # One over each cluster's effective sample size.
     noise = (members**2).sum(axis=1, keepdims=True)
     variances = np.maximum(members @ scores**2 - centers**2, _LEAST_VARIANCE)
-    # What noise could explain is dropped, or else many inputs without effect would add up.
+    # Shrink towards the standard normal, or the sampling errors of many idle inputs would add up.
     centers = _shrunk(centers, noise * variances)
     variances = np.exp(_shrunk(np.log(variances), 12 * noise))
     shares = 0.8 * masses / masses.sum() + 0.2 / len(masses)
-    # A narrow component alone would give a few points in its tails huge weights.
+    # A defensive mixture: a narrow component alone would give points in its tails huge weights.
     wide = Mixture(shares, centers, np.maximum(variances, 1))
     return wide.with_some_of(Mixture(shares, centers, variances), 0.5)
 
 
 def _shrunk(estimates: Floats, variance: Floats) -> Floats:
+    """The non-negative garrote: x (1 − variance / x²), or 0 if that changes the sign."""
     return estimates * (1 - variance / np.maximum(estimates**2, variance))
 
 
-def _far_apart(scores: Floats, weights: Floats, count: int, rng: np.random.Generator) -> Floats:
+def _first_centers(scores: Floats, weights: Floats, count: int, rng: np.random.Generator) -> Floats:
     """The first centres, as k-means++ picks them."""
     squares, distances = (scores**2).sum(axis=1), np.full(len(scores), 1e100)
     chosen = []
@@ -108,7 +109,7 @@ def _far_apart(scores: Floats, weights: Floats, count: int, rng: np.random.Gener
 
 
 def resample(weights: Floats, n: int, rng: np.random.Generator) -> Ints:
-    """`n` rising positions, each as often as its weight deserves, to within one."""
+    """Systematic resampling: `n` rising positions, each in proportion to its weight."""
     totals = np.cumsum(weights)
     places = (np.arange(n) + rng.random()) / n * totals[-1]
     return np.asarray(np.searchsorted(totals[:-1], places, "right"))

@@ -18,10 +18,10 @@ from .rare import FULL, RAREST, ROUGH, HeightOf, explore
 
 #: The standard errors within which 95% lie.
 Z = 1.96
-#: Those of a search's sampling error that count. At `Z`, they alone would miss 5% of the time.
+#: The same for a search's sampling error. It is larger, to leave the 5% to the surrogate's error.
 Z_SAMPLING = 3.0
-#: The bounds on the surrogate's error are tested where the runs are. They count this many times in
-#: a region that holds no run; and in ruling one out, which is a claim about every point at once.
+#: Factors on the bounds of the surrogate's error: for a region that holds no run, where they are
+#: untested; and for calling a region empty, which needs them to hold at every point at once.
 _CAUTION_BEYOND_RUNS, _CAUTION_TO_RULE_OUT = 2.0, 10.0
 #: Values within this share of an output's size are equal but for rounding, ...
 _ROUNDING = 2e-14

@@ -1,6 +1,7 @@
 """The probability of a rare region of the standard normal space, with a sample of it.
 
-Chains find the region's parts, and importance sampling then weighs them without bias.
+Subset simulation and design points find the region's parts. A Gaussian mixture is fitted to them,
+as in the cross-entropy method, and importance sampling from it gives an unbiased estimate.
 """
 
 from __future__ import annotations
@@ -12,22 +13,23 @@ from typing import NamedTuple
 import numpy as np
 
 from .._base.arguments import Floats
-from .mixture import Mixture, around, imitate, resample
+from .mixture import Mixture, centered_on, fit_mixture, resample
 from .quantity import BLOCK, Quantity
-from .subsets import Height, climb, scout
+from .subsets import Height, design_points, subset_simulation
 
 #: No rarer region is sought.
 RAREST = 1e-16
-#: The goal of a climb to where the height is positive.
+#: The threshold at which a height is positive.
 _POSITIVE = math.ulp(0.0)
-#: Importance sampling has failed at this many times the error aimed for. Climbs are then averaged.
-_FAILED, _CLIMBS = 3, 16
+#: Importance sampling has failed at this many times the error aimed for. Then this many subset
+#: simulations are averaged.
+_FAILED, _REPEATS = 3, 16
 #: The mixture is fitted anew while a pilot's error is over these multiples of the one aimed for.
 _REFITS = (1, 6, 6, 6, 6)
 
 
 class Effort(NamedTuple):
-    #: The points of a climb.
+    #: The chains of a subset simulation.
     points: int
     #: The relative standard error to aim for.
     goal: float
@@ -78,7 +80,10 @@ class HeightOf:
         return np.where(is_gap, -np.inf, heights)
 
     def refuse_gaps(self, region: Floats) -> None:
-        """Searches stray far, so a NaN only counts at a tenth of the density of the `region`."""
+        """Refuse a NaN where the density is a tenth of that in the `region`, or more.
+
+        Searches also visit points that are too unlikely to matter.
+        """
         reach = np.quantile((region**2).sum(axis=1), 0.9) + 2 * math.log(10)
         if self._gap.size and (self._gap**2).sum() < reach:
             where = self._quantity.inputs.by_name(self._quantity.points_at(self._gap)[0])
@@ -95,17 +100,19 @@ def population(dimension: int, effort: Effort) -> tuple[int, int]:
 def explore(height: Height, dimension: int, effort: Effort, rng: np.random.Generator) -> Tail:
     """Sample the region where `height` is positive."""
     shape = population(dimension, effort)
-    level = climb(height, shape, rng, _POSITIVE, RAREST)
-    found = scout(height, shape, rng, _POSITIVE)
-    if not (has_arrived := level.cut > 0) and len(found) == 0:
+    level = subset_simulation(height, shape, rng, _POSITIVE, RAREST)
+    found = design_points(height, shape, rng, _POSITIVE)
+    if not (has_arrived := level.threshold > 0) and len(found) == 0:
         # On a plateau all the points have missed the region, which by the rule of three bounds it.
         is_flat = np.all(level.heights == level.heights[0])
         bound = max(RAREST, level.probability * (3 / shape[0] if is_flat else 1))
         return Tail(np.empty(0), np.empty(0), found, bound / 2)
 
-    mixture = imitate(level.scores, np.ones(shape[0]), rng) if has_arrived else around(found)
+    mixture = (
+        fit_mixture(level.scores, np.ones(shape[0]), rng) if has_arrived else centered_on(found)
+    )
     if has_arrived and len(found):
-        mixture = mixture.with_some_of(around(found), 0.4)
+        mixture = mixture.with_some_of(centered_on(found), 0.4)
     for goal in _REFITS if effort is FULL else _REFITS[:1]:
         pilot = _sample(height, mixture, effort._replace(most=4 * shape[0]), rng)
         if not pilot.error > goal * effort.goal * pilot.probability > 0:
@@ -113,17 +120,19 @@ def explore(height: Height, dimension: int, effort: Effort, rng: np.random.Gener
         rows, counts = np.unique(
             resample(pilot.weights[: len(pilot.scores)], shape[0], rng), return_counts=True
         )
-        mixture = imitate(pilot.scores[rows], counts.astype(float), rng).with_some_of(mixture, 0.4)
-    # A fresh sample, since the choice to keep the pilot would favour those that missed a weight.
+        refitted = fit_mixture(pilot.scores[rows], counts.astype(float), rng)
+        mixture = refitted.with_some_of(mixture, 0.4)
+    # A fresh sample: a pilot is kept for its low variance, so it is likely to lack a large weight.
     tail = _sample(height, mixture, effort, rng)
     is_sound = tail.error < _FAILED * effort.goal * tail.probability
     if has_arrived and not (is_sound and tail.probability > level.probability / 4):
-        climbed = _climbs(height, shape, _CLIMBS if effort is FULL else _CLIMBS // 4, rng)
+        count = _REPEATS if effort is FULL else _REPEATS // 4
+        repeated = _repeated_subsets(height, shape, count, rng)
         # Each way errs by missing a part, so a result that is clearly larger is the better one.
         # Where they agree within their errors, a sound sample is by far the more precise.
-        doubt = 2 * (tail.error + climbed.error)
-        if climbed.probability > tail.probability + (doubt if is_sound else -doubt):
-            return climbed
+        doubt = 2 * (tail.error + repeated.error)
+        if repeated.probability > tail.probability + (doubt if is_sound else -doubt):
+            return repeated
     return tail if len(tail.weights) else tail._replace(error=max(RAREST, level.probability) / 2)
 
 
@@ -149,12 +158,14 @@ def _sample(height: Height, mixture: Mixture, effort: Effort, rng: np.random.Gen
     )
 
 
-def _climbs(height: Height, shape: tuple[int, int], count: int, rng: np.random.Generator) -> Tail:
-    """Independent climbs, for a region that no mixture fits, such as a thin sheet."""
+def _repeated_subsets(
+    height: Height, shape: tuple[int, int], count: int, rng: np.random.Generator
+) -> Tail:
+    """Independent subset simulations, for a region that no mixture fits, such as a thin sheet."""
     heights, scores, probabilities = [], [], []
     for _ in range(count):
-        level = climb(height, shape, rng, _POSITIVE, RAREST)
-        probabilities.append(level.probability if level.cut > 0 else 0.0)
+        level = subset_simulation(height, shape, rng, _POSITIVE, RAREST)
+        probabilities.append(level.probability if level.threshold > 0 else 0.0)
         heights.append(level.heights[::4])
         scores.append(level.scores[::4].copy())
     weights = np.repeat(probabilities, len(heights[0])) / (count * len(heights[0]))

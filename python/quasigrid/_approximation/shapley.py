@@ -95,10 +95,10 @@ def _orders(varying: Ints, generator: np.random.Generator) -> list[Ints]:
 
 
 class _Walk:
-    """From one point to an independent one, taking over that one's inputs one after another.
+    """One permutation of the inputs: from a point x to an independent x', an input at a time.
 
-    The inputs that are not yet taken over follow their distribution given those that are. So half
-    the mean square of the distance from the goal is the variance that those leave unexplained.
+    The inputs S that have moved equal those of x', and the others follow their distribution given
+    those. So E[(f(x) − f(x'))²] / 2 = E[Var(f | x_S)], as in Jansen's estimator.
     """
 
     def __init__(
@@ -112,7 +112,7 @@ class _Walk:
         return np.asarray(self._evaluate(self._marginals.from_scores(scores)))
 
     def gains(self, order: Ints, start: Floats, goal: Floats) -> Floats:
-        """For each output and input, what taking it over removes from the squared distances."""
+        """For each output and input, by how much moving it lowers the squared differences."""
         linked = [k for k in order.tolist() if k in self._linked]
         factor = np.linalg.cholesky(as_matrix(self._inputs.pairs, linked))
         steps = goal - start

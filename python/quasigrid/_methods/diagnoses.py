@@ -22,8 +22,8 @@ class Noise(NamedTuple):
     scatter: float | None = None
 
 
-class Break(NamedTuple):
-    """A kink or a jump along an input."""
+class RoughSpot(NamedTuple):
+    """A kink or a jump that a grid suggests along an input."""
 
     input: int
     #: Values of the input that enclose it, unless it moves with other inputs.
@@ -33,7 +33,7 @@ class Break(NamedTuple):
 class RoughInputs(NamedTuple):
     """The worst break comes first."""
 
-    breaks: list[Break]
+    breaks: list[RoughSpot]
 
 
 class SlowDecay(NamedTuple):
@@ -206,7 +206,7 @@ class Ending(NamedTuple):
     trimmed: Trimmed | None = None
 
 
-class Cut(NamedTuple):
+class HalfSpace(NamedTuple):
     """Keeps ``sign * x[input] >= sign * edge``. The nearest run left out is at `beyond`."""
 
     input: int
@@ -226,11 +226,11 @@ class Plane(NamedTuple):
 class FailingRegion(NamedTuple):
     """A box or a side of a plane where `failures` of `size` runs failed: too many for chance."""
 
-    shape: list[Cut] | Plane
+    shape: list[HalfSpace] | Plane
     failures: int
     size: int
-    #: The cut at which moving a bound leaves the failures out at the least loss, if any does.
-    cure: Cut | None
+    #: What to take from a range to leave the failures out at the least loss, if anything does.
+    cure: HalfSpace | None
     #: False if it may be only a part of a region of another shape.
     is_whole: bool = True
 

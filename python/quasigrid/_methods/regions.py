@@ -1,8 +1,9 @@
 """Telling a region where the model fails from failures that strike at random.
 
-A box is narrowed one bound at a time, each time by the cut that best separates the failed runs
-from the others. It counts as a region if chance could not explain it, given how many boxes there
-were to choose from. One side of an oblique plane competes with the box on the same terms.
+A box is an intersection of half-spaces, added greedily as in a decision tree. Its score is the
+log-likelihood ratio of two rates of failure, inside and outside, against one. As a correction for
+multiple comparisons, each half-space costs the logarithm of the number of candidates. One side of
+an oblique plane competes with the box on the same terms.
 """
 
 from __future__ import annotations
@@ -14,12 +15,12 @@ import numpy as np
 
 from .._base.arguments import Bools, Floats, Ints
 from .._record.record import FAILED, FINISHED, Record
-from .diagnoses import Cut, Face, FailingRegion, Plane
+from .diagnoses import Face, FailingRegion, HalfSpace, Plane
 from .planes import separating_direction
 
 #: These four are empirical. A region has this many failed runs, which are this share of its runs.
 _MIN_FAILURES, _MIN_SHARE = 2, 0.7
-_MAX_CUTS = 6
+_MAX_HALVES = 6
 #: The log-likelihood that a region must gain beyond the cost of choosing it.
 _MARGIN = 2.5
 #: Moving a bound is no cure if it gives up more than this share of the input's range. That is the
@@ -35,7 +36,7 @@ _MAX_COORDINATES = 10_000_000
 class _Found(NamedTuple):
     #: The log-likelihood that it gains, beyond the cost of choosing it.
     merit: float
-    shape: list[Cut] | Plane
+    shape: list[HalfSpace] | Plane
     is_inside: Bools
 
 
@@ -53,16 +54,16 @@ def failing_region(record: Record) -> FailingRegion | None:
     if isinstance(shape, Plane):
         sides = [(k, 1 if w > 0 else -1) for k, w in zip(shape.inputs, shape.weights, strict=True)]
     else:
-        sides = [(cut.input, cut.sign) for cut in shape]
-    # A bound cannot cut a slab out of the middle of a range.
+        sides = [(half.input, half.sign) for half in shape]
+    # A bound cannot take a slab out of the middle of a range.
     sides = [(position, sign) for position, sign in sides if (position, -sign) not in sides]
-    cuts = (_clear_cut(side, sides, points, failed, inside) for side in sides if is_whole)
-    losses = [(_share_lost(record, cut), cut) for cut in cuts if cut is not None]
+    halves = (_half_to_leave_out(side, sides, points, failed, inside) for side in sides if is_whole)
+    losses = [(_share_lost(record, half), half) for half in halves if half is not None]
     limits = [
         _MAX_LOSS if entry.is_uniform or entry.is_discrete else _MAX_TAIL
         for entry in record.inputs.core
     ]
-    small = ((loss, cut) for loss, cut in losses if loss <= limits[cut.input])
+    small = ((loss, half) for loss, half in losses if loss <= limits[half.input])
     cure = min(small, default=(1, None))[1]
     is_whole = is_whole and (cure is not None or not failed[~inside].any())
     return FailingRegion(shape, int(failed[inside].sum()), int(inside.sum()), cure, is_whole)
@@ -99,25 +100,25 @@ def _find(points: Floats, failed: Bools) -> _Found | None:
 
 
 def _find_box(points: Floats, failed: Bools, totals: tuple[int, int]) -> _Found | None:
-    cuts, cost = list[Cut](), 0.0
+    halves, cost = list[HalfSpace](), 0.0
     best, found = _MARGIN, None
-    while len(cuts) < _MAX_CUTS:
-        inside = _inside(points, cuts)
-        cut, gain, choices = _best_cut(points[inside], failed[inside], totals)
-        if cut is None or failed[inside].all():
+    while len(halves) < _MAX_HALVES:
+        inside = _inside(points, halves)
+        half, gain, choices = _best_half(points[inside], failed[inside], totals)
+        if half is None or failed[inside].all():
             break
-        cuts, cost = [*cuts, cut], cost + math.log(choices)
-        # The earlier cuts were chosen without this one, and may now do better.
-        for position in range(len(cuts) - 1):
-            inside = _inside(points, cuts[:position] + cuts[position + 1 :])
-            cut, other_gain, _ = _best_cut(points[inside], failed[inside], totals)
-            if cut is not None and other_gain >= gain:
-                cuts[position], gain = cut, other_gain
-        inside = _inside(points, cuts)
+        halves, cost = [*halves, half], cost + math.log(choices)
+        # The earlier half-spaces were chosen without this one, and may now do better.
+        for position in range(len(halves) - 1):
+            inside = _inside(points, halves[:position] + halves[position + 1 :])
+            half, other_gain, _ = _best_half(points[inside], failed[inside], totals)
+            if half is not None and other_gain >= gain:
+                halves[position], gain = half, other_gain
+        inside = _inside(points, halves)
         if gain - cost > best and failed[inside].mean() >= _MIN_SHARE:
-            tightest = {(cut.input, cut.sign): cut for cut in cuts}
+            tightest = {(half.input, half.sign): half for half in halves}
             best, found = gain - cost, _Found(gain - cost, list(tightest.values()), inside)
-        elif len(cuts) > 1 and gain < cost:
+        elif len(halves) > 1 and gain < cost:
             break
     return found
 
@@ -127,24 +128,24 @@ def _find_plane(points: Floats, failed: Bools, totals: tuple[int, int]) -> _Foun
     if len(inputs) < 2:
         return None
     heights = points[:, inputs] @ weights
-    cut, gain, _ = _best_cut(heights[:, None], failed, totals)
-    if cut is None or cut.sign < 0:
+    half, gain, _ = _best_half(heights[:, None], failed, totals)
+    if half is None or half.sign < 0:
         return None
-    # Each input costs as much as a cut in it would.
+    # Each input costs as much as a half-space in it would.
     merit = gain - len(inputs) * math.log(len(failed) * points.shape[1])
-    inside = heights >= cut.edge
+    inside = heights >= half.edge
     if merit <= _MARGIN or failed[inside].mean() < _MIN_SHARE:
         return None
-    return _Found(merit, Plane(inputs, weights.tolist(), cut.edge), inside)
+    return _Found(merit, Plane(inputs, weights.tolist(), half.edge), inside)
 
 
-def _clear_cut(
+def _half_to_leave_out(
     side: tuple[int, int],
     sides: list[tuple[int, int]],
     points: Floats,
     failed: Bools,
     inside: Bools,
-) -> Cut | None:
+) -> HalfSpace | None:
     """Where a bound would leave the region out, if a run has shown that.
 
     Each of the `sides` is an input with the sign of its direction into the region. The run must
@@ -163,11 +164,11 @@ def _clear_cut(
     last = depths[is_witness].max()
     if _has_fringe(points, failed & inside, failed & (depths <= last), depths <= last):
         return None
-    return Cut(position, sign, float(sign * first), float(sign * last))
+    return HalfSpace(position, sign, float(sign * first), float(sign * last))
 
 
 def _has_fringe(points: Floats, in_region: Bools, still_failed: Bools, is_left: Bools) -> bool:
-    """Whether the failures that a cut leaves crowd towards the region, and are not scattered."""
+    """Whether the failures outside a half-space crowd towards the region, and are not scattered."""
     if not still_failed.any():
         return False
     scaled = points / np.maximum(np.ptp(points, axis=0), np.finfo(float).tiny)
@@ -175,17 +176,17 @@ def _has_fringe(points: Floats, in_region: Bools, still_failed: Bools, is_left: 
     return bool(np.median(distances[still_failed]) <= np.quantile(distances[is_left], _FRINGE))
 
 
-def _inside(points: Floats, cuts: list[Cut]) -> Bools:
+def _inside(points: Floats, halves: list[HalfSpace]) -> Bools:
     inside = np.ones(len(points), dtype=bool)
-    for cut in cuts:
-        inside &= cut.sign * points[:, cut.input] >= cut.sign * cut.edge
+    for half in halves:
+        inside &= half.sign * points[:, half.input] >= half.sign * half.edge
     return inside
 
 
-def _best_cut(
+def _best_half(
     points: Floats, failed: Bools, totals: tuple[int, int]
-) -> tuple[Cut | None, float, int]:
-    """The cut, the log-likelihood that its box gains, and how many cuts there were."""
+) -> tuple[HalfSpace | None, float, int]:
+    """The best half-space, the log-likelihood that it gains, and the number of candidates."""
     best, best_gain, choices = None, 0.0, 0
     for position, column in enumerate(points.T):
         levels, level_of = np.unique(column, return_inverse=True)
@@ -196,7 +197,7 @@ def _best_cut(
             choices += len(gains)
             if gains[last := int(gains.argmax())] > best_gain:
                 best_gain = float(gains[last])
-                best = Cut(position, sign, float(inwards[last]), float(inwards[last + 1]))
+                best = HalfSpace(position, sign, float(inwards[last]), float(inwards[last + 1]))
     return best, best_gain, choices
 
 
@@ -214,7 +215,7 @@ def _log_likelihood(failures: Floats | int, size: Floats | int) -> Floats:
     return np.asarray(failed + worked)
 
 
-def _share_lost(record: Record, cut: Cut) -> float:
+def _share_lost(record: Record, half: HalfSpace) -> float:
     """The share of an input's distribution that moving its bound would give up."""
-    quantiles = record.inputs.core[cut.input].quantiles(np.linspace(0.005, 0.995, 100).tolist())
-    return float(np.mean(cut.sign * np.array(quantiles) > cut.sign * cut.beyond))
+    quantiles = record.inputs.core[half.input].quantiles(np.linspace(0.005, 0.995, 100).tolist())
+    return float(np.mean(half.sign * np.array(quantiles) > half.sign * half.beyond))

@@ -9,7 +9,6 @@ from ..._problem.options import Options
 from ..._record.record import Record
 from ..._record.report import Status
 from ..diagnoses import (
-    Break,
     Chance,
     Chances,
     DegreeLimit,
@@ -23,6 +22,7 @@ from ..diagnoses import (
     Noise,
     NoisyRuns,
     RoughInputs,
+    RoughSpot,
     SlowDecay,
     Tail,
     TooFewChecks,
@@ -157,7 +157,7 @@ def _explain_tails(tails: list[Tail], record: Record) -> tuple[str, Message]:
     )
 
 
-def _explain_breaks(breaks: list[Break], inputs: Inputs) -> list[Part]:
+def _explain_breaks(breaks: list[RoughSpot], inputs: Inputs) -> list[Part]:
     found = (
         f"The model looks non-smooth in {inputs.phrase([each.input for each in breaks])}: it has "
         "a kink, a jump or a feature too sharp for the degrees reached, so more runs will help "

@@ -9,7 +9,7 @@ from ..._base.arguments import Ints
 from ..._base.messages import Message
 from ..._problem.inputs import Inputs
 from ..._record.record import FAILED, NODE, Record
-from ..diagnoses import Cut, FailingRegion, Plane
+from ..diagnoses import FailingRegion, HalfSpace, Plane
 from ..regions import failing_faces
 
 
@@ -20,13 +20,13 @@ def explain_region(region: FailingRegion, inputs: Inputs) -> list[str]:
         rest = "".join(f" {'-' if w < 0 else '+'} {abs(w):.3g} * {names[k]!r}" for k, w in terms)
         where = f"about {weight:.3g} * {names[first]!r}{rest} >= {shape.edge:.6g}"
     else:
-        where = " and ".join(dict.fromkeys(_state_cut(cut, shape, inputs) for cut in shape))
+        where = " and ".join(dict.fromkeys(_state_half(half, shape, inputs) for half in shape))
     found = (
         f"The model fails in a whole region, {'where' if region.is_whole else 'in part where'} "
         f"{where}: {region.failures} of {region.size} runs there failed, and the surrogate cannot "
         "be trusted in or near it."
     )
-    if not isinstance(shape, Plane) and all(inputs.members[cut.input] for cut in shape):
+    if not isinstance(shape, Plane) and all(inputs.members[half.input] for half in shape):
         return [found, "Mend the model, or take what it fails at out of the choices."]
     if cure is not None and not inputs.members[cure.input]:
         move = "Lower the upper" if cure.sign > 0 else "Raise the lower"
@@ -47,16 +47,16 @@ def explain_region(region: FailingRegion, inputs: Inputs) -> list[str]:
     ]
 
 
-def _state_cut(cut: Cut, cuts: list[Cut], inputs: Inputs) -> str:
-    """One side of a box. For a choice it is the members that all the `cuts` leave."""
-    name, numbers = inputs.names[cut.input], np.array(inputs.core[cut.input].members)
+def _state_half(half: HalfSpace, halves: list[HalfSpace], inputs: Inputs) -> str:
+    """One side of a box. For a choice it is the members that all the `halves` leave."""
+    name, numbers = inputs.names[half.input], np.array(inputs.core[half.input].members)
     if len(numbers) == 0:
-        return f"{name!r} {'>=' if cut.sign > 0 else '<='} {cut.edge:.6g}"
-    for each in cuts:
-        if each.input == cut.input:
+        return f"{name!r} {'>=' if half.sign > 0 else '<='} {half.edge:.6g}"
+    for each in halves:
+        if each.input == half.input:
             numbers = numbers[each.sign * numbers >= each.sign * each.edge]
     among = "one of " * (len(numbers) > 1)
-    return f"{name!r} is {among}{inputs.list_members(cut.input, numbers)}"
+    return f"{name!r} is {among}{inputs.list_members(half.input, numbers)}"
 
 
 def avoid_faces(record: Record, failed: Ints) -> str:

@@ -13,7 +13,7 @@ from ..._answers.of_surrogate import quantity_of
 from ..._answers.probability import Z
 from ..._answers.quantity import Quantity
 from ..._answers.rare import ROUGH, HeightOf, explore, population
-from ..._answers.subsets import climb
+from ..._answers.subsets import subset_simulation
 from ..._approximation.approximation import Approximation
 from ..._approximation.evaluation import Evaluation
 from ..._base.arguments import Floats, Ints
@@ -173,7 +173,7 @@ def _judge(
     else:
         # The runs then go where the model comes nearest, to confirm that it stays away; or, if
         # nothing leads there, far out.
-        scores = climb(most, population(dimension, ROUGH), rng, np.inf, 1e-6).scores
+        scores = subset_simulation(most, population(dimension, ROUGH), rng, np.inf, 1e-6).scores
         scores[::4] = _wide(rng.standard_normal(scores[::4].shape))
     points = quantity.points_at(scores)
     with np.errstate(all="ignore"):

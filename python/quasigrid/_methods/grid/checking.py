@@ -45,14 +45,14 @@ def lacking(snapshot: Snapshot, tuning: Tuning) -> int:
     """How many more checks must finish before a fit that seems to have converged has."""
     if snapshot.is_complete:
         return 0
-    total, assessment = _unaimed(snapshot, tuning), snapshot.best.assessment
+    total, assessment = _before_search(snapshot, tuning), snapshot.best.assessment
     if snapshot.n_checks < total or not assessment.is_patchy:
         return max(total - snapshot.n_checks, 0)
-    # The worst check may be on the flank of a narrow feature. So the checks climb from it, until
-    # they stop finding worse.
+    # The worst check may be on the flank of a narrow feature. So a local search starts from it,
+    # and goes on while it finds larger errors.
     last_gain = max(total, assessment.worst_check + 1 - assessment.twin_pairs)
-    total = min(last_gain + tuning.climb_patience, total + tuning.longest_climb)
-    return min(max(total - snapshot.n_checks, 0), tuning.climb_batch)
+    total = min(last_gain + tuning.search_patience, total + tuning.longest_search)
+    return min(max(total - snapshot.n_checks, 0), tuning.search_batch)
 
 
 def confirming_points(
@@ -62,7 +62,7 @@ def confirming_points(
     pending = _usable(record, snapshot) - snapshot.n_checks
     assessment, count = snapshot.best.assessment, lacking(snapshot, tuning) - pending
     points = _next_points(record, count, options)
-    if snapshot.n_checks >= _unaimed(snapshot, tuning):
+    if snapshot.n_checks >= _before_search(snapshot, tuning):
         return assessment.around_worst(points)
     suspects = _unseen(record, assessment.suspects)[: len(points)]
     points[len(points) - len(suspects) :] = suspects
@@ -72,8 +72,8 @@ def confirming_points(
     return cases.aim_at_unchecked(record, points)
 
 
-def _unaimed(snapshot: Snapshot, tuning: Tuning) -> int:
-    """The checks that confirm a fit, before any climb."""
+def _before_search(snapshot: Snapshot, tuning: Tuning) -> int:
+    """The checks that confirm a fit, before any local search for a larger error."""
     assessment, inputs = snapshot.best.assessment, len(snapshot.best.setting.inputs.varying)
     # Such a grid has not left the axes, and only an exact fit says anything of the space between.
     is_bare = inputs > 2 and snapshot.n_nodes <= 2 * inputs + 1

@@ -1,4 +1,4 @@
-"""Finds out which of the inputs that show no effect on the grid have none anywhere.
+"""Group screening: which of the inputs that show no effect on the grid have none anywhere.
 
 An input that only acts together with others is silent on the axes, and among many silent inputs a
 search of the grid would not find it. So groups of them are tested off the grid: the first check

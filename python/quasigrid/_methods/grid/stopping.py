@@ -9,7 +9,6 @@ from ..._problem.options import Options
 from ..._record.record import Record
 from ..._record.report import Status
 from ..diagnoses import (
-    Break,
     Cause,
     DegreeLimit,
     DivergingTails,
@@ -19,6 +18,7 @@ from ..diagnoses import (
     NeverVaried,
     Noise,
     RoughInputs,
+    RoughSpot,
     SlowDecay,
     TooFewChecks,
     Trimmed,
@@ -95,7 +95,7 @@ def _ending(status: Status, cause: Cause | None, snapshot: Snapshot, options: Op
 
 
 def _rough_inputs(snapshot: Snapshot) -> RoughInputs:
-    return RoughInputs([Break(*found) for found in snapshot.texture.breaks])
+    return RoughInputs([RoughSpot(*found) for found in snapshot.texture.breaks])
 
 
 def _noise(record: Record, snapshot: Snapshot, tuning: Tuning) -> Noise | None:

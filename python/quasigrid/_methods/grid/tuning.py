@@ -23,29 +23,31 @@ class Tuning(NamedTuple):
     straggler_lag: int = 10
     #: ... but only so many nodes are given up on at once.
     max_stragglers: int = 50
-    #: An input can be idle at one point and not at another, so some steps ignore the screening.
+    #: Screening tests an input at one point only, so every so many steps ignore its result.
     steps_per_full_search: int = 5
-    #: No smaller grid is looked for while the error is under this share of the spread, ...
+    #: The grid is not trimmed while its error is under this share of the spread, ...
     small_error: float = 0.3
-    #: ... and within this factor of its least with up to half the runs.
+    #: ... and at most this many times the least error that half as many runs or fewer had.
     setback: float = 2
-    #: From this many nodes on, a fit that they seem to harm gets more check points.
+    #: From this many nodes on, a fit whose error grows with new nodes gets more check points.
     min_troubled_nodes: int = 30
     #: The error has stagnated if it keeps this share of its size while the runs double.
     stagnation: float = 0.4
-    #: Twin checks then look for noise, unless the error is within this factor of the tolerance.
+    #: Pairs of nearly equal check points, *twins*, then measure the noise, unless the error is
+    #: within this factor of the tolerance.
     twins_from: float = 5
     #: Noise explains an error at the checks of up to this many times its standard deviation.
     noise_amplification: float = 10
-    #: If one check's error dwarfs the others', more go around it, this many at a time, ...
-    climb_batch: int = 3
+    #: If one check's error is far above the others', a local search for the largest error puts
+    #: more around it, this many at a time, ...
+    search_batch: int = 3
     #: ... until this many in a row have found none worse, ...
-    climb_patience: int = 6
+    search_patience: int = 6
     #: ... or this many are spent.
-    longest_climb: int = 30
+    longest_search: int = 30
     #: A grid of fewer nodes than this has few in the interior, so its last checks go there.
     tiny_grid: int = 40
-    #: One with at most two nodes along each input needs this many more, ...
+    #: A grid whose nodes all lie on the axes, at most two on each, needs this many more checks, ...
     bare_checks: int = 8
     #: ... unless the checks agree with it to this share of the spread.
     exact: float = 1e-13
