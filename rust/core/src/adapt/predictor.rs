@@ -1,7 +1,7 @@
 //! Predicts the size of a term from the terms below it.
 //!
-//! Sizes are logarithms of root mean squares, in units of the output's spread. Several guesses
-//! are blended, with weights learnt from the terms measured so far.
+//! Sizes are logarithms of root mean squares, in units of the output's spread. A term's size is
+//! the mean of its parents' plus a linear model in a few features, fitted to the terms so far.
 
 use super::growth::Ranking;
 use super::{Assessment, PredictionTuning};
@@ -13,9 +13,9 @@ use crate::{Result, memory};
 /// The size of a term that is zero up to rounding.
 pub(super) const ZERO: f64 = -40.0;
 
-/// Guesses at how much a term exceeds the mean of its parents: see [`Predictor::clues`].
-type Clues = [f64; 8];
-const PRIOR: Clues = [0.5, 0.5, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0];
+/// Regressors for how much a term exceeds the mean of its parents: see [`Predictor::features`].
+type Features = [f64; 8];
+const PRIOR: Features = [0.5, 0.5, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0];
 
 pub(super) struct Predictor {
     tuning: PredictionTuning,
@@ -23,7 +23,7 @@ pub(super) struct Predictor {
     sizes: Vec<f64>,
     /// For each input and degree, the mean change in size on stepping up to it, and its weight.
     steps: Vec<Vec<(f64, f64)>>,
-    weights: Clues,
+    weights: Features,
     surprise: f64,
 }
 
@@ -66,7 +66,7 @@ impl Predictor {
                         if 3 * id > 2 * set.len() && size > expected + tuning.surprise {
                             predictor.surprise = predictor.surprise.max(size);
                         }
-                        examples.extend(example.map(|(mean, clues)| (clues, size - mean)));
+                        examples.extend(example.map(|(mean, features)| (features, size - mean)));
                     }
                     for (entry, &lower) in index.iter().zip(below).filter(|(_, id)| !is_zero(**id))
                     {
@@ -79,7 +79,7 @@ impl Predictor {
             };
             predictor.sizes.push(size);
         }
-        predictor.weights = learn(&examples, &tuning);
+        predictor.weights = fit_weights(&examples, &tuning);
         // A term that is small by accident must not hide the large ones beside those above it.
         for id in (1..set.len()).rev() {
             for lower in set
@@ -108,14 +108,14 @@ impl Predictor {
         self.explain(set, index, below).0
     }
 
-    /// The prediction, and the parents' mean and the clues if it was made from those.
+    /// The prediction, and the parents' mean and the features if it was made from those.
     #[inline]
     fn explain(
         &self,
         set: &LowerSet,
         index: &[Entry],
         below: &[u32],
-    ) -> (f64, Option<(f64, Clues)>) {
+    ) -> (f64, Option<(f64, Features)>) {
         if let [entry] = index {
             return (
                 self.along_axis(set, entry.degree(), below[0] as usize),
@@ -125,10 +125,12 @@ impl Predictor {
         if below.iter().any(|&id| self.sizes[id as usize] <= ZERO) {
             return (ZERO, None);
         }
-        let (Parents { mean, largest }, clues) = self.clues(set, index, below);
+        let (Parents { mean, largest }, features) = self.features(set, index, below);
         (
-            (mean + dot(&self.weights, &clues)).min(largest).max(ZERO),
-            Some((mean, clues)),
+            (mean + dot(&self.weights, &features))
+                .min(largest)
+                .max(ZERO),
+            Some((mean, features)),
         )
     }
 
@@ -151,7 +153,7 @@ impl Predictor {
             .fold(ZERO, f64::max)
     }
 
-    fn clues(&self, set: &LowerSet, index: &[Entry], below: &[u32]) -> (Parents, Clues) {
+    fn features(&self, set: &LowerSet, index: &[Entry], below: &[u32]) -> (Parents, Features) {
         let count = below.len() as f64;
         let (mut sum, mut least, mut largest) = (0.0, f64::INFINITY, ZERO);
         let (mut across, mut along, mut usual) = (0.0, 0.0, 0.0);
@@ -170,7 +172,7 @@ impl Predictor {
         }
         let mean = sum / count;
         let is_pair = matches!(index, [a, b] if a.degree() + b.degree() == 2);
-        let clues = [
+        let features = [
             // The same step, taken one row lower: exact for a product of 1-D functions.
             across / (count * (count - 1.0)),
             // The same step, on average over the whole grid.
@@ -184,7 +186,7 @@ impl Predictor {
             3.0 / count - 1.0,
             if is_pair { 2.0 } else { 0.0 },
         ];
-        (Parents { mean, largest }, clues)
+        (Parents { mean, largest }, features)
     }
 }
 
@@ -246,24 +248,25 @@ fn may_be_gap(index: &[Entry], below: &[u32], is_zero: impl Fn(u32) -> bool) -> 
     lines.peek().is_some() && lines.all(|(_, &lower)| !is_zero(lower))
 }
 
-/// Reweighted ridge regression towards the prior.
-fn learn(examples: &[(Clues, f64)], tuning: &PredictionTuning) -> Clues {
+/// Ridge regression towards the prior, with an asymmetric Huber loss, by two rounds of iteratively
+/// reweighted least squares.
+fn fit_weights(examples: &[(Features, f64)], tuning: &PredictionTuning) -> Features {
     let mut weights = PRIOR;
     for _ in 0..2 {
         let mut gram = [[0.0; 8]; 8];
         (0..8).for_each(|j| gram[j][j] = tuning.prior_strength);
         let mut right = PRIOR.map(|weight| weight * tuning.prior_strength);
-        for (clues, target) in examples {
-            let miss = target - dot(&weights, clues);
+        for (features, target) in examples {
+            let miss = target - dot(&weights, features);
             let cost = if miss > 0.0 {
                 tuning.underestimate_cost
             } else {
                 1.0
             };
-            let trust = (tuning.outlier / miss.abs()).min(1.0);
-            let weighted = clues.map(|clue| clue * cost * trust);
-            for (column, &clue) in gram.iter_mut().zip(clues) {
-                add_scaled(column, clue, &weighted);
+            let huber = (tuning.outlier / miss.abs()).min(1.0);
+            let weighted = features.map(|feature| feature * cost * huber);
+            for (column, &feature) in gram.iter_mut().zip(features) {
+                add_scaled(column, feature, &weighted);
             }
             add_scaled(&mut right, *target, &weighted);
         }
@@ -274,12 +277,12 @@ fn learn(examples: &[(Clues, f64)], tuning: &PredictionTuning) -> Clues {
 
 /// The order of the sums here and in [`solve`] decides ties between nodes, so stored studies
 /// depend on it. That is why no library does this.
-fn dot(a: &Clues, b: &Clues) -> f64 {
+fn dot(a: &Features, b: &Features) -> f64 {
     (0..4).fold(0.0, |sum, j| sum + (a[j] * b[j] + a[j + 4] * b[j + 4]))
 }
 
 /// Solves by Cholesky's method, if the matrix with these `columns` is positive definite.
-fn solve(mut columns: [Clues; 8], mut x: Clues) -> Option<Clues> {
+fn solve(mut columns: [Features; 8], mut x: Features) -> Option<Features> {
     for j in 0..8 {
         let (done, rest) = columns.split_at_mut(j);
         let column = &mut rest[0][j..];

@@ -38,13 +38,13 @@ parameters! {
         usual_step: f64 = -1.0,
         /// How many steps that assumption is worth.
         usual_step_weight: f64 = 0.3,
-        /// The weights of the clues are learnt from about this many of the newest terms.
+        /// The weights of the features are learnt from about this many of the newest terms.
         examples: usize = 1000,
         /// How many examples the prior weights are worth.
         prior_strength: f64 = 10.0,
         /// Missing a large term costs this many times more than running a small one.
         underestimate_cost: f64 = 4.0,
-        /// Misses beyond this count linearly, not squared.
+        /// Huber's threshold: misses beyond this count linearly, not squared.
         outlier: f64 = 5.0,
     }
 }
@@ -61,7 +61,8 @@ parameters! {
         first_doubt: f64 = 2.5,
         /// The logarithm at which the share would reach the whole batch.
         full_doubt: f64 = 6.5,
-        /// The part of the search that leaps from large terms. The rest goes by total degree.
+        /// The part of the search that *leaps*: it adds an index one step above a large term, with
+        /// all that is missing below it. The rest goes by total degree.
         leap_share: f64 = 0.5,
         /// A leap's worth is the size of its term over this power of the nodes that it needs.
         leap_cost: f64 = 1.5,

@@ -1,16 +1,17 @@
 //! The estimate of an interpolant's largest error.
 //!
-//! A few check points tell how large the error is, but miss its peaks. The outermost terms of the
-//! interpolant tell nothing reliable about its size, but they have its shape and can be evaluated
-//! anywhere for free. So the outer shell's peak is scaled by how the two compare at the checks.
+//! A few check points tell how large the error is, but miss its peaks. The *shell*, the sum of the
+//! interpolant's outermost terms, has the error's shape but not its size, and can be evaluated
+//! anywhere for free. So max |error| ≈ max |shell| × ‖error‖ / ‖shell‖, with both norms taken over
+//! the check points. Safety factors and floors are in [`ErrorTuning`].
 
 use std::sync::Arc;
 
+use super::cancellation::Evidence;
 use super::leaders::select;
 use super::part::Part;
 use super::probes::{PROBES, Probes};
 use super::residuals::{Checks, Residuals, column_norms, columns};
-use super::residue::Evidence;
 use super::roughness::{Rough, rough_inputs};
 use super::suspects::suspects;
 use super::{AssessTuning, ErrorTuning, Tolerance, Tolerances};
@@ -81,7 +82,7 @@ impl Assessment {
         let mut measured = memory::filled(true, set.len())?;
         filled.iter().for_each(|&id| measured[id] = false);
 
-        // On a small grid a fill can taint every node, and the scale must still come from somewhere.
+        // On a small grid every surplus can depend on a fill, yet a scale is needed.
         let has_measured = measured.contains(&true);
         let rows = values.chunks_exact(outputs).zip(&measured);
         let rows = rows.filter_map(|(row, &measured)| (measured || !has_measured).then_some(row));
@@ -114,7 +115,7 @@ impl Assessment {
                     residuals: &assessment.residuals,
                     error: &assessment.error,
                 };
-                for output in evidence.residues(&assessment.scales, &tuning.residue) {
+                for output in evidence.rounding_only(&assessment.scales, &tuning.residue) {
                     assessment.scales.unit[output] = 0.0;
                 }
             }

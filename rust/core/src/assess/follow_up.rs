@@ -1,4 +1,5 @@
-//! Check points for what the usual ones, which lean to the ends, would miss or only graze.
+//! Check points aimed at noise, at the interior or at a narrow peak. The usual ones lie mostly near
+//! the ends of the ranges, and can miss those.
 
 use super::{Assessment, twins};
 use crate::Result;

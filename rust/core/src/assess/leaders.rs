@@ -1,4 +1,4 @@
-//! A few outputs that speak for many, in work that would cost too much for all.
+//! A few representative outputs, for work that would cost too much for all.
 
 use crate::interrupt::Pacer;
 use crate::{Interpolant, Result, memory};

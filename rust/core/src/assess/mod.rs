@@ -1,6 +1,7 @@
 //! What the runs say about an interpolant: its error, its decay, what holds it back, and the
 //! values of nodes that failed.
 
+mod cancellation;
 pub mod decay;
 mod estimate;
 pub mod fill;
@@ -10,7 +11,6 @@ mod lines;
 mod part;
 mod probes;
 mod residuals;
-mod residue;
 mod roughness;
 mod scales;
 mod suspects;
@@ -28,10 +28,14 @@ pub use residuals::{Checks, Residuals};
 pub use scales::OutputScales;
 pub use symptoms::Symptoms;
 pub use tails::DivergingTail;
-pub use texture::{Break, Texture};
+pub use texture::{RoughSpot, Texture};
 pub use tolerance::{Tolerance, Tolerances};
 pub use trim::Trim;
 pub use tuning::{
     AssessTuning, CapTuning, ErrorTuning, NoiseTuning, ResidueTuning, RoughnessTuning, TailTuning,
     TextureTuning, TrimTuning,
 };
+
+/// The released name of [`RoughSpot`].
+#[deprecated(note = "renamed to `RoughSpot`")]
+pub type Break = RoughSpot;

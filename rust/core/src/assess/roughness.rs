@@ -83,7 +83,7 @@ pub(super) fn rough_inputs(
             }
         }
     }
-    // Members have nothing between them, so their terms need not fall: they end.
+    // A choice has finitely many terms, which need not decay.
     rough.retain(|rough| !interpolant.grid().axes()[rough.input].input().is_discrete());
     rough.retain(|rough| tops[rough.input] >= tuning.min_degree && rough.falls_slowly(tuning));
     rough.sort_by(|a, b| b.largest[1].total_cmp(&a.largest[1]));

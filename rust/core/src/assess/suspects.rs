@@ -4,8 +4,8 @@ use super::ErrorTuning;
 
 /// At most two of the `probes`, row by row: one with high outputs, one with low.
 ///
-/// The error of a polynomial peaks towards the model's nearest
-/// singularity, where the `outputs` are extreme too; the outer `shell` decides among such points.
+/// The error of a polynomial peaks towards the model's nearest singularity, where the `outputs` are
+/// extreme too. So each maximises |shell| × |output − mean| ^ `extreme_power` on its side.
 pub(super) fn suspects(
     probes: &[f64],
     outputs: &[f64],

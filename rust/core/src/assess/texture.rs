@@ -1,7 +1,7 @@
-//! Why an input's terms fall slowly: a break, a grain of noise, or nothing but a hard model.
+//! Why an input's terms fall slowly: a kink or jump, noise, or a smooth model that is hard.
 //!
 //! The terms alone cannot tell. Along a line of nodes, though, a kink or a jump shows in the few
-//! differences that straddle it and not in those beside them, while noise shows in all alike.
+//! divided differences that straddle it and not in those beside them, while noise shows in all.
 
 use std::cmp::Reverse;
 
@@ -22,7 +22,7 @@ const ROUNDING: f64 = 1e-13;
 /// A kink, a jump, or a feature that is narrow beside the gaps between the nodes.
 #[derive(Clone, Copy, Debug, PartialEq)]
 #[non_exhaustive]
-pub struct Break {
+pub struct RoughSpot {
     /// The position of the input that runs across it.
     pub input: usize,
     /// Two values of that input which enclose it, unless it moves with other inputs.
@@ -34,7 +34,7 @@ pub struct Break {
 #[non_exhaustive]
 pub struct Texture {
     /// The breaks that hold the fit back, worst first.
-    pub breaks: Vec<Break>,
+    pub breaks: Vec<RoughSpot>,
     /// Whether noise, or breaks too small to tell from it, explain the error at the checks.
     pub is_grainy: bool,
 }
@@ -78,7 +78,7 @@ impl Texture {
                 let (low, high) = gaps.iter().fold(gaps[0], overlap);
                 let to_user = |t: f64| axes[input].input().to_user(t);
                 let between = (low < high).then(|| (to_user(low), to_user(high)));
-                texture.breaks.push(Break { input, between });
+                texture.breaks.push(RoughSpot { input, between });
                 is_confirmed.push(gaps.len() > 1);
                 continue;
             }
@@ -107,7 +107,7 @@ impl Texture {
 
 /// A break that cuts only a corner leaves the longest lines smooth, so no input is rough. It counts
 /// if the error is large, and it is plain even on a short line.
-fn breaks_off_the_axes(assessment: &Assessment, values: &[f64]) -> Result<Vec<Break>> {
+fn breaks_off_the_axes(assessment: &Assessment, values: &[f64]) -> Result<Vec<RoughSpot>> {
     let (scales, tuning) = (assessment.scales(), assessment.tuning.texture);
     let (misfit, mut breaks) = (&assessment.residuals.misfit, Vec::new());
     if scales.largest(misfit) <= tuning.large_misfit {
@@ -131,7 +131,7 @@ fn breaks_off_the_axes(assessment: &Assessment, values: &[f64]) -> Result<Vec<Br
             .iter()
             .any(is_plain)
         {
-            breaks.push(Break {
+            breaks.push(RoughSpot {
                 input,
                 between: None,
             });

@@ -12,11 +12,12 @@ use crate::index::{Entry, LowerSet, total_degree};
 use crate::interrupt::Pacer;
 use crate::{Grid, Result, memory};
 
-/// The outputs that have a say in the choice.
-const VOTERS: usize = 16;
+/// The most outputs whose errors decide the choice.
+const JUDGED_OUTPUTS: usize = 16;
 /// The most nodes that stand in for checks.
 const STAND_INS: usize = 48;
-/// The families that are not about one input: by age, by total degree, and by the nodes below.
+/// The families that are not about one input: by the order of addition, by total degree, and by
+/// Π (degree + 1), which gives hyperbolic crosses.
 const COMMON_FAMILIES: usize = 3;
 
 /// A lower set that predicts the checks clearly better than the whole grid.
@@ -45,26 +46,30 @@ impl Trim {
             return Ok(None);
         }
         let mut is_kept = memory::filled(true, nodes)?;
-        let contest = match count {
-            0 => Contest::at_newest_nodes(assessment, &mut is_kept)?,
-            _ => Contest::at_checks(assessment, checks)?,
+        let validation = match count {
+            0 => Validation::at_newest_nodes(assessment, &mut is_kept)?,
+            _ => Validation::at_checks(assessment, checks)?,
         };
-        let count = contest.points.len() / grid.set().inputs();
-        let whole = contest.score(&contest.to_beat);
+        let count = validation.points.len() / grid.set().inputs();
+        let whole = validation.score(&validation.to_beat);
         let goal = whole.worst / (1.0 + tuning.chance_gain / (count as f64).sqrt());
-        if count < tuning.min_checks || contest.enough.iter().any(|&least| least >= goal) {
+        if count < tuning.min_checks || validation.enough.iter().any(|&least| least >= goal) {
             return Ok(None);
         }
         let mut best = whole.worst;
         for _ in 0..tuning.max_cuts {
-            let errors = contest.errors(&is_kept)?;
-            let cuts = errors.cuts().map(|(cut, row)| (cut, contest.score(row)));
-            let winner = cuts
+            let errors = validation.errors(&is_kept)?;
+            let truncations = errors
+                .truncations()
+                .map(|(truncation, row)| (truncation, validation.score(row)));
+            let winner = truncations
                 .filter(|(_, score)| score.typical <= whole.typical)
                 .min_by(|a, b| a.1.worst.total_cmp(&b.1.worst))
                 .filter(|(_, score)| tuning.cut_gain * score.worst < best);
-            let Some((cut, score)) = winner else { break };
-            cut.apply(grid.set(), &mut is_kept);
+            let Some((truncation, score)) = winner else {
+                break;
+            };
+            truncation.apply(grid.set(), &mut is_kept);
             best = score.worst;
         }
         if best >= goal {
@@ -73,8 +78,8 @@ impl Trim {
         let held_out = held_out(assessment, &is_kept, tuning.max_held_out, 1.0);
         if checks.points.is_empty() {
             // The newest nodes often lie in one place, so the set must hold up at the others too.
-            let others = Contest::at_nodes(assessment, &held_out, &assessment.error)?;
-            if others.score(others.errors(&is_kept)?.uncut()).worst >= goal {
+            let others = Validation::at_nodes(assessment, &held_out, &assessment.error)?;
+            if others.score(others.errors(&is_kept)?.untruncated()).worst >= goal {
                 return Ok(None);
             }
         }
@@ -99,12 +104,12 @@ fn held_out(assessment: &Assessment, is_kept: &[bool], most: usize, reach: f64) 
 
 /// Drops the terms whose level in a family is at least `level`.
 #[derive(Clone, Copy)]
-struct Cut {
+struct Truncation {
     family: usize,
     level: usize,
 }
 
-impl Cut {
+impl Truncation {
     fn apply(self, set: &LowerSet, is_kept: &mut [bool]) {
         for (id, is_kept) in is_kept.iter_mut().enumerate().skip(1) {
             *is_kept &= !levels(id, set.index(id))
@@ -113,8 +118,8 @@ impl Cut {
     }
 }
 
-/// The families that a term belongs to, with its level in each. No level falls on the way up a
-/// lower set, so every cut leaves one.
+/// The families that a term belongs to, with its level in each. A level never falls as a degree
+/// rises, so every truncation leaves a lower set.
 fn levels(id: usize, index: &[Entry]) -> impl Iterator<Item = (usize, usize)> {
     let box_size = |size: usize, entry: &Entry| size.saturating_mul(entry.degree() + 1);
     let common = [id, total_degree(index), index.iter().fold(1, box_size)];
@@ -138,8 +143,8 @@ struct Score {
     typical: f64,
 }
 
-/// The voting outputs' terms and their values at the checks, in their units.
-struct Contest<'a> {
+/// The judged outputs' terms and their values at the checks, in their units.
+struct Validation<'a> {
     grid: &'a Grid,
     points: Vec<f64>,
     surpluses: Vec<f64>,
@@ -151,32 +156,32 @@ struct Contest<'a> {
     enough: Vec<f64>,
 }
 
-/// The mean absolute errors at the checks after each cut: one row of outputs per level. Squares
-/// would let one check in a far corner decide.
+/// The mean absolute errors at the checks after each truncation: one row of outputs per level.
+/// Squares would let one check in a far corner decide.
 struct Errors {
-    /// The first row of each family. No term has level 0, so that row stands for no cut.
+    /// The first row of each family. No term has level 0, so that row stands for no truncation.
     starts: Vec<usize>,
     rows: Vec<f64>,
     width: usize,
 }
 
 impl Errors {
-    fn uncut(&self) -> &[f64] {
+    fn untruncated(&self) -> &[f64] {
         &self.rows[..self.width]
     }
 
-    /// The gentlest cut of each family comes first.
-    fn cuts(&self) -> impl Iterator<Item = (Cut, &[f64])> {
+    /// The gentlest truncation of each family comes first.
+    fn truncations(&self) -> impl Iterator<Item = (Truncation, &[f64])> {
         (self.starts.windows(2).enumerate()).flat_map(move |(family, ends)| {
             (1..ends[1] - ends[0]).rev().map(move |level| {
                 let row = &self.rows[(ends[0] + level) * self.width..][..self.width];
-                (Cut { family, level }, row)
+                (Truncation { family, level }, row)
             })
         })
     }
 }
 
-impl<'a> Contest<'a> {
+impl<'a> Validation<'a> {
     fn at_checks(assessment: &'a Assessment, checks: Checks) -> Result<Self> {
         let (table, outputs) = (&assessment.residuals.table, assessment.error.len());
         let share = outputs as f64 / table.len() as f64;
@@ -222,11 +227,11 @@ impl<'a> Contest<'a> {
         least_error: f64,
     ) -> Result<Self> {
         let (interpolant, units) = (assessment.interpolant(), &assessment.scales().unit);
-        let voters = leading_outputs(interpolant, VOTERS)?;
+        let judged = leading_outputs(interpolant, JUDGED_OUTPUTS)?;
         let weight = |&output: &usize| Some(units[output].recip()).filter(|w| w.is_finite());
-        let weights: Vec<f64> = voters.iter().map(|v| weight(v).unwrap_or(0.0)).collect();
+        let weights: Vec<f64> = judged.iter().map(|v| weight(v).unwrap_or(0.0)).collect();
         let in_units = |table: &[f64]| -> Result<Vec<f64>> {
-            let mut table = select(table, units.len(), &voters)?;
+            let mut table = select(table, units.len(), &judged)?;
             let pairs = table.iter_mut().zip(weights.iter().cycle());
             pairs.for_each(|(value, weight)| *value *= weight);
             Ok(table)

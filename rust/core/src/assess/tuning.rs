@@ -19,7 +19,7 @@ parameters! {
         texture: TextureTuning = TextureTuning::default(),
         /// Choosing the best lower set.
         trim: TrimTuning = TrimTuning::default(),
-        /// Finding outputs that are constant but for cancellation.
+        /// Finding outputs that vary only by rounding errors, magnified by cancellation.
         residue: ResidueTuning = ResidueTuning::default(),
     }
 }
@@ -35,7 +35,7 @@ parameters! {
         peak_safety: f64 = 2.6,
         /// The factor on what the last doubling of a rough input's degree changed.
         rough_safety: f64 = 10.0,
-        /// The shell's peak is never trusted to exceed its size at the check points by more.
+        /// The limit on the shell's peak over its norm at the check points.
         max_peak_ratio: f64 = 30.0,
         /// Where convergence is slow, the error is at least this share of the shell's peak, ...
         least_peak_share: f64 = 0.55,
@@ -45,7 +45,7 @@ parameters! {
         exact: f64 = 1e-12,
         /// A constant output has converged once its error is within this many rounding errors.
         constant_error: f64 = 1e4,
-        /// How much an extreme output counts against a large shell, in placing a check point.
+        /// A suspect point maximises |shell| × |output − mean| to this power.
         extreme_power: usize = 10,
         /// A check point for the interior keeps this share of its distance from the centre, ...
         inside_reach: f64 = 0.65,
@@ -124,9 +124,10 @@ parameters! {
         patience: usize = 2,
         /// ... or have not fallen by it for this many.
         plateau: usize = 7,
-        /// A value beyond the bulk is this many times as far from the centre's as any within, ...
+        /// A value beyond the bulk differs from the centre's by this many times any within, ...
         dwarfing: f64 = 3.0,
-        /// ... and the outermost is this factor under the largest or over exponential growth, ...
+        /// ... and the outermost is this factor under the largest, as past a pole, or above what
+        /// exponential growth would give, ...
         excess: f64 = 1.3,
         /// ... judged from values that are this many times as far, ...
         taken_over: f64 = 10.0,
@@ -146,7 +147,7 @@ parameters! {
         min_nodes: usize = 12,
         /// A set must lower the error by a factor of 1 plus this over the root of the checks.
         chance_gain: f64 = 4.0,
-        /// It is made by at most this many cuts, ...
+        /// It is made by at most this many truncations, ...
         max_cuts: usize = 4,
         /// ... each of which lowers the error by this factor.
         cut_gain: f64 = 1.25,
@@ -166,7 +167,7 @@ parameters! {
 }
 
 parameters! {
-    /// Finding outputs that are constant but for what cancellation has left.
+    /// Finding outputs that vary only by rounding errors, magnified by cancellation.
     pub struct ResidueTuning {
         /// The spread is at most this share of the values, ...
         max_variation: f64 = 1e-7,

@@ -4,7 +4,7 @@ use crate::{Axis, Interpolant, Result};
 
 /// How many of the first check points get a twin.
 const PAIRS: usize = 3;
-/// A twin lies this share of the way to the first node. No degree resolves less.
+/// A twin lies this share of the way to the first node. No degree in use resolves that.
 const SHIFT: f64 = 1e-5;
 
 /// The twins of the first check `points`, row by row.
@@ -39,7 +39,7 @@ pub(super) fn scatter(pairs: &[(usize, usize)], residuals: &[f64], outputs: usiz
         let differences = pairs
             .iter()
             .map(|&(first, second)| (at(first) - at(second)).abs());
-        // The median, since one pair may lie on a steep flank. It is 0.95 of a normal's deviation.
+        // The median, since one pair may lie on a steep flank. For normal noise it is 0.6745 √2 σ.
         let mut differences: Vec<f64> = differences.collect();
         differences.sort_unstable_by(f64::total_cmp);
         differences

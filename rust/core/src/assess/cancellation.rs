@@ -1,7 +1,8 @@
-//! Finds the outputs that are constant but for what cancellation has left.
+//! Finds the outputs that are constant but for rounding errors which cancellation has magnified.
 //!
-//! `OutputRange` knows such a residue by its few bits. Any later operation hides those. It then
-//! shows only by being tiny, and either noise or a staircase of a few steps.
+//! A difference of nearly equal numbers has few significant bits, and `OutputRange` detects that.
+//! Any later operation fills the other bits again. Such an output then shows only by a tiny spread,
+//! together with either noise or a few distinct values.
 
 use super::{Checks, OutputScales, Residuals, ResidueTuning};
 
@@ -16,8 +17,12 @@ pub(super) struct Evidence<'a> {
 }
 
 impl Evidence<'_> {
-    /// The outputs that are such a residue.
-    pub(super) fn residues(&self, scales: &OutputScales, tuning: &ResidueTuning) -> Vec<usize> {
+    /// The outputs that vary by rounding errors alone.
+    pub(super) fn rounding_only(
+        &self,
+        scales: &OutputScales,
+        tuning: &ResidueTuning,
+    ) -> Vec<usize> {
         let outputs = scales.unit.len();
         let is_suspect = |&output: &usize| {
             let spread = scales.spread[output];
@@ -26,7 +31,7 @@ impl Evidence<'_> {
         let is_tiny = |output: usize| {
             f64::EPSILON * scales.spread[output] <= tuning.max_variation * scales.rounding[output]
         };
-        // A residue of 0 has no size of its own to be tiny beside.
+        // If the exact value is 0, the spread can only be judged in absolute terms.
         let is_about_zero = |output: usize| {
             (tuning.least_near_zero..tuning.most_near_zero).contains(&scales.spread[output])
                 && self.values.chunks(outputs).any(|row| row[output] == 0.0)
