@@ -4,7 +4,7 @@ use pulp::bytemuck;
 
 use super::lanes::Real;
 use super::panels::{ABSENT, Layout, Panel, ROWS};
-use super::split::{Cut, Split};
+use super::split::{Split, SplitRule};
 use super::table::FactorTable;
 use crate::interrupt::Pacer;
 use crate::polynomial::Float;
@@ -48,7 +48,7 @@ pub struct Program {
 }
 
 /// The ways to split that are tried, the usual best first.
-const CUTS: [(f32, bool); 6] = [
+const SPLIT_RULES: [(f32, bool); 6] = [
     (1.0, false),
     (1.0, true),
     (2.5, false),
@@ -91,7 +91,7 @@ impl Program {
         let lay_out = |(cost, swapped): (f32, bool)| -> Result<_> {
             let split = Split::new(
                 grid.set(),
-                Cut {
+                SplitRule {
                     cost: cost * head_cost,
                     swapped,
                 },
@@ -101,10 +101,10 @@ impl Program {
             let cost = outputs as f64 * layout.cost(heads) + SLOT_COST * table.len() as f64;
             Ok((cost, table, layout))
         };
-        let mut best = lay_out(CUTS[0])?;
+        let mut best = lay_out(SPLIT_RULES[0])?;
         if effort == Effort::Thorough && rows != Rows::Outputs && grid.set().len() <= MAX_TRIED {
-            for cut in &CUTS[1..] {
-                let other = lay_out(*cut)?;
+            for rule in &SPLIT_RULES[1..] {
+                let other = lay_out(*rule)?;
                 best = if other.0 < best.0 { other } else { best };
             }
         }

@@ -8,7 +8,7 @@ use crate::{Result, memory};
 
 /// One way to split a set. None is the best for all sets.
 #[derive(Clone, Copy)]
-pub struct Cut {
+pub struct SplitRule {
     /// What a distinct first part costs, if a distinct last part costs 1.
     pub cost: f32,
     /// Whether the last parts serve as the heads.
@@ -28,7 +28,7 @@ impl Split {
     ///
     /// A part's cost is shared by the terms that could use it, and each term takes the cut at
     /// which its share is least. This beats any cut at a fixed input, by far on many inputs.
-    pub fn new(set: &LowerSet, Cut { cost, swapped }: Cut) -> Result<Self> {
+    pub fn new(set: &LowerSet, SplitRule { cost, swapped }: SplitRule) -> Result<Self> {
         let mut pacer = Pacer::default();
         let parents = links(set, |entries| entries - 1)?;
         let rests = links(set, |_| 0)?;
