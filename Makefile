@@ -75,11 +75,11 @@ check-install: wheel
 # As root; the script says what to install.
 .PHONY: check-slurm
 check-slurm: build $(VENV)/dev-ready
-	scripts/with_slurm.sh $(BIN)/pytest tests/test_slurm.py
+	scripts/with_slurm.sh $(BIN)/pytest tests/cli/test_slurm.py
 
 accuracy: build $(VENV)/dev-ready
-	PYTHONPATH=benches $(BIN)/python -m accuracy
-	PYTHONPATH=benches $(BIN)/python -m learning
+	PYTHONPATH=benches:. $(BIN)/python -m accuracy
+	PYTHONPATH=benches:. $(BIN)/python -m learning
 
 paper: build $(VENV)/dev-ready
 	$(BIN)/python benches/paper/run.py
@@ -97,12 +97,12 @@ peers: wheel $(PEERS)/ready
 	$(PEERS)/bin/python -m pip install --quiet dist/*.whl
 
 accuracy-peers: peers
-	PYTHONPATH=benches $(PEERS)/bin/python -m learning.peers
-	PYTHONPATH=benches $(PEERS)/bin/python -m learning.rough_peers
-	PYTHONPATH=benches $(PEERS)/bin/python -m learning.speed
+	PYTHONPATH=benches:. $(PEERS)/bin/python -m learning.peers
+	PYTHONPATH=benches:. $(PEERS)/bin/python -m learning.rough_peers
+	PYTHONPATH=benches:. $(PEERS)/bin/python -m learning.speed
 
 reliability: peers
-	PYTHONPATH=benches $(PEERS)/bin/python -m reliability
+	PYTHONPATH=benches:. $(PEERS)/bin/python -m reliability
 
 # The first release, which some cases run beside.
 RELEASE := 164825a

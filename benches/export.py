@@ -7,8 +7,8 @@ from pathlib import Path
 
 import numpy as np
 
-import exported
 import quasigrid as qg
+from support import exported
 
 
 def cpu_time(function, *arguments):

@@ -36,7 +36,7 @@ jobs:
         shell: bash
         run: |
           python -m pip install dist/*.whl pytest hypothesis
-          python -m pytest tests/test_evaluation_runtime.py tests/test_tasmanian.py
+          python -m pytest tests/answers/test_evaluation_runtime.py tests/grid/test_tasmanian.py
       - uses: actions/upload-artifact@v6
         with:
           name: wheel-${{ matrix.target }}

@@ -8,10 +8,10 @@ from matplotlib.figure import Figure
 
 import quasigrid as qg
 from doc_tables import markdown, rewrite
+from problems import diagnoses, stopping
+from problems.suite import SUITE, relative_error
 
-from . import diagnoses, stopping
 from .problems import BUDGETS, PEER_SUITE, PEER_UNSEEN, unseen
-from .suite import SUITE, relative_error
 
 PAGE = Path(__file__).resolve().parents[2] / "docs" / "accuracy.md"
 MODES = ("best", "ipcurved")

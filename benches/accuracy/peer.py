@@ -1,7 +1,7 @@
 """Measures Tasmanian on the models outside the suite, and writes `tasmanian_unseen.json`.
 
 The method is that of `tasmanian_errors.json`. Run it where Tasmanian and scikit-fem are installed:
-PYTHONPATH=benches python -m accuracy.peer
+PYTHONPATH=benches:. python -m accuracy.peer
 """
 
 import json
@@ -9,8 +9,9 @@ import json
 import numpy as np
 import Tasmanian
 
+from problems.suite import relative_error
+
 from .problems import BUDGETS, PEER_UNSEEN, unseen
-from .suite import relative_error
 
 
 def convergence(model, d, mode, start):

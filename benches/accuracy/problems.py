@@ -4,9 +4,8 @@ from pathlib import Path
 
 import numpy as np
 
-from paper.models import MODELS
-
-from .families import FAMILIES, draw
+from problems.families import FAMILIES, draw
+from problems.pde import MODELS
 
 BUDGETS = [300, 1000, 3000]
 PEER_SUITE = Path(__file__).with_name("tasmanian_errors.json")

@@ -8,11 +8,11 @@ from matplotlib.figure import Figure
 
 import quasigrid as qg
 from doc_tables import rewrite
+from problems.simulators import SIMULATORS
 
 from . import measures, rough
 from .measures import BUDGETS, FIT, PAGE, outcome
 from .peers import RESULTS
-from .simulators import SIMULATORS
 
 TABLES = ("simulators", "uncertainty", "peers", "other_models", "stopping", "noise")
 ROUGH_TABLES = ("rough_errors", "rough_stopping", "rough_smooth", "rough_speed")

@@ -8,14 +8,14 @@ from pathlib import Path
 import numpy as np
 
 import quasigrid as qg
-from accuracy.families import draw
 from accuracy.problems import unseen
-from accuracy.suite import SUITE
 from doc_tables import markdown
+from problems.families import draw
+from problems.more_simulators import HELD_OUT, TUNING
+from problems.simulators import SIMULATORS, errors
+from problems.suite import SUITE
 
-from .more_simulators import HELD_OUT, TUNING
 from .peers import RESULTS, sobol_points
-from .simulators import SIMULATORS, errors
 
 PAGE = Path(__file__).resolve().parents[2] / "docs" / "learning.md"
 FIT = json.loads(Path(__file__).with_name("fit_errors.json").read_text())

@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 from scipy.stats import qmc
 
-from .simulators import SIMULATORS, errors
+from problems.simulators import SIMULATORS, errors
 
 BUDGETS = [50, 100, 300, 1000]
 RESULTS = Path(__file__).with_name("peer_errors.json")

@@ -7,15 +7,15 @@ from pathlib import Path
 import numpy as np
 
 import quasigrid as qg
-from accuracy.suite import SUITE
 from doc_tables import markdown
+from problems.more_rough_models import HELD_OUT, TUNING
+from problems.rough_models import ROUGH
+from problems.simulators import errors
+from problems.suite import SUITE
 
 from . import measures
 from .measures import FLOOR, fresh_points, geometric_mean, learned, times
-from .more_rough_models import HELD_OUT, TUNING
-from .rough_models import ROUGH
 from .rough_peers import BUDGETS, MODELS, RESULTS
-from .simulators import errors
 
 PAGE = Path(__file__).resolve().parents[2] / "docs" / "rough.md"
 #: For each kind of model, its name in the tables and the peer that it is compared with.

@@ -12,10 +12,9 @@ from pathlib import Path
 import numpy as np
 
 import quasigrid as qg
-
-from .more_rough_models import HELD_OUT, TUNING
-from .rough_models import ROUGH
-from .simulators import errors
+from problems.more_rough_models import HELD_OUT, TUNING
+from problems.rough_models import ROUGH
+from problems.simulators import errors
 
 BUDGETS = [300, 1000]
 RESULTS = Path(__file__).with_name("rough_errors.json")

@@ -12,10 +12,10 @@ from threadpoolctl import threadpool_limits
 
 import quasigrid as qg
 from doc_tables import markdown, rewrite
+from problems.simulators import SIMULATORS
 
 from .measures import PAGE, geometric_mean, learned
 from .peers import gaussian_processes
-from .simulators import SIMULATORS
 
 RUNS = 300
 

@@ -7,8 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 import quasigrid as qg
-
-from . import models
+from problems import pde
 
 TEST_POINTS = 1000
 START_DEGREE = 3
@@ -89,10 +88,8 @@ class Problem:
         return curves
 
 
-KL = Problem("kl", "Karhunen–Loève", models.KarhunenLoeve, 10_000, (0.85, 0.8, 0.8, 1, 1, 1.6, 1.6))
-INCLUSION_8 = Problem("inclusion-8", "Eight inclusions", models.Inclusion8, 8000)
-INCLUSION_4 = Problem(
-    "inclusion-4", "Four inclusions", models.Inclusion4, 6000, (40, 317, 137, 227)
-)
-BURGERS = Problem("burgers", "Burgers", models.Burgers, 1000)
+KL = Problem("kl", "Karhunen–Loève", pde.KarhunenLoeve, 10_000, (0.85, 0.8, 0.8, 1, 1, 1.6, 1.6))
+INCLUSION_8 = Problem("inclusion-8", "Eight inclusions", pde.Inclusion8, 8000)
+INCLUSION_4 = Problem("inclusion-4", "Four inclusions", pde.Inclusion4, 6000, (40, 317, 137, 227))
+BURGERS = Problem("burgers", "Burgers", pde.Burgers, 1000)
 PROBLEMS = [KL, INCLUSION_8, INCLUSION_4, BURGERS]

@@ -11,6 +11,7 @@ from pathlib import Path
 # The solves are too small to gain from threads. This has to come before numpy loads.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
+sys.path.insert(0, str(Path(__file__).resolve().parents[2]))
 
 import quasigrid as qg
 from doc_tables import rewrite

@@ -8,9 +8,10 @@ import numpy as np
 
 import quasigrid as qg
 from doc_tables import markdown, rewrite
+from problems import stresses
+from problems.reliability import PROBLEMS, reference
 
-from . import drawn, peers, stresses
-from .problems import PROBLEMS, reference
+from . import drawn, peers
 
 DOCS = Path(__file__).resolve().parents[2] / "docs"
 SEEDS = range(5)

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import special, stats
 
 import quasigrid as qg
-from accuracy import applied, diagnoses
+from problems import applied, diagnoses
 
 KINDS = [
     diagnoses.smooth,

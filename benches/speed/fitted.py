@@ -18,7 +18,7 @@ import numpy as np
 from scipy import stats
 
 import quasigrid as qg
-from learning.simulators import SIMULATORS
+from problems.simulators import SIMULATORS
 from quasigrid import _core
 
 from . import horner

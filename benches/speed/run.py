@@ -24,7 +24,7 @@ DOCS = HERE.parents[1] / "docs"
 for variable in ("OPENBLAS_CORETYPE", "OPENBLAS_L2_SIZE"):
     os.environ.pop(variable, None)
 os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1", JAX_PLATFORMS="cpu")
-sys.path[0] = str(HERE.parent)
+sys.path[:1] = map(str, HERE.parents[:2])
 
 import quasigrid as qg  # noqa: E402
 from doc_tables import rewrite  # noqa: E402

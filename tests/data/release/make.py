@@ -12,7 +12,7 @@ import numpy as np
 from scipy import stats
 
 import quasigrid as qg
-from released import BOX, WIDE, hidden_pair, model, signatures
+from support.released import BOX, WIDE, hidden_pair, model, signatures
 
 
 def advance(study, function, count, left_pending):

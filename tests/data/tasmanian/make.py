@@ -17,7 +17,8 @@ HERE = Path(__file__).resolve().parent
 sys.path.insert(0, str(HERE.parents[1]))
 
 import quasigrid as qg  # noqa: E402
-from pages import ROOT, blocks, code_pairs  # noqa: E402
+from support.pages import blocks, code_pairs  # noqa: E402
+from support.paths import ROOT  # noqa: E402
 
 PAGE = ROOT / "docs" / "tasmanian.md"
 set_up, bring_along = blocks(PAGE, "py")

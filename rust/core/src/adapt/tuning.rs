@@ -1,4 +1,4 @@
-//! The empirical constants of growth, from the families in `benches/accuracy`. None is critical.
+//! The empirical constants of growth, from the families in `problems/`. None is critical.
 //!
 //! Sizes of terms are logarithms, so a depth or a bonus of 1 is a factor of e.
 

@@ -1,4 +1,4 @@
-//! The empirical constants of an assessment, from problems like those of `benches/accuracy`.
+//! The empirical constants of an assessment, from models like those of `problems/`.
 
 use crate::base::parameters;
 
