@@ -5,7 +5,6 @@ import csv
 import json
 import re
 import signal
-import sys
 from html.parser import HTMLParser
 from pathlib import Path
 from xml.etree import ElementTree
@@ -261,64 +260,6 @@ def test_the_report_is_self_contained_and_names_stay_text():
     assert name in {text for svg in drawn for text in ElementTree.fromstring(svg).itertext()}
 
 
-def python(code, outputs, **settings):
-    return qg.Solver([sys.executable, "-S", "-c", code], outputs, runs="runs", **settings)
-
-
-def test_a_solver_reads_each_kind_of_output():
-    code = """
-print("it = 1\\nit = 2.5D+00,")
-open("t.csv", "w").write("Time;Sag [mm]\\n0;1,5\\n1;2,5")
-open("t.json", "w").write('{"tip": [{"sag": {{a}} }]}')
-open("t.txt", "w").write("# all\\n1 2\\n3")"""
-    outputs = {
-        "last": {"pattern": r"it = (\S+)"},
-        "all": {"pattern": r"it = (\S+)", "take": "all"},
-        "column": {"file": "t.csv", "column": "sag"},
-        "key": {"file": "t.json", "key": "tip.0.sag"},
-        "plain": {"file": "t.txt"},
-    }
-    found = {
-        name: np.asarray(value).tolist() for name, value in python(code, outputs)(a=1 / 3).items()
-    }
-    assert found == {
-        "last": 2.5,
-        "all": [1, 2.5],
-        "column": [1.5, 2.5],
-        "key": 1 / 3,
-        "plain": [1, 2, 3],
-    }
-
-
-def test_a_deck_keeps_its_other_bytes_and_no_shell_reads_a_value():
-    write("deck", b"\xb5m {{ a }}\r\n{{a:8.2f}}{{n:3d}} {{1, 2}} {{label}}")
-    solver = python("print(1)", {"y": {}}, templates=["deck"], keep=True)
-    solver(a=0.1 + 0.2, n=4.0, label="$(x) {{a}}")
-    (deck,) = Path("runs").glob("*/deck")
-    assert deck.read_bytes() == b"\xb5m 0.30000000000000004\r\n    0.30  4 {{1, 2}} $(x) {{a}}"
-    count = qg.Solver(
-        [sys.executable, "-c", "import sys; print(len(sys.argv[1]))", "{{t}}"], {"n": {}}
-    )
-    assert count(t="a; echo $HOME *") == {"n": 15}
-
-
-@pytest.mark.parametrize(
-    ("code", "cause"),
-    [
-        ("pass", "wrote no out.txt"),
-        ("open('out.txt', 'w').write('NaN')", "NaN or infinite"),
-        ("import os; os.kill(os.getpid(), 9)", "ended by SIGKILL"),
-    ],
-)
-def test_a_solver_fails_with_the_cause(code, cause):
-    write("out.txt", "1")  # From a trial by hand.
-    with pytest.raises(RuntimeError, match=cause):
-        python(code, {"y": {"file": "out.txt"}}, files=["out.txt"])()
-
-
-def test_a_timeout_ends_what_the_solver_started():
-    solver = qg.Solver(["sh", "-c", "sleep 200 & echo $!; wait"], {"y": {}}, timeout=1, runs="runs")
-    with pytest.raises(RuntimeError, match="timed out after 1 s"):
-        solver()
-    child = int(next(Path("runs").glob("*/stdout.log")).read_text())
-    wait_for(lambda: not psutil.pid_exists(child) or psutil.Process(child).status() == "zombie")
+def test_outputs_below_the_inputs():
+    study = write("a.toml", INPUTS + 'outputs = ["sag"]')
+    assert "move it to the top" in quasigrid("ask", study, code=2).err

@@ -187,3 +187,19 @@ def test_files_past_the_limits_are_refused_unread():
             file.truncate(size + 1)
     assert "limit of 16 MB" in quasigrid("status", "big.toml", code=2).err
     assert "limit of 256 MB" in quasigrid("regress", write("a.toml", INPUTS), "big.csv", code=2).err
+
+
+@pytest.mark.parametrize(
+    ("rows", "loads", "note"),
+    [
+        ("#1,1,2\n#2,2,2\nC3,3,2", [1, 2, 3], ""),
+        ("1,1,2\n#2,2,2\n3,3,2", [1, 3], "line 3 is left out: marked as a comment"),
+        ("A,1,2\n% B,2,2\n# a remark, 2\nC,3,2", [1, 3], "line 3 is left out: marked as a comment"),
+        ("A,1,2\n,,\n\nC,3,2\n,,", [1, 3], "line 3 is left out: empty"),
+    ],
+)
+def test_no_row_is_dropped_silently(rows, loads, note):
+    qg.fit(lambda x: x[0], {"load": (1, 3), "span": (1, 3)}).save("a.npz")
+    ended = quasigrid("eval", "a.npz", write("p.csv", f"case,load,span\n{rows}\n"))
+    assert ended.numbers.ravel() == pytest.approx(loads)
+    assert ended.err.strip().removeprefix("p.csv: ") == note

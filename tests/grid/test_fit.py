@@ -190,3 +190,12 @@ def test_a_field_of_copies_is_judged_like_one_of_them(first):
     np.testing.assert_array_equal(many.nodes, few.nodes)
     errors = many.report.error_estimate / factors
     np.testing.assert_allclose(errors, few.report.error_estimate[0], rtol=1e-3)
+
+
+def test_a_warning_points_at_the_callers_line():
+    def model(x):
+        return np.exp(x[..., :1] * x[..., 1:] * [1, 0.5])
+
+    with pytest.warns(qg.ConvergenceWarning) as caught:
+        qg.fit(model, {"a": (0, 1), "b": qg.LogUniform(1, 3)}, budget=10).refine(model, budget=12)
+    assert [warning.filename for warning in caught] == [__file__] * 2

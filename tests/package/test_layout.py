@@ -8,7 +8,7 @@ TESTS = [path for path in (ROOT / "tests").rglob("*.py") if DATA not in path.par
 MODELS = list((ROOT / "problems").rglob("*.py"))
 BENCHMARKS = {"benches", *(path.stem for path in (ROOT / "benches").iterdir())}
 #: These test a benchmark, and so import it.
-OF_BENCHMARKS = {"test_paper.py"}
+OF_BENCHMARKS = {"test_doc_tables.py", "test_paper_benchmark.py"}
 
 
 def imports(path):

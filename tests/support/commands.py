@@ -62,3 +62,13 @@ def wait_for(condition, process=None):
         assert process is None or process.poll() is None, process.stderr.read()
         time.sleep(0.02)
     return found
+
+
+def awk_study(place="{{load}}", inputs=INPUTS, options=""):
+    write("t.awk", '{ printf "sag = %.17g", $1 * $2 }')
+    write("deck.txt", place + " {{span}}\n")
+    solver = 'command = ["awk", "-f", "t.awk", "deck.txt"]\ntemplates = ["deck.txt"]'
+    outputs = "[outputs]\nsag = { pattern = 'sag = (\\S+)' }"
+    return write(
+        "a.toml", f"{inputs}[solver]\n{solver}\n{outputs}\n[options]\nbudget = 8\n{options}"
+    )

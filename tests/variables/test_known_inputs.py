@@ -2,6 +2,7 @@
 
 import pickle
 
+import chaospy
 import numpy as np
 import pytest
 from scipy import stats
@@ -133,3 +134,44 @@ def test_joint_distributions_of_openturns():
     assert qg.fit(np.prod, ot.JointDistribution(marginals)).mean() == pytest.approx(3)
     with pytest.raises(ValueError, match="ClaytonCopula"):
         qg.Study(ot.JointDistribution(marginals, ot.ClaytonCopula(2)))
+
+
+class Dice:
+    """Known only by a quantile function with more steps than a first look has points."""
+
+    def ppf(self, q):
+        return np.floor(1 + 999.999 * np.asarray(q))
+
+
+class Rounded:
+    """Continuous quantiles, and a distribution function that belongs to their rounded values."""
+
+    def ppf(self, q):
+        return 0.5 + 3 * np.asarray(q)
+
+    def cdf(self, x):
+        return np.round(x) / 3
+
+
+@pytest.mark.parametrize(
+    "distribution",
+    [
+        Dice(),
+        Rounded(),
+    ],
+)
+def test_a_discrete_distribution_is_recognised(distribution):
+    with pytest.raises(ValueError, match="input 'n': the distribution is discrete"):
+        qg.Study({"n": distribution})
+
+
+def test_continuous_distributions_of_chaospy_still_work():
+    s = qg.fit(np.prod, [chaospy.Uniform(1, 3), chaospy.Normal(5, 1), chaospy.Beta(2, 6)])
+    assert s.mean() == pytest.approx(2 * 5 * 0.25)
+
+
+@pytest.mark.parametrize("padding", [0, 0.5, np.nan, None])
+def test_salib_bounds_may_be_padded(padding):
+    bounds = [[0, 2, padding], [3, 1, padding], [0, 3, 0.5], [1, np.e, padding]]
+    problem = {"num_vars": 4, "bounds": bounds, "dists": ["unif", "norm", "triang", "logunif"]}
+    assert qg.fit(lambda x: x, problem).mean() == pytest.approx([1, 3, 1.5, np.e - 1])

@@ -1,91 +1,20 @@
-"""Whole fits and their results under threads, forks, repetition and Ctrl-C.
-
-Evaluation alone is in test_evaluation_runtime.py.
-"""
+"""Ctrl-C reaches the long calls into Rust."""
 
 import _thread
-import gc
-import multiprocessing
 import operator
-import pickle
-import sys
-import threading
 import time
-from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 
 import numpy as np
-import psutil
 import pytest
 
-import quasigrid as qg
 from quasigrid import _core
 
-BOX = [(0, 1), qg.Normal(0, 0.2), (0, 2)]
+pytestmark = pytest.mark.usefixtures("two_threads")
 
 
 def model(x):
     return np.exp(np.sin(x.sum(-1))[..., None] * [0.1, 0.2])
-
-
-def fit(**options):
-    return qg.fit(model, BOX, budget=300, rtol=0, vectorized=True, **options)
-
-
-def everything(s):
-    """The bits of all that a surrogate computes on demand."""
-    parts = [s.nodes, s.degrees, s.surpluses, s.coefficients, s.decay.alpha, s.sobol().second]
-    parts += [s.report.error_estimate, s.cov(), s.sample(20_000), s.refine(model, budget=350).nodes]
-    return [part.tobytes() for part in [*parts, pickle.loads(pickle.dumps(s)).values]]
-
-
-@pytest.fixture(autouse=True)
-def two_threads():
-    before = qg.get_num_threads()
-    qg.set_num_threads(2)
-    yield
-    qg.set_num_threads(before)
-
-
-def test_eight_threads_share_all_of_a_fresh_surrogate():
-    s, start = fit(), threading.Barrier(8)
-
-    def use(_):
-        start.wait()
-        return everything(s)
-
-    with ThreadPoolExecutor(8) as pool:
-        assert list(pool.map(use, range(8))) == [everything(fit())] * 8
-
-
-@pytest.mark.skipif(sys.platform != "linux", reason="needs fork")
-@pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
-def test_a_forked_child_fits_after_its_parent_has():
-    def work():
-        return everything(fit()), _core.optimize_nodes("min-lebesgue", 30).tobytes()
-
-    expected = work()
-    fork = multiprocessing.get_context("fork")
-    child = fork.Process(target=lambda: sys.exit(work() != expected), daemon=True)
-    child.start()
-    child.join(120)
-    assert child.exitcode == 0
-
-
-def test_repeated_fits_and_errors_keep_no_memory():
-    def work(repeats):
-        for _ in range(repeats):
-            grid = qg.Grid([(0, 1)] * 4, qg.TotalDegree(8))
-            s = grid.interpolate(model(grid.nodes))
-            s.refine(model, budget=520, rtol=0, vectorized=True).sobol()
-            with pytest.raises(ValueError, match="x0"):
-                s(grid.nodes + 1)
-        gc.collect()
-        return psutil.Process().memory_info().rss
-
-    before = work(30)
-    # Keeping each round's grid alone would take 10 MB.
-    assert work(300) - before < 3_000_000
 
 
 @pytest.fixture(scope="module")

@@ -1,3 +1,5 @@
+"""The paper's finite-element models, against plain solves and an independent code."""
+
 import numpy as np
 import pytest
 from skfem import (
@@ -13,9 +15,6 @@ from skfem import (
 from skfem.helpers import dot, grad
 from skfem.models import laplace, mass, unit_load
 
-from doc_tables import rewrite
-from paper.problems import INCLUSION_4
-from paper.published import TABLES
 from problems.pde import MODELS, inclusion, karhunen_loeve
 
 # From an independent finite-element code on fine meshes, at y = 0 and y = linspace(-0.9, 0.8, d).
@@ -67,26 +66,3 @@ def test_models_keep_the_symmetries_of_their_problems():
         assert disks(y[mirror]) == pytest.approx(disks(y), rel=1e-10)
     burgers = MODELS["burgers"]()
     assert burgers([1, 1, 1]) == pytest.approx(burgers([1, -1, 1]), rel=1e-11)
-
-
-@pytest.mark.parametrize("entry", TABLES["kl-total"], ids=lambda entry: entry.rule)
-def test_karhunen_loeve_total_degree_table(entry):
-    np.testing.assert_allclose(entry.reproduce().alpha, entry.alpha.values, rtol=0, atol=0.1)
-
-
-def test_the_hardest_inclusion_is_not_starved():
-    """Without the safeguard the error here is 1e-2, worse than with the analytic weights."""
-    surrogates = INCLUSION_4.adaptive("leja", "curved", 1000)
-    assert INCLUSION_4.curve(surrogates[-1:]).errors[0] < 1e-5
-
-
-def test_a_table_is_rewritten_in_place(tmp_path):
-    page = tmp_path / "page.md"
-    page.write_text("a\n<!-- x -->\n<!-- end -->\nb\n<!-- y -->\nkept\n<!-- end -->\n")
-    for table in ("old", "new"):
-        rewrite(page, "x", table)
-    assert page.read_text() == (
-        "a\n<!-- x -->\n\nnew\n\n<!-- end -->\nb\n<!-- y -->\nkept\n<!-- end -->\n"
-    )
-    with pytest.raises(ValueError, match="'z'"):
-        rewrite(page, "z", "")
