@@ -20,6 +20,7 @@ LAYERS = [
     "adapt",
     "expand learn",
     "compress",
+    "released",
 ]
 HEIGHTS = {name: height for height, names in enumerate(LAYERS) for name in names.split()}
 
@@ -45,7 +46,7 @@ def owners(parent: Path) -> dict[str, str]:
 def faults(source: Path) -> Iterator[str]:
     at_root = owners(source / "lib.rs")
     for path in sorted(set(source.rglob("*.rs")) - {source / "lib.rs"}):
-        own = path.relative_to(source).parts[0]
+        own = path.relative_to(source).parts[0].removesuffix(".rs")
         for other in {at_root.get(name, name) for name in named_after("crate", code(path))}:
             if other != own and HEIGHTS[other] >= HEIGHTS[own]:
                 yield f"{path.relative_to(source)} imports {other}, which is not below {own}"

@@ -18,6 +18,7 @@ pub mod input;
 pub mod learn;
 pub mod nodes;
 pub mod polynomial;
+mod released;
 pub mod statistics;
 
 pub use assess::{OutputScales, decay, fill};

@@ -1,6 +1,6 @@
-//! From the user's coordinates to the polynomial's, and what becomes of points outside the bounds.
+//! From the user's coordinates to canonical ones, and what becomes of points outside the bounds.
 
-use crate::input::{Coordinate, Input, Members, Warp};
+use crate::input::{Coordinate, Input, Members};
 
 /// How far past a bound a point may lie and count as on it, as a share of the input's scale.
 const SLACK: f64 = 2e-12;
@@ -34,7 +34,7 @@ pub enum Verdict {
     Refused,
 }
 
-/// One input's bounds, and the maps from it to the polynomial's variable.
+/// One input's bounds, and the map from it to its canonical coordinate.
 #[derive(Clone, Debug)]
 pub struct Domain {
     bounds: (f64, f64),
@@ -43,13 +43,12 @@ pub struct Domain {
     /// How far past each bound its other spellings lie.
     leeway: (f64, f64),
     coordinate: Coordinate,
-    warp: Warp,
     /// The input, if it is a choice or a constant.
     discrete: Option<Input>,
 }
 
 impl Domain {
-    pub fn new(input: &Input, warp: Warp) -> Self {
+    pub fn new(input: &Input) -> Self {
         let (bounds, coordinate) = (input.bounds(), input.coordinate());
         let least = coordinate.singularity().map_or(f64::MIN, |origin| {
             origin.next_up().max(origin + 2.0 * f64::MIN_POSITIVE)
@@ -59,7 +58,6 @@ impl Domain {
             usable: (bounds.0.max(least), bounds.1.min(f64::MAX)),
             leeway: (leeway(bounds.0, &coordinate), leeway(bounds.1, &coordinate)),
             coordinate,
-            warp,
             discrete: input.is_discrete().then(|| input.clone()),
         }
     }
@@ -187,18 +185,6 @@ impl Domain {
             slopes.fill(0.0);
         }
         coordinate.apply::<FUSED>(xs, is_inside);
-    }
-
-    /// Goes on from canonical coordinates and their `slopes` to the polynomial's variable.
-    #[inline(always)]
-    pub fn warp<const FUSED: bool>(&self, ts: &mut [f64], slopes: &mut [f64]) {
-        let warp = self.warp;
-        if !matches!(warp, Warp::Identity) {
-            for (slope, &t) in slopes.iter_mut().zip(&*ts) {
-                *slope *= warp.slope(t);
-            }
-            warp.apply::<FUSED>(ts);
-        }
     }
 }
 

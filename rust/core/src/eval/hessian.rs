@@ -75,9 +75,7 @@ impl<'a, const L: usize> Block<'a, L> {
         let places = place_of(inputs.len(), inputs.len(), 0);
         Ok(Self {
             approximation,
-            domains: (inputs.iter())
-                .map(|input| Domain::new(input, Default::default()))
-                .collect(),
+            domains: (inputs.iter()).map(Domain::new).collect(),
             factors: degrees
                 .map(|degree| memory::filled([[1.0; L], [0.0; L], [0.0; L]], degree + 1))
                 .collect::<Result<_>>()?,

@@ -1,95 +1,23 @@
-//! From the polynomial's values to the outputs, a block of points at a time.
+//! An output map, applied to the values and gradients at some points.
 
 use pulp::{Simd, WithSimd};
 
-use super::Evaluator;
 use super::lanes::fuses;
-use super::transfer::{Results, all_finite, overflow};
-use super::variables::gather;
+use super::transfer::all_finite;
 use crate::base::add_scaled;
 use crate::base::elementary::mul_add;
 use crate::polynomial::{Mixing, OutputMap, Pick, Scale};
-use crate::{Result, interrupt, memory};
 
-/// About this many numbers of a block stay in the cache between the steps.
-const BLOCK_NUMBERS: usize = 1 << 15;
-/// A multiple of every tile's width.
-const LEAST_BLOCK: usize = 192;
 /// Points that share each load of a mode.
 const TOGETHER: usize = 4;
 
-/// Fills in `results`, with `polynomial` to evaluate the polynomial alone.
-pub fn run(
-    evaluator: &Evaluator,
-    mut results: Results<'_>,
-    mut polynomial: impl FnMut(Results<'_>) -> Result<()>,
-) -> Result<()> {
-    let (inputs, rank) = (results.inputs, evaluator.program.outputs);
-    let variables = evaluator.domains.len();
-    let slopes = variables * usize::from(results.gradients.is_some());
-    let size = (BLOCK_NUMBERS / (results.outputs * (1 + slopes))).clamp(1, 4096);
-    let size = size.next_multiple_of(LEAST_BLOCK).min(results.points.len());
-    let mut values = memory::filled(0.0, size * rank)?;
-    let mut gradients = memory::filled(0.0, size * rank * slopes)?;
-    let mut spare = memory::filled(
-        0.0,
-        size * results.outputs * usize::from(results.values.is_none()),
-    )?;
-    while !results.points.is_empty() {
-        let block = results.take(size);
-        let count = block.points.len();
-        let (values, gradients) = (
-            &mut values[..count * rank],
-            &mut gradients[..count * rank * slopes],
-        );
-        polynomial(Results {
-            points: block.points.clone(),
-            inputs: variables,
-            outputs: rank,
-            values: Some(values),
-            gradients: (slopes > 0).then_some(gradients),
-        })?;
-        let mut gradients = gradients;
-        if slopes > inputs {
-            gather(gradients, inputs, &evaluator.extra);
-            gradients = &mut gradients[..count * rank * inputs];
-        }
-        let outputs = match block.values {
-            Some(outputs) => outputs,
-            None => &mut spare[..count * block.outputs],
-        };
-        let derivatives = block.gradients.unwrap_or_default();
-        let is_finite = evaluator.instruction_set.dispatch(Apply {
-            map: &evaluator.output_map,
-            inputs,
-            from: (values, gradients),
-            to: (outputs, derivatives),
-        });
-        // A point that is to be NaN is so already, and any other must have stayed finite.
-        for numbers in [&*outputs, &*derivatives] {
-            let rows = numbers
-                .chunks_exact((numbers.len() / count).max(1))
-                .zip(values.chunks_exact(rank));
-            for (point, (row, from)) in block.points.clone().zip(rows).take_while(|_| !is_finite) {
-                if !from[0].is_nan() && !all_finite(row) {
-                    return Err(overflow(point));
-                }
-            }
-        }
-        if !results.points.is_empty() {
-            interrupt::poll()?;
-        }
-    }
-    Ok(())
-}
-
 /// Applies a map to values and gradients, and tells whether all results are finite. The gradients
 /// may be empty.
-struct Apply<'a> {
-    map: &'a OutputMap,
-    inputs: usize,
-    from: (&'a [f64], &'a [f64]),
-    to: (&'a mut [f64], &'a mut [f64]),
+pub struct Apply<'a> {
+    pub map: &'a OutputMap,
+    pub inputs: usize,
+    pub from: (&'a [f64], &'a [f64]),
+    pub to: (&'a mut [f64], &'a mut [f64]),
 }
 
 impl WithSimd for Apply<'_> {

@@ -6,6 +6,7 @@
 //! number of inputs. Vector lanes hold different points, so a point's result does not depend on
 //! the rest of its batch or on the number of threads.
 
+mod blocks;
 mod domain;
 mod hessian;
 mod kernel;
@@ -32,24 +33,78 @@ pub use simd::InstructionSet;
 
 use crate::base::require;
 use crate::input::Warp;
-use crate::polynomial::{Float, OutputMap};
+use crate::polynomial::{Block, Chain, Float, OutputMap};
 use crate::{Approximation, Interpolant, Result, memory};
 use domain::Domain;
 use program::{Effort, Program};
 pub use sampled::Sampled;
 use transfer::Results;
-use variables::Repeated;
+use variables::Axes;
 
 /// An approximation, laid out for fast evaluation.
 #[derive(Clone, Debug)]
 pub struct Evaluator {
-    /// One per variable of the polynomial.
+    /// One per input.
     domains: Vec<Domain>,
-    /// The input of each variable after those that the inputs have first.
-    extra: Vec<usize>,
-    program: Program,
-    output_map: OutputMap,
+    blocks: Vec<BlockProgram>,
+    outputs: usize,
+    /// Whether it is one polynomial whose variables follow the inputs, and whose values are the outputs.
+    is_plain: bool,
+    /// For one point: of the values, and with the gradients.
+    costs: [usize; 2],
     instruction_set: InstructionSet,
+}
+
+/// A [`Block`], laid out.
+#[derive(Clone, Debug)]
+struct BlockProgram {
+    chains: Vec<ChainProgram>,
+    map: OutputMap,
+    rank: usize,
+    outputs: usize,
+}
+
+/// A [`Chain`], laid out.
+#[derive(Clone, Debug)]
+struct ChainProgram {
+    axes: Axes,
+    program: Program,
+    map: OutputMap,
+}
+
+impl BlockProgram {
+    fn new(chains: Vec<ChainProgram>, map: OutputMap) -> Self {
+        let rank = chains.iter().map(ChainProgram::outputs).sum();
+        Self {
+            outputs: map.outputs(rank),
+            chains,
+            map,
+            rank,
+        }
+    }
+
+    /// The work for one point, with derivatives by so many inputs.
+    fn cost(&self, slopes: usize) -> usize {
+        let chains = self.chains.iter().map(|chain| chain.cost(slopes));
+        chains.sum::<usize>() + self.map.cost() * (1 + slopes)
+    }
+}
+
+impl ChainProgram {
+    fn outputs(&self) -> usize {
+        self.map.outputs(self.program.outputs)
+    }
+
+    fn cost(&self, slopes: usize) -> usize {
+        let (variables, outputs) = (self.axes.variables.len(), self.program.outputs);
+        let table = 4 * self.program.table.len() + 2 * variables * self.axes.ridges.len();
+        let sums = self.program.multiply_adds();
+        let polynomial = match slopes {
+            0 => table + sums + 32 * outputs,
+            _ => table + 3 * sums + outputs * (2 * table + 32 * variables.max(slopes)),
+        };
+        polynomial + self.map.cost() * (1 + slopes) + 16 * variables
+    }
 }
 
 /// What a call evaluates.
@@ -62,16 +117,18 @@ struct Batch<'a> {
 impl Evaluator {
     /// For a polynomial in the inputs of its own axes. Takes time linear in its size.
     pub fn new(interpolant: &Interpolant) -> Result<Self> {
-        let axes = interpolant.grid().axes().iter();
-        Ok(Self {
-            domains: axes
-                .map(|axis| Domain::new(axis.input(), Warp::Identity))
-                .collect(),
-            extra: Vec::new(),
+        let axes = interpolant.grid().axes();
+        let chain = ChainProgram {
+            axes: Axes {
+                variables: (0..axes.len()).map(|k| (k, Warp::Identity)).collect(),
+                ridges: Vec::new(),
+            },
             program: Program::new(interpolant, Float::Double, Effort::Quick)?,
-            output_map: OutputMap::default(),
-            instruction_set: InstructionSet::selected(),
-        })
+            map: OutputMap::default(),
+        };
+        let domains = axes.iter().map(|axis| Domain::new(axis.input())).collect();
+        let block = BlockProgram::new(vec![chain], OutputMap::default());
+        Ok(Self::of_programs(domains, vec![block]))
     }
 
     /// For a whole approximation.
@@ -85,24 +142,56 @@ impl Evaluator {
     }
 
     fn with_effort(approximation: &Approximation, effort: Effort) -> Result<Self> {
-        let inputs = approximation.inputs();
-        Ok(Self {
-            domains: (approximation.variables())
-                .map(|(input, warp)| Domain::new(&inputs[input], warp))
-                .collect(),
-            extra: approximation.sources()[inputs.len()..].to_vec(),
-            output_map: approximation.output_map().clone(),
-            program: Program::new(approximation.polynomial(), approximation.float(), effort)?,
+        let of_chain = |chain: &Chain| {
+            Ok(ChainProgram {
+                axes: Axes {
+                    variables: chain.variables().to_vec(),
+                    ridges: chain.ridges().to_vec(),
+                },
+                program: Program::new(chain.polynomial(), approximation.float(), effort)?,
+                map: chain.output_map().clone(),
+            })
+        };
+        let of_block = |block: &Block| {
+            let chains = block.chains.iter().map(of_chain).collect::<Result<_>>()?;
+            Ok(BlockProgram::new(chains, block.map.clone()))
+        };
+        let blocks = approximation
+            .blocks()
+            .iter()
+            .map(of_block)
+            .collect::<Result<_>>()?;
+        let domains = approximation.inputs().iter().map(Domain::new).collect();
+        Ok(Self::of_programs(domains, blocks))
+    }
+
+    fn of_programs(domains: Vec<Domain>, blocks: Vec<BlockProgram>) -> Self {
+        let (inputs, first) = (domains.len(), &blocks[0]);
+        let cost =
+            |slopes| blocks.iter().map(|block| block.cost(slopes)).sum::<usize>() + 16 * inputs;
+        Self {
+            outputs: blocks.iter().map(|block| block.outputs).sum(),
+            is_plain: (blocks.len(), first.chains.len()) == (1, 1)
+                && first.map.is_identity()
+                && first.chains[0].map.is_identity()
+                && first.chains[0].axes.follow_inputs(inputs),
+            costs: [cost(0), cost(inputs)],
+            domains,
+            blocks,
             instruction_set: InstructionSet::selected(),
-        })
+        }
     }
 
     fn inputs(&self) -> usize {
-        self.domains.len() - self.extra.len()
+        self.domains.len()
     }
 
-    fn outputs(&self) -> usize {
-        self.output_map.outputs(self.program.outputs)
+    fn chains(&self) -> impl Iterator<Item = &ChainProgram> {
+        self.blocks.iter().flat_map(|block| &block.chains)
+    }
+
+    fn plain_chain(&self) -> Option<&ChainProgram> {
+        self.is_plain.then(|| &self.blocks[0].chains[0])
     }
 
     /// The same evaluator on another instruction set.
@@ -123,7 +212,7 @@ impl Evaluator {
     /// A new table of the outputs at `points`, which may lie outside the bounds.
     pub(crate) fn at(&self, points: &[f64]) -> Result<Vec<f64>> {
         let points = RowMajor::new(points, self.inputs())?;
-        let mut values = memory::filled(0.0, points.count() * self.outputs())?;
+        let mut values = memory::filled(0.0, points.count() * self.outputs)?;
         self.evaluate(&points, Outside::Extrapolate, Some(&mut values), None)?;
         Ok(values)
     }
@@ -136,7 +225,7 @@ impl Evaluator {
         values: Option<&mut [f64]>,
         gradients: Option<&mut [f64]>,
     ) -> Result<()> {
-        let (inputs, outputs) = (self.inputs(), self.outputs());
+        let (inputs, outputs) = (self.inputs(), self.outputs);
         require!(
             points.inputs() == inputs,
             "the points have {} coordinates, but there are {inputs} inputs",
@@ -157,11 +246,9 @@ impl Evaluator {
         if values.is_none() && gradients.is_none() {
             return Ok(());
         }
-        let extra = &self.extra;
-        let repeated = Repeated { points, extra };
         let batch = Batch {
             evaluator: self,
-            points: if extra.is_empty() { points } else { &repeated },
+            points,
             outside,
         };
         let results = Results {
@@ -176,15 +263,7 @@ impl Evaluator {
 
     /// The cost of a call, in multiply-adds of a full vector unit: some 30 make a nanosecond.
     pub fn cost(&self, points: usize, gradients: bool) -> usize {
-        let (inputs, outputs) = (self.domains.len(), self.program.outputs);
-        let (table, sums) = (4 * self.program.table.len(), self.program.multiply_adds());
-        let per_point = if gradients {
-            table + 3 * sums + outputs * (2 * table + 32 * inputs)
-        } else {
-            table + sums + 32 * outputs
-        };
-        let mapping = self.output_map.cost() * if gradients { 1 + inputs } else { 1 };
         // A few points cost as much as a narrow tile.
-        (per_point + mapping + 32 * inputs).saturating_mul(points.max(16))
+        self.costs[usize::from(gradients)].saturating_mul(points.max(16))
     }
 }

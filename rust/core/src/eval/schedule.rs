@@ -6,9 +6,9 @@ use std::sync::{Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
 
 use super::sweep::{self, FullWidth, Sweep};
-use super::transfer::Results;
+use super::transfer::{Results, Source};
 use super::worker::{Scratch, Watch};
-use super::{Batch, Evaluator, mapped};
+use super::{Batch, Evaluator, blocks};
 use crate::{Error, Result, parallel};
 
 /// The [cost](Evaluator::cost) of a task, about 0.1 ms: more than it takes to wake a thread.
@@ -60,11 +60,12 @@ fn task_size(evaluator: &Evaluator, count: usize, gradients: bool) -> usize {
     if evaluator.cost(count, gradients) < 2 * TASK_COST {
         return count;
     }
-    let width = evaluator
-        .instruction_set
-        .dispatch(FullWidth(&evaluator.program));
+    let programs = || evaluator.chains().map(|chain| &chain.program);
+    let widths = programs().map(|program| evaluator.instruction_set.dispatch(FullWidth(program)));
+    let width = widths.max().unwrap_or(1);
     let tiles_per_thread = count.div_ceil(width * parallel::num_threads());
-    let depth = sweep::depth(&evaluator.program, width).min(tiles_per_thread);
+    let depths = programs().map(|program| sweep::depth(program, width));
+    let depth = depths.max().unwrap_or(1).min(tiles_per_thread);
     width * depth * TASK_COST.div_ceil(evaluator.cost(width * depth, gradients))
 }
 
@@ -74,23 +75,15 @@ fn sweep(
     scratch: &mut Scratch,
     watch: &mut Watch<'_>,
 ) -> Result<()> {
-    let Evaluator {
-        instruction_set,
-        output_map,
-        extra,
-        ..
-    } = batch.evaluator;
-    let mut polynomial = |results: Results<'_>| {
-        instruction_set.dispatch(Sweep {
-            batch,
+    match batch.evaluator.plain_chain() {
+        Some(chain) => batch.evaluator.instruction_set.dispatch(Sweep {
+            chain,
+            source: Source::Points(batch),
             results,
             scratch,
             watch,
-        })
-    };
-    match output_map.is_identity() && extra.is_empty() {
-        true => polynomial(results),
-        false => mapped::run(batch.evaluator, results, polynomial),
+        }),
+        None => blocks::run(batch, results, scratch, watch),
     }
 }
 

@@ -9,9 +9,9 @@ use super::lanes::{Lanes, MAX_WIDTH, Real, Single, Vectors};
 use super::panels::ROWS;
 use super::program::{Program, Rows};
 use super::table::Variables;
-use super::transfer::{Load, Results, settle, store, widen};
+use super::transfer::{Load, Results, Source, settle, store, widen};
 use super::worker::{Scratch, Watch};
-use super::{Batch, kernel};
+use super::{ChainProgram, kernel};
 use crate::Result;
 use crate::polynomial::Float;
 
@@ -63,9 +63,10 @@ pub fn depth(program: &Program, width: usize) -> usize {
     (TABLES / (program.table.len() * width * size_of::<f64>())).clamp(1, MAX_DEPTH)
 }
 
-/// Fills in `results`.
+/// Fills in `results` with the values of a chain's polynomial, and its derivatives through each variable.
 pub struct Sweep<'a, 'b, 'c> {
-    pub batch: &'a Batch<'a>,
+    pub chain: &'a ChainProgram,
+    pub source: Source<'a>,
     pub results: Results<'b>,
     pub scratch: &'a mut Scratch,
     pub watch: &'a mut Watch<'c>,
@@ -76,7 +77,7 @@ impl WithSimd for Sweep<'_, '_, '_> {
 
     #[inline(always)]
     fn with_simd<S: Simd>(mut self, simd: S) -> Result<()> {
-        match self.batch.evaluator.program.float {
+        match self.chain.program.float {
             Float::Double => self.in_type::<S, f64>(simd),
             Float::Single => self.in_type::<S, f32>(simd),
         }
@@ -96,12 +97,12 @@ impl<L: Lanes, const H: usize, const T: usize, const GRADIENTS: bool> WithSimd
     type Output = Result<()>;
 
     #[inline(always)]
-    fn with_simd<S: Simd>(self, _: S) -> Result<()> {
+    fn with_simd<S: Simd>(self, simd: S) -> Result<()> {
         let Self(sweep, lanes, results) = self;
         if GRADIENTS {
-            sweep.gradients::<L, H, T>(lanes, results)
+            sweep.gradients::<S, L, H, T>(simd, lanes, results)
         } else {
-            sweep.values::<L, H, T>(lanes, results)
+            sweep.values::<S, L, H, T>(simd, lanes, results)
         }
     }
 }
@@ -109,7 +110,7 @@ impl<L: Lanes, const H: usize, const T: usize, const GRADIENTS: bool> WithSimd
 /// Below, a panel has `H` rows, and one pass over the panels gives `T` outputs.
 impl Sweep<'_, '_, '_> {
     fn in_type<S: Simd, R: Real>(&mut self, simd: S) -> Result<()> {
-        match self.batch.evaluator.program.rows {
+        match self.chain.program.rows {
             Rows::TwoHeads => self.in_every_shape::<S, R, 2, 1>(simd),
             Rows::FourHeads => self.in_every_shape::<S, R, ROWS, 1>(simd),
             Rows::Outputs => self.in_every_shape::<S, R, ROWS, ROWS>(simd),
@@ -121,7 +122,7 @@ impl Sweep<'_, '_, '_> {
         &mut self,
         simd: S,
     ) -> Result<()> {
-        let program = &self.batch.evaluator.program;
+        let program = &self.chain.program;
         if program.table.len() <= MAX_TILED_SLOTS {
             let narrow_width = Vectors::<S, R, 2>::WIDTH;
             if const { full_vectors::<S>(H) == 4 } {
@@ -161,16 +162,17 @@ impl Sweep<'_, '_, '_> {
     }
 
     #[inline(always)]
-    fn values<L: Lanes, const H: usize, const T: usize>(
+    fn values<S: Simd, L: Lanes, const H: usize, const T: usize>(
         &mut self,
+        simd: S,
         lanes: L,
         mut results: Results<'_>,
     ) -> Result<()> {
-        let (batch, inputs) = (self.batch, results.inputs);
-        let program = &batch.evaluator.program;
+        let (source, ChainProgram { axes, program, .. }) = (self.source, self.chain);
+        let inputs = axes.len();
         let (slots, outputs) = (program.table.len(), program.outputs);
         let depth = depth(program, L::WIDTH).min(results.points.len().div_ceil(L::WIDTH));
-        let capacity = block_size(L::WIDTH * depth, &results);
+        let capacity = block_size(L::WIDTH * depth, results.points.len(), inputs);
         let words = lanes.words(depth * slots);
         let (tables, numbers) = self
             .scratch
@@ -181,7 +183,16 @@ impl Sweep<'_, '_, '_> {
         while !results.points.is_empty() {
             let mut block = results.take(capacity);
             let stride = block.points.len().next_multiple_of(L::WIDTH);
-            let missing = load(batch, &block, &mut numbers[..inputs * stride], &mut [])?;
+            let missing = load(
+                simd,
+                Load {
+                    source,
+                    axes,
+                    points: block.points.clone(),
+                    table: &mut numbers[..inputs * stride],
+                    slopes: &mut [],
+                },
+            )?;
             let variables = Variables { numbers, stride };
             let (values, mut finite) = (block.values.as_deref_mut().unwrap_or_default(), true);
             for first in (0..stride).step_by(depth * L::WIDTH) {
@@ -215,16 +226,17 @@ impl Sweep<'_, '_, '_> {
     }
 
     #[inline(always)]
-    fn gradients<L: Lanes, const H: usize, const T: usize>(
+    fn gradients<S: Simd, L: Lanes, const H: usize, const T: usize>(
         &mut self,
+        simd: S,
         lanes: L,
         mut results: Results<'_>,
     ) -> Result<()> {
-        let (batch, inputs) = (self.batch, results.inputs);
-        let program = &batch.evaluator.program;
+        let (source, ChainProgram { axes, program, .. }) = (self.source, self.chain);
+        let (inputs, variables) = (axes.len(), axes.variables.len());
         let (table, slots, outputs) = (&program.table, program.table.len(), program.outputs);
         let (capacity, words) = (
-            block_size(L::WIDTH, &results),
+            block_size(L::WIDTH, results.points.len(), inputs),
             lanes.words(inputs + 2 * slots),
         );
         let (tiles, numbers) = self
@@ -241,8 +253,16 @@ impl Sweep<'_, '_, '_> {
         while !results.points.is_empty() {
             let mut block = results.take(capacity);
             let stride = block.points.len().next_multiple_of(L::WIDTH);
-            let size = inputs * stride;
-            let missing = load(batch, &block, &mut numbers[..size], &mut slopes[..size])?;
+            let missing = load(
+                simd,
+                Load {
+                    source,
+                    axes,
+                    points: block.points.clone(),
+                    table: &mut numbers[..inputs * stride],
+                    slopes: &mut slopes[..variables * stride],
+                },
+            )?;
             let (gradients, mut finite) =
                 (block.gradients.as_deref_mut().unwrap_or_default(), true);
             for first in (0..stride).step_by(L::WIDTH) {
@@ -266,7 +286,8 @@ impl Sweep<'_, '_, '_> {
                         finite &= store(numbers, &mut values[place..], outputs);
                     }
                     table.pull_back(lanes, at, factors, adjoints, derivatives);
-                    for (input, derivative) in derivatives.iter().enumerate() {
+                    axes.pull_back(lanes, derivatives);
+                    for (input, derivative) in derivatives[..variables].iter().enumerate() {
                         let numbers = widen(lanes, derivative, (0.0, unit), &mut buffer);
                         for (number, slope) in numbers
                             .iter_mut()
@@ -276,8 +297,8 @@ impl Sweep<'_, '_, '_> {
                         }
                         finite &= store(
                             numbers,
-                            &mut gradients[place * inputs + input..],
-                            outputs * inputs,
+                            &mut gradients[place * variables + input..],
+                            outputs * variables,
                         );
                     }
                 }
@@ -291,27 +312,18 @@ impl Sweep<'_, '_, '_> {
 }
 
 /// The points of a block: a multiple of `unit`.
-fn block_size(unit: usize, results: &Results<'_>) -> usize {
-    if results.points.len() <= unit {
+fn block_size(unit: usize, points: usize, axes: usize) -> usize {
+    if points <= unit {
         return unit;
     }
-    let wanted = BLOCK_POINTS.min(BLOCK_COORDINATES / results.inputs);
-    (wanted / unit).clamp(1, results.points.len().div_ceil(unit)) * unit
+    let wanted = BLOCK_POINTS.min(BLOCK_COORDINATES / axes);
+    (wanted / unit).clamp(1, points.div_ceil(unit)) * unit
 }
 
-fn load(
-    batch: &Batch<'_>,
-    block: &Results<'_>,
-    variables: &mut [f64],
-    slopes: &mut [f64],
-) -> Result<Vec<usize>> {
-    let points = block.points.clone();
-    (batch.evaluator.instruction_set).dispatch(Load {
-        batch,
-        points,
-        variables,
-        slopes,
-    })
+/// Not inlined, so that it is compiled once for all shapes of tile.
+#[inline(never)]
+fn load<S: Simd>(simd: S, job: Load<'_>) -> Result<Vec<usize>> {
+    simd.vectorize(job)
 }
 
 /// Writes the `T` outputs of each of `P` passes from `first` on. Returns whether they are finite.

@@ -8,6 +8,7 @@ use super::Batch;
 use super::domain::Verdict;
 use super::lanes::{Lanes, MAX_WIDTH, fuses};
 use super::transpose::transpose;
+use super::variables::Axes;
 use crate::{Error, Result};
 
 /// Where the results for a stretch of the points go.
@@ -19,7 +20,25 @@ pub struct Results<'a> {
     pub gradients: Option<&'a mut [f64]>,
 }
 
-impl Results<'_> {
+impl<'a> Results<'a> {
+    /// The same places, for a while.
+    pub fn reborrow(&mut self) -> Results<'_> {
+        Results {
+            points: self.points.clone(),
+            values: self.values.as_deref_mut(),
+            gradients: self.gradients.as_deref_mut(),
+            ..*self
+        }
+    }
+
+    /// The values and the gradients. Those that are not wanted are empty.
+    pub fn numbers(self) -> (&'a mut [f64], &'a mut [f64]) {
+        (
+            self.values.unwrap_or_default(),
+            self.gradients.unwrap_or_default(),
+        )
+    }
+
     /// Takes off the first `count` points, or all if there are fewer.
     pub fn take(&mut self, count: usize) -> Self {
         let count = count.min(self.points.len());
@@ -36,18 +55,105 @@ impl Results<'_> {
     }
 }
 
-/// Reads `points` as the polynomial's `variables`, one row per input, with their derivatives in
-/// `slopes` unless that is empty. A row's spare places repeat its last point.
+/// Some points in canonical coordinates, with one row per input, for several chains to share.
+pub struct Coordinates<'a> {
+    pub points: Range<usize>,
+    pub canonical: &'a [f64],
+    /// Their derivatives by the inputs, or none.
+    pub slopes: &'a [f64],
+    /// The positions of the points whose results are to be NaN.
+    pub missing: Vec<usize>,
+}
+
+/// Where a chain gets its inputs.
+#[derive(Clone, Copy)]
+pub enum Source<'a> {
+    /// It reads them itself, which saves a copy. Its variables must follow the inputs.
+    Points(&'a Batch<'a>),
+    Shared(&'a Coordinates<'a>),
+}
+
+/// Fills a `table` with a row for each of a chain's `axes`, and `slopes`, unless that is empty, with
+/// the derivative of each variable by its input. A row's spare places repeat its last point.
 ///
 /// Gives the positions of the points whose results are to be NaN.
 pub struct Load<'a> {
-    pub batch: &'a Batch<'a>,
+    pub source: Source<'a>,
+    pub axes: &'a Axes,
     pub points: Range<usize>,
-    pub variables: &'a mut [f64],
+    pub table: &'a mut [f64],
     pub slopes: &'a mut [f64],
 }
 
 impl WithSimd for Load<'_> {
+    type Output = Result<Vec<usize>>;
+
+    #[inline(always)]
+    fn with_simd<S: Simd>(self, simd: S) -> Self::Output {
+        let Self {
+            source,
+            axes,
+            points,
+            table,
+            slopes,
+        } = self;
+        let width = table.len() / axes.len();
+        let missing = match source {
+            Source::Points(batch) => {
+                let canonical = &mut table[..axes.variables.len() * width];
+                Read {
+                    batch,
+                    points,
+                    canonical,
+                    slopes,
+                }
+                .with_simd(simd)?
+            }
+            Source::Shared(shared) => {
+                let (first, count) = (points.start - shared.points.start, points.len());
+                for (row, &(input, _)) in axes.variables.iter().enumerate() {
+                    let start = input * shared.points.len() + first;
+                    copy_row(
+                        &shared.canonical[start..][..count],
+                        &mut table[row * width..][..width],
+                    );
+                    if !slopes.is_empty() {
+                        copy_row(
+                            &shared.slopes[start..][..count],
+                            &mut slopes[row * width..][..width],
+                        );
+                    }
+                }
+                let places = shared.missing.iter().map(|place| place.wrapping_sub(first));
+                places.filter(|&place| place < count).collect()
+            }
+        };
+        if fuses::<S>() {
+            axes.fill::<true>(table, slopes, width);
+        } else {
+            axes.fill::<false>(table, slopes, width);
+        }
+        Ok(missing)
+    }
+}
+
+#[inline(always)]
+fn copy_row(from: &[f64], to: &mut [f64]) {
+    let (own, spare) = to.split_at_mut(from.len());
+    own.copy_from_slice(from);
+    spare.fill(from[from.len() - 1]);
+}
+
+/// Checks `points` against the bounds, and writes their `canonical` coordinates, one row per input.
+/// Otherwise it is like [`Load`].
+pub struct Read<'a> {
+    pub batch: &'a Batch<'a>,
+    pub points: Range<usize>,
+    pub canonical: &'a mut [f64],
+    pub slopes: &'a mut [f64],
+}
+
+impl WithSimd for Read<'_> {
     type Output = Result<Vec<usize>>;
 
     #[inline(always)]
@@ -60,22 +166,22 @@ impl WithSimd for Load<'_> {
     }
 }
 
-impl Load<'_> {
+impl Read<'_> {
     #[inline(always)]
     fn run<const FUSED: bool>(self) -> Result<Vec<usize>> {
         let (source, domains) = (self.batch.points, &self.batch.evaluator.domains);
-        let (width, count) = (self.variables.len() / domains.len(), self.points.len());
+        let (width, count) = (self.canonical.len() / domains.len(), self.points.len());
         match source.rows() {
             Some(rows) => {
                 let (set, inputs) = (self.batch.evaluator.instruction_set, domains.len());
                 let rows = &rows[self.points.start * inputs..self.points.end * inputs];
-                transpose(set, rows, inputs, self.variables, width);
+                transpose(set, rows, inputs, self.canonical, width);
             }
-            None => source.read(self.points.clone(), self.variables, width),
+            None => source.read(self.points.clone(), self.canonical, width),
         }
         let (mut faults, is_canonical) = (Faults::default(), source.is_canonical());
         for (input, domain) in domains.iter().enumerate() {
-            let xs = &mut self.variables[input * width..][..width];
+            let xs = &mut self.canonical[input * width..][..width];
             let slopes = self
                 .slopes
                 .get_mut(input * width..(input + 1) * width)
@@ -95,7 +201,6 @@ impl Load<'_> {
                     slopes[place] = 0.0;
                 }
             }
-            domain.warp::<FUSED>(xs, slopes);
         }
         let Some(Refusal { place, input, x }) = faults.refusal else {
             return Ok(faults.missing);
@@ -220,7 +325,7 @@ pub fn settle(mut results: Results<'_>, mut missing: Vec<usize>) -> Result<()> {
 }
 
 /// The error for a result that is not finite.
-pub fn overflow(point: usize) -> Error {
+fn overflow(point: usize) -> Error {
     Error::Invalid(format!(
         "the surrogate overflows at point {point}, which lies too far from its nodes"
     ))

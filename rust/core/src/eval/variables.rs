@@ -1,50 +1,81 @@
-//! A polynomial with more variables than there are inputs: each piece of an input is one.
+//! From the inputs' canonical coordinates to the axes of one chain's polynomial, and back.
 
-use std::ops::Range;
+use super::lanes::Lanes;
+use crate::base::elementary::mul_add;
+use crate::input::Warp;
+use crate::polynomial::Ridge;
 
-use super::points::Points;
-
-/// Points that repeat some coordinates after their own.
-pub struct Repeated<'a> {
-    pub points: &'a dyn Points,
-    /// The input of each further variable.
-    pub extra: &'a [usize],
+/// A chain's warped variables, and then its ridges. Tables have a row for each, and a column per
+/// point.
+#[derive(Clone, Debug)]
+pub struct Axes {
+    pub variables: Vec<(usize, Warp)>,
+    pub ridges: Vec<Ridge>,
 }
 
-impl Points for Repeated<'_> {
-    fn count(&self) -> usize {
-        self.points.count()
+impl Axes {
+    #[inline(always)]
+    pub fn len(&self) -> usize {
+        self.variables.len() + self.ridges.len()
     }
 
-    fn inputs(&self) -> usize {
-        self.points.inputs() + self.extra.len()
+    /// Whether the variables are one for each of so many `inputs`, in their order.
+    pub fn follow_inputs(&self, inputs: usize) -> bool {
+        self.variables.iter().map(|of| of.0).eq(0..inputs)
     }
 
-    fn epsilon(&self) -> f64 {
-        self.points.epsilon()
-    }
-
-    fn is_canonical(&self) -> bool {
-        self.points.is_canonical()
-    }
-
-    fn read(&self, points: Range<usize>, tile: &mut [f64], width: usize) {
-        let (own, further) = tile.split_at_mut(self.points.inputs() * width);
-        self.points.read(points, own, width);
-        for (row, input) in further.chunks_exact_mut(width).zip(self.extra) {
-            row.copy_from_slice(&own[input * width..][..width]);
+    /// Completes a table whose first rows hold the canonical coordinate behind each variable. Their
+    /// `slopes`, unless there are none, become those of the variables.
+    #[inline(always)]
+    pub fn fill<const FUSED: bool>(&self, table: &mut [f64], slopes: &mut [f64], width: usize) {
+        let (variables, ridges) = table.split_at_mut(self.variables.len() * width);
+        for (row, &(_, warp)) in self.variables.iter().enumerate() {
+            if !matches!(warp, Warp::Identity) {
+                let span = row * width..(row + 1) * width;
+                let ts = &mut variables[span.clone()];
+                for (slope, &t) in slopes
+                    .get_mut(span)
+                    .unwrap_or_default()
+                    .iter_mut()
+                    .zip(&*ts)
+                {
+                    *slope *= warp.slope(t);
+                }
+                warp.apply::<FUSED>(ts);
+            }
+        }
+        for (row, ridge) in self.ridges.iter().enumerate() {
+            let sums = &mut ridges[row * width..][..width];
+            sums.fill(ridge.offset);
+            for (variable, &weight) in ridge.weights.iter().enumerate() {
+                if weight != 0.0 {
+                    for (sum, &u) in sums.iter_mut().zip(&variables[variable * width..]) {
+                        *sum = mul_add::<FUSED>(weight, u, *sum);
+                    }
+                }
+            }
         }
     }
-}
 
-/// Turns rows of derivatives by the variables into rows by the `inputs`, at the table's start.
-pub fn gather(gradients: &mut [f64], inputs: usize, extra: &[usize]) {
-    let width = inputs + extra.len();
-    for row in 0..gradients.len() / width {
-        let first = row * width;
-        for (place, input) in (first + inputs..).zip(extra) {
-            gradients[first + input] += gradients[place];
+    /// Adds the derivatives by the ridges, which come last, into those by the variables.
+    #[inline(always)]
+    pub fn pull_back<L: Lanes>(&self, lanes: L, derivatives: &mut [L::Tile]) {
+        let (variables, ridges) = derivatives.split_at_mut(self.variables.len());
+        for (ridge, &by_ridge) in self.ridges.iter().zip(&*ridges) {
+            for (derivative, &weight) in variables.iter_mut().zip(&ridge.weights) {
+                *derivative = lanes.mul_add(lanes.constant(weight), by_ridge, *derivative);
+            }
         }
-        gradients.copy_within(first..first + inputs, row * inputs);
+    }
+
+    /// Sums rows of derivatives through each variable into rows of derivatives by the `inputs`.
+    pub fn gather(&self, from: &[f64], to: &mut [f64], inputs: usize) {
+        to.fill(0.0);
+        let rows = from.chunks_exact(self.variables.len());
+        for (to, from) in to.chunks_exact_mut(inputs).zip(rows) {
+            for (&(input, _), derivative) in self.variables.iter().zip(from) {
+                to[input] += derivative;
+            }
+        }
     }
 }

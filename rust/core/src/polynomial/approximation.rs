@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::{Break, Interpolant, OutputMap, constant_outputs};
+use super::{Block, Break, Chain, Interpolant, OutputMap, constant_outputs};
 use crate::Result;
 use crate::base::require;
 use crate::input::{Input, Warp};
@@ -16,25 +16,21 @@ pub enum Float {
     Single,
 }
 
-/// The chain `x → coordinate → warp → polynomial → output map`. It knows nothing of the runs that
-/// it was made from.
-///
-/// The polynomial has a variable for each input. An input with breaks has more, which come after
-/// those: one for each further piece, and a step for each jump.
+/// A function of the inputs, made of chains `x → coordinate → warp → polynomial → output map`. It
+/// knows nothing of the runs that it was made from.
 #[derive(Clone, Debug)]
 pub struct Approximation {
     inputs: Vec<Input>,
-    sources: Vec<usize>,
-    warps: Vec<Warp>,
+    blocks: Vec<Block>,
+    /// The inputs and the warps of the first chain, which released methods lend as slices.
+    pub(crate) first_variables: (Vec<usize>, Vec<Warp>),
     breaks: Vec<Break>,
-    polynomial: Arc<Interpolant>,
-    output_map: OutputMap,
     is_constant: Vec<bool>,
     float: Float,
 }
 
 impl Approximation {
-    /// The `polynomial` is in the warped coordinates: of its axes, only the Newton basis counts.
+    /// One chain. Its `polynomial` is in the warped coordinates: only its Newton bases count.
     /// `is_constant` marks the outputs that vary by rounding alone, and so have no variance.
     pub fn new(
         inputs: Vec<Input>,
@@ -55,31 +51,40 @@ impl Approximation {
         output_map: OutputMap,
         is_constant: Vec<bool>,
     ) -> Result<Self> {
-        let (sources, warps): (Vec<usize>, Vec<Warp>) = variables.into_iter().unzip();
-        let (axes, rank) = (polynomial.grid().axes().len(), polynomial.outputs());
-        let outputs = output_map.outputs(rank);
+        let chain = Chain::new(variables, Vec::new(), polynomial, output_map)?;
+        Self::of_blocks(inputs, vec![chain.into()], is_constant)
+    }
+
+    /// Its outputs are those of the `blocks`, concatenated.
+    #[doc(hidden)]
+    pub fn of_blocks(
+        inputs: Vec<Input>,
+        blocks: Vec<Block>,
+        is_constant: Vec<bool>,
+    ) -> Result<Self> {
         require!(
-            warps.len() == axes
-                && (0..inputs.len()).all(|input| sources.get(input) == Some(&input))
-                && sources.iter().all(|&input| input < inputs.len()),
-            "the inputs and warps do not match the polynomial's {axes} axes"
+            !blocks.is_empty() && blocks.iter().all(|block| !block.chains.is_empty()),
+            "an approximation needs a block, and each block a chain"
         );
+        for block in &blocks {
+            let mut variables = block.chains.iter().flat_map(Chain::variables);
+            require!(
+                variables.all(|&(input, _)| input < inputs.len()),
+                "a variable is made from none of the {} inputs",
+                inputs.len()
+            );
+            block.map.check(block.rank())?;
+        }
+        let outputs: usize = blocks.iter().map(Block::outputs).sum();
         require!(
-            (output_map.mixing.as_ref()).is_none_or(|mixing| mixing.rank() == rank)
-                && [0, outputs].contains(&output_map.scales.len())
-                && output_map.pick.is_none_or(|pick| {
-                    pick.takes(rank) && output_map.mixing.is_none() && output_map.scales.is_empty()
-                })
-                && is_constant.len() == outputs,
-            "the outputs do not match the polynomial's {rank} values"
+            is_constant.len() == outputs,
+            "the outputs do not match the {outputs} that the chains give"
         );
         Ok(Self {
             inputs,
-            sources,
-            warps,
+            first_variables: blocks[0].chains[0].variables().iter().copied().unzip(),
+            blocks,
             breaks: Vec::new(),
-            polynomial,
-            output_map,
             is_constant,
             float: Float::Double,
         })
@@ -131,14 +136,16 @@ impl Approximation {
         &self.inputs
     }
 
-    /// The input and the warp of each variable of the polynomial.
-    pub fn variables(&self) -> impl Iterator<Item = (usize, Warp)> {
-        self.sources.iter().copied().zip(self.warps.iter().copied())
+    /// Its parts, in the order of their outputs.
+    #[doc(hidden)]
+    pub fn blocks(&self) -> &[Block] {
+        &self.blocks
     }
 
-    /// The input of each variable. The first are the inputs in their order.
-    pub fn sources(&self) -> &[usize] {
-        &self.sources
+    /// The chains of all blocks.
+    #[doc(hidden)]
+    pub fn chains(&self) -> impl Iterator<Item = &Chain> {
+        self.blocks.iter().flat_map(|block| &block.chains)
     }
 
     /// What is known of its kinks and jumps along inputs.
@@ -148,22 +155,14 @@ impl Approximation {
 
     /// Whether it has no piece, step or pick.
     pub fn is_smooth(&self) -> bool {
-        self.output_map.pick.is_none() && self.warps.iter().all(Warp::is_smooth)
+        let mut variables = self.chains().flat_map(Chain::variables);
+        !self.has_pick() && variables.all(|(_, warp)| warp.is_smooth())
     }
 
-    /// One per variable.
-    pub fn warps(&self) -> &[Warp] {
-        &self.warps
-    }
-
-    /// The polynomial in the middle of the chain.
-    pub fn polynomial(&self) -> &Arc<Interpolant> {
-        &self.polynomial
-    }
-
-    /// The end of the chain.
-    pub fn output_map(&self) -> &OutputMap {
-        &self.output_map
+    /// Whether some output is picked from parts.
+    #[doc(hidden)]
+    pub fn has_pick(&self) -> bool {
+        (self.blocks.iter().flat_map(Block::maps)).any(|map| map.pick.is_some())
     }
 
     /// For each output, whether it varies by rounding alone.

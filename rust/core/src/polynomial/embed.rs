@@ -11,6 +11,29 @@ use crate::{Result, memory};
 impl Approximation {
     /// The same function of `all` these inputs, among which its own have the rising `positions`.
     pub(crate) fn among(&self, all: &[Input], positions: &[usize]) -> Result<Self> {
+        let is_in_order = self
+            .sources()
+            .iter()
+            .copied()
+            .take(positions.len())
+            .eq(0..positions.len());
+        let has_ridges = self.chains().any(|chain| !chain.ridges().is_empty());
+        if !is_in_order
+            || has_ridges
+            || self.chains().count() > 1
+            || !self.blocks()[0].map.is_identity()
+        {
+            let blocks = self
+                .blocks()
+                .iter()
+                .map(|block| block.with_variables(|(k, warp)| (positions[k], warp)));
+            let breaks = self.breaks().iter().map(|&each| Break {
+                input: positions[each.input],
+                ..each
+            });
+            return Self::of_blocks(all.to_vec(), blocks.collect(), self.is_constant().to_vec())?
+                .with_breaks(breaks.collect());
+        }
         let (grid, leja) = (self.polynomial().grid(), Rule::named("leja")?);
         let axes = all
             .iter()

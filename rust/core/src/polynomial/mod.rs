@@ -4,6 +4,7 @@ mod approximation;
 mod axis;
 mod basis_change;
 mod breaks;
+mod chain;
 mod embed;
 mod grid;
 mod interpolant;
@@ -18,6 +19,8 @@ pub use approximation::{Approximation, Float};
 pub use axis::Axis;
 pub(crate) use basis_change::basis_norms;
 pub use breaks::{Break, BreakKind};
+#[doc(hidden)]
+pub use chain::{Block, Chain, Ridge};
 pub use grid::Grid;
 pub use interpolant::Interpolant;
 pub use outputs::{Mixing, OutputMap};

@@ -51,6 +51,19 @@ impl OutputMap {
         }
     }
 
+    /// Refuses a map that cannot take `rank` values.
+    pub(super) fn check(&self, rank: usize) -> Result<()> {
+        require!(
+            (self.mixing.as_ref()).is_none_or(|mixing| mixing.rank() == rank)
+                && [0, self.outputs(rank)].contains(&self.scales.len())
+                && self.pick.is_none_or(|pick| {
+                    pick.takes(rank) && self.mixing.is_none() && self.scales.is_empty()
+                }),
+            "the outputs do not match the polynomial's {rank} values"
+        );
+        Ok(())
+    }
+
     /// The work for one point, in the units of `Evaluator::cost`.
     pub(crate) fn cost(&self) -> usize {
         let mixing = self.mixing.as_ref().map_or(0, |mixing| mixing.rows.len());
