@@ -94,14 +94,17 @@ def test_far_quantiles_count_every_region_and_need_no_warning():
     assert beyond(6 + level) + beyond(5.8 + level / 100) == pytest.approx(3e-9, rel=0.1)
 
 
-def test_a_climb_that_overrates_a_region_does_not_overrule_a_sound_sample(monkeypatch):
-    true_climb, factors = rare.climb, itertools.cycle([20, 0.1, 0.1, 0.1, 0.1, 0.1, 0.1, 0.1])
+def test_a_subset_simulation_that_overrates_a_region_does_not_overrule_a_sound_sample(monkeypatch):
+    original, factors = (
+        rare.subset_simulation,
+        itertools.cycle([20, 0.1, 0.1, 0.1, 0.1, 0.1, 0.1, 0.1]),
+    )
 
     def erratic(*given):
-        level = true_climb(*given)
+        level = original(*given)
         return level._replace(probability=next(factors) * level.probability)
 
-    monkeypatch.setattr(rare, "climb", erratic)
+    monkeypatch.setattr(rare, "subset_simulation", erratic)
     assert qg.fit(sum, [NORMAL] * 4).probability(above=8).value == pytest.approx(
         beyond(4), rel=0.05
     )

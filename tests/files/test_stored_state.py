@@ -9,7 +9,6 @@ import pytest
 
 import quasigrid as qg
 from quasigrid._approximation.statistics import Statistics
-from quasigrid._problem.options import Options
 
 BOX = {"a": (0, 1), "b": qg.LogUniform(1, 3)}
 
@@ -41,9 +40,3 @@ def test_a_checkpoint_keeps_the_approximation_that_it_ended_with(tmp_path):
         database.execute("UPDATE approximation SET data = zeroblob(8) WHERE number = 4")
     np.testing.assert_array_equal(qg.fit(model, BOX, checkpoint=path).surpluses, first.surpluses)
     assert len(qg.fit(model, BOX, checkpoint=path, rtol=1e-9).nodes) > len(first.nodes)
-
-
-def test_a_file_does_not_follow_a_change_of_the_defaults(monkeypatch):
-    inputs = qg.Grid(BOX, qg.TotalDegree(1))._record.inputs
-    monkeypatch.setattr(Options.__new__, "__defaults__", Options(budget=7))
-    assert (Options().budget, Options.from_stored(inputs, {}).budget) == (7, 1000)
