@@ -1,5 +1,5 @@
 //! Elementary functions without branches or calls, so that loops over them are vectorised. All
-//! are within two units of the last place.
+//! are accurate to 2 ulp.
 //!
 //! `FUSED` says whether the caller's instruction set has a fused multiply-add.
 
@@ -8,7 +8,7 @@ use std::f64::consts::{FRAC_1_SQRT_2, LN_2, LOG2_E};
 /// `ln 2`, split so that the first part times any exponent is exact.
 const LN_2_HIGH: f64 = f64::from_bits(LN_2.to_bits() & !0xfff);
 const LN_2_LOW: f64 = (LN_2 - LN_2_HIGH) + 2.319_046_813_846_299_6e-17;
-/// A float of this size has a last digit of 1, so its low bits hold an integer.
+/// Floats from 2^52 on are spaced by 1, so adding this puts an integer into the low mantissa bits.
 const INTEGER_BASE: f64 = (1_u64 << 52) as f64;
 
 /// `(ln((1 + s) / (1 - s)) - 2 s) / s³` in powers of `s²`, economised for `|s| < 0.172`.
@@ -69,7 +69,8 @@ pub fn ln<const FUSED: bool>(x: f64) -> f64 {
 #[inline(always)]
 pub fn ln_1p<const FUSED: bool>(z: f64) -> f64 {
     let rounded = 1.0 + z;
-    // What rounding took away, over about `rounded` wherever it matters.
+    // ln(1 + z) ≈ ln(rounded) + e / rounded, where e is the rounding error of the sum. That term
+    // only matters near 1, where 2 - rounded approximates 1 / rounded without a division.
     let lost = (z - (rounded - 1.0)) * (2.0 - rounded).max(0.0);
     ln::<FUSED>(rounded) + lost
 }

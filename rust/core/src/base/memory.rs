@@ -12,7 +12,7 @@ const HEADROOM: usize = 24 << 20;
 const MAX_EXTRA_HEADROOM: usize = 4 * size_of::<f64>() * MAX_OUTPUTS;
 /// Smaller allocations are too frequent to be worth a check.
 const LARGE: usize = 1 << 17;
-/// Items written between two looks for an interrupt. Touching a fresh gigabyte takes half a second.
+/// Items written between polls for an interrupt. Touching a fresh gigabyte takes half a second.
 const STRETCH: usize = 1 << 22;
 
 /// Fails unless there is room for the scratch space that follows an allocation of `bytes`.

@@ -11,7 +11,7 @@ use crate::{Result, memory};
 pub(crate) const DIGITS: usize = 32;
 
 pub(crate) struct Sobol {
-    /// One row of dimensions per binary digit of a point's number.
+    /// The scrambled direction numbers: a row per bit of a point's index, a column per dimension.
     directions: Vec<u64>,
     shifts: Vec<u64>,
 }
@@ -27,7 +27,7 @@ impl Sobol {
             pacer.advance(4096)?;
             let polynomial = next_irreducible(&polynomials);
             polynomials.push(polynomial);
-            // A triangular matrix: each digit changes itself, and at random the later ones.
+            // The linear scramble: a random unit lower triangular matrix over GF(2), by columns.
             let scramble: [u64; DIGITS] = std::array::from_fn(|j| (random.next() | 1 << 63) >> j);
             for (digit, plain) in direction_numbers(polynomial, &mut fixed).iter().enumerate() {
                 let used = (0..=digit).filter(|j| plain >> (63 - j) & 1 == 1);
@@ -81,7 +81,8 @@ impl Sobol {
             state ^= direction(digits.trailing_zeros());
             digits &= digits - 1;
         }
-        // Up to a multiple of 8. From there, every 8 points differ from their first in the same way.
+        // Go one by one up to an index that is a multiple of 8. In Gray-code order, each block of 8
+        // from there is its first point XOR the same 8 offsets, which vectorises.
         let (head, rest) =
             column.split_at_mut(column.len().min((start.wrapping_neg() % 8) as usize));
         let mut number = start;
@@ -106,7 +107,7 @@ impl Sobol {
     }
 }
 
-/// The middle of the cell that the leading 52 bits name.
+/// `(k + ½) / 2^52`, where `k` is the leading 52 bits. So it is never 0 or 1.
 #[inline(always)]
 fn uniform(bits: u64) -> f64 {
     f64::from_bits(bits >> 12 | 1_f64.to_bits()) - (1.0 - f64::EPSILON / 2.0)

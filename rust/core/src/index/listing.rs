@@ -21,7 +21,7 @@ pub(crate) fn too_many_nodes() -> Error {
     ))
 }
 
-/// The `by_input` must be sorted by their first cost.
+/// `by_input` must be sorted by the cost of degree 1.
 pub(crate) fn list(inputs: usize, by_input: &[InputCosts], allowance: f64) -> Result<LowerSet> {
     let mut size = Size::default();
     size.count(by_input, allowance, 1)?;
@@ -39,7 +39,7 @@ pub(crate) fn list(inputs: usize, by_input: &[InputCosts], allowance: f64) -> Re
     Ok(listing.set)
 }
 
-/// The affordable entries, each with the by_input and the allowance that it leaves to its children.
+/// The entries within the `allowance`, each with the inputs and allowance left for its children.
 fn children(
     by_input: &[InputCosts],
     allowance: f64,
@@ -92,9 +92,11 @@ struct Listing {
 }
 
 impl Listing {
-    /// Lists the subtree of `parent`. Each lower neighbour of the parent has all of its children
-    /// and more, in the same order, so neighbours are found by stepping along: hashing would miss
-    /// the cache at every turn.
+    /// Lists the subtree of `parent`, with each index's lower neighbours.
+    ///
+    /// If `q` is a lower neighbour of `parent`, then `q + entry` is one of `parent + entry`. The
+    /// children of `q` add the same entries in the same order, and maybe more. So a cursor that
+    /// moves through them finds each neighbour, without the cache misses of a hash table.
     fn descend(&mut self, parent: u32, by_input: &[InputCosts], allowance: f64) -> Result<()> {
         let (depth, start) = (self.path.len(), self.cursors.len());
         for position in start - depth..start {

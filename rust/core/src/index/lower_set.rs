@@ -75,8 +75,8 @@ pub struct LowerSet {
     starts: Vec<u32>,
     entries: Vec<Entry>,
     below: Vec<u32>,
-    /// The first `ids.len()` indices. A listed space is hashed only if it is to grow, since the
-    /// table's cache misses are the part of building it that is not linear.
+    /// Finds an index's id, but only among the first `ids.len()`. The rest are hashed when the set
+    /// next grows: cache misses make that the slowest part of building a large set.
     ids: HashTable<u32>,
     max_degrees: Vec<usize>,
 }

@@ -1,4 +1,4 @@
-//! What is asked of an input that may be a choice or a constant.
+//! The methods of [`Input`] that concern choices and constants. Their values are called *members*.
 
 use super::{Input, Measure, MemberBasis, Members};
 use crate::Result;
@@ -27,12 +27,12 @@ impl Input {
         self.members().is_some_and(|members| !members.is_ordered())
     }
 
-    /// Whether a polynomial of this `degree` can take any values at all that the input can be.
+    /// Whether a polynomial of this `degree` interpolates any function of the members exactly.
     pub fn is_exhausted_by(&self, degree: usize) -> bool {
         (self.members()).is_some_and(|members| degree + 1 >= members.values().len())
     }
 
-    /// The members, if each is a case of its own that must be got right, however rare it is.
+    /// The members, if they are labels or few. The tolerance then holds at each, however rare.
     pub fn cases(&self) -> Option<&Members> {
         self.members().filter(|members| members.are_cases())
     }

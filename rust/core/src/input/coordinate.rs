@@ -12,7 +12,7 @@ pub struct Coordinate {
     stretch: Stretch,
     center: f64,
     scale: f64,
-    /// Of the scale: a product is much faster than a quotient.
+    /// `1 / scale`, since a product is much faster than a quotient.
     reciprocal: f64,
 }
 

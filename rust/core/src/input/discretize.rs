@@ -59,7 +59,8 @@ impl Tabulated {
 /// Intervals of the logit so short that a Gauss rule on each integrates the square of any
 /// polynomial up to the highest degree. They do not depend on the degree that is asked for.
 fn cells(table: &Table) -> Result<Vec<(f64, f64)>> {
-    // A polynomial oscillates about evenly in the angle, or else where the mass is.
+    // The zeros of orthogonal polynomials are spaced about evenly in arccos(t), or crowd where the
+    // probability does. So a cell is limited in both.
     const MAX_ANGLE: f64 = 6.0 / MAX_DEGREE as f64;
     const MAX_MASS: f64 = 1.0 / 64.0;
     const MAX_WIDTH: f64 = 2.0;
@@ -108,7 +109,8 @@ fn jacobi(table: &Table, count: usize) -> Result<Vec<(f64, f64)>> {
 /// The recurrence, with entries `0..=degree`, of a uniform variable on [-1, 1] after a `warp` of
 /// that interval onto itself.
 pub(crate) fn warped_recurrence(warp: Warp, degree: usize) -> Result<Recurrence> {
-    // Polynomials oscillate evenly in the angle, and a strong warp's density peaks at an end.
+    // Integrate over θ, with u = cos θ: the polynomials' zeros are about evenly spaced in θ, and
+    // the points crowd at the ends, where a strong warp's density peaks.
     let cells = 128 + degree / 2;
     let (mut points, mut weights, gauss) = (Vec::new(), Vec::new(), gauss_legendre());
     for (cell, (share, weight)) in (0..cells).flat_map(|cell| gauss.map(|point| (cell, point))) {
@@ -132,7 +134,7 @@ fn stieltjes(
     // Centring keeps the digits of a distribution that is concentrated near one end.
     points.iter_mut().for_each(|t| *t -= median);
     let total: f64 = weights.iter().sum();
-    // Each polynomial's values, times the roots of the weights.
+    // Each polynomial's values, times the square roots of the weights.
     let mut current: Vec<f64> = weights.iter().map(|w| (w / total).sqrt()).collect();
     let mut previous = vec![0.0; points.len()];
     let (mut entries, mut b) = (Vec::with_capacity(count), 0.0);

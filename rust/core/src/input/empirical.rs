@@ -10,11 +10,11 @@ use crate::{Error, Result, memory};
 
 /// The fewest bins of a histogram, which leave room to match two moments.
 const LEAST_BINS: usize = 24;
-/// How far from a sample its mass may lie, in standard deviations: each is tried in turn.
+/// How far a sample's mass may be spread from it, in standard deviations. Each is tried in turn.
 const REACHES: [f64; 6] = [f64::INFINITY, 1.0, 0.25, 0.05, 0.01, 1e-3];
-/// Of a sample's mass, this share still fills a gap beyond that reach.
+/// Beside a wider gap, a sample still gives the gap this share of its mass, so no bin is empty.
 const IN_GAP: f64 = 0.01;
-/// The share of the mass, besides half a sample, that matching the moments may move.
+/// Matching the moments may change the histogram by this total variation, plus half a sample.
 const MOST_MOVED: f64 = 0.02;
 /// The logit beyond which a histogram's quantiles round to its ends.
 const REACH: f64 = 52.0;
@@ -88,8 +88,8 @@ impl Input {
 }
 
 /// Edges at some of the `sorted` samples, and the mass between them. Bins hold fewer samples
-/// towards the ends, so that the tails keep their shape. The samples at an edge keep within
-/// `reach` of it.
+/// towards the ends, so that the tails keep their shape. The mass of the samples at an edge is
+/// spread no further than `reach` from it.
 fn histogram(sorted: &[f64], reach: f64) -> (Vec<f64>, Vec<f64>) {
     let last = sorted.len() - 1;
     let widest = 1 + (sorted.len() / 64).max(sorted.len().isqrt() / 2);

@@ -1,7 +1,7 @@
 //! A quantile function as short polynomials, for sampling.
 //!
-//! The leading bits of the tail's probability, as a float, name its piece. So the pieces shrink
-//! towards either end, just as the function steepens.
+//! The exponent and leading mantissa bits of `min(p, 1 - p)` index the piece. So the pieces shrink
+//! geometrically towards either end, just as the function steepens.
 
 use std::f64::consts::PI;
 
@@ -14,7 +14,7 @@ const PIECE_BITS: u32 = 4;
 const OCTAVES: usize = 16;
 /// On each side. One more stands for all that lies beyond.
 const PIECES: usize = OCTAVES << PIECE_BITS;
-/// A piece that misses by more, relative to the distribution's width, leaves it to the exact function.
+/// Where a piece errs by more, relative to the distribution's width, the exact function is used.
 const TOLERANCE: f64 = 1e-12;
 
 /// A piece's polynomial on [-1, 1], in one cache line. NaN where the exact function must serve.
@@ -33,8 +33,8 @@ impl FastQuantile {
             let bits = (0.5_f64.to_bits() >> (52 - PIECE_BITS)) - 1 - piece as u64;
             let [start, end] =
                 [bits, bits + 1].map(|bits| f64::from_bits(bits << (52 - PIECE_BITS)));
-            // The exact function takes a probability, and next to 1 those are coarse. So each
-            // place is moved to where one lies.
+            // Floats next to 1 are coarse, so each interpolation point is moved to where 1 - tail
+            // is exact.
             let sample = |x: f64| {
                 let tail = 1.0 - (1.0 - (start + (end - start) * (1.0 + x) / 2.0));
                 let value = exact(if is_upper { 1.0 - tail } else { tail });
@@ -85,7 +85,7 @@ impl FastQuantile {
 }
 
 impl Polynomial {
-    /// Halves the coefficients three times, which the compiler does in vectors.
+    /// The value at `x`, by a variant of Estrin's scheme, which the compiler vectorises.
     #[inline(always)]
     fn at<const FUSED: bool>(&self, x: f64) -> f64 {
         let (c, square) = (&self.0, x * x);

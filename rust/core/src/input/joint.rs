@@ -16,11 +16,11 @@ use crate::{Error, Result, limits};
 
 /// The most inputs that are correlated with another.
 pub const MAX_CORRELATED: usize = 2000;
-/// With less of its score's deviation its own, an input is a function of the others.
+/// The least diagonal entry of the Cholesky factor. Under it, an input is a function of the others.
 const LEAST_OWN_SHARE: f64 = 1e-7;
 
-/// A correlated input's normal score, as a weighted sum of independent ones: the last weight is
-/// for its own, and the others for the correlated inputs before it.
+/// A correlated input's row of the Cholesky factor, up to the diagonal. Its normal score is the dot
+/// product of that with independent scores.
 pub(super) type Link = Arc<[f64]>;
 
 /// The `inputs`, with this correlation between the normal scores of those at the rising
@@ -113,7 +113,8 @@ impl Joint {
         })
     }
 
-    /// Undoes [`at_scores`](Self::at_scores). A member gets the middle of its scores.
+    /// Undoes [`at_scores`](Self::at_scores). A choice's member has an interval of scores, and gets
+    /// the median of that.
     pub fn scores(&self, rows: &mut [f64]) -> Result<()> {
         self.each_row(rows, |row| {
             for (x, input) in row.iter_mut().zip(&self.inputs) {
@@ -125,7 +126,7 @@ impl Joint {
         })
     }
 
-    /// Turns one point's independent shares, from 0 to 1, into correlated ones. The inputs'
+    /// Turns independent uniform numbers on [0, 1] into a point of the Gaussian copula. The inputs'
     /// quantiles at those follow the joint distribution.
     pub fn couple(&self, shares: &mut [f64]) {
         for &(k, _) in &self.links {
@@ -137,7 +138,7 @@ impl Joint {
         }
     }
 
-    /// Turns the independent scores of one point's correlated inputs into their own.
+    /// Multiplies one point's independent scores by the Cholesky factor, which correlates them.
     pub(crate) fn mix(&self, scores: &mut [f64]) {
         for (k, link) in self.links.iter().rev() {
             scores[*k] = self.weighted(link, scores);
@@ -180,8 +181,8 @@ impl Joint {
     }
 }
 
-/// Evenly spread shares, one per input. A constant takes up no dimension of the sequence, so the
-/// other inputs get the same points as without it.
+/// A Sobol' sequence with one coordinate per input. A constant takes up no dimension of it, so the
+/// other inputs get the same points as without the constant.
 pub(crate) fn sequence_for<'a>(
     inputs: impl Iterator<Item = &'a Input>,
     seed: u64,

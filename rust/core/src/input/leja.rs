@@ -1,5 +1,5 @@
-//! Weighted Leja nodes (Narayan and Jakeman, 2014): each maximises the root of the density times
-//! the product of the distances to the nodes before it.
+//! Weighted Leja nodes (Narayan and Jakeman, 2014): the next maximises `√density(t) Π |t - node|`,
+//! over the nodes before it.
 //!
 //! The density may have jumps, gaps and several modes, so the objective is scanned on a mesh and
 //! its highest peaks are then polished.
@@ -12,7 +12,7 @@ use crate::nodes::search::{Candidate, best, peak};
 /// Rising points, each with the logarithm of the density there.
 pub(super) type Mesh = Vec<(f64, f64)>;
 
-/// The mesh misses the height of a peak by less than this factor.
+/// Peaks above this share of the highest are polished too, since the mesh underestimates a peak.
 const CONTENDER: f64 = 0.97;
 
 /// One distribution's sequence.

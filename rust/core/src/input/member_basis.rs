@@ -13,7 +13,7 @@ use crate::{Result, memory};
 pub(crate) struct MemberBasis {
     /// The members' canonical coordinates, rising.
     places: Vec<f64>,
-    /// For each degree, the values at the members, times the roots of their weights.
+    /// For each degree, the values at the members, times the square roots of their weights.
     columns: Vec<Vec<f64>>,
     /// For each degree, the orthonormal coefficients of the Newton polynomial that is 1 at its node.
     pub(super) shares: Vec<Vec<f64>>,
@@ -40,7 +40,7 @@ impl MemberBasis {
             sign *= scale.signum();
 
             let (mut rest, mut row) = (memory::copied(&newton)?, vec![0.0; degree]);
-            // The second pass removes what rounding has left of the first.
+            // Gram–Schmidt, twice: the second pass removes the rounding errors of the first.
             for j in (0..degree).chain(0..degree) {
                 pacer.advance(rest.len())?;
                 let overlap = dot(&rest, &columns[j]);

@@ -12,7 +12,7 @@ use crate::limits;
 const MAX_MEMBERS: usize = 100_000;
 /// The highest degree, however many members there are.
 const MAX_DEGREE: usize = 255;
-/// Up to so many members are each a case of their own, however rare. More are like a continuum.
+/// Up to so many members, the tolerance holds at each, however rare. More are like a continuum.
 const FEW: usize = 16;
 /// A recurrence is trusted while it gives the polynomials to within this, in root mean square.
 const STABLE: f64 = 1e-9;
@@ -108,8 +108,8 @@ impl Members {
         self.values[nearest(&self.values, x)]
     }
 
-    /// Whether `x` is a member, but for being written with seven digits or stored with a relative
-    /// spacing of `epsilon`.
+    /// Whether `x` is a member up to rounding: to seven decimal digits, or to a float type whose
+    /// machine epsilon is `epsilon`.
     pub fn is_spelled_by(&self, x: f64, epsilon: f64) -> bool {
         let place = nearest(&self.values, x);
         let member = self.values[place];
@@ -169,7 +169,7 @@ impl Members {
         self.canonical[self.scores.partition_point(|&step| step < score)]
     }
 
-    /// The score in the middle of the nearest member's probability.
+    /// The normal score of the nearest member `m`, at the probability `P(X < m) + P(X = m) / 2`.
     pub(super) fn score(&self, t: f64) -> f64 {
         let member = nearest(&self.canonical, t);
         let step = |j: usize| self.scores.get(j);
@@ -239,10 +239,11 @@ impl Members {
     }
 
     /// The first `count` pairs `(a[j], b[j])`. As the degree nears the number of members the plain
-    /// recurrence loses orthogonality, so each polynomial is cleared of all before it, twice.
+    /// recurrence loses orthogonality, so this is Lanczos with full reorthogonalisation, done
+    /// twice.
     fn lanczos(&self, count: usize) -> Result<Vec<(f64, f64)>> {
         let dot = |p: &[f64], q: &[f64]| p.iter().zip(q).map(|(p, q)| p * q).sum::<f64>();
-        // Each polynomial's values, times the roots of the weights.
+        // Each polynomial's values, times the square roots of the weights.
         let mut polynomials = vec![self.weights.iter().map(|w| w.sqrt()).collect::<Vec<f64>>()];
         let (mut entries, mut b, mut pacer) = (Vec::new(), 0.0, Pacer::default());
         loop {
@@ -268,8 +269,9 @@ impl Members {
     }
 }
 
-/// A map into [-1, 1] whose scale is a power of 2. Every way of applying it then rounds alike, so
-/// a member meets its node exactly. Between its nodes a polynomial of full degree can be huge.
+/// A map into [-1, 1] whose scale is a power of 2. Every way of applying it then rounds alike, so a
+/// member maps exactly onto its node. That matters, since a polynomial of full degree can be huge
+/// just beside its nodes.
 fn exact_coordinate(low: f64, high: f64) -> Coordinate {
     let center = 0.0_f64.clamp(low, high);
     let (_, exponent) = libm::frexp((high - center).max(center - low));

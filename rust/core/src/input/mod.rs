@@ -204,8 +204,9 @@ impl Input {
         }
     }
 
-    /// The [`quantile`](Self::quantile) within the bulk, where tolerances hold. That is all of a
-    /// uniform input or a short choice, and any other between its 0.01% and 99.99% quantiles.
+    /// The [`quantile`](Self::quantile) within the bulk, where tolerances hold. The bulk is all of
+    /// a uniform input or of a choice with few members, and else lies between the 0.01% and 99.99%
+    /// quantiles.
     pub fn bulk_quantile(&self, probability: f64) -> f64 {
         let is_all_bulk = self.is_uniform() || self.cases().is_some();
         self.quantile(match is_all_bulk {
@@ -214,8 +215,9 @@ impl Input {
         })
     }
 
-    /// A canonical coordinate in the bulk, for seeking errors. Even shares give coordinates that
-    /// lean towards the ends, where a polynomial errs most, or each of a few members equally often.
+    /// A canonical coordinate in the bulk, for seeking the largest error. A uniform `share` gives
+    /// probabilities with the arcsine (Chebyshev) density, since a polynomial errs most near the
+    /// ends; or each of a few members equally often.
     pub fn searching_quantile(&self, share: f64) -> f64 {
         match self.cases() {
             Some(members) => members.evenly(share),
@@ -296,7 +298,7 @@ pub(crate) fn within_bulk(probability: f64) -> f64 {
 /// Replaces probabilities by standard normal quantiles, as [`Input::quantiles`] does.
 #[inline(always)]
 pub(crate) fn normal_scores<const FUSED: bool>(probabilities: &mut [f64]) {
-    // Unlike a lock, a race cannot be left half done by a fork.
+    // Threads race to initialise it, since a fork could copy a lock while it is held.
     static NORMAL: OnceBox<FastQuantile> = OnceBox::new();
     NORMAL
         .get_or_init(|| Box::new(FastQuantile::new(normal::quantile)))

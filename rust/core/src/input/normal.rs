@@ -39,7 +39,7 @@ pub(super) fn share_below(score: f64) -> f64 {
     libm::erfc(-score * FRAC_1_SQRT_2) / 2.0
 }
 
-/// The score with these shares `below` and `above` it. The smaller one has the digits.
+/// The score with these probabilities `below` and `above` it. It uses the smaller, for accuracy.
 pub(super) fn score_between(below: f64, above: f64) -> f64 {
     score_beyond(below.min(above).clamp(1e-300, 0.5)).copysign(below - above)
 }

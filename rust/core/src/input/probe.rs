@@ -7,7 +7,7 @@ use super::{Input, normal};
 use crate::Result;
 use crate::base::require;
 
-/// scipy's `truncate` refuses its classic distributions, so advice must show the way round.
+/// scipy's `truncate` refuses its classic distributions, so the advice says how to convert them.
 pub(super) const TRUNCATING: &str =
     "as in stats.truncate(stats.make_distribution(stats.t)(df=3), -10, 10) with scipy.stats";
 

@@ -73,7 +73,7 @@ pub(super) fn tabulate(probe: &Probe, quantiles: &mut Quantiles) -> Result<Table
         breaks.push(piece.end);
         values.extend(&piece.values[1..]);
     }
-    // Removes what noise has left out of order, from the median outward.
+    // Makes the noisy values monotonic, from the median outward.
     let middle = lower.len() * ORDER;
     for j in middle + 1..values.len() {
         values[j] = values[j].max(values[j - 1]);
@@ -155,7 +155,7 @@ impl Half<'_, '_> {
         Ok(())
     }
 
-    /// The error times about the probability that it affects, relative to the spread.
+    /// What the piece's error adds to the mean: about error × probability, relative to the spread.
     fn harm(&self, piece: &Piece) -> f64 {
         let mass = logistic(-piece.start) * (piece.end - piece.start).min(1.0);
         piece.error * mass / self.probe.spread()
@@ -174,8 +174,9 @@ impl Half<'_, '_> {
             .iter()
             .all(|&y| y.is_finite() && y <= self.bound + slack)
             && values.is_sorted_by(|a, b| *a <= b + slack);
-        // A function that goes through 1 - probability grows rough, and gives out at a logit of 37.
-        // Roughness further out is the start of nonsense.
+        // A quantile function that computes 1 - p loses digits in the tail, and all of them at a
+        // logit of 37 (p = 1e-16). One that gets further is accurate, so there any roughness means
+        // that it is breaking down.
         let roughness = if end < 37.0 { 0.02 } else { 1e-6 };
         let smooth = error <= roughness * (values[ORDER] - values[0]) + slack
             && (self.bound.is_finite() || values.is_sorted_by(|a, b| a < b));

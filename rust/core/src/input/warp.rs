@@ -8,8 +8,8 @@ use crate::base::elementary::{inverse_root, mul_add};
 use crate::base::require;
 use crate::{Error, Result};
 
-/// A map from an input's canonical coordinate `t` to a variable of the polynomial. It never falls,
-/// and is finite on all the reals.
+/// A map from an input's canonical coordinate `t` to a variable of the polynomial. It is
+/// nondecreasing, and finite on all the reals.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 #[non_exhaustive]
 pub enum Warp {
@@ -70,7 +70,7 @@ impl Bend {
         let per_unit = 1.0 / self.from.1;
         let t = (t - self.from.0) * per_unit;
         let inside = t.clamp(-1.0, 1.0);
-        // Both steps in one division and one root.
+        // The Möbius map and the stretch together, in one division and one square root.
         let (above, below) = (inside + self.skew, 1.0 + self.skew * inside);
         let inverse = 1.0 / (below * below + self.stretch * above * above);
         let root = ((1.0 + self.stretch) * inverse).sqrt();

@@ -48,7 +48,8 @@ impl Greedy {
     pub(super) fn extend(self, known: &[f64], count: usize) -> Result<Vec<f64>> {
         let known = if known.is_empty() { &[0.0] } else { known };
         let cache = &CACHES[self as usize];
-        // A sequence that was handed its start is no proof of what follows a part of that start.
+        // The first `given` nodes of a cached sequence were not optimised, so it is the greedy
+        // continuation of `known` only if `known` includes them all.
         let continues = |p: &Progress| p.given <= known.len() && p.nodes.starts_with(known);
         let mut progress = match cache.find(continues) {
             Some(found) if found.nodes.len() >= count => return Ok(found.nodes[..count].to_vec()),

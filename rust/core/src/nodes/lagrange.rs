@@ -69,7 +69,7 @@ pub(super) struct Gap {
 }
 
 impl Gap {
-    /// The gaps that at least one node, in rising order, leaves.
+    /// The gaps between and beside the `sorted` nodes, of which there is at least one.
     pub(super) fn all(sorted: &[f64]) -> Vec<Self> {
         let gap = |low, high, free_end| Self {
             low,

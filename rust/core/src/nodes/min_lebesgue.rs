@@ -81,7 +81,7 @@ fn inverse_product(nodes: &[f64], y: f64) -> f64 {
     libm::exp(-log_product(nodes, y))
 }
 
-/// A part of a gap. The greatest cell is the one with the lowest bound.
+/// A part of a gap. The order is reversed, so that a max-heap pops the lowest bound first.
 #[derive(Clone, Copy, PartialEq)]
 struct Cell {
     bound: f64,
@@ -165,8 +165,8 @@ fn surviving_brackets(basis: &Lagrange) -> Result<Vec<(f64, f64)>> {
         .collect())
 }
 
-/// The minimum of `F` in a bracket, with `-log F` as its score. It is often a kink, where two
-/// peaks are level.
+/// The minimum of `F` in a bracket, with `-log F` as its score. It is often a kink, where two peaks
+/// of `G` are equally high.
 ///
 /// The bisection follows only the peaks that have been the highest so far. If another is higher
 /// at the result, that one joins them and the bisection starts again.

@@ -25,8 +25,8 @@ pub(crate) fn best(candidates: &[Candidate]) -> Result<usize> {
 
 /// The maximum of a function that rises and then falls between `low` and `high`, to rounding.
 ///
-/// `derivatives` gives the first two, and is called only strictly inside. This is Newton's method
-/// on the slope, with bisection wherever a step would leave the bracket.
+/// `derivatives` gives `(f', f'')`, and is called only strictly inside. This is Newton's method on
+/// `f'`, with bisection wherever a step would leave the bracket.
 pub(crate) fn peak(mut low: f64, mut high: f64, derivatives: impl Fn(f64) -> (f64, f64)) -> f64 {
     // Convergence is quadratic: a step this small leaves an error below rounding.
     let last_step = 1e-8 * (high - low);

@@ -12,7 +12,7 @@ use crate::input::{Input, Joint};
 use crate::interrupt::Pacer;
 use crate::{Result, memory};
 
-/// The most terms in the correlated inputs alone. Their products take 134 MB.
+/// The most terms in the correlated inputs alone. Their Gram matrix takes 134 MB.
 const MOST_TERMS: usize = 4096;
 /// The most multiplications, some seconds' worth.
 const MOST_WORK: usize = 1 << 33;
@@ -90,7 +90,7 @@ pub fn correlated_moments(
     Ok(Some(CorrelatedMoments { means, with_terms }))
 }
 
-/// The mean of the product of each two terms of `set`, whose inputs are among those `used`.
+/// The Gram matrix `E[p_i p_j]` of the terms of `set`, whose inputs are among those `used`.
 fn products(set: &LowerSet, used: &[usize], joint: &Joint) -> Result<Vec<f64>> {
     let count = set.len();
     let mut table = memory::filled(0.0, count * count)?;

@@ -15,7 +15,7 @@ pub enum Order {
     First,
     /// The share that two cause only together.
     Second,
-    /// The share in which one has a part.
+    /// The share of all terms that involve one group, interactions included.
     Total,
 }
 
@@ -23,7 +23,7 @@ pub enum Order {
 pub struct Expansion<'a> {
     set: &'a LowerSet,
     coefficients: &'a [f64],
-    /// Each output's largest coefficient past the mean, or infinity if the output is constant.
+    /// Each output's largest coefficient but the mean, or infinity if the output is constant.
     /// Dividing by it keeps squares in range, and turns rounding noise into zero.
     units: Vec<f64>,
     /// Each output's variance, in its unit squared.
@@ -100,7 +100,7 @@ impl<'a> Expansion<'a> {
         self.of_inputs(Order::Second)
     }
 
-    /// The share in which each input has a part: one row of outputs per input.
+    /// Each input's total Sobol index, interactions included: one row of outputs per input.
     pub fn total_order(&self) -> Result<Vec<f64>> {
         self.of_inputs(Order::Total)
     }

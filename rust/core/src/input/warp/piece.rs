@@ -10,14 +10,15 @@ const NEAREST: f64 = 1e-12;
 
 /// Takes the span of a canonical coordinate onto [-1, 1].
 ///
-/// With `d` the share of the span, it is `1 - (1 - d^p)^q`, scaled to [-1, 1] and then bent. Powers
-/// under 1 unfold a singular end: `√d` is a straight line in it if `p` is a half.
+/// With `d = (t - span.0) / (span.1 - span.0)`, it is `1 - (1 - d^p)^q`, scaled to [-1, 1] and then
+/// put through a [`Bend`]. Powers under 1 *unfold* a singularity at an end: with `p = ½`, a model
+/// that goes like `√d` is linear in this variable.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Piece {
     /// Its ends.
     pub span: (f64, f64),
-    /// Whether another piece lies beyond each end. There it stays constant, and so it does beyond
-    /// an end with a power.
+    /// Whether another piece lies beyond each end. The variable is constant beyond such an end, and
+    /// beyond one whose power is not 1.
     pub holds: (bool, bool),
     /// `p` and `q`.
     pub powers: (f64, f64),
@@ -62,7 +63,7 @@ impl Piece {
     #[inline(always)]
     pub(super) fn unfold<const FUSED: bool>(self, ts: &mut [f64]) {
         let ((least, most), (low, high)) = (self.limits(), self.span);
-        // Not a product with the reciprocal, since a power magnifies any miss of an end.
+        // Divide, so that an end gives exactly 0 or 1: a power under 1 magnifies rounding there.
         for t in &mut *ts {
             let share = (*t - low) / (high - low);
             let share = if share < least { least } else { share };
