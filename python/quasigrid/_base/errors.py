@@ -11,7 +11,7 @@ from typing import Any
 
 from .arguments import Floats
 
-#: The code between a user's line and a warning. Cached properties go through functools.
+#: Frames that `warn` skips to reach the user's line. Cached properties go through functools.
 _OURS = os.path.dirname(os.path.dirname(__file__)) + os.sep, functools.__file__
 
 
@@ -32,7 +32,7 @@ class ModelError(RuntimeError):
     """
 
     point: Floats
-    #: Its class lies in a higher layer.
+    #: A `Study`, which this layer must not import.
     study: Any = None
 
 

@@ -24,7 +24,7 @@ _ENDING = [
 
 
 class Interrupts:
-    """Inside ``with``, a signal acts only during `allowing`. A second one always acts."""
+    """Inside ``with``, a signal is deferred except during `allowing`. A second one never is."""
 
     def __init__(self) -> None:
         self._previous: dict[int, Handler] = {}
@@ -43,7 +43,7 @@ class Interrupts:
         for number, previous in self._previous.items():
             if signal.getsignal(number) == self._handle:
                 signal.signal(number, previous)
-        # The model may have kept this handler, to put it back later.
+        # The model may have saved this handler and reinstall it later, so it must stop deferring.
         self._is_allowed = True
         if self._held is not None and (kind, self._held) != (KeyboardInterrupt, signal.SIGINT):
             self._handle(self._held, None)

@@ -1,4 +1,4 @@
-"""Containers that carry labels. They are recognised by what they offer, so none is imported."""
+"""Containers that carry labels. They are recognised by duck typing, so no library is imported."""
 
 from __future__ import annotations
 

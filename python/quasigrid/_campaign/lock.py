@@ -8,10 +8,10 @@ from weakref import WeakSet
 
 
 class Lock:
-    """A forked child finds it free, if it was held by a thread that the child lacks."""
+    """A reentrant lock that is reset after a fork, if a thread that the child lacks held it."""
 
     def __init__(self) -> None:
-        #: To use in ``with``. Ctrl-C could cut a wrapper short, and leave it locked.
+        #: Use it directly in ``with``: Ctrl-C inside a Python ``__exit__`` could leave it locked.
         self.held = threading.RLock()
         #: Whether its holder is inside a transaction of the checkpoint.
         self.is_changing = False

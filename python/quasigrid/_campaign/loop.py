@@ -73,7 +73,11 @@ class _Round:
             raise self._campaign.error_for(self._fatal)
 
     def _has_changed_to(self, outputs: Outputs, runner: Runner, interrupts: Interrupts) -> bool:
-        """Odd runs were odd again. If one of the others now agrees with them, they were right."""
+        """Whether the model's layout is now `outputs`, which is then adopted.
+
+        Some set-aside runs were repeated, and again had that layout. So a finished run is repeated
+        too: if it now agrees with them, the earlier results were the wrong ones.
+        """
         record, finished = self._record, list[Finished]()
         if not odd_runs.is_open(record):
             return False

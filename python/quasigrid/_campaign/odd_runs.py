@@ -1,8 +1,8 @@
 """Results whose shapes or keys differ from those of the other runs.
 
 They are set aside, and never retried or filled in. The first result may be the odd one, so during
-the first batch the outputs are those of most runs. Most runs may be wrong too: a model that is
-run again has the last word.
+the first batch the majority decides the layout. The majority may be wrong too, so on resuming, a
+repeat of one of its runs settles it.
 """
 
 from __future__ import annotations

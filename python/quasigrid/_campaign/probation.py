@@ -1,4 +1,4 @@
-"""Not believing a failure until the fit has outlived it.
+"""A grace period before a failed run is stored, in case the whole job is being cancelled.
 
 A scheduler that cancels a job signals its processes one by one. A solver that goes first looks like
 a run that failed, whether the model then raises or returns NaN. So for a few seconds a failure is
@@ -20,9 +20,9 @@ from .._record.record import FINISHED, QUEUED
 from . import failures
 from .campaign import Campaign
 
-#: Seconds for which a failure is doubted.
+#: The grace period, in seconds.
 _TERM = 5.0
-#: Seconds to wait for a signal after a batch: at most, and at least after the last.
+#: Seconds to wait for a signal: the most after any batch, and the least after the last batch.
 _LONGEST_PAUSE, _LAST_PAUSE = 2.0, 0.5
 #: How a reason tells of a polite signal: by name, or as an exit status of Python's or the shell's.
 _SIGNALLED = re.compile(r"\bSIG(TERM|INT|HUP)\b|(status|code|exit\w*|returned)\W+(-15|143)\b")
@@ -62,7 +62,7 @@ class Probation:
                 self._failed_at[run] = time.monotonic()
 
     def review(self) -> None:
-        """Store the failures that the fit has outlived."""
+        """Store the failures whose grace period is over."""
         if self._failed_at and self._release_expired():
             with self._campaign.changing():
                 pass

@@ -57,7 +57,7 @@ def _by_index(ids: ArrayLike, asked: list[int], results: Floats, values: Any) ->
     is_unnamed = getattr(getattr(values, "index", None), "names", None) == [None]
     if index == asked or (is_unnamed and index == numbers and not set(asked) <= set(index)):
         return results
-    # An unnamed 0, 1, 2, … may only number the rows, also once a table has been sorted.
+    # An unnamed index of 0, 1, 2, …, in any order, may be mere row numbers rather than ids.
     is_from_table = values.ndim > 1 or values.name is not None
     if (
         is_unnamed
@@ -116,7 +116,7 @@ def checked(record: Record, ids: ArrayLike, results: Results) -> list[Outcome]:
             and results.outputs.parts[0][:2] == (None, ())
             and not results.are_finite().any()
         ):
-            # One NaN stands for a whole dict.
+            # A single NaN marks the run as failed, even where results are dicts.
             results = Results(known, np.full((len(asked), known.size), np.nan))
         _require_outputs(known, results.outputs, len(asked))
         outputs = known.joined(results.outputs)

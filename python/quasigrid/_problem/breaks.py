@@ -11,7 +11,7 @@ import numpy as np
 from .._base.labels import as_dict
 from .inputs import Inputs
 
-#: The rising places by the input's name. None has them sought, and False says that there are none.
+#: Sorted places by the input's name. None lets `learn` find them, and False says there are none.
 Breaks: TypeAlias = dict[str, tuple[float, ...]] | Literal[False] | None
 
 #: Each piece needs runs of its own, and is a variable of the polynomial.
@@ -73,7 +73,7 @@ def _places(given: Any, inputs: Inputs, position: int) -> tuple[float, ...]:
 
 
 def for_core(breaks: Breaks, inputs: Inputs) -> tuple[list[tuple[int, float]], list[int], bool]:
-    """The places with their inputs, the inputs that have no others, and whether none has."""
+    """The (input, place) pairs, the inputs not to search for more, and whether to search none."""
     by_position = {inputs.names.index(name): places for name, places in (breaks or {}).items()}
     places = [(k, place) for k, own in by_position.items() for place in own]
     return places, list(by_position), breaks is False

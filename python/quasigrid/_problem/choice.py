@@ -129,7 +129,7 @@ def to_members(numbers: Floats, members: Sequence[Member], entry: _core.Input) -
     exact = np.array(entry.as_members(numbers.ravel())).reshape(numbers.shape)
     if np.isnan(exact).any():
         raise ValueError(f"{numbers[np.isnan(exact)][0]} stands for none of {listed(members)}")
-    # Mixed types must not be made alike.
+    # With mixed types, numpy would convert the members to a common one.
     table = np.array(members, dtype=None if len(set(map(type, members))) == 1 else object)
     if entry.is_unordered:
         return np.asarray(table[exact.astype(np.intp)], dtype=table.dtype)

@@ -69,7 +69,10 @@ def parse_data(
 
 
 def without_repeats(data: Data) -> Data:
-    """A copy of a run would seem to confirm it. Other values at one point stay: they show noise."""
+    """Drop exact duplicates, which would make leave-one-out errors look too small.
+
+    Different values at one point stay, since they show the noise.
+    """
     _, first, group = np.unique(data.points, axis=0, return_index=True, return_inverse=True)
     is_copy = np.zeros(len(data.points), dtype=bool)
     seen = set()
@@ -154,7 +157,7 @@ def _on_members(data: Data, inputs: Inputs) -> Data:
 
 
 def _within_bounds(data: Data, inputs: Inputs, is_matched: bool) -> Data:
-    # For an input without bounds, these are as far out as a probability can say.
+    # For an unbounded input, these are the furthest quantiles that a float probability resolves.
     low, high = np.transpose([entry.quantiles([0, 1]) for entry in inputs.core])
     # A bound that was written with seven digits may lie just outside.
     leeway = np.minimum(1e-6 * np.abs([low, high]), 1e-3 * (high - low)) + 1e-12 * (high - low)

@@ -235,7 +235,7 @@ class Empirical:
 
 
 def _doubt_outliers(ordered: Floats) -> None:
-    """Hardly a run falls in the gap before an outlier, yet a polynomial must cross it."""
+    """Warn of a wide gap before outliers: few runs fall in it, so the surrogate is poor there."""
     place = int(np.diff(ordered).argmax())
     low, high = ordered[place : place + 2]
     beyond = min(place + 1, len(ordered) - place - 1)

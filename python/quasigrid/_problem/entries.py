@@ -24,7 +24,7 @@ class Entries(NamedTuple):
     names: list[str]
     members: list[tuple[Member, ...] | None]
     groups: list[str | None]
-    #: That of a joint distribution.
+    #: The correlation matrix, if the inputs came as a joint distribution.
     correlation: Floats | None
 
 
@@ -86,7 +86,7 @@ def read_entries(inputs: Any) -> Entries:
 
 
 def _as_bounds(entry: Any) -> Any:
-    """A lone number is a constant only where it has a name: ``[0, 1]`` is a forgotten bracket."""
+    """Only a named number is a constant: ``[0, 1]`` is likely meant as ``[(0, 1)]``."""
     if isinstance(entry, np.ndarray) and entry.ndim == 0:
         entry = entry[()]
     return (entry, entry) if isinstance(entry, Number | np.bool_) else entry

@@ -103,7 +103,7 @@ class Inputs:
 
     @property
     def cases(self) -> dict[int, list[float]]:
-        """By position, the members of each choice that the tolerance holds at in full."""
+        """By position, the members of each choice at all of which the tolerance must hold."""
         discrete = (k for k in self._varying if self._members[k])
         return {k: cases for k in discrete if (cases := self._core[k].cases)}
 
@@ -122,7 +122,7 @@ class Inputs:
 
     @property
     def correlation(self) -> Floats | None:
-        """That of the normal scores, of shape ``(d, d)``; None for independent inputs."""
+        """The Gaussian copula's matrix, of shape ``(d, d)``; None for independent inputs."""
         return read_only(as_matrix(self._pairs, range(len(self)))) if self._pairs else None
 
     @property
@@ -163,7 +163,7 @@ class Inputs:
         return Inputs(core, names, self._members, groups=self._groups)
 
     def to_scores(self, points: Floats) -> Floats:
-        """Undo `from_scores`. A member gets the middle of its scores, and so a constant 0."""
+        """Undo `from_scores`. A choice's member gets its median score, and a constant gets 0."""
         return _core.Joint(self._core).scores(np.ascontiguousarray(points, np.float64))
 
     def by_name(self, points: Floats) -> dict[str, Any]:

@@ -16,7 +16,7 @@ Threshold: TypeAlias = Any
 
 
 class Levels(NamedTuple):
-    """Of one output: two arrays of the same shape."""
+    """The levels of one output, and the column that each is for: two arrays of one shape."""
 
     columns: Ints
     levels: Floats
@@ -39,7 +39,7 @@ def levels_by_output(
     option: str, given: Any, outputs: Outputs, *, may_widen: bool = False
 ) -> dict[str | None, Levels]:
     """The levels of each output that has some. If they `may_widen`, an entry can have several."""
-    # Without names of outputs to match, labels can only be those of the levels themselves.
+    # If the outputs have no names, a Series is just an array of levels, whatever its labels.
     given = as_dict(given) if outputs.names else given
     if isinstance(given, Mapping):
         for name in _keys(given, option):

@@ -62,7 +62,7 @@ def _tolerance(name: str, value: Any, inputs: Inputs) -> per_output.Tolerance:
 
 
 class Options(NamedTuple):
-    """What steers a study. Files keep these. The first release pickled the first 11 by order."""
+    """What steers a study. Files keep these. Old pickles hold the first 11 by position."""
 
     budget: Annotated[int, Option(1000, whole(1), for_learn=300, if_absent=1000)]
     rtol: Annotated[
@@ -259,7 +259,7 @@ def options_among(arguments: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def completed(stored: Header) -> Header:
-    """A file's options, with those that it is older than."""
+    """A file's options, with `if_absent` for each that was added after the file was written."""
     return {name: option.if_absent for name, option in STORED.items()} | stored
 
 

@@ -38,7 +38,7 @@ def checked_noise(value: Any) -> Noise | None:
 
 
 def is_positive(tolerance: Tolerance) -> bool:
-    """For any output that it names."""
+    """Whether it is positive for at least one output."""
     return any(tolerance.values()) if isinstance(tolerance, dict) else tolerance > 0
 
 

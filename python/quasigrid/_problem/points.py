@@ -82,7 +82,7 @@ def _pick(found: Labelled, inputs: Inputs, what: str) -> list[Any]:
 
 
 def _by_position(x: Any, inputs: Inputs, what: str) -> NDArray[Any]:
-    """Rows that hold labels themselves, as ``[0.5, "steel"]`` does, are as clear as positions."""
+    """Points in the order of the inputs. A row may hold a label, as in ``[0.5, "steel"]``."""
     if inputs.has_labels:
         with suppress(TypeError):
             return _plain_array(x, what)

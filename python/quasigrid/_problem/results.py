@@ -42,7 +42,7 @@ class Results(NamedTuple):
 
 
 def is_named(value: Any) -> bool:
-    """A Series or a named tuple is not: the first release took those as arrays."""
+    """Whether it is a dict by name. A Series or named tuple is an array, as it always was."""
     return isinstance(value, Mapping) and any(isinstance(key, str) for key in value)
 
 
@@ -71,7 +71,7 @@ def by_known_names(values: Any, known: Outputs | None) -> Any:
 
 def _packed(what: str, value: Any, allows_complex: bool, arrange: Arrange) -> Results:
     if isinstance(value, np.ndarray | float) or not isinstance(value, Mapping):
-        # An array of real numbers is complex too, once that is allowed. A name keeps its own type.
+        # With dtype=complex, an unnamed output is always complex. A named one keeps its own type.
         part, rows = _columns(None, what, value, allows_complex, arrange)
         return Results(Outputs.unnamed(part.shape, part.is_complex), rows)
     if not value:

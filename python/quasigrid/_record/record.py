@@ -24,7 +24,7 @@ QUEUED, PENDING, FINISHED, FAILED = range(4)
 #: that shows whether some inputs matter, a run that the learned method chose, or one that the user
 #: gave as data. Those come first, and do not count against the budget.
 NODE, CHECK, SCREENING, CHOSEN, GIVEN = ROLES = range(5)
-#: With fewer runs, predicting each from the others tests nothing.
+#: With fewer runs, leave-one-out cross-validation says nothing about the error.
 _LEAST_TO_CROSS_CHECK = 8
 
 
@@ -56,7 +56,7 @@ class Source(Protocol):
 
 
 class Record:
-    """Data and no decisions. Only its own methods write to it.
+    """The planned runs and their results. Only its own methods write to it.
 
     A run's id is its position in the order of planning. The nodes are in the order of `grid`, and
     the other runs in the order of `off_grid`.
@@ -100,7 +100,7 @@ class Record:
 
     @property
     def grid(self) -> _core.Grid:
-        """Every planned node. While there is none, it holds one that is not planned yet."""
+        """Every planned node. A grid is never empty, so until then it holds an unplanned one."""
         return self._grid
 
     @property
@@ -114,7 +114,7 @@ class Record:
 
     @property
     def memo(self) -> Floats:
-        """That of the latest batch."""
+        """The method's state, as it stored it with the latest batch."""
         return self._memo
 
     @property
@@ -201,7 +201,7 @@ class Record:
 
     def is_checked(self, count: int) -> bool:
         """Whether the study's first `count` runs test the error: on a grid by a check point, and
-        else by being left out in turn."""
+        else by leave-one-out cross-validation."""
         stop = self._n_given + count
         if (every := self.inputs.n_points) and every <= stop:
             # Nothing is left to test once each combination of some choices has a result.
@@ -351,14 +351,14 @@ class Record:
         self._aside = {**self._aside, **new}
 
     def change_outputs(self, runs: Sequence[int]) -> None:
-        """Let some `runs` finish with the results that are aside, and set all others aside."""
+        """Adopt the layout of these `runs`' set-aside results, and set the finished ones aside."""
         twin, finished = self.copy(), self.with_state(FINISHED)
         twin.set_aside(finished, self.results()[1])
         twin._state[finished] = PENDING
         twin.set_results(twin._state, np.empty((len(self), 0)), None)
         for run in runs:
             twin.finish(np.array([run]), self._aside[run])
-        # What a method made of the earlier outputs goes with them.
+        # The history and the memo rest on the earlier outputs, so they are dropped too.
         twin._memo = self._memo[:0] if self._history else self._memo
         self.__dict__.update(twin.__dict__, _history=(), _restarts=self._restarts + 1)
 

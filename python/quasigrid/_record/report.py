@@ -172,7 +172,7 @@ class Report(WithExtras, _ReportFields):
     noise: Presented = None
     n_given: int = 0
     breaks: tuple[Break, ...] = ()
-    #: `message` with its parts. That one is a plain string, which any library can store.
+    #: `message` as a `Message`, with its parts. The public one is a plain `str`, for any library.
     _message: str
 
     def _rows(self) -> dict[str, str]:

@@ -9,7 +9,7 @@ import numpy as np
 
 from .._base.arguments import Bools, Floats, Ints
 
-#: Room is made for all the rows that are expected, once this share of them is needed.
+#: Once this share of the expected rows is needed, all of them are allocated at once.
 _NEARLY = 1 / 4
 
 
@@ -28,7 +28,7 @@ class Rows(NamedTuple):
         return self.array[: self.size]
 
     def longer(self, more: int, expected: int) -> Rows:
-        """With `more` rows of zeros. These rows must not be made longer again."""
+        """With `more` rows of zeros. It may take over the spare rows, so call it only once."""
         if (size := self.size + more) <= len(self.array):
             return Rows(self.array, size)
         room = expected if size <= expected <= size / _NEARLY else size + size // 2
@@ -87,7 +87,7 @@ class Table(NamedTuple):
         return Table(self.nodes.longer(n_nodes, expected), self.others.longer(n_others, expected))
 
     def first(self, n_nodes: int, n_others: int) -> Table:
-        """Those rows, shared, and without the room that this table may still fill."""
+        """A view of the first rows, without the spare ones, which this table may still fill."""
         return Table.of(self.nodes.used[:n_nodes], self.others.used[:n_others])
 
     def copy(self) -> Table:

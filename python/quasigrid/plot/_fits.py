@@ -61,7 +61,7 @@ def convergence(surrogate: Surrogate, *, output: Any = None, ax: Axes | None = N
             unchecked = runs[is_checked == 0], worst[is_checked == 0]
             color: Any = "0.4" if names else None
             (notes["unchecked"],) = ax.plot(*unchecked, "o", mfc="none", c=color, label="unchecked")
-        # Outputs with tolerances of their own share no line.
+        # The tolerance is drawn only if all the chosen outputs have the same.
         if np.ptp(rtols[chosen]) == 0 < (rtol := rtols[chosen[0]]):
             color = curve.get_color() if names and np.ptp(rtols) else "0.4"
             notes["rtol"] = ax.axhline(rtol, color=color, linestyle="--", label="rtol")
@@ -116,7 +116,7 @@ def decay(surrogate: Surrogate, *, output: Any = None, ax: Axes | None = None) -
     alpha, beta = surrogate.decay.alpha, surrogate.decay.beta
     exponents = np.bincount(ids - 1, alpha[inputs] * degrees + beta[inputs] * np.log1p(degrees))
     only_input = np.where(np.bincount(ids - 1) == 1, np.bincount(ids - 1, inputs), -1).astype(int)
-    # What is left of an exact zero would stretch the picture and say nothing.
+    # Coefficients that are zero up to rounding would only stretch the logarithmic axis.
     shown = sizes > 1e-15
     sizes, exponents, only_input = sizes[shown], exponents[shown], only_input[shown]
 

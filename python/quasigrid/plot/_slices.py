@@ -69,7 +69,7 @@ def slice_1d(
         and len(parts := surrogate._quantity.outputs.slices) > 1
         and len(chosen) > MAX_LEGEND
     ):
-        # Or else a long series would crowd out the other names.
+        # One curve per named output, so that a long series does not crowd out the others.
         chosen = np.array([(own.start + own.stop) // 2 for own in parts])
     chosen = some_of(chosen)
     steps = _steps(surrogate, position, 400)
@@ -189,7 +189,7 @@ def _line(point: Floats, position: int, steps: Floats) -> Floats:
 
 
 def _hidden(ax: Axes, is_unlikely: Bools) -> Bools:
-    """What to leave out, which the picture then says. If that would be all, it is nothing."""
+    """Mask the points that correlation makes unlikely, unless all are, and say so in the title."""
     if is_unlikely.any():
         words = "all of this lies" if is_unlikely.all() else "left out"
         ax.set_title(f"{words} where the inputs are unlikely together", loc="right", size="small")
@@ -197,7 +197,7 @@ def _hidden(ax: Axes, is_unlikely: Bools) -> Bools:
 
 
 def _unlike_ranges(surrogate: Drawn, chosen: Ints, curves: Floats) -> Floats | None:
-    """For each curve, the ends of its named output, if one would look flat on a common axis."""
+    """Each curve's named output's (min, max), or None unless one looks flat on a common axis."""
     quantity = surrogate._quantity
     parts = np.searchsorted([own.stop for own in quantity.outputs.slices], chosen, "right")
     if parts[0] == parts[-1]:

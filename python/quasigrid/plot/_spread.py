@@ -24,7 +24,7 @@ _BINS, _SAMPLE = 80, 2**17
 _TRIMMED = 2e-4
 #: A positive output gets a logarithmic axis if it reaches this many times its median.
 _SKEWED = 30
-#: A value that this share of the sample has is a spike, whose height only depends on the bins.
+#: A value with this share of the sample is an atom: its bar's height only depends on the bins.
 _SPIKE = 0.02
 
 
@@ -191,7 +191,7 @@ def _side(surrogate: Drawn, column: int, sample: Floats, level: float | None) ->
         return 0, ""
     sign, side = (1, "above") if np.mean(sample > level) <= 0.5 else (-1, "below")
     above, below = (level, None) if sign > 0 else (None, level)
-    # The legend says all that a warning would.
+    # The warnings are dropped, since the legend shows the interval and any extrapolation.
     quantity = _picked(surrogate, np.array([column]))._quantity
     found = probability(quantity, above, below, _SAMPLE, 0)[0]
     value, low, high = (x.item() for x in (found.value, *found.interval))
@@ -203,7 +203,7 @@ def _histogram(sample: Floats) -> tuple[Floats, Floats, float]:
     """The edges, the density, and its peak apart from spikes, which would dwarf all the rest."""
     edges = _edges(sample)
     areas = len(sample) * np.diff(edges)
-    # In units so coarse that rounding does not split a value.
+    # Round first, so that values which differ by rounding errors count as one.
     steps = np.round(sample / np.ptp(edges), 9)
     _, which, counts = np.unique(steps, return_inverse=True, return_counts=True)
     rest = sample[counts[which] < _SPIKE * len(sample)]
