@@ -4,6 +4,8 @@ import pytest
 
 import quasigrid as qg
 
+pytest.register_assert_rewrite("support")
+
 # A shell starts a background job with SIGINT ignored, and Python then installs no handler. With
 # one in place, the processes that the tests start get the default too.
 signal.signal(signal.SIGINT, signal.default_int_handler)

@@ -12,7 +12,7 @@ import pytest
 
 import quasigrid as qg
 from support.paths import DATA
-from support.released import BOX, WIDE, hidden_pair, model, signatures
+from support.released import BOX, WIDE, assert_calls_still_bind, hidden_pair, model, signatures
 
 FOLDER = DATA / "release"
 FACTS = json.loads((FOLDER / "facts.json").read_text())
@@ -36,18 +36,7 @@ def assert_goes_on_from(surrogate, function, points):
 
 
 def test_every_released_call_still_binds_with_the_same_defaults():
-    present = signatures()
-    for name, released in FACTS["signatures"].items():
-        assert name in present
-        if released is None:
-            continue
-        now = {parameter: rest for parameter, *rest in present[name]}
-        positional = [p for p, kind, _ in released if kind == "POSITIONAL_OR_KEYWORD"]
-        assert list(now)[: len(positional)] == positional, name
-        for parameter, kind, default in released:
-            assert now[parameter][0] == kind, (name, parameter)
-            assert default in (None, now.pop(parameter)[1]), (name, parameter)
-        assert all(default or kind.startswith("VAR") for kind, default in now.values()), name
+    assert_calls_still_bind(FACTS["signatures"], signatures())
 
 
 def test_surrogates_give_the_same_numbers(old):

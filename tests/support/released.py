@@ -32,11 +32,24 @@ def signatures(classes=()):
     # Users never construct these, or only as they would any exception.
     found |= dict.fromkeys(k for k in found if k.endswith(("Error", "Warning")))
     found |= {"Surrogate": None, "SobolIndices": None}
-    return {name: _parameters(item) if callable(item) else None for name, item in found.items()}
+    return {name: parameters(item) if callable(item) else None for name, item in found.items()}
 
 
-def _parameters(item):
-    parameters = inspect.signature(item).parameters.values()
-    return [
-        [p.name, p.kind.name, None if p.default is p.empty else repr(p.default)] for p in parameters
-    ]
+def parameters(item):
+    found = inspect.signature(item).parameters.values()
+    return [[p.name, p.kind.name, None if p.default is p.empty else repr(p.default)] for p in found]
+
+
+def assert_calls_still_bind(pinned, present):
+    """Parameters may be added, with defaults and after those that go by position."""
+    for name, released in pinned.items():
+        assert name in present
+        if released is None:
+            continue
+        now = {parameter: rest for parameter, *rest in present[name]}
+        positional = [p for p, kind, _ in released if kind == "POSITIONAL_OR_KEYWORD"]
+        assert list(now)[: len(positional)] == positional, name
+        for parameter, kind, default in released:
+            assert now[parameter][0] == kind, (name, parameter)
+            assert default in (None, now.pop(parameter)[1]), (name, parameter)
+        assert all(default or kind.startswith("VAR") for kind, default in now.values()), name
