@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 
 import quasigrid as qg
+from quasigrid._campaign.probation import _SIGNALLED
 from support.processes import wait_until
 
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals")
@@ -55,6 +56,17 @@ def test_the_runs_in_flight_are_run_again(tmp_path, where, run):
             job.terminate()
     resumed = qg.fit(np.sum, BOX, checkpoint=tmp_path / "runs", on_failure="fill", **OPTIONS)
     assert resumed.report == qg.fit(np.sum, BOX, **OPTIONS).report
+
+
+@pytest.mark.parametrize(
+    ("script", "is_signal"), [("kill -TERM $$", True), ("exit 143", True), ("exit 1", False)]
+)
+def test_a_solver_that_a_signal_ends_is_recognised(tmp_path, script, is_signal):
+    command = ["/bin/sh", "-c", script, "{{a}}", "{{b}}"]
+    solver = qg.Solver(command, {"y": {"pattern": "(.+)"}}, directory=tmp_path)
+    with pytest.raises(RuntimeError) as caught:
+        solver(a=0.5, b=0.5)
+    assert bool(_SIGNALLED.search(str(caught.value))) == is_signal
 
 
 class Cancelled(Exception):

@@ -24,7 +24,8 @@ from .campaign import Campaign
 _TERM = 5.0
 #: Seconds to wait for a signal: the most after any batch, and the least after the last batch.
 _LONGEST_PAUSE, _LAST_PAUSE = 2.0, 0.5
-#: How a reason tells of a polite signal: by name, or as an exit status of Python's or the shell's.
+#: A hint that a run was ended by a signal: its name, or an exit status of Python's or the shell's.
+#: A model's exception or a solver's log says so only in text. It just lengthens a pause.
 _SIGNALLED = re.compile(r"\bSIG(TERM|INT|HUP)\b|(status|code|exit\w*|returned)\W+(-15|143)\b")
 
 

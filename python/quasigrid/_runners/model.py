@@ -145,8 +145,8 @@ def name_entries(outputs: Outputs, columns: Bools) -> str:
     return f"{'entry' if len(found) == 1 else 'entries'} {listed}{rest}"
 
 
-def describe(cause: BaseException) -> str:
-    """One printable string, whatever the exception does."""
+def _type_and_text(cause: BaseException) -> tuple[str, str]:
+    """Printable, whatever the exception does."""
     try:
         text = str(cause).replace("\0", " ").encode(errors="replace").decode()
     except Exception:
@@ -154,11 +154,16 @@ def describe(cause: BaseException) -> str:
     if len(text) > _MAX_REASON:
         text = f"{text[: _MAX_REASON // 2]} ... {text[-_MAX_REASON // 2 :]}"
     kind = "ValueError" if isinstance(cause, NotFinite | WrongShape) else type(cause).__name__
-    return f"{kind}: {text}" if text else kind
+    return kind, text
+
+
+def describe(cause: BaseException) -> str:
+    """A failure's reason, as files and `Failure.reason` hold it: "Type: text", or only "Type"."""
+    return ": ".join(filter(None, _type_and_text(cause)))
 
 
 def without_type(reason: str) -> str:
-    """The text of a stored reason. Its format is `describe`'s: "Type: text", or only "Type"."""
+    """The text of a stored reason, whose format `describe` fixes."""
     return reason.partition(": ")[2] or reason
 
 
@@ -169,7 +174,8 @@ def model_error(
     if isinstance(cause, str):
         text, cause = without_type(cause), RuntimeError(cause)
     else:
-        text = without_type(describe(cause))
+        name, text = _type_and_text(cause)
+        text = text or name
     coordinates = [repr(x) for x in point[:50].tolist()]
     if inputs is not None and inputs.named:
         coordinates = [f"{name}={x!r}" for name, x in inputs.by_name(point).items()][:50]
