@@ -116,8 +116,9 @@ def rough_speed():
     for name, (model, d, _) in ROUGH.items():
         s, points = learned(model, d, 300), fresh_points(d, POINTS)
         if has_break(s):
-            surpluses, weights = s._approximation.core.polynomial.surpluses(), np.ones(d) / d
-            terms = max(len(surpluses), np.count_nonzero(surpluses))
+            tables = [chain.polynomial.surpluses() for chain in s._approximation.core.chains]
+            terms = sum(max(len(table), np.count_nonzero(table)) for table in tables)
+            weights = np.ones(d) / d
             options = {"budget": terms, "rtol": 0, "vectorized": True, "progress": False}
             plain = qg.fit(lambda y, w=weights: 1 / (1.2 + y @ w), [(-1, 1)] * d, **options)
             pairs = [[nanoseconds(each, points) for each in (s, plain)] for _ in range(9)]

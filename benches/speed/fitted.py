@@ -131,20 +131,21 @@ def coordinates() -> Iterator[Row]:
         lambda x: free_model(1 / x - 0.5), [(1, 3)] * 8, vectorized=True, rtol=0, budget=100
     )
     # Those warps and that scale, around the same 300 terms, of a size that the scale was made for.
-    core, grid = s._approximation.core, qg.Grid([(1, 3)] * 8, degrees)
-    inner = _core.Evaluator(
-        _core.Approximation.interpolating(core.polynomial, core.polynomial.surpluses()), s.names, ()
-    )
+    approximation, grid = s._approximation, qg.Grid([(1, 3)] * 8, degrees)
+    chain = approximation.core.chains[0]
+
+    def evaluator(*parts):
+        blocks, flags = [_core.Block([_core.Chain(*parts)])], approximation.core.is_constant
+        core = _core.Approximation.of_blocks(approximation.inputs.core, blocks, flags)
+        return _core.Evaluator(core, s.names, ())
+
+    inner = evaluator(chain.sources, [("identity", [])] * 8, chain.ridges, chain.polynomial)
     polynomial = grid.interpolate(inner(grid.nodes))._approximation.core.polynomial
-    parts = core.warps, polynomial, core.mixing, core.scales, core.is_constant
-    learned = _core.Evaluator(
-        _core.Approximation(s._approximation.inputs.core, *parts), s.names, ()
-    )
+    learned = evaluator(chain.sources, chain.warps, [], polynomial, chain.map)
     ranges, mapped = times_at(x, plain, learned)
-    warps = sum(kind != "identity" for kind, _ in core.warps)
-    label = (
-        f"{warps} learned warps and {len(core.scales)} scale, 300 terms: cost over that of ranges"
-    )
+    warps = sum(kind != "identity" for kind, _ in chain.warps)
+    scales = len(chain.map.scales)
+    label = f"{warps} learned warps and {scales} scale, 300 terms: cost over that of ranges"
     yield bound(label, mapped / ranges, "×", at_most=1.3)
 
 

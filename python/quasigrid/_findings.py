@@ -17,6 +17,7 @@ from ._approximation.decay import Decay, decay_model, fit_decay
 from ._approximation.fitted import Fitted
 from ._approximation.selection import Posterior
 from ._approximation.statistics import Statistics
+from ._approximation.structure import max_degrees
 from ._base.arguments import (
     Floats,
     Ints,
@@ -248,13 +249,13 @@ class Findings(Statistics, Questions):
         return self._approximation.outputs.present(read_only(table))
 
     def _summary(self) -> dict[str, str]:
-        grid, nodes = self._approximation.core.polynomial.grid, len(self._fitted.estimate.values)
-        degrees = zip(self.names[:12], grid.max_degrees, strict=False)
+        core, nodes = self._approximation.core, len(self._fitted.estimate.values)
+        degrees = zip(self.names[:12], max_degrees(core, len(self.names)), strict=False)
         listed = ", ".join(f"{name}: {degree}" for name, degree in degrees)
         return {
             "inputs": str(len(self.names)),
             "output": str(self._approximation.outputs),
-            "size": f"{nodes} nodes" if nodes else f"{len(grid)} terms",
+            "size": f"{nodes} nodes" if nodes else f"{core.n_terms} terms",
             "degrees": listed + (", ..." if len(self.names) > 12 else ""),
         }
 

@@ -90,7 +90,7 @@ def test_terms_that_are_zero_go_and_an_exact_rank_is_found():
     s = grid_of(lambda x: np.stack([x[:, 0] ** 2, x[:, 1], x[:, 0] * x[:, 2]], 1) @ modes + 5)
     small = s.compress(1e-9)
     assert len(small.degrees) == 6
-    assert small._approximation.core.mixing.shape == (4, 200)
+    assert small._approximation.core.chains[0].map.mixing.shape == (4, 200)
     assert_within(small, s, 1e-9)
 
 

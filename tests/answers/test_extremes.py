@@ -7,6 +7,7 @@ from scipy import optimize, stats
 
 import quasigrid as qg
 from quasigrid import _core
+from quasigrid._approximation import structure
 from quasigrid._approximation.approximation import Approximation
 from quasigrid._approximation.evaluation import Evaluation
 
@@ -102,8 +103,9 @@ def test_the_hessian_behind_warps_scales_and_modes(width):
         return np.exp(3 * x[0]) / (x[1] + 0.05 + np.arange(width) / 50) * x[2]
 
     s = qg.learn(model, [(0, 1), (0, 1), qg.LogNormal(0, 0.3)], budget=50)
-    core = s._approximation.core
-    assert {kind for kind, _ in core.warps} != {"identity"} and (core.scales or len(core.mixing))
+    chain = s._approximation.core.chains[0]
+    assert {kind for kind, _ in chain.warps} != {"identity"}
+    assert chain.map.scales or structure.count_modes(s._approximation.core)
     x = np.random.default_rng(0).uniform(0.3, 0.9, (11, 3))
     assert_allclose(s.hessian(x), differenced(s, x, [1e-5] * 3), rtol=1e-5, atol=1e-5)
 

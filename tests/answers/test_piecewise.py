@@ -46,7 +46,6 @@ def test_a_break_belongs_to_the_side_above_it():
     "damage",
     [
         {"sources": [0, 1, 0]},
-        {"sources": [1, 0, 0, 0]},
         {"sources": [0, 1, 0, 2]},
         {"pick": "mean"},
         {"pick": None},
@@ -57,5 +56,6 @@ def test_a_break_belongs_to_the_side_above_it():
 )
 def test_a_damaged_form_is_refused(damage):
     header, arrays = built("largest", 2).pack()
+    (header if "breaks" in damage else header["blocks"][0]["chains"][0]).update(damage)
     with pytest.raises(ValueError, match=r"source|match|pick|break"):
-        Approximation.unpack(INPUTS, SCALAR, header | damage, arrays)
+        Approximation.unpack(INPUTS, SCALAR, header, arrays)

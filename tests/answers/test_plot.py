@@ -186,7 +186,7 @@ def test_choices_constants_correlation_and_derived_quantities():
 def test_a_slice_marks_a_jump_and_does_not_join_its_sides():
     plain = qg.fit(lambda x: x[0], [(-1, 1)])._fitted
     inputs, core = plain.record.inputs, plain.estimate.approximation.core
-    parts = core.polynomial, core.mixing, [], core.is_constant
+    parts = core.polynomial, np.empty((0, 1)), [], core.is_constant
     core = _core.Approximation(
         inputs.core, [("step", [0.5])], *parts, breaks=[(0, "jump", 0.5, 0.5)]
     )

@@ -15,6 +15,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 import quasigrid as qg
 from quasigrid import _core
 from quasigrid._approximation.approximation import Approximation
+from quasigrid._approximation.structure import count_modes
 from quasigrid._files.export import chain
 from support import exported, piecewise
 from support.exported import columns
@@ -166,10 +167,12 @@ def test_values_and_gradients_match(suffix, kind, tmp_path):
 
 
 def test_the_kinds_hold_what_they_are_meant_to():
-    learned = made("learned")._approximation.core
+    learned = made("learned")._approximation.core.chains[0]
     assert any(kind != "identity" for kind, _ in learned.warps)
-    assert learned.scales
-    assert all(len(made(kind)._approximation.core.mixing) for kind in ("named", "compressed field"))
+    assert learned.map.scales
+    assert all(
+        count_modes(made(kind)._approximation.core) for kind in ("named", "compressed field")
+    )
     assert made("one input").degrees.max() > 100
     values = made("every link")(points_of(made("every link"))[:-3])[:, :4]
     assert np.all((values < 1 - 2 * 1.9).any(0) | (values > 1 - 2 * 0.6).any(0))

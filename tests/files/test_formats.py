@@ -48,9 +48,12 @@ def test_the_kinds_hold_what_they_are_meant_to():
     assert kinds == [["jump"], ["end"]]
     assert stored("given-break").report.breaks[0].at == 0.4
     assert stored("noise").report.noise > 0
-    picks = [stored(k)._approximation.core.pick for k in ("largest", "median", "curved-jump")]
+    picks = [
+        stored(k)._approximation.core.chains[0].map.pick
+        for k in ("largest", "median", "curved-jump")
+    ]
     assert picks == ["largest", "median", "switch"]
-    assert len(stored("field")._approximation.core.mixing)
+    assert stored("field")._approximation.core.chains[0].map.mixing is not None
     assert stored("stated-fit").correlation[0, 1] == 0.5
     assert stored("stated-learn").choices["metal"] == ("steel", "tin")
 

@@ -146,7 +146,7 @@ def test_the_stored_nodes_count_and_not_the_rules(tmp_path):
 @pytest.mark.parametrize(
     ("changes", "text"),
     [
-        ({"header": {"version": 3}}, "newer"),
+        ({"header": {"version": 4}}, "newer"),
         ({"header": {"format": "other"}}, "another kind"),
         ({"header": {"output_shape": [10**9]}}, "shape"),
         ({"header": {"options": {"budget": -1}}}, "budget"),

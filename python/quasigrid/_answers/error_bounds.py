@@ -91,14 +91,10 @@ class GrowingBound:
     def __init__(self, function: Evaluation, error: Floats, record: Record) -> None:
         core, inputs = function._approximation.core, function._approximation.inputs
         rng = np.random.default_rng(0)
-        grid, sizes = core.polynomial.grid, np.abs(core.polynomial.surpluses())
-        sizes = (sizes / sizes[1:].max(axis=0, initial=np.finfo(float).tiny).clip(1e-100)).max(1)
-        # Terms that are exactly 0 still show the shape.
-        sizes = np.where(_is_outermost(grid, rng), sizes.clip(1e-16, 1), 0)
-        sums = _core.Interpolant(grid, sizes[:, None] * rng.choice([-1, 1], (len(sizes), _SUMS)))
-        no_mixing, flags = np.empty((0, _SUMS)), np.zeros(_SUMS, dtype=bool)
-        own = _core.Approximation(inputs.core, core.warps, sums, no_mixing, [], flags, core.sources)
-        self._sums = _core.Evaluator(own, inputs.names, (_SUMS,))
+        blocks = [_core.Block([_outermost_sums(chain, rng)]) for chain in core.chains]
+        flags = np.zeros(_SUMS * len(blocks), dtype=bool)
+        own = _core.Approximation.of_blocks(inputs.core, blocks, flags)
+        self._sums = _core.Evaluator(own, inputs.names, flags.shape)
         count = max(64, min(_PROBES, 2**22 // len(inputs)))
         probes = _core.Sampler(inputs.core, 0, True).points(0, count).reshape(count, -1)
         self._usual, self._largest = np.quantile(self._size(probes), [0.5, 0.99]).clip(1e-300)
@@ -126,6 +122,16 @@ class GrowingBound:
     def _size(self, points: Floats) -> Floats:
         sums = self._sums(points)
         return np.asarray(np.sqrt(np.einsum("ij,ij->i", sums, sums)))
+
+
+def _outermost_sums(chain: _core.Chain, rng: np.random.Generator) -> _core.Chain:
+    """Sums of a chain's outermost terms, with random signs."""
+    grid, sizes = chain.polynomial.grid, np.abs(chain.polynomial.surpluses())
+    sizes = (sizes / sizes[1:].max(axis=0, initial=np.finfo(float).tiny).clip(1e-100)).max(1)
+    # Terms that are exactly 0 still show the shape.
+    sizes = np.where(_is_outermost(grid, rng), sizes.clip(1e-16, 1), 0)
+    sums = _core.Interpolant(grid, sizes[:, None] * rng.choice([-1, 1], (len(sizes), _SUMS)))
+    return _core.Chain(chain.sources, chain.warps, chain.ridges, sums)
 
 
 def _is_outermost(grid: _core.Grid, rng: np.random.Generator) -> Bools:

@@ -68,7 +68,7 @@ def exact_moments(inputs: Inputs, expansion: Expansion) -> Moments | None:
 
 def sampled_moments(inputs: Inputs, core: _core.Approximation) -> Moments:
     width, linked = len(core.is_constant), sum(map(len, inputs.blocks))
-    cost = (len(core.polynomial.grid) + 50) * width + 200 * len(inputs) + linked**2
+    cost = (core.n_terms + 50) * width + 200 * len(inputs) + linked**2
     count = min(max(power_of_two(_WORK // cost), _FEWEST), _MOST)
     size = min(count, max(power_of_two(_HELD // width), 64))
     evaluator, draws = columns_of(inputs, core), _core.Draws(core, 0)

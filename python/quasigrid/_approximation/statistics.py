@@ -158,8 +158,7 @@ class Statistics(Evaluation):
         self._doubt()
         of = self._approximation
         function = columns_of(of.inputs, of.core), of.moments.deviations()
-        terms = len(of.core.polynomial.grid)
-        return shapley_effects(of.inputs, of.outputs, *function, terms, n, seed)
+        return shapley_effects(of.inputs, of.outputs, *function, of.core.n_terms, n, seed)
 
     def by_columns(self, x: ArrayLike) -> Floats:
         """Evaluate points that are the columns of `x`, as `scipy.stats.sobol_indices` has them.

@@ -14,6 +14,9 @@ Json: TypeAlias = Any
 Header: TypeAlias = dict[str, Json]
 Arrays: TypeAlias = "dict[str, NDArray[Any]]"
 
+#: The types that a stored array may have.
+KINDS = ["<f8", "<f4", "<u4", "|u1"]
+
 #: Whatever is wrong with stored data, reading them raises one of these.
 DAMAGE = (ValueError, TypeError, LookupError, OverflowError, RecursionError)
 

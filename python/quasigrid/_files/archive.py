@@ -21,7 +21,7 @@ from .. import _core
 from .._base import remedies
 from .._base.errors import FormatError
 from .._base.messages import Message
-from .._base.stored import Arrays, require
+from .._base.stored import KINDS, Arrays, require
 
 if TYPE_CHECKING:
     from numpy.typing import NDArray
@@ -132,10 +132,15 @@ class Reader:
             is_intact = tail[len(_SEAL) :] == _digest(file, size - _DIGITS)
             require(is_intact, "it is damaged: its checksum does not match")
         self._archive = zipfile.ZipFile(file)
+        self._members = set(self._archive.namelist())
 
-    def read(self, name: str, kind: str, limit: int = 8 * _core.MAX_VALUES) -> NDArray[Any]:
-        """An array of one or two dimensions, of the given type and at most `limit` bytes."""
-        require(f"{name}.npy" in self._archive.namelist(), f"it has no array {name!r}")
+    def names(self) -> set[str]:
+        return {name.removesuffix(".npy") for name in self._members}
+
+    def read(self, name: str, kind: str | None, limit: int = 8 * _core.MAX_VALUES) -> NDArray[Any]:
+        """An array of one or two dimensions and at most `limit` bytes, of this `kind` or any."""
+        require(f"{name}.npy" in self._members, f"it has no array {name!r}")
+        kinds = [kind] if kind else KINDS
         info = self._archive.getinfo(f"{name}.npy")
         is_plain = info.compress_type == zipfile.ZIP_STORED and not info.flag_bits & 1
         require(is_plain, f"array {name!r} is compressed or encrypted")
@@ -144,8 +149,9 @@ class Reader:
         with self._archive.open(info) as member:
             magic, length = struct.unpack("<8sH", member.read(10))
             match = _NPY_HEADER.fullmatch(member.read(length))
-            if magic != b"\x93NUMPY\x01\x00" or match is None or match[1] != kind.encode():
-                raise ValueError(f"array {name!r} is not a plain array of type {kind}")
+            if magic != b"\x93NUMPY\x01\x00" or not match or match[1].decode("latin1") not in kinds:
+                raise ValueError(f"array {name!r} is not a plain array of type {'/'.join(kinds)}")
+            kind = match[1].decode()
             shape = [int(size) for size in match.groups()[1:] if size is not None]
             size = math.prod(shape) * np.dtype(kind).itemsize
             is_honest = size == info.file_size - 10 - length and max(shape) <= limit

@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from .._approximation import approximation
+from .._approximation import packing
 from .._approximation.approximation import Approximation
 from .._approximation.fitted import Accuracy, Estimate, Learned
 from .._base.arguments import Floats, read_only
@@ -20,11 +20,14 @@ from .._record.report import Status, Verdict
 
 #: Format 1 had no approximation, only what is needed to interpolate again.
 ARRAYS_1 = {"filled_values": "<f8", "error_estimate": "<f8"}
-ARRAYS = (
-    ARRAYS_1
-    | {"spread": "<f8", "left_out_nodes": "<u4", "noise": "<f8", "estimate_memo": "<f8"}
-    | approximation.ARRAYS
-)
+#: Those of the approximation come on top. It checks their types itself.
+ARRAYS = ARRAYS_1 | {
+    "spread": "<f8",
+    "left_out_nodes": "<u4",
+    "noise": "<f8",
+    "estimate_memo": "<f8",
+}
+ARRAYS_2 = ARRAYS | packing.ARRAYS_2
 
 
 def pack(estimate: Estimate, verdict: Verdict) -> tuple[Header, Arrays]:
@@ -42,7 +45,7 @@ def pack(estimate: Estimate, verdict: Verdict) -> tuple[Header, Arrays]:
     header = {"approximation": described, "status": str(verdict.status), "message": message}
     if (worded := for_command(verdict.message)) != message:
         header["command_message"] = worded
-    return header, typed(arrays, ARRAYS)
+    return header, arrays | typed(arrays, ARRAYS)
 
 
 def unpack(record: Record, header: Header, arrays: Arrays) -> tuple[Estimate, Verdict]:
@@ -104,12 +107,10 @@ def _on_grid(record: Record, header: Header, arrays: Arrays) -> Estimate:
     if "spread" in arrays:
         function = Approximation.unpack(record.inputs, outputs, header["approximation"], arrays)
         spread = arrays["spread"]
-        require(
-            len(function.core.polynomial.grid) == len(values), "the terms do not match the nodes"
-        )
+        require(function.precision is None, "it is no plain polynomial")
+        require(function.core.n_terms == len(values), "the terms do not match the nodes")
     else:
         function = Approximation.interpolating(record.inputs, outputs, grid, values)
         spread = 2 * np.ptp(values / 2, axis=0).clip(max=np.finfo(float).max / 2)
     accuracy = Accuracy(arrays["error_estimate"], spread)
-    require(function.precision is None, "it is no plain polynomial")
     return Estimate(function, lambda: accuracy, read_only(values.view()), filled, left_out=left_out)

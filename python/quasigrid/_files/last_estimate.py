@@ -13,7 +13,7 @@ import sqlite3
 import numpy as np
 
 from .._approximation.fitted import Estimate
-from .._base.stored import DAMAGE, Header, from_json, to_json
+from .._base.stored import DAMAGE, KINDS, Header, from_json, require, to_json
 from .._problem.options import completed
 from .._record.record import Record
 from .._record.report import Verdict
@@ -31,7 +31,8 @@ def read(path: str, record: Record, made_from: Header) -> tuple[Estimate, Verdic
         then = (header := from_json(text))["made_from"]
         if then | {"options": completed(then["options"])} == made_from:
             arrays = {}
-            for name, kind in estimates.ARRAYS.items():
+            for name, kind in dict(header.get("types", estimates.ARRAYS_2)).items():
+                require(kind in KINDS and kind == estimates.ARRAYS.get(name, kind), "a wrong type")
                 data = b"".join(row[2] for row in database.rows("approximation", "name = ?", name))
                 arrays[name] = np.frombuffer(data, dtype=kind).reshape(header["shapes"][name])
             return estimates.unpack(record, header, arrays)
@@ -41,6 +42,7 @@ def read(path: str, record: Record, made_from: Header) -> tuple[Estimate, Verdic
 def write(path: str, estimate: Estimate, verdict: Verdict, made_from: Header) -> None:
     header, arrays = estimates.pack(estimate, verdict)
     header |= {"made_from": made_from, "shapes": {name: a.shape for name, a in arrays.items()}}
+    header["types"] = {name: array.dtype.str for name, array in arrays.items()}
     raw = {name: array.ravel().view(np.uint8) for name, array in arrays.items()}
     parts = (
         (name, data[start : start + _PART].tobytes())

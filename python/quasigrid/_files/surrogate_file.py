@@ -16,11 +16,14 @@ from .._problem.outputs import Outputs
 from .._record import codec
 from . import estimates
 
-_FORMAT, _VERSION = "quasigrid surrogate", 2
-#: The arrays of each version, with their types.
+_FORMAT, _VERSION = "quasigrid surrogate", 3
+_OF_RECORD = codec.PLAN | codec.RESULTS | codec.MEMO
+#: The arrays that each version needs for the record and for the estimate, with their types. From
+#: version 3 on there are further ones, whose types are checked by whatever uses them.
 _ARRAYS = {
-    1: codec.PLAN_1 | codec.RESULTS | estimates.ARRAYS_1,
-    2: codec.PLAN | codec.RESULTS | codec.MEMO | estimates.ARRAYS,
+    1: (codec.PLAN_1 | codec.RESULTS, estimates.ARRAYS_1),
+    2: (_OF_RECORD, estimates.ARRAYS_2),
+    3: (_OF_RECORD, estimates.ARRAYS),
 }
 
 
@@ -31,9 +34,11 @@ def read(path: str) -> Fitted:
         try:
             reader = archive.Reader(file)
             header = stored.from_json(reader.read("header", "|u1", stored.MAX_JSON_BYTES).tobytes())
-            kinds = _ARRAYS[_version(header)]
-            kinds = estimates.ARRAYS if "without_runs" in header else kinds
-            return unpack(header, {name: reader.read(name, kind) for name, kind in kinds.items()})
+            of_record, kinds = _ARRAYS[version := _version(header)]
+            kinds = kinds if "without_runs" in header else of_record | kinds
+            further = reader.names() - {"header", *kinds} if version >= 3 else set()
+            names = [*kinds, *sorted(further)]
+            return unpack(header, {name: reader.read(name, kinds.get(name)) for name in names})
         except (*stored.DAMAGE, *archive.DAMAGE) as error:
             cause = f"{error} is missing" if isinstance(error, KeyError) else message_of(error)
             cause = cause if len(cause) <= 300 else cause[:300]

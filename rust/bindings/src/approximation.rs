@@ -1,21 +1,19 @@
-//! The function that stands in for a model, and its parts as plain data.
+//! The function that stands in for a model.
 
 use std::sync::Arc;
 
-use numpy::{PyArray1, PyArray2, PyReadonlyArray1, PyReadonlyArray2, PyUntypedArrayMethods};
+use numpy::{PyArray1, PyArray2, PyReadonlyArray1, PyReadonlyArray2};
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
-use quasigrid::input::Warp;
-use quasigrid::polynomial::{Break, BreakKind, Float, Mixing, OutputMap, Pick, Scale};
-use quasigrid::{Result, compress, expand, memory};
+use quasigrid::polynomial::{self, Break, BreakKind, Float};
+use quasigrid::{Result, compress, expand};
 
 use crate::arrays::{rows, table};
 use crate::call::detached;
+use crate::chain::{Block, Chain, Description, OutputMap};
 use crate::grid::Interpolant;
 use crate::input::Input;
 
-/// The kind of a warp or scale, and its numbers.
-type Description<Kind> = (Kind, Vec<f64>);
 /// The input and the kind of a break, and the places that it lies between.
 type BreakDescription<Kind> = (usize, Kind, f64, f64);
 type Table<'py> = Bound<'py, PyArray2<f64>>;
@@ -53,9 +51,32 @@ impl From<quasigrid::Approximation> for Approximation {
     }
 }
 
+fn assemble(
+    py: Python<'_>,
+    inputs: &[Py<Input>],
+    blocks: Vec<polynomial::Block>,
+    is_constant: PyReadonlyArray1<bool>,
+    breaks: &[BreakDescription<String>],
+) -> PyResult<Approximation> {
+    let is_constant = rows(&is_constant)?;
+    detached(py, || {
+        let breaks = breaks.iter().map(|(input, kind, low, high)| {
+            Ok(Break {
+                input: *input,
+                kind: BreakKind::named(kind)?,
+                between: (*low, *high),
+            })
+        });
+        let inputs = inputs.iter().map(|input| input.get().0.clone()).collect();
+        quasigrid::Approximation::of_blocks(inputs, blocks, is_constant.to_vec())?
+            .with_breaks(breaks.collect::<Result<_>>()?)
+    })
+    .map(Approximation::from)
+}
+
 #[pymethods]
 impl Approximation {
-    /// From the parts that the getters give. A `mixing` with no rows stands for none.
+    /// One chain without ridges, as format 2 has it. A `mixing` with no rows stands for none.
     #[new]
     #[pyo3(signature = (inputs, warps, polynomial, mixing, scales, is_constant, sources=None, pick=None, breaks=Vec::new()))]
     #[expect(clippy::too_many_arguments, reason = "Python passes plain data")]
@@ -71,39 +92,24 @@ impl Approximation {
         pick: Option<String>,
         breaks: Vec<BreakDescription<String>>,
     ) -> PyResult<Self> {
-        let (outputs, mixing, is_constant) =
-            (mixing.shape()[1], rows(&mixing)?, rows(&is_constant)?);
         let sources = sources.unwrap_or_else(|| (0..warps.len()).collect());
-        if sources.len() != warps.len() {
-            return Err(PyValueError::new_err("each warp needs one source"));
-        }
-        detached(py, || {
-            let variables = sources.iter().zip(&warps).map(|(&input, (kind, numbers))| {
-                Ok((input, Warp::from_description(kind, numbers)?))
-            });
-            let breaks = breaks.iter().map(|(input, kind, low, high)| {
-                Ok(Break {
-                    input: *input,
-                    kind: BreakKind::named(kind)?,
-                    between: (*low, *high),
-                })
-            });
-            let scales = scales
-                .iter()
-                .map(|(kind, numbers)| Scale::from_description(kind, numbers));
-            let mixing =
-                (!mixing.is_empty()).then(|| Mixing::new(memory::copied(mixing)?, outputs));
-            quasigrid::Approximation::piecewise(
-                inputs.iter().map(|input| input.get().0.clone()).collect(),
-                variables.collect::<Result<_>>()?,
-                Arc::clone(&polynomial.0),
-                OutputMap::new(mixing.transpose()?, scales.collect::<Result<_>>()?)
-                    .with_pick(pick.as_deref().map(Pick::named).transpose()?),
-                is_constant.to_vec(),
-            )?
-            .with_breaks(breaks.collect::<Result<_>>()?)
-        })
-        .map(Self::from)
+        let map = OutputMap::new(py, Some(mixing), scales, pick)?;
+        let chain = Chain::new(sources, warps, Vec::new(), polynomial, Some(&map))?;
+        assemble(py, &inputs, vec![chain.0.into()], is_constant, &breaks)
+    }
+
+    /// From the parts that the getters give.
+    #[staticmethod]
+    #[pyo3(signature = (inputs, blocks, is_constant, breaks=Vec::new()))]
+    fn of_blocks(
+        py: Python<'_>,
+        inputs: Vec<Py<Input>>,
+        blocks: Vec<Py<Block>>,
+        is_constant: PyReadonlyArray1<bool>,
+        breaks: Vec<BreakDescription<String>>,
+    ) -> PyResult<Self> {
+        let blocks = blocks.iter().map(|block| block.get().0.clone()).collect();
+        assemble(py, &inputs, blocks, is_constant, &breaks)
     }
 
     /// The plain polynomial, given the `values` that it interpolates.
@@ -171,30 +177,32 @@ impl Approximation {
         }
     }
 
-    /// The slope of each input's warp at some probabilities within the bulk of its distribution.
-    /// An input with pieces gets 1.
-    fn warp_slopes(&self, probabilities: [f64; 3]) -> Vec<[f64; 3]> {
-        let pairs = self.0.inputs().iter().zip(self.0.warps());
-        let slopes = pairs.map(|(input, warp)| {
-            let warp = Some(*warp).filter(Warp::is_smooth).unwrap_or_default();
-            probabilities.map(|p| warp.slope(input.bulk_quantile(p.clamp(0.0, 1.0))))
-        });
-        slopes.collect()
+    /// The same function, with the outputs from `start` up to `stop` alone.
+    fn select(&self, py: Python<'_>, start: usize, stop: usize) -> PyResult<Self> {
+        detached(py, || self.0.select(start..stop)).map(Self::from)
     }
 
     #[getter]
-    fn warps(&self) -> Vec<Description<&'static str>> {
-        self.0.warps().iter().map(Warp::describe).collect()
+    fn blocks(&self) -> Vec<Block> {
+        self.0.blocks().iter().cloned().map(Block).collect()
+    }
+
+    /// Those of all blocks.
+    #[getter]
+    fn chains(&self) -> Vec<Chain> {
+        self.0.chains().cloned().map(Chain).collect()
+    }
+
+    /// Those of all chains.
+    #[getter]
+    fn n_terms(&self) -> usize {
+        let terms = |chain: &polynomial::Chain| chain.polynomial().grid().set().len();
+        self.0.chains().map(terms).sum()
     }
 
     #[getter]
-    fn sources(&self) -> Vec<usize> {
-        self.0.sources().to_vec()
-    }
-
-    #[getter]
-    fn pick(&self) -> Option<&'static str> {
-        self.0.output_map().pick.map(Pick::name)
+    fn has_pick(&self) -> bool {
+        self.0.has_pick()
     }
 
     #[getter]
@@ -208,33 +216,12 @@ impl Approximation {
         self.0.is_smooth()
     }
 
+    /// That of its only chain, as a fit on a grid has one.
     #[getter]
-    fn polynomial(&self) -> Interpolant {
-        Interpolant(Arc::clone(self.0.polynomial()))
-    }
-
-    /// A row of offsets and one row per mode, or no rows.
-    #[getter]
-    fn mixing<'py>(&self, py: Python<'py>) -> PyResult<Table<'py>> {
-        let rows = detached(py, || {
-            let Some(mixing) = &self.0.output_map().mixing else {
-                return Ok(Vec::new());
-            };
-            let mut rows = memory::with_capacity(mixing.outputs() + mixing.modes().len())?;
-            rows.extend(mixing.offsets().iter().chain(mixing.modes()));
-            Ok(rows)
-        })?;
-        table(py, rows, self.0.outputs())
-    }
-
-    #[getter]
-    fn scales(&self) -> Vec<Description<&'static str>> {
-        self.0
-            .output_map()
-            .scales
-            .iter()
-            .map(Scale::describe)
-            .collect()
+    fn polynomial(&self) -> PyResult<Interpolant> {
+        let chain = (self.0.only_chain())
+            .ok_or_else(|| PyValueError::new_err("the approximation is not a single chain"))?;
+        Ok(Interpolant(Arc::clone(chain.polynomial())))
     }
 
     #[getter]

@@ -5,6 +5,7 @@ mod approximation;
 mod arrays;
 mod assess;
 mod call;
+mod chain;
 mod evaluate;
 mod fill;
 mod grid;
@@ -24,6 +25,7 @@ fn _core(module: &Bound<'_, PyModule>) -> PyResult<()> {
     adapt::register(module)?;
     approximation::register(module)?;
     assess::register(module)?;
+    chain::register(module)?;
     evaluate::register(module)?;
     fill::register(module)?;
     grid::register(module)?;

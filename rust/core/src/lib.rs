@@ -15,6 +15,7 @@ pub mod eval;
 pub mod expand;
 pub mod index;
 pub mod input;
+#[allow(deprecated)]
 pub mod learn;
 pub mod nodes;
 pub mod polynomial;

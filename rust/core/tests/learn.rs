@@ -1,5 +1,7 @@
 //! Learning, from the first points to the approximation, against the models themselves.
 
+#![allow(deprecated)]
+
 use proptest::prelude::*;
 use quasigrid::eval::Evaluator;
 use quasigrid::input::{Input, Warp};

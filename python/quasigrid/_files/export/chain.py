@@ -81,23 +81,26 @@ class Chain(NamedTuple):
 
 def chain_of(approximation: Approximation, *, extrapolates: bool) -> Chain:
     core, inputs = approximation.core, approximation.inputs.core
-    surpluses, mixing = core.polynomial.surpluses(), core.mixing
+    surpluses, (own,) = core.polynomial.surpluses(), core.chains
+    if own.ridges:
+        raise ValueError("a surrogate with ridges cannot be exported")
+    mixing = np.empty((0, 0)) if own.map.mixing is None else own.map.mixing
     if (count := surpluses.size + mixing.size) > MAX_COEFFICIENTS:
         raise ValueError(
             f"too many coefficients to export: {count}, where the limit is {MAX_COEFFICIENTS}. "
             "Export s.compress(rtol) instead"
         )
-    tables = _domain(inputs, extrapolates) | {"source": np.array(core.sources)}
+    tables = _domain(inputs, extrapolates) | {"source": np.array(own.sources)}
     tables |= _polynomial(core.polynomial.grid, surpluses)
     if len(mixing):
         tables["mixing"] = mixing
     variables = [
         _coordinate(inputs[source]) | _warp(*warp)
-        for source, warp in zip(core.sources, core.warps, strict=True)
+        for source, warp in zip(own.sources, own.warps, strict=True)
     ]
     warps = _links((LABEL, LOGARITHM, STANDARDIZE, PIECE, STEP, BEND), variables, tables)
-    scales = _links((UNSCALE,), [_scale(*scale) for scale in core.scales], tables)
-    return Chain(tables, warps, core.pick, scales, len(inputs), approximation.outputs)
+    scales = _links((UNSCALE,), [_scale(*scale) for scale in own.map.scales], tables)
+    return Chain(tables, warps, own.map.pick, scales, len(inputs), approximation.outputs)
 
 
 def _links(formulas: Iterable[Formula], passages: list[_Passage], tables: _Tables) -> list[Formula]:

@@ -145,6 +145,5 @@ def _with_constants(function: Approximation, is_constant: Bools) -> Approximatio
     core = function.core
     if np.array_equal(core.is_constant, is_constant):
         return function
-    parts = core.warps, core.polynomial, core.mixing, core.scales
-    core = _core.Approximation(function.inputs.core, *parts, is_constant)
+    core = _core.Approximation.of_blocks(function.inputs.core, core.blocks, is_constant)
     return Approximation(function.inputs, function.outputs, core)

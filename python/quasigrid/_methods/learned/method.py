@@ -11,9 +11,10 @@ import math
 import numpy as np
 
 from ... import _core
+from ..._approximation import structure
 from ..._approximation.approximation import Approximation
 from ..._approximation.fitted import Accuracy, Estimate, Learned
-from ..._base.arguments import Bools, Floats
+from ..._base.arguments import Floats
 from ..._problem.breaks import for_core
 from ..._problem.options import Options
 from ..._problem.outputs import Outputs
@@ -32,8 +33,6 @@ _NOISE_GAIN = 3
 _MARKED = 1.5
 #: A scale is, if its power is this far from 1.
 _MARKED_POWER = 0.1
-#: A term is sizeable from this share of the largest.
-_SIZEABLE = 1e-2
 
 
 class LearnedMethod:
@@ -150,30 +149,19 @@ def _outputs(record: Record) -> Outputs:
 def coordinates_of(
     approximation: Approximation, wrong_side: tuple[float, float] | None = None
 ) -> Coordinates:
-    slopes = np.array(approximation.core.warp_slopes([0, 0.5, 1]))
+    slopes = structure.warp_slopes(approximation.core, len(approximation.inputs))
     low, middle, high = slopes.T
-    contrast = np.where(_has_effect(approximation), slopes.max(axis=1) / slopes.min(axis=1), 1)
+    contrast = slopes.max(axis=1) / slopes.min(axis=1)
     # Both ends, or else the place of the steepest slope.
     places = np.where(np.minimum(low, high) > _MARKED * middle, 3, slopes.argmax(axis=1))
     marked = [int(k) for k in np.argsort(-contrast, kind="stable") if contrast[k] > _MARKED]
     at_low, in_middle, at_high, at_both = ([k for k in marked if places[k] == p] for p in range(4))
     scales = [
         PowerScale(approximation.outputs.phrase(column), numbers[0], numbers[2])
-        for column, (kind, numbers) in enumerate(approximation.core.scales)
+        for column, kind, numbers in structure.output_scales(approximation.core)
         if kind == "power" and abs(numbers[2] - 1) > _MARKED_POWER
     ]
-    modes = max(len(approximation.core.mixing) - 1, 0)
+    modes = structure.count_modes(approximation.core)
     splits = [(k, x) for k, kind, x, _ in approximation.core.breaks if kind == "steep"]
     roughness = roughness_of(approximation, wrong_side)
     return Coordinates(at_low, in_middle, at_high, at_both, scales, modes, roughness, splits[:3])
-
-
-def _has_effect(approximation: Approximation) -> Bools:
-    """Which inputs have a sizeable term. The warp of any other is arbitrary."""
-    polynomial, largest = approximation.core.polynomial, np.zeros(len(approximation.inputs))
-    sources = np.array(approximation.core.sources)
-    sizes = np.abs(polynomial.surpluses()[1:])
-    shares = np.max(sizes / sizes.max(axis=0, initial=np.finfo(float).tiny), axis=1)
-    ids, variables, _ = polynomial.grid.entries(0).T
-    np.maximum.at(largest, sources[variables], shares[ids - 1])
-    return largest > _SIZEABLE

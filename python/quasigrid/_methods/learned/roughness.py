@@ -6,6 +6,7 @@ import numpy as np
 
 from ... import _core
 from ..._approximation.approximation import Approximation
+from ..._approximation.structure import first_pick
 from ..._record.record import FINISHED, Record
 from ..diagnoses import Roughness, Unresolved
 
@@ -51,6 +52,5 @@ def unresolved(record: Record, learning: _core.Learning) -> Unresolved | None:
 
 def roughness_of(approximation: Approximation, wrong_side: tuple[float, float] | None) -> Roughness:
     core = approximation.core
-    n_parts = core.polynomial.surpluses().shape[1] if core.pick else 0
     breaks = [each for each in core.breaks if each[1] != "steep"]
-    return Roughness(core.pick, n_parts, wrong_side, breaks)
+    return Roughness(*first_pick(core), wrong_side, breaks)

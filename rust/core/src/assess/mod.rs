@@ -36,6 +36,6 @@ pub use tuning::{
     TextureTuning, TrimTuning,
 };
 
-/// The released name of [`RoughSpot`].
-#[deprecated(note = "renamed to `RoughSpot`")]
-pub type Break = RoughSpot;
+#[allow(deprecated)]
+// Released paths.
+pub use crate::released::Break;

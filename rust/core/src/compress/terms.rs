@@ -3,8 +3,8 @@
 use std::sync::Arc;
 
 use crate::input::{Input, Recurrence};
-use crate::polynomial::{Mixing, OutputMap};
-use crate::{Approximation, Grid, Interpolant, Result, memory};
+use crate::polynomial::{Chain, Mixing, OutputMap};
+use crate::{Grid, Interpolant, Result, memory};
 
 /// Coefficients of Chebyshev's polynomials for a range, where they keep the largest error small,
 /// and of the orthonormal ones for a distribution.
@@ -16,16 +16,16 @@ pub(super) struct Series {
 }
 
 impl Series {
-    pub(super) fn of(approximation: &Approximation) -> Result<Self> {
-        let grid = Arc::clone(approximation.polynomial().grid());
-        let mut coefficients = memory::copied(approximation.polynomial().surpluses())?;
+    pub(super) fn of(chain: &Chain) -> Result<Self> {
+        let grid = Arc::clone(chain.polynomial().grid());
+        let mut coefficients = memory::copied(chain.polynomial().surpluses())?;
         let basis = |input: usize, top| recurrence(grid.axes()[input].input(), top);
         grid.basis_changes()?
             .surpluses_to_basis(&mut coefficients, basis)?;
         Ok(Self {
             grid,
             coefficients,
-            mixing: approximation.output_map().mixing.clone(),
+            mixing: chain.output_map().mixing.clone(),
         })
     }
 
@@ -35,7 +35,7 @@ impl Series {
     }
 
     /// This polynomial and mixing, between the warps and the scales of `like`.
-    pub(super) fn approximation(&self, like: &Approximation) -> Result<Approximation> {
+    pub(super) fn chain(&self, like: &Chain) -> Result<Chain> {
         let mut surpluses = memory::copied(&self.coefficients)?;
         let basis = |input: usize, top| recurrence(self.grid.axes()[input].input(), top);
         self.grid
@@ -48,7 +48,6 @@ impl Series {
                 surpluses,
             )?),
             OutputMap::new(self.mixing.clone(), map.scales.clone()).with_pick(map.pick),
-            like.is_constant().to_vec(),
         )
     }
 

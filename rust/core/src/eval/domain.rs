@@ -166,6 +166,18 @@ impl Domain {
         }
     }
 
+    /// The canonical coordinate of `x`, and its first two derivatives if it `is_free` to move.
+    pub fn jet(&self, x: f64, is_free: bool) -> [f64; 3] {
+        let is_free = is_free && !self.discrete.as_ref().is_some_and(Input::is_unordered);
+        let rate = if is_free {
+            self.coordinate.slope(x)
+        } else {
+            0.0
+        };
+        let bend = (self.coordinate.singularity()).map_or(0.0, |origin| -rate / (x - origin));
+        [self.coordinate.value(x), rate, bend]
+    }
+
     /// Replaces `xs` by the canonical coordinate, and writes its derivative to `slopes` unless that
     /// is empty. `is_inside` is what [`contains`](Self::contains) said of them.
     #[inline(always)]

@@ -2,13 +2,14 @@
 
 use std::sync::Arc;
 
+use super::degrees::own_degrees;
+use super::variables::Warped;
 use super::{ExpandTuning, Expanded};
 use crate::adapt::{self, Assessment, Checks, Step, Strategy, Tolerance};
 use crate::eval::Evaluator;
-use crate::index::{Entry, LowerSet};
 use crate::nodes::Rule;
 use crate::statistics::Sampler;
-use crate::{Approximation, Axis, Grid, Interpolant, Result, memory};
+use crate::{Axis, Grid, Interpolant, Result, memory};
 
 /// Coordinates of the nodes that are evaluated at once.
 const BLOCK: usize = 1 << 20;
@@ -18,33 +19,44 @@ const CHECKS: usize = 32;
 /// The best of a series of growing interpolants, still without its coefficients. The first has the
 /// approximation's own degrees, so a plain polynomial is done at once.
 pub(super) fn interpolate(
-    function: &Approximation,
+    warped: &Warped,
     goal: f64,
     most_nodes: usize,
     tuning: &ExpandTuning,
 ) -> Result<Expanded> {
+    let function = &warped.function;
     let (inputs, outputs) = (function.inputs().len(), function.outputs());
-    let evaluator = Evaluator::of(function)?;
     let count = tuning
         .test_points
         .min(4 * BLOCK / inputs.max(outputs))
         .max(CHECKS);
     let points = Sampler::new(function.inputs().to_vec(), 0, false)?.points(0, count)?;
-    let truth = evaluator.at(&points)?;
+    let truth = warped.at(&points)?;
     let checks = Checks {
         points: &points[..CHECKS * inputs],
         values: &truth[..CHECKS * outputs],
     };
 
-    let mut grid = Arc::new(first_grid(function)?);
-    let wanted = (tuning.nodes_per_term.saturating_mul(grid.set().len())).max(tuning.least_nodes);
-    let most_nodes = most_nodes.min(tuning.most_nodes).min(wanted);
+    let leja = Rule::named("leja")?;
+    let axes = (function.inputs().iter()).map(|input| Axis::new(input.clone(), leja.clone()));
+    let axes = axes.collect::<Result<Vec<_>>>()?;
+    let mut most_nodes = most_nodes.min(tuning.most_nodes);
+    let limit = match goal < tuning.fine_goal {
+        true => most_nodes,
+        false => most_nodes.min(tuning.multiplied_terms),
+    };
+    let (set, is_whole) = own_degrees(function, &axes, limit)?;
+    if is_whole {
+        let wanted = tuning.nodes_per_term.saturating_mul(set.len());
+        most_nodes = most_nodes.min(wanted.max(tuning.least_nodes));
+    }
+    let mut grid = Arc::new(Grid::new(axes, set)?);
     let (mut values, mut best, mut rounds_in_vain) = (Vec::new(), None::<Expanded>, 0);
     loop {
         let nodes = grid.set().len();
         while values.len() < nodes * outputs {
             let first = values.len() / outputs;
-            let block = evaluator.at(&grid.nodes(first..nodes.min(first + 1 + BLOCK / inputs))?)?;
+            let block = warped.at(&grid.nodes(first..nodes.min(first + 1 + BLOCK / inputs))?)?;
             memory::reserve(&mut values, block.len())?;
             values.extend(block);
         }
@@ -79,28 +91,6 @@ pub(super) fn interpolate(
         };
         grid = Arc::new(adapt::grow(&grid, Some(&assessment), Strategy::Auto, step)?);
     }
-}
-
-/// Leja nodes for the degrees of the approximation's polynomial, as far as each input allows.
-fn first_grid(function: &Approximation) -> Result<Grid> {
-    let leja = Rule::named("leja")?;
-    let axes = function
-        .inputs()
-        .iter()
-        .map(|input| Axis::new(input.clone(), leja.clone()));
-    let axes = axes.collect::<Result<Vec<_>>>()?;
-    let set = function.polynomial().grid().set();
-    // The further pieces of an input have no axis here. Growth makes up for them.
-    let mut allowed = LowerSet::new(axes.len())?;
-    for index in set.iter().skip(1) {
-        let is_within = |entry: &Entry| {
-            (axes.get(entry.input())).is_some_and(|axis| entry.degree() <= axis.max_degree())
-        };
-        if index.iter().all(is_within) {
-            allowed.insert(index)?;
-        }
-    }
-    Grid::new(axes, allowed)
 }
 
 /// The largest over the outputs of the error's root mean square over the standard deviation. An

@@ -6,15 +6,20 @@
 //! sampling what is left. The moments then err by about the square of that remainder.
 
 mod correction;
+mod degrees;
 mod interpolation;
+mod modes;
 mod pieces;
+mod variables;
 
 use std::sync::Arc;
 
 use crate::base::{parameters, require};
-use crate::input::{Input, Recurrence, Warp, warped_recurrence};
-use crate::polynomial::OutputMap;
+use crate::input::{Input, Warp};
 use crate::{Approximation, Interpolant, Result, memory};
+use modes::Mixings;
+use pieces::Lifted;
+use variables::Warped;
 
 /// What the polynomials are functions of.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -39,6 +44,10 @@ parameters! {
         most_nodes: usize = 300_000,
         /// ... nor this many values.
         most_values: usize = 20_000_000,
+        /// Ridges are multiplied out, which is exact, if that gives at most this many terms, ...
+        multiplied_terms: usize = 20_000,
+        /// ... or `most_nodes` for a goal under this.
+        fine_goal: f64 = 1e-5,
         /// It stops after this many rounds without a smaller remainder.
         patience: usize = 3,
         /// With a remainder this large, an expansion in the pieces of the inputs is given up.
@@ -76,87 +85,39 @@ pub fn expand(
     tuning: &ExpandTuning,
 ) -> Result<Expanded> {
     require!(goal >= 0.0, "the goal of an expansion must not be negative");
-    let has_pieces = !approximation.warps().iter().all(Warp::is_smooth);
-    if has_pieces && variables == Variables::Warped {
-        let smooth = expand(
-            &pieces::of_variables(approximation)?,
-            variables,
-            goal,
-            tuning,
-        )?;
+    if variables == Variables::Warped
+        && let Some(lifted) = Lifted::of(approximation)?
+    {
+        let (smooth, warps) = expand_as_is(&lifted.function, variables, goal, tuning)?;
         if smooth.remainder < tuning.useless
-            && let Some(folded) = pieces::folded(approximation, &smooth, tuning)?
+            && let Some(folded) = lifted.fold(&smooth, &warps, tuning)?
         {
             return Ok(folded);
         }
     }
-    // A mixing alone is linear, so it can wait until its few modes are expanded.
-    let map = approximation.output_map();
-    let mixing = map.mixing.as_ref().filter(|_| map.scales.is_empty());
-    let function = match mixing {
-        Some(_) => rebuilt(
-            approximation,
-            approximation.warps().to_vec(),
-            OutputMap::default(),
-        )?,
-        None => approximation.clone(),
-    };
-    let (mut kept, undone): (Vec<Warp>, Vec<Warp>) = (function.variables())
-        .map(|(input, warp)| {
-            let input = &function.inputs()[input];
-            match variables == Variables::Warped && keeps_its_range(input, warp) {
-                true => (warp, Warp::Identity),
-                false => (Warp::Identity, warp),
-            }
-        })
-        .unzip();
-    kept.truncate(function.inputs().len());
-    // As a function of the warped variables, it simply lacks those warps.
-    let of_variables = rebuilt(&function, undone, function.output_map().clone())?;
+    Ok(expand_as_is(approximation, variables, goal, tuning)?.0)
+}
+
+/// With no regard for pieces. It also gives the warp of each input that the polynomials are in.
+fn expand_as_is(
+    approximation: &Approximation,
+    variables: Variables,
+    goal: f64,
+    tuning: &ExpandTuning,
+) -> Result<(Expanded, Vec<Warp>)> {
+    let (function, mixings) = Mixings::split_off(approximation)?;
+    let (warped, inputs) = (Warped::new(&function, variables)?, function.inputs());
     let most_nodes = tuning.most_values / approximation.outputs();
-    let mut expanded = interpolation::interpolate(&of_variables, goal, most_nodes, tuning)?;
+    let mut expanded = interpolation::interpolate(&warped, goal, most_nodes, tuning)?;
 
     let grid = Arc::clone(expanded.interpolant.grid());
-    let recurrence = |input: usize, top: usize| -> Result<Recurrence> {
-        match kept[input] {
-            Warp::Identity => function.inputs()[input].recurrence(top),
-            warp => warped_recurrence(warp, top),
-        }
-    };
+    let recurrence = |k: usize, top| variables::recurrence(&inputs[k], warped.warps[k], top);
     expanded.coefficients = memory::copied(expanded.interpolant.surpluses())?;
     (grid.basis_changes()?).surpluses_to_basis(&mut expanded.coefficients, recurrence)?;
     // The correction takes the terms to be orthonormal on its sample.
-    if expanded.remainder > goal / 30.0 && !function.inputs().iter().any(Input::is_correlated) {
-        correction::correct(&mut expanded, &function, &kept, recurrence, tuning)?;
+    if expanded.remainder > goal / 30.0 && !inputs.iter().any(Input::is_correlated) {
+        correction::correct(&mut expanded, &function, &warped.warps, recurrence, tuning)?;
     }
-    if let Some(mixing) = mixing {
-        expanded.coefficients = mixing.mix_terms(&expanded.coefficients)?;
-    }
-    Ok(expanded)
-}
-
-fn keeps_its_range(input: &Input, warp: Warp) -> bool {
-    input.is_uniform()
-        && warp.is_smooth()
-        && [-1.0, 1.0]
-            .iter()
-            .all(|&end| (warp.value(end) - end).abs() < 1e-12)
-}
-
-/// The same polynomial, between other warps and another output map.
-fn rebuilt(
-    approximation: &Approximation,
-    warps: Vec<Warp>,
-    map: OutputMap,
-) -> Result<Approximation> {
-    let polynomial = Arc::clone(approximation.polynomial());
-    let is_constant = vec![false; map.outputs(polynomial.outputs())];
-    let sources = approximation.sources().iter().copied();
-    Approximation::piecewise(
-        approximation.inputs().to_vec(),
-        sources.zip(warps).collect(),
-        polynomial,
-        map,
-        is_constant,
-    )
+    expanded.coefficients = mixings.apply(expanded.coefficients, approximation.outputs())?;
+    Ok((expanded, warped.warps))
 }

@@ -99,16 +99,31 @@ impl Approximation {
         Self::new(inputs, warps, polynomial, OutputMap::default(), is_constant)
     }
 
-    /// The same variables and breaks, with another polynomial and output map.
-    pub(crate) fn with_polynomial(
+    /// Other outputs of the same inputs, with the same breaks and precision.
+    #[doc(hidden)]
+    pub fn with_blocks(&self, blocks: Vec<Block>, is_constant: Vec<bool>) -> Result<Self> {
+        let own = Self::of_blocks(self.inputs.clone(), blocks, is_constant)?;
+        own.with_float(self.float).with_breaks(self.breaks.clone())
+    }
+
+    /// The same polynomials and maps, behind other `inputs` and variables.
+    pub(crate) fn with_variables(
         &self,
-        polynomial: Arc<Interpolant>,
-        output_map: OutputMap,
-        is_constant: Vec<bool>,
+        inputs: Vec<Input>,
+        mut change: impl FnMut((usize, Warp)) -> (usize, Warp),
     ) -> Result<Self> {
-        let (inputs, variables) = (self.inputs.clone(), self.variables().collect());
-        Self::piecewise(inputs, variables, polynomial, output_map, is_constant)?
-            .with_breaks(self.breaks.clone())
+        let blocks = (self.blocks.iter()).map(|block| block.with_variables(&mut change));
+        Self::of_blocks(inputs, blocks.collect(), self.is_constant.clone())
+    }
+
+    /// The same function of `all` these inputs, among which its own have these `positions`.
+    pub(crate) fn among(&self, all: &[Input], positions: &[usize]) -> Result<Self> {
+        let breaks = self.breaks.iter().map(|&each| Break {
+            input: positions[each.input],
+            ..each
+        });
+        self.with_variables(all.to_vec(), |(k, warp)| (positions[k], warp))?
+            .with_breaks(breaks.collect())
     }
 
     /// The same function, with this description of its breaks.
@@ -146,6 +161,15 @@ impl Approximation {
     #[doc(hidden)]
     pub fn chains(&self) -> impl Iterator<Item = &Chain> {
         self.blocks.iter().flat_map(|block| &block.chains)
+    }
+
+    /// Its chain, if that is all there is to it.
+    #[doc(hidden)]
+    pub fn only_chain(&self) -> Option<&Chain> {
+        match &self.blocks[..] {
+            [Block { chains, map }] if chains.len() == 1 && map.is_identity() => chains.first(),
+            _ => None,
+        }
     }
 
     /// What is known of its kinks and jumps along inputs.

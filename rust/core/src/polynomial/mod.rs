@@ -5,13 +5,13 @@ mod axis;
 mod basis_change;
 mod breaks;
 mod chain;
-mod embed;
 mod grid;
 mod interpolant;
 mod outputs;
 mod pick;
 mod range;
 mod scale;
+mod select;
 mod space;
 mod tensors;
 
