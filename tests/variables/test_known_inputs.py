@@ -136,6 +136,32 @@ def test_joint_distributions_of_openturns():
         qg.Study(ot.JointDistribution(marginals, ot.ClaytonCopula(2)))
 
 
+def test_block_copulas_of_openturns():
+    ot = pytest.importorskip("openturns")
+
+    def matrix(r):
+        return ot.CorrelationMatrix([[1, r], [r, 1]])
+
+    def with_block(last):
+        parts = [ot.NormalCopula(matrix(0.5)), ot.IndependentCopula(1), last]
+        return ot.JointDistribution([ot.Normal()] * 5, ot.BlockIndependentCopula(parts))
+
+    truth = np.eye(5)
+    truth[[0, 1, 3, 4], [1, 0, 4, 3]] = 0.5, 0.5, -0.999, -0.999
+    joint = with_block(ot.NormalCopula(matrix(-0.999)))
+    parts = [ot.Normal([0, 0], [1, 2], matrix(0.5)), ot.Uniform()]
+    for inputs, kept in (
+        (joint, range(5)),
+        (joint.getMarginal([1, 3, 0]), [1, 3, 0]),
+        (ot.BlockIndependentDistribution(parts), range(3)),
+    ):
+        found = qg.fit(np.sum, inputs).correlation
+        np.testing.assert_allclose(found, truth[np.ix_(kept, kept)], rtol=1e-9)
+    for other in ot.ClaytonCopula(2), ot.StudentCopula(50, matrix(0.5)), ot.MinCopula(2):
+        with pytest.raises(ValueError, match="only a normal or independent one"):
+            qg.Study(with_block(other))
+
+
 class Dice:
     """Known only by a quantile function with more steps than a first look has points."""
 

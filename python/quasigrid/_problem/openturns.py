@@ -52,8 +52,38 @@ def read_joint(joint: Any) -> tuple[list[str], list[Any], Floats | None]:
     if joint.hasIndependentCopula():
         return names, marginals, None
     copula = joint.getCopula()
-    if (kind := copula.getImplementation().getClassName()) != "NormalCopula":
+    if (kind := copula.getImplementation().getClassName()) == "NormalCopula":
+        return names, marginals, np.array(copula.getShapeMatrix())
+    if (correlation := _correlation_if_normal(copula)) is None:
         raise ValueError(
-            f"the inputs' copula is a {kind}, but only a normal or independent one is supported"
+            f"the inputs' copula is a {kind}, but only a normal or independent one is supported, "
+            "or blocks of those"
         )
-    return names, marginals, np.array(copula.getShapeMatrix())
+    return names, marginals, correlation
+
+
+def _correlation_if_normal(copula: Any) -> Floats | None:
+    """Blocks and marginals hide their parts, so this goes by the density.
+
+    In the scores z, that of a normal copula has the logarithm c - z·(R⁻¹ - I)z / 2.
+    """
+    from statistics import NormalDist
+
+    def form(scores: Floats) -> Floats:
+        shares = np.vectorize(NormalDist().cdf)(np.vstack([np.zeros(len(unit)), scores]))
+        logarithms = np.ravel(copula.computeLogPDF(shares.tolist()))
+        return np.asarray(2 * (logarithms[0] - logarithms[1:]))
+
+    unit = np.eye(copula.getDimension())
+    try:
+        with np.errstate(all="ignore"):
+            # Small steps, at which a strong correlation does not make the density underflow.
+            excess = 64 * np.array([form((e + unit) / 16) - form((e - unit) / 16) for e in unit])
+            correlation = np.asarray(np.linalg.inv(excess + unit), np.float64)
+            scores = np.random.default_rng(0).normal(size=(32, len(unit)))
+            trials = scores @ np.linalg.cholesky(correlation).T
+            expected = np.einsum("ni,ij,nj->n", trials, excess, trials)
+            is_normal = np.allclose(form(trials), expected, 1e-6, 1e-6)
+    except (RuntimeError, TypeError, np.linalg.LinAlgError):  # It has no density.
+        return None
+    return correlation.round(10) if is_normal else None
