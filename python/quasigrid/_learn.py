@@ -7,11 +7,13 @@ from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING, Any
 
 from ._approximation.fitted import Fitted
+from ._approximation.moments import columns_of
 from ._base.errors import AccuracyWarning, warn
 from ._base.messages import sentences
 from ._methods import advice
 from ._methods.diagnoses import Ending, GivenRuns
 from ._methods.learned.method import LearnedMethod, coordinates_of
+from ._problem import population
 from ._problem.data import gaps, parse_data, without_repeats
 from ._problem.inputs import parse_inputs
 from ._problem.options import LEARN_DEFAULTS as _DEFAULT
@@ -131,7 +133,7 @@ def learn(
 def regress(
     points: ArrayLike,
     values: Any,
-    inputs: Any,
+    inputs: Any = None,
     *,
     correlation: Any = None,
     noise: str | ArrayLike | Mapping[str, ArrayLike] = "auto",
@@ -148,8 +150,10 @@ def regress(
         Anywhere within the inputs' ranges. Columns that carry names are matched by name.
     values : array_like, shape (n, *out)
         For named outputs, a dict of such arrays, or a dict per run.
-    inputs : list, array of shape (d, 2), or dict by name
-        As for `learn`. The statistics are under these distributions, wherever the points lie.
+    inputs : list, array of shape (d, 2), or dict by name, optional
+        As for `learn`. The statistics are under these distributions, wherever the points lie. By
+        default the rows are the population, with their own ranges, marginals and correlation: a
+        column of numbers is continuous, and one of text is a `Choice`. The report says so.
     correlation, noise, breaks, dtype, seed
         As for `learn`.
     keywords : bool
@@ -182,7 +186,10 @@ def regress(
     1.284
     """
     given = options_among(locals()) | {"strategy": Strategy.LEARNED}
-    record = new_record(parse_inputs(inputs, correlation))
+    if is_inferred := inputs is None:
+        record = new_record(population.inputs_of_table(points, values, correlation))
+    else:
+        record = new_record(parse_inputs(inputs, correlation))
     options = Options.new(record.inputs, given)
     runs = without_repeats(parse_data(points, values, record.inputs, options.allows_complex))
     record.give(runs.points, runs.results)
@@ -190,9 +197,12 @@ def regress(
     estimate = method.estimate(record)
     assert estimate is not None, "there are finished runs"
     notes = (*runs.notes, *gaps(runs, record.inputs, method.has_gaps(record)))
-    ending = Ending(
-        Status.EXHAUSTED, GivenRuns(notes), learned=coordinates_of(estimate.approximation)
-    )
+    assumed = [population.assumptions(record.inputs, correlation is not None)] * is_inferred
+    if is_inferred and correlation is None:
+        function = columns_of(record.inputs, estimate.approximation.core)
+        notes += (*population.misfits(record.inputs, runs, function),)
+    learned = coordinates_of(estimate.approximation)
+    ending = Ending(Status.EXHAUSTED, GivenRuns((*assumed, *notes)), learned=learned)
     verdict = advice.verdict(ending, None, record, options)
     if notes:
         warn(sentences(*notes), AccuracyWarning)

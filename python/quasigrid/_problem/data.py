@@ -52,20 +52,28 @@ def parse_data(
     x = x[:, None] if x.ndim == 1 and d == 1 else x
     if x.ndim != 2 or x.shape[1] != d or len(x) == 0:
         raise ValueError(f"points must have one row per run, shape (n, {d}), but have {x.shape}")
-
-    def arrange(y: Floats, given: Any, what: str) -> Floats:
-        if y.shape[:1] != (len(x),) or y.size == 0:
-            raise ValueError(
-                f"{what} needs one row for each of {len(x)} points, but has shape {y.shape}"
-            )
-        return _aligned(y, row_labels(given), row_labels(points))
-
-    if not isinstance(values, Results):
-        values = of_runs("values", values, allows_complex, arrange)
+    values = _results(points, values, len(x), allows_complex)
     data = Data(x, values, np.arange(len(x)))
     data = data.without(_is_broken(data.points), "a coordinate is NaN or infinite")
     data = data.without(_is_broken(data.results.rows), "the value is NaN or infinite")
     return _on_members(_within_bounds(data, inputs, is_matched), inputs)
+
+
+def rows_with_results(points: Any, values: Any, count: int) -> Bools:
+    outputs, rows = _results(points, values, count, True)
+    return np.asarray(np.isfinite(rows[:, ~outputs.is_imaginary]).any(axis=1))
+
+
+def _results(points: Any, values: Any, count: int, allows_complex: bool) -> Results:
+    def arrange(y: Floats, given: Any, what: str) -> Floats:
+        if y.shape[:1] != (count,) or y.size == 0:
+            raise ValueError(
+                f"{what} needs one row for each of {count} points, but has shape {y.shape}"
+            )
+        return _aligned(y, row_labels(given), row_labels(points))
+
+    is_parsed = isinstance(values, Results)
+    return values if is_parsed else of_runs("values", values, allows_complex, arrange)
 
 
 def without_repeats(data: Data) -> Data:
