@@ -1,7 +1,9 @@
 """Tables and parameter files as people save them give what a clean file gives, or are refused."""
 
 import random
+import re
 import shutil
+import zipfile
 from pathlib import Path
 
 import numpy as np
@@ -11,6 +13,7 @@ import pytest
 import quasigrid as qg
 from quasigrid._cli import limits
 from quasigrid._cli.results import read_runs
+from quasigrid._cli.tables.lines import blocks_of, decode
 from quasigrid._cli.tables.parameters import read_parameters
 from quasigrid._cli.tables.table import Dialect, Field
 from support.commands import INPUTS, quasigrid, write
@@ -203,3 +206,91 @@ def test_no_row_is_dropped_silently(rows, loads, note):
     ended = quasigrid("eval", "a.npz", write("p.csv", f"case,load,span\n{rows}\n"))
     assert ended.numbers.ravel() == pytest.approx(loads)
     assert ended.err.strip().removeprefix("p.csv: ") == note
+
+
+def with_formulas(stored, is_stale):
+    """A workbook whose sags are formulas, with the results that some program would store."""
+    book = openpyxl.Workbook()
+    book.calculation.fullCalcOnLoad = is_stale
+    book.active.append(["load", "span", "sag", "unused"])
+    for k, row in enumerate(RUNS, 2):
+        book.active.append([*row[:2], f"=A{k}*B{k}^2", "=1+1"])
+    book.save("plain.xlsx")
+    with zipfile.ZipFile("plain.xlsx") as source, zipfile.ZipFile("a.xlsx", "w") as target:
+        for name in source.namelist():
+            text = source.read(name).decode()
+            for k, value in enumerate(stored, 2):
+                kind = ' t="str"' * (value == "")
+                cell = f'<c r="C{k}"{kind}><f>A{k}*B{k}^2</f><v>{value}</v></c>'
+                text = re.sub(f'<c r="C{k}".*?</c>', cell, text)
+            target.writestr(name, text)
+    return Path("a.xlsx")
+
+
+@pytest.mark.parametrize(
+    ("stored", "is_stale", "named"),
+    [
+        ([], True, r"line 2.*=A2\*B2\^2 in C2 and 2 more formulas"),
+        ([0, 0, 0], True, r"line 2.*=A2\*B2\^2 in C2 and 2 more formulas"),
+        ([8, 8.1], False, r"line 4.*=A4\*B4\^2 in C4: open it"),
+    ],
+)
+def test_formulas_with_no_result_are_named(stored, is_stale, named):
+    with pytest.raises(ValueError, match=named):
+        runs_in(with_formulas(stored, is_stale))
+
+
+@pytest.mark.parametrize(
+    ("stored", "is_stale"), [([8, 0, 4.84], True), ([0, 0, 0], False), ([8, "", 4.84], False)]
+)
+def test_formulas_with_results_are_read(stored, is_stale):
+    found = [row[2] for row in runs_in(with_formulas(stored, is_stale))]
+    assert found == [value for value in stored if value != ""]
+
+
+def test_a_bound_that_is_a_formula_with_no_result():
+    book = openpyxl.Workbook()
+    book.active.append(["load", 1, "=3*B1"])
+    book.save("p.xlsx")
+    with pytest.raises(ValueError, match=r"=3\*B1 in C1"):
+        read_parameters(Path("p.xlsx"))
+
+
+@pytest.mark.parametrize(
+    "head",
+    [
+        *["id,sag\n,-", "id,sag\n[1],[mm]", "id,sag\n,10^-3 m", "id,sag\n(-),(N/mm2)"],
+        *["id,sag,t\n,-,s", "id,load,sag\n1,kN,mm", "id,load,span,sag\n,kN,m,1"],
+    ],
+)
+def test_a_row_of_units_in_tell(head):
+    study = write("a.toml", f'outputs = ["sag"]\n{INPUTS}')
+    cells = dict(zip(["id", "load", "span"], quasigrid("ask", study).numbers[0], strict=True))
+    row = ",".join(str(cells.get(name, 5)) for name in head.partition("\n")[0].split(","))
+    told = quasigrid("tell", study, write("r.csv", f"{head}\n{row}"))
+    assert ("Took 1 result." in told.out, "line 2 is left out" in told.err) == (True, True)
+
+
+def test_text_of_any_look_is_decoded_as_it_was_written():
+    rng = random.Random(0)
+    pieces = ["1.5e-03;", "****", "Höhe [µm]", "°C", "±", "€", "\x1b[1m", "-----", "\n", "“x”", "|"]
+    for _ in range(300):
+        text = "".join([rng.choice("y1-#"), *rng.choices(pieces, k=rng.choice([1, 2, 5, 40]))])
+        for encoding in (
+            "utf-8",
+            "utf-8-sig",
+            "cp1252",
+            "utf-16",
+            "utf-16-le",
+            "utf-16-be",
+            "utf-32",
+        ):
+            assert decode(text.encode(encoding)) == text
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "cp1252", "utf-16"])
+@pytest.mark.parametrize("length", range(2**18, 2**18 + 5))
+def test_a_stream_may_show_its_encoding_late(encoding, length):
+    text = "x" * length + "\nèéê€"
+    blocks = blocks_of(write("a.csv", text.encode(encoding)), None)
+    assert "\n".join(line for block in blocks for _, line in block) == text

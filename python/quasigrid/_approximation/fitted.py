@@ -12,6 +12,7 @@ from .._problem.options import Options
 from .._problem.rules import DEFAULT_RULE, parse_rules
 from .._record.record import FINISHED, Record
 from .._record.report import Verdict
+from .._record.source import Source
 from .approximation import Approximation
 
 
@@ -74,6 +75,8 @@ class Fitted(NamedTuple):
     was_checked: bool = False
     #: For one output of a learned surrogate: all of them, since they share one posterior.
     whole: Fitted | None = None
+    #: For one that the command made from a table.
+    source: Source | None = None
 
     @staticmethod
     def without_runs(

@@ -17,7 +17,7 @@ from .evaluating import as_written, by_name, flat, headers_of
 from .messages import counted, listed, located, say
 from .results import Runs, header_names, read_results
 from .study_file import StudyFile
-from .summary import save
+from .summary import require_tolerance, save
 from .tables.table import Dialect, Field, Table
 from .tables.writing import print_rows
 
@@ -40,7 +40,7 @@ def ask(study: Path, n: int | None, pending: bool) -> None:
             say("The study is done.")
 
 
-def tell(study: Path, table: Path, decimal: str | None, sheet: str | None) -> None:
+def tell(study: Path, table: Path, decimal: str | None, sheet: str | None, strict: bool) -> None:
     file = StudyFile(study)
     if not file.checkpoint.exists():
         raise ValueError(
@@ -76,6 +76,8 @@ def tell(study: Path, table: Path, decimal: str | None, sheet: str | None) -> No
     if (surrogate := _surrogate(opened)) is not None:
         if opened.done:
             save(surrogate, file.result)
+            if strict:
+                require_tolerance(surrogate)
         else:
             surrogate.save(file.result)
             print(f"The surrogate so far is in {file.result}.")

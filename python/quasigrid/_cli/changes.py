@@ -19,6 +19,7 @@ _HASHED = 2**26
 def notice_changes(file: StudyFile, sources: Mapping[str, Path]) -> None:
     """Warn of a change in the settings or the `sources`. It may only be a mend, so go on."""
     parts = {key: repr(file.solver.get(key)) for key in ("command", "env", "model", "config")}
+    parts |= {key: repr(file.solver[key]) for key in file.solver.keys() & {"fail_if"}}
     parts["[outputs]"] = repr(sorted((k, sorted(v.items())) for k, v in file.outputs.items()))
     parts |= {name: parts.get(name, "") + _digest(path) for name, path in sources.items()}
     record = file.runs / "solver.json"

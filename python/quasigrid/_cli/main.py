@@ -19,7 +19,7 @@ from typing import Any, NoReturn
 import quasigrid as qg
 
 from .._for_command import for_command
-from .messages import RunFailed, Unavailable, say, suggestion
+from .messages import Missed, RunFailed, Unavailable, say, suggestion
 
 
 class Exit(IntEnum):
@@ -27,6 +27,7 @@ class Exit(IntEnum):
     RUN_FAILED = 1
     MISTAKE = 2
     UNAVAILABLE = 3
+    MISSED = 4
     #: As a shell reports these signals.
     INTERRUPTED = 130
     PIPE_CLOSED = 141
@@ -47,7 +48,7 @@ _EPILOGUE = r"""a study file, beam.toml:
 
 exit codes:
   0 done, 1 a run failed, 2 a mistake in the arguments or a file,
-  3 the system lacks something, 130 interrupted"""
+  3 the system lacks something, 4 a missed tolerance under --strict, 130 interrupted"""
 
 
 class _Parser(argparse.ArgumentParser):
@@ -80,12 +81,16 @@ def _parser() -> argparse.ArgumentParser:
         sub.add_argument(first, type=Path, help=kinds[first])
         return sub.add_argument
 
-    def table(add: Any, what: str) -> None:
-        add("table", type=Path, help=f"{what}: CSV, text or .xlsx, or - for standard input")
+    def table(add: Any, what: str) -> Any:
         add("--decimal", choices=".,", metavar="MARK", help="'.' or ',', if the table is ambiguous")
         add("--sheet", help="which sheet of a workbook, if several have the columns")
+        return add("table", type=Path, help=f"{what}: CSV, text or .xlsx, or - for standard input")
 
-    command(
+    def strict(add: Any) -> None:
+        words = "exit with 4 if the surrogate misses its tolerance; it is still written"
+        add("--strict", action="store_true", help=words)
+
+    add = command(
         "run",
         "running.run",
         "study",
@@ -93,6 +98,7 @@ def _parser() -> argparse.ArgumentParser:
         "For a.toml, each result goes to a.db as it arrives, and the surrogate to a.npz. The same "
         "command resumes. Each run has a folder in a.runs, which is kept if it fails.",
     )
+    strict(add)
     add = command(
         "ask",
         "by_hand.ask",
@@ -110,6 +116,7 @@ def _parser() -> argparse.ArgumentParser:
         "Rows are matched by id, in any order. An empty or #N/A result is a failed run.",
     )
     table(add, "an id column and one per output")
+    strict(add)
     add = command("status", "by_hand.status", "study", "say how far a study is", "It runs nothing.")
     add("--runs", action="store_true", help="print the finished runs instead, as CSV")
     add = command(
@@ -117,10 +124,23 @@ def _parser() -> argparse.ArgumentParser:
         "regressing.regress",
         "study",
         "write a surrogate from runs that exist",
-        "The study file needs only its inputs. An empty or #N/A result is a failed run.",
+        "With a table alone, its rows are the population: runs.csv gives runs.npz and a draft "
+        "runs.toml. A study file needs only its inputs. An empty or #N/A result is a failed run.",
     )
-    table(add, "a column per input and output")
-    add("-o", "--output", type=Path, help="where to write it (default: a.npz for a.toml)")
+    # argparse loses a positional with nargs="?" if a flag comes before it.
+    table(add, "a column per input and output").required = False
+    commands.choices[
+        "regress"
+    ].usage = (
+        "%(prog)s table --outputs NAME [NAME ...] [options]\n       %(prog)s study table [options]"
+    )
+    add("--outputs", nargs="+", default=[], metavar="NAME", help="the columns with results")
+    words = "with no study file (default: the other columns, but for ids, dates and notes)"
+    add("--inputs", nargs="+", default=[], metavar="NAME", help=words)
+    add("-o", "--output", type=Path, help="where to write it (default: a.npz for a.toml or a.csv)")
+    words = "the tolerance, as a share of each output's spread (default: the study's, or 0.001)"
+    add("--rtol", type=float, help=words)
+    strict(add)
     add = command(
         "eval",
         "evaluating.evaluate",
@@ -219,6 +239,7 @@ def _exit_code(error: BaseException) -> Exit | None:
         (SystemExit, Exit.TERMINATED),
         (BrokenPipeError, Exit.PIPE_CLOSED),
         ((qg.ModelError, RunFailed), Exit.RUN_FAILED),
+        (Missed, Exit.MISSED),
         ((ValueError, TypeError, OverflowError, *of_a_path), Exit.MISTAKE),
         ((Unavailable, OSError, ImportError, MemoryError), Exit.UNAVAILABLE),
     ]

@@ -20,6 +20,10 @@ class OddResults(RunFailed):
     """The solver's results do not all have the same shapes."""
 
 
+class Missed(RuntimeError):
+    """The surrogate is written, but does not meet its tolerance."""
+
+
 class Unavailable(RuntimeError):
     """Something outside the user's files is lacking: a package, a server, a scheduler."""
 

@@ -1,39 +1,150 @@
-"""`quasigrid regress`."""
+"""`quasigrid regress`, with a study file or from a table alone."""
 
 from __future__ import annotations
 
 import warnings
 from pathlib import Path
+from typing import Any
 
 import quasigrid as qg
 
-from .._for_command import for_command, summary_of
-from .messages import say
-from .results import read_runs
+from .._for_command import Source, for_command, misses_of, rows_used, summary_of, with_source
+from .draft import write_draft
+from .messages import Missed, listed, located, say
+from .results import Runs, open_runs, usable_runs
+from .roles import roles_of
 from .study_file import StudyFile, keywords_of
 from .summary import require_apart, save
-from .tables.table import Dialect
+from .tables import names
+from .tables.lines import STANDARD_INPUT
+from .tables.table import Dialect, Table
 
 
 def regress(
-    study: Path, table: Path, decimal: str | None, sheet: str | None, output: Path | None
+    study: Path,
+    table: Path | None,
+    decimal: str | None,
+    sheet: str | None,
+    outputs: list[str],
+    inputs: list[str],
+    output: Path | None,
+    rtol: float | None,
+    strict: bool,
 ) -> None:
-    file = StudyFile(study)
-    output = output or file.result
-    require_apart(output, study, table, file.checkpoint)
-    runs = read_runs(table, file.fields, file.outputs, Dialect.of(decimal, sheet))
+    if rtol is not None and not 0 <= rtol < float("inf"):
+        raise ValueError(f"--rtol must be 0 or more, but is {rtol}")
+    dialect, tolerances = Dialect.of(decimal, sheet), {}
+    if table is None:
+        surrogate = _from_table(study, dialect, outputs, inputs, output)
+    elif inputs:
+        raise ValueError(f"--inputs goes with a table alone: {study} names the inputs")
+    else:
+        file = StudyFile(study)
+        surrogate = _from_study(file, table, dialect, outputs, output or file.result)
+        tolerances = {key: file.options[key] for key in file.options.keys() & {"rtol", "atol"}}
+    if strict or rtol is not None:
+        if misses := misses_of(surrogate, tolerances | ({} if rtol is None else {"rtol": rtol})):
+            words = f"the tolerance is not met: the estimated error is {'; '.join(misses[:5])}"
+            if strict:
+                raise Missed(words)
+            say(f"warning: {words}")
+        else:
+            print("The estimated error meets the tolerance.")
+
+
+def _from_study(
+    file: StudyFile, path: Path, dialect: Dialect, chosen: list[str], output: Path
+) -> qg.Surrogate:
+    require_apart(output, file.path, path, file.checkpoint)
+    outputs = {name: file.outputs.get(name, {}) for name in chosen} or file.outputs
+    table, columns = open_runs(path, file.fields, outputs, dialect)
+    runs, dropped = usable_runs(table, columns, file.fields, outputs)
+    options = {key: file.options[key] for key in file.options.keys() & keywords_of(qg.regress)}
+    options["inputs"] = file.inputs
+    with located(f"{file.path} with {path}"):
+        surrogate = _fitted(table, runs, runs.points, options, dropped, {})
+    save(surrogate, output, summary_of(surrogate.report, runs.lines))
+    # A study that has begun takes no more data.
+    where = f"a copy of {file.path}" if file.checkpoint.exists() else file.path
+    print(f"To refine it, name the table as data in [options] of {where}, and use run or ask.")
+    return surrogate
+
+
+def _from_table(
+    path: Path, dialect: Dialect, results: list[str], chosen: list[str], output: Path | None
+) -> qg.Surrogate:
+    if path.suffix.lower() == ".toml":
+        raise ValueError(f"name the table of runs too, as in: quasigrid regress {path} runs.csv")
+    if not results:
+        raise ValueError(f"name the columns of {path} that hold results, as in --outputs sag mass")
+    if output is None and path == STANDARD_INPUT:
+        raise ValueError("say where to write the surrogate, as in -o runs.npz")
+    require_apart(output := output or path.with_suffix(".npz"), path)
+    if both := set(results) & set(chosen):
+        raise ValueError(f"{listed(sorted(both))} cannot be among both --inputs and --outputs")
+    outputs: dict[str, dict[str, str]] = {name: {} for name in results}
+    table = Table(path, [*results, *chosen], (), dialect)
+    fields, columns, others = roles_of(table, outputs, chosen)
+    table.notes.append(f"{table.name}: the inputs are taken to be {listed(columns, 100)}")
+    for name, _, labels in fields:
+        if labels:
+            table.notes.append(f"{table.name}: {name!r} is one of {listed(labels)}")
+    for why, headers in others.items():
+        table.notes.append(f"{table.name}: left out, as {why}: {listed(headers, 100)}")
+    runs, dropped = usable_runs(table, columns, fields, outputs)
+    points = {
+        field.name: [field.labels[int(x)] for x in column] if field.labels else column
+        for field, column in zip(fields, runs.points.T, strict=True)
+    }
+    with located(table.name):
+        surrogate = _fitted(table, runs, points, {}, dropped, others)
+    draft = output.with_suffix(".toml")
+    # It may have been edited.
+    if is_new := not draft.exists() and draft != output:
+        is_plain = path.is_file() and dialect.decimal is None and dialect.sheet is None
+        write_draft(draft, surrogate, path if is_plain else None)
+    save(surrogate, output, summary_of(surrogate.report, runs.lines))
+    if is_new:
+        print(f"A draft study file is in {draft}: to change the inputs, or to add runs.")
+    else:
+        print(f"{draft} exists, so it is left as it is, and was not used.")
+    return surrogate
+
+
+def _fitted(
+    table: Table,
+    runs: Runs,
+    points: Any,
+    options: dict[str, Any],
+    dropped_lines: dict[str, list[int]],
+    dropped_columns: dict[str, list[str]],
+) -> qg.Surrogate:
+    """The surrogate, which remembers the table."""
     for note in runs.notes:
         say(note)
-    options = {key: file.options[key] for key in file.options.keys() & keywords_of(qg.regress)}
     try:
         # The report repeats each warning.
         with warnings.catch_warnings(record=True, action="always") as caught:
-            surrogate = qg.regress(runs.points, runs.values, file.inputs, **options)
+            surrogate = qg.regress(points, runs.values, **options)
     except (TypeError, ValueError) as error:
-        raise ValueError(f"{study} with {table}: {for_command(error, lines=runs.lines)}") from None
+        raise ValueError(for_command(error, lines=runs.lines)) from None
     for warning in caught:
-        say(f"warning: {table}: {for_command(warning.message, lines=runs.lines)}")
-    save(surrogate, output, summary_of(surrogate.report, runs.lines))
-    # A study that has begun takes no more data.
-    where = f"a copy of {study}" if file.checkpoint.exists() else study
-    print(f"To refine it, name the table as data in [options] of {where}, and use run or ask.")
+        say(f"warning: {table.name}: {for_command(warning.message, lines=runs.lines)}")
+    used = [runs.lines[row] for row in rows_used(surrogate, points, runs.values)]
+    if unused := sorted(set(runs.lines) - set(used)):
+        dropped_lines = dropped_lines | {"a repeat, or outside the inputs": unused}
+    headers = {name: names.as_typed(table.headers[k]) for name, k in runs.columns.items()}
+    units = {name: _unit(table, name, k) for name, k in runs.columns.items()}
+    units = {name: unit for name, unit in units.items() if unit not in ("", "-", "1")}
+    file = Path(table.name).name
+    source = Source(file, headers, units, runs.lines, used, dropped_lines, dropped_columns)
+    return with_source(surrogate, source)
+
+
+def _unit(table: Table, name: str, column: int) -> str:
+    if table.units and (unit := table.units[column]):
+        return names.unit_of(f"x {unit}") if unit[0] in "[(" else unit
+    header = table.headers[column]
+    # In "v(out)" and "stress[0]", the brackets belong to the name.
+    is_name = (header == name and " " not in header) or header.endswith("[0]")
+    return "" if is_name else names.unit_of(header)

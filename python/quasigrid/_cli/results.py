@@ -19,7 +19,7 @@ Floats: TypeAlias = NDArray[np.float64]
 #: A study file's [outputs].
 Outputs: TypeAlias = Mapping[str, Mapping[str, str]]
 
-_COUNTER = re.compile(
+COUNTER = re.compile(
     r"|unnamed:\d+|x|nr|no|#|row|index|idx|interface|(run|eval|case|sample|job|sim)?(id|no|nr|number)?"
 )
 _DAKOTA = re.compile(r"(response_fn|obj_fn|least_sq_term)(_\d+)?", re.IGNORECASE)
@@ -31,6 +31,8 @@ class Runs(NamedTuple):
     points: Floats
     values: dict[str, Floats]
     notes: list[str]
+    #: The column of each input and of each output's first entry.
+    columns: Mapping[str, int]
 
     @property
     def has_failed(self) -> NDArray[np.bool_]:
@@ -40,7 +42,7 @@ class Runs(NamedTuple):
     def only(self, rows: NDArray[np.bool_]) -> Runs:
         values = {name: column[rows] for name, column in self.values.items()}
         lines = np.array(self.lines)[rows].tolist()
-        return Runs(lines, self.points[rows], values, self.notes)
+        return self._replace(lines=lines, points=self.points[rows], values=values)
 
 
 def header_names(outputs: Outputs) -> list[str]:
@@ -50,22 +52,38 @@ def header_names(outputs: Outputs) -> list[str]:
 def read_results(table: Table, fields: Mapping[int, Field], outputs: Outputs) -> Runs:
     """The columns of `fields`, and the outputs. With none named, all other numbers are outputs."""
     with table.at_header():
-        layout = _output_columns(table, fields.keys(), outputs)
+        layout = output_columns(table, fields.keys(), outputs)
     flat = [int(column) for columns in layout.values() for column in columns.flat]
     rows = table.read({**fields, **{column: Field(table.headers[column]) for column in flat}})
     if not rows.lines:
         raise ValueError(f"{table.name}: there are no rows under the header")
     place = {column: k for k, column in enumerate([*fields, *flat])}
     values = {name: rows.values[:, np.vectorize(place.get)(at)] for name, at in layout.items()}
-    return Runs(rows.lines, rows.values[:, : len(fields)], values, table.notes)
+    columns = {field.name: column for column, field in fields.items()}
+    columns |= {name: int(at.min()) for name, at in layout.items()}
+    return Runs(rows.lines, rows.values[:, : len(fields)], values, table.notes, columns)
 
 
 def read_runs(path: Path, fields: Sequence[Field], outputs: Outputs, dialect: Dialect) -> Runs:
     """The runs of a table that have all their numbers, with a column of points per input."""
+    table, columns = open_runs(path, fields, outputs, dialect)
+    return usable_runs(table, columns, fields, outputs)[0]
+
+
+def open_runs(
+    path: Path, fields: Sequence[Field], outputs: Outputs, dialect: Dialect
+) -> tuple[Table, dict[str, int]]:
+    """The table, and the column of each input that has one."""
     varying = [field.name for field in fields if not field.is_constant]
     constant = [field.name for field in fields if field.is_constant]
     table = Table(path, varying, [*constant, *header_names(outputs)], dialect)
-    columns = table.columns(varying, constant)
+    return table, table.columns(varying, constant)
+
+
+def usable_runs(
+    table: Table, columns: Mapping[str, int], fields: Sequence[Field], outputs: Outputs
+) -> tuple[Runs, dict[str, list[int]]]:
+    """Those that have all their numbers, and the lines of the others by reason."""
     runs = read_results(table, {columns[f.name]: f for f in fields if f.name in columns}, outputs)
     runs = runs._replace(points=with_constants(runs.points, fields, columns))
     has_failed = runs.has_failed
@@ -73,10 +91,11 @@ def read_runs(path: Path, fields: Sequence[Field], outputs: Outputs, dialect: Di
     if (has_failed | is_incomplete).all():
         lacking = "an input's value" if is_incomplete.any() else "a result"
         raise ValueError(f"{table.name}: no row can be used: line {runs.lines[0]} lacks {lacking}")
-    for rows, why in (has_failed, "failed, with no result"), (is_incomplete, "an input is missing"):
-        if rows.any():
-            runs.notes.append(f"{table.name}: {on_lines(runs.only(rows).lines)} left out: {why}")
-    return runs.only(~(has_failed | is_incomplete))
+    reasons = {"failed, with no result": has_failed, "an input is missing": is_incomplete}
+    dropped = {why: runs.only(rows).lines for why, rows in reasons.items() if rows.any()}
+    for why, lines in dropped.items():
+        runs.notes.append(f"{table.name}: {on_lines(lines)} left out: {why}")
+    return runs.only(~(has_failed | is_incomplete)), dropped
 
 
 def with_constants(points: Floats, fields: Sequence[Field], present: Collection[str]) -> Floats:
@@ -87,11 +106,11 @@ def with_constants(points: Floats, fields: Sequence[Field], present: Collection[
 
 
 def column_names(name: str, shape: tuple[int, ...]) -> list[str]:
-    """As `_output_columns` reads them back."""
+    """As `output_columns` reads them back."""
     return [f"{name}[{','.join(map(str, at))}]" if at else name for at in np.ndindex(shape)]
 
 
-def _output_columns(
+def output_columns(
     table: Table, taken: Collection[int], outputs: Outputs
 ) -> dict[str, NDArray[np.intp]]:
     """For each output, an array of its shape that holds the columns of its entries."""
@@ -131,7 +150,7 @@ def _unnamed_outputs(
 ) -> dict[str, NDArray[np.intp]]:
     layout, texts = {}, table.text_columns()
     for header, columns in offered:
-        if not (_COUNTER.fullmatch(header and names.letters(header)) or columns.min() in texts):
+        if not (COUNTER.fullmatch(header and names.letters(header)) or columns.min() in texts):
             if (name := names.without_unit(names.as_typed(header))) in layout:
                 raise ValueError(f"two columns are named {name!r}")
             layout[name] = columns

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import contextlib
-import math
 import sys
 import warnings
 from collections.abc import Callable, Iterator
@@ -14,23 +13,20 @@ import numpy as np
 
 import quasigrid as qg
 
-from .._for_command import for_command
+from .._for_command import for_command, parse_inputs
 from .changes import notice_changes
 from .messages import OddResults, RunFailed, counted, listed, require_known, say
-from .solver.decks import share_lost
 from .solver.keeping import KeepingSolver
 from .solver.solver import FAILURE
 from .study_file import StudyFile
-from .summary import save
+from .summary import require_tolerance, save
 
-_SOLVER_KEYS = ("command", "templates", "files", "stdin", "env", "timeout", "keep")
+_SOLVER_KEYS = ("command", "templates", "files", "stdin", "env", "timeout", "fail_if", "keep")
 _SERVER_KEYS = ("url", "model", "config", "timeout")
 _MOST_NAMED = 20
-#: The default tolerance.
-_MOST_ROUNDING = 1e-3
 
 
-def run(study: Path) -> None:
+def run(study: Path, strict: bool) -> None:
     file = StudyFile(study)
     options = dict(file.options)
     # The solver keeps the time itself, so that it can name the folder of a run that overstays.
@@ -71,6 +67,8 @@ def run(study: Path) -> None:
     save(surrogate, file.result)
     if surrogate.report.status == "budget":
         print(f"To refine it, raise budget in {study} and run the same command again.")
+    if strict:
+        require_tolerance(surrogate)
 
 
 def _solver(file: StudyFile, settings: dict[str, Any]) -> KeepingSolver:
@@ -85,27 +83,8 @@ def _solver(file: StudyFile, settings: dict[str, Any]) -> KeepingSolver:
         if len(unused) == len(varying):
             raise ValueError(f"{words} or any other input, so all runs would be the same")
         say(f"warning: {words}, so the solver never sees {listed(unused)}")
-    _check_formats(file, solver)
+    qg.Solver._before_runs(solver, parse_inputs(file.inputs).spanning_values())
     return solver
-
-
-def _check_formats(file: StudyFile, solver: qg.Solver) -> None:
-    """A format such as 8.3f may round away what an input's range holds."""
-    if not (formats := solver._formats(file.names)):
-        return
-    trial = qg.Study(file.inputs, strategy="learned", breaks=False)
-    points = trial.arguments(trial.ask(32)[0])
-    for name, specs in formats.items():
-        values = [point[name] for point in points]
-        loss, spec = min((share_lost(values, spec), spec) for spec in specs)
-        place, advice = f"{{{{{name}:{spec}}}}}", "Give it more digits, or an exponent as in 12.5e"
-        if loss == math.inf:
-            raise ValueError(f"{place} writes the same number over that input's range. {advice}")
-        if loss > _MOST_ROUNDING:
-            say(
-                f"warning: {place} rounds that input by up to {loss:.1g} of its range, so the "
-                f"solver does not run where the surrogate takes it to. {advice}."
-            )
 
 
 def _drive(

@@ -14,6 +14,7 @@ from .._problem.inputs import Inputs
 from .._problem.options import Options
 from .._problem.outputs import Outputs
 from .._record import codec
+from .._record.source import Source
 from . import estimates
 
 _FORMAT, _VERSION = "quasigrid surrogate", 3
@@ -68,11 +69,15 @@ def pack(fitted: Fitted) -> tuple[Header, Arrays]:
     of_estimate, estimate_arrays = estimates.pack(fitted.estimate, fitted.verdict)
     settings = {"options": fitted.options.stored(), "vectorized": fitted.vectorized}
     header = {"format": _FORMAT, "version": _VERSION} | of_record | settings | of_estimate
+    if fitted.source is not None:
+        header["table"] = fitted.source._asdict()
     return header, record_arrays | estimate_arrays
 
 
 def unpack(header: Header, arrays: Arrays) -> Fitted:
     fitted = _unpack_whole(header, arrays)
+    if "table" in header:
+        fitted = fitted._replace(source=Source.from_stored(header["table"]))
     return select(fitted, header["selected"]) if "selected" in header else fitted
 
 

@@ -180,6 +180,15 @@ class Inputs:
             values[name] = column.item() if points.ndim == 1 else column
         return values
 
+    def spanning_values(self) -> dict[str, list[Any]]:
+        """Each input's ends, and values between them that are not round numbers."""
+        between, columns = (np.arange(1, 31) * 0.5**0.5 % 1).tolist(), []
+        for entry in self._core:
+            # Where there is no bound, the runs keep about as far in as the tolerance does.
+            tails = np.where(np.isfinite(entry.bounds), [0, 1], [1e-4, 1 - 1e-4])
+            columns.append(entry.quantiles([*tails, *between]))
+        return {name: x.tolist() for name, x in self.by_name(np.transpose(columns)).items()}
+
     def list_members(self, position: int, numbers: Floats) -> str:
         """For a message: the members that these `numbers` stand for in an array."""
         members = self._members[position] or ()

@@ -15,6 +15,8 @@ def choose_runner(
     """What runs the model, and how many runs it makes at once. Nothing starts yet."""
     if not callable(model):
         raise TypeError(f"model must be callable, not {model!r:.60}")
+    if calling.keywords and (check := getattr(type(model), "_before_runs", None)):
+        check(model, inputs.spanning_values())  # A `Solver` tries its formats.
     model = (by_keywords if calling.keywords else by_position)(model, inputs)
     workers, executor, timeout = setup.workers, setup.executor, setup.timeout
     count = setup.runs_at_once

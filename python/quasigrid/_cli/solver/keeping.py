@@ -9,7 +9,7 @@ from __future__ import annotations
 import contextlib
 import json
 import shutil
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -23,6 +23,9 @@ _HELD = "held.txt"
 
 
 class KeepingSolver(Solver):
+    def _before_runs(self, samples: Mapping[str, Sequence[Any]]) -> None:
+        """The command has done that, since a cluster hides the solver from the study."""
+
     def _release(self, folder: Path, inputs: list[str], results: Mapping[str, Any]) -> None:
         shapes, known = _as_text(results, 0), folder.parent / SHAPES
         if not any(reading.may_be_array for reading in self._readings.values()) or (

@@ -15,17 +15,15 @@ from numpy.typing import NDArray
 from .. import limits
 from ..messages import located, require_known, suggestion
 from ..tables.lines import decode, is_comment
-from ..tables.numbers import lone_number
-from ..tables.table import Field, Table
+from ..tables.numbers import lone_number, set_apart
+from .columns import column_of
+from .patterns import numbers_at
 
 STANDARD_OUTPUT = "stdout.log"
 STANDARD_ERROR = "stderr.log"
 
 _WAYS = ("pattern", "column", "key")
 _PICKS = ("first", "last", "all")
-#: The start of a number, or its sign; and the rest of one.
-_LEAD = re.compile(r"(?:\d\.?(?:[eEdD][+-]?)?|(?<![\w.-])-)\Z")
-_TAIL = re.compile(r"(?:\.?(?:[eEdD][+-]?)?)\d")
 
 
 class Reading(NamedTuple):
@@ -75,9 +73,7 @@ class Reading(NamedTuple):
         if not path.is_file():
             raise ValueError(f"the solver wrote no {self.file}")
         if self.column is not None:
-            table = Table(path, [self.column])
-            column = table.columns([self.column])[self.column]
-            return self._taken(table.read({column: Field(self.column)}).values[:, 0].tolist())
+            return self._taken(column_of(path, self.column))
         text = decode(limits.read_bytes(path, limits.FILE))
         with located(self.file):
             if self.key is not None:
@@ -85,11 +81,7 @@ class Reading(NamedTuple):
             if self.pattern is None:
                 lines = [line for line in text.splitlines() if not is_comment(line)]
                 return self._taken(list(map(lone_number, _words(" ".join(lines)))))
-            if not (found := list(re.finditer(self.pattern, text, re.MULTILINE))):
-                raise ValueError(f"nothing matches the pattern {self.pattern}")
-            # An iterating solver prints its best value last.
-            chosen = {"first": found[:1], "all": found}.get(self.take or "last", found[-1:])
-            return self._taken([_matched_number(match) for match in chosen])
+            return self._taken(numbers_at(self.pattern, text, self.take or "last"))
 
     def _taken(self, found: Any) -> float | NDArray[np.float64]:
         values = np.array(found, np.float64, ndmin=1)
@@ -102,25 +94,8 @@ class Reading(NamedTuple):
         return values if values.ndim else float(values)
 
 
-def _matched_number(match: re.Match[str]) -> float:
-    """That of the group, unless the group holds only a part of one."""
-    cell, (start, end), pattern = match[1] or "", match.span(1), match.re.pattern
-    before, after = match.string[max(0, start - 4) : start], match.string[end : end + 4]
-    lead = _LEAD.search(before) if re.match(r"[\d.]", cell) else None
-    tail = _TAIL.match(after) if re.search(r"[\d.]\Z", cell) else None
-    # A pattern that spells out what stands there means it, as does one that counts characters.
-    is_cut = tail or (lead and f"{lead[0][-1]}(" not in pattern)
-    if is_cut and not re.search(r"(?:\.|\]|\\S)\{\d+\}\)", pattern):
-        whole = match.string[max(0, start - 12) : end + 12]
-        raise ValueError(
-            f"the pattern takes {cell!r:.60}, which is only a part of the number in {whole!r:.90}: "
-            r"(\S+) takes all up to the next blank"
-        )
-    return lone_number(cell.strip().rstrip(",;"))
-
-
 def _words(text: str) -> list[str]:
-    words = [word for word in re.split(r"[\s;]+|,\s+", text) if word]
+    words = set_apart(re.sub(r";|,\s", " ", text))
     if odd := next((word for word in words if "," in word), None):
         raise ValueError(f"{odd!r:.60} could be one number or several: give a pattern or a column")
     return words

@@ -5,14 +5,21 @@ from __future__ import annotations
 import contextlib
 import math
 import os
+import re
 import shutil
 import tempfile
 from collections.abc import Collection, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+import quasigrid as qg
+
+from ..._for_command import warn
+from .. import limits
 from ..messages import RunFailed, listed, located
-from .decks import Template
+from ..tables.lines import decode
+from .decks import Template, roundings
+from .patterns import line_at
 from .process import execute
 from .readings import Reading
 
@@ -20,13 +27,15 @@ from .readings import Reading
 FAILURE = "failure.txt"
 #: A script finds its own modules and data beside itself, so it is run where it lies.
 _SCRIPTS = {".py", ".pyz", ".sh", ".bash", ".r", ".jl", ".pl", ".rb", ".js", ".jar", ".tcl", ".ps1"}
+_SUFFIXES = (".exe", ".com", ".bat", ".cmd") if os.name == "nt" else ()
 
 
 class Solver:
     r"""A program with an input deck, as a model for ``keywords=True``.
 
     Each call makes a new folder, writes the templates there with ``{{name}}`` replaced by that
-    input's value at full precision, runs the command in it, and returns a dict of the outputs.
+    input's value, runs the command in it, and returns a dict of the outputs. A number takes at
+    most 20 characters, which keep 13 digits or more; ``{{name:r}}`` gives all.
 
     Parameters
     ----------
@@ -40,13 +49,16 @@ class Solver:
         ``"last"`` or ``"all"``: by default the last match of a pattern, and otherwise all.
     templates, files : list of str or Path
         Files to fill in, and files or folders to copy as they are. ``{{name:12.5e}}`` gives a
-        value a format, for a deck with fixed columns. It must keep enough digits.
+        value a format, for a deck with fixed columns. It must keep enough digits, and fit.
     stdin : str, optional
         Which of those the program gets as its standard input.
     env : dict, optional
         Environment variables to add. They may hold ``{{name}}``.
     timeout : float, optional
         Seconds after which the program is killed, and the run fails.
+    fail_if : str, optional
+        A regular expression, such as ``"no convergence"``. A run fails if it matches in standard
+        output or error, in a file that `outputs` names, or in a new ``*.log`` or ``log.*``.
     directory : str or Path
         Where relative paths start.
     runs : str or Path, optional
@@ -70,6 +82,9 @@ class Solver:
     {'area': 7.0}
     """
 
+    #: Also for a pickle that is older than the argument.
+    _fail_if: re.Pattern[str] | None = None
+
     def __init__(
         self,
         command: Sequence[str | os.PathLike[str]],
@@ -80,6 +95,7 @@ class Solver:
         stdin: str | None = None,
         env: Mapping[str, str] | None = None,
         timeout: float | None = None,
+        fail_if: str | None = None,
         directory: str | os.PathLike[str] = ".",
         runs: str | os.PathLike[str] | None = None,
         keep: bool = False,
@@ -90,6 +106,7 @@ class Solver:
         if not isinstance(keep, bool):
             raise TypeError(f"keep must be true or false, not {keep!r:.60}")
         self._keep, self._timeout = keep, _time_limit(timeout)
+        self._fail_if = None if fail_if is None else _sign_of_failure(fail_if)
         self._sources: dict[str, Path] = {}
         self._in_place: dict[str, Path] = {}
         self._templates = {
@@ -132,7 +149,10 @@ class Solver:
         inputs = [f"{name} = {value}" for name, value in values.items()]
         try:
             self._prepare(folder, decks)
-            execute(command, folder, self._stdin, env, self._timeout)
+            # Windows would seek a relative program from our own folder, not from the run's.
+            program = os.path.join(folder, command[0])
+            execute([program, *command[1:]], folder, self._stdin, env, self._timeout)
+            self._heed_logs(folder)
             results = {}
             for name, reading in self._readings.items():
                 with located(f"output {name!r}"):
@@ -149,15 +169,31 @@ class Solver:
         return f"<Solver of {listed(self._readings)}>"
 
     def _places(self, names: Collection[str]) -> list[tuple[str, str]]:
-        texts = [*self._templates.values(), *self._command, *self._env.values()]
-        return sorted({place for text in texts for place in text.places(names)})
+        return sorted({place for text in self._texts() for place in text.places(names)})
 
-    def _formats(self, names: Collection[str]) -> dict[str, list[str]]:
-        """Those of each input that is nowhere written in full."""
+    def _texts(self) -> list[Template]:
+        return [*self._templates.values(), *self._command, *self._env.values()]
+
+    def _before_runs(self, samples: Mapping[str, Sequence[Any]]) -> None:
+        """Try the formats on values that span each input's range. A study calls this."""
         formats: dict[str, list[str]] = {}
-        for name, spec in self._places(names):
+        for name, spec in self._places(samples):
             formats.setdefault(name, []).append(spec)
-        return {name: specs for name, specs in formats.items() if all(specs)}
+        doubts = [doubt for text in self._texts() for doubt in text.overflows(samples)]
+        for name, specs in formats.items():
+            doubts += roundings(name, specs, samples[name])
+        for doubt in doubts:
+            warn(doubt, qg.AccuracyWarning)
+
+    def _heed_logs(self, folder: Path) -> None:
+        if self._fail_if is None:
+            return
+        logs = {path.name for glob in ("*.log", "log.*") for path in folder.glob(glob)}
+        for name in sorted(logs - self._sources.keys() | {r.file for r in self._readings.values()}):
+            if (path := folder / name).is_file():
+                text = decode(limits.read_bytes(path, limits.FILE))
+                if found := self._fail_if.search(text):
+                    raise RunFailed(f"fail_if matches {name}: {line_at(text, found.start())}")
 
     def _files(self) -> dict[str, Path]:
         """The program, its scripts, and all that a run gets a copy of."""
@@ -196,10 +232,13 @@ class Solver:
         return name
 
     def _program(self, word: str) -> str:
-        if self._is_included(word):
-            return os.path.join(".", _name_in_run(word))
+        # On Windows, "solver" stands for "solver.exe".
+        spellings = [word + suffix for suffix in ("", *_SUFFIXES)]
+        if included := next(filter(self._is_included, spellings), None):
+            return _name_in_run(included)
         beside = self._directory / word
-        if found := (os.sep not in word and shutil.which(word)) or shutil.which(beside):
+        places = [word] * (not os.path.dirname(word)) + [self._directory / s for s in spellings]
+        if found := next(filter(None, (shutil.which(str(place)) for place in places)), None):
             return str(self._in_place.setdefault(word, Path(os.path.abspath(found))))
         if beside.is_file():
             raise ValueError(f"{beside} is not executable: put its interpreter first in command")
@@ -249,6 +288,20 @@ def _readings(outputs: object) -> dict[str, Reading]:
     if len(set(readings.values())) < len(readings):
         raise ValueError("two outputs are read from the same place: give each a pattern of its own")
     return readings
+
+
+def _sign_of_failure(pattern: object) -> re.Pattern[str]:
+    if not isinstance(pattern, str):
+        raise TypeError(
+            f"fail_if must be one pattern, such as 'ERROR|diverged', not {pattern!r:.60}"
+        )
+    try:
+        compiled = re.compile(pattern, re.MULTILINE)
+    except re.error as error:
+        raise ValueError(f"fail_if is no regular expression: {error}") from None
+    if compiled.search(""):
+        raise ValueError(f"fail_if {pattern!r:.60} matches empty text, so every run would fail")
+    return compiled
 
 
 def _time_limit(seconds: object) -> float | None:

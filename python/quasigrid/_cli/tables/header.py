@@ -8,12 +8,13 @@ from typing import NamedTuple
 
 from . import names
 from .lines import SEPARATORS, Line, is_blank, is_comment, split
-from .numbers import is_missing, is_number
+from .numbers import is_missing, is_number, set_apart
 
 #: How many lines that are not blank may precede the header.
 _DEPTH = 1000
 _COMMENT_MARK = re.compile(r"^\s*([#%!]+|//)(?![\t;,|])\s*")
 _BRACKETED = re.compile(r"\[.*\]|\(.*\)")
+_VECTOR = re.compile(r"(?<!\S)\w*\(([^\s()]+(?:\s+[^\s()]+)+)\)")
 
 
 class Header(NamedTuple):
@@ -61,6 +62,15 @@ def numbers_only(lines: list[Line], count: int) -> Header | None:
     return None
 
 
+def cells_under(header: Header, text: str) -> list[str]:
+    cells, width = split(text, header.separator), len(header.cells)
+    if header.separator == " " and (len(cells) < width or "(" in text):
+        apart = set_apart(text)
+        if len(apart) == width and all(is_number(cell) or is_missing(cell) for cell in apart):
+            return apart
+    return cells
+
+
 def _rank(header: Header) -> tuple[int, bool]:
     return len(header.found), header.separator != " " and not header.is_comment
 
@@ -93,12 +103,14 @@ def _spellings(text: str, separator: str) -> Iterator[list[str]]:
     yield words
     # Names that hold a space, in aligned columns.
     yield re.split(r"\s{2,}", text.strip())
+    # OpenFOAM's vectors.
+    yield _VECTOR.sub(r" \1 ", text).split()
 
 
 def _is_data_under(header: Header, text: str) -> bool:
     if is_comment(text):
         return False
-    cells = split(text, _with_separator_of(header, text).separator)
+    cells = cells_under(_with_separator_of(header, text), text)
     if header.separator == " " and not is_number(cells[0]) and len(cells) < len(header.cells):
         return False
     stems = [(names.indexed(cell) or [cell])[0] for cell in header.cells]

@@ -1,4 +1,4 @@
-"""From a text file, a pipe or a workbook to numbered lines, and from a line to its cells."""
+"""From a text file or a pipe to numbered lines, and from a line to its cells."""
 
 from __future__ import annotations
 
@@ -10,13 +10,11 @@ import math
 import os
 import re
 import sys
-import warnings
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import TypeAlias
 
 from .. import limits
-from ..messages import require_known
 
 Line: TypeAlias = tuple[int, str]
 
@@ -25,12 +23,8 @@ SEPARATORS = ("\t", ";", ",", "|", " ")
 STANDARD_INPUT = Path("-")
 
 _BLOCK = 2**18
-_MARKS = [
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-]
+#: UTF-16 without a byte order mark, by which byte of its first character is zero.
+_UNMARKED = {0: ["utf_16_be"], 1: ["utf_16_le"]}
 _WORD = re.compile(r'"((?:[^"]|"")*)"(?!\S)|(\S+)')
 _QUOTED = re.compile(r'(?<![^\t;,| ])"(?:[^"]|"")*+("?)')
 #: An error value of a spreadsheet, such as #N/A, also begins with a hash.
@@ -38,27 +32,25 @@ _COMMENT = re.compile(r'\s*"?(#(?!N/?[AVDB]\b|[^\W\d_]+(/0)?[!?](?![^\t;,|" ]))|
 _RULE = re.compile(r"[\s|:+]*([-=_]{3,}[\s|:+;,]*)+$")
 
 
-def _as_windows_text(error: UnicodeError) -> tuple[str, int]:
-    assert isinstance(error, UnicodeDecodeError)
-    return error.object[error.start : error.end].decode("cp1252", "replace"), error.end
+def encoding_of(data: bytes) -> str:
+    """Unicode, or else what Excel writes on Windows."""
+    from charset_normalizer import from_bytes
 
-
-# What is not UTF-8 is most likely from Excel on Windows.
-codecs.register_error("quasigrid.windows", _as_windows_text)
-
-
-def encoding_of(start: bytes) -> str:
-    """UTF-8, unless a byte order mark or the zeros of UTF-16 say otherwise."""
-    for mark, encoding in _MARKS:
-        if start.startswith(mark):
-            return encoding
-    if start[:4].count(0) == 2 and start[0] != start[1]:
-        return "utf-16-le" if start[0] else "utf-16-be"
-    return "utf-8-sig"
+    # Numbers are too unlike prose to be judged by their looks: "1.5;" would pass for Chinese in
+    # UTF-16. So the candidates are few, and the sample is too small to rule out one that decodes.
+    unmarked = _UNMARKED.get(data[:2].find(0), ["utf_8", "cp1252", "latin_1"])
+    found = from_bytes(data, 1, 1, math.inf, ["utf_16", "utf_32", *unmarked]).best()
+    if found is None:
+        raise ValueError("there are zero bytes, so this is not a text file")
+    return found.encoding
 
 
 def decode(data: bytes) -> str:
     return "".join(_decoded([data]))
+
+
+def lines_of(text: str) -> list[Line]:
+    return [line for block in _numbered([text]) for line in block]
 
 
 def blocks_of(path: Path, limit: int | None) -> Iterator[list[Line]]:
@@ -69,38 +61,6 @@ def blocks_of(path: Path, limit: int | None) -> Iterator[list[Line]]:
         if limit is not None:
             limits.require_within(os.fstat(file.fileno()).st_size, limit, "the file")
         yield from _numbered(_decoded(_chunks(file, limit)))
-
-
-def sheets_of(path: Path, sheet: str | None) -> dict[str, list[Line]] | None:
-    """The visible sheets of a workbook as tab-separated lines, or None for any other file."""
-    if path == STANDARD_INPUT or not path.is_file():
-        return None
-    with path.open("rb") as file:
-        if file.read(4) != b"PK\3\4":
-            return None
-        import zipfile
-
-        import openpyxl
-
-        try:
-            unpacked = sum(member.file_size for member in zipfile.ZipFile(file).infolist())
-        except zipfile.BadZipFile as error:
-            raise ValueError(f"it is a damaged workbook: {error}") from None
-        limits.require_within(unpacked, limits.FILE, "the unpacked workbook")
-        sheets = {}
-        try:
-            with warnings.catch_warnings(action="ignore"):
-                for page in openpyxl.load_workbook(file, read_only=True, data_only=True).worksheets:
-                    if page.sheet_state == "visible" or page.title == sheet:
-                        page.reset_dimensions()
-                        rows = enumerate(page.iter_rows(values_only=True), 1)
-                        sheets[page.title] = [(n, "\t".join(map(_text, row))) for n, row in rows]
-        except Exception as error:  # openpyxl raises whatever its parsers do.
-            raise ValueError(f"it cannot be read as an .xlsx workbook: {error!r:.200}") from None
-    if sheet is None:
-        return sheets
-    require_known([sheet], sheets, "sheet")
-    return {sheet: sheets[sheet]}
 
 
 def split(text: str, separator: str) -> list[str]:
@@ -121,15 +81,7 @@ def is_comment(text: str) -> bool:
 
 def is_blank(text: str) -> bool:
     """Whether a line holds only separators, or is a rule under a header."""
-    return not text.strip(' \t;,|"\xa0\x1a') or _RULE.match(text[:200]) is not None
-
-
-def _text(value: object) -> str:
-    if isinstance(value, float) and math.isfinite(value):
-        # With an exponent, 1.234 cannot be taken for a thousand.
-        return f"{value!r}{'' if 'e' in repr(value) else 'e0'}"
-    text = "" if value is None else str(value)
-    return '"' + text.replace('"', '""') + '"' if "\t" in text or "\n" in text else text
+    return not text.strip(' \t\f;,|"\xa0\x1a') or _RULE.match(text[:200]) is not None
 
 
 def _chunks(file: io.BufferedReader, limit: int | None) -> Iterator[bytes]:
@@ -138,6 +90,9 @@ def _chunks(file: io.BufferedReader, limit: int | None) -> Iterator[bytes]:
         raise ValueError("it is an .xls file or an archive: name a file saved as .xlsx or CSV")
     chunk += file.read1(_BLOCK)
     while chunk:
+        # Not in the middle of a character.
+        while chunk[-1] > 127 and len(chunk) < 2 * _BLOCK and (more := file.read(4)):
+            chunk += more
         size += len(chunk)
         if limit is not None:
             limits.require_within(size, limit, "the file")
@@ -146,14 +101,14 @@ def _chunks(file: io.BufferedReader, limit: int | None) -> Iterator[bytes]:
 
 
 def _decoded(chunks: Iterable[bytes]) -> Iterator[str]:
-    decoder = None
+    encoding, newlines = "utf_8", io.IncrementalNewlineDecoder(None, translate=True)
     for chunk in chunks:
-        if decoder is None:
-            inner = codecs.getincrementaldecoder(encoding_of(chunk))("quasigrid.windows")
-            decoder = io.IncrementalNewlineDecoder(inner, translate=True)
-        yield decoder.decode(chunk)
-    if decoder is not None:
-        yield decoder.decode(b"", final=True)
+        # A stream may be plain ASCII for long before it shows another encoding.
+        if encoding == "utf_8":
+            encoding = encoding_of(chunk := chunk.removeprefix(codecs.BOM_UTF8))
+            decoder = codecs.getincrementaldecoder(encoding)("replace")
+        yield newlines.decode(decoder.decode(chunk))
+    yield newlines.decode("", final=True)
 
 
 def _numbered(texts: Iterable[str]) -> Iterator[list[Line]]:

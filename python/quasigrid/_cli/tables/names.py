@@ -22,8 +22,21 @@ def without_unit(name: str) -> str:
     return (len(name) < 500 and _UNIT.sub("", name).strip()) or name
 
 
+def unit_of(header: str) -> str:
+    """What `without_unit` takes off, without its brackets or the mark before it."""
+    rest = header.strip().removeprefix(without_unit(header)).strip()
+    return re.sub(
+        r"^(?:[/,]|in)\s|^[\[(]|^\.\.", "", rest[: -1 if rest[:1] in "[(." else None]
+    ).strip()
+
+
 def folded(name: str) -> str:
     return " ".join(unicodedata.normalize("NFKC", as_typed(name)).casefold().split())
+
+
+def as_label(cell: str) -> str:
+    """So that "Oak." and "oak" are alike."""
+    return folded(cell).rstrip(".")
 
 
 def letters(name: str) -> str:

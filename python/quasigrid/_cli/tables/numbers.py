@@ -8,6 +8,9 @@ import re
 from collections.abc import Hashable
 from typing import NamedTuple
 
+#: It begins a cell that names a formula with no result. That is refused only where it is read.
+UNCOMPUTED = "\ufdd0"
+
 _OTHER = {".": ",", ",": "."}
 _PLAIN = str.maketrans("−．，\xa0\u202f\u2009’", "-.,   '")
 _MISSING = re.compile(
@@ -15,6 +18,9 @@ _MISSING = re.compile(
     r"|fail(ed|ure)?|[+-]?(nan(\(\w*\))?|inf(inity)?|∞|1[.,]#\w+)",
     re.IGNORECASE,
 )
+_VECTOR = re.compile(r"\(+\s*([^\s()]+(?:\s+[^\s()]+)+)\s*\)+")
+#: A sign with no point after it begins Fortran's exponent of three digits, and no number.
+_JOINT = re.compile(r"(?<=[\d.])(?=[+-]\d*\.\d)|(?<=[eEdD][+-]\d\d)(?=\d\.\d)")
 _SUMMARY = re.compile(
     r"((grand |sub)?totals?|sum|summe|gesamt|mean|average|avg|mittelwert|moyenne|median|min|max"
     r"|minimum|maximum|std|stdev|count):?",
@@ -57,7 +63,20 @@ def readings(cell: str) -> dict[str, float]:
 
 
 def is_number(cell: str) -> bool:
-    return bool(readings(cell))
+    return bool(readings(cell)) or cell.startswith(UNCOMPUTED)
+
+
+def require_computed(cell: str) -> None:
+    if cell.startswith(UNCOMPUTED):
+        raise ValueError(
+            f"the workbook holds no computed result for {cell[1:]}: open it in a spreadsheet, "
+            "recalculate all (Ctrl+Shift+F9 in LibreOffice) and save it"
+        )
+
+
+def set_apart(text: str) -> list[str]:
+    """The numbers of a row that has vectors in parentheses, or fixed columns that touch."""
+    return _JOINT.sub(" ", _VECTOR.sub(r" \1 ", text)).split()
 
 
 class _Sign(NamedTuple):
@@ -117,6 +136,7 @@ class Notation:
         if not (found := readings(cell)):
             if is_missing(cell):
                 return math.nan
+            require_computed(cell)
             raise ValueError(f"{cell!r:.60} is not a number")
         if self._decimal and self._decimal not in found:
             raise ValueError(f"{cell!r:.60} is not a number with decimal mark {self._decimal!r}")

@@ -13,8 +13,9 @@ from typing import NamedTuple
 from .. import limits
 from ..messages import listed, located, suggestion
 from . import names
-from .lines import SEPARATORS, Line, blocks_of, is_blank, is_comment, sheets_of, split
+from .lines import SEPARATORS, Line, blocks_of, is_blank, is_comment, split
 from .numbers import Notation, is_missing, is_number, is_summary
+from .workbooks import sheets_of
 
 _WORDS = {
     "name": "name names parameter parameters param variable variables input inputs factor",

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import copy
 import itertools
 import math
 import re
@@ -17,13 +18,15 @@ from numpy.typing import NDArray
 from .. import limits
 from ..messages import counted, listed, located, on_lines, suggestion
 from . import names
-from .header import Header, find_header, numbers_only
-from .lines import STANDARD_INPUT, Line, blocks_of, is_blank, is_comment, sheets_of, split
-from .numbers import Notation, is_missing, is_number, is_summary
+from .header import Header, cells_under, find_header, numbers_only
+from .lines import STANDARD_INPUT, Line, blocks_of, is_blank, is_comment, split
+from .numbers import Notation, is_missing, is_number, is_summary, require_computed
+from .workbooks import sheets_of
 
 #: So many rows usually show the decimal mark.
 _TELLING_ROWS = 20
 _NUMBER_IN_TEXT = re.compile(r"(?<![\w^-])-?\d")
+_UNIT = re.compile(r"\[.*\]|\([^\d].*\)|\(1\)|(1/|10\^-?\d+ ?)?[^\d\s.,+-]\S*( [^\d\s]\S*)*")
 
 
 class Field(NamedTuple):
@@ -72,14 +75,20 @@ class Table:
         *,
         limit: int | None = limits.FILE,
         may_lack_header: bool = False,
+        lines: list[Line] | None = None,
     ) -> None:
-        """The header holds `required` names, and perhaps `optional` ones; see `columns`."""
+        """The header holds `required` names, and perhaps `optional` ones; see `columns`.
+
+        `lines` stand for the file, if only a part of it is the table.
+        """
         self.name = "standard input" if path == STANDARD_INPUT else str(path)
         #: Sentences on what was assumed or left out.
         self.notes: list[str] = []
         dialect, wanted = dialect or Dialect(), [*required, *optional]
         with located(self.name):
-            if (sheets := sheets_of(path, dialect.sheet)) is None:
+            if lines is not None:
+                self._blocks: Iterator[list[Line]] = iter([lines])
+            elif (sheets := sheets_of(path, dialect.sheet)) is None:
                 self._blocks = blocks_of(path, limit)
             else:
                 self._blocks = iter([_the_sheet(sheets, wanted, required)])
@@ -96,6 +105,8 @@ class Table:
         self._empty: list[int] = []
         self._commented: list[int] = []
         self.headers = header.cells
+        #: The cells of a row of units, once it is read.
+        self.units: list[str] = []
 
     def columns(self, required: Collection[str], optional: Collection[str] = ()) -> dict[str, int]:
         """The column of each name. Case, units and the marks between words do not count."""
@@ -124,9 +135,18 @@ class Table:
                 if (rows := self._convert(block, fields)).lines:
                     yield rows
 
+    def texts(self, fields: Mapping[int, Field]) -> list[tuple[str, ...]]:
+        """The cells of each column, in the rows that `read` is still going to give."""
+        with located(self.name):
+            self._first += itertools.chain(*self._blocks)
+            trial = copy.copy(self)
+            trial.notes, trial._empty, trial._commented = [], [], []
+            rows = [trial._cells(number, text, fields, set()) for number, text in self._first]
+        return list(zip(*filter(None, rows), strict=True))
+
     def text_columns(self) -> set[int]:
         """The columns that hold words and no number, in the rows that were read with the header."""
-        rows = [split(text, self._header.separator) for _, text in self._first[:1000]]
+        rows = [cells_under(self._header, text) for _, text in self._first[:1000]]
         rows = [cells for cells in rows if any(map(is_number, cells))]
         shift = int(bool(rows) and self._header.is_quoted and len(rows[0]) == len(self.headers) + 1)
         columns = list(itertools.zip_longest(*rows, fillvalue=""))[shift:]
@@ -172,12 +192,15 @@ class Table:
         if (cell := names.as_typed(cell)) in field.labels:
             return field.labels.index(cell)
         alike = [
-            k for k, label in enumerate(field.labels) if names.folded(label) == names.folded(cell)
+            k
+            for k, label in enumerate(field.labels)
+            if names.as_label(label) == names.as_label(cell)
         ]
         if len(alike) == 1:
             return alike[0]
         if is_missing(cell):
             return math.nan
+        require_computed(cell)
         raise ValueError(f"unknown label {cell!r:.60}: {suggestion(cell, field.labels)}")
 
     def _cells(
@@ -185,7 +208,7 @@ class Table:
     ) -> list[str] | None:
         """The cells of a row of data, one per header; or None for a line that is something else."""
         header, width = self._header, len(self.headers)
-        cells = split(text, header.separator)
+        cells = cells_under(header, text)
         if self._has_data and len(cells) == width and cells[0][:1].isdigit():
             return cells
         if is_blank(text):
@@ -262,10 +285,11 @@ class Table:
             return True
         own = [cells[column] for column in fields if column < len(cells)]
         is_lone = len(filled) == 1 < len(self.headers) and not is_missing(filled[0])
-        is_dashes = not self._has_data and len(filled) > 1 and set(filled) == {"-"}
-        if any(map(is_number, filled)) or (
-            all(map(is_missing, own)) and not (is_lone or is_dashes)
-        ):
+        if not self._has_data and _are_units(cells, own):
+            self.units = cells if len(cells) == len(self.headers) else []
+            self._note(f"line {number} is left out, since it holds no number")
+            return True
+        if any(map(is_number, filled)) or (all(map(is_missing, own)) and not is_lone):
             return False
         is_prose = is_lone or (self._header.separator == " " and len(self.headers) > 1)
         is_units = not self._has_data and any(not field.labels for field in fields.values())
@@ -273,6 +297,17 @@ class Table:
             self._note(f"line {number} is left out, since it holds no number")
             return True
         return False
+
+
+def _are_units(cells: list[str], wanted: list[str]) -> bool:
+    """Whether a first row holds units, among which a dash or a 1 stands for none."""
+    filled = [cell for cell in cells if cell]
+    if len(cells) < 2 or not all(cell in ("-", "1") or _UNIT.fullmatch(cell) for cell in filled):
+        return False
+    words = [cell for cell in wanted if cell != "1" and not is_missing(cell)]
+    if "1" in filled:
+        return len(words) > 1
+    return bool(words) or (set(wanted) <= {"", "-"} and ("-" in wanted or set(filled) == {"-"}))
 
 
 def _the_sheet(
