@@ -9,6 +9,7 @@ import numpy as np
 
 from ._base.errors import CheckpointRefused, ConflictingResult, warn
 from ._base.messages import Message, for_command, message_of
+from ._files.claims import require_locks
 from ._problem.data import parse_data, without_repeats
 from ._problem.inputs import parse_inputs
 from ._problem.options import DECLARED
@@ -31,6 +32,7 @@ __all__ = [
     "message_of",
     "misses_of",
     "parse_inputs",
+    "require_locks",
     "rows_used",
     "source_of",
     "summary_of",

@@ -14,6 +14,7 @@ import pytest
 from scipy import stats
 
 import quasigrid as qg
+from quasigrid._methods.grid.method import GridMethod
 from support.checkpoints import BOX, assert_same, edit, model, never
 from support.paths import DATA
 
@@ -421,3 +422,20 @@ def test_a_commit_is_flushed_with_its_directory_and_a_share_is_no_host(path, mon
         for name in f"/{path}", path.with_name("\\\\server\\share\\µ %41.db"):
             assert len(qg.Study(BOX, checkpoint=name).ask(1)[0]) == 1
             assert os.path.getsize(name) > 0
+
+
+def test_the_method_works_outside_the_checkpoints_lock(path, monkeypatch):
+    def watched(work):
+        def method(self, record):
+            if path.exists():
+                edit(path, "PRAGMA busy_timeout = 0", "BEGIN IMMEDIATE")
+                calls.append(work.__name__)
+            return work(self, record)
+
+        return method
+
+    calls = []
+    for name in "plan", "estimate":
+        monkeypatch.setattr(GridMethod, name, watched(getattr(GridMethod, name)))
+    qg.fit(model, BOX, checkpoint=path, rtol=0, budget=20, batch_size=5)
+    assert set(calls) == {"plan", "estimate"}

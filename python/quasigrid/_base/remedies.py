@@ -43,6 +43,13 @@ TRUNCATE = Wording(
     "with a bounded one in [inputs], such as scipy.truncnorm",
 )
 
+# Another place.
+MOVE_CHECKPOINT = Wording(
+    "Put the checkpoint on another, such as a local disk or your home.",
+    'Put the checkpoint on another, such as a local disk or your home: checkpoint = "folder" in '
+    "[options].",
+)
+
 # Where to look.
 VALIDATE = Wording("call validate", "compare eval with fresh runs")
 VALIDATE_OR_REFINE = Wording(

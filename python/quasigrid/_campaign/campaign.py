@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import contextlib
 from collections.abc import Iterator, Mapping
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from .._approximation.fitted import Estimate, Fitted
-from .._base.arguments import Ints
+from .._base.arguments import Floats, Ints
 from .._base.errors import ModelError
 from .._methods import advice
 from .._methods.diagnoses import Ending
@@ -20,6 +20,7 @@ from .._methods.regions import failing_region
 from .._problem.declarations import ONLY_FIT, only_learn
 from .._problem.option_checks import checked_model_id
 from .._problem.options import OnFailure, Options, Setup
+from .._problem.outputs import Outputs
 from .._problem.rules import DEFAULT_RULE
 from .._record.record import FAILED, PENDING, QUEUED, Batch, Record
 from .._record.report import Status, Verdict
@@ -99,7 +100,7 @@ class Campaign:
 
         They do not become pending, so a caller that is killed leaves no run claimed.
         """
-        ids = self.record.unfinished(0 if self.is_done() else self._stop)
+        ids = self.record.unfinished(0 if self.is_done() else self.stop)
         return Chunk(ids, self.record.points(ids))
 
     def tell(self, outcomes: list[Outcome]) -> list[failures.Fatal]:
@@ -209,60 +210,89 @@ class Campaign:
                 self._lock.is_changing = False
 
     @property
-    def _stop(self) -> int:
+    def stop(self) -> int:
         """The first id past the budget."""
         return self.record.n_given + self.options.budget
 
     def _queued(self) -> Ints:
         """The queued ids within the budget. A stored plan may have been made for a larger one."""
         queued = self.record.with_state(QUEUED)
-        stop = 0 if self.is_stopped else min(self._stop, len(self.record))
+        stop = 0 if self.is_stopped else min(self.stop, len(self.record))
         return queued[: np.searchsorted(queued, stop)]
 
     def _is_waiting(self) -> bool:
-        return self.record.first_unfinished() < min(len(self.record), self._stop)
+        return self.record.first_unfinished() < min(len(self.record), self.stop)
 
     def _next(self, record: Record) -> Batch | Ending:
         with record.inputs.naming_errors():
             return self._method.plan(record)
 
     def _plan(self) -> bool:
-        """Queue one more batch. If there is none, keep the reason and return False."""
+        """Queue one more batch. If there is none, keep the reason and return False.
+
+        The method may take minutes, so it works outside the checkpoint's lock.
+        """
         record, size = self.record, len(self.record)
-        if size >= self._stop and self._is_waiting():
+        if size >= self.stop and self._is_waiting():
             return False
         self._add_step()
         if self.is_stopped:
             return False
+        if len(record) > size:  # Another process was quicker.
+            return True
+        revision, planned = record.revision, self._next(record)
         with self.changing():
-            if len(record) > size:  # Another process was quicker.
+            if len(record) > size or (isinstance(planned, Ending) and record.revision > revision):
                 return True
-            if isinstance(planned := self._next(record), Ending):
+            if isinstance(planned, Ending):
                 self._ending = planned
                 return False
-            record.plan(planned, record.n_given + self.options.budget)
+            record.plan(planned, self.stop)
             return True
 
     def _add_step(self) -> None:
         record, size = self.record, len(self.record)
+        # A budget that cuts a stored batch short must leave the history as it is.
+        if size > self.stop and record.first_unfinished() < size:
+            return
+        if (measured := _measure(self._method, record)) is not None:
+            self._store_step(measured, size)
+
+    def _store_step(self, measured: _Measured, size: int) -> None:
+        record = self.record
         with self.changing():
-            if len(record) > size:  # Another process has closed this step and begun the next.
+            # Another process may have closed this step and begun the next, or changed the outputs.
+            is_stale = len(record) > size or measured.outputs != record.outputs
+            if is_stale or _has_step(record, measured.n_evals):
                 return
-            # A budget that cuts a stored batch short must leave the history as it is.
-            is_cut = size > self._stop and record.first_unfinished() < size
-            if is_cut or (record.history and record.history[-1].n_evals == record.n_evals):
-                return
-            if (estimate := self._method.estimate(record)) is None:
-                return
-            accuracy = estimate.accuracy()
-            n_nodes = len(estimate.values) + len(estimate.left_out)
-            step = record.add_step(record.n_evals, n_nodes, accuracy.error, accuracy.spread)
+            step = record.add_step(*measured[1:])
         self._bar.show(step)
         try:
             if self.setup.callback is not None:
                 self.setup.callback(step)
         except StopIteration:
             self.is_stopped = True
+
+
+class _Measured(NamedTuple):
+    """A step that is not in the history yet."""
+
+    outputs: Outputs | None
+    n_evals: int
+    n_nodes: int
+    error: Floats
+    spread: Floats
+
+
+def _measure(method: Method, record: Record) -> _Measured | None:
+    if _has_step(record, record.n_evals) or (estimate := method.estimate(record)) is None:
+        return None
+    accuracy, n_nodes = estimate.accuracy(), len(estimate.values) + len(estimate.left_out)
+    return _Measured(record.outputs, record.n_evals, n_nodes, accuracy.error, accuracy.spread)
+
+
+def _has_step(record: Record, n_evals: int) -> bool:
+    return n_evals in (step.n_evals for step in record.history[-1:])
 
 
 def _choose_method(record: Record, options: Options, setup: Setup) -> Method:

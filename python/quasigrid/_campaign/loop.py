@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import time
 from collections import deque
 
 import numpy as np
@@ -12,11 +13,15 @@ from .._base.interrupts import Interrupts
 from .._problem.outputs import Outputs
 from .._problem.results import Results
 from .._record.record import FAILED, FINISHED, QUEUED
-from .._runners.model import Chunk, Outcome, split
+from .._runners.model import Chunk, Outcome
 from .._runners.runner import Finished, Runner
 from . import failures, odd_runs
+from .backlog import Backlog
 from .campaign import Campaign
 from .probation import Probation
+
+#: Seconds between looks at the runs of other processes: at first, and at most.
+_POLL = 0.01, 1.0
 
 
 def run_batches(campaign: Campaign, runner: Runner) -> None:
@@ -27,13 +32,15 @@ def run_batches(campaign: Campaign, runner: Runner) -> None:
     """
     with (
         contextlib.closing(campaign),
+        contextlib.closing(Backlog(campaign, runner.capacity)) as backlog,
         Interrupts() as interrupts,
         Probation(campaign, interrupts) as probation,
         contextlib.closing(runner),
     ):
         interrupts.allowing(campaign.retry_failed)
         while len((runs := interrupts.allowing(campaign.ask_unfinished)).ids):
-            _Round(campaign, runs, probation).run(runner, interrupts)
+            backlog.start(runs)
+            _Round(campaign, backlog, probation).run(runner, interrupts)
             probation.pause()
 
 
@@ -51,20 +58,18 @@ def drive(campaign: Campaign, runner: Runner) -> Fitted:
 class _Round:
     """The running of one batch."""
 
-    def __init__(self, campaign: Campaign, runs: Chunk, probation: Probation) -> None:
-        self._probation = probation
-        self._campaign, self._record, setup = campaign, campaign.record, campaign.setup
-        size = -(-len(runs.ids) // setup.runs_at_once) if setup.vectorized else 1
-        self._queue = deque(split(runs, size))
+    def __init__(self, campaign: Campaign, backlog: Backlog, probation: Probation) -> None:
+        self._campaign, self._record = campaign, campaign.record
+        self._backlog, self._probation = backlog, probation
+        self._queue: deque[Chunk] = deque()
         #: Calls that are queued or running.
-        self._calls = len(self._queue)
+        self._calls = 0
         self._fatal: list[failures.Fatal] = []
 
     def run(self, runner: Runner, interrupts: Interrupts) -> None:
         record, were_odd = self._record, odd_runs.waiting(self._record)
         self._run_queue(runner, interrupts)
-        stop = record.n_given + self._campaign.options.budget
-        if odd := [run for run in odd_runs.waiting(record) if run < stop]:
+        if odd := self._odd():
             is_repeat = odd[0] in were_odd and not self._fatal
             if is_repeat and self._has_changed_to(record.aside[odd[0]].outputs, runner, interrupts):
                 return
@@ -95,10 +100,21 @@ class _Round:
         return True
 
     def _run_queue(self, runner: Runner, interrupts: Interrupts) -> None:
+        pause = _POLL[0]
         try:
-            while self._drop_told() and not failures.is_hopeless(self._record, self._fatal):
-                if finished := runner.advance(self._queue, interrupts):
-                    self._take(finished)
+            while not failures.is_hopeless(self._record, self._fatal):
+                if self._backlog.has_room(self._calls):
+                    with self._campaign.changing():
+                        self._fill()
+                if self._calls:
+                    if finished := runner.advance(self._queue, interrupts):
+                        self._take(finished)
+                    pause = _POLL[0]
+                # Others would wait for our unfinished runs while we wait for theirs.
+                elif self._backlog and not self._is_failing():
+                    interrupts.allowing(time.sleep, pause := min(1.2 * pause, _POLL[1]))
+                else:
+                    break
                 self._probation.review()
         finally:
             # Late failures are dropped, since whatever ends the fit may have caused them.
@@ -106,13 +122,19 @@ class _Round:
             if late:
                 self._take(late)
 
-    def _drop_told(self) -> bool:
-        """Skip what another writer of the checkpoint has run. Returns whether any call is left."""
-        if self._campaign.checkpoint is not None:
-            while self._queue and self._record.state[self._queue[0].ids].min() >= FINISHED:
-                self._queue.popleft()
-                self._calls -= 1
-        return self._calls > 0
+    def _fill(self) -> None:
+        if self._campaign.checkpoint is not None and not self._is_failing():
+            self._backlog.update()
+        if self._backlog:
+            self._queue.extend(calls := self._backlog.take(self._calls))
+            self._calls += len(calls)
+
+    def _odd(self) -> list[int]:
+        waiting = odd_runs.waiting(self._record)
+        return self._backlog.own([run for run in waiting if run < self._campaign.stop])
+
+    def _is_failing(self) -> bool:
+        return bool(self._fatal or (self._record.aside and self._odd()))
 
     def _take(self, finished: list[Finished]) -> None:
         outcomes: list[Outcome] = []
@@ -131,10 +153,12 @@ class _Round:
             if self._record.errors:
                 for chunk in taken:
                     self._probation.admit(chunk.ids)
+            if self._campaign.options.retries:
+                state = self._record.state
+                failed = (chunk.part(np.flatnonzero(state[chunk.ids] == QUEUED)) for chunk in taken)
+                again += [chunk for chunk in failed if len(chunk.ids)]
+            self._queue.extendleft(reversed(again))
+            self._calls += len(again) - len(finished)
+            self._fill()
         if isinstance(ending, BaseException):
             raise ending
-        if self._campaign.options.retries:
-            failed = (c.part(np.flatnonzero(self._record.state[c.ids] == QUEUED)) for c in taken)
-            again += [chunk for chunk in failed if len(chunk.ids)]
-        self._queue.extendleft(reversed(again))
-        self._calls += len(again) - len(finished)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import inspect
+import os
 import re
 import sqlite3
 import tempfile
@@ -14,7 +15,7 @@ from typing import Any
 
 import quasigrid as qg
 
-from .._for_command import DECLARED, CheckpointRefused, for_command
+from .._for_command import DECLARED, CheckpointRefused, for_command, require_locks
 from . import limits
 from .inputs import read_inputs
 from .messages import located, require_known, say, suggestion
@@ -63,6 +64,8 @@ class StudyFile:
         with self.section("outputs"):
             self.outputs = _outputs(sections.get("outputs", {}), self.names)
         with self.section("options"):
+            if "checkpoint" in options:
+                self.checkpoint = self._elsewhere(options.pop("checkpoint"))
             self.is_learned = options.get("strategy", "learned") == "learned"
             self.method: Callable[..., qg.Surrogate] = qg.learn if self.is_learned else qg.fit
             #: Only those that the file gives, as the library takes them.
@@ -87,6 +90,7 @@ class StudyFile:
     @contextlib.contextmanager
     def snapshot(self, **defaults: Any) -> Iterator[qg.Study]:
         """The study on a copy of its checkpoint, since even looking at it may plan new runs."""
+        require_locks(str(self.checkpoint))
         with tempfile.TemporaryDirectory() as folder:
             try:
                 with (
@@ -103,10 +107,31 @@ class StudyFile:
         words = for_command(error, checkpoint=str(self.checkpoint))
         if isinstance(error, CheckpointRefused):
             words += f". Undo the change, or copy {self.path} to another name for a new study"
+            words += ", with a checkpoint of its own" * (self.checkpoint.stem != self.path.stem)
             if error.has_usable_runs and self.is_learned and self.result.exists():
                 words += f'. With data = "{self.result.name}" in its [options], that reuses '
                 words += "the runs in that file"
         return ValueError(f"{self.path}: {words}")
+
+    def _elsewhere(self, name: object) -> Path:
+        """The checkpoint's place, which may be given by its folder."""
+        if not isinstance(name, str) or not name:
+            raise TypeError(f"checkpoint must be the name of a file or folder, not {name!r:.60}")
+        path, beside = (
+            self.path.parent / os.path.expanduser(os.path.expandvars(name)),
+            self.checkpoint,
+        )
+        if path.is_dir() or name.endswith(("/", os.sep)):
+            path /= beside.name
+        if not path.parent.is_dir():
+            raise ValueError(f"there is no folder {path.parent} for the checkpoint")
+        if path.resolve() in (self.result.resolve(), self.runs.resolve()):
+            raise ValueError(f"the checkpoint cannot be {path}, which the study writes too")
+        if not path.exists() and beside.exists() and beside.stat().st_size:
+            raise ValueError(
+                f"the study has begun in {beside}. Move that to {path}, or delete it to start again"
+            )
+        return path
 
     def _converted(self, options: dict[str, Any]) -> dict[str, Any]:
         known = keywords_of(self.method)

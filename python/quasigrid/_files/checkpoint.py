@@ -32,6 +32,7 @@ from .._record.merging import merge
 from .._record.record import FAILED, FINISHED, PENDING, QUEUED, Record
 from .._record.report import Verdict
 from . import events, last_estimate
+from .claims import require_locks
 from .database import Row, Transaction, is_damage
 
 #: The bytes up to which a file is always read, and so checked, as a whole when it is opened.
@@ -63,6 +64,7 @@ class Checkpoint:
         self.path = os.path.realpath(os.fsdecode(path))
         if os.path.exists(self.path) and not os.path.isfile(self.path):
             raise self._unusable("it is not a regular file")
+        require_locks(self.path)
         self.record = record = Record(problem.inputs, problem.rules)
         self.has_failed = False
         #: Runs whose failures are not to be stored yet.

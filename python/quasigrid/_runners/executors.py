@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import math
 import os
 import threading
 import time
@@ -32,9 +33,13 @@ def count_workers(executor: Any) -> int:
         )
     if (client := _dask_client(executor)) is not None:
         return max(1, sum(client.nthreads().values()))
+    return _fixed_size(executor) or 1
+
+
+def _fixed_size(executor: Any) -> int | None:
     # The first is mpi4py's; the standard library and loky have only the second.
     count = getattr(executor, "num_workers", None) or getattr(executor, "_max_workers", None)
-    return count if isinstance(count, int) and count > 0 else 1
+    return count if isinstance(count, int) and count > 0 else None
 
 
 def _is_dask(executor: Any) -> bool:
@@ -60,6 +65,7 @@ class Submitter:
         self, model: Model, calling: Calling, executor: Any, size: int, timeout: float | None
     ) -> None:
         self._executor = executor
+        self.capacity: float = _fixed_size(executor) or math.inf
         self._parcel = Parcel(model, _initializer(executor))
         self._warnings = Warnings()
         #: How many more tasks take a large model along. At first, one for each worker.

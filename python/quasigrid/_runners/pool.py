@@ -42,7 +42,7 @@ class Pool:
 
     def __init__(self, model: Model, calling: Calling, size: int, timeout: float | None) -> None:
         self._job = Job(pack(model), calling, Caller.here())
-        self._size = size
+        self.capacity: float = size
         self._timeout = math.inf if timeout is None else timeout
         self._workers: list[_Worker] = []
         self._guardian: Guardian | None = None
@@ -53,7 +53,7 @@ class Pool:
         for worker in self._workers:
             if queue and worker.is_ready and worker.chunk is None:
                 worker.begin(queue, self._timeout)
-        while len(self._workers) < min(self._size, _HEAD_START * len(queue)):
+        while len(self._workers) < min(self.capacity, _HEAD_START * len(queue)):
             self._guardian = self._guardian or Guardian()
             self._workers.append(_Worker(self._guardian, self._warnings))
         deadline = min(worker.deadline for worker in self._workers)

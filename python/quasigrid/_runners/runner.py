@@ -17,6 +17,9 @@ Finished: TypeAlias = "tuple[Chunk | None, Results | BaseException]"
 
 
 class Runner(Protocol):
+    #: The most calls that it runs at once, or infinity if that is not known.
+    capacity: float
+
     def advance(self, queue: deque[Chunk], interrupts: Interrupts) -> list[Finished]:
         """Start calls from the front of the queue, wait a while, and return any that ended."""
 
@@ -47,6 +50,8 @@ class Warnings:
 
 class Here:
     """A `Runner` that calls the model in this thread."""
+
+    capacity: float = 1
 
     def __init__(self, model: Model, calling: Calling) -> None:
         self._model, self._calling = model, calling

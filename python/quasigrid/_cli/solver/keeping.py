@@ -45,12 +45,15 @@ class KeepingSolver(Solver):
         shapes = _as_text(values, 1)
         for note in list(self._runs.glob(f"*/{_HELD}")):
             (self._runs / SHAPES).write_text(shapes)
-            found, _, inputs = note.read_text("utf-8").partition("\n")
+            try:
+                found, _, inputs = note.read_text("utf-8").partition("\n")
+                note.unlink()
+            except FileNotFoundError:  # Another command on this study was quicker.
+                continue
             if found != shapes:
                 reason = f"its outputs have the shapes {found}, but the study's are {shapes}"
                 note.with_name(FAILURE).write_text(f"{reason}\n{inputs}", "utf-8")
-            note.unlink()
-            if found == shapes and not self._keep:
+            elif not self._keep:
                 shutil.rmtree(note.parent, ignore_errors=True)
 
 
