@@ -89,3 +89,20 @@ def test_a_server_that_is_down_or_a_port_that_is_taken(folder):
         assert "no answer" in quasigrid("run", study_at(port := own.getsockname()[1]), code=3).err
         own.listen()
         assert "cannot listen" in quasigrid("serve", "a.npz", "--port", port, code=3).err
+
+
+def test_requests_may_come_in_chunks_and_a_config_is_said_to_be_ignored(folder):
+    qg.fit(sum, [(0, 1)]).save("a.npz")
+    parts = [b'{"name": "forward", "inp', b'ut": [[0.25]], "config": {"level": 2}}']
+    with started("serve", "a.npz", "--port", 0) as process:
+        port = int(process.stdout.readline().rpartition(":")[2])
+        connection = http.client.HTTPConnection("127.0.0.1", port)
+        for _ in range(2):
+            connection.request("POST", "/Evaluate", iter(parts))
+            assert json.load(connection.getresponse())["output"] == [[pytest.approx(0.25)]]
+        for body, status in (b"-1\r\n", 400), (b"1\r\n{}\r\n", 400), (b"1000001\r\n", 413):
+            connection.request("POST", "/Evaluate", body, {"Transfer-Encoding": "chunked"})
+            with connection.getresponse() as reply:
+                assert reply.status == status
+        process.kill()
+        assert process.stderr.read().count("{'level': 2}, which a surrogate ignores") == 1

@@ -1,27 +1,32 @@
-"""The [cluster] table: each run as one Slurm job, through submitit.
+"""The [cluster] table: each run as one Slurm job.
 
 A thread per job submits it and waits, so the library's own loop drives the study. A ticket on disk
 names each point's job. If this process is killed, the next finds the jobs by their tickets.
+
+A job that is preempted looks from inside like one that fails. So it only leaves a note of what it
+saw, and is judged by the state in which Slurm says that it ended.
 """
 
 from __future__ import annotations
 
 import contextlib
 import hashlib
-import logging
+import json
 import re
 import shutil
 import signal
-import subprocess
+import sys
 import threading
 import time
-from concurrent.futures import ThreadPoolExecutor
+import uuid
 from pathlib import Path
-from typing import Any, Self
+from typing import Any
 
 import quasigrid as qg
 
-from .messages import OddResults, RunFailed, Unavailable, counted, require_known, say
+from .messages import OddResults, RunFailed, counted, require_known, say
+from .service import Service, pauses
+from .slurm import ENDED, GONE, Job, Refused, Slurm, checked_flags
 from .solver.process import last_words
 from .study_file import StudyFile
 
@@ -29,177 +34,222 @@ from .study_file import StudyFile
 _OPTIONS = (
     *("partition", "account", "qos", "time", "constraint", "reservation", "exclusive", "job_name"),
     *("nodes", "ntasks", "ntasks_per_node", "cpus_per_task", "mem", "mem_per_cpu", "gres", "gpus"),
+    "clusters",
 )
-_DEFAULT_JOBS = 8
-#: Seconds between looks for a result file, and at least and at most between calls of squeue.
-_PULSE, _QUEUE_PULSE = 0.2, (1.0, 30.0)
-#: Seconds for the result of a job that has ended to show on a network file system.
+_DEFAULT_JOBS, _DEFAULT_PATIENCE = 8, 600
+#: Seconds between looks for a result file.
+_PULSE = 0.2
+#: Seconds for the files of a job that has ended to show on a network file system.
 _GRACE = 15.0
+#: Seconds to retry an unknown refusal of the first job, which is most likely a mistake.
+_DOUBT = 3.0
+#: Seconds in which Slurm's signal reaches all of a job's processes.
+_SIGNALLING = 0.25
+#: The jobs that one point may lose to broken nodes. Preemption has no limit.
+_MOST_LOSSES = 3
+#: In a job's folder, once it has begun: the solver's failure, if there is one.
+_NOTE = "note.json"
+#: In a job's log, before each attempt.
+_BEGUN = "--- quasigrid ---"
+#: The state that goes with each of Slurm's notices in a log.
+_NOTICES = {
+    "PREEMPTION": "PREEMPTED",
+    "JOB REQUEUE": "PREEMPTED",
+    "NODE FAILURE": "NODE_FAIL",
+    "TIME LIMIT": "TIMEOUT",
+}
 
 
-class _NotSubmitted(BaseException):
-    """Ends the study. As an Exception it would count as the point's failure."""
+class _Lost(Exception):
+    """A job ended with no result, through no fault of its point."""
+
+    def __init__(self, words: str, state: str) -> None:
+        super().__init__(words)
+        self.state = state
 
 
-class Cluster:
+class Cluster(Service):
     """The solver as a model that runs on Slurm. Leaving ``with`` cancels the unfinished jobs."""
 
     def __init__(self, solver: qg.Solver, file: StudyFile, workers: object) -> None:
         settings = dict(file.cluster)
-        require_known(settings, ("jobs", "sbatch", *_OPTIONS))
-        self.jobs = settings.pop("jobs", workers or _DEFAULT_JOBS)
-        if type(self.jobs) is not int or not 1 <= self.jobs <= 10_000:
-            raise ValueError(f"jobs must be a whole number from 1 to 10000, not {self.jobs!r:.60}")
-        flags = _flags({"job_name": file.path.stem}, settings.pop("sbatch", {}), settings)
-        try:
-            import submitit
-        except ImportError:
-            raise Unavailable("[cluster] needs submitit: install the 'slurm' extra") from None
-        for program in "sbatch", "squeue", "scancel", "srun":
-            if shutil.which(program) is None:
-                raise Unavailable(f"[cluster] needs Slurm, but {program} is not on the PATH")
-        logging.getLogger("submitit").setLevel(logging.ERROR)
+        require_known(settings, ("jobs", "patience", "sbatch", *_OPTIONS))
+        jobs = settings.pop("jobs", workers or _DEFAULT_JOBS)
+        super().__init__("jobs", jobs, settings.pop("patience", _DEFAULT_PATIENCE))
+        flags = checked_flags({"job_name": file.path.stem}, settings.pop("sbatch", {}), settings)
+        self._slurm = Slurm(flags, self._patience)
         self._solver, self._folder = solver, file.runs.absolute() / "slurm"
         if "%" in str(self._folder):
             raise ValueError(f"Slurm would take the % in {self._folder} for a pattern: rename it")
         if not file.checkpoint.exists():
             for ticket in self._folder.glob("*.job"):  # They are of a study that was deleted.
-                ticket.unlink()
-        self._job_class: Any = submitit.SlurmJob
-        self._slurm = submitit.SlurmExecutor(self._folder)
-        # No time limit but the user's or the partition's; and a solver may call srun itself.
-        self._slurm.update_parameters(
-            time=None, wckey=None, use_srun=False, signal_delay_s=0, stderr_to_stdout=True
-        )
-        self._slurm.update_parameters(additional_parameters=flags)
-        self.executor = ThreadPoolExecutor(self.jobs)
-        self._lock, self._closed = threading.Lock(), threading.Event()
-        #: The ticket of each job that is awaited.
-        self._awaited: dict[str, Path] = {}
-        self._began = time.monotonic()
-        self._queue: tuple[float, set[str]] = (-_QUEUE_PULSE[1], set())
-
-    def __enter__(self) -> Self:
-        return self
+                ticket.unlink(missing_ok=True)
+        #: Held to submit, so that only one thread at a time tries a controller in trouble.
+        self._gate = threading.Lock()
+        self._has_submitted = False
+        #: By ticket.
+        self._awaited: dict[Path, Job] = {}
 
     def __exit__(self, kind: object, error: BaseException | None, _: object) -> None:
-        self._closed.set()
-        with self._lock:
-            unfinished = {job: t for job, t in self._awaited.items() if not self._has_result(job)}
-        if unfinished and _slurm("scancel", *unfinished) is not None:
-            say(f"Cancelled {counted(len(unfinished), 'job')}.")
-            for ticket in unfinished.values():
-                ticket.unlink(missing_ok=True)
-        self.executor.shutdown(cancel_futures=True)
+        super().__exit__(kind, error, _)
+        unfinished = {job: t for t, job in self._awaited.items() if job.result() is None}
+        cancelled = [] if self._why_closed else self._slurm.cancel(unfinished)
+        for job in cancelled:
+            unfinished.pop(job).unlink(missing_ok=True)
+        if cancelled:
+            say(f"Cancelled {counted(len(cancelled), 'job')}.")
+        if unfinished:
+            say(f"Left {counted(len(unfinished), 'job')} with Slurm, for the next run to collect.")
         # An odd result must not be collected again once the solver is mended.
         if error is None or isinstance(error, OddResults):
             for ticket in self._folder.glob("*.job"):
-                for path in self._folder.glob(f"{ticket.read_text()}_*"):
-                    path.unlink()
-                ticket.unlink()
-            for link in self._folder.glob(".submission_file_*"):
-                link.unlink()
-        if isinstance(error, _NotSubmitted):
-            raise Unavailable(f"sbatch refused a job: {error}") from None
+                if (found := self._job_of(ticket)) and found.result() is not None:
+                    ticket.unlink(missing_ok=True)
+                    if found.folder != self._folder:
+                        shutil.rmtree(found.folder, ignore_errors=True)
 
     def __call__(self, /, **values: object) -> Any:
         name = hashlib.sha256(repr(sorted(values.items())).encode()).hexdigest()[:24]
-        ticket = self._folder / f"{name}.job"
-        if ticket.exists():
-            # What became of a job while nobody watched is not held against its point.
-            with contextlib.suppress(RunFailed):
-                return self._collect(self._track(ticket, None), ticket)
-        return self._collect(self._track(ticket, values), ticket)
-
-    def _track(self, ticket: Path, values: dict[str, object] | None) -> str:
-        """The ticket's job, which is first submitted if there are `values`."""
-        with self._lock:
-            if self._closed.is_set():
-                raise _NotSubmitted("the study has ended")
-            if values is not None:
+        ticket, losses = self._folder / f"{name}.job", 0
+        try:
+            if job := self._job_of(ticket):
+                # What became of a job while nobody watched is not held against its point.
+                with contextlib.suppress(RunFailed, _Lost):
+                    return self._collect(job, ticket)
+            while True:
                 try:
-                    job = self._slurm.submit(_attempt, self._solver, values).job_id
-                except Exception as error:
-                    raise _NotSubmitted(str(error).strip()) from None
-                ticket.write_text(job)
-            self._awaited[job := ticket.read_text()] = ticket
+                    return self._collect(self._submit(ticket, values), ticket)
+                except _Lost as loss:
+                    if (losses := losses + (loss.state != "PREEMPTED")) == _MOST_LOSSES:
+                        self._give_up(f"Slurm lost {losses} jobs of one point. The last: {loss}")
+                    say(f"{loss}. Its point is sent again.")
+        except OSError as error:
+            self._give_up(f"cannot keep the jobs' files in {self._folder}: {error}")
+
+    def _job_of(self, ticket: Path) -> Job | None:
+        with contextlib.suppress(FileNotFoundError):
+            # In earlier releases a ticket held only the id, and all jobs shared the folder.
+            job, folder, cluster, *_ = [*ticket.read_text().split(), "", "", ""]
+            return Job(job, self._folder / folder, cluster) if job else None
+        return None
+
+    def _submit(self, ticket: Path, values: dict[str, object]) -> Job:
+        with self._gate:
+            said, since, backoff = "", time.monotonic(), pauses()
+            while True:
+                self._sleep(0)
+                folder = self._folder / uuid.uuid4().hex[:12]
+                try:
+                    job = self._slurm.submit(folder, _attempt, self._solver, values, folder / _NOTE)
+                    break
+                except Refused as error:
+                    # If sbatch timed out, the job may exist. Without these files it runs nothing.
+                    shutil.rmtree(folder, ignore_errors=True)
+                    refusal = error
+                # Giving up gains nothing while jobs are out, and at a limit they will make room.
+                if self._awaited or (refusal.is_limit and self._slurm.has_jobs()):
+                    since = time.monotonic()
+                may_pass = self._has_submitted or refusal.is_transient or refusal.is_limit
+                if time.monotonic() - since > min(self._patience, 1e9 if may_pass else _DOUBT):
+                    self._give_up(f"sbatch refused a job: {refusal}")
+                if may_pass and said != (said := str(refusal)):
+                    say("Waiting for room in the queue." if refusal.is_limit else "Trying again.")
+                if self._pause_until_a_job_ends(next(backoff)):
+                    backoff = pauses()
+            self._has_submitted, self._awaited[ticket] = True, job
+            ticket.write_text(f"{job.id} {folder.name} {job.cluster}")
             return job
 
-    def _collect(self, job: str, ticket: Path) -> Any:
-        handle, since = self._job_class(self._folder, job), time.monotonic()
-        log, result, missed = handle.paths.stdout, None, None
-        while not self._has_result(job):
-            if self._closed.wait(_PULSE):
-                raise _NotSubmitted("the study has ended")
-            if not self._has_left(job, since):
-                missed = None
-            elif "CANCELLED" in last_words(log) or time.monotonic() > (
-                missed := missed or time.monotonic() + _GRACE
-            ):
-                break
-        if self._has_result(job):
-            with contextlib.suppress(Exception):
-                result = handle.result()
-        with self._lock:
-            del self._awaited[job]
+    def _pause_until_a_job_ends(self, seconds: float) -> bool:
+        count, end = len(self._awaited), time.monotonic() + seconds
+        while len(self._awaited) >= count and time.monotonic() < end:
+            self._sleep(_PULSE)
+        return len(self._awaited) < count
+
+    def _collect(self, job: Job, ticket: Path) -> Any:
+        self._awaited[ticket] = job
+        result, state = self._wait(job)
+        del self._awaited[ticket]
         if isinstance(result, dict):
             return result
         ticket.unlink(missing_ok=True)
-        cause = result or f"it ended with no result ({last_words(log) or 'and wrote nothing'})"
-        say(f"Slurm job {job} failed. Its log is {log}")
-        raise RunFailed(f"Slurm job {job}: {cause}")
+        note, words = (
+            _read(job.folder / _NOTE),
+            last_words(job.log).removesuffix(_BEGUN) or "its log says no more",
+        )
+        is_unbegun = note is None and state != "CANCELLED"
+        if is_unbegun or state in ("PREEMPTED", "NODE_FAIL", "BOOT_FAIL"):
+            self._slurm.cancel([job])  # It must not come back beside its successor.
+            _discard(note)
+            how = f"ended before it ran the solver ({words})" if is_unbegun else f"ended as {state}"
+            raise _Lost(f"Slurm job {job.id} {how}. Its log is {job.log}", state)
+        say(f"Slurm job {job.id} failed. Its log is {job.log}")
+        cause = (note or {}).get("cause") or f"it ended with no result ({words})"
+        as_state = f" ({state})" * (state not in ("", GONE, "FAILED", "COMPLETED"))
+        raise RunFailed(f"Slurm job {job.id}{as_state}: {cause}")
 
-    def _has_result(self, job: str) -> bool:
-        return any(self._folder.glob(f"{job}_0_result.pkl"))
+    def _wait(self, job: Job) -> tuple[Any, str]:
+        """Its result, or else the state in which it ended. A requeued job has not ended."""
+        since, deadline = time.monotonic(), None
+        while (result := job.result()) is None:
+            self._sleep(_PULSE)
+            if (state := self._slurm.state(job, since)) not in (*ENDED, ""):
+                deadline = None
+                continue
+            has_failed = bool(_read(job.folder / _NOTE))
+            if state or has_failed:
+                # A requeued job that Slurm cannot start again ends as FAILED.
+                if state in ("", GONE, "FAILED"):
+                    state = _noticed(job.log) or state or GONE
+                may_lag = state == "COMPLETED" or (state in (GONE, "FAILED") and not has_failed)
+                deadline = deadline or time.monotonic() + _GRACE
+                if not may_lag or time.monotonic() > deadline:
+                    return job.result(), state
+        return result, "COMPLETED"
 
-    def _has_left(self, job: str, since: float) -> bool:
-        """Whether the job is out of the queue. submitit asks sacct, which many clusters lack."""
-        with self._lock:
-            now = time.monotonic()
-            least, most = _QUEUE_PULSE
-            if now - self._queue[0] > min(max(least, (now - self._began) / 20), most):
-                listing = _slurm("squeue", "--me", "--all", "--noheader", "--format=%i")
-                # While the controller does not answer, every job counts as alive.
-                self._queue = now, set(self._awaited if listing is None else listing.split())
-            asked, queued = self._queue
-            return asked > since and job not in queued
 
-
-def _attempt(solver: qg.Solver, values: dict[str, object]) -> dict[str, Any] | str:
-    """On the node: the outputs, or why there are none."""
+def _attempt(solver: qg.Solver, values: dict[str, object], note: Path) -> dict[str, Any]:
+    """On the node: the outputs. If there are none, the note says why."""
 
     def stop(*_: object) -> None:
+        signal.signal(signal.SIGTERM, signal.SIG_IGN)
         raise RunFailed("it was cancelled, or ran out of time")
 
-    # submitit ignores this signal. A solver that ends tidily on it would pass for finished.
-    signal.signal(signal.SIGTERM, stop)
+    _discard(_read(note))  # Of the attempt before the job was requeued.
+    note.write_text("{}")
+    print(_BEGUN, flush=True)
     try:
-        return solver(**values)
-    except RunFailed as error:
-        return str(error)
+        # submitit ignores this signal. A solver that ends tidily on it would pass for finished.
+        signal.signal(signal.SIGTERM, stop)
+        try:
+            results = solver(**values)
+            time.sleep(_SIGNALLING)
+            return results
+        finally:
+            signal.signal(signal.SIGTERM, signal.SIG_IGN)
+    except Exception as error:
+        note.write_text(json.dumps({"cause": str(error), "folder": getattr(error, "folder", "")}))
+        sys.exit(1)
 
 
-def _slurm(*command: str) -> str | None:
-    with contextlib.suppress(OSError, subprocess.SubprocessError):
-        return subprocess.run(
-            command, capture_output=True, text=True, check=True, timeout=60
-        ).stdout
-    return None
+def _read(note: Path) -> dict[str, str] | None:
+    try:
+        return dict(json.loads(note.read_text()))
+    except FileNotFoundError:
+        return None
+    except ValueError:  # It is being written.
+        return {}
 
 
-def _flags(*tables: object) -> dict[str, object]:
-    """sbatch's options. They become lines of a script, so none may hold a line break."""
-    flags = {}
-    for table in tables:
-        if not isinstance(table, dict):
-            raise TypeError(
-                f'sbatch must be a table such as {{ mail-type = "END" }}, not {table!r:.60}'
-            )
-        for key, value in table.items():
-            if not re.fullmatch(r"[a-z][a-z_-]*", key):
-                raise ValueError(f"{key!r:.60} is not the name of an option of sbatch")
-            if isinstance(value, list | dict) or not str(value).isprintable():
-                raise ValueError(f"{key} must be a number or one line of text, not {value!r:.60}")
-            if value is not False:
-                flags[key.replace("-", "_")] = value
-    return flags
+def _discard(note: dict[str, str] | None) -> None:
+    """The folder of a run that Slurm cut short would be named as that of a failure."""
+    if note and note["folder"]:
+        shutil.rmtree(note["folder"], ignore_errors=True)
+
+
+def _noticed(log: Path) -> str:
+    """How Slurm stopped the last attempt that began, if it did."""
+    text = log.read_text(errors="replace") if log.exists() else ""
+    text = text.rpartition(_BEGUN)[2]
+    found = re.findall(r"\*\*\* JOB .* CANCELLED AT \S+(?: DUE TO ([A-Z ]*[A-Z]))?", text)
+    return _NOTICES.get(found[-1], "CANCELLED") if found else ""

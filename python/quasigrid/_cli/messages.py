@@ -15,6 +15,9 @@ _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
 class RunFailed(RuntimeError):
     """The solver gave no result."""
 
+    #: That of the run, if it has one.
+    folder = ""
+
 
 class OddResults(RunFailed):
     """The solver's results do not all have the same shapes."""

@@ -15,14 +15,15 @@ import quasigrid as qg
 
 from .._for_command import for_command, parse_inputs
 from .changes import notice_changes
-from .messages import OddResults, RunFailed, counted, listed, require_known, say
+from .messages import OddResults, RunFailed, Unavailable, counted, listed, require_known, say
+from .service import Outage, Service
 from .solver.keeping import KeepingSolver
 from .solver.solver import FAILURE
 from .study_file import StudyFile
 from .summary import require_tolerance, save
 
 _SOLVER_KEYS = ("command", "templates", "files", "stdin", "env", "timeout", "fail_if", "keep")
-_SERVER_KEYS = ("url", "model", "config", "timeout")
+_SERVER_KEYS = ("url", "model", "config", "timeout", "patience")
 _MOST_NAMED = 20
 
 
@@ -44,7 +45,9 @@ def run(study: Path, strict: bool) -> None:
             require_known(settings, _SERVER_KEYS, "key for a url")
             if file.has_cluster:
                 raise ValueError("a url cannot go with [cluster]: set workers in [options]")
-            model: Any = Remote(file.names, list(file.outputs), **settings)
+            model: Any = Remote(
+                file.names, list(file.outputs), options.get("workers", 1), **settings
+            )
         else:
             require_known(settings, _SOLVER_KEYS, "key for a command")
             model, options["keywords"] = _solver(file, settings), True
@@ -57,8 +60,9 @@ def run(study: Path, strict: bool) -> None:
             from .cluster import Cluster
 
             with file.section("cluster"):
-                model = stack.enter_context(Cluster(model, file, options.get("workers")))
-            options |= {"executor": model.executor, "workers": model.jobs}
+                model = Cluster(model, file, options.get("workers"))
+        if isinstance(model, Service):
+            options |= {"executor": stack.enter_context(model).executor, "workers": model.workers}
         # In a worker, the solver is ended even if this process is killed.
         options.setdefault("workers", 1)
         notice_changes(file, sources)
@@ -90,6 +94,7 @@ def _solver(file: StudyFile, settings: dict[str, Any]) -> KeepingSolver:
 def _drive(
     file: StudyFile, model: Any, options: dict[str, Any], settle: Callable[[Any], None]
 ) -> qg.Surrogate:
+    kept = f"Every finished run is kept in {file.checkpoint}. The same command goes on from there."
     try:
         # The summary at the end says the same.
         with warnings.catch_warnings(action="ignore", category=qg.ConvergenceWarning):
@@ -103,10 +108,10 @@ def _drive(
         raise (OddResults if error.study.set_aside else RunFailed)(
             f"{for_command(error)}\nEvery finished run is kept in {file.checkpoint}. {advice}."
         ) from None
+    except Outage as error:
+        raise Unavailable(f"{error}\n{kept}") from None
     except (KeyboardInterrupt, SystemExit):
-        say(
-            f"Every finished run is kept in {file.checkpoint}. The same command goes on from there."
-        )
+        say(kept)
         raise
     except (TypeError, ValueError) as error:
         raise file.mistake(error) from None

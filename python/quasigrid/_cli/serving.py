@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import re
 import socket
 import socketserver
 import sys
@@ -21,6 +22,9 @@ from .evaluating import by_name, sample_outputs
 from .messages import Unavailable, listed, say
 from .results import Floats
 
+#: The most bytes of a line between chunks.
+_LINE = 1024
+
 
 class _Refusal(Exception):
     def __init__(self, kind: str, message: str, status: int = HTTPStatus.BAD_REQUEST) -> None:
@@ -32,6 +36,7 @@ class Service:
 
     def __init__(self, surrogate: qg.Surrogate, name: str) -> None:
         self._surrogate, self._name, self._d = surrogate, name, len(surrogate.names)
+        self._has_seen_config = False
         self._sizes = [
             int(np.prod(values.shape[1:])) * (1 + np.iscomplexobj(values))
             for values in sample_outputs(surrogate).values()
@@ -58,6 +63,9 @@ class Service:
             raise _Refusal("InvalidInput", "the request must be a JSON object")
         if request.get("name") != self._name:
             raise _Refusal("ModelNotFound", f"the only model is {self._name!r}")
+        if (config := request.get("config")) not in (None, {}, []) and not self._has_seen_config:
+            self._has_seen_config = True
+            say(f"warning: a client sends the config {config!r:.100}, which a surrogate ignores")
         if route in facts:
             return facts[route]
         try:
@@ -124,6 +132,13 @@ def _vector(what: str, given: object, size: int) -> Floats:
     return vector
 
 
+def _within_limit(size: int) -> int:
+    if size > limits.MESSAGE:
+        words = f"the request is larger than the limit of {limits.MESSAGE // limits.MB} MB"
+        raise _Refusal("InvalidInput", words, HTTPStatus.REQUEST_ENTITY_TOO_LARGE)
+    return size
+
+
 class _Handler(BaseHTTPRequestHandler):
     server: _Server
     protocol_version = "HTTP/1.1"
@@ -155,15 +170,32 @@ class _Handler(BaseHTTPRequestHandler):
 
     def _request(self) -> object:
         length = self.headers.get("Content-Length", "")
-        if not (length.isascii() and length.isdecimal()):
+        if self.headers.get("Transfer-Encoding", "").strip().lower() == "chunked":
+            body = self._chunks()
+        elif length.isascii() and length.isdecimal():
+            body = self.rfile.read(_within_limit(int(length[:19])))
+        else:
             raise _Refusal("InvalidInput", "Content-Length is needed", HTTPStatus.LENGTH_REQUIRED)
-        if len(length) > 18 or int(length) > limits.MESSAGE:
-            words = f"the request is larger than the limit of {limits.MESSAGE // limits.MB} MB"
-            raise _Refusal("InvalidInput", words, HTTPStatus.REQUEST_ENTITY_TOO_LARGE)
         try:
-            return json.loads(self.rfile.read(int(length)))
+            return json.loads(body)
         except (ValueError, RecursionError) as error:
             raise _Refusal("InvalidInput", f"the request is not JSON: {error}") from None
+
+    def _chunks(self) -> bytes:
+        """Each is a line with its size, its bytes and a line end. The last is empty."""
+        body = bytearray()
+        while found := re.fullmatch(rb"([0-9a-fA-F]+) *(;.*)?\r\n", self.rfile.readline(_LINE)):
+            if (size := int(found[1], 16)) == 0:
+                while self.rfile.readline(_LINE).strip():  # Trailing headers.
+                    pass
+                return bytes(body)
+            _within_limit(len(body) + size)
+            body += self.rfile.read(size)
+            if self.rfile.read(2) != b"\r\n":
+                break
+        raise _Refusal(
+            "InvalidInput", "a chunk of the request does not have the size that it states"
+        )
 
     def _refuse(self, refusal: _Refusal) -> None:
         self.close_connection = True  # Its body may be unread.
@@ -207,4 +239,5 @@ def serve(surrogate: Path, host: str, port: int, name: str) -> None:
         url = f"http://{f'[{host}]' if ':' in host else host}:{server.server_address[1]}"
         print(f"Serving {surrogate} as {name!r} at {url}", flush=True)
         say(f"inputs: {listed(loaded.names)}; outputs: {listed(sample_outputs(loaded))}")
+        say("A request's config is ignored.")
         server.serve_forever()

@@ -161,7 +161,9 @@ class Solver:
             lines = [str(error), *inputs, ""]
             with contextlib.suppress(OSError):
                 (folder / FAILURE).write_text("\n".join(lines), "utf-8", "replace")
-            raise RunFailed(f"{error}. Its files and logs are in {folder}") from None
+            failure = RunFailed(f"{error}. Its files and logs are in {folder}")
+            failure.folder = str(folder)
+            raise failure from None
         self._release(folder, inputs, results)
         return results
 
