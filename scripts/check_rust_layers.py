@@ -19,7 +19,7 @@ LAYERS = [
     "assess",
     "adapt",
     "expand learn",
-    "compress",
+    "compress answers",
     "released",
 ]
 HEIGHTS = {name: height for height, names in enumerate(LAYERS) for name in names.split()}

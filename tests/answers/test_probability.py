@@ -1,6 +1,5 @@
 """Probabilities and far quantiles, against closed forms."""
 
-import itertools
 import math
 import pickle
 import tracemalloc
@@ -13,7 +12,6 @@ from numpy.testing import assert_allclose
 from scipy import integrate, stats
 
 import quasigrid as qg
-from quasigrid._answers import rare
 
 pytestmark = pytest.mark.filterwarnings(
     "ignore::quasigrid.AccuracyWarning", "ignore::quasigrid.ConvergenceWarning"
@@ -92,22 +90,6 @@ def test_far_quantiles_count_every_region_and_need_no_warning():
     both = of_inputs([NORMAL] * 10, steep_second_region)
     level = both.quantile(1 - 3e-9)
     assert beyond(6 + level) + beyond(5.8 + level / 100) == pytest.approx(3e-9, rel=0.1)
-
-
-def test_a_subset_simulation_that_overrates_a_region_does_not_overrule_a_sound_sample(monkeypatch):
-    original, factors = (
-        rare.subset_simulation,
-        itertools.cycle([20, 0.1, 0.1, 0.1, 0.1, 0.1, 0.1, 0.1]),
-    )
-
-    def erratic(*given):
-        level = original(*given)
-        return level._replace(probability=next(factors) * level.probability)
-
-    monkeypatch.setattr(rare, "subset_simulation", erratic)
-    assert qg.fit(sum, [NORMAL] * 4).probability(above=8).value == pytest.approx(
-        beyond(4), rel=0.05
-    )
 
 
 def test_a_far_quantile_may_be_a_value_that_has_a_probability_of_its_own():

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Mapping
-from functools import cached_property, partial
+from functools import cached_property
 from operator import itemgetter
 from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
 
@@ -12,7 +12,7 @@ import numpy as np
 
 from .. import _core
 from .._approximation.evaluation import Outside
-from .._approximation.sampling import check_size
+from .._approximation.sampling import check_size, for_core
 from .._approximation.shapley import ShapleyEffects, shapley_effects
 from .._approximation.sobol import SobolIndices, sampled_indices
 from .._base.arguments import Bools, Floats
@@ -136,10 +136,10 @@ class Derived(Questions):
         self._doubt_deviations(_SCATTERED_FOR_SHARES)
         return shapley_effects(*self._as_function(), _TERMS * self._quantity.width, n, seed)
 
-    def _as_function(self) -> tuple[Inputs, Outputs, Callable[[Floats], Floats], Floats]:
-        quantity = self._quantity
-        evaluate = partial(quantity.in_blocks, self._columns)
-        return quantity.inputs, quantity.outputs, evaluate, self._moments.deviations
+    def _as_function(self) -> tuple[Inputs, Outputs, _core.Quantity, Floats]:
+        inputs, outputs, *_ = quantity = self._quantity
+        function = for_core(inputs, self._columns, outputs.size, quantity.block)
+        return inputs, outputs, function, self._moments.deviations
 
     @property
     def _quantity(self) -> Quantity:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from functools import partial
 
 import numpy as np
 
@@ -14,8 +13,7 @@ from .._base.errors import AccuracyWarning, warn
 from .._base.messages import sentences
 from .probability import MOST_SEARCHES, Event
 from .quantity import Quantity
-from .rare import FULL, RAREST, HeightOf, explore, population
-from .subsets import Height, subset_simulation
+from .rare import FULL, RAREST, HeightOf, explore, population, subset_simulation
 
 #: With fewer sampled points beyond it, a quantile says more about the sample than about the tail.
 _LEAST_IN_TAIL = 10
@@ -69,7 +67,7 @@ def any_quantiles(quantity: Quantity, levels: Floats, n: int, is_chosen: bool, s
 def _search(quantity: Quantity, side: Event, tail: float, seed: int) -> tuple[float, float]:
     """The value beyond which a share `tail` lies, and a bound on the surrogate's error there."""
     rng, dimension = np.random.default_rng(seed), len(quantity.inputs.varying)
-    height = HeightOf(quantity, lambda x: side.height(quantity.values(x)))
+    height = HeightOf(quantity, side)
     shape, margin = population(dimension, FULL), _MARGIN
     level = subset_simulation(height, shape, rng, np.inf, margin * tail)
     best = threshold = float(level.heights.min())
@@ -77,7 +75,7 @@ def _search(quantity: Quantity, side: Event, tail: float, seed: int) -> tuple[fl
     for _ in range(_ATTEMPTS if np.isfinite(threshold) else 0):
         # Just under the threshold, since the output may stay at one value with some probability.
         under = threshold - max(4 * math.ulp(threshold), 1e-300)
-        region = explore(partial(_above, height, under), dimension, FULL, rng)
+        region = explore(height, dimension, FULL, rng, above=under)
         if region.probability < tail:
             margin *= 4
             level = subset_simulation(height, shape, rng, np.inf, min(margin * tail, 0.5))
@@ -94,7 +92,3 @@ def _search(quantity: Quantity, side: Event, tail: float, seed: int) -> tuple[fl
         band = quantity.band(quantity.points_at(scores))
         error = np.median(side.utmost(band, 1) - side.utmost(band, -1)) / 2
     return side.sign * best, float(error)
-
-
-def _above(height: Height, level: float, scores: Floats) -> Floats:
-    return height(scores) - level

@@ -106,7 +106,7 @@ def mapped(source: Quantity, mapper: Mapper) -> Quantity:
         band,
         draws,
         runs,
-        gradients=None,
+        evaluator=None,
         width=max(source.width, outputs.size),
     )
     return quantity

@@ -25,9 +25,6 @@ def quantity_of(function: Evaluation, bound: Bound, record: Record) -> Quantity:
         sequence = _core.Draws(approximation.core, seed)
         return lambda start, count: function._sample(sequence, start, count).reshape(count, size)
 
-    def gradients(points: Floats) -> Floats:
-        return function._differentiate(points, "raise", False)[1].reshape(-1, size, len(inputs))
-
     return Quantity(
         inputs,
         approximation.outputs,
@@ -35,7 +32,7 @@ def quantity_of(function: Evaluation, bound: Bound, record: Record) -> Quantity:
         band,
         draws,
         lambda: _runs_of(record),
-        gradients,
+        function,
         max(size, len(inputs)),
     )
 

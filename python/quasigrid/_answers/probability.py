@@ -212,7 +212,7 @@ def _by_search(
     quantity: Quantity, runs: Runs | None, event: Event, plain: _Found, n: int, seed: int
 ) -> _Found:
     rng, dimension = np.random.default_rng(seed), len(quantity.inputs.varying)
-    height = HeightOf(quantity, lambda x: event.height(quantity.values(x)))
+    height = HeightOf(quantity, event)
     tail = explore(height, dimension, FULL, rng)
     value, error, points, sure = tail.probability, tail.error, None, 0.0
     if value < plain.value - 4 * math.sqrt(plain.value / n) or (plain.value and not value):

@@ -8,6 +8,7 @@ from typing import NamedTuple, Protocol, TypeAlias
 import numpy as np
 
 from .. import _core
+from .._approximation.sampling import for_core
 from .._base.arguments import Floats
 from .._problem.inputs import Inputs
 from .._problem.outputs import Outputs
@@ -57,8 +58,8 @@ class Quantity(NamedTuple):
     draws: Callable[[int], Draw]
     #: None if it holds none.
     runs: Callable[[], Runs | None]
-    #: Of shape ``(n, columns, d)``, if they are known exactly.
-    gradients: Callable[[Floats], Floats] | None
+    #: What gives the `values` with no call of Python, and their exact gradients.
+    evaluator: _core.Evaluator | None
     #: The most numbers that it takes to compute one row.
     width: int
 
@@ -80,9 +81,14 @@ class Quantity(NamedTuple):
 
     def points_at(self, scores: Floats) -> Floats:
         """The points for rows of independent normal scores, one per input that varies."""
-        full = np.zeros((len(scores), len(self.inputs)))
-        full[:, self.inputs.varying] = scores.clip(-FARTHEST, FARTHEST)
-        return self.inputs.from_scores(full)
+        return self.core().points_at(np.ascontiguousarray(scores))
+
+    def core(self, column: Callable[[Floats], Floats] | None = None) -> _core.Quantity:
+        """For the core's searches: its own columns, or one other `column` of the points."""
+        if column is None:
+            function = self.values if self.evaluator is None else self.evaluator
+            return for_core(self.inputs, function, self.outputs.size, self.block, FARTHEST)
+        return for_core(self.inputs, column, 1, self.block, FARTHEST)
 
     def typical_points(self, n: int, seed: int) -> Floats:
         """The first points of the sample."""

@@ -11,7 +11,8 @@ from .._problem.inputs import Inputs
 from .._problem.outputs import Outputs
 from . import packing
 from .expansion import Expansion
-from .moments import PRECISE, Moments, exact_moments, sampled_moments
+from .moments import PRECISE, Moments, columns_of, exact_moments, sampled_moments
+from .sampling import for_core
 
 #: The limits on the remainder that an expansion aims for, as shares of the standard deviation.
 _FINEST, _COARSEST = 1e-13, 1e-3
@@ -65,6 +66,11 @@ class Approximation:
         is_precise = (self.precision or 0) <= PRECISE and self.core.is_smooth
         exact = exact_moments(self.inputs, self.in_inputs) if is_precise else None
         return exact or sampled_moments(self.inputs, self.core)
+
+    @property
+    def to_sample(self) -> _core.Quantity:
+        """The function, for the statistics that are sampled."""
+        return for_core(self.inputs, columns_of(self.inputs, self.core), self.n_outputs)
 
     @cached_property
     def in_inputs(self) -> Expansion:

@@ -17,6 +17,7 @@ from .. import _core
 from .._base.arguments import Floats
 from .._problem.inputs import Inputs
 from .expansion import Expansion
+from .sampling import power_of_two
 
 #: A learned surrogate is expanded only if it is this precise. Else a sample errs less than it.
 PRECISE = 1e-5
@@ -101,8 +102,3 @@ def sampled_moments(inputs: Inputs, core: _core.Approximation) -> Moments:
 def columns_of(inputs: Inputs, core: _core.Approximation) -> _core.Evaluator:
     """What gives one row of real columns for each row of a plain array of points."""
     return _core.Evaluator(core, inputs.names, core.is_constant.shape)
-
-
-def power_of_two(most: int) -> int:
-    """The largest up to `most`, or 1. Sobol' points are most even in such numbers."""
-    return 1 << max(most.bit_length() - 1, 0)

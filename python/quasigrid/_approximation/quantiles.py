@@ -7,6 +7,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from .. import _core
 from .._base.arguments import Floats, Ints
 
 #: The most numbers of a sample that are held at once: 256 MB.
@@ -18,8 +19,7 @@ _BLOCK = 2**22
 def quantiles(draw: Callable[[int, int], Floats], n: int, outputs: int, levels: Floats) -> Floats:
     """One row per level. ``draw(start, count)`` gives that stretch of the sample."""
     if n * outputs <= HELD:
-        # Hazen's positions are the middles of the strata that the points fall in.
-        return np.quantile(draw(0, n), levels, axis=0, overwrite_input=True, method="hazen")
+        return _core.quantiles(np.ascontiguousarray(draw(0, n)), levels.tolist()).T
     size = min(n, max(_BLOCK // outputs, 64))
     first = np.sort(draw(0, size).reshape(size, outputs).T)
     ranks = np.clip(n * levels - 0.5, 0, n - 1)

@@ -2,26 +2,54 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+import math
+from collections.abc import Callable, Iterator
+from typing import Any
 
 import numpy as np
 
 from .. import _core
 from .._base.arguments import Floats, whole_number
-from .approximation import Approximation
+from .._problem.inputs import Inputs
 
 #: Numbers in one batch of points or outputs, and in one whole result.
 _BATCH = 2**20
 _MAX_RESULT = 10**9
 
 
-def sample_points(approximation: Approximation, n: int, seed: int | None) -> Iterator[Floats]:
+def sample_points(inputs: Inputs, columns: int, n: int, seed: int | None) -> Iterator[Floats]:
     """Points to run a model at. An input that is not uniform keeps to where the tolerance holds."""
-    sampler = _core.Sampler(approximation.inputs.core, checked_seed(seed), True)
-    d = len(approximation.inputs)
-    size = max(1, _BATCH // max(d, approximation.n_outputs))
+    sampler, d = _core.Sampler(inputs.core, checked_seed(seed), True), len(inputs)
+    size = max(1, _BATCH // max(d, columns))
     for start in range(0, n, size):
         yield sampler.points(start, min(size, n - start)).reshape(-1, d)
+
+
+def for_core(
+    inputs: Inputs,
+    function: Callable[[Floats], Any],
+    columns: int,
+    block: int | None = None,
+    reach: float = math.inf,
+) -> _core.Quantity:
+    """A `function` of up to `block` points, whose normal scores stay within the `reach`."""
+
+    def in_c_order(points: Floats) -> Floats:
+        return np.require(function(points), np.float64, ["C", "A"])
+
+    own = function if isinstance(function, _core.Evaluator) else in_c_order
+    block = block or max(1, _BATCH // max(len(inputs), columns))
+    return _core.Quantity(inputs.core, own, columns, block, reach)
+
+
+def units_of(deviations: Floats) -> list[float]:
+    """The `deviations`, but infinite for a constant output, whose shares are then 0."""
+    return [each or math.inf for each in deviations.tolist()]
+
+
+def power_of_two(most: int) -> int:
+    """The largest up to `most`, or 1. Sobol' points are most even in such numbers."""
+    return 1 << max(most.bit_length() - 1, 0)
 
 
 def checked_seed(seed: int | None) -> int:

@@ -9,17 +9,20 @@ from typing import Any
 import numpy as np
 
 from .. import _core
+from .._base import remedies
 from .._base.arguments import Floats
+from .._base.messages import sentences
 from .._problem.groups import parse_groups
 from .._problem.inputs import Inputs
 from .._problem.outputs import Output, Outputs, Presented
 from .approximation import Approximation
-from .dependence import group_shares
-from .moments import columns_of
+from .sampling import power_of_two, units_of
 
 _SHOWN_INPUTS = 40
 _SHOWN_OUTPUTS = 4
 _SHOWN_NAMES = 8
+#: Limits on the size of a sample, and on the numbers in one table of it.
+_FEWEST, _MOST, _HELD = 2**10, 2**17, 2**22
 
 
 class SharesByInput:
@@ -136,11 +139,8 @@ def share_rows(shares: Presented) -> tuple[Outputs, Floats]:
 def sobol_indices(approximation: Approximation, groups: Any) -> SobolIndices:
     inputs, outputs = approximation.inputs, approximation.outputs
     if inputs.is_correlated or _is_too_rough(approximation):
-        evaluate, deviations = (
-            columns_of(inputs, approximation.core),
-            approximation.moments.deviations(),
-        )
-        return sampled_indices(inputs, outputs, evaluate, deviations, groups)
+        function, deviations = approximation.to_sample, approximation.moments.deviations()
+        return sampled_indices(inputs, outputs, function, deviations, groups)
     members = parse_groups(groups, inputs)
     group_of = np.empty(len(inputs), dtype=int)
     for group, positions in enumerate(members.values()):
@@ -175,14 +175,33 @@ def second_order(approximation: Approximation, group_of: list[int] | None = None
 
 
 def sampled_indices(
-    inputs: Inputs,
-    outputs: Outputs,
-    evaluate: Callable[[Floats], Floats],
-    deviations: Floats,
-    groups: Any,
+    inputs: Inputs, outputs: Outputs, function: _core.Quantity, deviations: Floats, groups: Any
 ) -> SobolIndices:
-    """For any function of the points, whose columns have these standard `deviations`."""
+    """For any `function` of the points, whose columns have these standard `deviations`."""
     members = parse_groups(groups, inputs)
-    first, total, second = group_shares(inputs, evaluate, deviations == 0, list(members.values()))
+    positions, units = list(members.values()), units_of(deviations)
+    _require_independent(inputs, positions)
+    count = min(max(power_of_two(_HELD // max(len(inputs), outputs.size)), _FEWEST), _MOST)
+    first, total = (shares.T for shares in function.sobol(units, positions, count))
     present = partial(outputs.present_shares, deviations=deviations)
-    return SobolIndices(tuple(members), present(first), present(total), lambda: present(second()))
+
+    def second() -> Presented:
+        g, h = np.triu_indices(len(positions), 1)
+        unions = [positions[a] + positions[b] for a, b in zip(g, h, strict=True)]
+        closed = function.sobol(units, unions, count)[0].T
+        pairs = np.zeros((*first.shape, len(positions)))
+        pairs[:, g, h] = pairs[:, h, g] = (closed - first[:, g] - first[:, h]).clip(0, 1)
+        return present(pairs)
+
+    total = total.clip(0, 1)
+    return SobolIndices(tuple(members), present(first.clip(0, total)), present(total), second)
+
+
+def _require_independent(inputs: Inputs, groups: list[list[int]]) -> None:
+    """Refuse `groups` of positions that split correlated inputs."""
+    for block in inputs.blocks:
+        if any(0 < len(set(block) & set(group)) < len(block) for group in groups):
+            names = [inputs.names[k] for k in block]
+            listed = ", ".join(map(repr, names[:8])) + ", ..." * (len(names) > 8)
+            found = f"Sobol indices need independent inputs, but {listed} are correlated."
+            raise ValueError(sentences(found, remedies.GROUP_INPUTS.format(names=listed)))

@@ -13,7 +13,6 @@ from .._base.errors import AccuracyWarning, warn
 from .._problem.outputs import Presented
 from .._problem.points import from_columns
 from .evaluation import Evaluation
-from .moments import columns_of
 from .sampling import check_size
 from .shapley import ShapleyEffects, shapley_effects
 from .sobol import SobolIndices, sobol_indices
@@ -157,7 +156,7 @@ class Statistics(Evaluation):
         """
         self._doubt()
         of = self._approximation
-        function = columns_of(of.inputs, of.core), of.moments.deviations()
+        function = of.to_sample, of.moments.deviations()
         return shapley_effects(of.inputs, of.outputs, *function, of.core.n_terms, n, seed)
 
     def by_columns(self, x: ArrayLike) -> Floats:

@@ -53,7 +53,7 @@ def fresh_runs(
     options: dict[str, Any],
 ) -> Iterator[tuple[Floats, Results]]:
     """Blocks of points and values. The `options` say how to run the model, as for `fit`."""
-    points, inputs = sample_points(like, n, seed), like.inputs
+    points, inputs = sample_points(like.inputs, like.n_outputs, n, seed), like.inputs
     setup, _ = Setup.split(inputs, options | {"vectorized": calling.vectorized})
     steering = {name: options[name] for name in ("retries", "on_failure")}
     while batches := list(itertools.islice(points, _BLOCK)):

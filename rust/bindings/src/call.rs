@@ -37,6 +37,14 @@ pub fn detached<T: Send>(
     py.detach(work).map_err(to_python)
 }
 
+/// Calls Python from inside [`detached`]. What it raises stops the core, and is raised again.
+pub fn called_back<T>(call: impl FnOnce(Python<'_>) -> PyResult<T>) -> quasigrid::Result<T> {
+    Python::attach(call).map_err(|raised| {
+        RAISED.set(Some(raised));
+        Error::Interrupted
+    })
+}
+
 pyo3::create_exception!(
     quasigrid._core,
     InputError,

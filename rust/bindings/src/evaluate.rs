@@ -150,7 +150,7 @@ impl Draws {
 }
 
 impl Evaluator {
-    fn core(&self, py: Python<'_>) -> PyResult<&eval::Evaluator> {
+    pub fn core(&self, py: Python<'_>) -> PyResult<&eval::Evaluator> {
         if let Some(core) = self.core.get() {
             return Ok(core);
         }

@@ -160,7 +160,7 @@ impl Input {
     }
 }
 
-fn unwrapped(inputs: &[Py<Input>]) -> Vec<input::Input> {
+pub fn unwrapped(inputs: &[Py<Input>]) -> Vec<input::Input> {
     inputs.iter().map(|input| input.get().0.clone()).collect()
 }
 

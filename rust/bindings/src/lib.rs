@@ -1,6 +1,7 @@
 //! The extension module `quasigrid._core`: arrays, errors and interrupts, and no numerics.
 
 mod adapt;
+mod answers;
 mod approximation;
 mod arrays;
 mod assess;
@@ -23,6 +24,7 @@ fn _core(module: &Bound<'_, PyModule>) -> PyResult<()> {
     quasigrid::interrupt::set_hook(call::signal_raised);
     module.add("InputError", module.py().get_type::<call::InputError>())?;
     adapt::register(module)?;
+    answers::register(module)?;
     approximation::register(module)?;
     assess::register(module)?;
     chain::register(module)?;

@@ -3,11 +3,13 @@
 //! The modules are layers, and each uses only those before it:
 //!
 //! `base` → [`nodes`], [`index`] → [`input`] → [`polynomial`] → [`eval`], [`statistics`] →
-//! [`assess`] → [`adapt`] → [`expand`], [`learn`] → [`compress`]
+//! [`assess`] → [`adapt`] → [`expand`], [`learn`] → [`compress`], `answers`
 
 #![warn(missing_docs)]
 
 pub mod adapt;
+#[doc(hidden)]
+pub mod answers;
 pub mod assess;
 mod base;
 pub mod compress;

@@ -8,12 +8,10 @@ import numpy as np
 
 from ... import _core
 from ..._answers.error_bounds import posterior_bound
-from ..._answers.mixture import resample
 from ..._answers.of_surrogate import quantity_of
 from ..._answers.probability import Z
 from ..._answers.quantity import Quantity
-from ..._answers.rare import ROUGH, HeightOf, explore, population
-from ..._answers.subsets import subset_simulation
+from ..._answers.rare import ROUGH, HeightOf, explore, population, resample, subset_simulation
 from ..._approximation.approximation import Approximation
 from ..._approximation.evaluation import Evaluation
 from ..._base.arguments import Floats, Ints

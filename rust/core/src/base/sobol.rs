@@ -109,7 +109,7 @@ impl Sobol {
 
 /// `(k + ½) / 2^52`, where `k` is the leading 52 bits. So it is never 0 or 1.
 #[inline(always)]
-fn uniform(bits: u64) -> f64 {
+pub(crate) fn uniform(bits: u64) -> f64 {
     f64::from_bits(bits >> 12 | 1_f64.to_bits()) - (1.0 - f64::EPSILON / 2.0)
 }
 
@@ -150,10 +150,10 @@ fn direction_numbers(polynomial: u32, random: &mut SplitMix) -> [u64; DIGITS] {
 }
 
 /// The SplitMix64 generator, spelled out so that a seed gives the same points in every release.
-struct SplitMix(u64);
+pub(crate) struct SplitMix(pub(crate) u64);
 
 impl SplitMix {
-    fn next(&mut self) -> u64 {
+    pub(crate) fn next(&mut self) -> u64 {
         self.0 = self.0.wrapping_add(0x9e37_79b9_7f4a_7c15);
         let z = (self.0 ^ self.0 >> 30).wrapping_mul(0xbf58_476d_1ce4_e5b9);
         let z = (z ^ z >> 27).wrapping_mul(0x94d0_49bb_1331_11eb);

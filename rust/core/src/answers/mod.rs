@@ -1,0 +1,28 @@
+//! What is found by evaluating a function at whole batches of points: rare events, extremes,
+//! quantiles and shares of the variance.
+//!
+//! A closure is only ever called on the calling thread. The work around it is cut into blocks that
+//! depend on the sizes alone, so any number of threads gives the same bits.
+
+#![allow(missing_docs)]
+
+mod descent;
+mod extremes;
+mod mixture;
+mod quantiles;
+mod quantity;
+mod random;
+mod rare;
+mod rows;
+mod shares;
+mod subsets;
+
+pub use descent::{Objective, cross_entropy_search, lbfgs};
+pub use extremes::{Extremes, extremes};
+pub use quantiles::quantiles;
+pub use quantity::{Batch, Function, Quantity};
+pub use random::Random;
+pub use rare::{Effort, Tail, explore};
+pub use rows::Rows;
+pub use shares::{shapley, sobol};
+pub use subsets::{Level, subset_simulation};

@@ -1,0 +1,149 @@
+//! What a question is asked of: a function of points, and their distribution.
+
+use super::rows::Rows;
+use crate::base::require;
+use crate::base::sobol::{DIGITS, Sobol};
+use crate::eval::{Evaluator, Outside, RowMajor};
+use crate::input::{Joint, normal_scores};
+use crate::{Result, memory};
+
+/// Gives the same count of numbers for each row of a table.
+pub type Batch<'a> = dyn Fn(&Rows) -> Result<Vec<f64>> + 'a;
+
+/// A row of columns for each point in the user's units.
+#[derive(Clone, Copy)]
+pub enum Function<'a> {
+    /// It also has exact gradients.
+    Surrogate(&'a Evaluator),
+    Batch(&'a Batch<'a>),
+}
+
+#[derive(Clone, Copy)]
+pub struct Quantity<'a> {
+    pub joint: &'a Joint,
+    pub function: Function<'a>,
+    pub columns: usize,
+    /// The most points that are evaluated at once. At least 1.
+    pub block: usize,
+    /// No normal score is taken further out.
+    pub reach: f64,
+}
+
+impl Quantity<'_> {
+    /// The positions of the inputs that are not constants. Each has a score.
+    pub fn varying(&self) -> Vec<usize> {
+        let inputs = self.joint.inputs();
+        (0..inputs.len())
+            .filter(|&k| !inputs[k].is_constant())
+            .collect()
+    }
+
+    /// The points for rows of independent standard normal scores, one per input that varies.
+    pub fn points_at(&self, scores: &Rows) -> Result<Rows> {
+        let (joint, varying, reach) = (self.joint, self.varying(), self.reach);
+        require!(
+            scores.width() == varying.len(),
+            "each point needs {} scores",
+            varying.len()
+        );
+        let width = joint.inputs().len();
+        Rows::build(scores.len(), width, 20 * width, &|first, block| {
+            for (row, point) in (first..).zip(block.chunks_exact_mut(width)) {
+                for (&k, score) in varying.iter().zip(&scores[row]) {
+                    point[k] = score.clamp(-reach, reach);
+                }
+            }
+            joint.at_scores(block)
+        })
+    }
+
+    /// The columns at some `points`, all at once.
+    pub fn values(&self, points: &Rows) -> Result<Rows> {
+        let values = match self.function {
+            Function::Batch(function) => function(points)?,
+            Function::Surrogate(evaluator) => {
+                let mut values = Rows::zeros(points.len(), self.columns)?.items;
+                evaluator.values(&points.items, &mut values)?;
+                values
+            }
+        };
+        require!(
+            values.len() == points.len() * self.columns,
+            "the function must give {} numbers for each point",
+            self.columns
+        );
+        Rows::new(values, self.columns)
+    }
+
+    /// One `column` at the points that `locate` makes of the `rows`, in little memory.
+    pub fn column(
+        &self,
+        column: usize,
+        rows: &Rows,
+        locate: &dyn Fn(&Rows) -> Result<Rows>,
+    ) -> Result<Vec<f64>> {
+        require!(column < self.columns, "there is no column {column}");
+        in_blocks(rows, self.block, &|some| {
+            let values = self.values(&locate(some)?)?;
+            Ok(values.iter().map(|row| row[column]).collect())
+        })
+    }
+
+    /// The gradients of one `column` by the inputs, if they are known exactly.
+    pub(super) fn gradients(&self, column: usize, points: &Rows) -> Result<Option<Rows>> {
+        let (Function::Surrogate(evaluator), inputs) = (self.function, points.width()) else {
+            return Ok(None);
+        };
+        let found = in_blocks(points, self.block.div_ceil(inputs), &|some| {
+            let mut all = Rows::zeros(some.len() * self.columns, inputs)?;
+            let points = RowMajor::new(&some.items, inputs)?;
+            evaluator.evaluate(&points, Outside::Raise, None, Some(&mut all.items))?;
+            let own: Vec<usize> = (column..all.len()).step_by(self.columns).collect();
+            Ok(all.select(&own)?.items)
+        })?;
+        Rows::new(found, inputs).map(Some)
+    }
+
+    /// The columns at `count` quasi-random points of the distribution, from number `start` on.
+    pub fn sample(&self, seed: u64, start: u64, count: usize) -> Result<Rows> {
+        let (width, mut values) = (self.varying().len(), Rows::zeros(0, self.columns)?);
+        let sequence = Sobol::new(width.max(1), seed)?;
+        for first in (0..count).step_by(self.block) {
+            let (start, size) = (start.saturating_add(first as u64), count - first);
+            let scores = sobol_scores(&sequence, width, start, size.min(self.block))?;
+            values.push(&self.values(&self.points_at(&scores)?)?.items)?;
+        }
+        Ok(values)
+    }
+}
+
+/// `count` points of a `sequence` of this `width` as normal scores, from number `start` on.
+pub(super) fn sobol_scores(
+    sequence: &Sobol,
+    width: usize,
+    start: u64,
+    count: usize,
+) -> Result<Rows> {
+    require!(
+        start.saturating_add(count as u64) <= 1 << DIGITS,
+        "the sequence ends after 2^{DIGITS} points"
+    );
+    Rows::build(count, width, 4 * width, &|first, block| {
+        sequence.fill(start + first as u64, block)?;
+        normal_scores::<false>(block);
+        Ok(())
+    })
+}
+
+/// What `work` gives for all `rows`, of which it gets at most `size` at once, and never none.
+pub(super) fn in_blocks(rows: &Rows, size: usize, work: &Batch<'_>) -> Result<Vec<f64>> {
+    if (1..=size).contains(&rows.len()) {
+        return work(rows);
+    }
+    let mut all = Rows::zeros(0, 1)?;
+    for first in (0..rows.len()).step_by(size) {
+        let some = memory::copied(rows.stretch(first, size))?;
+        all.push(&work(&Rows::new(some, rows.width())?)?)?;
+    }
+    Ok(all.items)
+}
