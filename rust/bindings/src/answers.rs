@@ -177,7 +177,7 @@ impl Height {
         scores: &Rows,
         offset: f64,
     ) -> quasigrid::Result<Vec<f64>> {
-        let mut heights = of.column(self.column, scores, &|some| of.points_at(some))?;
+        let mut heights = of.column(self.column, scores, &|some| of.at_scores(some))?;
         let square = |row: &[f64]| row.iter().map(|z| z * z).sum::<f64>();
         let mut gap = self.gap.lock().unwrap_or_else(PoisonError::into_inner);
         for (height, row) in heights.iter_mut().zip(scores.iter()) {

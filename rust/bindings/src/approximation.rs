@@ -9,10 +9,10 @@ use quasigrid::polynomial::{self, Break, BreakKind, Float};
 use quasigrid::{Result, compress, expand};
 
 use crate::arrays::{rows, table};
-use crate::call::detached;
+use crate::call::{detached, to_python};
 use crate::chain::{Block, Chain, Description, OutputMap};
 use crate::grid::Interpolant;
-use crate::input::Input;
+use crate::input::{Input, unwrapped};
 
 /// The input and the kind of a break, and the places that it lies between.
 type BreakDescription<Kind> = (usize, Kind, f64, f64);
@@ -167,6 +167,12 @@ impl Approximation {
     /// The same function, evaluated in another precision.
     fn with_float(&self, float_type: Precision) -> Self {
         (*self.0).clone().with_float(float_type.into()).into()
+    }
+
+    /// The same function under the distribution of `other` inputs.
+    fn under(&self, other: Vec<Py<Input>>, is_constant: Vec<bool>) -> PyResult<Self> {
+        let own = (*self.0).clone().under(unwrapped(&other), is_constant);
+        own.map(Self::from).map_err(to_python)
     }
 
     #[getter]

@@ -142,10 +142,7 @@ struct Draws(eval::Sampled);
 impl Draws {
     #[new]
     fn new(py: Python<'_>, approximation: &Approximation, seed: u64) -> PyResult<Self> {
-        detached(py, || {
-            eval::Sampled::new(approximation.0.inputs().to_vec(), seed)
-        })
-        .map(Self)
+        detached(py, || eval::Sampled::of(&approximation.0, seed)).map(Self)
     }
 }
 

@@ -73,7 +73,7 @@ pub fn extremes(quantity: &Quantity<'_>, sign: f64, count: usize, seed: u64) -> 
             false => sign * spread,
         };
         let values = |shares: &Rows| {
-            let found = quantity.column(column, shares, &|shares| cube.points(shares))?;
+            let found = quantity.column(column, shares, &|u| quantity.values(&cube.points(u)?))?;
             // The minimum also turns NaN into infinity.
             Ok((found.iter().map(|y| (y / unit).min(f64::INFINITY))).collect())
         };

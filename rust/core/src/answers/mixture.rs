@@ -4,9 +4,10 @@ use faer::linalg::matmul::matmul;
 use faer::{Accum, MatMut, MatRef, Par};
 
 use super::random::Random;
-use super::rows::{Rows, dot, least, picked, squared_distance};
+use super::rows::{Rows, dot, least, picked, squared_distance, vectorized};
 use super::subsets::likeliest_apart;
 use crate::base::add_scaled;
+use crate::base::elementary::{exp, ln};
 use crate::{Result, interrupt};
 
 /// The numbers of clusters that are tried, the costliest first.
@@ -54,7 +55,7 @@ impl Mixture {
             let mixture = k_means(&used_scores, &used_weights, CLUSTERS[trial], random)?;
             let mut logs = mixture.log_weights_of(&mixture.exponents()?, &held_scores.items)?;
             (logs.iter_mut().zip(&held_weights)).for_each(|(log, w)| *log += libm::log(*w));
-            moment[0] = log_sum_exp(&logs);
+            moment[0] = log_sum_exp(&Rows::new(logs, 1)?)[0];
             Ok(())
         })?;
         let count = CLUSTERS[least(&second_moments.items)];
@@ -81,8 +82,7 @@ impl Mixture {
     /// The standard normal density over the mixture's.
     pub fn weights(&self, scores: &Rows) -> Result<Vec<f64>> {
         let exponents = self.exponents()?;
-        // A product is only fast on many rows, so blocks are larger than this cost would make them.
-        let cost = (2 * exponents.len()).min(200) + scores.width();
+        let cost = exponents.len() + scores.width();
         let weights = Rows::build(scores.len(), 1, cost, &|first, block| {
             let logs = self.log_weights_of(&exponents, scores.stretch(first, block.len()))?;
             (block.iter_mut().zip(logs)).for_each(|(weight, log)| *weight = libm::exp(log));
@@ -116,8 +116,8 @@ impl Mixture {
             }
             row[2 * dimension] = 1.0;
         }
-        let logs = products(&powers, exponents)?;
-        Ok(logs.iter().map(|row| -log_sum_exp(row)).collect())
+        let sums = log_sum_exp(&products(exponents, &powers)?);
+        Ok(sums.iter().map(|sum| -sum).collect())
     }
 }
 
@@ -135,11 +135,48 @@ fn products(a: &Rows, b: &Rows) -> Result<Rows> {
     Ok(all)
 }
 
-fn log_sum_exp(logs: &[f64]) -> f64 {
-    let top = logs.iter().copied().fold(f64::MIN, f64::max);
-    // The others change no digit that matters, and the exponential is most of the cost.
-    let near = logs.iter().filter(|&&log| log > top - 20.0);
-    top + libm::log(near.map(|log| libm::exp(log - top)).sum())
+/// For each column, the logarithm of the sum of the exponentials.
+fn log_sum_exp(logs: &Rows) -> Vec<f64> {
+    let (mut tops, mut sums) = (vec![f64::MIN; logs.width()], vec![0.0; logs.width()]);
+    vectorized(
+        #[inline(always)]
+        || {
+            for row in logs.iter() {
+                for (top, &log) in tops.iter_mut().zip(row) {
+                    *top = if log > *top { log } else { *top };
+                }
+            }
+            for row in logs.iter() {
+                for ((sum, top), log) in sums.iter_mut().zip(&tops).zip(row) {
+                    *sum += exp::<false>((log - top).max(-700.0));
+                }
+            }
+            for (sum, top) in sums.iter_mut().zip(&tops) {
+                *sum = top + ln::<false>(*sum);
+            }
+        },
+    );
+    sums
+}
+
+/// Sets for each of the `scores` which of the `centers` is the `nearest`.
+fn assign(scores: &Rows, centers: &Rows, nearest: &mut [usize]) -> Result<()> {
+    let (products, mut best) = (products(centers, scores)?, vec![f64::MIN; scores.len()]);
+    vectorized(
+        #[inline(always)]
+        || {
+            for (j, row) in products.iter().enumerate() {
+                let half = dot(&centers[j], &centers[j]) / 2.0;
+                for ((best, nearest), product) in best.iter_mut().zip(nearest.iter_mut()).zip(row) {
+                    // A mask, since a branch would often be mispredicted.
+                    let is_nearer = usize::from(product - half > *best).wrapping_neg();
+                    *nearest ^= (*nearest ^ j) & is_nearer;
+                    *best = best.max(product - half);
+                }
+            }
+        },
+    );
+    Ok(())
 }
 
 fn k_means(scores: &Rows, weights: &[f64], count: usize, random: &mut Random) -> Result<Mixture> {
@@ -147,14 +184,9 @@ fn k_means(scores: &Rows, weights: &[f64], count: usize, random: &mut Random) ->
     let (mut nearest, mut masses) = (vec![0; scores.len()], Vec::new());
     for _ in 0..ROUNDS {
         interrupt::poll()?;
-        let halves: Vec<f64> = centers.iter().map(|row| dot(row, row) / 2.0).collect();
-        masses = vec![0.0; centers.len()];
-        let mut closeness = products(scores, &centers)?;
-        for ((row, own), weight) in closeness.iter_mut().zip(&mut nearest).zip(weights) {
-            (row.iter_mut().zip(&halves)).for_each(|(product, half)| *product = half - *product);
-            *own = least(row);
-            masses[*own] += weight;
-        }
+        assign(scores, &centers, &mut nearest)?;
+        masses = vec![0.0; count];
+        (nearest.iter().zip(weights)).for_each(|(&j, weight)| masses[j] += weight);
         // A cluster without points keeps its place, and is dropped in the end.
         for (center, _) in centers.iter_mut().zip(&masses).filter(|(_, m)| **m > 0.0) {
             center.fill(0.0);

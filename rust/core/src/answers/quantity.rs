@@ -1,10 +1,11 @@
 //! What a question is asked of: a function of points, and their distribution.
 
+use super::random::to_normal;
 use super::rows::Rows;
 use crate::base::require;
 use crate::base::sobol::{DIGITS, Sobol};
 use crate::eval::{Evaluator, Outside, RowMajor};
-use crate::input::{Joint, normal_scores};
+use crate::input::Joint;
 use crate::{Result, memory};
 
 /// Gives the same count of numbers for each row of a table.
@@ -41,11 +42,7 @@ impl Quantity<'_> {
     /// The points for rows of independent standard normal scores, one per input that varies.
     pub fn points_at(&self, scores: &Rows) -> Result<Rows> {
         let (joint, varying, reach) = (self.joint, self.varying(), self.reach);
-        require!(
-            scores.width() == varying.len(),
-            "each point needs {} scores",
-            varying.len()
-        );
+        self.check(scores)?;
         let width = joint.inputs().len();
         Rows::build(scores.len(), width, 20 * width, &|first, block| {
             for (row, point) in (first..).zip(block.chunks_exact_mut(width)) {
@@ -75,17 +72,34 @@ impl Quantity<'_> {
         Rows::new(values, self.columns)
     }
 
-    /// One `column` at the points that `locate` makes of the `rows`, in little memory.
+    /// The columns at some `scores`, as for [`points_at`](Self::points_at), all at once.
+    pub fn at_scores(&self, scores: &Rows) -> Result<Rows> {
+        let Function::Surrogate(evaluator) = self.function else {
+            return self.values(&self.points_at(scores)?);
+        };
+        self.check(scores)?;
+        let points = evaluator.points_at(self.joint, &scores.items, scores.width(), self.reach);
+        let mut values = Rows::zeros(scores.len(), self.columns)?;
+        evaluator.evaluate(&points, Outside::Raise, Some(&mut values.items), None)?;
+        Ok(values)
+    }
+
+    fn check(&self, scores: &Rows) -> Result<()> {
+        let width = self.varying().len();
+        require!(scores.width() == width, "each point needs {width} scores");
+        Ok(())
+    }
+
+    /// One `column` of what `evaluate` gives for the `rows`, in little memory.
     pub fn column(
         &self,
         column: usize,
         rows: &Rows,
-        locate: &dyn Fn(&Rows) -> Result<Rows>,
+        evaluate: &dyn Fn(&Rows) -> Result<Rows>,
     ) -> Result<Vec<f64>> {
         require!(column < self.columns, "there is no column {column}");
         in_blocks(rows, self.block, &|some| {
-            let values = self.values(&locate(some)?)?;
-            Ok(values.iter().map(|row| row[column]).collect())
+            Ok(evaluate(some)?.iter().map(|row| row[column]).collect())
         })
     }
 
@@ -111,7 +125,7 @@ impl Quantity<'_> {
         for first in (0..count).step_by(self.block) {
             let (start, size) = (start.saturating_add(first as u64), count - first);
             let scores = sobol_scores(&sequence, width, start, size.min(self.block))?;
-            values.push(&self.values(&self.points_at(&scores)?)?.items)?;
+            values.push(&self.at_scores(&scores)?.items)?;
         }
         Ok(values)
     }
@@ -130,7 +144,7 @@ pub(super) fn sobol_scores(
     );
     Rows::build(count, width, 4 * width, &|first, block| {
         sequence.fill(start + first as u64, block)?;
-        normal_scores::<false>(block);
+        to_normal(block);
         Ok(())
     })
 }

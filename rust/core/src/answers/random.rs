@@ -1,6 +1,6 @@
 //! Seeded random numbers.
 
-use super::rows::Rows;
+use super::rows::{Rows, vectorized};
 use crate::Result;
 use crate::base::sobol::{SplitMix, uniform};
 use crate::input::normal_scores;
@@ -18,6 +18,7 @@ impl Random {
     }
 
     /// Between 0 and 1, and neither.
+    #[inline]
     pub fn uniform(&mut self) -> f64 {
         uniform(self.0.next())
     }
@@ -28,7 +29,7 @@ impl Random {
         Rows::build(count, width, 4 * width, &|first, block| {
             let mut own = Self::new(seed ^ first as u64);
             block.fill_with(|| own.uniform());
-            normal_scores::<false>(block);
+            to_normal(block);
             Ok(())
         })
     }
@@ -54,6 +55,14 @@ impl Random {
             items.swap(last, self.seed() as usize % (last + 1));
         }
     }
+}
+
+/// Replaces `shares` between 0 and 1 by their standard normal quantiles.
+pub(super) fn to_normal(shares: &mut [f64]) {
+    vectorized(
+        #[inline(always)]
+        || normal_scores::<false>(shares),
+    );
 }
 
 fn running_sums(weights: &[f64]) -> Vec<f64> {

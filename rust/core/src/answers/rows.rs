@@ -5,6 +5,7 @@ use std::slice::{ChunksExact, ChunksExactMut};
 use std::sync::{Mutex, PoisonError};
 
 use crate::base::require;
+use crate::eval::InstructionSet;
 use crate::limits::{self, MAX_VALUES};
 use crate::{Result, interrupt, memory, parallel};
 
@@ -112,21 +113,30 @@ impl Rows {
 impl Index<usize> for Rows {
     type Output = [f64];
 
+    #[inline]
     fn index(&self, row: usize) -> &[f64] {
         &self.items[row * self.width..][..self.width]
     }
 }
 
 impl IndexMut<usize> for Rows {
+    #[inline]
     fn index_mut(&mut self, row: usize) -> &mut [f64] {
         &mut self.items[row * self.width..][..self.width]
     }
 }
 
+/// Does `work`, which must be inlined, with the widest instructions that are allowed.
+pub(super) fn vectorized(work: impl FnOnce()) {
+    InstructionSet::selected().dispatch(work)
+}
+
+#[inline]
 pub(super) fn dot(a: &[f64], b: &[f64]) -> f64 {
     a.iter().zip(b).map(|(a, b)| a * b).sum()
 }
 
+#[inline]
 pub(super) fn squared_distance(a: &[f64], b: &[f64]) -> f64 {
     a.iter().zip(b).map(|(a, b)| (a - b) * (a - b)).sum()
 }

@@ -8,6 +8,7 @@
 use super::quantity::{Batch, in_blocks};
 use super::random::Random;
 use super::rows::{Rows, dot, least, passing, picked, ranking, squared_distance};
+use crate::base::elementary::exp;
 use crate::base::{add_scaled, require};
 use crate::{Result, interrupt};
 
@@ -81,7 +82,7 @@ pub fn subset_simulation(
         for _ in 0..MOVES {
             // Steps of several sizes, since the parts of a region may differ in width.
             let mut steps = random.normals(count, 1)?.items;
-            (steps.iter_mut()).for_each(|z| *z = step * libm::exp(0.6 * *z));
+            (steps.iter_mut()).for_each(|z| *z = step * exp::<false>(0.6 * *z));
             let accepted = metropolis_step(height, &mut level, &steps, random)?.len();
             step = (step * libm::exp(1.5 * (accepted as f64 / count as f64 - ACCEPTED))).min(1.0);
         }

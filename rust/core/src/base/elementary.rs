@@ -41,8 +41,9 @@ pub fn mul_add<const FUSED: bool>(a: f64, b: f64, c: f64) -> f64 {
     if FUSED { a.mul_add(b, c) } else { a * b + c }
 }
 
+/// The polynomial with these coefficients, from the constant on.
 #[inline(always)]
-fn horner<const FUSED: bool, const N: usize>(series: &[f64; N], x: f64) -> f64 {
+pub fn horner<const FUSED: bool, const N: usize>(series: &[f64; N], x: f64) -> f64 {
     let mut sum = series[N - 1];
     for &coefficient in series[..N - 1].iter().rev() {
         sum = mul_add::<FUSED>(sum, x, coefficient);

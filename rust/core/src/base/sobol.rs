@@ -153,6 +153,7 @@ fn direction_numbers(polynomial: u32, random: &mut SplitMix) -> [u64; DIGITS] {
 pub(crate) struct SplitMix(pub(crate) u64);
 
 impl SplitMix {
+    #[inline]
     pub(crate) fn next(&mut self) -> u64 {
         self.0 = self.0.wrapping_add(0x9e37_79b9_7f4a_7c15);
         let z = (self.0 ^ self.0 >> 30).wrapping_mul(0xbf58_476d_1ce4_e5b9);

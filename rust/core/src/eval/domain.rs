@@ -1,5 +1,6 @@
 //! From the user's coordinates to canonical ones, and what becomes of points outside the bounds.
 
+use crate::Approximation;
 use crate::input::{Coordinate, Input, Members};
 
 /// How far past a bound a point may lie and count as on it, as a share of the input's scale.
@@ -43,6 +44,8 @@ pub struct Domain {
     /// How far past each bound its other spellings lie.
     leeway: (f64, f64),
     coordinate: Coordinate,
+    /// If the bounds reach the coordinate's singularity, what stands in for all that is lower.
+    floor: Option<f64>,
     /// The input, if it is a choice or a constant.
     discrete: Option<Input>,
 }
@@ -58,8 +61,41 @@ impl Domain {
             usable: (bounds.0.max(least), bounds.1.min(f64::MAX)),
             leeway: (leeway(bounds.0, &coordinate), leeway(bounds.1, &coordinate)),
             coordinate,
+            floor: None,
             discrete: input.is_discrete().then(|| input.clone()),
         }
+    }
+
+    /// One per input of an `approximation`.
+    pub fn all(approximation: &Approximation) -> Vec<Self> {
+        let inputs = approximation.inputs().iter();
+        match approximation.other_inputs() {
+            None => inputs.map(Self::new).collect(),
+            Some(other) => (inputs.zip(other).map(Self::widened)).collect(),
+        }
+    }
+
+    /// That of `input`, out to the bounds of an `other` one.
+    fn widened((input, other): (&Input, &Input)) -> Self {
+        let (own, other) = (Self::new(input), Self::new(other));
+        // Nine deviations out, or half the width of a range.
+        let far = own
+            .coordinate
+            .inverse(if input.is_normal() { -9.0 } else { -2.0 });
+        let floor = (!own.can_map(other.usable.0))
+            .then(|| if own.can_map(far) { far } else { own.usable.0 });
+        let hull = |a: (f64, f64), b: (f64, f64)| (a.0.min(b.0), a.1.max(b.1));
+        let usable = hull(own.usable, other.usable);
+        Self {
+            bounds: hull(own.bounds, other.bounds),
+            usable: (floor.unwrap_or(usable.0), usable.1),
+            floor,
+            ..own
+        }
+    }
+
+    pub fn coordinate(&self) -> Coordinate {
+        self.coordinate
     }
 
     fn members(&self) -> Option<&Members> {
@@ -115,6 +151,9 @@ impl Domain {
                 Outside::Nan => Verdict::Missing,
                 _ => Verdict::Refused,
             };
+        }
+        if let Some(floor) = (self.floor).filter(|&floor| (self.bounds.0..floor).contains(&x)) {
+            return Verdict::Clipped(floor);
         }
         let nearest = x.clamp(self.bounds.0, self.bounds.1);
         let slack = SLACK / self.coordinate.slope(nearest) + 4.0 * epsilon * nearest.abs();

@@ -89,7 +89,7 @@ fn run<const L: usize>(
     out: &mut [f64],
 ) -> Result<()> {
     let (inputs, width) = (points.inputs(), out.len() / points.count());
-    let domains = Vec::from_iter(approximation.inputs().iter().map(Domain::new));
+    let domains = Domain::all(approximation);
     let chains = approximation
         .chains()
         .map(|own| Sums::<L>::new(own, inputs));

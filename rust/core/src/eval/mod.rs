@@ -161,8 +161,7 @@ impl Evaluator {
             .iter()
             .map(of_block)
             .collect::<Result<_>>()?;
-        let domains = approximation.inputs().iter().map(Domain::new).collect();
-        Ok(Self::of_programs(domains, blocks))
+        Ok(Self::of_programs(Domain::all(approximation), blocks))
     }
 
     fn of_programs(domains: Vec<Domain>, blocks: Vec<BlockProgram>) -> Self {

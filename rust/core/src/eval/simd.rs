@@ -68,7 +68,7 @@ impl InstructionSet {
 
     /// Runs `job` with the set enabled. Only code that is inlined into `with_simd` gets to use
     /// it, hence the `inline(always)` on the kernels and the absence of closures in them.
-    pub(super) fn dispatch<Job: WithSimd>(self, job: Job) -> Job::Output {
+    pub(crate) fn dispatch<Job: WithSimd>(self, job: Job) -> Job::Output {
         self.0.dispatch(job)
     }
 }

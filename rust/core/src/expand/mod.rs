@@ -85,6 +85,13 @@ pub fn expand(
     tuning: &ExpandTuning,
 ) -> Result<Expanded> {
     require!(goal >= 0.0, "the goal of an expansion must not be negative");
+    if let Some(other) = approximation.other_inputs() {
+        let most_nodes = tuning.most_values / approximation.outputs();
+        let warped = Warped::under(approximation, other)?;
+        let mut expanded = interpolation::interpolate(&warped, goal, most_nodes, tuning)?;
+        expanded.coefficients = expanded.interpolant.coefficients()?;
+        return Ok(expanded);
+    }
     if variables == Variables::Warped
         && let Some(lifted) = Lifted::of(approximation)?
     {

@@ -10,7 +10,7 @@ use crate::{Approximation, Result, memory};
 pub(super) struct Warped {
     /// One per input.
     pub(super) warps: Vec<Warp>,
-    /// Without the warps that all its chains share.
+    /// Without the warps that all its chains share. Only its inputs and its degrees count.
     pub(super) function: Approximation,
     evaluator: Evaluator,
     /// The inputs in which the chains differ. Their variables are taken back through the warp.
@@ -45,6 +45,16 @@ impl Warped {
             warps,
             function,
             unshared,
+        })
+    }
+
+    /// As a function of `other` inputs, of whose coordinates its chains know nothing.
+    pub(super) fn under(function: &Approximation, other: &[Input]) -> Result<Self> {
+        Ok(Self {
+            evaluator: Evaluator::of(function)?,
+            warps: vec![Warp::Identity; other.len()],
+            function: function.with_variables(other.to_vec(), |same| same)?,
+            unshared: Vec::new(),
         })
     }
 

@@ -163,6 +163,39 @@ impl Input {
         }
     }
 
+    /// Replaces each of the `scores` by [`at_score`](Self::at_score), to 11 digits and many times
+    /// faster.
+    #[inline(always)]
+    pub(crate) fn at_scores<const FUSED: bool>(&self, scores: &mut [f64]) {
+        match &self.measure {
+            Measure::Normal => {}
+            Measure::Uniform => {
+                for z in scores {
+                    *z = (1.0 - 2.0 * normal::tail::<FUSED>(*z)).copysign(*z);
+                }
+            }
+            Measure::Table(_) => {
+                let mut shares = [0.5; 64];
+                for scores in scores.chunks_mut(shares.len()) {
+                    // Further out, a probability next to 1 has too few digits.
+                    for (share, &z) in shares.iter_mut().zip(&*scores) {
+                        let tail = normal::tail::<FUSED>(if z.abs() < 4.0 { z } else { 0.0 });
+                        *share = if z < 0.0 { tail } else { 1.0 - tail };
+                    }
+                    self.quantiles::<FUSED>(&mut shares[..scores.len()]);
+                    for (z, &t) in scores.iter_mut().zip(&shares) {
+                        *z = if z.abs() < 4.0 { t } else { self.at_score(*z) };
+                    }
+                }
+            }
+            Measure::Discrete(members) => {
+                for z in scores {
+                    *z = members.at_score(*z);
+                }
+            }
+        }
+    }
+
     /// Undoes [`at_score`](Self::at_score). It is finite even at the ends of the support.
     pub fn score(&self, t: f64) -> f64 {
         match &self.measure {

@@ -4,6 +4,7 @@ use std::f64::consts::{FRAC_1_SQRT_2, TAU};
 
 use super::leja::{Mesh, Nodes};
 use crate::Result;
+use crate::base::elementary::{exp, horner};
 
 /// The Newton basis shrinks like `exp(-degree)` in the bulk, and its square must not underflow.
 pub(super) const MAX_DEGREE: usize = 200;
@@ -57,4 +58,31 @@ fn score_beyond(tail: f64) -> f64 {
     let r = (libm::erfc(z * FRAC_1_SQRT_2) / 2.0 - tail) * TAU.sqrt() * libm::exp(z * z / 2.0);
     let higher = (1.0 + 2.0 * z * z) / 6.0 + r * z * (7.0 + 6.0 * z * z) / 24.0;
     z + r * (1.0 + r * (z / 2.0 + r * higher))
+}
+
+/// The probability beyond a `score` on its own side, to 13 digits, in a form that is vectorised. It
+/// stops falling at ±9.
+#[inline(always)]
+pub(super) fn tail<const FUSED: bool>(score: f64) -> f64 {
+    // Its ratio to `exp(-z² / 2)` in powers of `(5 - z) / (5 + z)`, from a Chebyshev interpolant.
+    const SERIES: [f64; 16] = [
+        0.07691930497500664,
+        0.1434575552640045,
+        0.11606881188582273,
+        0.08088387726574557,
+        0.04785535229715538,
+        0.023413900381966977,
+        0.008991370332181463,
+        0.0023788471481747133,
+        0.00021954842099282745,
+        -0.0001343042673069782,
+        -6.0348459528871266e-05,
+        -9.571104823776698e-07,
+        6.253324794477231e-06,
+        2.126188281835861e-06,
+        -1.5752461674789356e-06,
+        2.3759935415431653e-07,
+    ];
+    let z = if score.abs() < 9.0 { score.abs() } else { 9.0 };
+    exp::<FUSED>(-z * z / 2.0) * horner::<FUSED, 16>(&SERIES, (5.0 - z) / (5.0 + z))
 }

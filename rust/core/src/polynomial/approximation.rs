@@ -21,6 +21,7 @@ pub enum Float {
 #[derive(Clone, Debug)]
 pub struct Approximation {
     inputs: Vec<Input>,
+    other_inputs: Option<Vec<Input>>,
     blocks: Vec<Block>,
     /// The inputs and the warps of the first chain, which released methods lend as slices.
     pub(crate) first_variables: (Vec<usize>, Vec<Warp>),
@@ -82,6 +83,7 @@ impl Approximation {
         );
         Ok(Self {
             inputs,
+            other_inputs: None,
             first_variables: blocks[0].chains[0].variables().iter().copied().unzip(),
             blocks,
             breaks: Vec::new(),
@@ -139,6 +141,28 @@ impl Approximation {
     /// The same function, evaluated in another precision.
     pub fn with_float(self, float: Float) -> Self {
         Self { float, ..self }
+    }
+
+    /// The same function under the distribution of `other` inputs, where these outputs are constant.
+    /// Its chains stay in the coordinates of its own inputs, and it takes the points of both.
+    #[doc(hidden)]
+    pub fn under(self, other: Vec<Input>, is_constant: Vec<bool>) -> Result<Self> {
+        require!(
+            other.len() == self.inputs.len() && is_constant.len() == self.outputs(),
+            "the inputs or the outputs are not those of the approximation"
+        );
+        let other_inputs = Some(other);
+        Ok(Self {
+            other_inputs,
+            is_constant,
+            ..self
+        })
+    }
+
+    /// Those that it was put [`under`](Self::under), if any.
+    #[doc(hidden)]
+    pub fn other_inputs(&self) -> Option<&[Input]> {
+        self.other_inputs.as_deref()
     }
 
     /// The precision in which the polynomial is evaluated.
