@@ -19,7 +19,7 @@ LAYERS = [
     "assess",
     "adapt",
     "expand learn",
-    "compress answers",
+    "compress answers export",
     "released",
 ]
 HEIGHTS = {name: height for height, names in enumerate(LAYERS) for name in names.split()}

@@ -331,6 +331,10 @@ class Approximation:
     @property
     def is_constant(self) -> NDArray[np.bool_]: ...
 
+def listing(
+    approximation: Approximation, extrapolates: bool
+) -> tuple[list[tuple[str, NDArray[Any]]], list[Any], list[Any], list[Any], int]: ...
+
 @final
 class Tuning:
     def __new__(cls, changes: dict[str, float]) -> Tuning: ...

@@ -2,6 +2,7 @@
 
 import functools
 import importlib.util
+import re
 import shutil
 import subprocess
 import sys
@@ -16,8 +17,8 @@ import quasigrid as qg
 from quasigrid import _core
 from quasigrid._approximation.approximation import Approximation
 from quasigrid._approximation.structure import count_modes
-from quasigrid._files.export import chain
-from support import exported, piecewise
+from quasigrid._files.export import c, chain, fortran, matlab
+from support import chains, exported, piecewise
 from support.exported import columns
 
 T = np.linspace(0, 1, 12)
@@ -98,6 +99,8 @@ KINDS = {
     "smallest": lambda: of_form(piecewise.built("smallest", 3)),
     "median": lambda: of_form(piecewise.built("median", 3)),
     "switch": lambda: of_form(piecewise.built("switch", 3)),
+    "lognormal": lambda: qg.fit(lambda x: np.log(x[0]) ** 2, [qg.LogNormal(0, 1)]),
+    **{f"chains {seed}": functools.partial(chains.random_surrogate, seed) for seed in range(8)},
 }
 RUNNERS = {
     ".c": exported.in_c,
@@ -189,6 +192,20 @@ def test_outside_the_bounds(suffix, tmp_path):
     check(made("choices"), tmp_path / f"beam{suffix}", x)
 
 
+@pytest.mark.parametrize("suffix", SUFFIXES)
+def test_it_accepts_the_points_that_the_surrogate_accepts(suffix, tmp_path):
+    inputs = [(0, 4), (0.7, np.pi), qg.LogUniform(1e-3, 1.1), qg.Choice([0.1, 2, 0]), (3, 3)]
+    s = qg.fit(lambda x: x[:3].sum() + np.sin(9 * x[3]), inputs)
+    ends = [(0, 0), (0, 4), (1, 0.7), (1, np.pi), (2, 1e-3), (2, 1.1), (3, 0.1), (3, 2), (3, 0)]
+    shifts = np.append(0, np.outer([-1, 1], 10 ** np.arange(-17, -4, 0.25)))
+    x = np.tile([1, 1, 1, 2, 3.0], (1 + len(ends), len(shifts), 1))
+    for rows, (k, end) in zip(x, [*ends, (4, 3)], strict=True):
+        rows[:, k] = end + shifts
+    assert np.isnan(s([4.000001, 1, 1, 2, 3], "nan"))
+    assert np.isfinite(s([4, 1, 1, float(np.float32(0.1)), 3], "nan"))
+    check(s, tmp_path / f"beam{suffix}", x.reshape(-1, 5))
+
+
 def test_a_bound_in_single_precision_counts_as_inside(tmp_path):
     s = qg.fit(np.sum, [(0.7, 1.1), qg.LogUniform(0.7, 1.1)])
     function, _ = exported.functions(tmp_path / "beam.py", s.export(tmp_path / "beam.py"))
@@ -220,7 +237,7 @@ def test_python_gives_the_shapes_that_the_surrogate_gives(kind, tmp_path):
         functions[0](x + 1j)
 
 
-DIFFERENTIATED = ["distributions", "choices", "named", "every link", "pieces", "median"]
+DIFFERENTIATED = ["distributions", "choices", "named", "every link", "pieces", "median", "chains 1"]
 
 
 @pytest.mark.parametrize("kind", DIFFERENTIATED)
@@ -337,6 +354,7 @@ def test_names_and_labels_stay_text(suffix, tmp_path):
             "X.f90": "surrogate_X",
             "Sqrt.f90": "surrogate_Sqrt",
             "qg_sum.f90": "surrogate_qg_sum",
+            "ubound.f90": "surrogate_ubound",
             "end.f90": "end",
             "value.f90": "value",
             "long" * 30 + ".f90": "long" * 12,
@@ -352,6 +370,49 @@ def test_names_and_labels_stay_text(suffix, tmp_path):
 def test_awkward_file_names(file, name, tmp_path):
     s = made("every link")
     assert check(s, tmp_path / file, inner_points(s, 20)) == name
+
+
+def words_in(suffix, folder):
+    """All names in code that has every kind of step, and the surrogate behind it."""
+    s, path = made("chains 1"), folder / f"beam{suffix}"
+    s.export(path)
+    code = re.sub(r"(?m)^ *(//|[!%]).*", "", path.read_text())
+    return s, sorted(set(re.findall(r"\b(?!qg_|beam)[A-Za-z]\w*", code)))
+
+
+@needs("gfortran")
+def test_any_word_of_the_fortran_code_can_name_a_file(tmp_path):
+    s, words = words_in(".f90", tmp_path)
+    words = [word for word in words if not re.fullmatch(r"(t|is_)\d+", word)]
+    assert fortran.FORTRAN.function_name("cshift") == "surrogate_cshift"
+    for word in words:
+        s.export(tmp_path / f"{word}.f90")
+    files = [f"{word}.f90" for word in words]
+    exported.run(tmp_path, "gfortran", *exported.FORTRAN_FLAGS, "-fsyntax-only", *files)
+
+
+@needs("gcc")
+@pytest.mark.parametrize("flags", [[], ["-std=c99"], ["-std=c2x"]])
+def test_any_word_of_the_c_code_or_its_headers_can_name_a_file(flags, tmp_path):
+    _, words = words_in(".c", tmp_path)
+    source = "#include <math.h>\n#include <stddef.h>\n"
+    headers = subprocess.check_output(["gcc", *flags, "-E", "-dD", "-"], input=source, text=True)
+    names = set(map(c.C.function_name, {*words, *re.findall(r"\b[A-Za-z]\w*", headers)}))
+    source += "".join(f"void {name}(size_t, const double *, double *);\n" for name in sorted(names))
+    (tmp_path / "all.c").write_text(source)
+    exported.run(tmp_path, "gcc", *flags, "-Wall", "-Werror", "-fsyntax-only", "all.c")
+
+
+@needs("octave-cli")
+def test_any_word_of_the_matlab_code_can_name_a_file_or_is_refused(tmp_path):
+    s, words = words_in(".m", tmp_path)
+    script = f"the_truth = beam({inner_points(s, 1)[0].tolist()});"
+    for word in set(words) - set(matlab._TAKEN.split()):
+        (tmp_path / word).mkdir()
+        s.export(tmp_path / word / f"{word}.m")
+        call = f"[the_value, the_slope] = {word}({inner_points(s, 1)[0].tolist()});"
+        script += f"cd {word}; {call} cd ..; clear {word}; assert(the_value, the_truth);\n"
+    exported.run(tmp_path, "octave-cli", "--norc", "--eval", script)
 
 
 @pytest.mark.parametrize(

@@ -8,6 +8,7 @@ mod assess;
 mod call;
 mod chain;
 mod evaluate;
+mod export;
 mod fill;
 mod grid;
 mod input;
@@ -29,6 +30,7 @@ fn _core(module: &Bound<'_, PyModule>) -> PyResult<()> {
     assess::register(module)?;
     chain::register(module)?;
     evaluate::register(module)?;
+    export::register(module)?;
     fill::register(module)?;
     grid::register(module)?;
     input::register(module)?;

@@ -3,7 +3,7 @@
 //! The modules are layers, and each uses only those before it:
 //!
 //! `base` → [`nodes`], [`index`] → [`input`] → [`polynomial`] → [`eval`], [`statistics`] →
-//! [`assess`] → [`adapt`] → [`expand`], [`learn`] → [`compress`], `answers`
+//! [`assess`] → [`adapt`] → [`expand`], [`learn`] → [`compress`], `answers`, `export`
 
 #![warn(missing_docs)]
 
@@ -15,6 +15,8 @@ mod base;
 pub mod compress;
 pub mod eval;
 pub mod expand;
+#[doc(hidden)]
+pub mod export;
 pub mod index;
 pub mod input;
 #[allow(deprecated)]

@@ -1,8 +1,8 @@
 """An approximation as source code that needs nothing of this library.
 
-`chain.py` turns the approximation into tables, and `formulas.py` states each link of the chain
-once. A language adds its syntax, and a template that walks the tables. The code is the same for
-any number of inputs, terms and outputs: only the tables grow, so it compiles quickly.
+The core lists it as tables, formulas and steps, which follow from the description that it is
+evaluated by. A language only prints them: it has a syntax, a routine for each kind of step, and a
+way to call each. Only the tables grow with the inputs, terms and outputs, so it compiles quickly.
 """
 
 from __future__ import annotations
@@ -12,7 +12,7 @@ import os
 from ..._approximation.fitted import Fitted
 from ..archive import replacing
 from . import array_api, c, fortran, matlab
-from .chain import chain_of
+from .chain import Listing
 from .header import MARK, header
 
 _LANGUAGES = {".c": c.C, ".f90": fortran.FORTRAN, ".m": matlab.MATLAB, ".py": array_api.PYTHON}
@@ -29,12 +29,12 @@ def export(fitted: Fitted, path: str, outside: str) -> str:
     if outside not in ("nan", "extrapolate"):
         raise ValueError(f"outside must be 'nan' or 'extrapolate', not {outside!r:.60}")
     name = language.function_name(stem)
-    chain = chain_of(fitted.estimate.approximation, extrapolates=outside == "extrapolate")
+    listing = Listing(fitted.estimate.approximation, extrapolates=outside == "extrapolate")
     comments = header(fitted, language.usage.replace("NAME", name), outside)
     _require_ours(path)
     with replacing(path) as file:
         file.writelines(f"{language.comment} {line}".rstrip().encode() + b"\n" for line in comments)
-        file.write(language.source(chain, name).encode("ascii"))
+        file.write(language.source(listing, name).encode("ascii"))
     return name
 
 

@@ -8,13 +8,12 @@ from typing import Any
 
 from numpy.typing import NDArray
 
-from .chain import Chain
-from .formulas import Formula, Syntax, pick
-from .language import Language, fill, identifier, rows, tables
+from .chain import Formula, Listing
+from .language import Language, Syntax, calls, fill, identifier, rows, tables
 
 _SYNTAX = Syntax(
     {name: f"xp.{name}({{}})" for name in ("exp", "log", "log1p", "round", "sqrt")}
-    | {"where": "xp.where({}, {}, {})", "and": "{} & {}", "or": "{} | {}"}
+    | {"where": "on.where({}, {}, {})", "and": "{} & {}", "or": "{} | {}"}
 )
 
 _USAGE = """
@@ -30,15 +29,36 @@ _TAKEN = {*keyword.kwlist, *dir(builtins)}
 _IMPORTED = ("numpy", "sys")
 
 _LINK = '''
-def _$link(on, values, slopes):
+def _$formula(on, rows, values, *slopes):
     """$purpose"""
-    xp, table = on.xp, on.floats(_${table}_TABLE)
-    is_used, $parameters = (table[:, k : k + 1] for k in range($width))
-    v = xp.where(is_used > 0, values, 1.0)
+    xp, table, used = on.xp, on.floats(rows), rows[:, 0].astype(int)
 $lines
-    return xp.where(is_used > 0, value, values), xp.where(is_used > 0, slopes * slope, slopes)
+    changed = value, *(on.rows(own, used) * slope for own in slopes)
+    order = _np.arange(values.shape[0])
+    order[used] = len(order) + _np.arange(len(used))
+    return [on.rows(on.concat(pair, axis=0), order) for pair in zip((values, *slopes), changed)]
 
 '''
+
+_PICK = '''
+def _$formula(on, z, of):
+    """$purpose"""
+$lines
+    return value
+
+'''
+_PARTS = {"a": "z[:1, :]", "b": "z[1:2, :]", "c": "z[-1:, :]"}
+_PARTS |= {f"of_{name}": part.replace("z", "of") for name, part in _PARTS.items()}
+
+_WARPS = {"link": "    u, du = _$formula(on, _${formula}_$number, u, du)"}
+_TAKE = "    z = _take(on, stack, $parts)\n"
+_STEPS = {
+    "polynomial": "    stack.append(_polynomial(on, _terms_$number, _coefficient_$number, *basis))",
+    "mixing": _TAKE + "    stack.append(_mix(on, _mixing_$number, *z))",
+    "pick": _TAKE + "    stack.append([_$formula(on, z[0], of) for of in z])",
+    "link": _TAKE + "    stack.append(_$formula(on, _${formula}_$number, *z))",
+}
+_TERMS = {"polynomial": "_terms_$number = _terms(_factor_$number, _parent_$number)"}
 
 _FILE = '''
 import sys as _sys
@@ -92,6 +112,11 @@ class _Library:
         positions = self.xp.asarray(positions, **self._place)
         return array[positions] if self.is_torch else self.xp.take(array, positions, axis=0)
 
+    def where(self, test, a, b):
+        if isinstance(a, float) and isinstance(b, float):
+            b = self.xp.asarray(b, dtype=self.x.dtype, **self._place)
+        return self.xp.where(test, a, b)
+
 
 def _call(x, of_gradient):
     on = _Library(x)
@@ -102,12 +127,12 @@ def _call(x, of_gradient):
         raise ValueError(f"points must have shape (..., $inputs), not {tuple(x.shape)}")
     points = xp.reshape(x, (-1, $inputs))
     # A few points at a time, to bound the memory.
-    count, n = max(1, 2**23 // max($terms, $intervals)), points.shape[0]
+    count, n = max(1, 2**23 // max($terms, $intervals, $factors, 16 * $variables)), points.shape[0]
     with _np.errstate(all="ignore"):
         parts = [points[first : min(first + count, n), :] for first in range(0, n or 1, count)]
         table = on.concat([_evaluate(on, part.T, of_gradient) for part in parts], axis=0)
     results, last = {}, ($inputs,) if of_gradient else ()
-    for name, shape, start, stop, is_complex in _LAYOUT:
+    for name, shape, start, stop, is_complex in _layout:
         own = table[:, start:stop, ...]
         own = own[:, 0::2, ...] + 1j * own[:, 1::2, ...] if is_complex else own
         own = xp.reshape(own, (*x.shape[:-1], *shape, *last))
@@ -117,41 +142,69 @@ def _call(x, of_gradient):
 
 def _evaluate(on, x, of_gradient):
     """From one column per point to one row per point."""
-    xp, ends, owned = on.xp, on.floats(_INTERVAL), on.rows(x, _OWNER)
-    is_valid = xp.count_nonzero((ends[:, :1] <= owned) & (owned <= ends[:, 1:]), axis=0) == $inputs
+    xp, ends, owned = on.xp, on.floats(_interval), on.rows(x, _owner)
+    is_inside = (ends[:, :1] <= owned) & (owned <= ends[:, 1:2])
+    is_valid = xp.count_nonzero(is_inside, axis=0) == $inputs
     validity = xp.where(is_valid, xp.ones_like(x[0, :]), _np.nan)
-    u = on.rows(x, _SOURCE)
+@if members
+    is_off = is_inside & (ends[:, 2:3] > 0) & (owned != ends[:, 3:])
+    shifts = xp.where(is_off, ends[:, 3:] - owned, 0.0)
+    starts = _np.searchsorted(_owner, _np.arange($inputs + 1)).tolist()
+    x = x + xp.stack([xp.sum(shifts[a:b, :], axis=0) for a, b in zip(starts, starts[1:])])
+@end
+    u = on.rows(x, _source[:$variables])
     du = xp.ones_like(u)
 $warps
+    dr = []
+@if ridges
+    for k in range($inputs if of_gradient else 0):
+        own = _np.flatnonzero(_source == k)
+        dr.append(on.rows(on.floats(_ridge), 1 + own).T @ on.rows(du, own))
+    (ridges,) = _mix(on, _ridge, u)
+    u, du = on.concat([u, ridges], axis=0), on.concat([du, xp.ones_like(ridges)], axis=0)
+@end
 
     # The Newton polynomials h and their slopes. Each round doubles the rises in each product.
-    node, gain, previous = on.floats(_NODE)[:, None], on.floats(_GAIN)[:, None], _PREVIOUS
-    h = xp.where(gain == 0, 1.0, (on.rows(u, _VARIABLE) - node) * gain)
-    dh = on.rows(du, _VARIABLE) * gain
+    node, gain, previous = on.floats(_node)[:, None], on.floats(_gain)[:, None], _previous
+    h = xp.where(gain == 0, 1.0, (on.rows(u, _variable) - node) * gain)
+    dh = on.rows(du, _variable) * gain if of_gradient else None
     while previous.any():
         earlier = on.rows(h, previous)
-        dh = dh * earlier + h * on.rows(dh, previous) if of_gradient else dh
+        dh = dh * earlier + h * on.rows(dh, previous) if of_gradient else None
         h, previous = h * earlier, previous[previous]
 
-    coefficients = on.floats(_COEFFICIENT)
-    z = _sum(on, h, _FACTORS, coefficients) + on.floats(_CONSTANT)[:, None]
-    dz = []
-    if of_gradient:
-        both = on.concat([h, dh], axis=0)
-        dz = [_sum(on, both, factors, on.rows(coefficients, terms)) for terms, factors in _DERIVED]
-@if picked
-    a, b, c = z[:1, :], z[1:2, :], z[-1:, :]
-    z, *dz = (_pick(xp, a, b, c, of[:1, :], of[1:2, :], of[-1:, :]) for of in (z, *dz))
-@end
-@if mixed
-    mixing = on.floats(_MIXING).T
-    z, dz = mixing[:, 1:] @ z + mixing[:, :1], [mixing[:, 1:] @ slopes for slopes in dz]
-@end
-@if scaled
-    z, dy = _unscale(on, z, xp.ones_like(z))
-    dz = [slopes * dy for slopes in dz]
-@end
+    # Each entry has some values, and for the gradient their slopes by each input.
+    stack, basis = [], (h, dh, dr)
+$steps
+    z, *dz = _take(on, stack, len(stack))
     return xp.stack([(slopes * validity).T for slopes in dz], axis=-1) if dz else (z * validity).T
+
+
+def _take(on, stack, count):
+    """Removes the last entries, and joins them."""
+    parts = [stack.pop() for _ in range(count)][::-1]
+    return [on.concat(own, axis=0) for own in zip(*parts)]
+
+
+def _mix(on, table, z, *dz):
+    table = on.floats(table).T
+    return [table[:, 1:] @ z + table[:, :1], *(table[:, 1:] @ slopes for slopes in dz)]
+
+
+def _polynomial(on, terms, coefficients, h, dh, dr):
+    (factors, derived), table = terms, on.floats(coefficients)
+    later = on.rows(table, _np.arange(1, len(coefficients)))
+    z = _sum(on, h, factors[:, 1:], later) + table[:1, :].T
+    if dh is None:
+        return [z]
+    both, dz = on.concat([h, dh], axis=0), [on.xp.zeros_like(z)] * $inputs
+    for k, (own, factors) in derived.items():
+        slopes, ridge = _sum(on, both, factors, on.rows(table, own)), k - $inputs
+        if ridge < 0:
+            dz[k] = dz[k] + slopes
+        else:
+            dz = [total + slopes * by[ridge : ridge + 1, :] for total, by in zip(dz, dr)]
+    return [z, *dz]
 
 
 def _sum(on, h, factors, coefficients):
@@ -160,57 +213,52 @@ def _sum(on, h, factors, coefficients):
         product = product * on.rows(h, positions)
     return coefficients.T @ product
 
-$links
-@if picked
-def _pick(xp, a, b, c, of_a, of_b, of_c):
-    """What goes with the $kind of the parts a, b and c."""
-    return $pick
-
-
-@end
+$formulas
 def _table(kind, shape, text):
     return _np.array([kind(number) for number in text.split()]).reshape(shape)
 
 
-def _products():
-    """All the factors of each term, filled up with 1; and for each input, the terms of the
-    derivative, in which one factor is replaced by its slope."""
-    factors, earlier = [_FACTOR], _PARENT
+def _terms(factor, parent):
+    """All the factors of each term, filled up with 1; and for each input or ridge in use, the terms
+    of the derivative, in which one factor is replaced by its slope."""
+    factors, earlier = [factor], parent
     while earlier.any():
-        factors, earlier = [*factors, _FACTOR[earlier]], _PARENT[earlier]
-    factors, derived = _np.array(factors), []
+        factors, earlier = [*factors, factor[earlier]], parent[earlier]
+    factors, derived = _np.array(factors), {}
     levels, terms = _np.nonzero(factors)
-    inputs = _SOURCE[_VARIABLE[factors[levels, terms]]]
-    for k in range($inputs):
-        own, is_slope = terms[inputs == k], levels[inputs == k] == _np.arange(len(factors))[:, None]
-        derived.append((own, factors[:, own] + $factors * is_slope))
+    sources = _source[_variable[factors[levels, terms]]]
+    for k in _np.unique(sources).tolist():
+        own = terms[sources == k]
+        is_slope = levels[sources == k] == _np.arange(len(factors))[:, None]
+        derived[k] = own, factors[:, own] + $factors * is_slope
     return factors, derived
 
 
 # Each output's name, shape, first and last column, and whether it is complex.
-_LAYOUT = [
+_layout = [
 $layout
 ]
 $tables
-_FACTORS, _DERIVED = _products()
+$derived
 '''
 
 
-def _source(chain: Chain, name: str) -> str:
+def _source(listing: Listing, name: str) -> str:
     layout = [
         f"    ({part.name!a}, {part.shape}, {columns.start}, {columns.stop}, {part.is_complex}),"
-        for part, columns in zip(chain.outputs.parts, chain.outputs.slices, strict=True)
+        for part, columns in zip(listing.outputs.parts, listing.outputs.slices, strict=True)
     ]
+    polynomials = [step for step in listing.steps if step.kind in _TERMS]
     return fill(
         _FILE,
-        chain,
+        listing,
         name=name,
         layout="\n".join(layout),
-        tables="".join(_table(*each) for each in tables(chain, without="depth")),
-        links="".join(_link(chain, link) for link in (*chain.warps, *chain.scales)),
-        warps="\n".join(f"    u, du = _{link.name}(on, u, du)" for link in chain.warps),
-        kind=chain.pick,
-        pick=chain.pick and pick(chain.pick, _SYNTAX),
+        tables="".join(_table(*each) for each in tables(listing, without="depth")),
+        formulas="".join(_routine(listing, formula) for formula in listing.formulas),
+        warps=calls(listing, listing.warps, _WARPS, name),
+        steps=calls(listing, listing.steps, _STEPS, name),
+        derived=calls(listing, polynomials, _TERMS, name),
     )
 
 
@@ -218,20 +266,14 @@ def _table(name: str, meaning: str, table: NDArray[Any]) -> str:
     """As text, since Python compiles a long list slowly."""
     kind = "float" if table.dtype.kind == "f" else "int"
     numbers = "".join(f"{' '.join(row)}\n" for row in rows(table))
-    return f'# {meaning}\n_{name.upper()} = _table({kind}, {table.shape}, """\n{numbers}""")\n'
+    return f'# {meaning}\n_{name} = _table({kind}, {table.shape}, """\n{numbers}""")\n'
 
 
-def _link(chain: Chain, link: Formula) -> str:
-    return fill(
-        _LINK,
-        chain,
-        link=link.name,
-        table=link.name.upper(),
-        purpose=link.purpose,
-        parameters=", ".join(link.parameters),
-        width=1 + len(link.parameters),
-        lines="\n".join(f"    {name} = {value}" for name, value in link.assignments(_SYNTAX)),
-    )
+def _routine(listing: Listing, formula: Formula) -> str:
+    given = {own: f"table[:, {k}:{k + 1}]" for k, own in enumerate(formula.parameters, 1)}
+    given = given | {"v": "on.rows(values, used)"} if formula.is_link else _PARTS
+    lines = "\n".join(f"    {own} = {text}" for own, text in _SYNTAX.assignments(formula, given))
+    return fill(_LINK if formula.is_link else _PICK, listing, lines=lines, **formula.fields())
 
 
 def _function_name(stem: str) -> str:

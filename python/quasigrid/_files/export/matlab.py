@@ -7,16 +7,14 @@ from typing import Any
 
 from numpy.typing import NDArray
 
-from .chain import Chain
-from .formulas import Formula, Syntax, pick
-from .language import Language, fill, rows, tables
+from .chain import Formula, Listing, kind_of
+from .language import Language, Syntax, calls, fill, rows, tables
 
 _SYNTAX = Syntax(
     {
         "where": "qg_where({}, {}, {})",
         "*": "{} .* {}",
         "/": "{} ./ {}",
-        "**": "{} .^ {}",
         "and": "{} & {}",
         "or": "{} | {}",
     }
@@ -33,22 +31,48 @@ It takes n points as x(n, inputs), and gives y(n, outputs) and the gradients g(n
 
 #: Keywords, and what the code calls: a file of that name would be called in its place.
 _TAKEN = """
-arguments break case catch classdef continue do else elseif end endfor endfunction endif endswitch
-endwhile for function global if otherwise parfor persistent return spmd switch try until
-unwind_protect while any double error exp find floor isempty ismatrix isreal isvector log log1p max
-min NaN nargout numel ones permute reshape round size sqrt sum zeros x y g t
+arguments break case catch classdef continue do else elseif end end_try_catch end_unwind_protect
+endarguments endclassdef endenumeration endevents endfor endfunction endif endmethods endparfor
+endproperties endspmd endswitch endwhile for function global if otherwise parfor persistent return
+spmd switch try until unwind_protect unwind_protect_cleanup while any double error exp find floor
+isempty ismatrix isreal isvector log log1p max min NaN nargout numel ones permute reshape round size
+sqrt sum zeros x y g t
 """
 
 _LINK = """
-function [values, slopes] = qg_$link(tables, values, slopes)
+function [values, slopes] = qg_$formula(table, values, slopes)
 % $purpose
-used = tables.${link}_table(:, 1) > 0;
-v = values(used, :);
+used = table(:, 1) + 1;
 $lines
 values(used, :) = value;
-slopes(used, :) = slopes(used, :) .* slope;
+slopes(used, :, :) = slopes(used, :, :) .* slope;
 end
 """
+
+_PICK = """
+function value = qg_$formula(z, of)
+% $purpose
+$lines
+end
+"""
+_PARTS = {"a": "z(1, :)", "b": "z(2, :)", "c": "z(end, :)"}
+_PARTS |= {"of_a": "of(1, :, :)", "of_b": "of(2, :, :)", "of_c": "of(end, :, :)"}
+
+_WARPS = {"link": "[u, du] = qg_$formula(t.${formula}_$number, u, du);"}
+_PLACES = "from = $source + (1:$rank);\nto = $target + (1:$size);\n"
+_BOTH = "[$values(to, :), $slopes(to, :, :)] = "
+_STEPS = {
+    "polynomial": "to = $target + (1:$size);\n"
+    + _BOTH
+    + "qg_polynomial(t.terms_$number, t.coefficient_$number, h, dh, dr);",
+    "mixing": _PLACES + _BOTH + "qg_mix(t.mixing_$number, z(from, :), dz(from, :, :));",
+    "pick": _PLACES
+    + "$values(to, :) = qg_$formula(z(from, :), z(from, :));\n"
+    + "$slopes(to, :, :) = qg_$formula(z(from, :), dz(from, :, :));",
+    "link": _BOTH.join(["to = $target + (1:$size);\n", "qg_$formula(t.${formula}_$number, "])
+    + "$values(to, :), $slopes(to, :, :));",
+}
+_TERMS = {"polynomial": "t.terms_$number = qg_terms(t, t.factor_$number, t.parent_$number);"}
 
 _FILE = """
 function [y, g] = $name(x)
@@ -66,7 +90,8 @@ n = size(x, 1);
 y = zeros(n, $outputs);
 g = zeros(n * (nargout > 1), $outputs, $inputs);
 % A few points at a time, to bound the memory.
-count = max(1, floor(2^22 / max([$terms, $intervals, $outputs * $inputs])));
+per_point = max([$terms, $intervals, $factors, ($outputs + $scratch + 8) * $inputs]);
+count = max(1, floor(2^22 / per_point));
 for first = 1:count:n
   part = first:min(first + count - 1, n);
   [values, slopes] = qg_evaluate(t, double(x(part, :)).', nargout > 1);
@@ -77,14 +102,29 @@ for first = 1:count:n
 end
 end
 
-function [z, dz] = qg_evaluate(t, x, wants_slopes)
+function [y, g] = qg_evaluate(t, x, wants_slopes)
 n = size(x, 2);
 inside = t.interval(:, 1) <= x(t.owner, :) & x(t.owner, :) <= t.interval(:, 2);
 is_invalid = sum(inside, 1) ~= $inputs;
+@if members
+[member, point] = find(inside & t.interval(:, 3) > 0);
+x(t.owner(member(:)) + $inputs * (point(:) - 1)) = t.interval(member, 4);
+@end
 x(:, is_invalid) = NaN;
-u = x(t.source, :);
+u = x(t.source(1:$variables), :);
 du = ones(size(u));
 $warps
+
+% The ridges, and their gradients.
+dr = zeros($ridges, n, $inputs * wants_slopes);
+@if ridges
+for k = 1:size(dr, 3)
+  own = find(t.source == k);
+  dr(:, :, k) = t.ridge(1 + own, :).' * du(own, :);
+end
+u = [u; t.ridge(2:end, :).' * u + t.ridge(1, :).'];
+du = [du; ones($ridges, n)];
+@end
 
 % The Newton polynomials h and their slopes. Each round doubles the rises that each is a product of.
 h = (u(t.variable, :) - t.node) .* t.gain;
@@ -97,27 +137,29 @@ while any(previous > 1)
   previous = previous(previous);
 end
 
-z = qg_sum(h, t.factors, t.coefficient) + t.constant;
-dz = zeros($rank, n, $inputs * wants_slopes);
-both = [h; dh];
-for k = 1:size(dz, 3)
-  dz(:, :, k) = qg_sum(both, t.derived{k}, t.coefficient(t.terms{k}, :));
+y = zeros($outputs, n);
+g = zeros($outputs, n, size(dr, 3));
+@if scratch
+z = zeros($scratch, n);
+dz = zeros($scratch, n, size(dr, 3));
+@end
+$steps
+y(:, is_invalid) = NaN;
+g(:, is_invalid, :) = NaN;
 end
-@if picked
-dz = qg_pick(z(1, :), z(2, :), z(end, :), dz(1, :, :), dz(2, :, :), dz(end, :, :));
-z = qg_pick(z(1, :), z(2, :), z(end, :), z(1, :), z(2, :), z(end, :));
-@end
-@if mixed
-modes = t.mixing(2:end, :).';
-z = modes * z + t.mixing(1, :).';
-dz = reshape(modes * reshape(dz, $rank, []), $outputs, n, size(dz, 3));
-@end
-@if scaled
-[z, dy] = qg_unscale(t, z, ones(size(z)));
-dz = dz .* dy;
-@end
-z(:, is_invalid) = NaN;
-dz(:, is_invalid, :) = NaN;
+
+function [z, dz] = qg_polynomial(terms, coefficients, h, dh, dr)
+z = qg_sum(h, terms.factors(2:end, :), coefficients(2:end, :)) + coefficients(1, :).';
+dz = zeros([size(z), size(dr, 3)]);
+both = [h; dh];
+for k = terms.sources(1:end * (size(dr, 3) > 0))
+  slopes = qg_sum(both, terms.derived{k}, coefficients(terms.own{k}, :));
+  if k <= $inputs
+    dz(:, :, k) = dz(:, :, k) + slopes;
+  else
+    dz = dz + slopes .* dr(k - $inputs, :, :);
+  end
+end
 end
 
 function z = qg_sum(h, factors, coefficients)
@@ -135,59 +177,66 @@ chosen = b + blank;
 test = test + blank > 0;
 chosen(test) = a(test);
 end
-$links
-@if picked
-function chosen = qg_pick(a, b, c, of_a, of_b, of_c)
-% What goes with the $kind of the parts a, b and c.
-chosen = $pick;
+$formulas
+@if mixes
+function [z, dz] = qg_mix(table, z, dz)
+modes = table(2:end, :).';
+z = modes * z + table(1, :).';
+dz = reshape(modes * reshape(dz, size(dz, 1), []), [size(z), size(dz, 3)]);
 end
 
 @end
-function t = qg_tables()
-$tables
+function terms = qg_terms(t, factor, parent)
 % All the factors of each term, filled up with 1.
-t.factors = t.factor;
-earlier = t.parent;
+terms.factors = factor;
+earlier = parent;
 while any(earlier > 1)
-  t.factors = [t.factors, t.factor(earlier)];
-  earlier = t.parent(earlier);
+  terms.factors = [terms.factors, factor(earlier)];
+  earlier = parent(earlier);
 end
-% For each input, the terms of the derivative: one factor is replaced by its slope.
-inputs = reshape(t.source(t.variable(t.factors)), size(t.factors)) .* (t.factors > 1);
-for k = 1:$inputs
-  [terms, levels] = find(inputs == k);
-  t.terms{k} = terms(:);
-  t.derived{k} = t.factors(terms(:), :) + $factors * (levels(:) == 1:size(inputs, 2));
+% For each input or ridge in use, the terms of the derivative: one factor is replaced by its slope.
+sources = reshape(t.source(t.variable(terms.factors)), size(terms.factors)) .* (terms.factors > 1);
+terms.sources = [];
+for k = 1:$inputs + $ridges
+  [own, levels] = find(sources == k);
+  terms.sources = [terms.sources, k * ones(1, min(1, numel(own)))];
+  terms.own{k} = own(:);
+  terms.derived{k} = terms.factors(own(:), :) + $factors * (levels(:) == 1:size(sources, 2));
 end
+end
+
+function t = qg_tables()
+$tables$derived
 end
 """
 
 
-def _source(chain: Chain, name: str) -> str:
+def _source(listing: Listing, name: str) -> str:
+    polynomials = [step for step in listing.steps if step.kind in _TERMS]
     return fill(
         _FILE,
-        chain,
+        listing,
         name=name,
-        tables="".join(_table(*each) for each in tables(chain, without="depth")),
-        links="".join(_link(chain, link) for link in (*chain.warps, *chain.scales)),
-        warps="\n".join(f"[u, du] = qg_{link.name}(t, u, du);" for link in chain.warps),
-        kind=chain.pick,
-        pick=chain.pick and pick(chain.pick, _SYNTAX),
+        tables="".join(_table(*each) for each in tables(listing, without="depth")),
+        formulas="".join(_routine(listing, formula) for formula in listing.formulas),
+        warps=calls(listing, listing.warps, _WARPS, name),
+        steps=calls(listing, listing.steps, _STEPS, name),
+        derived=calls(listing, polynomials, _TERMS, name),
     )
 
 
 def _table(name: str, meaning: str, table: NDArray[Any]) -> str:
-    numbers = "".join(f"  {'; '.join(row)}\n" for row in rows(table + (name in _POSITIONS)))
+    table = table + 1 if kind_of(name) in _POSITIONS else table
+    numbers = "".join(f"  {'; '.join(row)}\n" for row in rows(table))
     shaped = f"t.{name} = reshape(t.{name}, {table.shape[-1]}, []).';\n" * (table.ndim == 2)
     return f"% {meaning}\nt.{name} = [\n{numbers}];\n{shaped}"
 
 
-def _link(chain: Chain, link: Formula) -> str:
-    given = [
-        (name, f"tables.{link.name}_table(used, {k})") for k, name in enumerate(link.parameters, 2)
-    ]
-    lines = "\n".join(f"{name} = {value};" for name, value in given + link.assignments(_SYNTAX))
-    return fill(_LINK, chain, link=link.name, purpose=link.purpose, lines=lines)
+def _routine(listing: Listing, formula: Formula) -> str:
+    given = {own: f"table(:, {k})" for k, own in enumerate(formula.parameters, 2)}
+    given = given | {"v": "values(used, :)"} if formula.is_link else _PARTS
+    lines = "\n".join(f"{own} = {text};" for own, text in _SYNTAX.assignments(formula, given))
+    return fill(_LINK if formula.is_link else _PICK, listing, lines=lines, **formula.fields())
 
 
 def _function_name(stem: str) -> str:

@@ -4,15 +4,19 @@ pub(crate) mod elementary;
 mod error;
 pub mod interrupt;
 pub mod limits;
+mod link;
 pub mod memory;
 pub mod parallel;
 mod parameters;
+mod real;
 pub(crate) mod sobol;
 
 pub(crate) use error::require;
 pub use error::{Error, Result};
+pub(crate) use link::{Backend, Link, Row, declare_link};
 pub use parameters::Parameters;
 pub(crate) use parameters::parameters;
+pub(crate) use real::{Dual, Jet, Real};
 
 /// Adds `factor` times `source` to `target`.
 #[inline(always)]

@@ -1,12 +1,11 @@
 //! Blocks and chains at a stretch of points: the inputs are read once, and then each chain's
 //! polynomial and each output map has its turn.
 
-use super::mapped::Apply;
+use super::mapped::{Apply, MapProgram};
 use super::sweep::{self, Sweep};
 use super::transfer::{Coordinates, Read, Results, Source, all_finite, settle};
 use super::worker::{Scratch, Watch};
 use super::{Batch, BlockProgram, ChainProgram};
-use crate::polynomial::OutputMap;
 use crate::{Result, memory};
 
 /// The points of a stretch: a multiple of every tile's width.
@@ -114,7 +113,7 @@ impl Stage<'_, '_> {
     /// The `map` of the `rank` numbers that `write` gives.
     fn mapped(
         &mut self,
-        map: &OutputMap,
+        map: &MapProgram,
         rank: usize,
         out: Results<'_>,
         write: impl FnOnce(&mut Self, Results<'_>) -> Result<()>,

@@ -1,6 +1,7 @@
 //! From the user's coordinates to canonical ones, and what becomes of points outside the bounds.
 
 use crate::Approximation;
+use crate::base::{Dual, Jet, Real, Row};
 use crate::input::{Coordinate, Input, Members};
 
 /// How far past a bound a point may lie and count as on it, as a share of the input's scale.
@@ -205,16 +206,38 @@ impl Domain {
         }
     }
 
-    /// The canonical coordinate of `x`, and its first two derivatives if it `is_free` to move.
-    pub fn jet(&self, x: f64, is_free: bool) -> [f64; 3] {
-        let is_free = is_free && !self.discrete.as_ref().is_some_and(Input::is_unordered);
-        let rate = if is_free {
-            self.coordinate.slope(x)
-        } else {
-            0.0
+    /// The intervals in which [`judge`](Self::judge) accepts a double. Each row has the two ends, 1
+    /// if a member stands in for the coordinate, and a point within: that member.
+    pub fn intervals(&self, extrapolates: bool) -> Vec<[f64; 4]> {
+        let outside = [Outside::Nan, Outside::Extrapolate][usize::from(extrapolates)];
+        let around = |inner: f64, is_member: bool| {
+            let accepts = |x: f64| match self.judge(x, f64::EPSILON, outside) {
+                Verdict::At(at) => !is_member || at == inner,
+                _ => false,
+            };
+            let [low, high] = [f64::MIN, f64::MAX].map(|end| farthest(inner, end, accepts));
+            [low, high, f64::from(is_member), inner]
         };
-        let bend = (self.coordinate.singularity()).map_or(0.0, |origin| -rate / (x - origin));
-        [self.coordinate.value(x), rate, bend]
+        match self.members().filter(|_| !extrapolates) {
+            Some(members) => Vec::from_iter(members.values().iter().map(|&x| around(x, true))),
+            None => vec![around(self.stand_in(), false)],
+        }
+    }
+
+    /// Nothing lies between labels, and the polynomial's slope there can be anything.
+    #[inline(always)]
+    fn is_label(&self) -> bool {
+        self.discrete.as_ref().is_some_and(Input::is_unordered)
+    }
+
+    /// The canonical coordinate of `x`, with its derivatives if it `is_free` to move.
+    pub(crate) fn jet(&self, x: f64, is_free: bool) -> Jet {
+        let mut jet = match is_free && !self.is_label() {
+            true => Jet::variable(x),
+            false => Jet::of(x),
+        };
+        self.coordinate.links(&mut jet);
+        jet
     }
 
     /// Replaces `xs` by the canonical coordinate, and writes its derivative to `slopes` unless that
@@ -226,17 +249,47 @@ impl Domain {
         slopes: &mut [f64],
         is_inside: bool,
     ) {
-        // A copy, so that the compiler can take its branch out of the loop.
-        let coordinate = self.coordinate;
-        for (slope, &x) in slopes.iter_mut().zip(&*xs) {
-            *slope = coordinate.slope(x);
+        // The fast logarithm cannot take a subnormal distance from its singularity.
+        let mut extreme = Vec::new();
+        if let Some(origin) = self.coordinate.singularity().filter(|_| !is_inside) {
+            let places = xs.iter().copied().enumerate();
+            extreme.extend(places.filter(|(_, x)| !(x - origin).is_normal()));
         }
-        // Nothing lies between labels, and the polynomial's slope there can be anything.
-        if self.discrete.as_ref().is_some_and(Input::is_unordered) {
+        self.coordinate.links(&mut Row::<FUSED> {
+            values: xs,
+            slopes,
+            is_first: true,
+        });
+        for (place, x) in extreme {
+            let mut exact = Dual::new(x, 1.0);
+            self.coordinate.links(&mut exact);
+            xs[place] = exact.value;
+            if let Some(slope) = slopes.get_mut(place) {
+                *slope = exact.slope();
+            }
+        }
+        if self.is_label() {
             slopes.fill(0.0);
         }
-        coordinate.apply::<FUSED>(xs, is_inside);
     }
+}
+
+/// The last double that is accepted on the way from `inner` to `end`, by bisection.
+fn farthest(inner: f64, end: f64, accepts: impl Fn(f64) -> bool) -> f64 {
+    // It takes the bits of doubles to integers in the same order, and back.
+    let ordered = |bits: i64| bits ^ ((bits >> 63) & i64::MAX);
+    let double = |rank: i128| f64::from_bits(ordered(rank as i64) as u64);
+    let [mut good, mut bad] = [inner, end].map(|x| i128::from(ordered(x.to_bits() as i64)));
+    bad += (bad - good).signum();
+    while (bad - good).abs() > 1 {
+        let middle = (good + bad) / 2;
+        *(if accepts(double(middle)) {
+            &mut good
+        } else {
+            &mut bad
+        }) = middle;
+    }
+    double(good)
 }
 
 #[inline(always)]

@@ -6,9 +6,9 @@
 
 use super::domain::{Domain, Outside, Verdict};
 use super::points::Points;
-use crate::base::{add_scaled, require};
+use crate::base::{Jet, Link, add_scaled, require};
 use crate::interrupt::Pacer;
-use crate::polynomial::{Chain, OutputMap, Scale};
+use crate::polynomial::{Chain, OutputMap};
 use crate::{Approximation, Error, Result, memory};
 
 /// Points that are worked on together, so that the loops over them are vectorised.
@@ -45,7 +45,7 @@ pub fn hessians(
 }
 
 /// A function of one input at `L` points: its values, and its first and second derivatives.
-type Jet<const L: usize> = [[f64; L]; 3];
+type Factor<const L: usize> = [[f64; L]; 3];
 
 /// The work on one chain at `L` points.
 struct Sums<'a, const L: usize> {
@@ -54,7 +54,7 @@ struct Sums<'a, const L: usize> {
     /// For each axis, the input that it follows. Ridges are numbered after the inputs.
     sources: Vec<usize>,
     /// For each axis, its basis functions by degree.
-    factors: Vec<Vec<Jet<L>>>,
+    factors: Vec<Vec<Factor<L>>>,
     /// For each ridge and input, the ridge's first and second derivative.
     ridges: Vec<[[f64; 2]; L]>,
     /// For each [place](place_of), each of the polynomial's values.
@@ -177,14 +177,12 @@ impl<'a, const L: usize> Sums<'a, L> {
     }
 
     /// For one point, from each input's canonical coordinate and its derivatives.
-    fn set_factors(&mut self, lane: usize, point: &[[f64; 3]]) {
+    fn set_factors(&mut self, lane: usize, point: &[Jet]) {
         let (variables, ridges) = (self.chain.variables(), self.chain.ridges());
         let mut sums = Vec::from_iter(ridges.iter().map(|ridge| ridge.offset));
         self.ridges.iter_mut().for_each(|of| of[lane] = [0.0; 2]);
         for (axis, &(input, warp)) in variables.iter().enumerate() {
-            let [t, rate, bend] = point[input];
-            let (u, slope) = (warp.value(t), warp.slope(t) * rate);
-            let curvature = warp.curvature(t) * rate * rate + warp.slope(t) * bend;
+            let [u, slope, curvature] = warp.of(point[input]).parts();
             self.set_basis(axis, lane, [u, slope, curvature]);
             for (r, ridge) in ridges.iter().enumerate() {
                 let derivatives = &mut self.ridges[r * self.inputs + input][lane];
@@ -321,33 +319,15 @@ fn map(
         }
         jets.drain(start..end);
     }
-    for (jet, &scale) in jets[start..].chunks_exact_mut(places).zip(&map.scales) {
-        let (slope, bend) = inverse_derivatives(scale, jet[0]);
+    for (jet, scale) in jets[start..].chunks_exact_mut(places).zip(&map.scales) {
+        let Some(link) = scale.link() else { continue };
+        let [value, slope, bend] = link.formula(Jet::variable(jet[0])).parts();
         for (a, b) in (0..inputs).flat_map(|a| (0..=a).map(move |b| (a, b))) {
             let place = place_of(inputs, a, b);
             jet[place] = slope * jet[place] + bend * jet[1 + a] * jet[1 + b];
         }
-        jet[0] = scale.inverse(jet[0]);
+        jet[0] = value;
         jet[1..=inputs].iter_mut().for_each(|own| *own *= slope);
     }
     Ok(())
-}
-
-/// The first and second derivative of the output by the polynomial's value `g`.
-fn inverse_derivatives(scale: Scale, g: f64) -> (f64, f64) {
-    let value = scale.inverse(g);
-    let slope = scale.slope(value).recip();
-    let bend = match scale {
-        Scale::Identity => 0.0,
-        Scale::Power {
-            origin,
-            unit,
-            power,
-            ends,
-        } => match (ends.0..=ends.1).contains(&((value - origin) / unit)) {
-            true => (1.0 - power) * slope * (slope / (value - origin)),
-            false => 0.0,
-        },
-    };
-    (slope, bend)
 }

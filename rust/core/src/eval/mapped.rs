@@ -4,17 +4,41 @@ use pulp::{Simd, WithSimd};
 
 use super::lanes::fuses;
 use super::transfer::all_finite;
-use crate::base::add_scaled;
 use crate::base::elementary::mul_add;
-use crate::polynomial::{Mixing, OutputMap, Pick, Scale};
+use crate::base::{Backend, Row, add_scaled};
+use crate::polynomial::{Mixing, OutputMap, Pick, Unscale};
 
 /// Points that share each load of a mode.
 const TOGETHER: usize = 4;
 
+/// An [`OutputMap`], with the parameters of its scales worked out.
+#[derive(Clone, Debug, Default)]
+pub struct MapProgram {
+    map: OutputMap,
+    links: Vec<Option<Unscale>>,
+}
+
+impl From<&OutputMap> for MapProgram {
+    fn from(map: &OutputMap) -> Self {
+        Self {
+            map: map.clone(),
+            links: map.scales.iter().map(|scale| scale.link()).collect(),
+        }
+    }
+}
+
+impl std::ops::Deref for MapProgram {
+    type Target = OutputMap;
+
+    fn deref(&self) -> &OutputMap {
+        &self.map
+    }
+}
+
 /// Applies a map to values and gradients, and tells whether all results are finite. The gradients
 /// may be empty.
 pub struct Apply<'a> {
-    pub map: &'a OutputMap,
+    pub map: &'a MapProgram,
     pub inputs: usize,
     pub from: (&'a [f64], &'a [f64]),
     pub to: (&'a mut [f64], &'a mut [f64]),
@@ -62,15 +86,8 @@ impl Apply<'_> {
             gradients.copy_from_slice(self.from.1);
         }
         if !self.map.scales.is_empty() {
-            unscale::<FUSED>(&self.map.scales, values);
+            unscale::<FUSED>(&self.map.links, values, gradients, self.inputs);
             is_finite &= all_finite(values);
-            let scales = values.iter().zip(self.map.scales.iter().cycle());
-            for (row, (&value, scale)) in gradients.chunks_exact_mut(self.inputs).zip(scales) {
-                let factor = scale.slope(value).recip();
-                for derivative in row {
-                    *derivative *= factor;
-                }
-            }
         }
         is_finite & all_finite(gradients)
     }
@@ -82,11 +99,11 @@ fn pick_part(pick: Pick, from: (&[f64], &[f64]), to: (&mut [f64], &mut [f64])) {
     let (parts, inputs) = (from.0.len() / to.0.len(), to.1.len() / to.0.len());
     if parts == 2 {
         for (value, &[a, b]) in to.0.iter_mut().zip(from.0.as_chunks().0) {
-            *value = pick.among(a, b, b);
+            *value = pick.choose([a, b, b], [a, b, b]);
         }
     } else {
         for (value, &[a, b, c]) in to.0.iter_mut().zip(from.0.as_chunks().0) {
-            *value = pick.among(a, b, c);
+            *value = pick.choose([a, b, c], [a, b, c]);
         }
     }
     for (point, row) in to.1.chunks_exact_mut(inputs.max(1)).enumerate() {
@@ -163,20 +180,37 @@ fn mix_gradients(mixing: &Mixing, inputs: usize, from: &[f64], to: &mut [f64]) {
 
 /// Undoes each output's scale, in a table with one column per output.
 #[inline(always)]
-fn unscale<const FUSED: bool>(scales: &[Scale], table: &mut [f64]) {
-    if let [scale] = scales {
-        return scale.invert::<FUSED>(table);
-    }
-    let mut column = [0.0; 64];
-    for rows in table.chunks_mut(column.len() * scales.len()) {
-        let column = &mut column[..rows.len() / scales.len()];
-        for (output, scale) in scales.iter().enumerate() {
+fn unscale<const FUSED: bool>(
+    links: &[Option<Unscale>],
+    values: &mut [f64],
+    gradients: &mut [f64],
+    inputs: usize,
+) {
+    const ROWS: usize = 64;
+    let (mut column, mut slopes, outputs) = ([0.0; ROWS], [0.0; ROWS], links.len());
+    for (first, rows) in (0..).step_by(ROWS).zip(values.chunks_mut(ROWS * outputs)) {
+        let count = rows.len() / outputs;
+        let slopes = &mut slopes[..if gradients.is_empty() { 0 } else { count }];
+        for (output, link) in links.iter().enumerate() {
+            let Some(link) = *link else { continue };
+            // A single output needs no copy.
+            let column = &mut column[..if outputs == 1 { 0 } else { count }];
             for (row, number) in column.iter_mut().enumerate() {
-                *number = rows[row * scales.len() + output];
+                *number = rows[row * outputs + output];
             }
-            scale.invert::<FUSED>(column);
+            let mut row = Row::<FUSED> {
+                values: if outputs == 1 { rows } else { column },
+                slopes,
+                is_first: true,
+            };
+            row.pass(link);
             for (row, number) in column.iter().enumerate() {
-                rows[row * scales.len() + output] = *number;
+                rows[row * outputs + output] = *number;
+            }
+            for (row, slope) in (first..).zip(&*slopes) {
+                for derivative in &mut gradients[(row * outputs + output) * inputs..][..inputs] {
+                    *derivative *= slope;
+                }
             }
         }
     }

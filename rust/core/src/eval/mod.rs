@@ -33,9 +33,10 @@ pub use simd::InstructionSet;
 
 use crate::base::require;
 use crate::input::Warp;
-use crate::polynomial::{Block, Chain, Float, OutputMap};
+use crate::polynomial::{Block, Chain, Float};
 use crate::{Approximation, Interpolant, Result, memory};
-use domain::Domain;
+pub(crate) use domain::Domain;
+use mapped::MapProgram;
 use program::{Effort, Program};
 pub use sampled::Sampled;
 use transfer::Results;
@@ -59,7 +60,7 @@ pub struct Evaluator {
 #[derive(Clone, Debug)]
 struct BlockProgram {
     chains: Vec<ChainProgram>,
-    map: OutputMap,
+    map: MapProgram,
     rank: usize,
     outputs: usize,
 }
@@ -69,11 +70,11 @@ struct BlockProgram {
 struct ChainProgram {
     axes: Axes,
     program: Program,
-    map: OutputMap,
+    map: MapProgram,
 }
 
 impl BlockProgram {
-    fn new(chains: Vec<ChainProgram>, map: OutputMap) -> Self {
+    fn new(chains: Vec<ChainProgram>, map: MapProgram) -> Self {
         let rank = chains.iter().map(ChainProgram::outputs).sum();
         Self {
             outputs: map.outputs(rank),
@@ -124,10 +125,10 @@ impl Evaluator {
                 ridges: Vec::new(),
             },
             program: Program::new(interpolant, Float::Double, Effort::Quick)?,
-            map: OutputMap::default(),
+            map: MapProgram::default(),
         };
         let domains = axes.iter().map(|axis| Domain::new(axis.input())).collect();
-        let block = BlockProgram::new(vec![chain], OutputMap::default());
+        let block = BlockProgram::new(vec![chain], MapProgram::default());
         Ok(Self::of_programs(domains, vec![block]))
     }
 
@@ -149,12 +150,12 @@ impl Evaluator {
                     ridges: chain.ridges().to_vec(),
                 },
                 program: Program::new(chain.polynomial(), approximation.float(), effort)?,
-                map: chain.output_map().clone(),
+                map: chain.output_map().into(),
             })
         };
         let of_block = |block: &Block| {
             let chains = block.chains.iter().map(of_chain).collect::<Result<_>>()?;
-            Ok(BlockProgram::new(chains, block.map.clone()))
+            Ok(BlockProgram::new(chains, (&block.map).into()))
         };
         let blocks = approximation
             .blocks()

@@ -1,6 +1,7 @@
 //! From the inputs' canonical coordinates to the axes of one chain's polynomial, and back.
 
 use super::lanes::Lanes;
+use crate::base::Row;
 use crate::base::elementary::mul_add;
 use crate::input::Warp;
 use crate::polynomial::Ridge;
@@ -30,19 +31,12 @@ impl Axes {
     pub fn fill<const FUSED: bool>(&self, table: &mut [f64], slopes: &mut [f64], width: usize) {
         let (variables, ridges) = table.split_at_mut(self.variables.len() * width);
         for (row, &(_, warp)) in self.variables.iter().enumerate() {
-            if !matches!(warp, Warp::Identity) {
-                let span = row * width..(row + 1) * width;
-                let ts = &mut variables[span.clone()];
-                for (slope, &t) in slopes
-                    .get_mut(span)
-                    .unwrap_or_default()
-                    .iter_mut()
-                    .zip(&*ts)
-                {
-                    *slope *= warp.slope(t);
-                }
-                warp.apply::<FUSED>(ts);
-            }
+            let span = row * width..(row + 1) * width;
+            warp.links(&mut Row::<FUSED> {
+                values: &mut variables[span.clone()],
+                slopes: slopes.get_mut(span).unwrap_or_default(),
+                is_first: false,
+            });
         }
         for (row, ridge) in self.ridges.iter().enumerate() {
             let sums = &mut ridges[row * width..][..width];

@@ -1,6 +1,21 @@
 //! The change of variable from the user's units to an input's canonical coordinate.
 
-use crate::base::elementary;
+use crate::base::{Backend, Real, declare_link};
+
+declare_link! {
+    /// From the inputs' units to coordinates of about -1 to 1.
+    Linear { center, per_unit } |v| { linear(v, center, per_unit) }
+}
+
+declare_link! {
+    /// The same for inputs in whose logarithm the surrogate is a polynomial.
+    Logarithmic { origin, center, per_unit } |v| { linear((v - origin).ln(), center, per_unit) }
+}
+
+#[inline(always)]
+fn linear<R: Real>(g: R, center: R, per_unit: R) -> R {
+    (g - center) * per_unit
+}
 
 /// The map from the user's `x` to the canonical `t = (g(x) - center) / scale`, where `g` is the
 /// identity or a logarithm.
@@ -49,7 +64,8 @@ impl Coordinate {
         }
     }
 
-    /// The canonical coordinate of `x`.
+    /// The canonical coordinate of `x`. Nodes depend on its bits, so it divides, where evaluation
+    /// multiplies by the reciprocal.
     #[inline]
     pub fn value(&self, x: f64) -> f64 {
         let g = match self.stretch {
@@ -90,33 +106,17 @@ impl Coordinate {
         (self.center, self.scale)
     }
 
-    /// Replaces each of `xs` by its [`value`](Self::value), up to rounding. It is faster if
-    /// `is_ordinary` promises that none lies within a subnormal distance of the singularity.
+    /// Takes `x` to its [`value`](Self::value), up to rounding.
     #[inline(always)]
-    pub(crate) fn apply<const FUSED: bool>(&self, xs: &mut [f64], is_ordinary: bool) {
-        let Self {
-            center, reciprocal, ..
-        } = *self;
+    pub(crate) fn links(&self, x: &mut impl Backend) {
+        let (center, per_unit) = (self.center, self.reciprocal);
         match self.stretch {
-            Stretch::Identity => {
-                for x in xs {
-                    *x = (*x - center) * reciprocal;
-                }
-            }
-            Stretch::Logarithm { origin } if is_ordinary => {
-                for x in xs {
-                    *x = (elementary::ln::<FUSED>(*x - origin) - center) * reciprocal;
-                }
-            }
-            Stretch::Logarithm { origin } => {
-                for x in xs {
-                    let g = match (*x - origin).is_normal() {
-                        true => elementary::ln::<FUSED>(*x - origin),
-                        false => libm::log(*x - origin),
-                    };
-                    *x = (g - center) * reciprocal;
-                }
-            }
+            Stretch::Identity => x.pass(Linear { center, per_unit }),
+            Stretch::Logarithm { origin } => x.pass(Logarithmic {
+                origin,
+                center,
+                per_unit,
+            }),
         }
     }
 }

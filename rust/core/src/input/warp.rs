@@ -4,8 +4,7 @@ mod piece;
 
 pub use piece::Piece;
 
-use crate::base::elementary::{inverse_root, mul_add};
-use crate::base::require;
+use crate::base::{Backend, Dual, Jet, Real, declare_link, require};
 use crate::{Error, Result};
 
 /// A map from an input's canonical coordinate `t` to a variable of the polynomial. It is
@@ -43,6 +42,34 @@ pub struct Bend {
     pub to: (f64, f64),
 }
 
+declare_link! {
+    /// Learned warps. Beyond their intervals they go on in straight lines.
+    ///
+    /// Both steps of a [`Bend`] share one root.
+    Bent { center, per_unit, skew, stretch, target, gain, low_slope, high_slope } |v| {
+        let scaled = (v - center) * per_unit;
+        let inside = scaled.within_unit();
+        let (above, below) = (inside + skew, skew.mul_add(inside, R::of(1.0)));
+        let square = (stretch * above).mul_add(above, below * below);
+        let rate = R::select(scaled.is_below(R::of(0.0)), low_slope, high_slope);
+        (gain * above).mul_add(square.inverse_root(), (scaled - inside).mul_add(rate, target))
+    }
+}
+
+declare_link! {
+    /// Learned warps that give one end more room. Beyond -1 and 1 they go on in straight lines.
+    Mobius { skew } |v| {
+        let (inside, one) = (v.within_unit(), R::of(1.0));
+        let factor = one / (one + skew * inside);
+        (inside + skew + (v - inside) * (one - skew * skew) * factor) * factor
+    }
+}
+
+declare_link! {
+    /// Variables that tell the two sides of a jump apart.
+    Step { place } |v| { R::select(place.is_at_most(v), R::of(1.0), R::of(-1.0)) }
+}
+
 impl Bend {
     /// The one that takes [-1, 1] onto itself.
     pub fn of_range(skew: f64, stretch: f64) -> Self {
@@ -54,47 +81,24 @@ impl Bend {
         }
     }
 
-    fn curvature(&self, t: f64) -> f64 {
-        let scaled = (t - self.from.0) / self.from.1;
-        if scaled.abs() > 1.0 {
-            return 0.0;
-        }
-        let (above, below) = (scaled + self.skew, 1.0 + self.skew * scaled);
-        let square = below * below + self.stretch * above * above;
-        let growth = self.skew / below - 3.0 * (self.skew * below + self.stretch * above) / square;
-        self.value_and_slope(t).1 * growth / self.from.1
-    }
-
     #[inline(always)]
-    fn value_and_slope(&self, t: f64) -> (f64, f64) {
-        let per_unit = 1.0 / self.from.1;
-        let t = (t - self.from.0) * per_unit;
-        let inside = t.clamp(-1.0, 1.0);
-        // The Möbius map and the stretch together, in one division and one square root.
-        let (above, below) = (inside + self.skew, 1.0 + self.skew * inside);
-        let inverse = 1.0 / (below * below + self.stretch * above * above);
-        let root = ((1.0 + self.stretch) * inverse).sqrt();
-        let slope = (1.0 - self.skew * self.skew) * below * root * inverse;
-        let value = above * root + (t - inside) * slope;
-        (self.to.0 + self.to.1 * value, self.to.1 * slope * per_unit)
-    }
-
-    /// The value at each of `ts`, with no division or root in double precision.
-    #[inline(always)]
-    fn apply<const FUSED: bool>(self, ts: &mut [f64]) {
-        let (per_unit, size) = (1.0 / self.from.1, self.to.1 * (1.0 + self.stretch).sqrt());
-        let [low_slope, high_slope] = [-1.0, 1.0].map(|end: f64| {
-            self.to.1 * (1.0 - end * self.skew) / ((1.0 + end * self.skew) * (1.0 + self.stretch))
-        });
-        for t in ts {
-            let scaled = (*t - self.from.0) * per_unit;
-            let inside = if scaled < -1.0 { -1.0 } else { scaled };
-            let inside = if inside > 1.0 { 1.0 } else { inside };
-            let (above, below) = (inside + self.skew, mul_add::<FUSED>(self.skew, inside, 1.0));
-            let square = mul_add::<FUSED>(self.stretch * above, above, below * below);
-            let slope = if scaled < 0.0 { low_slope } else { high_slope };
-            let beyond = mul_add::<FUSED>(scaled - inside, slope, self.to.0);
-            *t = mul_add::<FUSED>(size * above, inverse_root::<FUSED>(square), beyond);
+    fn links(&self, t: &mut impl Backend) {
+        let Self { skew, stretch, .. } = *self;
+        let size = self.to.1;
+        let link = Bent {
+            center: self.from.0,
+            per_unit: 1.0 / self.from.1,
+            skew,
+            stretch,
+            target: self.to.0,
+            gain: size * (1.0 + stretch).sqrt(),
+            low_slope: size * (1.0 + skew) / ((1.0 - skew) * (1.0 + stretch)),
+            high_slope: size * (1.0 - skew) / ((1.0 + skew) * (1.0 + stretch)),
+        };
+        // Beyond these, the squares leave the range of single precision.
+        match (1e-6..1e6).contains(&(1.0 + stretch)) && skew.abs() < 1.0 - 1e-9 {
+            true => t.pass(link),
+            false => t.pass_slowly(link),
         }
     }
 
@@ -103,60 +107,37 @@ impl Bend {
         let inside = scaled.clamp(-1.0, 1.0);
         let m = inside / (1.0 + self.stretch * (1.0 - inside * inside)).sqrt();
         let t = self.from.0 + self.from.1 * Warp::Mobius(-self.skew).value(m);
-        t + (scaled - inside) * self.to.1 / self.value_and_slope(t).1
+        t + (scaled - inside) * self.to.1 / Warp::Bend(*self).slope(t)
     }
 }
 
 impl Warp {
-    /// The warped coordinate of `t`.
+    /// Takes `t` to the warped coordinate.
     #[inline(always)]
-    pub fn value(&self, t: f64) -> f64 {
-        match *self {
-            Self::Identity => t,
-            Self::Bend(bend) => bend.value_and_slope(t).0,
-            Self::Piece(piece) => piece.bend().value_and_slope(piece.unfolded(t)).0,
-            Self::Step(at) => 2.0 * f64::from(t >= at) - 1.0,
-            Self::Mobius(a) => {
-                let inside = t.clamp(-1.0, 1.0);
-                let factor = 1.0 / (1.0 + a * inside);
-                (inside + a + (t - inside) * (1.0 - a * a) * factor) * factor
+    pub(crate) fn links(&self, t: &mut impl Backend) {
+        let bend = match *self {
+            Self::Identity => return,
+            Self::Mobius(skew) => return t.pass(Mobius { skew }),
+            Self::Step(place) => return t.pass(Step { place }),
+            Self::Bend(bend) => bend,
+            Self::Piece(piece) => {
+                piece.unfold(t);
+                piece.bend()
             }
-        }
+        };
+        bend.links(t);
     }
 
-    /// Replaces each of `ts` by its [`value`](Self::value), up to rounding.
     #[inline(always)]
-    pub(crate) fn apply<const FUSED: bool>(self, ts: &mut [f64]) {
-        let smooth = match self {
-            Self::Piece(piece) => {
-                piece.unfold::<FUSED>(ts);
-                Self::Bend(piece.bend())
-            }
-            _ => self,
-        };
-        match smooth {
-            // Beyond these, the squares leave the range of single precision.
-            Self::Bend(bend)
-                if (1e-6..1e6).contains(&(1.0 + bend.stretch)) && bend.skew.abs() < 1.0 - 1e-9 =>
-            {
-                bend.apply::<FUSED>(ts)
-            }
-            Self::Step(at) => {
-                for t in ts {
-                    *t = if *t >= at { 1.0 } else { -1.0 };
-                }
-            }
-            Self::Mobius(a) => {
-                for t in ts {
-                    *t = Self::Mobius(a).value(*t);
-                }
-            }
-            _ => {
-                for t in ts {
-                    *t = smooth.value(*t);
-                }
-            }
-        }
+    pub(crate) fn of<R: Real>(&self, mut t: R) -> R {
+        self.links(&mut t);
+        t
+    }
+
+    /// The warped coordinate of `t`.
+    #[inline]
+    pub fn value(&self, t: f64) -> f64 {
+        self.of(t)
     }
 
     /// The `t` whose warped coordinate is `u`: for a piece one within its span, and for a step
@@ -172,34 +153,14 @@ impl Warp {
     }
 
     /// The derivative of the warped coordinate at `t`; at a break, that from above.
-    #[inline(always)]
+    #[inline]
     pub fn slope(&self, t: f64) -> f64 {
-        match *self {
-            Self::Identity => 1.0,
-            Self::Bend(bend) => bend.value_and_slope(t).1,
-            Self::Piece(piece) => {
-                piece.bend().value_and_slope(piece.unfolded(t)).1 * piece.derivatives(t).0
-            }
-            Self::Step(_) => 0.0,
-            Self::Mobius(a) => {
-                let denominator = 1.0 + a * t.clamp(-1.0, 1.0);
-                (1.0 - a * a) / (denominator * denominator)
-            }
-        }
+        self.of(Dual::new(t, 1.0)).slope()
     }
 
     /// The derivative of the [`slope`](Self::slope).
     pub fn curvature(&self, t: f64) -> f64 {
-        match *self {
-            Self::Identity | Self::Step(_) => 0.0,
-            Self::Mobius(a) => Bend::of_range(a, 0.0).curvature(t),
-            Self::Bend(bend) => bend.curvature(t),
-            Self::Piece(piece) => {
-                let (bend, u, (slope, curvature)) =
-                    (piece.bend(), piece.unfolded(t), piece.derivatives(t));
-                bend.curvature(u) * slope * slope + bend.value_and_slope(u).1 * curvature
-            }
-        }
+        self.of(Jet::variable(t)).parts()[2]
     }
 
     /// Whether it is neither a piece nor a step.

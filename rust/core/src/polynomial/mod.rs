@@ -28,6 +28,7 @@ pub use pick::Pick;
 pub(crate) use range::OutputRange;
 pub use range::constant_outputs;
 pub use scale::Scale;
+pub(crate) use scale::Unscale;
 pub(crate) use space::curved_weight;
 pub use space::{Shape, Space};
 pub(crate) use tensors::Tensor;

@@ -1,5 +1,6 @@
 //! One output from several smooth parts.
 
+use crate::base::Real;
 use crate::{Error, Result};
 
 /// Which of the polynomial's two or three values is the output.
@@ -21,35 +22,38 @@ impl Pick {
         parts == 3 || (parts == 2 && matches!(self, Self::Largest | Self::Smallest))
     }
 
-    /// The picked one of `a`, `b` and `c`. With two parts, the last is given twice.
+    /// That one `of` three numbers which goes with the picked part; on a tie, with the first. With
+    /// two parts, the last is given twice.
     #[inline(always)]
-    pub(crate) fn among(self, a: f64, b: f64, c: f64) -> f64 {
-        // Unlike `f64::max`, these are one instruction each.
-        let larger = |x: f64, y: f64| if x > y { x } else { y };
-        let smaller = |x: f64, y: f64| if x < y { x } else { y };
-        match self {
-            Self::Largest => larger(larger(a, b), c),
-            Self::Smallest => smaller(smaller(a, b), c),
-            Self::Switch if c < 0.0 => a,
-            Self::Switch => b,
-            Self::Median => larger(smaller(a, b), smaller(larger(a, b), c)),
+    pub(crate) fn choose<R: Real>(self, [a, b, c]: [R; 3], of: [R; 3]) -> R {
+        #[inline(always)]
+        fn lies_between<R: Real>(x: R, y: R, z: R) -> R::Test {
+            (y.is_at_most(x) & x.is_at_most(z)) | (z.is_at_most(x) & x.is_at_most(y))
         }
+        let (is_first, is_second) = match self {
+            Self::Largest => (b.is_at_most(a) & c.is_at_most(a), c.is_at_most(b)),
+            Self::Smallest => (a.is_at_most(b) & a.is_at_most(c), b.is_at_most(c)),
+            Self::Median => (lies_between(a, b, c), lies_between(b, a, c)),
+            Self::Switch => return R::select(c.is_below(R::of(0.0)), of[0], of[1]),
+        };
+        R::select(is_first, of[0], R::select(is_second, of[1], of[2]))
     }
 
     /// The picked one of the parts' `values`.
     #[inline(always)]
     pub fn value(self, values: &[f64]) -> f64 {
-        self.among(values[0], values[1], values[values.len() - 1])
+        let parts = [values[0], values[1], values[values.len() - 1]];
+        self.choose(parts, parts)
     }
 
     /// Its position; on a tie, the first.
     #[inline(always)]
     pub fn position(self, values: &[f64]) -> usize {
-        if self == Self::Switch {
-            return usize::from(values[values.len() - 1] >= 0.0);
-        }
-        let picked = self.value(values);
-        values.iter().position(|&x| x == picked).unwrap_or(0)
+        let last = values.len() - 1;
+        self.choose(
+            [values[0], values[1], values[last]],
+            [0.0, 1.0, last as f64],
+        ) as usize
     }
 
     /// Its name in files and messages.

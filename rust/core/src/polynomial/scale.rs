@@ -1,8 +1,42 @@
 //! A change of an output's variable, in which it is closer to a polynomial.
 
-use crate::base::elementary::{exp, ln_1p};
-use crate::base::require;
+use crate::base::{Link, Real, declare_link, require};
 use crate::{Error, Result};
+
+declare_link! {
+    /// Undoes learned Box-Cox scales. Beyond their ends they go on in straight lines.
+    Unscale { origin, unit, power, exponent, low, high, bottom, top, low_slope, high_slope } |v| {
+        let is_under = v.is_at_most(bottom);
+        let is_beyond = is_under | top.is_at_most(v);
+        let curved = inverse_box_cox(R::select(is_beyond, R::of(0.0), v), power, exponent);
+        let (under, over) = (low + (v - bottom) * low_slope, high + (v - top) * high_slope);
+        origin + unit * R::select(is_beyond, R::select(is_under, under, over), curved)
+    }
+}
+
+impl Unscale {
+    /// The same to the last digit, with an exponent that leaves single precision room to multiply.
+    pub(crate) fn for_single_precision(self) -> Self {
+        let (power, exponent) = with_reciprocal(self.power, 1e-20);
+        Self {
+            power,
+            exponent,
+            ..self
+        }
+    }
+}
+
+/// A `tiny` power stands in for 0, which saves a branch and is the same to the last digit.
+fn with_reciprocal(power: f64, tiny: f64) -> (f64, f64) {
+    let power = if power.abs() < tiny { tiny } else { power };
+    (power, power.recip())
+}
+
+/// `(1 + power g)^exponent`, where the exponent is the power's reciprocal.
+#[inline(always)]
+fn inverse_box_cox<R: Real>(g: R, power: R, exponent: R) -> R {
+    ((power * g).at_least(f64::EPSILON / 2.0 - 1.0).ln_1p() * exponent).exp()
+}
 
 /// A monotone map from an output `f` to the value of the polynomial. It and its inverse are
 /// defined on all the reals.
@@ -52,59 +86,42 @@ impl Scale {
         else {
             return g;
         };
-        let u = match power {
-            0.0 => g.exp(),
-            _ => ((power * g).max(-1.0).ln_1p() / power).exp(),
-        };
-        if (ends.0..=ends.1).contains(&u) && !g.is_nan() {
-            return origin + unit * u;
+        // Between the ends, the link's other parameters need not be computed.
+        let (power, exponent) = with_reciprocal(power, 1e-30);
+        let u = inverse_box_cox(g, power, exponent);
+        match (ends.0..=ends.1).contains(&u) && power * g > -1.0 {
+            true => origin + unit * u,
+            false => self.link().map_or(g, |link| link.formula(g)),
         }
-        let end = u.clamp(ends.0, ends.1);
-        origin + unit * (end + (g - box_cox(end, power)) * end.powf(1.0 - power))
     }
 
-    /// Replaces each of `gs` by its [`inverse`](Self::inverse), up to rounding.
-    #[inline(always)]
-    pub(crate) fn invert<const FUSED: bool>(&self, gs: &mut [f64]) {
+    /// The [`inverse`](Self::inverse) as a link, unless it changes nothing.
+    pub(crate) fn link(&self) -> Option<Unscale> {
         let Self::Power {
             origin,
             unit,
-            power,
+            power: exact,
             ends,
         } = *self
         else {
-            return;
+            return None;
         };
-        // A tiny power stands in for 0, which saves a branch and is the same to the last digit.
-        let power = if power.abs() < 1e-30 { 1e-30 } else { power };
-        let (reciprocal, low, high) = (power.recip(), ends.0.max(1e-300), ends.1.min(1e300));
-        let mut powers = [0.0; 64];
-        for gs in gs.chunks_mut(powers.len()) {
-            let mut is_inside = true;
-            for (u, &g) in powers.iter_mut().zip(&*gs) {
-                let exponent = ln_1p::<FUSED>(power * g) * reciprocal;
-                let is_valid = (power * g > -1.0) & (exponent.abs() < 700.0);
-                *u = if is_valid {
-                    exp::<FUSED>(exponent)
-                } else {
-                    0.0
-                };
-                is_inside &= (low <= *u) & (*u <= high);
-            }
-            if is_inside {
-                for (g, u) in gs.iter_mut().zip(&powers) {
-                    *g = origin + unit * u;
-                }
-            } else {
-                for (g, u) in gs.iter_mut().zip(&powers) {
-                    *g = if (low..=high).contains(u) {
-                        origin + unit * u
-                    } else {
-                        self.inverse(*g)
-                    };
-                }
-            }
-        }
+        // Within this, no power of an end overflows.
+        let limit = (690.0 / (1.0 + exact.abs())).exp();
+        let [low, high] = [ends.0, ends.1].map(|end| end.max(limit.recip()).min(limit));
+        let (power, exponent) = with_reciprocal(exact, 1e-30);
+        Some(Unscale {
+            origin,
+            unit,
+            power,
+            exponent,
+            low,
+            high,
+            bottom: box_cox(low, exact),
+            top: box_cox(high, exact),
+            low_slope: low.powf(1.0 - exact),
+            high_slope: high.powf(1.0 - exact),
+        })
     }
 
     /// The derivative of [`value`](Self::value) at `f`.

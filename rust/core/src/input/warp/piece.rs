@@ -2,11 +2,25 @@
 
 use super::Bend;
 use crate::Result;
-use crate::base::elementary::{exp, ln};
-use crate::base::require;
+use crate::base::{Backend, declare_link, require};
 
-/// Nearer than this to a singular end, as a share of the piece, the slope stops growing.
-const NEAREST: f64 = 1e-12;
+declare_link! {
+    /// Variables that follow an input between two breaks. A break belongs to the piece above it.
+    Share { low, width, bottom, top } |v| {
+        let share = R::select(top.is_at_most(v), R::of(1.0), (v - low) / width);
+        R::select(v.is_below(bottom), R::of(0.0), share)
+    }
+}
+
+declare_link! {
+    /// A power under 1 unfolds the singular lower end of a piece.
+    Rise { power } |v| { v.raised(power) }
+}
+
+declare_link! {
+    /// A power under 1 unfolds the singular upper end of a piece.
+    Fall { power } |v| { R::of(1.0) - (R::of(1.0) - v).raised(power) }
+}
 
 /// Takes the span of a canonical coordinate onto [-1, 1].
 ///
@@ -29,89 +43,46 @@ pub struct Piece {
 }
 
 impl Piece {
-    pub(super) fn bend(&self) -> Bend {
-        Bend::of_range(self.skew, self.stretch)
-    }
-
-    /// The least and the most share of the span.
-    fn limits(&self) -> (f64, f64) {
-        let is_held = |holds: bool, power: f64| holds || power != 1.0;
-        (
-            match is_held(self.holds.0, self.powers.0) {
-                true => 0.0,
-                false => f64::NEG_INFINITY,
-            },
-            match is_held(self.holds.1, self.powers.1) {
-                true => 1.0,
-                false => f64::INFINITY,
-            },
-        )
-    }
-
-    fn share(&self, t: f64) -> f64 {
-        let (least, most) = self.limits();
-        ((t - self.span.0) / (self.span.1 - self.span.0)).clamp(least, most)
-    }
-
-    /// The variable before it is bent.
-    pub(super) fn unfolded(&self, t: f64) -> f64 {
-        let rising = raised(self.share(t), self.powers.0);
-        1.0 - 2.0 * raised(1.0 - rising, self.powers.1)
-    }
-
-    /// Replaces each of `ts` by its [`unfolded`](Self::unfolded) value, up to rounding.
+    /// The bend of what [`unfold`](Self::unfold) gives.
     #[inline(always)]
-    pub(super) fn unfold<const FUSED: bool>(self, ts: &mut [f64]) {
-        let ((least, most), (low, high)) = (self.limits(), self.span);
-        // Divide, so that an end gives exactly 0 or 1: a power under 1 magnifies rounding there.
-        for t in &mut *ts {
-            let share = (*t - low) / (high - low);
-            let share = if share < least { least } else { share };
-            *t = if share > most { most } else { share };
-        }
-        raise::<FUSED>(ts, self.powers.0);
-        if self.powers.1 != 1.0 {
-            for t in &mut *ts {
-                *t = 1.0 - *t;
-            }
-            raise::<FUSED>(ts, self.powers.1);
-            for t in &mut *ts {
-                *t = 1.0 - *t;
-            }
-        }
-        for t in ts {
-            *t = 2.0 * *t - 1.0;
+    pub(super) fn bend(&self) -> Bend {
+        Bend {
+            from: (0.5, 0.5),
+            ..Bend::of_range(self.skew, self.stretch)
         }
     }
 
-    /// The first two derivatives of [`unfolded`](Self::unfolded). A break belongs to the piece
-    /// above it.
-    pub(super) fn derivatives(&self, t: f64) -> (f64, f64) {
-        let ((low, high), (least, most)) = (self.span, self.limits());
-        if (t < low && least == 0.0) || (t > high && most == 1.0) || (t == high && self.holds.1) {
-            return (0.0, 0.0);
+    /// Takes `t` to `1 - (1 - d^p)^q`.
+    #[inline(always)]
+    pub(super) fn unfold(&self, t: &mut impl Backend) {
+        let ((low, high), (p, q)) = (self.span, self.powers);
+        t.pass(Share {
+            low,
+            // Not its reciprocal, since a power magnifies any miss of an end.
+            width: high - low,
+            bottom: if self.holds.0 || p != 1.0 {
+                low
+            } else {
+                f64::MIN
+            },
+            top: match (self.holds.1, q != 1.0) {
+                (true, _) => high,
+                (false, true) => high.next_up(),
+                (false, false) => f64::MAX,
+            },
+        });
+        if p != 1.0 {
+            t.pass(Rise { power: p });
         }
-        let of_power = |base: f64, power: f64| match power {
-            1.0 => (1.0, 0.0),
-            _ => {
-                let base = base.max(NEAREST);
-                let slope = power * libm::pow(base, power - 1.0);
-                (slope, slope * (power - 1.0) / base)
-            }
-        };
-        let (share, width) = (self.share(t), high - low);
-        let inner = of_power(share, self.powers.0);
-        let outer = of_power(1.0 - raised(share, self.powers.0), self.powers.1);
-        (
-            2.0 * outer.0 * inner.0 / width,
-            2.0 * (outer.0 * inner.1 - outer.1 * inner.0 * inner.0) / (width * width),
-        )
+        if q != 1.0 {
+            t.pass(Fall { power: q });
+        }
     }
 
-    /// The `t` within the span whose unfolded value is `u`.
+    /// The `t` within the span that unfolds to `u`.
     pub(super) fn folded(&self, u: f64) -> f64 {
-        let falling = raised((1.0 - u.clamp(-1.0, 1.0)) / 2.0, self.powers.1.recip());
-        let share = raised(1.0 - falling, self.powers.0.recip());
+        let falling = libm::pow(1.0 - u.clamp(0.0, 1.0), self.powers.1.recip());
+        let share = libm::pow(1.0 - falling, self.powers.0.recip());
         (self.span.0 + share * (self.span.1 - self.span.0)).min(self.span.1)
     }
 
@@ -143,22 +114,5 @@ impl Piece {
             skew,
             stretch,
         })
-    }
-}
-
-fn raised(base: f64, power: f64) -> f64 {
-    match power {
-        1.0 => base,
-        _ => libm::pow(base, power),
-    }
-}
-
-#[inline(always)]
-fn raise<const FUSED: bool>(bases: &mut [f64], power: f64) {
-    if power != 1.0 {
-        for base in bases {
-            let result = exp::<FUSED>(power * ln::<FUSED>(*base));
-            *base = if *base > 1e-300 { result } else { 0.0 };
-        }
     }
 }
