@@ -4,9 +4,9 @@
 use super::mapped::{Apply, MapProgram};
 use super::sweep::{self, Sweep};
 use super::transfer::{Coordinates, Read, Results, Source, all_finite, settle};
-use super::worker::{Scratch, Watch};
+use super::worker::{Buffers, Scratch, Watch};
 use super::{Batch, BlockProgram, ChainProgram};
-use crate::{Result, memory};
+use crate::Result;
 
 /// The points of a stretch: a multiple of every tile's width.
 const STRETCH: usize = 192;
@@ -30,8 +30,8 @@ pub fn run(
     let size = size.next_multiple_of(STRETCH).min(results.points.len());
     // The maps need the values, even if only gradients are wanted.
     let spare = results.outputs * usize::from(results.values.is_none());
-    let mut numbers = memory::filled(0.0, size * (inputs + slopes + spare))?;
-    let mut buffers = Vec::new();
+    let mut buffers = Buffers::take();
+    let mut numbers = buffers.lend(size * (inputs + slopes + spare))?;
     while !results.points.is_empty() {
         let stretch = results.take(size);
         let count = stretch.points.len();
@@ -61,6 +61,7 @@ pub fn run(
         };
         stage.side_by_side(&evaluator.blocks, |block| block.outputs, out, Stage::block)?;
     }
+    buffers.give_back(numbers);
     Ok(())
 }
 
@@ -70,8 +71,7 @@ struct Stage<'a, 'b> {
     coordinates: &'a Coordinates<'a>,
     scratch: &'a mut Scratch,
     watch: &'a mut Watch<'b>,
-    /// Those that are not in use.
-    buffers: &'a mut Vec<Vec<f64>>,
+    buffers: &'a mut Buffers,
 }
 
 impl Stage<'_, '_> {
@@ -187,10 +187,7 @@ impl Stage<'_, '_> {
     ) -> Result<()> {
         let values = out.points.len() * outputs;
         let gradients = values.saturating_mul(inputs * usize::from(out.gradients.is_some()));
-        let mut buffer = self.buffers.pop().unwrap_or_default();
-        if buffer.len() < values.saturating_add(gradients) {
-            buffer = memory::filled(0.0, values.saturating_add(gradients))?;
-        }
+        let mut buffer = self.buffers.lend(values.saturating_add(gradients))?;
         let (values, rest) = buffer.split_at_mut(values);
         let own = Results {
             points: out.points.clone(),
@@ -200,7 +197,7 @@ impl Stage<'_, '_> {
             gradients: out.gradients.is_some().then(|| &mut rest[..gradients]),
         };
         work(self, own, out)?;
-        self.buffers.push(buffer);
+        self.buffers.give_back(buffer);
         Ok(())
     }
 }

@@ -5,10 +5,11 @@
 //! ridge counts as a further input, until the chain rule takes it back to the real ones.
 
 use super::domain::{Domain, Outside, Verdict};
+use super::mapped::MapProgram;
 use super::points::Points;
 use crate::base::{Jet, Link, add_scaled, require};
 use crate::interrupt::Pacer;
-use crate::polynomial::{Chain, OutputMap};
+use crate::polynomial::Chain;
 use crate::{Approximation, Error, Result, memory};
 
 /// Points that are worked on together, so that the loops over them are vectorised.
@@ -50,6 +51,7 @@ type Factor<const L: usize> = [[f64; L]; 3];
 /// The work on one chain at `L` points.
 struct Sums<'a, const L: usize> {
     chain: &'a Chain,
+    map: MapProgram,
     inputs: usize,
     /// For each axis, the input that it follows. Ridges are numbered after the inputs.
     sources: Vec<usize>,
@@ -94,6 +96,8 @@ fn run<const L: usize>(
         .chains()
         .map(|own| Sums::<L>::new(own, inputs));
     let mut chains = chains.collect::<Result<Vec<_>>>()?;
+    let blocks = approximation.blocks();
+    let maps = Vec::from_iter(blocks.iter().map(|block| MapProgram::from(&block.map)));
     let mut tile = memory::filled(0.0, inputs * TOGETHER)?;
     let (mut point, mut jets, mut pacer) = (Vec::new(), Vec::new(), Pacer::default());
     for (first, out) in (0..).step_by(L).zip(out.chunks_mut(L * width)) {
@@ -125,20 +129,14 @@ fn run<const L: usize>(
         for (lane, out) in out.chunks_exact_mut(width).enumerate() {
             jets.clear();
             let mut chains = chains.iter();
-            for block in approximation.blocks() {
+            for (block, outer) in blocks.iter().zip(&maps) {
                 let start = jets.len();
                 for sums in chains.by_ref().take(block.chains.len()) {
                     let start = jets.len();
                     sums.append(lane, &mut jets)?;
-                    map(
-                        sums.chain.output_map(),
-                        inputs,
-                        &mut jets,
-                        start,
-                        &mut pacer,
-                    )?;
+                    map(&sums.map, inputs, &mut jets, start, &mut pacer)?;
                 }
-                map(&block.map, inputs, &mut jets, start, &mut pacer)?;
+                map(outer, inputs, &mut jets, start, &mut pacer)?;
             }
             let jets = jets.chunks_exact(count_places(inputs));
             for (out, jet) in out.chunks_exact_mut(inputs * inputs).zip(jets) {
@@ -166,6 +164,7 @@ impl<'a, const L: usize> Sums<'a, L> {
         let (sources, ridges) = (chain.variables().iter(), chain.ridges().len());
         Ok(Self {
             chain,
+            map: chain.output_map().into(),
             inputs,
             sources: (sources.map(|of| of.0).chain(inputs..inputs + ridges)).collect(),
             factors: degrees
@@ -266,6 +265,10 @@ impl<'a, const L: usize> Sums<'a, L> {
         memory::reserve(jets, rank * count_places(inputs))?;
         for value in 0..rank {
             let at = |place: usize| self.sums[place * rank + value][lane];
+            if ridges.is_empty() {
+                jets.extend((0..count_places(inputs)).map(at));
+                continue;
+            }
             // The whole derivative by an input, from the `partial` ones by inputs and ridges.
             let total = |input: usize, partial: &dyn Fn(usize) -> f64| {
                 let through = ridges
@@ -276,10 +279,8 @@ impl<'a, const L: usize> Sums<'a, L> {
             jets.push(at(0));
             jets.extend((0..inputs).map(|a| total(a, &|k| at(1 + k))));
             for a in 0..inputs {
-                jets.extend((0..=a).map(|b| match ridges.is_empty() {
-                    true => at(place_of(all, a, b)),
-                    false => total(a, &|k| total(b, &|l| at(place_of(all, k, l)))),
-                }));
+                let second = |b| total(a, &|k| total(b, &|l| at(place_of(all, k, l))));
+                jets.extend((0..=a).map(second));
                 let diagonal = jets.len() - 1;
                 for r in ridges.clone() {
                     jets[diagonal] += ridge(r, a)[1] * at(1 + inputs + r);
@@ -292,7 +293,7 @@ impl<'a, const L: usize> Sums<'a, L> {
 
 /// Takes the values and derivatives from position `start` on through an output map.
 fn map(
-    map: &OutputMap,
+    map: &MapProgram,
     inputs: usize,
     jets: &mut Vec<f64>,
     start: usize,
@@ -319,8 +320,8 @@ fn map(
         }
         jets.drain(start..end);
     }
-    for (jet, scale) in jets[start..].chunks_exact_mut(places).zip(&map.scales) {
-        let Some(link) = scale.link() else { continue };
+    for (jet, link) in jets[start..].chunks_exact_mut(places).zip(&map.links) {
+        let Some(link) = link else { continue };
         let [value, slope, bend] = link.formula(Jet::variable(jet[0])).parts();
         for (a, b) in (0..inputs).flat_map(|a| (0..=a).map(move |b| (a, b))) {
             let place = place_of(inputs, a, b);

@@ -15,7 +15,7 @@ const TOGETHER: usize = 4;
 #[derive(Clone, Debug, Default)]
 pub struct MapProgram {
     map: OutputMap,
-    links: Vec<Option<Unscale>>,
+    pub(super) links: Vec<Option<Unscale>>,
 }
 
 impl From<&OutputMap> for MapProgram {

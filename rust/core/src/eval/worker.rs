@@ -12,6 +12,7 @@ const KEPT: usize = 1 << 20;
 
 thread_local! {
     static SPARE: Cell<Vec<f64>> = const { Cell::new(Vec::new()) };
+    static SPARE_BUFFERS: Cell<Vec<Vec<f64>>> = const { Cell::new(Vec::new()) };
 }
 
 /// Space that goes back to the thread afterwards, so that small calls allocate nothing.
@@ -38,6 +39,33 @@ impl Drop for Scratch {
     fn drop(&mut self) {
         if self.0.len() <= KEPT {
             SPARE.set(std::mem::take(&mut self.0));
+        }
+    }
+}
+
+/// Like [`Scratch`], for steps that nest: the last buffer that was given back is lent first.
+pub struct Buffers(Vec<Vec<f64>>);
+
+impl Buffers {
+    pub fn take() -> Self {
+        Self(SPARE_BUFFERS.take())
+    }
+
+    /// At least `count` arbitrary numbers.
+    pub fn lend(&mut self, count: usize) -> Result<Vec<f64>> {
+        let spare = self.0.pop().filter(|buffer| buffer.len() >= count);
+        spare.map_or_else(|| memory::filled(0.0, count), Ok)
+    }
+
+    pub fn give_back(&mut self, buffer: Vec<f64>) {
+        self.0.push(buffer);
+    }
+}
+
+impl Drop for Buffers {
+    fn drop(&mut self) {
+        if self.0.iter().map(Vec::len).sum::<usize>() <= KEPT {
+            SPARE_BUFFERS.set(std::mem::take(&mut self.0));
         }
     }
 }

@@ -26,17 +26,26 @@ impl Pick {
     /// two parts, the last is given twice.
     #[inline(always)]
     pub(crate) fn choose<R: Real>(self, [a, b, c]: [R; 3], of: [R; 3]) -> R {
+        /// The second pair of a part and its number if the test holds, and else the first.
         #[inline(always)]
-        fn lies_between<R: Real>(x: R, y: R, z: R) -> R::Test {
-            (y.is_at_most(x) & x.is_at_most(z)) | (z.is_at_most(x) & x.is_at_most(y))
+        fn swap<R: Real>(test: R::Test, x: [R; 2], y: [R; 2]) -> [R; 2] {
+            [R::select(test, y[0], x[0]), R::select(test, y[1], x[1])]
         }
-        let (is_first, is_second) = match self {
-            Self::Largest => (b.is_at_most(a) & c.is_at_most(a), c.is_at_most(b)),
-            Self::Smallest => (a.is_at_most(b) & a.is_at_most(c), b.is_at_most(c)),
-            Self::Median => (lies_between(a, b, c), lies_between(b, a, c)),
-            Self::Switch => return R::select(c.is_below(R::of(0.0)), of[0], of[1]),
-        };
-        R::select(is_first, of[0], R::select(is_second, of[1], of[2]))
+        #[inline(always)]
+        fn larger<R: Real>(x: [R; 2], y: [R; 2]) -> [R; 2] {
+            swap(x[0].is_below(y[0]), x, y)
+        }
+        #[inline(always)]
+        fn smaller<R: Real>(x: [R; 2], y: [R; 2]) -> [R; 2] {
+            swap(y[0].is_below(x[0]), x, y)
+        }
+        let (a, b, c) = ([a, of[0]], [b, of[1]], [c, of[2]]);
+        match self {
+            Self::Largest => larger(larger(a, b), c)[1],
+            Self::Smallest => smaller(smaller(a, b), c)[1],
+            Self::Median => larger(smaller(a, b), smaller(larger(a, b), c))[1],
+            Self::Switch => R::select(c[0].is_below(R::of(0.0)), a[1], b[1]),
+        }
     }
 
     /// The picked one of the parts' `values`.
