@@ -206,6 +206,16 @@ def test_it_accepts_the_points_that_the_surrogate_accepts(suffix, tmp_path):
     check(s, tmp_path / f"beam{suffix}", x.reshape(-1, 5))
 
 
+def test_under_other_inputs_it_accepts_their_points_too(tmp_path):
+    s = qg.fit(lambda x: np.log(x[0]) * x[1], [qg.LogUniform(1, 9), (0, 1)])
+    own, wider = s._approximation, qg.fit(np.sum, [(-1, 12), (0, 2)])._approximation.inputs
+    core = own.core.under(wider.core, own.core.is_constant).select(0, 1)
+    s = of_form(Approximation(own.inputs, own.outputs, core, 1e-6))
+    x = np.column_stack([np.linspace(-2, 13, 40), np.linspace(0, 2.2, 40)])
+    assert np.isfinite(s(x[3:35])).all()
+    check(s, tmp_path / "beam.py", x)
+
+
 def test_a_bound_in_single_precision_counts_as_inside(tmp_path):
     s = qg.fit(np.sum, [(0.7, 1.1), qg.LogUniform(0.7, 1.1)])
     function, _ = exported.functions(tmp_path / "beam.py", s.export(tmp_path / "beam.py"))

@@ -9,7 +9,7 @@ use super::elementary;
 const LEAST_BASE: f64 = 1e-12;
 
 /// Formulas have no branches: both sides of a [`select`](Self::select) are computed, and exported
-/// code may be differentiated through both. So neither may become NaN.
+/// code may be differentiated through both. So there, neither may become NaN.
 pub(crate) trait Real:
     Copy + Add<Output = Self> + Sub<Output = Self> + Mul<Output = Self> + Div<Output = Self>
 {
@@ -45,6 +45,13 @@ pub(crate) trait Real:
         Self::select(self.is_below(Self::of(floor)), Self::of(floor), self)
     }
 
+    /// An argument whose result is not selected where it `is_unused`. Plain numbers stay as they are,
+    /// but code that others differentiate takes a `safe` one there.
+    #[inline(always)]
+    fn unless(self, _is_unused: Self::Test, _safe: f64) -> Self {
+        self
+    }
+
     /// Clamps it to [-1, 1].
     #[inline(always)]
     fn within_unit(self) -> Self {
@@ -56,9 +63,9 @@ pub(crate) trait Real:
     /// A number that is not negative, to a constant `power`.
     #[inline(always)]
     fn raised(self, power: Self) -> Self {
-        let is_positive = Self::of(1e-300).is_below(self);
-        let base = Self::select(is_positive, self, Self::of(1.0));
-        Self::select(is_positive, (power * base.ln()).exp(), Self::of(0.0))
+        let is_zero = self.is_at_most(Self::of(1e-300));
+        let result = (power * self.unless(is_zero, 1.0).ln()).exp();
+        Self::select(is_zero, Self::of(0.0), result)
     }
 }
 
@@ -324,6 +331,11 @@ impl<R: Real> Real for Dual<R> {
     #[inline(always)]
     fn at_least(self, floor: f64) -> Self {
         let value = self.value.at_least(floor);
+        Self { value, ..self }
+    }
+    #[inline(always)]
+    fn unless(self, is_unused: R::Test, safe: f64) -> Self {
+        let value = self.value.unless(is_unused, safe);
         Self { value, ..self }
     }
     #[inline(always)]

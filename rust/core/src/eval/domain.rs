@@ -212,7 +212,7 @@ impl Domain {
         let outside = [Outside::Nan, Outside::Extrapolate][usize::from(extrapolates)];
         let around = |inner: f64, is_member: bool| {
             let accepts = |x: f64| match self.judge(x, f64::EPSILON, outside) {
-                Verdict::At(at) => !is_member || at == inner,
+                Verdict::At(at) | Verdict::Clipped(at) => !is_member || at == inner,
                 _ => false,
             };
             let [low, high] = [f64::MIN, f64::MAX].map(|end| farthest(inner, end, accepts));
@@ -222,6 +222,11 @@ impl Domain {
             Some(members) => Vec::from_iter(members.values().iter().map(|&x| around(x, true))),
             None => vec![around(self.stand_in(), false)],
         }
+    }
+
+    /// What stands in for any coordinate under it.
+    pub fn floor(&self) -> Option<f64> {
+        self.floor
     }
 
     /// Nothing lies between labels, and the polynomial's slope there can be anything.

@@ -9,13 +9,18 @@ mod tape;
 
 pub use tape::{Formula, Line, Symbol};
 
-use crate::base::Backend;
+use crate::base::{Backend, declare_link};
 use crate::eval::Domain;
 use crate::input::Warp;
 use crate::interrupt::Pacer;
 use crate::polynomial::{Chain, OutputMap};
 use crate::{Approximation, Result, memory};
 use links::Links;
+
+declare_link! {
+    /// Inputs whose bounds reach further down than their logarithm does.
+    Raise { least } |v| { R::select(v.is_below(least), least, v) }
+}
 
 /// The numbers of a table.
 #[derive(Clone, Debug)]
@@ -75,8 +80,9 @@ impl Listing {
     /// If it `extrapolates`, the intervals hold all points at which the formulas are defined.
     pub fn new(function: &Approximation, extrapolates: bool) -> Result<Self> {
         let mut listing = Self::default();
-        listing.add_domain(function, extrapolates)?;
-        let axes = listing.add_axes(function)?;
+        let domains = Domain::all(function);
+        listing.add_domain(function, &domains, extrapolates)?;
+        let axes = listing.add_axes(function, &domains)?;
         let mut chains = listing.add_factors(function, &axes)?.into_iter();
         let mut outputs = Place {
             is_output: true,
@@ -102,12 +108,17 @@ impl Listing {
         self.tables.push((name.into(), table));
     }
 
-    fn add_domain(&mut self, function: &Approximation, extrapolates: bool) -> Result<()> {
+    fn add_domain(
+        &mut self,
+        function: &Approximation,
+        domains: &[Domain],
+        extrapolates: bool,
+    ) -> Result<()> {
         let (mut owners, mut ends) = (Vec::new(), Vec::new());
         for (position, input) in function.inputs().iter().enumerate() {
             crate::interrupt::poll()?;
             // Nothing lies between labels.
-            let intervals = Domain::new(input).intervals(extrapolates && !input.is_unordered());
+            let intervals = domains[position].intervals(extrapolates && !input.is_unordered());
             owners.resize(owners.len() + intervals.len(), position);
             ends.extend(intervals.as_flattened());
         }
@@ -117,7 +128,11 @@ impl Listing {
     }
 
     /// The distinct variables, and then the ridges. Gives the position of each chain's axes.
-    fn add_axes(&mut self, function: &Approximation) -> Result<Vec<Vec<usize>>> {
+    fn add_axes(
+        &mut self,
+        function: &Approximation,
+        domains: &[Domain],
+    ) -> Result<Vec<Vec<usize>>> {
         let (inputs, mut links) = (function.inputs(), Links::default());
         let (mut sources, mut known) = (Vec::new(), vec![Vec::new(); inputs.len()]);
         let mut place_of = |&(k, warp): &(usize, Warp)| {
@@ -127,6 +142,9 @@ impl Listing {
             let links = links.at(sources.len());
             if inputs[k].is_unordered() {
                 links.label();
+            }
+            if let Some(least) = domains[k].floor() {
+                links.pass(Raise { least });
             }
             inputs[k].coordinate().links(links);
             warp.links(links);

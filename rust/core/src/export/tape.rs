@@ -102,6 +102,9 @@ impl Real for Symbol {
     fn select(test: Self, if_true: Self, if_false: Self) -> Self {
         line("where", &[test, if_true, if_false])
     }
+    fn unless(self, is_unused: Self, safe: f64) -> Self {
+        Self::select(is_unused, Self::Number(safe), self)
+    }
     fn ln(self) -> Self {
         line("log", &[self])
     }

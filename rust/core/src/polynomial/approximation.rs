@@ -105,7 +105,12 @@ impl Approximation {
     #[doc(hidden)]
     pub fn with_blocks(&self, blocks: Vec<Block>, is_constant: Vec<bool>) -> Result<Self> {
         let own = Self::of_blocks(self.inputs.clone(), blocks, is_constant)?;
-        own.with_float(self.float).with_breaks(self.breaks.clone())
+        Ok(Self {
+            other_inputs: self.other_inputs.clone(),
+            breaks: self.breaks.clone(),
+            float: self.float,
+            ..own
+        })
     }
 
     /// The same polynomials and maps, behind other `inputs` and variables.

@@ -8,7 +8,7 @@ declare_link! {
     Unscale { origin, unit, power, exponent, low, high, bottom, top, low_slope, high_slope } |v| {
         let is_under = v.is_at_most(bottom);
         let is_beyond = is_under | top.is_at_most(v);
-        let curved = inverse_box_cox(R::select(is_beyond, R::of(0.0), v), power, exponent);
+        let curved = inverse_box_cox(v.unless(is_beyond, 0.0), power, exponent);
         let (under, over) = (low + (v - bottom) * low_slope, high + (v - top) * high_slope);
         origin + unit * R::select(is_beyond, R::select(is_under, under, over), curved)
     }
