@@ -124,4 +124,5 @@ bench-correlated: build $(VENV)/dev-ready
 	$(BIN)/python benches/correlated.py
 
 bench-workers: build
-	$(BIN)/python benches/workers.py
+	PYTHONPATH=. $(BIN)/python benches/workers.py
+	PYTHONPATH=. $(BIN)/python benches/workers.py --asynchronous

@@ -1,6 +1,6 @@
 """How busy a fit keeps its workers, and what it costs beyond the model.
 
-Run with ``python benches/workers.py``.
+Run with ``make bench-workers``.
 """
 
 import argparse
@@ -13,6 +13,7 @@ from pathlib import Path
 import numpy as np
 
 import quasigrid as qg
+from problems.simulators import SIMULATORS, errors
 
 WORKERS = 16
 BOX = [(-1, 1)] * 8
@@ -39,6 +40,40 @@ def busy_share(shortest, budget, **how):
         qg.fit(sleeping, BOX, budget=budget, rtol=0, progress=False, **how)
         elapsed = time.perf_counter() - start
         return np.loadtxt(log).sum() / (WORKERS * elapsed)
+
+
+def learning(name, asynchronous, budget, seed, seconds=1.0):
+    """Eight workers on runs of lognormal length: their busy share, and the RMS error."""
+    model, dimension = SIMULATORS[name]
+    with tempfile.TemporaryDirectory() as folder:
+        log = Path(folder, "spans")
+
+        def sleeping(x):
+            start, value = time.time(), model(x[None])[0]
+            length = seconds * np.random.default_rng(x.view(np.uint64)).lognormal(0, 0.5)
+            time.sleep(max(0, start + length - time.time()))
+            with log.open("a") as file:
+                file.write(f"{start} {time.time()}\n")
+            return value
+
+        how = {"workers": 8, "asynchronous": asynchronous, "checkpoint": Path(folder, "runs")}
+        box = [(-1, 1)] * dimension
+        s = qg.learn(sleeping, box, budget=budget, rtol=0, seed=seed, progress=False, **how)
+        spans = np.loadtxt(log)
+    return np.diff(spans).sum() / (8 * np.ptp(spans)), errors(s, model, dimension)[1]
+
+
+def compare_asynchronous(names, budget):
+    """In batches and asynchronously, from the start of the first run to the end of the last."""
+    rows = []
+    for seed, name in enumerate(names):
+        (busy, error), (busier, other) = (
+            learning(name, how, budget, seed) for how in (False, True)
+        )
+        rows.append((busy, busier, np.log(other / error)))
+        print(f"{name}: {busy:.0%} and {busier:.0%} busy, at {other / error:.2f}× the error")
+    busy, busier, ratio = np.mean(rows, axis=0)
+    print(f"mean: {busy:.0%} and {busier:.0%}, at {np.exp(ratio):.2f}× the error")
 
 
 def least_time(work):
@@ -89,7 +124,10 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--shortest", type=float, default=0.25, help="seconds of the fastest run")
     parser.add_argument("--budget", type=int, default=1000)
+    parser.add_argument("--asynchronous", action="store_true", help="measure only that, for learn")
     arguments = parser.parse_args()
+    if arguments.asynchronous:
+        return compare_asynchronous(SIMULATORS, budget=200)
     overheads()
     size = (arguments.shortest, arguments.budget)
     print(f"{WORKERS} workers are {busy_share(*size, workers=WORKERS):.0%} busy")

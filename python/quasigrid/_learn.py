@@ -45,6 +45,7 @@ def learn(
     batch_size: int | None = None,
     workers: int | None = None,
     executor: Any = None,
+    asynchronous: bool = False,
     timeout: float | None = None,
     retries: int = _DEFAULT["retries"],
     on_failure: str = _DEFAULT["on_failure"],
@@ -91,6 +92,9 @@ def learn(
         them, with those that were found.
     batch_size : int, optional
         New runs per round. By default the rounds grow with the runs so far, and fill the workers.
+    asynchronous : bool
+        Give a free worker its next point at once, and learn meanwhile, instead of waiting for each
+        round's slowest run. The points then depend on timing.
     on_failure : {"raise", "fill"}
         What follows once the retries are used up: `ModelError` after the rest of the batch, or
         leaving the point out and keeping away from where runs fail.

@@ -17,7 +17,9 @@ class Backlog:
     that checkpoint get a share, and take over the runs of one that dies."""
 
     def __init__(self, campaign: Campaign, capacity: float) -> None:
-        self._capacity = math.inf if campaign.checkpoint is None else capacity
+        self._capacity = (
+            capacity if campaign.checkpoint or campaign.setup.asynchronous else math.inf
+        )
         self._campaign, self._claims = campaign, None
         if campaign.checkpoint is not None:
             from .._files.claims import Claims
@@ -25,6 +27,8 @@ class Backlog:
             self._claims = Claims(campaign.checkpoint.path)
         self._chunks: deque[Chunk] = deque()
         self._known = 0
+        #: The runs that other processes were last seen to hold.
+        self.n_theirs = 0
 
     def __bool__(self) -> bool:
         return bool(self._chunks)
@@ -40,9 +44,11 @@ class Backlog:
         self._add(runs)
 
     def update(self) -> None:
-        """Add what has been planned since."""
+        """Add what has been planned since, or drop all if the callback has ended the study."""
         record, stop = self._campaign.record, self._campaign.stop
-        if self._known < (end := min(len(record), stop)):
+        if self._campaign.is_stopped:
+            self._chunks.clear()
+        elif self._known < (end := min(len(record), stop)):
             ids, self._known = np.arange(self._known, end), end
             self._add(Chunk(ids, record.points(ids)))
 
@@ -62,6 +68,8 @@ class Backlog:
             if not is_ours.all():
                 theirs.append(chunk.part(rows[~is_ours]))
         self._chunks.extendleft(reversed(theirs))
+        if room > 0:
+            self.n_theirs = sum(len(chunk.ids) for chunk in theirs)
         return taken
 
     def own(self, ids: list[int]) -> list[int]:

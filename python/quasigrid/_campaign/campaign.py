@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import contextlib
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from functools import partial
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -46,12 +47,12 @@ class Campaign:
         *,
         is_stopped: bool = False,
         is_lazy: bool = False,
-        method: Method | None = None,
+        method: Callable[[Options], Method] | None = None,
     ) -> None:
         """Take over `record`. The `given` options override the defaults, or a checkpoint's.
 
-        Their strategy chooses the `method`, unless that is given. With `is_lazy`, a large
-        checkpoint's values stay in the file until they are needed.
+        Their strategy chooses the method, unless `method` makes one from them. With `is_lazy`, a
+        large checkpoint's values stay in the file until they are needed.
         """
         self.record, self.setup = record, setup
         #: Whether the callback has ended the study.
@@ -71,7 +72,8 @@ class Campaign:
             self.options = self.checkpoint.adopt(given, is_lazy=is_lazy)
             self.record = self.checkpoint.record
         self.options.check(self.record.outputs or record.outputs)
-        self._method = method or _choose_method(record, self.options, setup)
+        self._make_method = method or partial(_choose_method, record, setup=setup)
+        self._method = self._make_method(self.options)
         # Planned before the file is made, so that a refusal leaves none behind.
         first = self._next(record) if len(record) == len(self.record) == 0 else None
         with self.changing():
@@ -113,7 +115,9 @@ class Campaign:
                         odd_runs.finish_or_set_aside(record, ids, result)
                     elif not (fatal and fatal[-1].at_once):
                         self._never_finite.note(result)
-                        fatal += failures.note(record, self.options, ids, result)
+                        fatal += failures.note(
+                            record, self.options, ids, result, self.setup.asynchronous
+                        )
             self._bar.count(record)
         return fatal
 
@@ -138,6 +142,26 @@ class Campaign:
         with self._lock.held:
             if not (self._is_waiting() or self.record.has_unread_values):
                 self._add_step()
+
+    def look_ahead(self, record: Record, count: int) -> Outlook:
+        """Plan `count` runs, or the user's batch, on a copy of the record, in any thread."""
+        options = self.options._replace(batch_size=self.options.batch_size or count)
+        method = self._make_method(options)
+        with record.inputs.naming_errors():
+            return Outlook(record, _measure(method, record), method.plan(record))
+
+    def adopt(self, outlook: Outlook) -> bool:
+        """Store its step and queue its runs, unless they are outdated. False if it has no runs."""
+        then, measured, planned = outlook
+        if measured is not None:
+            self._store_step(measured, len(then))
+        if isinstance(planned, Ending):
+            return False
+        with self.changing():
+            record = self.record
+            if (len(record), record.restarts) == (len(then), then.restarts) and not self.is_stopped:
+                record.plan(planned, self.stop)
+        return True
 
     def is_done(self) -> bool:
         """Whether nothing is pending and nothing is left to ask. May plan the next batch."""
@@ -282,6 +306,14 @@ class _Measured(NamedTuple):
     n_nodes: int
     error: Floats
     spread: Floats
+
+
+class Outlook(NamedTuple):
+    """What a method makes of a copy of the record."""
+
+    record: Record
+    measured: _Measured | None
+    planned: Batch | Ending
 
 
 def _measure(method: Method, record: Record) -> _Measured | None:

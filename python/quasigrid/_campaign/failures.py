@@ -56,11 +56,15 @@ class NeverFinite:
             error.args = (Message(message_of(error), found),)
 
 
-def note(record: Record, options: Options, ids: Ints, cause: Exception) -> list[Fatal]:
+def note(
+    record: Record, options: Options, ids: Ints, cause: Exception, is_asynchronous: bool
+) -> list[Fatal]:
     """Note a failed attempt at each of some runs."""
     # An output that cannot be read as one result per point shows a bug, which no retry mends.
     is_bug = isinstance(cause, WrongShape)
     reason, fatal = describe(cause), []
+    # A streak is judged once its batch is in, so that the order of arrival changes nothing.
+    stop = 0 if is_asynchronous else min(len(record), record.n_given + options.budget)
     for run in ids[record.state[ids] < FINISHED].tolist():
         record.set_errors(run, (*record.errors.get(run, ()), reason))
         if len(record.errors[run]) <= options.retries and not is_bug:
@@ -69,7 +73,7 @@ def note(record: Record, options: Options, ids: Ints, cause: Exception) -> list[
             fatal.append(run)
         else:
             record.mark(run, FAILED)
-            if (hopeless := _judge_fills(record, options, cause, run)) is not None:
+            if (hopeless := _judge_fills(record, stop, cause, run)) is not None:
                 return [hopeless]
     reopen(record, np.array(fatal, dtype=np.intp), PENDING)
     return [
@@ -107,7 +111,7 @@ def give_up(record: Record, ids: Ints, why: str, cause: Exception | None = None)
     return error
 
 
-def _judge_fills(record: Record, options: Options, cause: Exception, run: int) -> Fatal | None:
+def _judge_fills(record: Record, stop: int, cause: Exception, run: int) -> Fatal | None:
     """Give up if filling in has stopped making sense."""
     ids = np.empty(0, dtype=np.intp)
     if record.outputs is None:
@@ -120,7 +124,7 @@ def _judge_fills(record: Record, options: Options, cause: Exception, run: int) -
     ):
         ids = np.array([run])
         why = f"More than {_core.MAX_FILLED} runs have failed, which is too many to fill in."
-    elif record.first_unfinished() >= min(len(record), record.n_given + options.budget):
+    elif record.first_unfinished() >= stop:
         streak = np.arange(
             record.with_state(FINISHED).max(initial=0) + 1, record.first_unfinished()
         )

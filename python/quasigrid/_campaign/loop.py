@@ -18,6 +18,7 @@ from .._runners.runner import Finished, Runner
 from . import failures, odd_runs
 from .backlog import Backlog
 from .campaign import Campaign
+from .lookahead import Lookahead
 from .probation import Probation
 
 #: Seconds between looks at the runs of other processes: at first, and at most.
@@ -28,7 +29,7 @@ def run_batches(campaign: Campaign, runner: Runner) -> None:
     """Run the campaign to its end.
 
     Each batch is asked for only when the one before is complete, so the order in which results
-    arrive changes nothing.
+    arrive changes nothing. With ``asynchronous``, a batch grows for as long as it runs.
     """
     with (
         contextlib.closing(campaign),
@@ -62,6 +63,7 @@ class _Round:
         self._campaign, self._record = campaign, campaign.record
         self._backlog, self._probation = backlog, probation
         self._queue: deque[Chunk] = deque()
+        self._lookahead = Lookahead(campaign) if campaign.setup.asynchronous else None
         #: Calls that are queued or running.
         self._calls = 0
         self._fatal: list[failures.Fatal] = []
@@ -103,6 +105,10 @@ class _Round:
         pause = _POLL[0]
         try:
             while not failures.is_hopeless(self._record, self._fatal):
+                lookahead = None if self._is_failing() else self._lookahead
+                if lookahead:
+                    interrupts.allowing(lookahead.tend, self._backlog.n_theirs)
+                    self._backlog.update()
                 if self._backlog.has_room(self._calls):
                     with self._campaign.changing():
                         self._fill()
@@ -110,6 +116,8 @@ class _Round:
                     if finished := runner.advance(self._queue, interrupts):
                         self._take(finished)
                     pause = _POLL[0]
+                elif lookahead and lookahead.is_busy:
+                    interrupts.allowing(lookahead.wait)
                 # Others would wait for our unfinished runs while we wait for theirs.
                 elif self._backlog and not self._is_failing():
                     interrupts.allowing(time.sleep, pause := min(1.2 * pause, _POLL[1]))

@@ -63,7 +63,9 @@ def fresh_runs(
         given = steering | {"budget": sum(map(len, batches))}
         sized = setup._replace(workers=workers)
         try:
-            run_batches(Campaign(record, given, sized, method=_FixedPoints(batches)), runner)
+            run_batches(
+                Campaign(record, given, sized, method=lambda _: _FixedPoints(batches)), runner
+            )
         except BaseException as error:
             with contextlib.suppress(AttributeError, TypeError):
                 done, results = record.results()

@@ -80,8 +80,8 @@ class StudyFile:
         # Every option is given, so that one that is taken out of the file ceases to hold.
         options = keywords_of(self.method) | defaults | self.options
         options |= {"strategy": "learned"} if self.is_learned else {}
-        for name in ("timeout", "progress"):
-            del options[name]
+        for name in ("timeout", "progress", "asynchronous"):
+            options.pop(name, None)
         try:
             return qg.Study(self.inputs, checkpoint=checkpoint, **options)
         except (TypeError, ValueError) as error:

@@ -40,6 +40,12 @@ def checked_timeout(value: Any) -> float:
     return seconds
 
 
+def checked_asynchronous(value: Any) -> bool:
+    if value not in (True, False):
+        raise TypeError(f"asynchronous must be true or false, not {value!r:.60}")
+    return bool(value)
+
+
 def checked_callback(value: Any) -> Any:
     if not callable(value):
         raise TypeError(f"callback must be callable, not {value!r:.60}")

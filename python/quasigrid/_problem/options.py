@@ -30,6 +30,7 @@ from .declarations import (
 from .inputs import Inputs
 from .levels import Threshold, checked_threshold, levels_by_output
 from .option_checks import (
+    checked_asynchronous,
     checked_callback,
     checked_dtype,
     checked_max_degrees,
@@ -222,6 +223,10 @@ class Setup(NamedTuple):
     vectorized: Annotated[bool, Option(False, by(bool), in_study_file=False)]
     workers: Annotated[int | None, Option(None, optional(whole(1)))]
     executor: Annotated[Any, Option(None, in_study_file=False)]
+    asynchronous: Annotated[
+        bool,
+        Option(False, by(checked_asynchronous), only=only_learn("a grid grows by whole batches")),
+    ]
     timeout: Annotated[float | None, Option(None, optional(by(checked_timeout)))]
     checkpoint: Annotated[str | os.PathLike[str] | None, Option(None, in_study_file=False)]
     callback: Annotated[

@@ -53,7 +53,8 @@ class Pool:
         for worker in self._workers:
             if queue and worker.is_ready and worker.chunk is None:
                 worker.begin(queue, self._timeout)
-        while len(self._workers) < min(self.capacity, _HEAD_START * len(queue)):
+        busy = sum(worker.chunk is not None for worker in self._workers)
+        while len(self._workers) < min(self.capacity, busy + _HEAD_START * len(queue)):
             self._guardian = self._guardian or Guardian()
             self._workers.append(_Worker(self._guardian, self._warnings))
         deadline = min(worker.deadline for worker in self._workers)
