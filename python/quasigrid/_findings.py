@@ -8,12 +8,15 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from ._answers.coverage import find_gaps
 from ._answers.derived import Derived
 from ._answers.error_bounds import GrowingBound, posterior_bound
 from ._answers.of_surrogate import quantity_of
-from ._answers.quantity import Bound, Quantity
+from ._answers.quantity import Bound, Gaps, Quantity
 from ._answers.questions import Questions
+from ._answers.unseen_tails import unseen_tails
 from ._approximation.decay import Decay, decay_model, fit_decay
+from ._approximation.evaluation import Evaluation
 from ._approximation.fitted import Fitted
 from ._approximation.selection import Posterior
 from ._approximation.statistics import Statistics
@@ -93,7 +96,7 @@ class Findings(Statistics, Questions):
 
         On a grid, they go row by row with `nodes`.
         """
-        if self._approximation.precision is None:
+        if self._approximation.is_plain:
             return degrees_of(self._approximation.core.polynomial.grid)
         return degrees_of(self._approximation.in_inputs.interpolant.grid)
 
@@ -128,8 +131,11 @@ class Findings(Statistics, Questions):
     @cached_property
     def decay(self) -> Decay:
         """The paper's least-squares fit of how fast the coefficients fall in each input."""
-        fitted, approximation = self._with_runs("fit the decay to"), self._approximation
-        model = decay_model(fitted.record, fitted.options)
+        fitted = self._with_runs("fit the decay to")
+        model, approximation = (
+            decay_model(fitted.record, fitted.options),
+            fitted.estimate.approximation,
+        )
         if fitted.estimate.learned and (values := approximation.in_inputs.values) is not None:
             return fit_decay(approximation.in_inputs.interpolant, values, model)
         return fit_decay(approximation.core.polynomial, fitted.estimate.values, model)
@@ -172,7 +178,8 @@ class Findings(Statistics, Questions):
         learning, points = self._learning, self._as_array(x)
         shape = self._columns(points).shape  # This also refuses bad points.
         rows = np.array(points, np.float64, order="C").reshape(-1, len(self.names))
-        errors = learning.uncertainty(rows.clip(*self.bounds.T))
+        inside, changes = self._within_original(rows)
+        errors = learning.uncertainty(inside) + changes / 2
         return self._approximation.outputs.present_sizes(errors.reshape(shape))
 
     def map(self, g: Callable[[Any], Any]) -> Derived:
@@ -204,15 +211,50 @@ class Findings(Statistics, Questions):
 
     @property
     def _quantity(self) -> Quantity:
-        return quantity_of(self, lambda *given: self._error_bound(*given), self._fitted.record)
+        def bound(points: Floats, caution: float) -> Floats:
+            if self._fitted.other_inputs is None:
+                return self._error_bound(points, caution)
+            inside, changes = self._within_original(points)
+            return self._error_bound(inside, caution) + caution * changes
+
+        return quantity_of(self, bound, self._fitted.record)._replace(gaps=lambda: self._gaps)
+
+    def _within_original(self, points: Floats) -> tuple[Floats, Floats | float]:
+        """The nearest points within the bounds that it was built for, and how far the columns move.
+
+        All that it makes of going further is in doubt.
+        """
+        if (original := self._approximation.original) is None:
+            return points.clip(*self.bounds.T), 0.0
+        inside = points.clip(
+            *np.transpose([entry.quantiles([0, 1]) for entry in original.inputs.core])
+        )
+        return inside, np.abs(self._columns(points) - self._columns(inside))
 
     @cached_property
     def _error_bound(self) -> Bound:
         """For rows of points, how far the model may lie from each column, with 95% confidence."""
-        learned, record = self._fitted.estimate.learned, self._fitted.record
+        learned, record, original = (
+            self._fitted.estimate.learned,
+            self._fitted.record,
+            self._approximation.original,
+        )
+        function = self if original is None else Evaluation(original)
         if learned and not self._learning.is_grid:
-            return posterior_bound(self, self._learning.uncertainty, learned.noise, record)
-        return GrowingBound(self, self._known_error(), record)
+            return posterior_bound(function, self._learning.uncertainty, learned.noise, record)
+        return GrowingBound(function, self._known_error(), record)
+
+    @cached_property
+    def _gaps(self) -> Gaps | None:
+        return find_gaps(self._approximation, self._fitted.record)
+
+    @cached_property
+    def _tail_warnings(self) -> tuple[str, str]:
+        return unseen_tails(self._approximation, self._quantity.runs)
+
+    def _doubt(self, *, of_mean: bool = False) -> None:
+        self._quantity.doubt_gaps()
+        super()._doubt(of_mean=of_mean)
 
     @cached_property
     def _learning(self) -> Posterior:

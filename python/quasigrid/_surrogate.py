@@ -23,6 +23,7 @@ from ._campaign.validating import fresh_runs
 from ._files import surrogate_file
 from ._findings import Findings
 from ._methods import advice
+from ._problem.changes import changed, require_known
 from ._problem.data import Data, parse_data
 from ._problem.inputs import Inputs
 from ._problem.options import FIT_DEFAULTS as _DEFAULT
@@ -52,7 +53,8 @@ class Surrogate(Findings):
     __iter__ = None
 
     def __new__(cls, fitted: Fitted) -> Surrogate:
-        self = super().__new__(cls, fitted.estimate.approximation)
+        function, other = fitted.estimate.approximation, fitted.other_inputs
+        self = super().__new__(cls, function if other is None else function.under(other))
         self.__dict__["_fitted"] = fitted
         return self
 
@@ -162,7 +164,61 @@ class Surrogate(Findings):
         from ._study import go_on
 
         fitted = self._with_runs("go on from")
-        return go_on(model, fitted.record.copy(), fitted.options, fitted.vectorized, options)
+        refined = go_on(model, fitted.record.copy(), fitted.options, fitted.vectorized, options)
+        return self._keeping_inputs(refined._fitted)
+
+    def with_inputs(self, changes: Mapping[Any, Any], correlation: Any = None) -> Surrogate:
+        """The same function under other distributions of its inputs. It costs no run.
+
+        Parameters
+        ----------
+        changes : dict
+            By an input's name or position: a range, a distribution, or a number or label that fixes
+            it. A choice takes some of its members, with other weights. Each input keeps its column.
+        correlation : array_like or dict, optional
+            As for `fit`. It replaces the whole correlation, and ``{}`` gives none. By default that
+            stays, except with an input that is fixed: the others are not conditioned on its value.
+
+        Returns
+        -------
+        Surrogate
+            Its statistics, probabilities, extremes and plots are those of the new inputs. `refine`
+            and `compress` work for the inputs that it was built for, and keep the new ones.
+
+        Raises
+        ------
+        ValueError
+            For a value, or over a quarter of a distribution, beyond the bounds that it was built
+            for; or for a member that a choice did not have.
+
+        Warns
+        -----
+        AccuracyWarning
+            If the new inputs reach where no run has been.
+
+        Examples
+        --------
+        >>> import quasigrid as qg
+        >>> s = qg.fit(lambda x: x[0] * x[1], {"a": (0, 4), "b": (0, 4)})
+        >>> narrow = s.with_inputs({"a": qg.Normal(2, 0.1), "b": 3})
+        >>> round(narrow.mean(), 10), round(narrow.std(), 10)
+        (6.0, 0.3)
+        """
+        inputs, original = (
+            changed(self._approximation.inputs, changes, correlation),
+            self._fitted.record.inputs,
+        )
+        require_known(original, inputs)
+        other = Surrogate(
+            self._fitted._replace(other_inputs=None if inputs == original else inputs)
+        )
+        if other._gaps is not None:
+            warn(other._gaps.warning, AccuracyWarning)
+        return other
+
+    def _keeping_inputs(self, fitted: Fitted) -> Surrogate:
+        """A surrogate that is made from this one, under the same inputs."""
+        return Surrogate(fitted._replace(other_inputs=self._fitted.other_inputs))
 
     def compress(self, rtol: float, dtype: DTypeLike | None = None) -> Surrogate:
         """A smaller and faster surrogate that stays within ``rtol`` times each output's spread.
@@ -197,11 +253,13 @@ class Surrogate(Findings):
         """
         if (float_type := _FLOATS.get(np.dtype(dtype))) is None:
             raise ValueError(f"dtype must be float32 or float64, not {dtype!r:.60}")
-        approximation, added = self._approximation.compressed(real_number("rtol", rtol), float_type)
+        approximation, added = self._fitted.estimate.approximation.compressed(
+            real_number("rtol", rtol), float_type
+        )
         fitted, accuracy = self._fitted, self._fitted.estimate.accuracy()
         accuracy = accuracy._replace(error=accuracy.error + added)
         verdict = advice.of_compressed(fitted.verdict, rtol)
-        return Surrogate(
+        return self._keeping_inputs(
             Fitted.without_runs(
                 approximation,
                 accuracy,
@@ -236,7 +294,8 @@ class Surrogate(Findings):
         # Most programs never need the templates.
         from ._files.export import export
 
-        return export(self._fitted, os.fsdecode(path), outside)
+        estimate = self._fitted.estimate._replace(approximation=self._approximation)
+        return export(self._fitted._replace(estimate=estimate), os.fsdecode(path), outside)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the surrogate, with all that `refine` needs, to one file that `load` reads.
@@ -259,7 +318,7 @@ def existing_runs(
         points, results = data._with_runs("serve as data").record.results()
         if results.outputs.is_complex and not allows_complex:
             raise TypeError("the data have complex outputs, which need dtype=complex")
-        earlier = data._approximation.inputs
+        earlier = data._fitted.record.inputs
         # A label's position may have changed, also where the inputs have no names of their own.
         if (inputs.named and earlier.named) or (earlier.has_labels and data.names == inputs.names):
             if others := {data.names[k] for k in earlier.varying} - set(inputs.names):

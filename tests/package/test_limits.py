@@ -19,6 +19,7 @@ import os, resource, signal, sys, time, numpy as np, quasigrid as qg
 resource.setrlimit(resource.RLIMIT_AS, (2 * 2**30, 2 * 2**30))
 box = lambda d: [(0, 1)] * d
 zeros = lambda *shape: np.broadcast_to(0.0, shape)
+spread = lambda n: np.random.default_rng(0).random((n, 2))
 
 def surrogate(d, level, *out):
     grid = qg.Grid(box(d), qg.TotalDegree(level))
@@ -97,6 +98,15 @@ PAST_A_LIMIT = {
     "qg.fit(sum, box(100), initial=qg.TotalDegree(50))": "10000000 nodes",
     "qg.fit(lambda x: zeros(10**7 + 1), box(1))": "too many outputs",
     "qg.fit(lambda x: zeros(10**7), box(200))": "too many values",
+    "qg.learn(sum, box(2), data=(spread(200), zeros(200, 10**7)))": "too many values",
+    "qg.learn(lambda x: zeros(10**7), box(200), budget=1000)": "too many values",
+    "qg.regress(spread(2000), zeros(2000, 10**6), box(2))": "too many values",
+    "qg.regress(spread(2000), [zeros(10**6)] * 2000)": "too many values",
+    "qg.regress(spread(2000), dict.fromkeys('abcd', zeros(2000, 250_000)))": "too many values",
+    "qg.regress(spread(2000), [{'a': zeros(10**6)}] * 2000, box(2))": "too many values",
+    "qg.Grid(box(1), [1999]).interpolate(zeros(2000, 10**6))": "too many values",
+    "(study := qg.Study(box(200))).tell(study.ask(200)[0], zeros(200, 10**7))": "too many values",
+    "surrogate(2, 2).validate(data=(spread(2000), zeros(2000, 10**6)))": "too many values",
     "qg.Grid(box(1), [0]).interpolate(zeros(1, 10**7 + 1))": "too many outputs",
     "surrogate(2, 2).sample(10**9 + 1)": "too many sampled values",
     "surrogate(2, 2).quantile(0.5, n=10**18)": "too many sampled values",

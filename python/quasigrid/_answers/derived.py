@@ -6,13 +6,14 @@ import math
 from collections.abc import Callable, Mapping
 from functools import cached_property
 from operator import itemgetter
-from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
+from typing import TYPE_CHECKING, Any, Protocol
 
 import numpy as np
 
 from .. import _core
 from .._approximation.evaluation import Outside
-from .._approximation.sampling import check_size, for_core
+from .._approximation.moments import Moments, sampled_moments
+from .._approximation.sampling import Tails, check_size, for_core
 from .._approximation.shapley import ShapleyEffects, shapley_effects
 from .._approximation.sobol import SobolIndices, sampled_indices
 from .._base.arguments import Bools, Floats
@@ -39,14 +40,10 @@ class Source(Protocol):
     @property
     def _quantity(self) -> Quantity: ...
 
+    @property
+    def _tails(self) -> Tails: ...
+
     def _columns(self, x: ArrayLike, outside: Outside = "raise") -> Floats: ...
-
-
-class _Moments(NamedTuple):
-    means: Floats
-    deviations: Floats
-    #: The standard error of each deviation, as a share of it.
-    scatter: Floats
 
 
 class Derived(Questions):
@@ -94,35 +91,30 @@ class Derived(Questions):
     def mean(self) -> Presented:
         """The mean of each output."""
         self._doubt_means()
-        return self._mapper.outputs.present(self._moments.means.copy())
+        return self._mapper.outputs.present(self._moments.means())
 
     def var(self) -> Presented:
         """The variance of each output."""
         self._doubt_deviations()
-        return self._mapper.outputs.present_sums(self._moments.deviations**2)
+        return self._mapper.outputs.present_sums(self._deviations() ** 2)
 
     def std(self) -> Presented:
         """The standard deviation of each output."""
         self._doubt_deviations()
-        return self._mapper.outputs.present_sizes(self._moments.deviations.copy())
+        return self._mapper.outputs.present_sizes(self._deviations())
 
     def cov(self) -> Presented:
         """The covariance between the outputs, of shape ``(*out, *out)``."""
         outputs = self._mapper.outputs
         check_size("covariances", outputs.size**2)
         self._doubt_deviations()
-        means, deviations, _ = self._moments
-        sums = np.zeros((outputs.size, outputs.size))
-        for rows in self._quantity.sampled(self._count, 0):
-            changes = (rows - means) * (deviations > 0)
-            sums += changes.T @ changes
-        return outputs.present_pairs(sums / self._count)
+        return outputs.present_pairs(self._moments.covariances())
 
     def integral(self) -> Presented:
         """The integral of each output over the box. Every input must be a range."""
         inputs = self._quantity.inputs
         with inputs.naming_errors():
-            integrals = _core.integrals(inputs.core, self._moments.means)
+            integrals = _core.integrals(inputs.core, self._moments.means())
         self._doubt_means()
         return self._mapper.outputs.present(integrals)
 
@@ -137,9 +129,16 @@ class Derived(Questions):
         return shapley_effects(*self._as_function(), _TERMS * self._quantity.width, n, seed)
 
     def _as_function(self) -> tuple[Inputs, Outputs, _core.Quantity, Floats]:
+        return self._quantity.inputs, self._mapper.outputs, self._to_sample, self._deviations()
+
+    @property
+    def _to_sample(self) -> _core.Quantity:
         inputs, outputs, *_ = quantity = self._quantity
-        function = for_core(inputs, self._columns, outputs.size, quantity.block)
-        return inputs, outputs, function, self._moments.deviations
+        return for_core(inputs, self._columns, outputs.size, quantity.block, self._tails)
+
+    @property
+    def _tails(self) -> Tails:
+        return self._source._tails
 
     @property
     def _quantity(self) -> Quantity:
@@ -154,46 +153,34 @@ class Derived(Questions):
         return found.reshape(*given.shape[:-1], found.shape[1])
 
     def _deviations(self) -> Floats:
-        return self._moments.deviations
+        return self._moments.deviations()
 
     @property
     def _count(self) -> int:
         return self._quantity.affordable(_POINTS, 2**12, 2**26)
 
     @cached_property
-    def _moments(self) -> _Moments:
-        quantity, count = self._quantity, self._count
-        first = _finite(quantity.draws(0)(0, min(count // 16, quantity.block)))
-        # Sums about a typical value and in its units neither cancel nor overflow.
-        center = np.median(first, axis=0)
-        units = np.where((spreads := np.ptp(first, axis=0)) > 0, spreads, np.abs(center))
-        units[units == 0] = 1
-        sums = np.zeros((3, len(center)))
-        for rows in quantity.sampled(count, 0):
-            # By column, each sum is taken pairwise, which loses no digits.
-            changes = np.asfortranarray(_finite(rows) - center) / units
-            squares = changes**2
-            sums += (
-                changes.sum(axis=0),
-                squares.sum(axis=0),
-                np.einsum("ij,ij->j", squares, squares),
-            )
-        shift, square, fourth = sums / count
-        means, deviations = center + shift * units, np.sqrt((square - shift**2).clip(0)) * units
-        varies = deviations > 16 * np.finfo(float).eps * np.abs(means)
-        scatter = np.sqrt(fourth / count) / np.where(varies, 2 * square, np.inf)
-        return _Moments(means, deviations * varies, scatter)
+    def _moments(self) -> Moments:
+        quantity = self._quantity
+        draw = quantity.draws(0) if self._tails.is_plain else self._to_sample
+        return sampled_moments(
+            draw, self._count, quantity.width, np.zeros(quantity.outputs.size, bool)
+        )
 
     def _doubt_means(self) -> None:
         self._doubt(of_mean=True)
-        means, deviations, scatter = self._moments
+        means, deviations, scatter = (
+            self._moments.means(),
+            self._deviations(),
+            self._moments.scatter,
+        )
         # A mean near 0 is no cause for doubt by itself.
         is_loose = deviations / math.sqrt(self._count) > _SCATTERED * np.abs(means)
         self._doubt_sample(is_loose & (scatter > _SCATTERED))
 
     def _doubt_deviations(self, allowed: float = _SCATTERED) -> None:
         self._doubt()
-        self._doubt_sample(self._moments.scatter > allowed)
+        self._doubt_sample(np.greater(self._moments.scatter, allowed))
 
     def _doubt_sample(self, is_doubtful: Bools) -> None:
         for column in np.flatnonzero(is_doubtful)[:1]:
@@ -207,6 +194,7 @@ class Derived(Questions):
     def _doubt(self, *, of_mean: bool = False) -> None:
         """Warn if the surrogate's error, carried through `g`, is as large as the statistic."""
         quantity = self._quantity
+        quantity.doubt_gaps()
         values, low, high = quantity.band(
             quantity.typical_points(quantity.affordable(1024, 64, 2**21), 0)
         )
@@ -224,9 +212,3 @@ class Derived(Questions):
                 "See the surrogate's report.",
                 AccuracyWarning,
             )
-
-
-def _finite(rows: Floats) -> Floats:
-    if not np.isfinite(rows).all():
-        raise ValueError("g gives an infinite value at some points, so it has no mean or variance")
-    return rows

@@ -70,6 +70,7 @@ def extremes(quantity: Quantity, sign: int, seed: int) -> Presented:
                 "correlated inputs are unlikely together. A compressed surrogate does not know its "
                 "error there: ask the original, or run the model there."
             )
+    quantity.doubt_gaps()
     if doubts:
         warn(doubts[0], AccuracyWarning)
 

@@ -108,6 +108,7 @@ def mapped(source: Quantity, mapper: Mapper) -> Quantity:
         runs,
         evaluator=None,
         width=max(source.width, outputs.size),
+        gaps=source.gaps,
     )
     return quantity
 

@@ -13,7 +13,7 @@ from .._base.arguments import Floats, Ints
 from .._base.messages import Part, sentences
 from .._problem.levels import levels_by_output
 from .._problem.outputs import Presented
-from .quantity import Band, Quantity, Runs
+from .quantity import Band, Gaps, Quantity, Runs
 from .rare import FULL, RAREST, ROUGH, HeightOf, explore
 
 #: The standard errors within which 95% lie.
@@ -51,8 +51,8 @@ class Probability:
         Holds the model's own probability with a confidence of 95%. It counts the surrogate's
         estimated error and the sampling error.
     is_extrapolated : bool or ndarray
-        Whether the region lies beyond the runs: none of them is in it, or most of it lies where
-        some input is further out than in any run.
+        Whether the region lies beyond the runs: none of them is in it, most of it lies where some
+        input is further out than in any run, or they leave out enough of the inputs to change it.
     """
 
     value: Presented
@@ -145,9 +145,13 @@ def probability(
     for k in all_but_sure if len(rare) + len(all_but_sure) <= MOST_SEARCHES else ():
         rest = _by_search(quantity, runs, strict[k].opposite(), found[k].opposite(), n, seed)
         found[k] = rest.opposite()
+    if (gaps := quantity.sizeable_gaps()) is not None:
+        found = _across_gaps(quantity, gaps, strict, found, seed)
     beyond = [_beyond(quantity, runs, *pair) for pair in zip(events, found, strict=True)]
     unresolved = np.count_nonzero(hits[rare] < 100) if len(rare) > MOST_SEARCHES else 0
     doubt = _doubt(quantity, runs, events, found, beyond, int(unresolved), n)
+    if gaps is not None:
+        doubt = sentences(doubt, gaps.warning, "The interval allows for any result there.")
 
     table = np.array([each[:3] for each in found]).reshape(-1, 3)
     results, start = {}, 0
@@ -246,6 +250,23 @@ def _by_search(
     )
 
 
+def _across_gaps(
+    quantity: Quantity, gaps: Gaps, events: list[Event], found: list[_Found], seed: int
+) -> list[_Found]:
+    """Where no run is, the model may lie on either side of a level."""
+    points = quantity.typical_points(quantity.affordable(_JUDGED, 256, 2**22), seed)
+    rows, widened = quantity.in_blocks(quantity.values, points[gaps.holds(points)]), []
+    for event, each in zip(events, found, strict=True):
+        inside = np.count_nonzero(event.height(rows) > 0)
+        # With the rule of three, for a region that is too rare for these points.
+        lost, gained = (
+            (k + Z * math.sqrt(k) + 3) / len(points) for k in (inside, len(rows) - inside)
+        )
+        wide = each._replace(low=max(each.low - lost, 0.0), high=min(each.high + gained, 1.0))
+        widened.append(wide._replace(is_possible=True) if math.isfinite(event.level) else each)
+    return widened
+
+
 def _beyond(quantity: Quantity, runs: Runs | None, event: Event, found: _Found) -> str:
     """How the region lies beyond the runs, if it does."""
     if runs is None or found.high == 0 or not found.is_possible:
@@ -257,6 +278,8 @@ def _beyond(quantity: Quantity, runs: Runs | None, event: Event, found: _Found) 
         if is_outside.any(axis=1).mean() > 0.5 and found.value < 0.5:
             name = quantity.inputs.names[int(np.argmax(is_outside.sum(axis=0)))]
             return f"in most of it some input, above all {name!r}, is further out than in any run"
+    if (gaps := quantity.sizeable_gaps()) and gaps.share > min(found.value, 1 - found.value) / 4:
+        return "they leave out enough of the inputs to change its probability"
     return ""
 
 

@@ -9,7 +9,8 @@ import numpy as np
 
 from .. import _core
 from .._approximation.sampling import for_core
-from .._base.arguments import Floats
+from .._base.arguments import Bools, Floats
+from .._base.errors import AccuracyWarning, warn
 from .._problem.inputs import Inputs
 from .._problem.outputs import Outputs
 
@@ -22,6 +23,8 @@ Bound: TypeAlias = Callable[[Floats, float], Floats]
 BLOCK = 2**21
 #: A normal score is never taken further out. Less than 1e-18 lies beyond.
 FARTHEST = 9.0
+#: A smaller share that no run covers is left to the error bounds.
+_SIZEABLE_GAP = 0.02
 
 
 class Band(NamedTuple):
@@ -47,6 +50,15 @@ class Runs(NamedTuple):
     high: Floats
 
 
+class Gaps(NamedTuple):
+    """A part of the inputs' distribution that no run covers."""
+
+    share: float
+    #: Which of some points lie in it.
+    holds: Callable[[Floats], Bools]
+    warning: str
+
+
 class Quantity(NamedTuple):
     """Its functions take points ``(n, d)`` in the user's units, and give a row for each."""
 
@@ -62,6 +74,7 @@ class Quantity(NamedTuple):
     evaluator: _core.Evaluator | None
     #: The most numbers that it takes to compute one row.
     width: int
+    gaps: Callable[[], Gaps | None] = lambda: None
 
     @property
     def block(self) -> int:
@@ -87,12 +100,20 @@ class Quantity(NamedTuple):
         """For the core's searches: its own columns, or one other `column` of the points."""
         if column is None:
             function = self.values if self.evaluator is None else self.evaluator
-            return for_core(self.inputs, function, self.outputs.size, self.block, FARTHEST)
-        return for_core(self.inputs, column, 1, self.block, FARTHEST)
+            return for_core(self.inputs, function, self.outputs.size, self.block)
+        return for_core(self.inputs, column, 1, self.block)
 
     def typical_points(self, n: int, seed: int) -> Floats:
         """The first points of the sample."""
         return _core.Sampler(self.inputs.core, seed, False).points(0, n).reshape(n, -1)
+
+    def sizeable_gaps(self) -> Gaps | None:
+        return gaps if (gaps := self.gaps()) and gaps.share >= _SIZEABLE_GAP else None
+
+    def doubt_gaps(self) -> None:
+        """Warn if an answer is about a distribution that the runs do not cover."""
+        if gaps := self.sizeable_gaps():
+            warn(gaps.warning, AccuracyWarning)
 
     def affordable(self, wanted: int, least: int, numbers: int) -> int:
         """`wanted` points, halved until they take at most so many `numbers`."""

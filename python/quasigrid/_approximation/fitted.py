@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._base.arguments import Floats, Ints, read_only
+from .._problem.inputs import Inputs
 from .._problem.options import Options
 from .._problem.rules import DEFAULT_RULE, parse_rules
 from .._record.record import FINISHED, Record
@@ -77,6 +78,8 @@ class Fitted(NamedTuple):
     whole: Fitted | None = None
     #: For one that the command made from a table.
     source: Source | None = None
+    #: Those that `with_inputs` has put in the place of the record's.
+    other_inputs: Inputs | None = None
 
     @staticmethod
     def without_runs(

@@ -1,8 +1,7 @@
-"""Means and covariances of the outputs when inputs are correlated.
+"""Means and covariances where the coefficients alone do not give them.
 
-The coefficients alone no longer give them, since their polynomials are orthonormal only for
-independent inputs. There is a closed form if the correlated inputs are normal or lognormal.
-Otherwise they come from a quasi-random sample.
+Their polynomials are orthonormal only for independent inputs. There is a closed form if the
+correlated inputs are normal or lognormal. All else comes from a quasi-random sample.
 """
 
 from __future__ import annotations
@@ -14,7 +13,7 @@ from functools import cache
 import numpy as np
 
 from .. import _core
-from .._base.arguments import Floats
+from .._base.arguments import Bools, Floats
 from .._problem.inputs import Inputs
 from .expansion import Expansion
 from .sampling import power_of_two
@@ -34,6 +33,8 @@ class Moments:
     covariances: Callable[[], Floats]
     #: No terms are left out.
     remainder: float = 0.0
+    #: The standard error that sampling leaves in each deviation, as a share of it.
+    scatter: Floats | float = 0.0
 
     def means(self) -> Floats:
         return self._means.copy()
@@ -67,36 +68,61 @@ def exact_moments(inputs: Inputs, expansion: Expansion) -> Moments | None:
     return Moments(expansion.means() + units * means, deviations, covariances)
 
 
-def sampled_moments(inputs: Inputs, core: _core.Approximation) -> Moments:
-    width, linked = len(core.is_constant), sum(map(len, inputs.blocks))
-    cost = (core.n_terms + 50) * width + 200 * len(inputs) + linked**2
-    count = min(max(power_of_two(_WORK // cost), _FEWEST), _MOST)
-    size = min(count, max(power_of_two(_HELD // width), 64))
-    evaluator, draws = columns_of(inputs, core), _core.Draws(core, 0)
-    # Sums about a first guess at the mean, and in units of the spread, lose no digits.
-    first = evaluator._sample(draws, 0, size)
-    center, units = first.mean(axis=0), np.ptp(first, axis=0)
+def sample_size(inputs: Inputs, core: _core.Approximation) -> int:
+    linked = sum(map(len, inputs.blocks))
+    cost = (core.n_terms + 50) * len(core.is_constant) + 200 * len(inputs) + linked**2
+    return min(max(power_of_two(_WORK // cost), _FEWEST), _MOST)
+
+
+def sampled_moments(
+    draw: Callable[[int, int], Floats] | _core.Quantity, count: int, width: int, is_constant: Bools
+) -> Moments:
+    """From `count` points, plain or weighted, each of which takes `width` numbers to compute."""
+    size = min(count, max(power_of_two(_HELD // width), 16))
+
+    def stretch(start: int, size: int) -> tuple[Floats, Floats]:
+        if isinstance(draw, _core.Quantity):
+            rows, weights = draw.sample(start, size)
+        else:
+            rows, weights = draw(start, size), np.ones((size, 1))
+        if not np.isfinite(rows).all():
+            raise ValueError(
+                "g gives an infinite value at some points, so it has no mean or variance"
+            )
+        return rows, weights[:, :1]
+
+    # Sums about a typical value and in its units neither cancel nor overflow.
+    first = stretch(0, min(size, count // 16))[0]
+    center, spreads = np.median(first, axis=0), np.ptp(first, axis=0)
+    units = np.where(spreads > 0, spreads, np.abs(center))
     units[units == 0] = 1
-    sizes = np.where(core.is_constant, 0, units)
 
-    def blocks() -> Iterator[Floats]:
+    def blocks() -> Iterator[tuple[Floats, Floats]]:
         for start in range(0, count, size):
-            yield (evaluator._sample(draws, start, size) - center) / units
+            rows, weights = stretch(start, size)
+            # By column, each sum is taken pairwise, which loses no digits.
+            changes = np.asfortranarray(rows - center) / units
+            yield changes, weights
 
-    sums = np.zeros((2, width))
-    for block in blocks():
-        sums += block.sum(axis=0), np.einsum("ij,ij->j", block, block)
-    shift, squares = sums / count
+    sums, mass = np.zeros((3, len(center))), 0.0
+    for changes, weights in blocks():
+        weighted, mass = changes * weights, mass + weights.sum()
+        squares = weighted * changes
+        sums += weighted.sum(axis=0), squares.sum(axis=0), np.einsum("ij,ij->j", squares, squares)
+    shift, square, fourth = sums / mass
+    means, deviations = center + shift * units, np.sqrt((square - shift**2).clip(0)) * units
+    varies = (deviations > 16 * np.finfo(float).eps * np.abs(means)) & ~is_constant
 
     @cache
     def products() -> Floats:
-        return np.asarray(sum(block.T @ block for block in blocks()) / count)
+        total = sum((changes * weights).T @ changes for changes, weights in blocks())
+        return np.asarray((total + np.transpose(total)) / (2 * mass) - np.outer(shift, shift))
 
     def covariances() -> Floats:
-        return np.asarray((products() - np.outer(shift, shift)) * np.outer(sizes, sizes))
+        return np.asarray(products() * np.outer(units * varies, units * varies))
 
-    deviations = sizes * np.sqrt(np.maximum(squares - shift**2, 0))
-    return Moments(center + units * shift, deviations, covariances)
+    scatter = np.sqrt(fourth / count) / np.where(varies, 2 * square, np.inf)
+    return Moments(means, deviations * varies, covariances, scatter=scatter)
 
 
 def columns_of(inputs: Inputs, core: _core.Approximation) -> _core.Evaluator:

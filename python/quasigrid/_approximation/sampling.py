@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator
-from typing import Any
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -15,6 +15,23 @@ from .._problem.inputs import Inputs
 #: Numbers in one batch of points or outputs, and in one whole result.
 _BATCH = 2**20
 _MAX_RESULT = 10**9
+
+
+class Tails(NamedTuple):
+    """How a sample treats some inputs, at these `places` among those that vary."""
+
+    places: Sequence[int] = ()
+    #: Their normal scores are drawn with this standard deviation, and weighted to make up for it.
+    widening: float = 1.0
+    #: They are then clipped here.
+    reach: float = math.inf
+
+    @property
+    def is_plain(self) -> bool:
+        return self.widening == 1 and self.reach == math.inf
+
+
+NO_TAILS = Tails()
 
 
 def sample_points(inputs: Inputs, columns: int, n: int, seed: int | None) -> Iterator[Floats]:
@@ -30,16 +47,16 @@ def for_core(
     function: Callable[[Floats], Any],
     columns: int,
     block: int | None = None,
-    reach: float = math.inf,
+    tails: Tails = NO_TAILS,
 ) -> _core.Quantity:
-    """A `function` of up to `block` points, whose normal scores stay within the `reach`."""
+    """A `function` of up to `block` points, for the searches and the sampled statistics."""
 
     def in_c_order(points: Floats) -> Floats:
         return np.require(function(points), np.float64, ["C", "A"])
 
     own = function if isinstance(function, _core.Evaluator) else in_c_order
     block = block or max(1, _BATCH // max(len(inputs), columns))
-    return _core.Quantity(inputs.core, own, columns, block, reach)
+    return _core.Quantity(inputs.core, own, columns, block, tails)
 
 
 def units_of(deviations: Floats) -> list[float]:

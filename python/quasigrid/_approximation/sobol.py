@@ -138,7 +138,7 @@ def share_rows(shares: Presented) -> tuple[Outputs, Floats]:
 
 def sobol_indices(approximation: Approximation, groups: Any) -> SobolIndices:
     inputs, outputs = approximation.inputs, approximation.outputs
-    if inputs.is_correlated or _is_too_rough(approximation):
+    if inputs.is_correlated or approximation.exact is None:
         function, deviations = approximation.to_sample, approximation.moments.deviations()
         return sampled_indices(inputs, outputs, function, deviations, groups)
     members = parse_groups(groups, inputs)
@@ -150,11 +150,6 @@ def sobol_indices(approximation: Approximation, groups: Any) -> SobolIndices:
     return SobolIndices(
         tuple(members), first, total, partial(second_order, approximation, group_of.tolist())
     )
-
-
-def _is_too_rough(approximation: Approximation) -> bool:
-    """Whether kinks or jumps leave more of the variance out of its terms than a sample misses."""
-    return not approximation.core.is_smooth and approximation.expansion.remainder**2 > 1e-3
 
 
 def _exact_shares(

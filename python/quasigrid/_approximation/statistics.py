@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -13,7 +14,7 @@ from .._base.errors import AccuracyWarning, warn
 from .._problem.outputs import Presented
 from .._problem.points import from_columns
 from .evaluation import Evaluation
-from .sampling import check_size
+from .sampling import Tails, check_size
 from .shapley import ShapleyEffects, shapley_effects
 from .sobol import SobolIndices, sobol_indices
 
@@ -32,13 +33,14 @@ class Statistics(Evaluation):
 
         A range counts as a uniform distribution. The moments come from the coefficients: exactly
         for a plain polynomial, and to well within its error for a learned surrogate. If correlated
-        inputs are not all normal or lognormal, they come from a quasi-random sample.
+        inputs are not all normal or lognormal, or if a learned surrogate grows wild far out in the
+        inputs' tails, they come from a quasi-random sample.
 
         Returns
         -------
         float or ndarray of shape ``out``
         """
-        self._doubt(of_mean=True)
+        self._doubt_moments(of_mean=True)
         return self._approximation.outputs.present(self._approximation.moments.means())
 
     def var(self) -> Presented:
@@ -50,7 +52,7 @@ class Statistics(Evaluation):
             Exactly 0 for an output that is constant up to rounding. For a complex one, the mean
             of ``|s - mean|²``.
         """
-        self._doubt()
+        self._doubt_moments()
         return self._approximation.outputs.present_sums(
             self._approximation.moments.deviations() ** 2
         )
@@ -62,7 +64,7 @@ class Statistics(Evaluation):
         -------
         float or ndarray of shape ``out``
         """
-        self._doubt()
+        self._doubt_moments()
         return self._approximation.outputs.present_sizes(self._approximation.moments.deviations())
 
     def cov(self) -> Presented:
@@ -74,7 +76,7 @@ class Statistics(Evaluation):
             For named outputs, ``cov["a"]["b"]``. As in `numpy.cov`, the second is conjugated.
         """
         check_size("covariances", self._approximation.n_outputs**2)
-        self._doubt()
+        self._doubt_moments()
         return self._approximation.outputs.present_pairs(self._approximation.moments.covariances())
 
     def integral(self) -> Presented:
@@ -92,7 +94,7 @@ class Statistics(Evaluation):
         inputs, means = self._approximation.inputs, self._approximation.moments.means()
         with inputs.naming_errors():
             integrals = _core.integrals(inputs.core, means)
-        self._doubt(of_mean=True)
+        self._doubt_moments(of_mean=True)
         return self._approximation.outputs.present(integrals)
 
     def sobol(self, groups: Mapping[str, Any] | None = None) -> SobolIndices:
@@ -124,7 +126,7 @@ class Statistics(Evaluation):
         a      0.7500  1.0000
         b      0.0000  0.2500
         """
-        self._doubt()
+        self._doubt_moments()
         return sobol_indices(self._approximation, groups)
 
     def shapley(self, *, n: int | None = None, seed: int | None = 0) -> ShapleyEffects:
@@ -154,7 +156,7 @@ class Statistics(Evaluation):
         >>> s.shapley().shares.round(2)
         array([0.82, 0.18])
         """
-        self._doubt()
+        self._doubt_moments()
         of = self._approximation
         function = of.to_sample, of.moments.deviations()
         return shapley_effects(of.inputs, of.outputs, *function, of.core.n_terms, n, seed)
@@ -182,9 +184,23 @@ class Statistics(Evaluation):
         """The standard deviation of each column."""
         return self._approximation.moments.deviations()
 
+    @property
+    def _tails(self) -> Tails:
+        return self._approximation.tails
+
     def _known_error(self) -> Floats | None:
         """The estimated largest error of each output, where a subclass knows one."""
         return None
+
+    @cached_property
+    def _tail_warnings(self) -> tuple[str, str]:
+        """For the mean and for the variance, where a subclass knows of the runs."""
+        return "", ""
+
+    def _doubt_moments(self, *, of_mean: bool = False) -> None:
+        self._doubt(of_mean=of_mean)
+        if warning := self._tail_warnings[0 if of_mean else 1]:
+            warn(warning, AccuracyWarning)
 
     def _doubt(self, *, of_mean: bool = False) -> None:
         """Warn if the estimated error is as large as the statistic that is about to be given."""

@@ -30,8 +30,16 @@ RUN_NEAR_QUANTILE = Wording(
     "To run the model there, start a new study with it as threshold in [options], and this "
     "surrogate as data.",
 )
+RUN_IN_GAPS = Wording(
+    "To run the model there, call learn with these inputs, and this surrogate as data.",
+    "To run the model there, start a new study with these inputs, and this surrogate as data.",
+)
 
 # Another model, or other inputs.
+TABLE_AS_POPULATION = Wording(
+    "For the table's own distribution, call regress without inputs; or add runs there with refine.",
+    "For the table's own distribution, use regress without a study file.",
+)
 COMBINE = Wording("combine them with the surrogate's map", "combine the columns that eval prints")
 USE_LEARN = Wording(
     "Or use learn, which finds most kinks and jumps itself.",

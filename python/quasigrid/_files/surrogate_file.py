@@ -10,6 +10,7 @@ from .._base import stored
 from .._base.errors import FormatError
 from .._base.messages import Message, message_of
 from .._base.stored import Arrays, Header, Json, require
+from .._problem.changes import require_known
 from .._problem.inputs import Inputs
 from .._problem.options import Options
 from .._problem.outputs import Outputs
@@ -54,8 +55,11 @@ def write(fitted: Fitted, path: str) -> None:
 
 
 def pack(fitted: Fitted) -> tuple[Header, Arrays]:
+    if fitted.other_inputs is not None:
+        header, arrays = pack(fitted._replace(other_inputs=None))
+        return header | {"other_inputs": fitted.other_inputs.describe()}, arrays
     if fitted.whole is not None:
-        header, arrays = pack(fitted.whole)
+        header, arrays = pack(fitted.whole._replace(other_inputs=None))
         return header | {"selected": fitted.options.output_name}, arrays
     if len(fitted.record):
         of_record, record_arrays = codec.pack(fitted.record)
@@ -78,6 +82,11 @@ def unpack(header: Header, arrays: Arrays) -> Fitted:
     fitted = _unpack_whole(header, arrays)
     if "table" in header:
         fitted = fitted._replace(source=Source.from_stored(header["table"]))
+    if "other_inputs" in header:
+        require_known(
+            fitted.record.inputs, other := Inputs.from_description(header["other_inputs"])
+        )
+        fitted = fitted._replace(other_inputs=other)
     return select(fitted, header["selected"]) if "selected" in header else fitted
 
 

@@ -25,7 +25,7 @@ def parse_correlation(correlation: Any, names: Sequence[str], varying: Sequence[
     found, rows = labelled(correlation), row_labels(correlation)
     matrix = real_array("correlation", correlation)
     if found is not None and found.has_names:
-        positions = [_position(label, names) for label in found.labels]
+        positions = [position_of(label, names) for label in found.labels]
         if len(set(positions)) < len(positions):
             raise ValueError("the columns of correlation name an input twice")
         if rows is not None and any(isinstance(label, str) for label in rows):
@@ -86,7 +86,7 @@ def _from_dict(correlation: Mapping[Any, Any], names: Sequence[str]) -> Pairs:
     for key, given in correlation.items():
         if not (isinstance(key, tuple) and len(key) == 2):
             raise TypeError(f"a key of correlation must be a pair of names, not {key!r:.60}")
-        first, second = sorted(_position(label, names) for label in key)
+        first, second = sorted(position_of(label, names) for label in key)
         value = real_number(f"the correlation of {key!r:.100}", given)
         _check_entry(value, names[first], names[second])
         if pairs.setdefault((first, second), value) != value:
@@ -131,11 +131,11 @@ def _check_entry(value: float, first: str, second: str) -> None:
         )
 
 
-def _position(label: Any, names: Sequence[str]) -> int:
+def position_of(label: Any, names: Sequence[str], argument: str = "correlation") -> int:
     if isinstance(label, str) and label in names:
         return names.index(label)
     if isinstance(label, int | np.integer) and 0 <= label < len(names):
         return int(label)
     raise ValueError(
-        f"correlation names {label!r:.60}, which is not an input: those are {', '.join(names):.200}"
+        f"{argument} names {label!r:.60}, which is not an input: those are {', '.join(names):.200}"
     )

@@ -85,6 +85,11 @@ def read_entries(inputs: Any) -> Entries:
     return Entries(core, [str(name) for name in names], members, groups, correlation)
 
 
+def named_entry(entry: Any) -> _core.Input | Choice:
+    """One value of a dict of inputs."""
+    return _parse_entry(_as_bounds(entry))
+
+
 def _as_bounds(entry: Any) -> Any:
     """Only a named number is a constant: ``[0, 1]`` is likely meant as ``[(0, 1)]``."""
     if isinstance(entry, np.ndarray) and entry.ndim == 0:

@@ -159,8 +159,16 @@ class Inputs:
 
     def independent(self) -> Inputs:
         """The same inputs without their correlation."""
-        core, names = link(self._core, {}), self._names if self._named else ()
-        return Inputs(core, names, self._members, groups=self._groups)
+        return self.replaced(link(self._core, {}), self._members, {})
+
+    def replaced(
+        self,
+        core: Sequence[_core.Input],
+        members: Sequence[tuple[Member, ...] | None],
+        pairs: Pairs,
+    ) -> Inputs:
+        """Other inputs with the same names and groups."""
+        return Inputs(core, self._names if self._named else (), members, pairs, self._groups)
 
     def to_scores(self, points: Floats) -> Floats:
         """Undo `from_scores`. A choice's member gets its median score, and a constant gets 0."""
@@ -205,8 +213,7 @@ class Inputs:
         if self._pairs:
             raise ValueError("correlation cannot be given: the inputs bring their own")
         pairs = parse_correlation(correlation, self._names, self._varying)
-        names = self._names if self._named else ()
-        return Inputs(self._core, names, self._members, pairs, self._groups)
+        return self.replaced(self._core, self._members, pairs)
 
     def difference_from(self, other: Inputs) -> str | None:
         """How these stored inputs differ from `other` ones of the same names, beyond rounding."""

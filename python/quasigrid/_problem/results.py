@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .. import _core
 from .._base.arguments import Bools, Floats, Ints, real_array
 from .._base.labels import labelled
 from .outputs import Output, Outputs, Presented
@@ -52,11 +53,26 @@ def of_one_run(what: str, value: Any, allows_complex: bool) -> Results:
 
 def of_runs(what: str, values: Any, allows_complex: bool, arrange: Arrange) -> Results:
     """From an array with one row per run, a dict of such arrays, or a list with a dict per run."""
+    # Before any copy, which might not fit in memory.
+    if (count := _count(values)) > _core.MAX_VALUES:
+        raise ValueError(
+            f"too many values: {count} in {what}, where the limit for runs times outputs is "
+            f"{_core.MAX_VALUES}"
+        )
     is_list = isinstance(values, list | tuple) or getattr(values, "dtype", None) == np.dtype(object)
     if is_list and getattr(values, "ndim", 1) == 1 and any(map(is_named, values)):
         each = _stacked(what, [of_one_run(what, value, allows_complex) for value in values])
         return Results(each.outputs, arrange(each.rows, values, what))
     return _packed(what, values, allows_complex, arrange)
+
+
+def _count(values: Any, depth: int = 32) -> int:
+    """How many numbers there are, if each item of a list is like its first."""
+    if isinstance(values, Mapping) and depth:
+        return sum(_count(item, depth - 1) for item in values.values())
+    if isinstance(values, list | tuple) and values and depth:
+        return len(values) * _count(values[0], depth - 1)
+    return size if isinstance(size := getattr(values, "size", 1), int) else 1
 
 
 def by_known_names(values: Any, known: Outputs | None) -> Any:

@@ -106,7 +106,7 @@ def decay(surrogate: Surrogate, *, output: Any = None, ax: Axes | None = None) -
     of_surpluses = decay_model(
         surrogate._with_runs("fit the decay to").record, surrogate._fitted.options
     ).of_surpluses
-    expansion = surrogate._approximation.in_inputs
+    expansion = surrogate._fitted.estimate.approximation.in_inputs
     table = expansion.interpolant.surpluses() if of_surpluses else expansion.coefficients
     sizes = np.abs(table[1:, chosen])
     sizes = (sizes / sizes.max(axis=0)).max(axis=1)

@@ -5,7 +5,7 @@ use std::sync::{Mutex, PoisonError};
 use numpy::{IntoPyArray, PyArray1, PyArray2, PyReadonlyArray2, PyReadonlyArrayDyn};
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
-use quasigrid::answers::{self, Batch, Effort, Extremes, Function, Random, Rows};
+use quasigrid::answers::{self, Batch, Effort, Extremes, Function, Random, Rows, Tails};
 use quasigrid::input::Joint;
 use quasigrid::memory;
 
@@ -28,14 +28,14 @@ fn to_rows(array: &PyReadonlyArray2<'_, f64>) -> PyResult<Rows> {
 }
 
 /// A `function` gives a row of `columns` for each of up to `block` points, as an array of float64
-/// in C order. An `Evaluator` is not called through Python. No score is taken beyond the `reach`.
+/// in C order. An `Evaluator` is not called through Python.
 #[pyclass(frozen, module = "quasigrid._core")]
 struct Quantity {
     joint: Joint,
     function: Py<PyAny>,
     columns: usize,
     block: usize,
-    reach: f64,
+    tails: Tails,
 }
 
 impl Quantity {
@@ -53,7 +53,7 @@ impl Quantity {
                 function: evaluator.map_or(Function::Batch(&callback), Function::Surrogate),
                 columns: self.columns,
                 block: self.block,
-                reach: self.reach,
+                tails: &self.tails,
             })
         })
     }
@@ -76,10 +76,11 @@ impl Quantity {
         function: Py<PyAny>,
         columns: usize,
         block: usize,
-        reach: f64,
+        tails: (Vec<usize>, f64, f64),
     ) -> PyResult<Self> {
-        if !(columns > 0 && block > 0 && reach > 0.0) {
-            let cause = "columns, block and reach must be positive";
+        let (places, widening, reach) = tails;
+        if !(columns > 0 && block > 0 && widening > 0.0 && reach > 0.0) {
+            let cause = "columns, block, widening and reach must be positive";
             return Err(PyValueError::new_err(cause));
         }
         Ok(Self {
@@ -87,7 +88,11 @@ impl Quantity {
             function,
             columns,
             block,
-            reach,
+            tails: Tails {
+                places,
+                widening,
+                reach,
+            },
         })
     }
 
@@ -99,11 +104,11 @@ impl Quantity {
     fn sample<'py>(
         &self,
         py: Python<'py>,
-        seed: u64,
         start: u64,
         count: usize,
-    ) -> PyResult<Table<'py>> {
-        to_array(py, self.with(py, |own| own.sample(seed, start, count))?)
+    ) -> PyResult<(Table<'py>, Table<'py>)> {
+        let [values, weights] = self.with(py, |own| own.sample(start, count))?;
+        Ok((to_array(py, values)?, to_array(py, weights)?))
     }
 
     /// For each column, its point and half its spread; or a point at which some is NaN, and None.

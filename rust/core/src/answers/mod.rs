@@ -20,7 +20,7 @@ mod subsets;
 pub use descent::{Objective, cross_entropy_search, lbfgs};
 pub use extremes::{Extremes, extremes};
 pub use quantiles::quantiles;
-pub use quantity::{Batch, Function, Quantity};
+pub use quantity::{Batch, Function, Quantity, Tails};
 pub use random::Random;
 pub use rare::{Effort, Tail, explore};
 pub use rows::Rows;

@@ -8,6 +8,9 @@ use crate::eval::{Evaluator, Outside, RowMajor};
 use crate::input::Joint;
 use crate::{Result, memory};
 
+/// A normal score is never taken further out. Less than 1e-18 lies beyond.
+const FARTHEST: f64 = 9.0;
+
 /// Gives the same count of numbers for each row of a table.
 pub type Batch<'a> = dyn Fn(&Rows) -> Result<Vec<f64>> + 'a;
 
@@ -26,8 +29,40 @@ pub struct Quantity<'a> {
     pub columns: usize,
     /// The most points that are evaluated at once. At least 1.
     pub block: usize,
-    /// No normal score is taken further out.
+    pub tails: &'a Tails,
+}
+
+/// How a sample treats the tails of some inputs.
+#[derive(Clone, Debug)]
+pub struct Tails {
+    /// The places of those inputs among the ones that vary.
+    pub places: Vec<usize>,
+    /// Their scores are drawn with this standard deviation, and weighted to make up for it.
+    pub widening: f64,
+    /// They are then clipped here.
     pub reach: f64,
+}
+
+impl Tails {
+    /// Changes rows of standard normal `scores`. Gives for each its weight and its farthest score.
+    pub(super) fn apply(&self, scores: &mut Rows, widening: f64) -> Result<Rows> {
+        require!(
+            self.places.iter().all(|&j| j < scores.width()),
+            "a tail belongs to no input"
+        );
+        let (mut found, count) = (Rows::zeros(scores.len(), 2)?, self.places.len() as f64);
+        let log_ratio = count * libm::log(widening);
+        for (row, own) in scores.iter_mut().zip(found.iter_mut()) {
+            let mut squares = 0.0;
+            for &j in &self.places {
+                squares += row[j] * row[j];
+                row[j] = (row[j] * widening).max(-self.reach).min(self.reach);
+                own[1] = own[1].max(row[j].abs());
+            }
+            own[0] = libm::exp(log_ratio - squares * (widening * widening - 1.0) / 2.0);
+        }
+        Ok(found)
+    }
 }
 
 impl Quantity<'_> {
@@ -41,13 +76,13 @@ impl Quantity<'_> {
 
     /// The points for rows of independent standard normal scores, one per input that varies.
     pub fn points_at(&self, scores: &Rows) -> Result<Rows> {
-        let (joint, varying, reach) = (self.joint, self.varying(), self.reach);
+        let (joint, varying) = (self.joint, self.varying());
         self.check(scores)?;
         let width = joint.inputs().len();
         Rows::build(scores.len(), width, 20 * width, &|first, block| {
             for (row, point) in (first..).zip(block.chunks_exact_mut(width)) {
                 for (&k, score) in varying.iter().zip(&scores[row]) {
-                    point[k] = score.clamp(-reach, reach);
+                    point[k] = score.clamp(-FARTHEST, FARTHEST);
                 }
             }
             joint.at_scores(block)
@@ -78,7 +113,7 @@ impl Quantity<'_> {
             return self.values(&self.points_at(scores)?);
         };
         self.check(scores)?;
-        let points = evaluator.points_at(self.joint, &scores.items, scores.width(), self.reach);
+        let points = evaluator.points_at(self.joint, &scores.items, scores.width(), FARTHEST);
         let mut values = Rows::zeros(scores.len(), self.columns)?;
         evaluator.evaluate(&points, Outside::Raise, Some(&mut values.items), None)?;
         Ok(values)
@@ -118,16 +153,13 @@ impl Quantity<'_> {
         Rows::new(found, inputs).map(Some)
     }
 
-    /// The columns at `count` quasi-random points of the distribution, from number `start` on.
-    pub fn sample(&self, seed: u64, start: u64, count: usize) -> Result<Rows> {
-        let (width, mut values) = (self.varying().len(), Rows::zeros(0, self.columns)?);
-        let sequence = Sobol::new(width.max(1), seed)?;
-        for first in (0..count).step_by(self.block) {
-            let (start, size) = (start.saturating_add(first as u64), count - first);
-            let scores = sobol_scores(&sequence, width, start, size.min(self.block))?;
-            values.push(&self.at_scores(&scores)?.items)?;
-        }
-        Ok(values)
+    /// The columns at `count` quasi-random points from number `start` on, all at once; and for each
+    /// point, its weight and its farthest score in the tails.
+    pub fn sample(&self, start: u64, count: usize) -> Result<[Rows; 2]> {
+        let width = self.varying().len();
+        let mut scores = sobol_scores(&Sobol::new(width.max(1), 0)?, width, start, count)?;
+        let weights = self.tails.apply(&mut scores, self.tails.widening)?;
+        Ok([self.at_scores(&scores)?, weights])
     }
 }
 

@@ -42,11 +42,14 @@ fn scaled(quantity: &Quantity<'_>, points: &Rows, units: &[f64]) -> Result<Vec<f
     Ok(values)
 }
 
-/// For each column, the sum over the points of what `term` makes of the place of a value.
-fn sums(count: usize, columns: usize, term: impl Fn(usize) -> f64) -> Vec<f64> {
+/// For each column, the sum over points with these `weights` of what `term` makes of the place of a
+/// value, and of its column.
+fn sums(weights: &[f64], columns: usize, term: impl Fn(usize, usize) -> f64) -> Vec<f64> {
     let mut sums = vec![0.0; columns];
-    for first in (0..count).step_by(columns) {
-        (sums.iter_mut().zip(first..)).for_each(|(sum, j)| *sum += term(j));
+    for (row, weight) in weights.iter().enumerate() {
+        for (column, sum) in sums.iter_mut().enumerate() {
+            *sum += weight * term(row * columns + column, column);
+        }
     }
     sums
 }
@@ -73,17 +76,22 @@ pub fn sobol(
         count > 0 && groups.iter().flatten().all(|&k| k < inputs),
         "Sobol indices need points, and groups of inputs"
     );
-    let [old, new] = Pairs::new(quantity.varying().len(), 0)?.stretch(0, count)?;
-    let (old, new) = (quantity.points_at(&old)?, quantity.points_at(&new)?);
+    let mut pair = Pairs::new(quantity.varying().len(), 0)?.stretch(0, count)?;
+    let (tails, mut weights) = (quantity.tails, vec![1.0; count]);
+    for scores in &mut pair {
+        let own = tails.apply(scores, tails.widening)?;
+        (weights.iter_mut().zip(own.iter())).for_each(|(weight, own)| *weight *= own[0]);
+    }
+    let (old, new) = (quantity.points_at(&pair[0])?, quantity.points_at(&pair[1])?);
     let (base, mut fresh) = (
         scaled(quantity, &old, units)?,
         scaled(quantity, &new, units)?,
     );
-    let size = base.len();
-    let means = sums(size, columns, |j| (base[j] + fresh[j]) / (2 * count) as f64);
+    let mass = 2.0 * weights.iter().sum::<f64>();
+    let means = sums(&weights, columns, |j, _| (base[j] + fresh[j]) / mass);
     (fresh.iter_mut().zip(means.iter().cycle())).for_each(|(value, mean)| *value -= mean);
-    let square = |j: usize| ((base[j] - means[j % columns]).powi(2) + fresh[j].powi(2)) / 2.0;
-    let variances = sums(size, columns, square);
+    let square = |j: usize, k: usize| ((base[j] - means[k]).powi(2) + fresh[j].powi(2)) / 2.0;
+    let variances = sums(&weights, columns, square);
     let shares = |sums: Vec<f64>| -> Vec<f64> {
         let share = |(sum, variance): (&f64, &f64)| sum / variance.max(f64::MIN_POSITIVE);
         sums.iter().zip(&variances).map(share).collect()
@@ -96,8 +104,12 @@ pub fn sobol(
         let mut change = scaled(quantity, &mixed, units)?;
         copy_inputs(group, &old, &mut mixed);
         add_scaled(&mut change, -1.0, &base);
-        first.push(&shares(sums(size, columns, |j| fresh[j] * change[j])))?;
-        total.push(&shares(sums(size, columns, |j| change[j].powi(2) / 2.0)))?;
+        first.push(&shares(sums(&weights, columns, |j, _| {
+            fresh[j] * change[j]
+        })))?;
+        total.push(&shares(sums(&weights, columns, |j, _| {
+            change[j].powi(2) / 2.0
+        })))?;
     }
     Ok([first, total])
 }
@@ -117,7 +129,10 @@ pub fn shapley(quantity: &Quantity<'_>, units: &[f64], count: usize, seed: u64) 
         let each = 1 << (count / (PARTS * orders.len())).max(1).ilog2();
         let size = each.min(1 << quantity.block.ilog2());
         for start in (0..each * orders.len()).step_by(size) {
-            let ends = pairs.stretch(start, size)?;
+            let mut ends = pairs.stretch(start, size)?;
+            for scores in &mut ends {
+                quantity.tails.apply(scores, 1.0)?;
+            }
             walk(quantity, units, &orders[start / each], ends, part)?;
         }
     }
@@ -159,7 +174,7 @@ fn walk(
     gains: &mut [f64],
 ) -> Result<()> {
     let (joint, inputs, columns) = (quantity.joint, quantity.joint.inputs(), quantity.columns);
-    let (varying, reach) = (quantity.varying(), quantity.reach);
+    let (varying, ones) = (quantity.varying(), vec![1.0; from.len()]);
     let score_of = |k: usize| varying.partition_point(|&other| other < k);
     // Correlated anew in this order, each input depends on its own score and on those before it.
     let mut linked = order.to_vec();
@@ -189,8 +204,7 @@ fn walk(
             count * (20 + count),
             &|first, block| {
                 for (row, own) in (first..).zip(block.chunks_exact_mut(count)) {
-                    (own.iter_mut().zip(&places))
-                        .for_each(|(z, &j)| *z = scores[row][j].clamp(-reach, reach));
+                    (own.iter_mut().zip(&places)).for_each(|(z, &j)| *z = scores[row][j]);
                 }
                 reordered.at_scores(block)
             },
@@ -207,9 +221,7 @@ fn walk(
     let target = scaled(quantity, &goal, units)?;
     let squares = |points: &Rows| -> Result<Vec<f64>> {
         let values = scaled(quantity, points, units)?;
-        Ok(sums(values.len(), columns, |j| {
-            (values[j] - target[j]).powi(2)
-        }))
+        Ok(sums(&ones, columns, |j, _| (values[j] - target[j]).powi(2)))
     };
     let mut left = squares(&here)?;
     for &k in order {
