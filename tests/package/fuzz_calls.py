@@ -31,6 +31,7 @@ LEARNED = qg.regress(X, model(X), BOX)
 ALPHA, BETA = np.array([1.0, 1.5, 2.0]), np.array([-0.5, 0.0, 1.0])
 DEGREES = np.array([[2, 0, 1], [0, 3, 0]])
 CORRELATION = np.eye(3) * 0.7 + 0.3
+TAILS = ([0, 2], 1.5, 4.0)
 fit = partial(qg.fit, budget=25)
 
 
@@ -51,6 +52,21 @@ def on_a_study(method):
         study = qg.Study(BOX, budget=25, on_failure="fill")
         study.ask(6)
         return getattr(study, method)(*arguments), study.ask(), study.results, study.surrogate()
+
+    return call
+
+
+def on_a_quantity(method):
+    def call(columns, block, tails, *arguments):
+        quantity = _core.Quantity(S._approximation.inputs.core, S, columns, block, tails)
+        return getattr(quantity, method)(*arguments)
+
+    return call
+
+
+def on_a_height(method):
+    def call(column, level, sign, *arguments):
+        return getattr(_core.Height(S._quantity.core(), column, level, sign), method)(*arguments)
 
     return call
 
@@ -234,6 +250,24 @@ CORE = {
             INTERPOLANT.coefficients(),
             PLAIN.is_constant,
         ),
+        "quantiles": (_core.quantiles, X, [0.1, 0.5]),
+        "Quantity.sample": (on_a_quantity("sample"), 2, 64, TAILS, 0, 8),
+        "Quantity.points_at": (on_a_quantity("points_at"), 2, 64, TAILS, X),
+        "Quantity.extremes": (on_a_quantity("extremes"), 2, 64, TAILS, 1.0, 64, 0),
+        "Quantity.sobol": (on_a_quantity("sobol"), 2, 64, TAILS, [1.0, 1.0], [[0], [1, 2]], 32),
+        "Quantity.shapley": (on_a_quantity("shapley"), 2, 64, TAILS, [1.0, 1.0], 32, 0),
+        "Height.at_scores": (on_a_height("at_scores"), 1, 0.7, 1.0, X),
+        "Height.subset_simulation": (
+            on_a_height("subset_simulation"),
+            1,
+            0.7,
+            1.0,
+            32,
+            0.0,
+            1e-3,
+            0,
+        ),
+        "Height.explore": (on_a_height("explore"), 1, 0.7, 1.0, 0.0, (32, 0.2, 256, 1, 2), 1e-3, 0),
         "integrals": (partial(_core.integrals, INPUTS), VALUES[0]),
         "Interpolant": (partial(_core.Interpolant, NODES), VALUES),
         "Approximation": (evaluate_chain, [0.3], X[:3], [0, 1, 0.5, 0.1, 9], np.zeros(3, bool)),

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 
 import numpy as np
@@ -43,6 +44,8 @@ def unseen_tails(function: Approximation, get_runs: Callable[[], Runs | None]) -
             lost = 1 - (kept.deviations() / deviations) ** 2
             shifts = np.abs(means - kept.means()) / np.maximum(np.abs(means), kept.deviations())
         shares = np.where(lost > _MOST_UNSEEN, np.maximum(lost, shares), shares)
+        if cut := _cut_off_runs(function, runs):
+            return cut, cut
 
     def warning(shares: Floats, statistic: str) -> str:
         shares = np.where(deviations > 0, shares, 0)
@@ -55,3 +58,16 @@ def unseen_tails(function: Approximation, get_runs: Callable[[], Runs | None]) -
         )
 
     return warning(np.where(shifts > _MOST_SHIFT, shifts, 0), "mean"), warning(shares, "variance")
+
+
+def _cut_off_runs(function: Approximation, runs: Runs) -> str:
+    """A warning if what was clipped for growing wild may be real, as a rare loss is."""
+    moments, beyond = function.moments, math.erfc(function.tails.reach / math.sqrt(2)) / 2
+    deviations, largest = moments.deviations(), np.abs(runs.values - moments.means()).max(axis=0)
+    for column in np.flatnonzero((largest * math.sqrt(beyond) > deviations) & (deviations > 0))[:1]:
+        return (
+            f"Some runs give values of {function.outputs.phrase(column)} far beyond those in the "
+            f"bulk, but this statistic leaves out tails of the inputs under {beyond:.0e}, so it "
+            "may be far off. For a rare event, call probability or quantile."
+        )
+    return ""

@@ -79,8 +79,8 @@ impl Quantity {
         tails: (Vec<usize>, f64, f64),
     ) -> PyResult<Self> {
         let (places, widening, reach) = tails;
-        if !(columns > 0 && block > 0 && widening > 0.0 && reach > 0.0) {
-            let cause = "columns, block, widening and reach must be positive";
+        if !(columns > 0 && block > 0 && (1.0..10.0).contains(&widening) && reach > 0.0) {
+            let cause = "columns, block and reach must be positive, and widening from 1 to 10";
             return Err(PyValueError::new_err(cause));
         }
         Ok(Self {

@@ -19,6 +19,10 @@ pub fn quantiles(sample: &[f64], columns: usize, levels: &[f64]) -> Result<Rows>
         for (column, row) in (first..).zip(block.chunks_exact_mut(levels.len())) {
             values.clear();
             values.extend(sample[column..].iter().step_by(columns));
+            require!(
+                !values.iter().any(|x: &f64| x.is_nan()),
+                "the sample holds NaN"
+            );
             // Each selection passes over the values above the last, so many cost more than a sort.
             let mut placed = 0;
             if levels.len() > 8 {
@@ -35,7 +39,7 @@ pub fn quantiles(sample: &[f64], columns: usize, levels: &[f64]) -> Result<Rows>
             for &j in &order {
                 let rank = (count as f64 * levels[j] - 0.5).clamp(0.0, count as f64 - 1.0);
                 let (low, high) = (at(rank as usize), at(rank.ceil() as usize));
-                row[j] = match low == high {
+                row[j] = match low == high || low.is_infinite() {
                     true => low,
                     false => (1.0 - rank.fract()) * low + rank.fract() * high,
                 };

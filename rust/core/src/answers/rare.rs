@@ -9,6 +9,7 @@ use super::random::Random;
 use super::rows::{Rows, dot, passing, picked};
 use super::subsets::{POSITIVE, design_points, subset_simulation};
 use crate::Result;
+use crate::base::require;
 
 /// The most scores that are drawn at once. Twice as many are kept.
 const BLOCK: usize = 1 << 21;
@@ -74,6 +75,7 @@ pub fn explore(
     random: &mut Random,
 ) -> Result<Tail> {
     let Effort { points, rarest, .. } = effort;
+    require!(effort.repeats >= 2, "an error needs two repeats");
     let level = subset_simulation(height, (points, dimension), random, POSITIVE, rarest)?;
     let found = design_points(height, (points, dimension), random)?;
     let has_arrived = level.threshold > 0.0;

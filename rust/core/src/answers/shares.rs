@@ -36,7 +36,10 @@ impl Pairs {
 
 /// The columns at some `points`, in their `units`.
 fn scaled(quantity: &Quantity<'_>, points: &Rows, units: &[f64]) -> Result<Vec<f64>> {
-    require!(units.len() == quantity.columns, "each column needs a unit");
+    require!(
+        units.len() == quantity.columns && units.iter().all(|&unit| unit > 0.0),
+        "each column needs a positive unit"
+    );
     let mut values = in_blocks(points, quantity.block, &|x| Ok(quantity.values(x)?.items))?;
     (values.iter_mut().zip(units.iter().cycle())).for_each(|(value, unit)| *value /= unit);
     Ok(values)
@@ -52,6 +55,14 @@ fn sums(weights: &[f64], columns: usize, term: impl Fn(usize, usize) -> f64) -> 
         }
     }
     sums
+}
+
+fn require_finite(sums: &Rows) -> Result<()> {
+    require!(
+        sums.items.iter().all(|sum| sum.is_finite()),
+        "some values are so far beyond the standard deviation that its shares overflow"
+    );
+    Ok(())
 }
 
 fn copy_inputs(inputs: &[usize], from: &Rows, to: &mut Rows) {
@@ -111,6 +122,8 @@ pub fn sobol(
             change[j].powi(2) / 2.0
         })))?;
     }
+    require_finite(&first)?;
+    require_finite(&total)?;
     Ok([first, total])
 }
 
@@ -136,6 +149,7 @@ pub fn shapley(quantity: &Quantity<'_>, units: &[f64], count: usize, seed: u64) 
             walk(quantity, units, &orders[start / each], ends, part)?;
         }
     }
+    require_finite(&gains)?;
     Ok(gains)
 }
 

@@ -50,8 +50,8 @@ pub fn subset_simulation(
     rarest: f64,
 ) -> Result<Level> {
     require!(
-        count >= 16 && rarest > 0.0,
-        "a subset simulation needs 16 points, and a probability to stop at"
+        count >= 16 && rarest > 0.0 && !goal.is_nan(),
+        "a subset simulation needs 16 points, a goal, and a probability to stop at"
     );
     let (scores, mut step) = (random.normals(count, dimension)?, 0.7);
     let mut level = Level {
