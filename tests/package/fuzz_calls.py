@@ -251,6 +251,7 @@ CORE = {
             PLAIN.is_constant,
         ),
         "quantiles": (_core.quantiles, X, [0.1, 0.5]),
+        "listing": (partial(_core.listing, PLAIN), FLAGS),
         "Quantity.sample": (on_a_quantity("sample"), 2, 64, TAILS, 0, 8),
         "Quantity.points_at": (on_a_quantity("points_at"), 2, 64, TAILS, X),
         "Quantity.extremes": (on_a_quantity("extremes"), 2, 64, TAILS, 1.0, 64, 0),
