@@ -18,7 +18,6 @@ from ._answers.unseen_tails import unseen_tails
 from ._approximation.decay import Decay, decay_model, fit_decay
 from ._approximation.evaluation import Evaluation
 from ._approximation.fitted import Fitted
-from ._approximation.selection import Posterior
 from ._approximation.statistics import Statistics
 from ._approximation.structure import max_degrees
 from ._base.arguments import (
@@ -28,7 +27,7 @@ from ._base.arguments import (
 )
 from ._base.errors import AccuracyWarning, NoSurpluses, warn
 from ._base.html import html_table
-from ._methods.learned.method import learn_from
+from ._methods.learned.posterior import Posterior
 from ._problem.grids import degrees_of, nodes_of
 from ._problem.outputs import Presented
 from ._record.record import FINISHED
@@ -143,7 +142,7 @@ class Findings(Statistics, Questions):
     @cached_property
     def report(self) -> Report:
         """How the fit ended, and its estimate of the error."""
-        estimate, (status, message, _), record, *_ = self._fitted
+        estimate, (status, message, _), record, options, *_ = self._fitted
         present = self._approximation.outputs.present_sizes
         error = present(read_only(estimate.accuracy().error))
         report = Report(
@@ -153,6 +152,9 @@ class Findings(Statistics, Questions):
             is_checked=self._fitted.was_checked or record.is_checked(len(record)),
             noise=estimate.learned and present(read_only(estimate.learned.noise)),
             n_given=record.n_given,
+            outliers=tuple(
+                map(options.row_of, estimate.learned.outliers if estimate.learned else ())
+            ),
             _message=message,
             breaks=tuple(
                 Break(self.names[k], kind, (low + high) / 2, (low, high))
@@ -164,7 +166,7 @@ class Findings(Statistics, Questions):
     def uncertainty(self, x: ArrayLike) -> Presented:
         """The standard error of ``s(x)``, for a surrogate from `learn` or `regress`.
 
-        It does not include the noise of a new run, which is ``report.noise``.
+        It does not include the noise of a new run, which is `noise`.
 
         Parameters
         ----------
@@ -181,6 +183,26 @@ class Findings(Statistics, Questions):
         inside, changes = self._within_original(rows)
         errors = learning.uncertainty(inside) + changes / 2
         return self._approximation.outputs.present_sizes(errors.reshape(shape))
+
+    def noise(self, x: ArrayLike) -> Presented:
+        """The standard deviation of the model's noise at ``x``: 0 if none is seen.
+
+        A new run differs from ``s(x)`` by about ``hypot(s.uncertainty(x), s.noise(x))``.
+
+        Parameters
+        ----------
+        x : array_like, shape (..., d)
+            Points within the bounds, as for `gradient`.
+
+        Returns
+        -------
+        float or ndarray, shape (..., *out)
+        """
+        learning, points = self._learning, self._as_array(x)
+        shape = self._columns(points).shape
+        rows = np.array(points, np.float64, order="C").reshape(-1, len(self.names))
+        sizes = learning.noise(self._within_original(rows)[0])
+        return self._approximation.outputs.present_sizes(sizes.reshape(shape))
 
     def map(self, g: Callable[[Any], Any]) -> Derived:
         """A quantity that is derived from the outputs, such as their largest or a ratio.
@@ -241,7 +263,9 @@ class Findings(Statistics, Questions):
         )
         function = self if original is None else Evaluation(original)
         if learned and not self._learning.is_grid:
-            return posterior_bound(function, self._learning.uncertainty, learned.noise, record)
+            return posterior_bound(
+                function, self._learning.uncertainty, learned.noise, record, learned.outliers
+            )
         return GrowingBound(function, self._known_error(), record)
 
     @cached_property
@@ -258,19 +282,17 @@ class Findings(Statistics, Questions):
 
     @cached_property
     def _learning(self) -> Posterior:
-        """The posterior, rebuilt when it is first needed."""
         fitted, columns = self._with_runs("estimate an uncertainty from"), slice(None)
         if fitted.whole is not None:
             outputs = fitted.whole.estimate.approximation.outputs
             fitted, columns = fitted.whole, outputs.select(fitted.options.output_name)[1]
-        estimate, _, record, options, *_ = fitted
-        if estimate.learned is None:
+        if fitted.estimate.learned is None:
             raise ValueError(
                 "only a surrogate from learn or regress has an uncertainty at each point: "
                 "use report.error_estimate, or build one that has with "
                 "regress(s.nodes, s.values, inputs)"
             )
-        return Posterior(learn_from(record, options, estimate.learned.memo, relearn=False), columns)
+        return Posterior(fitted, columns)
 
     def _with_runs(self, purpose: str) -> Fitted:
         if len(self._fitted.record) == 0:

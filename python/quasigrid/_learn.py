@@ -12,10 +12,12 @@ from ._base.errors import AccuracyWarning, warn
 from ._base.messages import sentences
 from ._methods import advice
 from ._methods.diagnoses import Ending, GivenRuns
-from ._methods.learned.method import LearnedMethod, coordinates_of
+from ._methods.learned.findings import coordinates_of
+from ._methods.learned.method import LearnedMethod
 from ._problem import population
-from ._problem.data import gaps, parse_data, without_repeats
+from ._problem.data import gaps, options_for, parse_data, without_repeats
 from ._problem.inputs import parse_inputs
+from ._problem.option_checks import checked_dtype
 from ._problem.options import LEARN_DEFAULTS as _DEFAULT
 from ._problem.options import Options, Strategy, options_among
 from ._record.report import Status, Step
@@ -39,6 +41,7 @@ def learn(
     data: Any = None,
     noise: str | ArrayLike | Mapping[str, ArrayLike] = "auto",
     breaks: str | bool | Mapping[Any, ArrayLike] = "auto",
+    outliers: bool = True,
     vectorized: bool = False,
     keywords: bool = False,
     dtype: DTypeLike = float,
@@ -85,11 +88,15 @@ def learn(
     data : (points, values) or Surrogate, optional
         Runs that exist, as for `regress`, or a surrogate whose runs are reused. They are free.
     noise : "auto", float, array_like of shape ``out``, or a dict of those
-        The standard deviation of the model's noise. ``report.noise`` gives the one used.
+        The standard deviation of the model's noise. With the shape of the data's values, it is
+        that of each given run. ``report.noise`` and `Surrogate.noise` give what is used.
     breaks : "auto", False, or dict by the inputs' names
         Where the model has kinks or jumps, as in ``{"gap": [0.2]}``. No others are sought in the
         inputs that it names. False takes the whole model to be smooth. ``report.breaks`` lists
         them, with those that were found.
+    outliers : bool
+        Whether a run whose value is a blunder may be discounted. ``report.outliers`` names those,
+        and `learn` repeats them.
     batch_size : int, optional
         New runs per round. By default the rounds grow with the runs so far, and fill the workers.
     asynchronous : bool
@@ -142,6 +149,7 @@ def regress(
     correlation: Any = None,
     noise: str | ArrayLike | Mapping[str, ArrayLike] = "auto",
     breaks: str | bool | Mapping[Any, ArrayLike] = "auto",
+    outliers: bool = True,
     keywords: bool = False,
     dtype: DTypeLike = float,
     seed: int = _DEFAULT["seed"],
@@ -153,12 +161,13 @@ def regress(
     points : array_like, shape (n, d)
         Anywhere within the inputs' ranges. Columns that carry names are matched by name.
     values : array_like, shape (n, *out)
-        For named outputs, a dict of such arrays, or a dict per run.
+        For named outputs, a dict of such arrays, or a dict per run. Where some outputs of a row
+        are NaN, only those lose the row.
     inputs : list, array of shape (d, 2), or dict by name, optional
         As for `learn`. The statistics are under these distributions, wherever the points lie. By
         default the rows are the population, with their own ranges, marginals and correlation: a
         column of numbers is continuous, and one of text is a `Choice`. The report says so.
-    correlation, noise, breaks, dtype, seed
+    correlation, noise, breaks, outliers, dtype, seed
         As for `learn`.
     keywords : bool
         How `Surrogate.refine` and `Surrogate.validate` call the model.
@@ -177,8 +186,8 @@ def regress(
     Warns
     -----
     AccuracyWarning
-        If rows are left out, because they repeat others, hold NaN or lie outside the ranges; or if
-        the runs cannot show how some input acts, or leave gaps, as a factorial table does.
+        If rows are left out, because they repeat others, hold NaN or lie outside the ranges; if
+        some are outliers; or if the runs cannot show how some input acts, or leave gaps, as a factorial table does.
 
     Examples
     --------
@@ -194,18 +203,20 @@ def regress(
         record = new_record(population.inputs_of_table(points, values, correlation))
     else:
         record = new_record(parse_inputs(inputs, correlation))
-    options = Options.new(record.inputs, given)
-    runs = without_repeats(parse_data(points, values, record.inputs, options.allows_complex))
+    allows_complex = checked_dtype(dtype) == "complex"
+    runs = without_repeats(parse_data(points, values, record.inputs, allows_complex))
+    options = Options.new(record.inputs, given | options_for(runs, given))
     record.give(runs.points, runs.results)
     method = LearnedMethod(options, workers=1)
-    estimate = method.estimate(record)
-    assert estimate is not None, "there are finished runs"
-    notes = (*runs.notes, *gaps(runs, record.inputs, method.has_gaps(record)))
+    estimate, summary = method.estimate(record), method.step(record).summary
+    assert estimate is not None and summary is not None, "there are finished runs"
+    notes = (*runs.notes, *gaps(runs, record.inputs, summary.has_gaps))
+    notes += (*advice.name_outliers(summary.outliers, record, options),)
     assumed = [population.assumptions(record.inputs, correlation is not None)] * is_inferred
     if is_inferred and correlation is None:
         function = columns_of(record.inputs, estimate.approximation.core)
         notes += (*population.misfits(record.inputs, runs, function),)
-    learned = coordinates_of(estimate.approximation)
+    learned = coordinates_of(record, summary)
     ending = Ending(Status.EXHAUSTED, GivenRuns((*assumed, *notes)), learned=learned)
     verdict = advice.verdict(ending, None, record, options)
     if notes:

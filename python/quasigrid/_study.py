@@ -13,7 +13,7 @@ from ._base.messages import sentences
 from ._campaign import odd_runs, telling
 from ._campaign.campaign import Campaign
 from ._campaign.loop import drive
-from ._problem.data import without_repeats
+from ._problem.data import options_for, without_repeats
 from ._problem.inputs import parse_inputs
 from ._problem.option_checks import checked_dtype
 from ._problem.options import Options, Setup, options_among
@@ -291,6 +291,7 @@ def new_record(
         allows_complex = checked_dtype(options.get("dtype")) == "complex"
         runs = without_repeats(existing_runs(data, parsed, allows_complex))
         record.give(runs.points, runs.results)
+        options |= options_for(runs, options)
         if runs.notes:
             warn(sentences(*runs.notes), AccuracyWarning)
     return record

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -34,10 +34,14 @@ _NEIGHBOURS, _MEMBERS_APART = 3, 10
 
 
 def posterior_bound(
-    function: Evaluation, uncertainty: Callable[[Floats], Floats], noise: Floats, record: Record
+    function: Evaluation,
+    uncertainty: Callable[[Floats], Floats],
+    noise: Floats,
+    record: Record,
+    outliers: Sequence[int],
 ) -> Bound:
     """From the standard errors, widened where the surrogate misses its own runs by more."""
-    ids = record.with_state(FINISHED)[-_COMPARED:]
+    ids = np.setdiff1d(record.with_state(FINISHED), outliers)[-_COMPARED:]
     points = record.points(ids)
     misses = np.abs(function._columns(points) - record.values[ids])
     excess = np.nan_to_num(misses - Z * uncertainty(points) - 3 * noise).clip(0)
@@ -72,7 +76,7 @@ class _Steps:
             distances = (self._places**2).sum(1) / 2 - self._place(points[rows]) @ self._places.T
             for run in np.argpartition(distances, _NEIGHBOURS - 1)[:, :_NEIGHBOURS].T:
                 gaps = np.abs(self._values[run] - own[rows])
-                bounds[rows, self._columns] = np.maximum(bounds[rows, self._columns], gaps)
+                bounds[rows, self._columns] = np.fmax(bounds[rows, self._columns], gaps)
         return bounds
 
     def _place(self, points: Floats) -> Floats:

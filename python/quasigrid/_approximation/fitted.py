@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .. import _core
 from .._base.arguments import Floats, Ints, read_only
 from .._problem.inputs import Inputs
 from .._problem.options import Options
@@ -31,8 +32,12 @@ class Learned(NamedTuple):
 
     #: The standard deviation of the noise in each output.
     noise: Floats
-    #: With the record, it rebuilds the posterior behind the approximation.
-    memo: Floats
+    #: With the record, it rebuilds the step of learning.
+    memo: bytes = b""
+    #: None in a file of format 2, and for a selection of the outputs.
+    uncertainty: _core.Uncertainty | None = None
+    #: The ids of the runs that are discounted.
+    outliers: tuple[int, ...] = ()
 
 
 class Estimate(NamedTuple):

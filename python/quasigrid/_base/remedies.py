@@ -84,3 +84,7 @@ LARGER_SAMPLE = _only_in_python(
 DERIVE_REAL = Wording(
     "derive a real one, as in s.map(abs)", "take its real or imaginary part from what eval prints"
 )
+BELIEVE_ALL = Wording(
+    "To believe every run, pass outliers=False.",
+    "To believe every run, set outliers = false in a study file's [options].",
+)

@@ -83,10 +83,11 @@ def open_runs(
 def usable_runs(
     table: Table, columns: Mapping[str, int], fields: Sequence[Field], outputs: Outputs
 ) -> tuple[Runs, dict[str, list[int]]]:
-    """Those that have all their numbers, and the lines of the others by reason."""
+    """Those that have their inputs and some result, and the lines of the others by reason."""
     runs = read_results(table, {columns[f.name]: f for f in fields if f.name in columns}, outputs)
     runs = runs._replace(points=with_constants(runs.points, fields, columns))
-    has_failed = runs.has_failed
+    lacks = [np.isnan(own).reshape(len(own), -1).all(axis=1) for own in runs.values.values()]
+    has_failed = np.all(lacks, axis=0)
     is_incomplete = np.isnan(runs.points).any(axis=1) & ~has_failed
     if (has_failed | is_incomplete).all():
         lacking = "an input's value" if is_incomplete.any() else "a result"

@@ -293,7 +293,7 @@ class Checkpoint:
             return
         arrays = self._joined_batches(database, codec.PLAN)
         for _, memo in database.rows("study", "key = 'memo'"):
-            arrays["memo"] = np.frombuffer(memo, dtype="<f8")
+            arrays["memo"] = np.frombuffer(memo, dtype=np.uint8)
         whole = codec.read_plan(record.inputs, record.rules, arrays)
         # A plan of ours that could not be stored was never handed out, and yields to this one.
         record.truncate(size, saved.grid)
@@ -362,7 +362,7 @@ class Checkpoint:
         if len(record) > size:
             plan = codec.plan_arrays(record, size, saved.axis_sizes)
             database.write("batches", [_batch_row(size, plan)])
-            database.write("study", [("memo", _bytes(record.memo))])
+            database.write("study", [("memo", record.memo)])
             saved = saved._replace(
                 grid=record.grid,
                 state=np.pad(saved.state, (0, len(record) - size), constant_values=QUEUED),
@@ -379,7 +379,7 @@ class Checkpoint:
         """To write them anew. The new token stops any other process that holds the old ones."""
         database.clear("events")
         database.clear("steps")
-        token, memo = _new_token(), _bytes(self.record.memo)
+        token, memo = _new_token(), self.record.memo
         database.write("study", [("token", token), ("earlier_outputs", b"[]"), ("memo", memo)])
         queued = np.full_like(saved.state, QUEUED)
         return _Saved(

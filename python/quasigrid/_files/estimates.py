@@ -7,17 +7,19 @@ from __future__ import annotations
 
 import numpy as np
 
+from .. import _core
 from .._approximation import packing
 from .._approximation.approximation import Approximation
 from .._approximation.fitted import Accuracy, Estimate, Learned
 from .._base.arguments import Floats, read_only
 from .._base.messages import Message, Wording, for_command
-from .._base.stored import Arrays, Header, native, require, typed
+from .._base.stored import Arrays, Header, from_json, native, require, to_json, typed
 from .._problem.inputs import Inputs
 from .._problem.outputs import Outputs
 from .._record.record import FAILED, FINISHED, Record
 from .._record.report import Status, Verdict
 
+_DRAWS = "draws_"
 #: Format 1 had no approximation, only what is needed to interpolate again.
 ARRAYS_1 = {"filled_values": "<f8", "error_estimate": "<f8"}
 #: Those of the approximation come on top. It checks their types itself.
@@ -25,26 +27,33 @@ ARRAYS = ARRAYS_1 | {
     "spread": "<f8",
     "left_out_nodes": "<u4",
     "noise": "<f8",
-    "estimate_memo": "<f8",
+    "estimate_memo": "|u1",
 }
-ARRAYS_2 = ARRAYS | packing.ARRAYS_2
+ARRAYS_2 = ARRAYS | packing.ARRAYS_2 | {"estimate_memo": "<f8"}
 
 
 def pack(estimate: Estimate, verdict: Verdict) -> tuple[Header, Arrays]:
     described, arrays = estimate.approximation.pack()
-    accuracy = estimate.accuracy()
+    accuracy, learned = estimate.accuracy(), estimate.learned or Learned(np.empty(0))
     arrays |= {
         "filled_values": estimate.values[estimate.filled],
         "error_estimate": accuracy.error,
         "spread": accuracy.spread,
-        "noise": estimate.learned.noise if estimate.learned else np.empty(0),
-        "estimate_memo": estimate.learned.memo if estimate.learned else np.empty(0),
+        "noise": learned.noise,
+        "estimate_memo": np.frombuffer(learned.memo, dtype=np.uint8),
         "left_out_nodes": estimate.left_out,
     }
     message = str(verdict.message)
     header = {"approximation": described, "status": str(verdict.status), "message": message}
     if (worded := for_command(verdict.message)) != message:
         header["command_message"] = worded
+    header["outliers"] = list(learned.outliers)
+    if (uncertainty := learned.uncertainty) is not None:
+        arrays["uniform_error"] = uncertainty.uniform.astype("<f8")
+        header["uncertainty"] = own = {"terms": from_json(uncertainty.terms.encode())}
+        if (draws := uncertainty.draws) is not None:
+            own["draws"], of_draws = packing.pack(draws, estimate.approximation.inputs.core, _DRAWS)
+            arrays |= of_draws
     return header, arrays | typed(arrays, ARRAYS)
 
 
@@ -78,7 +87,15 @@ def _learned(record: Record, header: Header, arrays: Arrays) -> Estimate:
     if (outputs := record.outputs) is None:
         raise ValueError("it has no results")
     function, accuracy, _ = unpack_alone(record.inputs, outputs, header, arrays)
-    learned = Learned(arrays["noise"], native(arrays["estimate_memo"], np.float64).ravel())
+    uncertainty = None
+    if (own := header.get("uncertainty")) is not None:
+        inputs, uniform = record.inputs.core, native(arrays["uniform_error"], np.float64)
+        draws = packing.unpack(inputs, own["draws"], arrays, _DRAWS) if "draws" in own else None
+        terms = to_json(own["terms"]).decode()
+        uncertainty = _core.Uncertainty(function.core, uniform, draws, terms)
+    outliers = tuple(header.get("outliers", ()))
+    require(all(type(run) is int and 0 <= run < len(record) for run in outliers), "a bad outlier")
+    learned = Learned(arrays["noise"], arrays["estimate_memo"].tobytes(), uncertainty, outliers)
     require(function.precision is not None, "its precision is missing")
     return Estimate.of_learning(function, accuracy, record, learned)
 

@@ -50,7 +50,7 @@ def values_in_parts(
         found = {run: value for _, run, state, value, _ in rows if state == FINISHED}
         require(found.keys() == set(runs), "some of its rows are lost")
         values = np.array([in_last_layout(found[run], layouts) for run in runs])
-        require(np.isfinite(values).all(), "a value is not valid")
+        require(not np.isinf(values).any(), "a value is not valid")
         yield ids[start : start + size], values
 
 

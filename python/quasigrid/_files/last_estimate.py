@@ -32,7 +32,8 @@ def read(path: str, record: Record, made_from: Header) -> tuple[Estimate, Verdic
         if then | {"options": completed(then["options"])} == made_from:
             arrays = {}
             for name, kind in dict(header.get("types", estimates.ARRAYS_2)).items():
-                require(kind in KINDS and kind == estimates.ARRAYS.get(name, kind), "a wrong type")
+                known = estimates.ARRAYS if "types" in header else estimates.ARRAYS_2
+                require(kind in KINDS and kind == known.get(name, kind), "a wrong type")
                 data = b"".join(row[2] for row in database.rows("approximation", "name = ?", name))
                 arrays[name] = np.frombuffer(data, dtype=kind).reshape(header["shapes"][name])
             return estimates.unpack(record, header, arrays)

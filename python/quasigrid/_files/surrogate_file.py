@@ -19,13 +19,13 @@ from .._record.source import Source
 from . import estimates
 
 _FORMAT, _VERSION = "quasigrid surrogate", 3
-_OF_RECORD = codec.PLAN | codec.RESULTS | codec.MEMO
+_OF_RECORD = codec.PLAN | codec.RESULTS
 #: The arrays that each version needs for the record and for the estimate, with their types. From
 #: version 3 on there are further ones, whose types are checked by whatever uses them.
 _ARRAYS = {
     1: (codec.PLAN_1 | codec.RESULTS, estimates.ARRAYS_1),
-    2: (_OF_RECORD, estimates.ARRAYS_2),
-    3: (_OF_RECORD, estimates.ARRAYS),
+    2: (_OF_RECORD | codec.MEMO_2, estimates.ARRAYS_2),
+    3: (_OF_RECORD | codec.MEMO, estimates.ARRAYS),
 }
 
 

@@ -70,7 +70,7 @@ class Unresolved(NamedTuple):
 
     #: Inputs along which the runs that are predicted worst lie close, and between which values.
     spans: list[tuple[int, float, float]]
-    has_other_outputs: bool
+    has_field: bool
 
 
 class GivenRuns(NamedTuple):
@@ -204,6 +204,8 @@ class Ending(NamedTuple):
     miss: Miss | NeverVaried | None = None
     learned: Coordinates | None = None
     trimmed: Trimmed | None = None
+    #: The ids of the runs that are discounted.
+    outliers: tuple[int, ...] = ()
 
 
 class HalfSpace(NamedTuple):

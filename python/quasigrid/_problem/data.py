@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from .. import _core
 from .._base.arguments import Bools, Floats, Ints
 from .._base.labels import labelled, row_labels
 from .._base.messages import Message, Rows, sentences
 from .inputs import Inputs
+from .per_output import rows_of_noise
 from .points import as_points, goes_by_name
 from .results import Results, of_runs
 
@@ -25,6 +27,8 @@ class Data(NamedTuple):
     rows: Ints
     #: Sentences on what was left out.
     notes: tuple[str, ...] = ()
+    #: How many rows the user gave.
+    count: int = 0
 
     def without(self, is_bad: Bools, why: str) -> Data:
         if not is_bad.any():
@@ -36,8 +40,11 @@ class Data(NamedTuple):
         verb = "is" if len(bad) == 1 else "are"
         note = Message("Of the data, ", Rows(bad), f" {verb} left out: ", why, ".")
         kept = ~is_bad
-        return Data(
-            self.points[kept], self.results.part(kept), self.rows[kept], (*self.notes, note)
+        return self._replace(
+            points=self.points[kept],
+            results=self.results.part(kept),
+            rows=self.rows[kept],
+            notes=(*self.notes, note),
         )
 
 
@@ -55,8 +62,39 @@ def parse_data(
     values = _results(points, values, len(x), allows_complex)
     data = Data(x, values, np.arange(len(x)))
     data = data.without(_is_broken(data.points), "a coordinate is NaN or infinite")
-    data = data.without(_is_broken(data.results.rows), "the value is NaN or infinite")
+    data = _with_holes(data._replace(count=len(x)))
     return _on_members(_within_bounds(data, inputs, is_matched), inputs)
+
+
+def _with_holes(data: Data) -> Data:
+    """An output that is not finite in a row loses that row, and is NaN there. The entries of a
+    field, and the parts of a complex number, stay together."""
+    outputs, rows = data.results
+    if np.isfinite(rows).all():
+        return data
+    is_hole, start = ~np.isfinite(rows), 0
+    for part in outputs.parts:
+        size = part.size if part.size > _core.MOST_ENTRIES else 1 + part.is_complex
+        own = is_hole[:, start : (start := start + part.size)]
+        own[:] = own.reshape(len(own), -1, size).any(axis=2).repeat(size, axis=1)
+    data = data._replace(results=Results(outputs, np.where(is_hole, np.nan, rows)))
+    data = data.without(is_hole.all(axis=1), "the value is NaN or infinite")
+    is_hole = np.isnan(data.results.rows)
+    if (is_empty := is_hole.all(axis=0)).any():
+        raise ValueError(
+            f"{outputs.phrase(int(is_empty.argmax()))} has no finite value in the data"
+        )
+    if len(partial := data.rows[is_hole.any(axis=1)]) == 0:
+        return data
+    why = ": some outputs are NaN or infinite, and only the others are used."
+    return data._replace(notes=(*data.notes, Message("In ", Rows(partial.tolist()), why)))
+
+
+def options_for(data: Data, options: Mapping[str, Any]) -> dict[str, Any]:
+    """The changes to the `options` that go with these rows."""
+    noise = rows_of_noise(options.get("noise", "auto"), data.results.outputs, data.count, data.rows)
+    changes: dict[str, Any] = {} if noise is None else {"noise": "auto", "run_noise": noise}
+    return changes | ({"given_rows": data.rows} if len(data.rows) < data.count else {})
 
 
 def rows_with_results(points: Any, values: Any, count: int) -> Bools:

@@ -118,6 +118,20 @@ class Options(NamedTuple):
             by_output=True,
         ),
     ]
+    outliers: Annotated[
+        bool,
+        Option(True, by(bool), only=only_learn("a grid interpolates its runs"), if_absent=False),
+    ]
+    #: For `noise` with the shape of the data: the rows of those that are used. No signature has it.
+    run_noise: Annotated[
+        "per_output.Noise | None",
+        Option(None, by(per_output.checked_noise), if_absent=None, by_output=True),
+    ]
+    #: The row of each given run, if some were left out. No signature has it.
+    given_rows: Annotated[
+        tuple[int, ...] | None,
+        Option(None, optional(by(lambda rows: tuple(map(int, rows)))), if_absent=None),
+    ]
     #: None lets `learn` find them.
     breaks: Annotated[
         Breaks,
@@ -157,8 +171,15 @@ class Options(NamedTuple):
         return self.rtol, self.atol
 
     def noises(self, outputs: Outputs) -> "Floats | None":
-        """The standard deviation of the noise in each column, if it was given."""
+        """The standard deviation of the noise in each column if it was given, row after row."""
+        if self.run_noise is not None and self.noise is None:
+            return per_output.noise_by_run(self.run_noise, outputs)
         return None if self.noise is None else per_output.noise_by_column(self.noise, outputs)
+
+    def row_of(self, run: int) -> int:
+        """The number by which users know a run: its row in their data, or else its id."""
+        rows = self.given_rows or ()
+        return rows[run] if run < len(rows) else run
 
     def check(self, outputs: Outputs | None) -> None:
         """Refuse names and sizes that do not fit the outputs, once those are known."""

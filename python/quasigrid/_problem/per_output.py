@@ -11,7 +11,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from .._base.arguments import Floats, real_array, real_number
+from .._base.arguments import Floats, Ints, real_array, real_number
 from .._base.labels import as_dict
 from .outputs import Outputs
 
@@ -77,6 +77,36 @@ def noise_by_column(noise: Noise, outputs: Outputs) -> Floats:
         # The two parts of a complex number share its variance.
         columns.append(np.repeat(own / math.sqrt(2), 2) if part.is_complex else own)
     return np.concatenate(columns)
+
+
+def noise_by_run(noise: Noise, outputs: Outputs) -> Floats:
+    """From each output's rows, flattened, to those of all columns."""
+    tables = []
+    for part in outputs.parts:
+        own = noise[part.name or ""] if isinstance(noise, dict) else noise
+        table = np.reshape(own, (-1, math.prod(part.shape)))
+        tables.append(np.repeat(table / math.sqrt(2), 2, axis=1) if part.is_complex else table)
+    return np.hstack(tables).ravel()
+
+
+def rows_of_noise(noise: Any, outputs: Outputs, count: int, rows: Ints) -> Any:
+    """Those `rows` of a `noise` option, if some of it has the shape of `count` rows of values."""
+    noise = as_dict(noise)
+    if isinstance(noise, str) or isinstance(noise, Mapping) != bool(outputs.names):
+        return None
+    given = noise if isinstance(noise, Mapping) else {None: noise}
+    if given.keys() != {part.name for part in outputs.parts}:
+        return None
+    shapes = {part.name: (count, *part.shape) for part in outputs.parts}
+    if all(np.shape(given[name]) != shape for name, shape in shapes.items()):
+        return None
+    found = {}
+    for name, shape in shapes.items():
+        option = "noise" if name is None else f"noise[{name!r}]"
+        if (sizes := real_array(option, given[name])).shape not in ((), shape[1:], shape):
+            raise ValueError(f"{option} has shape {sizes.shape}, but the values have {shape}")
+        found[name] = np.broadcast_to(sizes, shape)[rows]
+    return found.get(None, found)
 
 
 def _require_known(option: str, value: object, outputs: Outputs) -> None:

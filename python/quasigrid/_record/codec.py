@@ -33,7 +33,7 @@ RESULTS = {
     "step_errors": "<f8",
     "step_spreads": "<f8",
 }
-MEMO = {"memo": "<f8"}
+MEMO, MEMO_2 = {"memo": "|u1"}, {"memo": "<f8"}
 
 
 def describe_problem(record: Record) -> Header:
@@ -75,8 +75,7 @@ def read_plan(inputs: Inputs, rules: tuple[Rule, ...], arrays: Arrays) -> Record
     require(is_inside.all(), "a point is outside the bounds")
     grid = read_grid(inputs.core, rules, arrays)
     require(len(grid) == max(n_nodes, 1), "the grid does not match the runs")
-    memo = np.array(arrays.get("memo", ()), dtype=np.float64)
-    require(memo.ndim == 1, "the memo has the wrong shape")
+    memo = arrays["memo"].tobytes() if "memo" in arrays else b""
     record = Record(inputs, rules, grid)
     record.plan(
         Batch(roles if has_roles else _recover_roles(roles, points, grid), grid, points, memo)
@@ -111,7 +110,7 @@ def pack(record: Record) -> tuple[Header, Arrays]:
     errors = [(run, text) for run in sorted(record.errors) for text in record.errors[run]]
     texts = "".join(f"{text}\0" for _, text in errors).encode()
     arrays: Arrays = {
-        "memo": record.memo,
+        "memo": np.frombuffer(record.memo, dtype=np.uint8),
         "state": record.state,
         "values": values,
         "error_ids": np.array([run for run, _ in errors]),
@@ -136,7 +135,9 @@ def unpack(header: Header, arrays: Arrays) -> Record:
         and (outputs is not None) == np.any(state == FINISHED),
         "the values do not match the runs",
     )
-    require(np.isfinite(values).all(), "a value is not finite")
+    # A given run may lack some outputs.
+    is_sound = np.isfinite(values[record.n_given :]).all() and not np.isinf(values).any()
+    require(is_sound, "a value is not finite")
     record.set_results(state.copy(), np.require(values, np.float64, ["C", "A", "W"]), outputs)
 
     text = texts.tobytes().decode()

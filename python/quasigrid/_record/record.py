@@ -38,7 +38,7 @@ class Batch(NamedTuple):
     #: One row for each new run that is not a node.
     points: Floats
     #: Whatever the method wants back when it plans the next batch.
-    memo: Floats = read_only(np.empty(0))
+    memo: bytes = b""
 
     @staticmethod
     def off_grid(record: Record, role: int, points: Floats) -> Batch:
@@ -71,7 +71,7 @@ class Record:
         self._roles: Bytes = np.empty(0, dtype=np.uint8)
         self._off_grid = np.empty((0, len(inputs)))
         self._off_grid_ids = np.empty(0, dtype=np.intp)
-        self._memo = np.empty(0)
+        self._memo = b""
         self._n_given = 0
         self._state: Bytes = np.empty(0, dtype=np.uint8)
         self._outputs: Outputs | None = None
@@ -113,7 +113,7 @@ class Record:
         return self._off_grid
 
     @property
-    def memo(self) -> Floats:
+    def memo(self) -> bytes:
         """The method's state, as it stored it with the latest batch."""
         return self._memo
 

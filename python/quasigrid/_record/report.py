@@ -161,17 +161,20 @@ class Report(WithExtras, _ReportFields):
         Whether `error_estimate` has been tested against runs that the surrogate was not made to
         match. If not, it may be far too low.
     noise : float, ndarray of shape ``out``, or None
-        The standard deviation of the model's noise that `learn` or `regress` used. None for a grid.
+        The root mean square of the noise that `learn` or `regress` used. None for a grid.
     n_given : int
         The runs that came as ``data``. They are not among `n_evals`.
     breaks : tuple of Break
         What `learn` or `regress` found or was given.
+    outliers : tuple of int
+        The runs that the fit discounts: rows of the data as they were given, or else ids.
     """
 
     is_checked: bool = False
     noise: Presented = None
     n_given: int = 0
     breaks: tuple[Break, ...] = ()
+    outliers: tuple[int, ...] = ()
     #: `message` as a `Message`, with its parts. The public one is a plain `str`, for any library.
     _message: str
 

@@ -206,7 +206,7 @@ def _left_out(surrogate: Surrogate) -> tuple[Floats, Floats]:
     estimate, _, record, *_ = surrogate._with_runs("leave out")
     if estimate.learned:
         predicted = surrogate._learning.left_out()
-        is_known = np.isfinite(predicted).all(axis=1)
+        is_known = np.isfinite(predicted).any(axis=1)
         return estimate.values[is_known], predicted[is_known]
     if len(ids := np.intersect1d(record.with_role(CHECK), record.with_state(FINISHED))):
         return record.values[ids], surrogate._columns(record.points(ids))

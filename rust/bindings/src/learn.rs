@@ -6,24 +6,22 @@ use std::sync::Arc;
 use numpy::{PyArray1, PyArray2, PyReadonlyArray1, PyReadonlyArray2, PyUntypedArrayMethods};
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
-use quasigrid::learn::{self, Goal, KnownBreaks, LearnTuning, Runs, State};
+use quasigrid::input::Warp;
+use quasigrid::learn::{self, KnownBreaks, Runs, Settings, State, Tuning};
+use quasigrid::polynomial::Scale;
 use quasigrid::{Parameters, memory};
 
 use crate::approximation::Approximation;
 use crate::arrays::{rows, table};
 use crate::assess::Tolerances;
 use crate::call::detached;
+use crate::grid::Grid;
 use crate::input::Input;
 
 type Numbers<'py> = Bound<'py, PyArray1<f64>>;
 type Table<'py> = Bound<'py, PyArray2<f64>>;
-
-fn batch(py: Python<'_>, batch: learn::Batch, inputs: usize) -> PyResult<(Table<'_>, Numbers<'_>)> {
-    Ok((
-        table(py, batch.points, inputs)?,
-        PyArray1::from_vec(py, batch.memo),
-    ))
-}
+/// The kind of a warp or scale, and its numbers.
+type Described = (&'static str, Vec<f64>);
 
 fn unwrapped(inputs: &[Py<Input>]) -> Vec<quasigrid::input::Input> {
     inputs.iter().map(|input| input.get().0.clone()).collect()
@@ -39,8 +37,8 @@ fn check_width(points: &PyReadonlyArray2<f64>, inputs: usize) -> PyResult<()> {
 }
 
 /// The default constants, but for the `changes` that a benchmark tries.
-fn tuned(changes: HashMap<String, f64>) -> PyResult<LearnTuning> {
-    let mut tuning = LearnTuning::default();
+fn tuned(changes: HashMap<String, f64>) -> PyResult<Tuning> {
+    let mut tuning = Tuning::default();
     for (path, value) in changes {
         if !((0.0..=1e12).contains(&value) && tuning.set(&path, value)) {
             return Err(PyValueError::new_err(format!(
@@ -52,22 +50,18 @@ fn tuned(changes: HashMap<String, f64>) -> PyResult<LearnTuning> {
 }
 
 #[pyclass(frozen, module = "quasigrid._core")]
-pub struct Learning(learn::Learning);
+pub struct Learner(learn::Learner);
 
-impl Learning {
+impl Learner {
     fn inputs(&self) -> usize {
         self.0.estimate().approximation.inputs().len()
-    }
-
-    fn outputs(&self) -> usize {
-        self.0.estimate().error.len()
     }
 }
 
 #[pymethods]
-impl Learning {
+impl Learner {
     #[new]
-    #[pyo3(signature = (inputs, points, values, states, n_data, memo, tolerance, noise, seed, relearn, tuning=None, breaks=(Vec::new(), Vec::new(), false)))]
+    #[pyo3(signature = (inputs, points, values, states, n_data, memo, tolerance, noise, seed, relearn, named=Vec::new(), believes_all=false, breaks=(Vec::new(), Vec::new(), false), tuning=HashMap::new()))]
     #[expect(clippy::too_many_arguments, reason = "Python passes plain data")]
     fn new(
         py: Python<'_>,
@@ -76,24 +70,27 @@ impl Learning {
         values: PyReadonlyArray2<f64>,
         states: PyReadonlyArray1<u8>,
         n_data: usize,
-        memo: PyReadonlyArray1<f64>,
+        memo: &str,
         tolerance: Tolerances,
         noise: Option<PyReadonlyArray1<f64>>,
         seed: u64,
         relearn: bool,
-        tuning: Option<HashMap<String, f64>>,
+        named: Vec<usize>,
+        believes_all: bool,
         breaks: (Vec<(usize, f64)>, Vec<usize>, bool),
+        tuning: HashMap<String, f64>,
     ) -> PyResult<Self> {
-        let (inputs, tuning) = (unwrapped(&inputs), tuned(tuning.unwrap_or_default())?);
+        let (inputs, tuning) = (unwrapped(&inputs), tuned(tuning)?);
         check_width(&points, inputs.len())?;
         if values.shape()[0] != points.shape()[0] {
             return Err(PyValueError::new_err("the values need one row per point"));
         }
-        let (points, values, codes, memo) =
-            (rows(&points)?, rows(&values)?, rows(&states)?, rows(&memo)?);
-        let goal = Goal {
+        let (points, values, codes) = (rows(&points)?, rows(&values)?, rows(&states)?);
+        let settings = Settings {
             tolerance: tolerance.borrowed()?,
             noise: noise.as_ref().map(rows).transpose()?,
+            named: &named,
+            believes_all,
             seed,
             breaks: KnownBreaks {
                 places: &breaks.0,
@@ -115,59 +112,71 @@ impl Learning {
                 states: &states,
                 given: n_data,
             };
-            learn::Learning::new(runs, goal, memo, relearn, &tuning)
+            learn::Learner::new(runs, settings, memo, relearn, &tuning)
         })
         .map(Self)
     }
 
-    #[getter]
-    fn approximation(&self) -> Approximation {
-        Approximation(Arc::clone(&self.0.estimate().approximation))
+    #[staticmethod]
+    fn first_points(
+        py: Python<'_>,
+        inputs: Vec<Py<Input>>,
+        count: usize,
+        seed: u64,
+        start: usize,
+    ) -> PyResult<Table<'_>> {
+        let inputs = unwrapped(&inputs);
+        table(
+            py,
+            detached(py, || {
+                learn::Learner::first_points(&inputs, count, seed, start)
+            })?,
+            inputs.len(),
+        )
     }
 
     #[getter]
-    fn memo<'py>(&self, py: Python<'py>) -> Numbers<'py> {
-        PyArray1::from_vec(py, self.0.memo())
+    fn uncertainty(&self) -> Uncertainty {
+        Uncertainty(Arc::clone(self.0.uncertainty()))
     }
 
     #[getter]
-    fn error<'py>(&self, py: Python<'py>) -> Numbers<'py> {
-        PyArray1::from_slice(py, &self.0.estimate().error)
+    fn memo(&self) -> String {
+        self.0.memo()
     }
 
     #[getter]
-    fn allowed<'py>(&self, py: Python<'py>) -> Numbers<'py> {
-        PyArray1::from_slice(py, &self.0.estimate().allowed)
+    fn sizes<'py>(
+        &self,
+        py: Python<'py>,
+    ) -> (
+        Numbers<'py>,
+        Numbers<'py>,
+        Numbers<'py>,
+        Numbers<'py>,
+        Numbers<'py>,
+    ) {
+        let own = self.0.estimate();
+        [
+            &own.error,
+            &own.allowed,
+            &own.spread,
+            &own.rms_error,
+            &own.noise,
+        ]
+        .map(|sizes| PyArray1::from_slice(py, sizes))
+        .into()
     }
 
     #[getter]
-    fn spread<'py>(&self, py: Python<'py>) -> Numbers<'py> {
-        PyArray1::from_slice(py, &self.0.estimate().spread)
-    }
-
-    #[getter]
-    fn rms_error<'py>(&self, py: Python<'py>) -> Numbers<'py> {
-        PyArray1::from_slice(py, &self.0.estimate().rms_error)
-    }
-
-    #[getter]
-    fn noise<'py>(&self, py: Python<'py>) -> Numbers<'py> {
-        PyArray1::from_slice(py, &self.0.estimate().noise)
-    }
-
-    #[getter]
-    fn is_checked(&self) -> bool {
-        self.0.estimate().is_checked
-    }
-
-    #[getter]
-    fn is_noise_bound(&self) -> bool {
-        self.0.estimate().is_noise_bound
-    }
-
-    #[getter]
-    fn is_narrowing(&self) -> bool {
-        self.0.estimate().is_narrowing
+    fn flags(&self) -> (bool, bool, bool, bool) {
+        let own = self.0.estimate();
+        (
+            own.is_checked,
+            own.is_noise_bound,
+            own.is_narrowing,
+            self.0.has_gaps(),
+        )
     }
 
     #[getter]
@@ -176,31 +185,28 @@ impl Learning {
     }
 
     #[getter]
-    fn is_grid(&self) -> bool {
-        self.0.is_grid()
+    fn outliers(&self) -> Vec<usize> {
+        self.0.outliers()
     }
 
-    #[getter]
-    fn has_gaps(&self) -> bool {
-        self.0.has_gaps()
+    fn coordinates(&self) -> (Vec<Described>, Vec<Described>) {
+        let (warps, scales) = self.0.coordinates();
+        (
+            warps.iter().map(Warp::describe).collect(),
+            scales.iter().map(Scale::describe).collect(),
+        )
     }
 
     fn left_out<'py>(&self, py: Python<'py>) -> PyResult<Table<'py>> {
-        table(py, detached(py, || self.0.left_out())?, self.outputs())
-    }
-
-    fn uncertainty<'py>(
-        &self,
-        py: Python<'py>,
-        points: PyReadonlyArray2<f64>,
-    ) -> PyResult<Table<'py>> {
-        check_width(&points, self.inputs())?;
-        let points = rows(&points)?;
         table(
             py,
-            detached(py, || self.0.uncertainty(points))?,
-            self.outputs(),
+            detached(py, || self.0.left_out())?,
+            self.0.estimate().error.len(),
         )
+    }
+
+    fn propose<'py>(&self, py: Python<'py>, count: usize) -> PyResult<Table<'py>> {
+        table(py, detached(py, || self.0.propose(count))?, self.inputs())
     }
 
     fn propose_among<'py>(
@@ -208,44 +214,161 @@ impl Learning {
         py: Python<'py>,
         candidates: PyReadonlyArray2<f64>,
         stakes: PyReadonlyArray1<f64>,
+        units: PyReadonlyArray1<f64>,
         count: usize,
-    ) -> PyResult<(Table<'py>, Numbers<'py>)> {
-        let (candidates, stakes) = (rows(&candidates)?, rows(&stakes)?);
-        let chosen = detached(py, || self.0.propose_among(candidates, stakes, count))?;
-        batch(py, chosen, self.inputs())
-    }
-
-    fn propose<'py>(
-        &self,
-        py: Python<'py>,
-        count: usize,
-        budget: usize,
-    ) -> PyResult<(Table<'py>, Numbers<'py>)> {
-        batch(
+    ) -> PyResult<Table<'py>> {
+        let (candidates, stakes, units) = (rows(&candidates)?, rows(&stakes)?, rows(&units)?);
+        table(
             py,
-            detached(py, || self.0.propose(count, budget))?,
+            detached(py, || {
+                self.0.propose_among(candidates, stakes, Some(units), count)
+            })?,
             self.inputs(),
         )
     }
 }
 
+#[pyclass(frozen, module = "quasigrid._core")]
+pub struct Uncertainty(pub Arc<learn::Uncertainty>);
+
+#[pymethods]
+impl Uncertainty {
+    #[new]
+    #[pyo3(signature = (function, uniform, draws=None, terms=None))]
+    fn new(
+        py: Python<'_>,
+        function: &Approximation,
+        uniform: PyReadonlyArray1<f64>,
+        draws: Option<&Approximation>,
+        terms: Option<&str>,
+    ) -> PyResult<Self> {
+        let (uniform, draws) = (rows(&uniform)?, draws.map(|draws| Arc::clone(&draws.0)));
+        detached(py, || {
+            learn::Uncertainty::new(
+                Arc::clone(&function.0),
+                draws,
+                terms,
+                memory::copied(uniform)?,
+            )
+        })
+        .map(|own| Self(Arc::new(own)))
+    }
+
+    #[getter]
+    fn function(&self) -> Approximation {
+        Approximation(Arc::clone(self.0.function()))
+    }
+
+    #[getter]
+    fn draws(&self) -> Option<Approximation> {
+        self.0.draws().cloned().map(Approximation)
+    }
+
+    #[getter]
+    fn terms(&self) -> String {
+        self.0.terms()
+    }
+
+    #[getter]
+    fn uniform<'py>(&self, py: Python<'py>) -> Numbers<'py> {
+        PyArray1::from_slice(py, self.0.uniform())
+    }
+
+    fn noise<'py>(&self, py: Python<'py>, points: PyReadonlyArray2<f64>) -> PyResult<Table<'py>> {
+        check_width(&points, self.0.function().inputs().len())?;
+        let points = rows(&points)?;
+        table(
+            py,
+            detached(py, || self.0.noise(points))?,
+            self.0.uniform().len(),
+        )
+    }
+
+    fn at<'py>(&self, py: Python<'py>, points: PyReadonlyArray2<f64>) -> PyResult<Table<'py>> {
+        check_width(&points, self.0.function().inputs().len())?;
+        let points = rows(&points)?;
+        table(
+            py,
+            detached(py, || self.0.at(points))?,
+            self.0.uniform().len(),
+        )
+    }
+}
+
+#[pyclass(frozen, module = "quasigrid._core")]
+pub struct WarpedAxes(learn::WarpedAxes, usize);
+
+#[pymethods]
+impl WarpedAxes {
+    #[new]
+    fn new(
+        py: Python<'_>,
+        inputs: Vec<Py<Input>>,
+        warps: Vec<(String, Vec<f64>)>,
+    ) -> PyResult<Self> {
+        let inputs = unwrapped(&inputs);
+        let warps = warps
+            .iter()
+            .map(|(kind, numbers)| Warp::from_description(kind, numbers));
+        detached(py, || {
+            learn::WarpedAxes::new(&inputs, warps.collect::<quasigrid::Result<_>>()?)
+        })
+        .map(|axes| Self(axes, inputs.len()))
+    }
+
+    #[staticmethod]
+    fn released_warp(skew: f64, stretch: f64) -> Described {
+        learn::WarpedAxes::released_warp(skew, stretch).describe()
+    }
+
+    #[getter]
+    fn max_degrees(&self) -> Vec<usize> {
+        self.0.max_degrees()
+    }
+
+    fn warp<'py>(
+        &self,
+        py: Python<'py>,
+        points: PyReadonlyArray2<f64>,
+        inverse: bool,
+    ) -> PyResult<Table<'py>> {
+        check_width(&points, self.1)?;
+        let points = rows(&points)?;
+        table(py, detached(py, || self.0.warp(points, inverse))?, self.1)
+    }
+
+    fn nodes<'py>(&self, py: Python<'py>, grid: &Grid, first: usize) -> PyResult<Table<'py>> {
+        table(py, detached(py, || self.0.nodes(&grid.0, first))?, self.1)
+    }
+
+    fn read(&self, py: Python<'_>, points: PyReadonlyArray2<f64>) -> PyResult<(Grid, Vec<bool>)> {
+        check_width(&points, self.1)?;
+        let points = rows(&points)?;
+        detached(py, || self.0.read(points)).map(|(grid, is_node)| (grid.into(), is_node))
+    }
+}
+
+/// Some values on a scale, and its slopes there.
 #[pyfunction]
-fn first_points(
-    py: Python<'_>,
-    inputs: Vec<Py<Input>>,
-    count: usize,
-    budget: usize,
-    seed: u64,
-    start: usize,
-) -> PyResult<(Table<'_>, Numbers<'_>)> {
-    let inputs = unwrapped(&inputs);
-    let first = detached(py, || {
-        learn::first_points(&inputs, count, budget, seed, start)
-    })?;
-    batch(py, first, inputs.len())
+fn on_scale<'py>(
+    py: Python<'py>,
+    kind: &str,
+    numbers: Vec<f64>,
+    values: PyReadonlyArray1<f64>,
+) -> PyResult<(Numbers<'py>, Numbers<'py>)> {
+    let (scale, values) = (
+        detached(py, || Scale::from_description(kind, &numbers))?,
+        rows(&values)?,
+    );
+    Ok([Scale::value, Scale::slope]
+        .map(|of| PyArray1::from_iter(py, values.iter().map(|&f| of(&scale, f))))
+        .into())
 }
 
 pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
-    module.add_class::<Learning>()?;
-    module.add_function(wrap_pyfunction!(first_points, module)?)
+    module.add("MOST_ENTRIES", learn::MOST_ENTRIES)?;
+    module.add_class::<Learner>()?;
+    module.add_class::<Uncertainty>()?;
+    module.add_class::<WarpedAxes>()?;
+    module.add_function(wrap_pyfunction!(on_scale, module)?)
 }

@@ -19,7 +19,6 @@ pub mod expand;
 pub mod export;
 pub mod index;
 pub mod input;
-#[allow(deprecated)]
 pub mod learn;
 pub mod nodes;
 pub mod polynomial;

@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
-from ..._base.messages import sentences
+from collections.abc import Sequence
+
+from ..._base import remedies
+from ..._base.messages import Message, Rows, sentences
 from ..._problem.options import Options
 from ..._record.record import FAILED, Record
 from ..._record.report import Status, Verdict
@@ -30,9 +33,26 @@ def verdict(
         endings.state_trim(ending.trimmed, record.inputs),
         endings.doubt_estimate(ending, record, options),
         failures.count_failures(record),
+        *name_outliers(ending.outliers, record, options),
         coordinates.state_learned(ending.learned, record.inputs),
     )
     return Verdict(status, message, ending)
+
+
+def name_outliers(runs: Sequence[int], record: Record, options: Options) -> list[str]:
+    rows = [options.row_of(run) for run in runs if run < record.n_given]
+    own = [str(run) for run in runs if run >= record.n_given]
+    places = [Message("Of the data, ", Rows(rows))] if rows else []
+    places += [f"Run{'s' * (len(own) > 1)} {', '.join(own[:10])}"] if own else []
+    found = " far from what all the other runs predict, and discounted as "
+    return [
+        Message(
+            place,
+            f" is{found}an outlier. " if count == 1 else f" are{found}outliers. ",
+            remedies.BELIEVE_ALL,
+        )
+        for place, count in zip(places, filter(None, (len(rows), len(own))), strict=True)
+    ]
 
 
 def of_compressed(original: Verdict, rtol: float) -> Verdict:

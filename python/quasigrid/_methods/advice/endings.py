@@ -110,8 +110,9 @@ def explain(ending: Ending, record: Record, options: Options) -> list[Part]:
                 *notes,
             ]
         case RoughInputs(breaks):
+            use_learn = "" if options.is_learned else remedies.USE_LEARN
             end = spent if ending.status is Status.BUDGET else "The highest degree is reached"
-            return [f"{end}.", miss, *_explain_breaks(breaks, record.inputs)]
+            return [f"{end}.", miss, *_explain_breaks(breaks, record.inputs), use_learn]
         case SlowDecay(inputs):
             where = f", above all in {record.inputs.phrase(inputs)}" if inputs else ""
             advice = f"The error falls slowly, though{where}: narrower ranges need fewer runs."
@@ -177,7 +178,7 @@ def _explain_breaks(breaks: list[RoughSpot], inputs: Inputs) -> list[Part]:
         "If the output is the largest, the smallest or the absolute value of smooth parts, let the "
         "model return the parts, and "
     )
-    return [found, where, Message(fit_parts, remedies.COMBINE, "."), remedies.USE_LEARN]
+    return [found, where, Message(fit_parts, remedies.COMBINE, ".")]
 
 
 def _explain_unresolved(cause: Unresolved, inputs: Inputs) -> list[Part]:
@@ -192,9 +193,9 @@ def _explain_unresolved(cause: Unresolved, inputs: Inputs) -> list[Part]:
         Message("return those, and ", remedies.COMBINE, "."),
         "Or choose inputs in which the feature lies at one value of one input, or narrow the "
         "ranges.",
-        "Smooth parts and curved jumps are sought only in a model with one output: try the rough "
-        "one alone."
-        if cause.has_other_outputs
+        "Smooth parts and curved jumps are not sought in a field: return a rough entry under a name "
+        "of its own."
+        if cause.has_field
         else "",
     ]
 

@@ -6,7 +6,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ... import _core
 from ..._answers.error_bounds import posterior_bound
 from ..._answers.of_surrogate import quantity_of
 from ..._answers.probability import Z
@@ -17,9 +16,11 @@ from ..._approximation.evaluation import Evaluation
 from ..._base.arguments import Floats, Ints
 from ..._problem.levels import Levels, levels_by_output
 from ..._problem.options import Options
-from ..._record.record import CHOSEN, FAILED, FINISHED, Batch, Record
+from ..._record.record import FAILED, FINISHED, Record
 from ..._record.report import Status
 from ..diagnoses import Chance, Chances, Ending
+from ..learned.summary import Summary
+from .goal import Request, Stakes
 
 #: The share to which a probability is to be known. `probability` adds a sampling error to it.
 _KNOWN_TO = 0.075
@@ -29,8 +30,6 @@ NEGLIGIBLE = 1e-12
 _JUDGED, _CANDIDATES = 2048, 400
 #: The first runs lie this many times as far out as a sample would, but no further than the second.
 _WIDENING, _WIDEST = 2.0, 5.0
-#: With more inputs `learn` starts on a grid, whose nodes cannot move.
-MOST_INPUTS = 64
 #: A batch is small, since each moves the place where the next should go.
 _LEAST_BATCH, _BATCH_SHARE = 6, 0.12
 #: The batches near the threshold before the estimate is believed.
@@ -40,8 +39,7 @@ _MOST_FAILURES = 18
 
 
 class Focus(NamedTuple):
-    #: One per output that has a threshold.
-    chances: list[Chance]
+    chance: Chance
     #: Points that may lie on either side of it, and what is at stake at each.
     candidates: Floats
     stakes: Floats
@@ -67,45 +65,35 @@ class _Limit(NamedTuple):
         return np.column_stack([self.height(rows) for rows in ends])
 
 
-def widened(record: Record, points: Floats) -> Floats:
-    """First runs that also look into the tails, where a threshold is usually passed."""
-    inputs = record.inputs
-    scores = inputs.to_scores(points.reshape(-1, len(inputs)))
-    wide = inputs.from_scores(_wide(scores))
-    is_discrete = [entry.is_discrete for entry in inputs.core]
-    return np.where(is_discrete, points.reshape(wide.shape), wide).reshape(points.shape)
-
-
 def _wide(scores: Floats) -> Floats:
     return _WIDEST * np.tanh(_WIDENING * scores / _WIDEST)
 
 
-def plan_near_threshold(
-    record: Record, options: Options, learning: _core.Learning, workers: int
-) -> Batch | Ending:
-    chances, candidates, stakes = _focus(record, options, learning)
-    room = options.budget - (len(record) - record.n_given)
-    # The first runs and given ones lie anywhere, so only later ones can confirm the estimate.
-    # Where large batches have spent the budget, one has to do.
-    is_confirmed = learning.is_checked and len(record.history) > (_LEAST_STEPS if room > 0 else 1)
-    if options.has_tolerance and is_confirmed and all(chance.is_known for chance in chances):
-        return Ending(Status.CONVERGED, Chances(chances))
-    if room <= 0:
-        return Ending(Status.BUDGET, Chances(chances))
-    if options.has_tolerance and _is_out_of_reach(record, candidates):
-        return Ending(Status.STALLED, Chances(chances))
-    count = options.batch_size
-    if count is None:
-        count = max(_LEAST_BATCH, round(_BATCH_SHARE * len(record)))
-        count = max(
-            count, min(-(-count // workers) * workers, options.budget // (_LEAST_STEPS + 2))
-        )
-    points, memo = learning.propose_among(candidates, stakes, min(count, room))
-    if len(points) == 0:  # A grid has nodes of its own.
-        points, memo = learning.propose(min(count, room), options.budget)
-    if len(points) == 0:
-        return Ending(Status.STOPPED)
-    return Batch.off_grid(record, CHOSEN, points)._replace(memo=memo)
+class Threshold:
+    """A `Goal`."""
+
+    def __init__(self, options: Options) -> None:
+        self._options = options
+
+    def first_points(self, record: Record, points: Floats) -> Floats:
+        """They also look into the tails, where a threshold is usually passed."""
+        inputs = record.inputs
+        wide = inputs.from_scores(_wide(inputs.to_scores(points)))
+        return np.where([entry.is_discrete for entry in inputs.core], points, wide)
+
+    def judge(self, record: Record, summary: Summary, room: int) -> Request | Ending:
+        chances, stakes = _focus(record, self._options, summary)
+        # The first runs and given ones lie anywhere, so only later ones can confirm the estimate.
+        # Where large batches have spent the budget, one has to do.
+        steps, may_end = _LEAST_STEPS if room > 0 else 1, self._options.has_tolerance
+        is_confirmed = (summary.is_checked or summary.is_grid) and len(record.history) > steps
+        if may_end and is_confirmed and all(chance.is_known for chance in chances):
+            return Ending(Status.CONVERGED, Chances(chances))
+        if room <= 0:
+            return Ending(Status.BUDGET, Chances(chances))
+        if may_end and _is_out_of_reach(record, stakes.points):
+            return Ending(Status.STALLED, Chances(chances))
+        return Request(max(_LEAST_BATCH, round(_BATCH_SHARE * len(record))), stakes)
 
 
 def _is_out_of_reach(record: Record, candidates: Floats) -> bool:
@@ -119,12 +107,11 @@ def _is_out_of_reach(record: Record, candidates: Floats) -> bool:
     return bool(has_failed[nearest].mean() > 0.9)
 
 
-def _focus(record: Record, options: Options, learning: _core.Learning) -> Focus:
+def _focus(record: Record, options: Options, summary: Summary) -> tuple[list[Chance], Stakes]:
     assert record.outputs is not None, "there are finished runs"
-    function = Evaluation(Approximation(record.inputs, record.outputs, learning.approximation))
-    bound = posterior_bound(
-        function, lambda x: learning.uncertainty(x).reshape(len(x), -1), learning.noise, record
-    )
+    uncertainty = summary.uncertainty
+    function = Evaluation(Approximation(record.inputs, record.outputs, uncertainty.function))
+    bound = posterior_bound(function, uncertainty.at, summary.noise, record, summary.outliers)
     quantity = quantity_of(function, bound, record)
     rng = np.random.default_rng([options.seed, len(record)])
     sample = quantity.draws(options.seed)(0, quantity.affordable(1024, 64, 2**21))
@@ -133,15 +120,18 @@ def _focus(record: Record, options: Options, learning: _core.Learning) -> Focus:
         _judge(quantity, name, _limit(levels, sample), record.values[record.state == FINISHED], rng)
         for name, levels in asked.items()
     ]
-    unknown = [each for each in found if not each.chances[0].is_known] or found
+    unknown = [each for each in found if not each.chance.is_known] or found
     count = max(_CANDIDATES // len(unknown), 16)
     candidates, stakes = [], []
     for each in unknown:
         rows, repeats = np.unique(resample(each.stakes, count, rng), return_counts=True)
         candidates.append(each.candidates[rows])
         stakes.append(repeats.astype(float))
-    chances = [each.chances[0] for each in found]
-    return Focus(chances, *_new(np.vstack(candidates), np.concatenate(stakes), record))
+    units = np.zeros_like(summary.spread)
+    for levels in asked.values():
+        units[levels.columns] = summary.spread[levels.columns]
+    new = _new(np.vstack(candidates), np.concatenate(stakes), record)
+    return [each.chance for each in found], Stakes(*new, units)
 
 
 def _new(candidates: Floats, stakes: Floats, record: Record) -> tuple[Floats, Floats]:
@@ -183,7 +173,7 @@ def _judge(
     if high <= NEGLIGIBLE:
         bound = max(high, 2 * possible.error)
         chance = Chance(name, len(limit.columns), side, 0.0, 0.0, bound, bound <= NEGLIGIBLE)
-        return Focus([chance], points, np.ones(len(points)))
+        return Focus(chance, points, np.ones(len(points)))
     low, value = high * float(np.mean(least > 0)), high * float(np.mean(height > 0))
     is_known = max(high - value, value - low) <= _KNOWN_TO * value
     # Until a run has passed the threshold, nothing but extrapolation says that the model does.
@@ -192,4 +182,4 @@ def _judge(
     ends = low * max(1 - slack, 0), value, min(high * (1 + slack), 1)
     chance = Chance(name, len(limit.columns), side, *ends, is_known)
     # The second term keeps to the nearest points when none is in doubt.
-    return Focus([chance], points, np.exp(-(distances**2) / 2) + 1e-3 / (1 + distances))
+    return Focus(chance, points, np.exp(-(distances**2) / 2) + 1e-3 / (1 + distances))

@@ -30,7 +30,7 @@ class GridMethod:
     def plan(self, record: Record) -> Batch | Ending:
         options = self._options
         planner = Planner(record, options, self._workers, self._tuning)
-        if len(record) == 0:
+        if record.n_nodes == 0:
             return planner.first_batch(self._initial)
         snapshot = self._snapshot_to_plan_by(record)
         if snapshot and (ending := stopping.early_ending(record, snapshot, options, self._tuning)):
@@ -42,10 +42,15 @@ class GridMethod:
         return stopping.last_ending(record, snapshot, options, self._tuning)
 
     def estimate(self, record: Record) -> Estimate | None:
-        snapshot = self._snapshot(record)
+        snapshot = self.snapshot(record)
         return None if snapshot is None else snapshot.best.estimate()
 
-    def _snapshot(self, record: Record) -> Snapshot | None:
+    def early_ending(self, record: Record) -> Ending | None:
+        """Why it would end although runs may be left, if it would."""
+        snapshot = self.snapshot(record)
+        return snapshot and stopping.early_ending(record, snapshot, self._options, self._tuning)
+
+    def snapshot(self, record: Record) -> Snapshot | None:
         if self._latest is None or self._latest.revision != record.revision:
             self._latest = None
             with contextlib.suppress(NoResults):
@@ -65,4 +70,4 @@ class GridMethod:
                 seen.mark(late, FAILED)
                 with contextlib.suppress(NoResults):
                     return Snapshot(seen, self._options, self._tuning)
-        return self._snapshot(record)
+        return self.snapshot(record)

@@ -1,11 +1,13 @@
-//! What every layer needs: errors, limits, fallible allocation, interrupts and threads.
+//! What every layer needs: errors, limits, fallible allocation, interrupts, threads and matrices.
 
+pub(crate) mod dense;
 pub(crate) mod elementary;
 mod error;
 pub mod interrupt;
 pub mod limits;
 mod link;
 pub mod memory;
+pub(crate) mod modes;
 pub mod parallel;
 mod parameters;
 mod real;

@@ -5,8 +5,8 @@ use std::sync::Arc;
 use super::smallest;
 use super::terms::Series;
 use crate::Result;
-use crate::learn::dense::Matrix;
-use crate::learn::regression::modes::Modes;
+use crate::base::dense::Matrix;
+use crate::base::modes::Modes;
 use crate::polynomial::Mixing;
 
 /// Fewer outputs share too little to pay for a mixing.

@@ -1,7 +1,7 @@
 //! A guess at where the model fails, from the runs that did.
 
-use super::dense::Matrix;
 use super::runs::{Runs, State};
+use crate::base::dense::Matrix;
 use crate::interrupt::Pacer;
 use crate::{Result, memory};
 

@@ -1,29 +1,46 @@
 //! The most accuracy from the fewest runs: a regression in learned coordinates, which chooses its
-//! own runs, and a grid in those coordinates for problems that are too large for it.
+//! own runs.
 //!
-//! Everything here is a pure function of the runs and of a *memo*, a row of numbers that each step
-//! hands to the next. So a resumed study repeats its choices.
+//! | Part | Is | Module |
+//! |---|---|---|
+//! | Observation | A linear functional of the model, with a variance | `observation` |
+//! | Model | Features, a prior and a likelihood, which give a posterior | `model` |
+//! | Search | Moves that propose another model, and one rule that weighs models | `search` |
+//! | Error | One sum of named terms | `error` |
+//! | Design | One greedy selector, given a criterion | `design` |
+//!
+//! The caller has the goal: it says when to stop, and what is at stake where. Everything here is a
+//! pure function of the runs and of a *memo* that each step hands to the next. So a resumed study
+//! repeats its choices.
 
-mod coverage;
-mod cuts;
-pub(crate) mod dense;
-mod estimate;
+mod bases;
+mod design;
+mod error;
 mod failures;
 mod grid;
-mod learning;
-mod levels;
-mod memo;
-pub(crate) mod regression;
+mod learner;
+mod model;
+mod observation;
+mod released;
 mod runs;
 mod sample;
+mod search;
 mod tuning;
-mod unseen;
 mod varying;
 
-pub use estimate::Estimate;
-pub use learning::{Batch, Learning, first_points};
-pub use runs::{Goal, KnownBreaks, Runs, State};
-pub use tuning::{
-    BreakTuning, CoverageTuning, DesignTuning, GridTuning, LearnTuning, PartTuning, PriorTuning,
-    SearchTuning, TermTuning, TrustTuning,
-};
+pub use error::estimate::Estimate;
+pub use error::uncertainty::Uncertainty;
+pub use grid::WarpedAxes;
+pub use learner::Learner;
+#[allow(deprecated)]
+pub use released::*;
+pub use runs::{KnownBreaks, Runs, Settings, State};
+pub use search::MOST_ENTRIES;
+pub use tuning::Tuning;
+
+pub(crate) fn xp(name: &str, default: f64) -> f64 {
+    std::env::var(name)
+        .ok()
+        .and_then(|text| text.parse().ok())
+        .unwrap_or(default)
+}

@@ -1,7 +1,7 @@
 //! What a step of learning is given.
 
-use super::dense::Matrix;
 use crate::assess::Tolerances;
+use crate::base::dense::Matrix;
 use crate::base::require;
 use crate::input::Input;
 use crate::limits::{self, MAX_INPUTS, MAX_OUTPUTS};
@@ -25,7 +25,8 @@ pub struct Runs<'a> {
     pub inputs: &'a [Input],
     /// One row per run, in the user's units.
     pub points: &'a [f64],
-    /// One row of outputs per run. Only those of finished runs are read.
+    /// One row of outputs per run. Only those of finished runs are read. In a given run, NaN marks
+    /// an output that it lacks.
     pub values: &'a [f64],
     /// One per run.
     pub states: &'a [State],
@@ -35,11 +36,17 @@ pub struct Runs<'a> {
 
 /// What the user asks for, and knows.
 #[derive(Clone, Copy, Debug, Default)]
-pub struct Goal<'a> {
+#[doc(hidden)]
+pub struct Settings<'a> {
     /// On the largest error of each output.
     pub tolerance: Tolerances<'a>,
-    /// The standard deviation of each output's noise, if it is known.
+    /// The standard deviation of the noise, if it is known: one row of outputs, or one for each
+    /// given run.
     pub noise: Option<&'a [f64]>,
+    /// Whether no run may be taken for an outlier.
+    pub believes_all: bool,
+    /// The sizes of the named outputs, if there are any.
+    pub named: &'a [usize],
     /// Names the sequence that points are drawn from.
     pub seed: u64,
     /// Where the model is not smooth.
@@ -63,7 +70,7 @@ pub(super) fn check_inputs(inputs: &[Input]) -> Result<()> {
 }
 
 impl Runs<'_> {
-    pub(super) fn check(&self, goal: &Goal) -> Result<()> {
+    pub(super) fn check(&self, settings: &Settings) -> Result<()> {
         check_inputs(self.inputs)?;
         require!(
             self.states.contains(&State::Finished),
@@ -84,11 +91,13 @@ impl Runs<'_> {
                 "the point of run {run} is not finite, or is outside its inputs' support"
             );
             require!(
-                *state != State::Finished || self.value(run).iter().all(|f| f.is_finite()),
+                *state != State::Finished
+                    || (self.value(run).iter())
+                        .all(|f| f.is_finite() || (f.is_nan() && run < self.given)),
                 "a value of run {run} is not finite"
             );
         }
-        for &(input, place) in goal.breaks.places {
+        for &(input, place) in settings.breaks.places {
             let input = self.inputs.get(input).filter(|input| !input.is_discrete());
             require!(
                 input
@@ -98,11 +107,21 @@ impl Runs<'_> {
             );
         }
         let is_size = |x: &f64| (0.0..f64::INFINITY).contains(x);
-        goal.tolerance.check(self.outputs())?;
+        settings.tolerance.check(self.outputs())?;
         require!(
-            (goal.noise)
-                .is_none_or(|noise| noise.len() == self.outputs() && noise.iter().all(is_size)),
+            settings.noise.is_none_or(|noise| noise.iter().all(is_size)
+                && [1, self.given.max(1)]
+                    .map(|rows| rows * self.outputs())
+                    .contains(&noise.len())),
             "the noise needs one finite number per output, and none may be negative"
+        );
+        let named = settings
+            .named
+            .iter()
+            .fold(0, |sum: usize, &size| sum.saturating_add(size));
+        require!(
+            [0, self.outputs()].contains(&named),
+            "the named outputs do not match the values"
         );
         Ok(())
     }
@@ -137,12 +156,6 @@ impl Runs<'_> {
             self.inputs[k].to_canonical(self.point(runs[i])[k])
         })
     }
-}
-
-/// A table of points in the user's units as canonical ones, one per row.
-pub(super) fn to_canonical(inputs: &[Input], points: &[f64]) -> Result<Matrix> {
-    let canonical = |i: usize, k: usize| inputs[k].to_canonical(points[i * inputs.len() + k]);
-    Matrix::from_fn(points.len() / inputs.len(), inputs.len(), canonical)
 }
 
 /// Canonical points as a table in the user's units.

@@ -3,7 +3,7 @@
 use std::f64::consts::PI;
 use std::ops::Range;
 
-use super::dense::Matrix;
+use crate::base::dense::Matrix;
 use crate::input::{Input, Joint, within_bulk};
 use crate::statistics::Sobol;
 use crate::{Result, interrupt, memory};

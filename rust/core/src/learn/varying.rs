@@ -1,8 +1,6 @@
 //! Learning in the inputs that vary. A constant then costs no hyperparameter and no run, and the
 //! result is the same as if it were fixed inside the model.
 
-use std::sync::Arc;
-
 use crate::base::require;
 use crate::input::Input;
 use crate::{Approximation, Result, memory};
@@ -13,7 +11,8 @@ pub(super) struct Varying {
     pub all: Vec<Input>,
     /// Those that vary.
     pub inputs: Vec<Input>,
-    positions: Vec<usize>,
+    /// The position of each of those among all.
+    pub positions: Vec<usize>,
 }
 
 impl Varying {
@@ -61,12 +60,10 @@ impl Varying {
     }
 
     /// A function of the inputs that vary, as one of all inputs.
-    pub fn embed(&self, approximation: &Arc<Approximation>) -> Result<Arc<Approximation>> {
+    pub fn embed(&self, approximation: Approximation) -> Result<Approximation> {
         match self.inputs.len() == self.all.len() {
-            true => Ok(Arc::clone(approximation)),
-            false => approximation
-                .among(&self.all, &self.positions)
-                .map(Arc::new),
+            true => Ok(approximation),
+            false => approximation.among(&self.all, &self.positions),
         }
     }
 }

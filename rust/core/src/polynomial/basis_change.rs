@@ -215,11 +215,6 @@ impl<'a> BasisChanges<'a> {
         Ok(())
     }
 
-    /// Undoes [`surpluses_to_orthonormal`](Self::surpluses_to_orthonormal), step by step.
-    pub(crate) fn orthonormal_to_surpluses(&self, table: &mut [f64]) -> Result<()> {
-        self.basis_to_surpluses(table, |input, top| self.axes[input].input().recurrence(top))
-    }
-
     /// Undoes [`surpluses_to_basis`](Self::surpluses_to_basis).
     pub(crate) fn basis_to_surpluses(
         &self,

@@ -1,0 +1,40 @@
+"""What the learned method asks of a goal."""
+
+from __future__ import annotations
+
+from typing import NamedTuple, Protocol
+
+from ..._base.arguments import Floats
+from ..._record.record import Record
+from ..diagnoses import Ending
+from ..learned.summary import Summary
+
+
+class Stakes(NamedTuple):
+    """Where the error matters."""
+
+    #: Runs are chosen among them.
+    points: Floats
+    #: For each, what is lost in step with its standard error.
+    weights: Floats
+    #: For each output, a size of error that matters as much as the others' do; or 0 if none does.
+    units: Floats
+
+
+class Request(NamedTuple):
+    """The runs that a goal wants next."""
+
+    #: Workers, the budget and `batch_size` may change it.
+    count: int
+    #: Without them, the runs go where the error is largest.
+    stakes: Stakes | None = None
+
+
+class Goal(Protocol):
+    """A criterion for the choice of runs, a stop, and a result."""
+
+    def first_points(self, record: Record, points: Floats) -> Floats:
+        """The first runs, given some that follow the inputs' distribution."""
+
+    def judge(self, record: Record, summary: Summary, room: int) -> Request | Ending:
+        """What is wanted, if the budget has `room` for so many runs; or how the study ends."""

@@ -1,0 +1,118 @@
+//! A batch of runs: a few that are due whatever the variances say, and those that are selected.
+
+use super::criteria::{Reduction, Variance};
+use super::select::select;
+use crate::Result;
+use crate::base::dense::Matrix;
+use crate::input::Input;
+use crate::learn::failures::Failures;
+use crate::learn::model::block::Model;
+use crate::learn::model::calibration::TWINS;
+use crate::learn::model::twins::twin_of;
+use crate::learn::tuning::Tuning;
+
+/// Candidates per run that is chosen.
+const CHOICE: usize = 3;
+
+/// All points are canonical.
+pub(in crate::learn) struct Designer<'a> {
+    pub model: &'a Model,
+    pub inputs: &'a [Input],
+    pub failures: &'a Failures,
+    /// The runs that have no result yet, and will tell what they tell anyway.
+    pub pending: &'a Matrix,
+    /// Outliers that are to be repeated.
+    pub suspects: &'a Matrix,
+    /// How many runs came before.
+    pub planned: usize,
+    pub seed: u64,
+    pub tuning: &'a Tuning,
+}
+
+impl Designer<'_> {
+    /// `count` runs, where the error is expected to be largest.
+    pub fn anywhere(&self, count: usize) -> Result<Matrix> {
+        let (twins, tuning) = (self.twins(count)?, &self.tuning.design);
+        let wanted = count - twins.rows();
+        let exploring = |runs: usize| (tuning.exploration * runs as f64) as usize;
+        let has_parts = self.model.blocks.iter().any(|block| block.parts.is_some());
+        let explored =
+            usize::from(has_parts) * (exploring(self.planned + wanted) - exploring(self.planned));
+        let chosen = wanted.saturating_sub(explored).min(tuning.most_chosen);
+        let all = self.spread(
+            (CHOICE * chosen).max(tuning.candidates) + wanted - chosen,
+            self.planned as u64,
+        )?;
+        let (safety, mut rows) = (
+            self.failures.safety(&all.points)?,
+            Vec::from_iter(0..all.worth.len()),
+        );
+        rows.sort_by_key(|&row| safety[row] < 0.7);
+        let (even, others) = rows.split_at(wanted - chosen);
+        let (even, mut candidates) = (all.points.select(even)?, all.select(others)?);
+
+        let jumps = self.jumps(chosen, &mut candidates)?;
+        let points = self.with_pending(&candidates.points, &even)?;
+        let mut sources = self.posteriors(&points, &self.model.units)?;
+        for jump in &jumps {
+            sources.push(self.source(jump, &points)?);
+        }
+        let rows = select(sources, candidates.worth, &Variance, chosen)?;
+        points.select(&rows)?.stacked(&even)?.stacked(&twins)
+    }
+
+    /// Up to `count` of the `points`: those that lower the errors at all of them most, each weighted
+    /// by its stake. The errors of the outputs count in these `units`.
+    pub fn among(
+        &self,
+        points: Matrix,
+        stakes: &[f64],
+        units: &[f64],
+        count: usize,
+    ) -> Result<Matrix> {
+        let (twins, candidates) = (self.twins(count)?, self.safe(points)?);
+        let points = self.with_pending(&candidates.points, &twins.select(&[])?)?;
+        let sources = self.posteriors(&points, units)?;
+        let criterion = Reduction::new(stakes, &sources);
+        points
+            .select(&select(
+                sources,
+                candidates.worth,
+                &criterion,
+                count - twins.rows(),
+            )?)?
+            .stacked(&twins)
+    }
+
+    /// The `candidates`, and then the latest of the pending runs and of those that are `due`.
+    fn with_pending(&self, candidates: &Matrix, due: &Matrix) -> Result<Matrix> {
+        let all = self.pending.stacked(due)?;
+        let first = all.rows().saturating_sub(self.tuning.design.most_chosen);
+        candidates.stacked(&all.select(&Vec::from_iter(first..all.rows()))?)
+    }
+
+    /// Runs beside the suspects, and beside the latest if it takes those to tell noise from misfit.
+    fn twins(&self, count: usize) -> Result<Matrix> {
+        let open = self.model.regressions().find(|own| {
+            own.calibration
+                .noise
+                .iter()
+                .any(|noise| noise.is_unconfirmed)
+        });
+        let mut points = self.suspects.try_clone()?;
+        if let Some(all) = open.map(|own| &own.observations.points) {
+            points =
+                points.stacked(&all.select(&Vec::from_iter((0..all.rows()).rev().take(TWINS)))?)?;
+        }
+        let twin = |i: usize, k: usize| twin_of(&self.inputs[k], points[(i, k)]);
+        let is_pending = |i: usize| {
+            let is_at = |run| {
+                (0..self.inputs.len()).all(|k| (self.pending[(run, k)] - twin(i, k)).abs() < 1e-9)
+            };
+            (0..self.pending.rows()).any(is_at)
+        };
+        let latest = (0..points.rows()).filter(|&i| !is_pending(i));
+        let rows = Vec::from_iter(latest.take(count.div_ceil(3)));
+        Matrix::from_fn(rows.len(), self.inputs.len(), |i, k| twin(rows[i], k))
+    }
+}

@@ -1,0 +1,95 @@
+//! Places that runs which were given do not cover.
+//!
+//! In sweeps through one point, or with matching columns, the other runs predict each run far better
+//! than they predict a new point, so left-out errors say little. A fixed prior, which stands for any
+//! smooth model and looks only at where the runs are, shows where that is so.
+
+use std::sync::Arc;
+
+use super::estimate::Probes;
+use super::gaps::spread;
+use super::uncertainty::{Shape, Term};
+use crate::Result;
+use crate::base::dense::Matrix;
+use crate::learn::bases::Bases;
+use crate::learn::model::hyper::{Hyper, Layout};
+use crate::learn::model::posterior::Posterior;
+use crate::learn::model::prior::Prior;
+use crate::learn::tuning::Tuning;
+
+/// The most runs that are looked at.
+const MOST_RUNS: usize = 600;
+/// Left-out runs need not vouch for this share of the probes.
+const LEAST_SHARE: f64 = 0.1;
+
+pub(in crate::learn) struct Coverage {
+    pub(super) posterior: Posterior,
+    /// Left-out runs vouch for variances up to this.
+    vouched: f64,
+    /// The prior's standard deviation over the inputs.
+    deviation: f64,
+    /// The largest standard error at the probes, over that.
+    pub largest: f64,
+}
+
+impl Coverage {
+    /// None if runs at these canonical `points`, when left out, are like the typical `probes`.
+    pub fn of(
+        bases: &Arc<Bases>,
+        points: &Matrix,
+        probes: &Probes,
+        tuning: &Tuning,
+    ) -> Result<Option<Self>> {
+        let mut rows = Vec::from_iter(0..points.rows());
+        rows.sort_by_cached_key(|&row| {
+            points.row(row).iter().fold(0, |hash: u64, t| {
+                (hash.rotate_left(29) ^ t.to_bits()).wrapping_mul(0x9e37_79b9_7f4a_7c15)
+            })
+        });
+        rows.dedup_by(|a, b| points.row(*a) == points.row(*b));
+        rows.truncate(MOST_RUNS);
+        let (points, runs) = (points.select(&rows)?, rows.len());
+        let hyper = Hyper::typical(Layout::plain(bases), 0.5);
+        let prior = Prior::new(
+            bases,
+            &hyper,
+            tuning.terms.count(runs, points.columns()),
+            runs,
+            0.0,
+        )?;
+        let deviation = prior.deviations[0];
+        let (posterior, left_out) =
+            Posterior::new(prior, &points, &Matrix::zeros(runs, 1)?, &vec![0.0; runs])?;
+        let vouched = tuning.error.coverage_slack * quantile(left_out.variances, 1.0 - LEAST_SHARE);
+        let variances =
+            posterior.variances(&probes.points.select(&Vec::from_iter(0..probes.typical))?)?;
+        let largest = (quantile(variances.clone(), 1.0) - vouched).sqrt() / deviation;
+        Ok(
+            (quantile(variances, 1.0 - LEAST_SHARE) > vouched).then_some(Self {
+                posterior,
+                vouched,
+                deviation,
+                largest,
+            }),
+        )
+    }
+
+    /// For columns with these `values`, whose standard deviation is about a quarter of their spread.
+    /// Its draws come first.
+    pub(super) fn term(&self, values: &Matrix) -> Term {
+        Term {
+            shape: Shape::Coverage {
+                draws: 0,
+                vouched: self.vouched,
+            },
+            sizes: (0..values.columns())
+                .map(|j| spread(values.column(j)) / 4.0 / self.deviation)
+                .collect(),
+        }
+    }
+}
+
+fn quantile(mut values: Vec<f64>, share: f64) -> f64 {
+    values.sort_by(f64::total_cmp);
+    values[(share * (values.len() - 1) as f64) as usize]
+}

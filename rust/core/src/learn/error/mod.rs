@@ -1,0 +1,18 @@
+//! The error of a surrogate: one sum of squares of named terms.
+//!
+//! | Job | Files |
+//! |---|---|
+//! | The sum, which is stored with the surrogate | `uncertainty` |
+//! | Its terms | `surrogate` (the posterior's), `gaps`, `surface`, `coverage`, `levels` |
+//! | Its largest and typical values | `estimate` |
+//! | What users are told of cuts and parts | `breaks`, `seams` |
+
+mod breaks;
+pub(super) mod coverage;
+pub(super) mod estimate;
+pub(super) mod gaps;
+pub(super) mod levels;
+mod seams;
+pub(super) mod surface;
+pub(super) mod surrogate;
+pub(super) mod uncertainty;

@@ -1,0 +1,235 @@
+//! From the model to the function that stands in for it, with the terms of its error.
+
+use std::sync::Arc;
+
+use super::coverage::Coverage;
+use super::levels::Levels;
+use super::uncertainty::{ChainError, Shape, Term, Uncertainty};
+use crate::base::dense::{Matrix, product};
+use crate::learn::model::block::Model;
+use crate::learn::model::noise::fit_trend;
+use crate::learn::model::posterior::Posterior;
+use crate::learn::model::regression::Regression;
+use crate::learn::runs::KnownBreaks;
+use crate::learn::tuning::Tuning;
+use crate::learn::varying::Varying;
+use crate::polynomial::{Block, Chain, OutputMap};
+use crate::{Approximation, Result};
+
+/// The draws of each posterior. They give its standard error to within 1 / √(2 × 32).
+pub(super) const DRAWS: usize = 32;
+/// The least error that is claimed, over the size of the values.
+pub(super) const ROUNDING: f64 = 8.0 * f64::EPSILON;
+/// With fewer runs, nothing can be said about the error.
+const LEAST_RUNS: usize = 3;
+
+/// Collects the chains, their terms and their draws.
+pub(in crate::learn) struct Builder<'a> {
+    pub varying: &'a Varying,
+    /// Canonical points at which small terms are judged.
+    pub probes: &'a Matrix,
+    pub coverage: Option<&'a Coverage>,
+    pub levels: &'a Levels,
+    pub known: &'a KnownBreaks<'a>,
+    pub tuning: &'a Tuning,
+}
+
+impl Builder<'_> {
+    pub fn build(&self, model: &Model) -> Result<Uncertainty> {
+        let (mut blocks, mut errors, mut breaks, mut uniform) =
+            (Vec::new(), Vec::new(), Vec::new(), Vec::new());
+        let mut draws = Vec::from_iter(
+            self.coverage
+                .map(|coverage| draws_of(&coverage.posterior))
+                .transpose()?,
+        );
+        for (block, extents) in model.blocks_with(&model.extents) {
+            let mut chains = Vec::new();
+            for (part, regression) in block.regressions.iter().enumerate() {
+                chains.push(self.chain(regression)?);
+                if part > 0 && block.is_average() {
+                    errors.push(ChainError::default());
+                    continue;
+                }
+                let reach = block.parts.as_ref().map_or(0.0, |parts| parts.reach[part]);
+                errors.push(ChainError {
+                    reach,
+                    ..self.terms(regression, draws.len())?
+                });
+                draws.push(draws_of(&regression.posterior)?);
+                breaks.extend(regression.breaks(self.known)?);
+            }
+            if let Some(Posterior {
+                prior,
+                coefficients,
+                ..
+            }) = block.classifier().map(|own| &own.posterior)
+            {
+                let shape = Shape::Posterior {
+                    draws: draws.len(),
+                    floor: prior.misfit,
+                };
+                chains.push(prior.chain(prior.set.try_clone(0)?, coefficients)?);
+                errors.push(ChainError {
+                    terms: vec![Term {
+                        shape,
+                        sizes: vec![1.0],
+                    }],
+                    ..ChainError::default()
+                });
+                draws.extend(
+                    block
+                        .classifier()
+                        .map(|own| draws_of(&own.posterior))
+                        .transpose()?,
+                );
+            }
+            breaks.extend(block.seams(self.probes, self.known)?);
+            let map = OutputMap::new(block.mixing.clone(), Vec::new());
+            blocks.push(Block {
+                chains,
+                map: map.with_pick(block.parts.as_ref().map(|parts| parts.pick)),
+            });
+            uniform.extend(extents.iter().map(|extent| match block.runs.len() {
+                ..LEAST_RUNS => f64::INFINITY,
+                _ => ROUNDING * extent.high.max(-extent.low),
+            }));
+        }
+        let inputs = &self.varying.inputs;
+        let is_constant = model
+            .extents
+            .iter()
+            .map(|extent| extent.is_constant())
+            .collect();
+        let function = Approximation::of_blocks(inputs.clone(), blocks, is_constant)?;
+        let function = function.with_breaks(super::breaks::distinct(breaks, inputs))?;
+        let flags = vec![false; DRAWS * draws.len()];
+        let draws = Approximation::of_blocks(inputs.clone(), draws, flags)?;
+        let embed = |own: Approximation| self.varying.embed(own).map(Arc::new);
+        Uncertainty::of_terms(embed(function)?, Some(embed(draws)?), errors, uniform)
+    }
+
+    /// The chain of a regression, without its smallest terms.
+    fn chain(&self, regression: &Regression) -> Result<Chain> {
+        let Regression {
+            posterior,
+            calibration,
+            ..
+        } = regression;
+        let features = posterior.prior.at(self.probes)?;
+        let squares: f64 = calibration
+            .factors
+            .iter()
+            .map(|factor| factor * factor)
+            .sum();
+        let variances = product(features.view(), posterior.draws(DRAWS)?.view())?.row_squares()?;
+        let allowance = |variance: &f64| {
+            (self.tuning.terms.loss.powi(2) * squares * (variance + calibration.floor))
+                .max(ROUNDING * ROUNDING)
+        };
+        let mut coefficients = posterior.coefficients.try_clone()?;
+        let set = posterior.prior.truncate(
+            &mut coefficients,
+            &features,
+            &Vec::from_iter(variances.iter().map(allowance)),
+        )?;
+        regression.with_outputs(&posterior.prior.chain(set, &coefficients)?)
+    }
+
+    /// The terms of its error and its noise. Its `draws` will have this position.
+    fn terms(&self, regression: &Regression, draws: usize) -> Result<ChainError> {
+        let Regression {
+            calibration,
+            links,
+            observations,
+            noise,
+            ..
+        } = regression;
+        let sizes = |factors: &[f64], times: f64| {
+            Vec::from_iter(
+                factors
+                    .iter()
+                    .zip(links)
+                    .map(|(factor, link)| times * factor * link.gain.abs()),
+            )
+        };
+        let (caution, nugget) = (self.tuning.error.caution, self.noise(regression)?);
+        let is_noisy = calibration.noise.iter().any(|level| level.size > 0.0);
+        // Misfit that varies like noise is an error that varies.
+        let varies = !is_noisy && !noise.weights.is_empty();
+        let shape = Shape::Posterior {
+            draws,
+            floor: f64::from(!varies) * calibration.floor,
+        };
+        let mut terms = vec![Term {
+            shape,
+            sizes: sizes(&calibration.factors, caution),
+        }];
+        terms.extend(varies.then(|| nugget.clone()));
+        terms.extend(regression.gaps()?.iter().map(|gap| gap.term(self.varying)));
+        terms.extend(self.levels.terms(regression, self.varying)?);
+        terms.extend(
+            self.coverage
+                .map(|coverage| coverage.term(&observations.values)),
+        );
+        Ok(ChainError {
+            terms,
+            noise: Vec::from_iter(is_noisy.then_some(nugget)),
+            reach: 0.0,
+        })
+    }
+
+    fn noise(&self, regression: &Regression) -> Result<Term> {
+        let Regression {
+            calibration,
+            links,
+            observations,
+            noise,
+            posterior,
+            ..
+        } = regression;
+        let (bases, usual) = (
+            &observations.bases,
+            links[0].gain / observations.extent.unit,
+        );
+        let (mut floor, mut power, mut weights) = (0.0, 1.0, noise.weights.clone());
+        let mut sizes = Vec::from_iter(calibration.noise.iter().map(|level| level.size));
+        if let Some(known) = &observations.known_noise {
+            let mut size = known[0];
+            if known.iter().any(|&other| other != size) {
+                (size, weights) = fit_trend(observations, known)?;
+            }
+            sizes.fill(size / (links.len() as f64).sqrt());
+        } else if let Some(last) = weights.pop().filter(|_| noise.level > 0.0) {
+            (floor, power) = (posterior.prior.misfit / noise.level, 1.0 - last);
+            sizes = calibration
+                .noise_units
+                .iter()
+                .map(|unit| unit * noise.level.sqrt() * observations.extent.unit)
+                .collect();
+        }
+        let usual = if usual.is_normal() { usual.abs() } else { 1.0 };
+        let of_input = |(k, pair): (usize, &[f64])| {
+            (
+                self.varying.positions[k],
+                [bases.mean(k), bases.deviation(k), pair[0], pair[1]],
+            )
+        };
+        Ok(Term {
+            shape: Shape::Noise {
+                floor,
+                usual,
+                power,
+                trend: weights.chunks_exact(2).enumerate().map(of_input).collect(),
+            },
+            sizes: sizes.iter().map(|size| size * usual).collect(),
+        })
+    }
+}
+
+fn draws_of(posterior: &Posterior) -> Result<Block> {
+    let prior = &posterior.prior;
+    Ok(prior
+        .chain(prior.set.try_clone(0)?, &posterior.draws(DRAWS)?)?
+        .into())
+}

@@ -1,0 +1,346 @@
+//! One step of learning.
+
+use std::collections::BTreeSet;
+use std::sync::Arc;
+
+use super::bases::Bases;
+use super::design::{Designer, Unseen};
+use super::error::coverage::Coverage;
+use super::error::estimate::{Estimate, Probes};
+use super::error::levels::Levels;
+use super::error::surrogate::Builder;
+use super::error::uncertainty::Uncertainty;
+use super::failures::Failures;
+use super::model::block::Model;
+use super::model::twins::twins;
+use super::runs::{KnownBreaks, Runs, Settings, State, check_inputs, to_user};
+use super::sample::spread;
+use super::search::{Memo, Problem};
+use super::tuning::Tuning;
+use super::varying::Varying;
+use crate::base::dense::Matrix;
+use crate::base::require;
+use crate::input::{Input, Warp};
+use crate::limits::{self, MAX_NODES, MAX_VALUES};
+use crate::polynomial::Scale;
+use crate::{Result, memory};
+
+/// A standard error under this share of an output's size is not worth a warning.
+const NEGLIGIBLE: f64 = 1e-3;
+
+fn check_count(count: usize, inputs: usize) -> Result<()> {
+    limits::check("runs", count, MAX_NODES)?;
+    limits::check(
+        "coordinates (runs times inputs)",
+        count.saturating_mul(inputs),
+        MAX_VALUES,
+    )
+}
+
+/// The canonical points of the study's own outliers that have no twin yet. Each may be the first
+/// sign of a narrow feature.
+fn unrepeated(model: &Model, runs: &Runs) -> Result<Matrix> {
+    let mut own = BTreeSet::from_iter(
+        model
+            .blocks
+            .iter()
+            .flat_map(|block| &block.outliers)
+            .copied(),
+    );
+    own.retain(|&run| run >= runs.given);
+    if !own.is_empty() {
+        let all = runs.canonical(&Vec::from_iter(0..runs.len()))?;
+        for (a, b) in twins(runs.inputs, &all)? {
+            own.retain(|&run| run != a && run != b);
+        }
+    }
+    runs.canonical(&Vec::from_iter(own))
+}
+
+/// What the runs so far give: an approximation, its error, and the runs to make next.
+///
+/// Tables of points and values lie row by row, in the user's units.
+#[doc(hidden)]
+pub struct Learner {
+    /// Only `estimate` and `uncertainty` know of the constants among the inputs.
+    varying: Varying,
+    model: Model,
+    memo: Memo,
+    estimate: Estimate,
+    uncertainty: Arc<Uncertainty>,
+    has_gaps: bool,
+    failures: Failures,
+    finished: Vec<usize>,
+    /// Canonical.
+    pending: Matrix,
+    suspects: Matrix,
+    unseen: Unseen,
+    planned: usize,
+    seed: u64,
+    tuning: Tuning,
+}
+
+impl Learner {
+    /// The `count` runs from number `start` on, while none has a result.
+    pub fn first_points(
+        inputs: &[Input],
+        count: usize,
+        seed: u64,
+        start: usize,
+    ) -> Result<Vec<f64>> {
+        check_inputs(inputs)?;
+        check_count(start.saturating_add(count), inputs.len())?;
+        let varying = Varying::of(inputs)?;
+        // A rare member needs as many runs as any other.
+        let evened = |input: &Input| match input.is_correlated() {
+            true => Ok(input.clone()),
+            false => input.evened(),
+        };
+        let evened = varying
+            .inputs
+            .iter()
+            .map(evened)
+            .collect::<Result<Vec<_>>>()?;
+        let mut points = to_user(
+            &varying.inputs,
+            &spread(&evened, seed, start..start + count, |_| false)?,
+        )?;
+        if start == 0 {
+            Unseen::among(&varying.inputs, std::iter::empty()).put_into(&mut points, evened.len());
+        }
+        varying.widen(&points)
+    }
+
+    /// Learns from the `runs`, going on from the [`memo`](Self::memo) of an earlier step. Unless told
+    /// to `relearn`, it takes that as it is, which rebuilds the step cheaply.
+    pub fn new(
+        runs: Runs,
+        settings: Settings,
+        memo: &str,
+        relearn: bool,
+        tuning: &Tuning,
+    ) -> Result<Self> {
+        runs.check(&settings)?;
+        let varying = Varying::of(runs.inputs)?;
+        let (inputs, finished) = (&varying.inputs, runs.that_are(State::Finished)?);
+        let runs = Runs {
+            inputs,
+            points: &varying.narrow(runs.points)?,
+            ..runs
+        };
+        // Runs that were chosen here cover the inputs, and lie in no pattern.
+        let is_table = 2 * runs.given > finished.len() && finished.len() >= 8;
+        let levels = Levels::of(
+            inputs,
+            &runs.canonical(if is_table { &finished } else { &[] })?,
+        );
+        let place = |&(input, x): &(usize, f64)| Some((varying.position(input)?, x));
+        let settled = settings
+            .breaks
+            .settled
+            .iter()
+            .filter_map(|&k| varying.position(k));
+        let known = KnownBreaks {
+            places: &Vec::from_iter(settings.breaks.places.iter().filter_map(place)),
+            settled: &Vec::from_iter(settled.chain(levels.sparse())),
+            ..settings.breaks
+        };
+
+        let failures = Failures::of(&runs)?;
+        let probes = Probes::new(&runs, &failures)?;
+        let bases = Arc::new(Bases::new(inputs, |k| levels.count(k))?);
+        let coverage = match is_table {
+            true => Coverage::of(&bases, &runs.canonical(&finished)?, &probes, tuning)?,
+            false => None,
+        };
+        let (mut tuning, mut memo) = (*tuning, Memo::read(memo));
+        if coverage.is_some() || !levels.is_empty() {
+            tuning.terms.least_misfit = 1e-12;
+        }
+        let (tuning, doubts_runs) = (&tuning, !settings.believes_all);
+        let model = Problem {
+            known,
+            relearn,
+            doubts_runs,
+            tuning,
+        }
+        .model(&runs, &settings, &bases, &mut memo)?;
+        let builder = Builder {
+            varying: &varying,
+            probes: &probes.points,
+            coverage: coverage.as_ref(),
+            levels: &levels,
+            known: &known,
+            tuning,
+        };
+        let uncertainty = builder.build(&model)?;
+        let mut estimate = Estimate::new(
+            &model,
+            &uncertainty,
+            (&probes, &varying),
+            (&runs, &settings),
+            &tuning.error,
+        )?;
+        let ended = (0..runs.len()).filter(|&run| runs.states[run] != State::Pending);
+        estimate.is_checked &= Unseen::among(inputs, ended.map(|run| runs.point(run))).is_empty();
+        let suspects = unrepeated(&model, &runs)?;
+        estimate.is_checked &= suspects.rows() == 0;
+        Ok(Self {
+            suspects,
+            has_gaps: levels.sparse().next().is_some()
+                || coverage.is_some_and(|own| own.largest > NEGLIGIBLE),
+            pending: runs.canonical(&runs.that_are(State::Pending)?)?,
+            unseen: Unseen::among(inputs, (0..runs.len()).map(|run| runs.point(run))),
+            planned: runs.len(),
+            seed: settings.seed,
+            tuning: *tuning,
+            uncertainty: Arc::new(uncertainty),
+            model,
+            memo,
+            estimate,
+            failures,
+            finished,
+            varying,
+        })
+    }
+
+    /// The approximation and its errors.
+    pub fn estimate(&self) -> &Estimate {
+        &self.estimate
+    }
+
+    /// Its standard errors.
+    pub fn uncertainty(&self) -> &Arc<Uncertainty> {
+        &self.uncertainty
+    }
+
+    /// Whether given runs leave wide gaps that no left-out run vouches for.
+    pub fn has_gaps(&self) -> bool {
+        self.has_gaps
+    }
+
+    /// The numbers of the runs that some output discounts, rising.
+    pub fn outliers(&self) -> Vec<usize> {
+        let all = self
+            .model
+            .blocks
+            .iter()
+            .flat_map(|block| block.outliers.iter().copied());
+        BTreeSet::from_iter(all).into_iter().collect()
+    }
+
+    /// What the next step goes on from, as JSON.
+    pub fn memo(&self) -> String {
+        self.memo.text()
+    }
+
+    /// Each finished run as predicted without it. An output that does not use the run gets NaN.
+    pub fn left_out(&self) -> Result<Vec<f64>> {
+        let (outputs, mut first) = (self.model.extents.len(), 0);
+        let mut table = memory::filled(f64::NAN, self.finished.len() * outputs)?;
+        for block in &self.model.blocks {
+            let predicted = block.left_out()?;
+            for (i, run) in block.runs.iter().enumerate() {
+                let row = self.finished.partition_point(|other| other < run);
+                table[row * outputs + first..][..block.outputs()]
+                    .copy_from_slice(&predicted.row(i));
+            }
+            first += block.outputs();
+        }
+        Ok(table)
+    }
+
+    /// The coordinates for a grid: the warps of the output with the largest error, and each output's
+    /// scale. A grid has no pieces, and its nodes go beyond where a distribution's warp is smooth.
+    pub fn coordinates(&self) -> (Vec<Warp>, Vec<Scale>) {
+        let (mut warps, mut scales, mut largest) = (
+            vec![Warp::Identity; self.varying.all.len()],
+            Vec::new(),
+            0.0,
+        );
+        for (block, errors) in self.model.blocks_with(&self.estimate.rms_error) {
+            let (main, error) = (block.main(), errors[0] / self.model.units[scales.len()]);
+            let is_plain = block.parts.is_none() && main.cuts.is_empty();
+            if is_plain && error > largest {
+                largest = error;
+                for &(k, warp) in main
+                    .posterior
+                    .prior
+                    .variables
+                    .warps
+                    .iter()
+                    .filter(|own| self.varying.inputs[own.0].is_uniform())
+                {
+                    warps[self.varying.positions[k]] = warp;
+                }
+            }
+            let scale = if is_plain && errors.len() == 1 {
+                main.links[0].scale
+            } else {
+                Scale::Identity
+            };
+            scales.extend(errors.iter().map(|_| scale));
+        }
+        (warps, scales)
+    }
+
+    /// The next `count` runs, where the error is expected to be largest.
+    pub fn propose(&self, count: usize) -> Result<Vec<f64>> {
+        let inputs = &self.varying.inputs;
+        check_count(count, inputs.len())?;
+        let mut points = to_user(inputs, &self.designer().anywhere(count)?)?;
+        self.unseen.put_into(&mut points, inputs.len());
+        self.varying.widen(&points)
+    }
+
+    /// Up to `count` of the `candidates`: those that do most to lower the standard errors at all of
+    /// them, each weighted by its stake. An output's error counts in its unit, or not at all if that
+    /// is 0. Without `units`, they are those of the tolerances.
+    pub fn propose_among(
+        &self,
+        candidates: &[f64],
+        stakes: &[f64],
+        units: Option<&[f64]>,
+        count: usize,
+    ) -> Result<Vec<f64>> {
+        let (inputs, units) = (&self.varying.inputs, units.unwrap_or(&self.model.units));
+        check_count(count.max(stakes.len()), inputs.len())?;
+        let candidates = &self.varying.narrow(candidates)?;
+        require!(
+            candidates.len() == stakes.len() * inputs.len()
+                && candidates.iter().chain(stakes).all(|x| x.is_finite()),
+            "each candidate needs finite coordinates and a stake"
+        );
+        require!(
+            units.len() == self.model.units.len(),
+            "each output needs a unit"
+        );
+        let canonical =
+            |i: usize, k: usize| inputs[k].to_canonical(candidates[i * inputs.len() + k]);
+        let candidates = Matrix::from_fn(stakes.len(), inputs.len(), canonical)?;
+        self.varying.widen(&to_user(
+            inputs,
+            &self.designer().among(candidates, stakes, units, count)?,
+        )?)
+    }
+
+    fn designer(&self) -> Designer<'_> {
+        let Self {
+            model,
+            failures,
+            pending,
+            tuning,
+            ..
+        } = self;
+        Designer {
+            model,
+            inputs: &self.varying.inputs,
+            suspects: &self.suspects,
+            failures,
+            pending,
+            planned: self.planned,
+            seed: self.seed,
+            tuning,
+        }
+    }
+}

@@ -1,0 +1,101 @@
+//! From the posterior's relative variances to standard errors, by way of the left-out runs.
+
+use super::regression::{Calibration, NoiseLevel, Regression};
+use super::twins::twins;
+use crate::Result;
+use crate::base::dense::{Matrix, dot};
+use crate::learn::tuning::ErrorTuning;
+
+/// Under this share of half the spread, noise cannot be told from the regression's own limits.
+const LEAST_NOISE: f64 = 1e-6;
+/// Pairs of twins that tell noise from misfit.
+pub(in crate::learn) const TWINS: usize = 5;
+
+impl Calibration {
+    /// The runs have decided so many hyperparameters: the degrees of `freedom`.
+    pub fn new(
+        regression: &Regression,
+        (freedom, hindsight): (f64, f64),
+        tuning: &ErrorTuning,
+    ) -> Result<Self> {
+        let Regression {
+            observations,
+            noise,
+            left_out,
+            ..
+        } = regression;
+        let (misfit, count) = (regression.posterior.prior.misfit, observations.len() as f64);
+        let (rows, variances) = (0..observations.len(), &left_out.variances);
+        // The likelihood may put noise down to the terms that are left out, as well as to noise.
+        let nugget = |i: usize| misfit + noise.variance(i);
+        let share = rows.clone().map(|i| nugget(i) / variances[i]).sum::<f64>() / count;
+        let is_suspect = share > tuning.noise_share && count > 2.0 * freedom;
+        let logs = rows.map(|i| libm::log(nugget(i) / noise.shape[i]));
+        let typical_nugget = libm::exp(logs.sum::<f64>() / count);
+        let mut pairs = match is_suspect && observations.known_noise.is_none() {
+            true => twins(&observations.bases.inputs, &observations.points)?,
+            false => Vec::new(),
+        };
+        // A row that was merely copied says nothing about noise.
+        let differ = |table: &Matrix, (a, b): (usize, usize)| table.row(a) != table.row(b);
+        pairs.retain(|&pair| {
+            differ(&observations.points, pair) || differ(&observations.values, pair)
+        });
+        // Left-out errors are too small, since the hyperparameters have seen those runs.
+        let optimism = libm::pow(count / (count - freedom).max(count / 4.0), tuning.optimism)
+            * libm::pow(hindsight.clamp(1.0, 30.0), tuning.hindsight);
+
+        // The root mean square of noise that varies, over its typical size.
+        let variation = match noise.weights.is_empty() {
+            true => 1.0,
+            false => {
+                let (link, values) = (&regression.links[0], regression.predicted.column(0));
+                let square = |i: usize| {
+                    nugget(i)
+                        * observations
+                            .extent
+                            .standardize(link.slope(values[i]))
+                            .powi(2)
+                };
+                ((0..observations.len()).map(square).sum::<f64>() / count / typical_nugget).sqrt()
+            }
+        };
+        let mut calibration = Self::default();
+        for j in 0..left_out.errors.columns() {
+            let errors = left_out.errors.column(j).iter().zip(variances);
+            let scores = Vec::from_iter(errors.map(|(error, variance)| error / variance.sqrt()));
+            let factor = (dot(&scores, &scores) / count).sqrt();
+            calibration.factors.push(optimism * factor);
+
+            calibration.noise_units.push(factor);
+            let residual =
+                |i: usize| scores[i] * nugget(i) / (variances[i] * noise.shape[i]).sqrt();
+            let squares = pairs
+                .iter()
+                .map(|&(a, b)| (residual(a) - residual(b)).powi(2) / 2.0);
+            let between_twins = (squares.sum::<f64>() / pairs.len() as f64).sqrt();
+            let (size, is_unconfirmed) = (factor * typical_nugget.sqrt(), pairs.len() < TWINS);
+            // A few twins give the size only roughly.
+            let is_seen =
+                is_suspect && size > LEAST_NOISE && (is_unconfirmed || between_twins > 0.3 * size);
+            calibration.noise.push(match &observations.known_noise {
+                Some(sizes) => NoiseLevel {
+                    size: sizes.iter().copied().fold(0.0, f64::hypot) / count.sqrt(),
+                    is_unconfirmed: false,
+                },
+                None if is_seen => NoiseLevel {
+                    size: size * observations.extent.unit * variation,
+                    is_unconfirmed,
+                },
+                None => NoiseLevel::default(),
+            });
+        }
+        calibration.floor = match calibration.noise.iter().any(|noise| noise.size > 0.0) {
+            // Little of the nugget is then misfit. But like a coefficient, each hyperparameter
+            // carries some of the noise into the result.
+            true => misfit.min(typical_nugget / 10.0) + typical_nugget * freedom / count / 2.0,
+            false => regression.nugget(),
+        };
+        Ok(calibration)
+    }
+}

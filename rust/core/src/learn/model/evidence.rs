@@ -1,0 +1,155 @@
+//! How well a setting of the hyperparameters explains the observations: the marginal likelihood.
+//!
+//! With features `G`, the targets have the covariance `a K`, where `K = G Gᵀ + tail + noise`. The
+//! amplitude `a` is set to its best value. It is one for all targets, so the hardest has most say.
+
+use std::rc::Rc;
+
+use super::cuts::are_valid;
+use super::features::Features;
+use super::hyper::{Hyper, TAIL};
+use super::noise::{Noise, STIFFNESS};
+use super::targets::Targets;
+use super::terms::Terms;
+use super::variables::Variables;
+use crate::Result;
+use crate::base::dense::{Cholesky, Matrix, add_gram, dot};
+use crate::learn::observation::Observations;
+use crate::learn::tuning::TermTuning;
+
+/// What is added to the diagonal of `K`, relative to it, to outweigh rounding. The likelihood
+/// cannot see anything smaller.
+pub(in crate::learn) fn jitter(runs: usize) -> f64 {
+    8.0 * f64::EPSILON * (runs as f64).sqrt()
+}
+
+/// The likelihood of one setting, and the parts that its derivatives are made from.
+pub(in crate::learn) struct Evidence {
+    /// Minus the logarithm of the likelihood, up to a constant.
+    pub loss: f64,
+    pub terms: Rc<Terms>,
+    pub variables: Variables,
+    /// The variables at the runs.
+    pub at_runs: Matrix,
+    pub targets: Targets,
+    /// The prior variances of all terms, and the roots of those that are kept.
+    pub variances: Vec<f64>,
+    pub deviations: Vec<f64>,
+    pub features: Matrix,
+    /// The variance of the terms that are not kept.
+    pub tail: f64,
+    pub noise: Noise,
+    pub factor: Cholesky,
+    /// `K⁻¹` times the targets.
+    pub weights: Matrix,
+    /// Each target's share of the amplitude, and their sum.
+    pub amplitudes: Vec<f64>,
+    pub amplitude: f64,
+    /// See [`Noise::deficit`].
+    pub noise_deficit: f64,
+}
+
+impl Evidence {
+    /// On the given `terms`, or else on those that the setting makes likeliest. Gives `None` if
+    /// its cuts are not valid, or if it is too extreme for floating point.
+    pub fn new(
+        observations: &Observations,
+        hyper: &Hyper,
+        terms: Option<Rc<Terms>>,
+        tuning: &TermTuning,
+    ) -> Result<Option<Self>> {
+        let (runs, variables) = (
+            observations.len(),
+            Variables::new(&observations.bases, hyper),
+        );
+        if !are_valid(&hyper.cuts(), &observations.bases) {
+            return Ok(None);
+        }
+        let (bases, kept) = (
+            observations.bases.of(&variables),
+            tuning.count(runs, hyper.layout.inputs),
+        );
+        let terms = terms.map_or_else(|| Terms::likeliest(hyper, kept, &bases).map(Rc::new), Ok)?;
+        let at_runs = variables.at(&observations.points)?;
+        let targets = Targets::new(observations, hyper)?;
+        let variances = terms.variances(hyper);
+        let deviations: Vec<f64> = variances[..terms.kept].iter().map(|v| v.sqrt()).collect();
+        let features = Features {
+            bases,
+            terms: &terms,
+            deviations: &deviations,
+        }
+        .at(&at_runs)?;
+
+        let tail = libm::exp(hyper.values[TAIL]) * variances[terms.kept..].iter().sum::<f64>();
+        let noise = Noise::new(observations, &targets, hyper)?;
+        let mut covariance = Matrix::zeros(runs, runs)?;
+        add_gram(covariance.view_mut(), 1.0, features.view())?;
+        for i in 0..runs {
+            covariance[(i, i)] += jitter(runs) * covariance[(i, i)] + tail + noise.variance(i);
+        }
+        let Some(factor) = Cholesky::new(covariance)? else {
+            return Ok(None);
+        };
+        let mut weights = targets.columns.try_clone()?;
+        factor.solve(weights.view_mut())?;
+        let share = |j| dot(weights.column(j), targets.columns.column(j)) / runs as f64;
+        let amplitudes: Vec<f64> = (0..weights.columns()).map(share).collect();
+        let amplitude: f64 = amplitudes.iter().sum();
+        let noise_deficit = noise.deficit(amplitude);
+        let loss = runs as f64 / 2.0 * libm::log(amplitude)
+            + factor.half_log_determinant()
+            + STIFFNESS / 2.0 * noise_deficit.powi(2);
+        Ok(loss.is_finite().then_some(Self {
+            loss,
+            terms,
+            variables,
+            at_runs,
+            targets,
+            variances,
+            deviations,
+            features,
+            tail,
+            noise,
+            factor,
+            weights,
+            amplitudes,
+            amplitude,
+            noise_deficit,
+        }))
+    }
+
+    /// The prior's variance over the inputs' distribution, over that among the runs. The likelihood
+    /// cannot tell what it means where there are none.
+    pub fn unseen(&self) -> f64 {
+        let runs = self.features.rows() as f64;
+        let among_runs = |term: usize| {
+            let column = self.features.column(term);
+            dot(column, column) / runs - (column.iter().sum::<f64>() / runs).powi(2)
+        };
+        self.variances[1..self.terms.kept].iter().sum::<f64>()
+            / (1..self.terms.kept).map(among_runs).sum::<f64>()
+    }
+
+    /// Each run's error when the others predict it, as a length over the standardised outputs.
+    pub fn left_out_errors(&self, observations: &Observations) -> Result<Vec<f64>> {
+        let error = |(i, precision): (usize, f64)| {
+            let of_target = |j: usize| {
+                let predicted = self.targets.columns[(i, j)] - self.weights[(i, j)] / precision;
+                observations.extent.standardize(
+                    self.targets.links[j].output(predicted) - observations.values[(i, j)],
+                )
+            };
+            (0..self.weights.columns())
+                .map(of_target)
+                .fold(0.0, f64::hypot)
+        };
+        Ok(self
+            .factor
+            .inverse_diagonal()?
+            .into_iter()
+            .enumerate()
+            .map(error)
+            .collect())
+    }
+}

@@ -1,0 +1,82 @@
+//! The prior on the hyperparameters: independent, and normal or Student's.
+
+use std::ops::Range;
+
+use super::hyper::{Hyper, NOISE, SHARED};
+use crate::learn::tuning::PriorTuning;
+
+pub(in crate::learn) struct Hyperprior {
+    means: Vec<f64>,
+    pub deviations: Vec<f64>,
+    heavy_tailed: Range<usize>,
+    freedom: f64,
+    /// A factor on the penalty.
+    pub strength: f64,
+}
+
+impl Hyperprior {
+    /// No direction or place is likelier than another, so ridges and cuts are merely held near
+    /// those of `hyper`.
+    pub fn new(hyper: &Hyper, runs: usize, tuning: &PriorTuning) -> Self {
+        let layout = &hyper.layout;
+        let mut means = Hyper::typical(layout.clone(), 0.0).values;
+        let held = layout.directions.start..layout.places.end;
+        means[held.clone()].copy_from_slice(&hyper.values[held]);
+        let mut deviations = SHARED.map(|shared| shared.1).to_vec();
+        // Few runs would overfit the finer hyperparameters.
+        let share = (runs as f64 / layout.inputs as f64 / tuning.runs_for_detail).min(1.0);
+        let detail = share * tuning.detail;
+        // The extra size of the linear terms is one of those.
+        deviations[NOISE - 1] *= share;
+        deviations.extend([10.0, 1.0, 15.0]);
+        for (places, kinds) in [
+            (&layout.sizes, [tuning.size; 2]),
+            (&layout.rates, [tuning.rate; 2]),
+            (&layout.alone, [detail; 2]),
+            (&layout.pairs, [detail; 2]),
+            (&layout.warps, [tuning.shape, detail]),
+            (&layout.directions, [tuning.shape; 2]),
+            (&layout.places, [tuning.place; 2]),
+            (&layout.powers, [tuning.shape; 2]),
+            (&layout.scales, [tuning.curvature, tuning.origin]),
+            (&layout.noise, [tuning.noise, tuning.noise / 2.5]),
+        ] {
+            let each = kinds.iter().cycle().take(places.len());
+            deviations.extend(each.map(|kind| kind.max(1e-6)));
+        }
+        Self {
+            means,
+            deviations,
+            heavy_tailed: layout.sizes.start..layout.pairs.end,
+            freedom: tuning.freedom,
+            strength: 1.0,
+        }
+    }
+
+    /// How far a value is from its mean.
+    pub fn offset(&self, hyper: &Hyper, place: usize) -> f64 {
+        hyper.values[place] - self.means[place]
+    }
+
+    /// Minus the logarithm of the density, up to a constant.
+    pub fn penalty(&self, hyper: &Hyper) -> f64 {
+        let each = (0..self.means.len()).map(|place| {
+            let square = (self.offset(hyper, place) / self.deviations[place]).powi(2);
+            match self.heavy_tailed.contains(&place) {
+                true => (self.freedom + 1.0) * libm::log1p(square / self.freedom),
+                false => square,
+            }
+        });
+        self.strength * each.sum::<f64>() / 2.0
+    }
+
+    /// The penalty's slope over the offset, as in iteratively reweighted least squares.
+    pub fn precision(&self, hyper: &Hyper, place: usize) -> f64 {
+        let (variance, offset) = (self.deviations[place].powi(2), self.offset(hyper, place));
+        self.strength
+            * match self.heavy_tailed.contains(&place) {
+                true => (self.freedom + 1.0) / (self.freedom * variance + offset * offset),
+                false => 1.0 / variance,
+            }
+    }
+}

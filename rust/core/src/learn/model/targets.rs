@@ -1,0 +1,148 @@
+//! What is regressed: an output on a Box–Cox scale, or some modes of a field.
+
+use super::hyper::Hyper;
+use crate::base::dense::Matrix;
+use crate::learn::observation::{Extent, Observations};
+use crate::polynomial::Scale;
+use crate::{Result, memory};
+
+/// Beyond the values seen, a scale turns straight once its slope has changed by this factor, or
+/// the distance to its origin by the square of it.
+const REACH: f64 = 4.0;
+/// An origin further away than the range over this would cost digits.
+const LEAST_SKEW: f64 = 1e-3;
+
+impl Extent {
+    /// A scale's *skew* is half the logarithm of the ratio of the ends' distances from its origin.
+    fn skew(&self, origin: f64) -> Option<f64> {
+        let is_outside = origin < self.low || origin > self.high;
+        is_outside.then(|| libm::log((self.high - origin) / (self.low - origin)) / 2.0)
+    }
+
+    fn natural_skew(&self) -> f64 {
+        self.skew(0.0).unwrap_or(0.0)
+    }
+
+    /// The power scale with this `curvature` in the middle of the range. Without a `shift` its
+    /// origin is 0 if the values have one sign, and otherwise so far off that it is an exponential.
+    pub fn scale(&self, curvature: f64, shift: f64) -> Scale {
+        if self.is_constant() || curvature == 0.0 {
+            return Scale::Identity;
+        }
+        let natural = self.natural_skew();
+        let wanted = natural + shift;
+        let skew = if wanted.abs() < LEAST_SKEW {
+            LEAST_SKEW
+        } else {
+            wanted.clamp(-15.0, 15.0)
+        };
+        let gap = (self.high - self.low) / libm::expm1(2.0 * skew.abs());
+        let origin = match skew {
+            _ if skew == natural => 0.0,
+            0.0.. => self.low - gap,
+            _ => self.high + gap,
+        };
+        let (unit, power) = (self.middle() - origin, 1.0 - curvature / libm::tanh(skew));
+        let (a, b) = ((self.low - origin) / unit, (self.high - origin) / unit);
+        let margin = libm::pow(
+            crate::learn::xp("REACH", REACH),
+            (power - 1.0).abs().recip().min(2.0),
+        );
+        // On the side where the scale is steep, its inverse shrinks errors, and it can go further.
+        let (below, above) = if power < 1.0 {
+            (margin.powi(8), margin)
+        } else {
+            (margin, margin.powi(8))
+        };
+        let numbers = [origin, unit, power, a.min(b) / below, a.max(b) * above];
+        Scale::from_description("power", &numbers).unwrap_or_default()
+    }
+}
+
+/// One output on a scale, shifted to mean 0 and stretched so that its slopes have the geometric
+/// mean 1 per unit. The Jacobian is then 1, so likelihoods under different scales compare as they are.
+struct Scaled {
+    column: Vec<f64>,
+    slopes: Vec<f64>,
+    link: Link,
+}
+
+impl Scaled {
+    fn new(values: &[f64], extent: &Extent, scale: Scale) -> Result<Self> {
+        let count = values.len() as f64;
+        let (mut column, mut slopes) = (memory::copied(values)?, memory::copied(values)?);
+        column.iter_mut().for_each(|f| *f = scale.value(*f));
+        slopes.iter_mut().for_each(|f| *f = scale.slope(*f));
+        let logs: f64 = slopes.iter().map(|slope| libm::log(slope.abs())).sum();
+        let usual = libm::exp(logs / count).copysign(slopes[0]);
+        let offset = column[0] + column.iter().map(|g| (g - column[0]) / count).sum::<f64>();
+        (column.iter_mut()).for_each(|g| *g = extent.standardize((*g - offset) / usual));
+        slopes.iter_mut().for_each(|slope| *slope /= usual);
+        let gain = usual * extent.unit;
+        Ok(Self {
+            column,
+            slopes,
+            link: Link {
+                scale,
+                offset,
+                gain,
+            },
+        })
+    }
+}
+
+/// From a standardised value `g` to the output, which is `scale.inverse(offset + gain × g)`.
+#[derive(Clone, Copy, Debug)]
+pub(in crate::learn) struct Link {
+    pub scale: Scale,
+    pub offset: f64,
+    pub gain: f64,
+}
+
+impl Link {
+    pub fn output(&self, standard: f64) -> f64 {
+        self.scale.inverse(self.offset + self.gain * standard)
+    }
+
+    /// The size of the output's derivative by the standardised value, where it is `output`.
+    pub fn slope(&self, output: f64) -> f64 {
+        (self.gain / self.scale.slope(output)).abs()
+    }
+}
+
+/// The observations' values under one setting of the hyperparameters.
+pub(in crate::learn) struct Targets {
+    pub columns: Matrix,
+    /// The slope of the scale at each run, over their geometric mean.
+    pub slopes: Vec<f64>,
+    /// One per column.
+    pub links: Vec<Link>,
+}
+
+impl Targets {
+    pub fn new(observations: &Observations, hyper: &Hyper) -> Result<Self> {
+        let Observations { values, extent, .. } = observations;
+        let scale = match hyper.values[hyper.layout.scales.clone()] {
+            // The likelihood would reward any scale that is steep enough where an output is clipped.
+            [curvature, shift] if observations.clipped() <= 1 + observations.len() / 32 => {
+                extent.scale(curvature, shift)
+            }
+            _ => Scale::Identity,
+        };
+        let mut targets = Self {
+            columns: values.try_clone()?,
+            slopes: Vec::new(),
+            links: Vec::new(),
+        };
+        for j in 0..values.columns() {
+            let scaled = Scaled::new(values.column(j), extent, scale)?;
+            targets
+                .columns
+                .column_mut(j)
+                .copy_from_slice(&scaled.column);
+            targets.links.push(scaled.link);
+            targets.slopes = scaled.slopes;
+        }
+        Ok(targets)
+    }
+}

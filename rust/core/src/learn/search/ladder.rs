@@ -1,0 +1,144 @@
+//! Learning the hyperparameters on more and more of the runs.
+//!
+//! Few runs have a smooth likelihood and cheap steps, and they leave little for many runs to do.
+
+use super::cuts::{AddCut, AddCuts, RemoveCut};
+use super::descent::Search;
+use super::moves::Move;
+use super::restarts::{PlainRestart, Restart, Revive};
+use super::richer::{Roughen, VaryNoise};
+use super::ridges::AddRidge;
+use super::score::{price, typical};
+use super::state::Setting;
+use crate::Result;
+use crate::learn::model::cuts::{Cut, Shape};
+use crate::learn::model::evidence::Evidence;
+use crate::learn::model::hyper::{Hyper, Layout};
+
+/// The moves that follow a descent, in this order.
+const MOVES: [&dyn Move; 10] = [
+    &Revive,
+    &Restart,
+    &PlainRestart,
+    &AddCut,
+    &AddCuts(Shape::Kink),
+    &AddCuts(Shape::Jump),
+    &RemoveCut,
+    &AddRidge,
+    &Roughen,
+    &VaryNoise,
+];
+/// The runs on the lowest rung, besides one per input.
+const FIRST_RUNG: usize = 24;
+/// The ratio of one rung to the next lower.
+const RISE: f64 = 1.6;
+
+impl Search<'_> {
+    /// The hyperparameters of a `setting`, after improving it if told to `relearn`. If it does not
+    /// suit the observations, they are learned in any case, starting with its cuts.
+    pub fn update(&self, setting: &mut Setting, relearn: bool) -> Result<Hyper> {
+        let (count, tuning) = (self.observations.len(), &self.tuning.search);
+        let mut hyper = setting.hyper(self.observations).unwrap_or_else(|| {
+            setting.runs = 0;
+            Hyper::nearly_linear(Layout::new(
+                self.observations,
+                setting.valid_cuts(self.observations),
+            ))
+        });
+        // Once the search sees only a part of the runs, more of them tell it little.
+        let growth = if setting.runs < tuning.most_runs {
+            0.04
+        } else {
+            0.6
+        };
+        let is_stale = count.abs_diff(setting.runs) as f64 > growth * count as f64;
+        let cuts = self.with_known(hyper.cuts());
+        if setting.runs == 0 || (relearn && is_stale) || cuts != hyper.cuts() {
+            if cuts != hyper.cuts() {
+                hyper = hyper.with_cuts(self.observations, cuts);
+            }
+            hyper = self.climb(hyper, setting)?;
+        } else if relearn {
+            self.place_jumps(&mut hyper)?;
+        }
+        *setting = std::mem::take(setting).with(&hyper);
+        Ok(hyper)
+    }
+
+    fn climb(&self, mut hyper: Hyper, setting: &mut Setting) -> Result<Hyper> {
+        let (all, tuning) = (self.observations, &self.tuning.search);
+        let lowest = (FIRST_RUNG + hyper.layout.inputs).max(setting.runs * 5 / 4);
+        let lower =
+            |&rung: &usize| Some((rung as f64 / RISE) as usize).filter(|&next| next >= lowest);
+        let rungs = Vec::from_iter(std::iter::successors(
+            Some(all.len().min(tuning.most_runs)),
+            lower,
+        ));
+        let (order, mut placed) = (all.spread_order(), Vec::new());
+        let mut seen = setting.runs;
+        for &rung in rungs.iter().rev() {
+            let observations = &all.select(&order[..rung])?;
+            let search = Search {
+                observations,
+                ..*self
+            };
+            if rung < rungs[0] { &search } else { self }.place_jumps(&mut hyper)?;
+            placed = hyper.cuts();
+            let evidence = search.evidence(&hyper)?;
+            if let Some(evidence) = evidence
+                .as_ref()
+                .filter(|known| search.is_exact(&hyper, known))
+            {
+                setting.score =
+                    search.score(evidence, evidence.loss + price(&placed, rung, tuning))?;
+                (setting.hindsight, setting.rivals) = (1.0, Vec::new());
+                continue;
+            }
+            let (mut losers, is_top) = (Vec::new(), rung == all.len());
+            let is_new = |i: usize| {
+                if rungs.len() > 1 {
+                    i >= seen
+                } else {
+                    order[i] >= seen
+                }
+            };
+            let error_of_new = |evidence: &Option<Evidence>| {
+                let errors = evidence
+                    .as_ref()
+                    .filter(|_| is_top)
+                    .map(|own| own.left_out_errors(observations))
+                    .transpose()?;
+                Ok::<_, crate::Error>(typical(
+                    errors
+                        .iter()
+                        .flatten()
+                        .enumerate()
+                        .filter(|own| is_new(own.0))
+                        .map(|own| *own.1),
+                ))
+            };
+            let before = error_of_new(&evidence)?;
+            let best = search.improve(
+                search.descend_from(hyper.into(), evidence, None)?,
+                &MOVES,
+                &mut losers,
+            )?;
+            let ratio = (before / error_of_new(&best.evidence)?).clamp(0.5, 30.0);
+            setting.hindsight = if ratio > 0.0 { ratio } else { 1.0 };
+            setting.rivals = if is_top {
+                search.rivals(&best, losers)?
+            } else {
+                Vec::new()
+            };
+            seen = rung;
+            (hyper, setting.freedom, setting.score) = (best.hyper, best.freedom, best.score);
+        }
+        // A jump that has just been found is placed only roughly.
+        let is_new_jump = |cut: &Cut| cut.is_sought_jump() && !placed.contains(cut);
+        if hyper.cuts().iter().any(is_new_jump) {
+            self.place_jumps(&mut hyper)?;
+        }
+        setting.runs = all.len();
+        Ok(hyper)
+    }
+}

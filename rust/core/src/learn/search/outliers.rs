@@ -1,0 +1,254 @@
+//! Runs whose values are blunders: a likelihood with a second, far wider component.
+//!
+//! The search is made anew without the suspects, so they compete with cuts, parts and noise. Since
+//! the errors of a sound model have heavy tails too, a suspect must lie beyond those tails.
+
+use super::problem::Problem;
+use super::state::BlockMemo;
+use crate::Result;
+use crate::base::add_scaled;
+use crate::base::dense::{Matrix, dot};
+use crate::learn::model::block::Block;
+use crate::learn::model::evidence::Evidence;
+use crate::learn::model::hyper::{Hyper, Layout, NOISE};
+use crate::learn::observation::Observations;
+use crate::learn::runs::Runs;
+
+/// With fewer runs none is suspected. At most one in `FEWEST_PER_SUSPECT` is.
+const LEAST_RUNS: usize = 20;
+const FEWEST_PER_SUSPECT: usize = 8;
+/// The log-likelihood that leaving a run out must gain for it to be suspected.
+const PRICE: f64 = 10.0;
+/// Minus the logarithm of the chance that a sound table has a run which passes for an outlier.
+const RARITY: f64 = 8.0;
+/// The largest errors, from which the weight of their tail is estimated.
+const TAIL: usize = 10;
+/// A gross outlier hides smaller ones, so the search is repeated up to this often.
+const ROUNDS: usize = 4;
+
+impl Problem<'_> {
+    /// The block that `fit` makes of the runs in `rows` but for the outliers. Its outputs start with
+    /// the `first`.
+    pub(super) fn without_outliers(
+        &self,
+        (runs, rows, first): (&Runs, &[usize], usize),
+        memo: &mut BlockMemo,
+        fit: impl Fn(Vec<usize>, &mut BlockMemo) -> Result<Block>,
+    ) -> Result<Block> {
+        memo.outliers
+            .retain(|run| self.doubts_runs && rows.contains(run) && rows.len() >= LEAST_RUNS);
+        memo.outliers.truncate(rows.len() / FEWEST_PER_SUSPECT);
+        let without = |memo: &mut BlockMemo| {
+            let block = fit(
+                rows.iter()
+                    .copied()
+                    .filter(|run| !memo.outliers.contains(run))
+                    .collect(),
+                memo,
+            )?;
+            Ok::<_, crate::Error>(Block {
+                outliers: memo.outliers.clone(),
+                ..block
+            })
+        };
+        let mut block = without(memo)?;
+        for _ in
+            0..ROUNDS * usize::from(self.doubts_runs && self.relearn && rows.len() >= LEAST_RUNS)
+        {
+            let mut suspects = self.suspects(&block, memo)?;
+            if suspects.iter().all(|run| memo.cleared.contains(run))
+                || suspects.len() + memo.outliers.len() > rows.len() / FEWEST_PER_SUSPECT
+            {
+                suspects.clear();
+            }
+            let mut trial = BlockMemo {
+                outliers: [&memo.outliers[..], &suspects].concat(),
+                cleared: memo.cleared.clone(),
+                ..BlockMemo::default()
+            };
+            let other = (!suspects.is_empty())
+                .then(|| without(&mut trial))
+                .transpose()?;
+            let confirmed = confirmed(other.as_ref().unwrap_or(&block), runs, first)?;
+            memo.cleared
+                .extend(trial.outliers.iter().filter(|run| !confirmed.contains(run)));
+            if confirmed == memo.outliers {
+                break;
+            }
+            if let Some(other) = other {
+                (block, *memo) = (
+                    other,
+                    BlockMemo {
+                        cleared: memo.cleared.clone(),
+                        ..trial
+                    },
+                );
+            }
+            if confirmed != memo.outliers {
+                memo.outliers = confirmed;
+                block = without(memo)?;
+            }
+        }
+        Ok(block)
+    }
+
+    /// The runs that stand out under the learned prior, or under a plain one, which has not bent
+    /// itself around them.
+    fn suspects(&self, block: &Block, memo: &BlockMemo) -> Result<Vec<usize>> {
+        let mut suspects = Vec::new();
+        for (part, regression) in block
+            .regressions
+            .iter()
+            .enumerate()
+            .take(block.loadings().count())
+        {
+            let all = &regression.observations;
+            let mut plain = Hyper::typical(Layout::new(all, Vec::new()), 0.0);
+            plain.values[NOISE] = -8.0;
+            let learned = memo
+                .parts
+                .as_ref()
+                .map_or(&memo.modes, |parts| &parts.settings)
+                .get(part)
+                .unwrap_or(&memo.whole)
+                .hyper(all);
+            for hyper in learned
+                .into_iter()
+                .chain([plain])
+                .filter(|_| all.len() <= self.tuning.search.most_runs)
+            {
+                if let Some(evidence) = Evidence::new(all, &hyper, None, &self.tuning.terms)? {
+                    suspects.extend(standing_out(all, evidence)?);
+                }
+            }
+        }
+        suspects.sort_unstable();
+        suspects.dedup();
+        Ok(suspects)
+    }
+}
+
+/// Leaves out one run after another, each time the one that gains most likelihood, and gives as many
+/// as are worth their price. Each step is one of Gaussian elimination on `K⁻¹`.
+fn standing_out(all: &Observations, evidence: Evidence) -> Result<Vec<usize>> {
+    let Evidence {
+        mut weights,
+        factor,
+        amplitude,
+        ..
+    } = evidence;
+    let (count, mut diagonal) = (all.len() as f64, factor.inverse_diagonal()?);
+    let (mut left, mut removed, mut best) =
+        (amplitude * count, Vec::<(usize, Vec<f64>)>::new(), (0.0, 0));
+    while removed.len() < all.len() / FEWEST_PER_SUSPECT
+        && removed.len() <= best.1 + 8
+        && left > 1e-9 * amplitude
+    {
+        let squares = weights.row_squares()?;
+        let fall = |i: usize| {
+            if removed.iter().any(|own| own.0 == i) {
+                0.0
+            } else {
+                squares[i] / diagonal[i]
+            }
+        };
+        let row = (0..all.len())
+            .max_by(|&a, &b| fall(a).total_cmp(&fall(b)))
+            .unwrap_or(0);
+        left -= fall(row);
+        let mut column = Matrix::from_fn(all.len(), 1, |i, _| f64::from(i == row))?;
+        factor.solve(column.view_mut())?;
+        let mut column = column.to_table()?;
+        removed
+            .iter()
+            .for_each(|(_, earlier)| add_scaled(&mut column, -earlier[row], earlier));
+        let root = diagonal[row].sqrt();
+        column.iter_mut().for_each(|entry| *entry /= root);
+        for j in 0..weights.columns() {
+            let along = weights[(row, j)] / root;
+            add_scaled(weights.column_mut(j), -along, &column);
+        }
+        (diagonal.iter_mut().zip(&column)).for_each(|(entry, part)| *entry -= part * part);
+        removed.push((row, column));
+        let gain = count / 2.0 * libm::log(amplitude * count / left.max(1e-9 * amplitude))
+            - PRICE * removed.len() as f64;
+        if gain > best.0 {
+            best = (gain, removed.len());
+        }
+    }
+    Ok(removed[..best.1]
+        .iter()
+        .map(|own| all.runs[own.0])
+        .collect())
+}
+
+/// Those of a block's outliers that it misses by far more than the tail of its left-out errors
+/// allows, by Hill's estimator. Two neighbours that agree show a feature of the model.
+fn confirmed(block: &Block, runs: &Runs, first: usize) -> Result<Vec<usize>> {
+    if block.outliers.is_empty() || block.runs.len() <= TAIL {
+        return Ok(Vec::new());
+    }
+    let value = |run: usize, j: usize| runs.value(run)[first + j];
+    let spread = |j: usize| {
+        block
+            .runs
+            .iter()
+            .map(|&run| (value(run, j) - value(block.runs[0], j)).abs())
+            .fold(1e-300, f64::max)
+    };
+    let units = Vec::from_iter((0..block.outputs()).map(spread));
+    let misses = |of: &[usize], predicted: Matrix| {
+        Matrix::from_fn(of.len(), units.len(), |i, j| {
+            ((value(of[i], j) - predicted[(i, j)]) / units[j]).clamp(-1e100, 1e100)
+        })
+    };
+    let mut usual = misses(&block.runs, block.left_out()?)?.row_squares()?;
+    usual
+        .iter_mut()
+        .for_each(|square| *square = square.sqrt().max(1e-9));
+    usual.sort_by(|a, b| b.total_cmp(a));
+    let heaviness = usual[..TAIL]
+        .iter()
+        .map(|error| libm::log(error / usual[TAIL]))
+        .sum::<f64>()
+        / TAIL as f64;
+    // Where a model is nearly exact, its errors spread over many digits and still rule a blunder out.
+    let limit = usual[0]
+        * libm::exp(RARITY * heaviness)
+            .clamp(2.0, 300.0)
+            .max(1e-4 / usual[0]);
+
+    let (points, main) = (runs.canonical(&block.outliers)?, block.main());
+    let own = misses(&block.outliers, block.at(&points)?)?;
+    let variances = main
+        .posterior
+        .variances(&main.posterior.prior.variables.at(&points)?)?;
+    let widest = main.left_out.variances.iter().copied().fold(0.0, f64::max);
+    let all = [&block.outliers[..], &block.runs].concat();
+    let (places, bases) = (runs.canonical(&all)?, &main.observations.bases);
+    let is_alone = |i: usize| {
+        let distance = |&other: &usize| {
+            (0..places.columns())
+                .map(|k| ((places[(other, k)] - places[(i, k)]) / bases.deviation(k)).powi(2))
+                .sum::<f64>()
+        };
+        let nearest = (0..all.len())
+            .filter(|&other| other != i)
+            .min_by(|a, b| distance(a).total_cmp(&distance(b)));
+        // One code for a missing value is no feature, however its rows lie.
+        let agrees = |other: usize| {
+            dot(&own.row(other), &own.row(i)) > 0.0
+                && (distance(&other) < 1e-3
+                    || runs.value(all[other])[first] != runs.value(all[i])[first])
+        };
+        nearest.is_none_or(|other| {
+            other >= block.outliers.len() || !agrees(other) || dot(&own.row(i), &own.row(i)) > 1e4
+        })
+    };
+    let sizes = own.row_squares()?;
+    let is_far = |i: usize| sizes[i].sqrt() > limit * (variances[i] / widest).max(1.0).sqrt();
+    Ok((0..block.outliers.len())
+        .filter(|&i| is_far(i) && is_alone(i))
+        .map(|i| block.outliers[i])
+        .collect())
+}

@@ -1,0 +1,68 @@
+//! Moves that give up what was learned. A descent that has taken bends for noise, or has settled on
+//! the wrong coordinates, does not find its way back alone.
+
+use super::descent::{Candidate, Search, Start};
+use super::moves::Move;
+use crate::Result;
+use crate::learn::model::hyper::{Hyper, Layout, NOISE, TAIL};
+
+/// A model with the present cuts that bends a lot and has no noise.
+fn fresh(search: &Search, best: &Candidate) -> Hyper {
+    let mut hyper = Hyper::typical(Layout::new(search.observations, best.hyper.cuts()), 1.0);
+    hyper.values[NOISE] = -20.0;
+    hyper
+}
+
+/// Whether more runs would gain little, since what the terms miss is much of the error.
+pub(super) fn is_stalled(search: &Search, best: &Candidate) -> bool {
+    search.observations.len() <= search.tuning.search.late_runs
+        && best.evidence.as_ref().is_some_and(|evidence| {
+            let missed = |i| evidence.tail + evidence.noise.variance(i);
+            search.share(&best.hyper, evidence, missed) > 0.25
+        })
+}
+
+/// Starts afresh.
+pub(super) struct Restart;
+
+impl Move for Restart {
+    fn propose(&self, search: &Search, best: &Candidate) -> Result<Vec<Start>> {
+        let is_due = search.is_early() || is_stalled(search, best) || best.evidence.is_none();
+        Ok(Vec::from_iter(is_due.then(|| fresh(search, best).into())))
+    }
+}
+
+/// Starts afresh without warps and scales. A polynomial model is matched exactly only if the
+/// coordinates are exactly the user's.
+pub(super) struct PlainRestart;
+
+impl Move for PlainRestart {
+    fn propose(&self, search: &Search, best: &Candidate) -> Result<Vec<Start>> {
+        let is_due = 2 * search.observations.len() <= search.tuning.search.early_runs;
+        let start = || Start {
+            hyper: fresh(search, best),
+            is_plain: true,
+        };
+        Ok(Vec::from_iter(is_due.then(start)))
+    }
+}
+
+/// Switches inputs and pairs back on. Once they are off, the likelihood has no slope towards them,
+/// even when new runs need them.
+pub(super) struct Revive;
+
+impl Move for Revive {
+    fn propose(&self, search: &Search, best: &Candidate) -> Result<Vec<Start>> {
+        const LEAST_WEIGHT: f64 = -2.5;
+        let (mut hyper, layout) = (best.hyper.clone(), &best.hyper.layout);
+        let weights = &mut hyper.values[layout.sizes.start..layout.pairs.end];
+        let is_due =
+            weights.iter().any(|&weight| weight < 1.5 * LEAST_WEIGHT) && is_stalled(search, best);
+        weights
+            .iter_mut()
+            .for_each(|weight| *weight = weight.max(LEAST_WEIGHT));
+        hyper.values[TAIL] = 0.0;
+        hyper.values[NOISE] -= 5.0;
+        Ok(Vec::from_iter(is_due.then(|| hyper.into())))
+    }
+}
