@@ -1,7 +1,7 @@
 """Compares two sides. A side is a folder that holds a build of the package, with settings if any:
 
     python -m compare released python --tables some/folder
-    python -m compare python python,breaks.price=12
+    python -m compare python python,search.cut_price=12
 
 A setting is a field of the core's `learn::Tuning`. A side may also be the file of an earlier
 `--save`; the cases that it lacks are then left out.

@@ -51,8 +51,8 @@ def table(first, second):
         return case.suite, 0 if case.suite == "tables" else case.runs
 
     pairs, rows = [(case, first[case], second[case]) for case in second if case in first], []
-    for (suite, runs), own in itertools.groupby(sorted(pairs, key=group), group):
-        own, score = list(own), "runs" if suite.endswith("stop") else "error"
+    for (suite, runs), alike in itertools.groupby(sorted(pairs, key=group), group):
+        own, score = list(alike), "runs" if suite.endswith("stop") else "error"
         mean, low, high = ratio(own, score)
         figures = f"{mean:.2f}", f"{low:.2f} to {high:.2f}", _others(own)
         rows.append([suite, runs or "", len(own), score, *figures])

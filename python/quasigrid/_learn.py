@@ -187,7 +187,8 @@ def regress(
     -----
     AccuracyWarning
         If rows are left out, because they repeat others, hold NaN or lie outside the ranges; if
-        some are outliers; or if the runs cannot show how some input acts, or leave gaps, as a factorial table does.
+        some are outliers; or if the runs cannot show how some input acts, or leave gaps, as a
+        factorial table does.
 
     Examples
     --------

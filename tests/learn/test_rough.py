@@ -247,9 +247,9 @@ def test_the_advice_of_fit_at_a_kink_works():
     assert learn(kink, rtol=1e-4).report.status == "converged"
 
 
-def test_among_other_outputs_parts_are_not_sought_and_the_report_says_so():
+def test_among_other_outputs_parts_are_found_too():
     s = learn(lambda x: np.column_stack([clipped(x), smooth(x)]), budget=220)
-    assert "try the rough one alone" in s.report.message
+    assert s.report.status == "converged" and "three smooth parts" in s.report.message
 
 
 def sides(x):

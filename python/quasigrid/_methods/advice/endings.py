@@ -193,8 +193,8 @@ def _explain_unresolved(cause: Unresolved, inputs: Inputs) -> list[Part]:
         Message("return those, and ", remedies.COMBINE, "."),
         "Or choose inputs in which the feature lies at one value of one input, or narrow the "
         "ranges.",
-        "Smooth parts and curved jumps are not sought in a field: return a rough entry under a name "
-        "of its own."
+        "Smooth parts and curved jumps are not sought in a field: return a rough entry under a "
+        "name of its own."
         if cause.has_field
         else "",
     ]

@@ -1,4 +1,4 @@
-"""What users are told of their model: its coordinates and breaks, or that the error falls slowly."""
+"""What users are told of their model: its coordinates and breaks, or why the error falls slowly."""
 
 from __future__ import annotations
 
@@ -21,6 +21,8 @@ _SPAN, _FIRST_RUNS = 2, 30
 _LEAST_ERROR = 1e-2
 #: The share of the runs that count as predicted worst.
 _WORST = 0.05
+#: A feature shows only if they hold this share of the squared error.
+_CONCENTRATED = 0.6
 #: They mark out an input if they span less than this share of the runs along it.
 _NARROW = 0.4
 
@@ -45,8 +47,12 @@ def unresolved(record: Record, summary: Summary) -> Unresolved | None:
     ):
         return None
     misses = np.abs(record.values[finished, column] - summary.left_out()[:, column])
-    points = record.points(finished)
-    worst = points[np.argsort(-misses, kind="stable")[: round(_WORST * runs)]]
+    points, misses = record.points(finished), np.nan_to_num(misses / spread[column])
+    rows = np.argsort(-misses, kind="stable")[: round(_WORST * runs)]
+    # A smooth model that is merely hard is missed everywhere.
+    if np.sum(misses[rows] ** 2) < _CONCENTRATED * np.sum(misses**2):
+        return None
+    worst = points[rows]
     low, high = np.quantile(worst, [0.1, 0.9], axis=0)
     shares = np.mean((points >= low) & (points <= high), axis=0)
     narrow = [int(k) for k in np.argsort(shares, kind="stable")[:3] if shares[k] < _NARROW]

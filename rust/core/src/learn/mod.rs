@@ -37,10 +37,3 @@ pub use released::*;
 pub use runs::{KnownBreaks, Runs, Settings, State};
 pub use search::MOST_ENTRIES;
 pub use tuning::Tuning;
-
-pub(crate) fn xp(name: &str, default: f64) -> f64 {
-    std::env::var(name)
-        .ok()
-        .and_then(|text| text.parse().ok())
-        .unwrap_or(default)
-}

@@ -72,6 +72,7 @@ pub(super) struct Observations {
     pub points: Matrix,
     /// One output, or the amounts of some modes of a standardised field.
     pub values: Matrix,
+    /// False for modes. Their scales would explode more often than they help.
     pub has_scale: bool,
     /// The same for all columns.
     pub extent: Extent,
@@ -92,7 +93,7 @@ impl Observations {
             runs: self.runs.clone(),
             points: self.points.try_clone()?,
             extent: Extent::STANDARD,
-            has_scale: crate::learn::xp("MSCALE", 0.0) > 0.0,
+            has_scale: false,
             values,
             known_noise,
         }

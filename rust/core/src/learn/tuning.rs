@@ -74,6 +74,12 @@ parameters! {
     pub struct SearchTuning {
         /// The `λ` of the rule that weighs models.
         error_weight: f64 = 0.3,
+        /// The hyperprior counts `(runs / (runs - hyperparameters))` to this power times.
+        shrinkage: f64 = 2.5,
+        /// From this left-out error on, in half spreads, a model may be rough or an average.
+        imprecise: f64 = 5e-3,
+        /// A rival's weight in an average falls by `e` for this much more cost.
+        temperature: f64 = 0.15,
         /// The price of a cut, in the log-likelihood.
         cut_price: f64 = 6.0,
         /// What each run adds to that price.
@@ -120,13 +126,11 @@ parameters! {
     /// The estimates of error and noise.
     pub struct ErrorTuning {
         /// The largest error over the largest standard error.
-        peak: f64 = 2.4,
+        peak: f64 = 2.8,
         /// A factor on the standard errors that users get, since their calibration is itself noisy.
         caution: f64 = 1.3,
         /// The power of `runs / (runs - hyperparameters)` by which left-out errors are too small.
-        optimism: f64 = 2.0,
-        /// The same power of the ratio by which relearning has lowered the errors of new runs.
-        hindsight: f64 = 0.0,
+        optimism: f64 = 1.4,
         /// Runs, besides two per input, without which no estimate counts as checked.
         least_runs: usize = 16,
         /// Noise is suspected once the nugget is this share of the left-out variance.

@@ -18,7 +18,7 @@ use crate::learn::model::regression::Regression;
 const MOST_POSTERIORS: usize = 8;
 /// The most runs of a batch that go into one gap, and the largest share for all gaps.
 const MOST_PER_GAP: usize = 15;
-const GAP_SHARE: f64 = 0.6;
+const GAP_SHARE: f64 = 0.8;
 /// The largest share for the surfaces.
 const SURFACE_SHARE: f64 = 0.8;
 /// The candidates for each run that goes near a jump.

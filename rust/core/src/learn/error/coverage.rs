@@ -74,7 +74,8 @@ impl Coverage {
         )
     }
 
-    /// For columns with these `values`, whose standard deviation is about a quarter of their spread.
+    /// For columns with these `values`, whose standard deviation may be half their spread:
+    /// runs in a pattern miss the corners.
     /// Its draws come first.
     pub(super) fn term(&self, values: &Matrix) -> Term {
         Term {
@@ -83,7 +84,7 @@ impl Coverage {
                 vouched: self.vouched,
             },
             sizes: (0..values.columns())
-                .map(|j| spread(values.column(j)) / 4.0 / self.deviation)
+                .map(|j| spread(values.column(j)) / 2.0 / self.deviation)
                 .collect(),
         }
     }

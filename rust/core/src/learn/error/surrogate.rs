@@ -22,6 +22,8 @@ pub(super) const DRAWS: usize = 32;
 pub(super) const ROUNDING: f64 = 8.0 * f64::EPSILON;
 /// With fewer runs, nothing can be said about the error.
 const LEAST_RUNS: usize = 3;
+/// The error of an average, over that of its best member.
+const AVERAGING: f64 = 0.85;
 
 /// Collects the chains, their terms and their draws.
 pub(in crate::learn) struct Builder<'a> {
@@ -54,7 +56,11 @@ impl Builder<'_> {
                 let reach = block.parts.as_ref().map_or(0.0, |parts| parts.reach[part]);
                 errors.push(ChainError {
                     reach,
-                    ..self.terms(regression, draws.len())?
+                    ..self.terms(
+                        regression,
+                        draws.len(),
+                        if block.is_average() { AVERAGING } else { 1.0 },
+                    )?
                 });
                 draws.push(draws_of(&regression.posterior)?);
                 breaks.extend(regression.breaks(self.known)?);
@@ -114,6 +120,8 @@ impl Builder<'_> {
         let Regression {
             posterior,
             calibration,
+            observations,
+            left_out,
             ..
         } = regression;
         let features = posterior.prior.at(self.probes)?;
@@ -122,7 +130,14 @@ impl Builder<'_> {
             .iter()
             .map(|factor| factor * factor)
             .sum();
-        let variances = product(features.view(), posterior.draws(DRAWS)?.view())?.row_squares()?;
+        let mut variances =
+            product(features.view(), posterior.draws(DRAWS)?.view())?.row_squares()?;
+        // Later points may lie as the runs do, where the error is far under that at the probes.
+        let mut rows = observations.spread_order();
+        rows.truncate(features.rows() / 4);
+        let features =
+            features.stacked(&posterior.prior.at(&observations.points.select(&rows)?)?)?;
+        variances.extend(rows.iter().map(|&row| left_out.variances[row]));
         let allowance = |variance: &f64| {
             (self.tuning.terms.loss.powi(2) * squares * (variance + calibration.floor))
                 .max(ROUNDING * ROUNDING)
@@ -136,8 +151,9 @@ impl Builder<'_> {
         regression.with_outputs(&posterior.prior.chain(set, &coefficients)?)
     }
 
-    /// The terms of its error and its noise. Its `draws` will have this position.
-    fn terms(&self, regression: &Regression, draws: usize) -> Result<ChainError> {
+    /// The terms of its error and its noise. Its `draws` will have this position, and its
+    /// error is lower by this `gain` in its block.
+    fn terms(&self, regression: &Regression, draws: usize, gain: f64) -> Result<ChainError> {
         let Regression {
             calibration,
             links,
@@ -153,8 +169,9 @@ impl Builder<'_> {
                     .map(|(factor, link)| times * factor * link.gain.abs()),
             )
         };
-        let (caution, nugget) = (self.tuning.error.caution, self.noise(regression)?);
+        let (caution, nugget) = (self.tuning.error.caution * gain, self.noise(regression)?);
         let is_noisy = calibration.noise.iter().any(|level| level.size > 0.0);
+        let slope = |value: f64| links[0].scale.slope(value).abs();
         // Misfit that varies like noise is an error that varies.
         let varies = !is_noisy && !noise.weights.is_empty();
         let shape = Shape::Posterior {
@@ -176,6 +193,7 @@ impl Builder<'_> {
             terms,
             noise: Vec::from_iter(is_noisy.then_some(nugget)),
             reach: 0.0,
+            steepest: Some(slope(observations.extent.low).max(slope(observations.extent.high))),
         })
     }
 

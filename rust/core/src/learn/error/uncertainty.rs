@@ -19,6 +19,8 @@ use crate::{Approximation, Error, Result, memory};
 
 /// The numbers that are held at once, for some of the points.
 const BATCH: usize = 1 << 18;
+/// The share of the scatter of an average's members that counts. The first one's errors hold the rest.
+const SCATTER: f64 = 0.5;
 
 /// One named part of a chain's error: a shape over the inputs, times a size for each column.
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -113,6 +115,9 @@ pub(in crate::learn) struct ChainError {
     pub noise: Vec<Term>,
     /// For a part, see [`Parts::reach`](crate::learn::model::parts::Parts::reach).
     pub reach: f64,
+    /// The largest slope of its scale at a run. A scale that keeps off zero is far steeper beyond
+    /// them, which must not make the error vanish.
+    pub steepest: Option<f64>,
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -313,7 +318,10 @@ impl Uncertainty {
                         .scales
                         .first()
                         .unwrap_or(&Scale::Identity);
-                    let slope = scale.slope(row[first]);
+                    let slope = scale
+                        .slope(row[first])
+                        .abs()
+                        .min(error.steepest.unwrap_or(f64::MAX));
                     let here = match (
                         shape,
                         shape.at(self.function.inputs(), point, &squares, slope),
@@ -366,7 +374,7 @@ fn averaged(weights: &[f64], values: &Matrix, errors: &Matrix, sum: Sum) -> Resu
             .map(|(k, weight)| weight * values[(i, k)])
             .sum();
         members
-            .map(|(k, weight)| weight.sqrt() * (values[(i, k)] - mean))
+            .map(|(k, weight)| SCATTER * weight.sqrt() * (values[(i, k)] - mean))
             .fold(errors[(i, 0)], length)
     })
 }

@@ -13,11 +13,7 @@ pub(in crate::learn) const TWINS: usize = 5;
 
 impl Calibration {
     /// The runs have decided so many hyperparameters: the degrees of `freedom`.
-    pub fn new(
-        regression: &Regression,
-        (freedom, hindsight): (f64, f64),
-        tuning: &ErrorTuning,
-    ) -> Result<Self> {
+    pub fn new(regression: &Regression, freedom: f64, tuning: &ErrorTuning) -> Result<Self> {
         let Regression {
             observations,
             noise,
@@ -42,8 +38,7 @@ impl Calibration {
             differ(&observations.points, pair) || differ(&observations.values, pair)
         });
         // Left-out errors are too small, since the hyperparameters have seen those runs.
-        let optimism = libm::pow(count / (count - freedom).max(count / 4.0), tuning.optimism)
-            * libm::pow(hindsight.clamp(1.0, 30.0), tuning.hindsight);
+        let optimism = libm::pow(count / (count - freedom).max(count / 4.0), tuning.optimism);
 
         // The root mean square of noise that varies, over its typical size.
         let variation = match noise.weights.is_empty() {

@@ -3,6 +3,7 @@
 //! With features `G`, the targets have the covariance `a K`, where `K = G Gᵀ + tail + noise`. The
 //! amplitude `a` is set to its best value. It is one for all targets, so the hardest has most say.
 
+use std::f64::consts::FRAC_1_SQRT_2;
 use std::rc::Rc;
 
 use super::cuts::are_valid;
@@ -131,14 +132,23 @@ impl Evidence {
             / (1..self.terms.kept).map(among_runs).sum::<f64>()
     }
 
-    /// Each run's error when the others predict it, as a length over the standardised outputs.
+    /// Each run's error when the others predict it, as a length over the standardised columns. It
+    /// includes the error to be expected, or one lucky run could hide a scale that explodes.
     pub fn left_out_errors(&self, observations: &Observations) -> Result<Vec<f64>> {
         let error = |(i, precision): (usize, f64)| {
             let of_target = |j: usize| {
                 let predicted = self.targets.columns[(i, j)] - self.weights[(i, j)] / precision;
-                observations.extent.standardize(
-                    self.targets.links[j].output(predicted) - observations.values[(i, j)],
-                )
+                let (link, error) = (
+                    &self.targets.links[j],
+                    (self.amplitudes[j] / precision).sqrt(),
+                );
+                let miss = |shift: f64| {
+                    observations
+                        .extent
+                        .standardize(link.output(predicted + shift) - observations.values[(i, j)])
+                };
+
+                miss(error).hypot(miss(-error)) * FRAC_1_SQRT_2
             };
             (0..self.weights.columns())
                 .map(of_target)

@@ -37,7 +37,9 @@ pub(in crate::learn) const NOISE: usize = SHARED.len();
 pub(in crate::learn) const TAIL: usize = NOISE + 1;
 /// The size of the prior's rough component. At `NO_ROUGH` there is none.
 pub(in crate::learn) const ROUGH: usize = TAIL + 1;
-pub(super) const NO_ROUGH: f64 = -20.0;
+pub(in crate::learn) const NO_ROUGH: f64 = -20.0;
+/// Its mean, if there is one.
+pub(in crate::learn) const USUAL_ROUGH: f64 = -3.0;
 
 /// The places of the hyperparameters. A range is empty if there are too many inputs for its kind.
 #[derive(Clone, Debug)]
@@ -71,11 +73,7 @@ pub(in crate::learn) struct Layout {
 
 impl Layout {
     pub fn new(observations: &Observations, cuts: Vec<Cut>) -> Self {
-        Self::of(
-            &observations.bases,
-            cuts,
-            observations.values.columns() == 1 && observations.has_scale,
-        )
+        Self::of(&observations.bases, cuts, observations.has_scale)
     }
 
     /// Without cuts or a scale.
@@ -178,6 +176,10 @@ impl Hyper {
         let largest = squares.iter().copied().fold(f64::MIN_POSITIVE, f64::max);
         let size = |square: &f64| libm::log(square / largest + 1e-4) / 3.0;
         squares.iter().map(size).collect()
+    }
+
+    pub fn is_rough(&self) -> bool {
+        self.values[ROUGH] > NO_ROUGH
     }
 
     /// Lets the noise vary, starting from a constant.

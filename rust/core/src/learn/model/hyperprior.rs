@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::hyper::{Hyper, NOISE, SHARED};
+use super::hyper::{Hyper, NOISE, ROUGH, SHARED, USUAL_ROUGH};
 use crate::learn::tuning::PriorTuning;
 
 pub(in crate::learn) struct Hyperprior {
@@ -20,6 +20,9 @@ impl Hyperprior {
     pub fn new(hyper: &Hyper, runs: usize, tuning: &PriorTuning) -> Self {
         let layout = &hyper.layout;
         let mut means = Hyper::typical(layout.clone(), 0.0).values;
+        if hyper.is_rough() {
+            means[ROUGH] = USUAL_ROUGH;
+        }
         let held = layout.directions.start..layout.places.end;
         means[held.clone()].copy_from_slice(&hyper.values[held]);
         let mut deviations = SHARED.map(|shared| shared.1).to_vec();
@@ -28,7 +31,7 @@ impl Hyperprior {
         let detail = share * tuning.detail;
         // The extra size of the linear terms is one of those.
         deviations[NOISE - 1] *= share;
-        deviations.extend([10.0, 1.0, 15.0]);
+        deviations.extend([10.0, 1.0, 1.0]);
         for (places, kinds) in [
             (&layout.sizes, [tuning.size; 2]),
             (&layout.rates, [tuning.rate; 2]),

@@ -11,6 +11,8 @@ use crate::{Result, memory};
 const REACH: f64 = 4.0;
 /// An origin further away than the range over this would cost digits.
 const LEAST_SKEW: f64 = 1e-3;
+/// The skew about zero from which it is near: the values then differ by a factor of 7.
+const NEAR_ZERO: f64 = 1.0;
 
 impl Extent {
     /// A scale's *skew* is half the logarithm of the ratio of the ends' distances from its origin.
@@ -30,7 +32,13 @@ impl Extent {
             return Scale::Identity;
         }
         let natural = self.natural_skew();
-        let wanted = natural + shift;
+        // Where zero is near, a scale that stretches the small values must not reach beyond it.
+        let keeps_sign = natural.abs() > NEAR_ZERO && curvature * natural > 0.0;
+        let wanted = if keeps_sign && shift * natural < 0.0 {
+            natural
+        } else {
+            natural + shift
+        };
         let skew = if wanted.abs() < LEAST_SKEW {
             LEAST_SKEW
         } else {
@@ -38,23 +46,32 @@ impl Extent {
         };
         let gap = (self.high - self.low) / libm::expm1(2.0 * skew.abs());
         let origin = match skew {
-            _ if skew == natural => 0.0,
+            _ if skew == natural => 1e-9 * f64::from(keeps_sign) * self.low.max(0.0).min(self.high),
             0.0.. => self.low - gap,
             _ => self.high + gap,
         };
         let (unit, power) = (self.middle() - origin, 1.0 - curvature / libm::tanh(skew));
         let (a, b) = ((self.low - origin) / unit, (self.high - origin) / unit);
-        let margin = libm::pow(
-            crate::learn::xp("REACH", REACH),
-            (power - 1.0).abs().recip().min(2.0),
-        );
+        let margin = libm::pow(REACH, (power - 1.0).abs().recip().min(2.0));
         // On the side where the scale is steep, its inverse shrinks errors, and it can go further.
         let (below, above) = if power < 1.0 {
             (margin.powi(8), margin)
         } else {
             (margin, margin.powi(8))
         };
-        let numbers = [origin, unit, power, a.min(b) / below, a.max(b) * above];
+        // Such a scale ends only where it is so steep that its straight part stays off zero.
+        let least = if keeps_sign && power > 0.0 {
+            libm::pow(1e-15, 1.0 / (1.0 - power)).max(1e-250)
+        } else {
+            f64::MAX
+        };
+        let numbers = [
+            origin,
+            unit,
+            power,
+            (a.min(b) / below).min(least),
+            a.max(b) * above,
+        ];
         Scale::from_description("power", &numbers).unwrap_or_default()
     }
 }

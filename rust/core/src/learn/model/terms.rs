@@ -8,7 +8,7 @@
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 
-use super::hyper::{Hyper, Layout, NO_ROUGH, ROUGH, SIZE};
+use super::hyper::{Hyper, Layout, ROUGH, SIZE};
 use crate::index::Entry;
 use crate::interrupt::Pacer;
 use crate::learn::bases::Basis;
@@ -248,7 +248,7 @@ impl Terms {
         (hyper.layout).traits(index, &self.logs, |place, amount| {
             smooth += hyper.values[place] * amount
         });
-        if hyper.values[ROUGH] <= NO_ROUGH {
+        if !hyper.is_rough() {
             return (2.0 * smooth, 0.0);
         }
         let fixed = (hyper.layout).rough_traits(index, &self.logs, |place, amount| {
@@ -269,7 +269,7 @@ impl Terms {
     /// of a term's size.
     pub fn slopes(&self, hyper: &Hyper, term: usize, mut visit: impl FnMut(usize, f64)) {
         let (index, layout) = (self.index(term), &hyper.layout);
-        let share = if hyper.values[ROUGH] > NO_ROUGH {
+        let share = if hyper.is_rough() {
             self.mixture(hyper, index).1
         } else {
             0.0

@@ -43,7 +43,7 @@ fn problem(outputs: usize, cuts: Vec<Cut>) -> Result<(Observations, Hyper)> {
             unit: 1.0,
         },
         known_noise: None,
-        has_scale: true,
+        has_scale: outputs == 1,
     };
     let mut hyper = Hyper::typical(Layout::new(&observations, cuts), 1.0);
     hyper.vary_noise();

@@ -155,7 +155,7 @@ impl Search<'_> {
             });
         };
         let mut hyperprior = Hyperprior::new(&hyper, observations.len(), &self.tuning.prior);
-        let extras = f64::from(!hyper.layout.noise.is_empty()) * crate::learn::xp("VPRICE", 4.0);
+        let extras = f64::from(!hyper.layout.noise.is_empty()) * tuning.cut_price;
         let price = price(&hyper.cuts(), observations.len(), tuning) + extras;
 
         let to_beat = rival.map_or(f64::MAX, |rival| rival.loss * runs);
@@ -170,19 +170,13 @@ impl Search<'_> {
             // Like coefficients, the hyperparameters use up runs, and so make the amplitude look
             // smaller than it is. MacKay's correction for that weighs the prior more.
             let left = (1.0 - newton.complexity(&hyper)?.1 / runs).max(0.2);
-            hyperprior.strength =
-                (hyperprior.strength * libm::pow(left, -crate::learn::xp("TAU", 2.5))).sqrt();
+            hyperprior.strength = (hyperprior.strength * libm::pow(left, -tuning.shrinkage)).sqrt();
             newton.reweigh(&hyperprior, &hyper);
             let loss_of = |hyper: &Hyper, evidence: &Evidence| {
                 evidence.loss + hyperprior.penalty(hyper) + price
             };
             let loss = loss_of(&hyper, &evidence);
-            let (mut better, most_unseen) = (
-                None,
-                evidence
-                    .unseen()
-                    .max(crate::learn::xp("UNSEEN", MOST_UNSEEN)),
-            );
+            let (mut better, most_unseen) = (None, evidence.unseen().max(MOST_UNSEEN));
             for _ in 0..RETRIES {
                 let terms = Some(Rc::clone(&evidence.terms));
                 if let Some(next) = newton.step(&hyperprior, &hyper, damping)?
@@ -227,13 +221,9 @@ impl Search<'_> {
         };
         let (occam, freedom) = newton.complexity(&hyper)?;
         let loss = evidence.loss + hyperprior.penalty(&hyper) / hyperprior.strength + price + occam;
-        let mut score = self.score(&evidence, loss)?;
-        score.error *= libm::pow(
-            (1.0 - freedom / runs).max(0.1),
-            -crate::learn::xp("EOPT", 0.0),
-        );
+
         Ok(Candidate {
-            score,
+            score: self.score(&evidence, loss)?,
             hyper,
             freedom,
             evidence: Some(evidence),

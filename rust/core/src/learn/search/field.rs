@@ -1,4 +1,4 @@
-//! A field through its modes. The leading principal components get coordinates, a scale and noise of
+//! A field through its modes. The leading principal components get coordinates and noise of
 //! their own as long as that lowers the error, and the others share one regression.
 
 use super::problem::Problem;
@@ -67,7 +67,6 @@ impl Problem<'_> {
         )?;
         // Two at a time, since the next mode alone may be served well enough.
         while self.relearn
-            && crate::learn::xp("APART", 1.0) > 0.0
             && apart.len() + 2 <= MOST_APART.min(count - 1)
             && place.len() <= self.tuning.search.late_runs
         {

@@ -6,17 +6,17 @@ use super::cuts::{AddCut, AddCuts, RemoveCut};
 use super::descent::Search;
 use super::moves::Move;
 use super::restarts::{PlainRestart, Restart, Revive};
-use super::richer::{Roughen, VaryNoise};
+use super::richer::{Smoothen, VaryNoise};
 use super::ridges::AddRidge;
-use super::score::{price, typical};
+use super::score::price;
 use super::state::Setting;
 use crate::Result;
 use crate::learn::model::cuts::{Cut, Shape};
-use crate::learn::model::evidence::Evidence;
-use crate::learn::model::hyper::{Hyper, Layout};
+use crate::learn::model::hyper::{Hyper, Layout, ROUGH, USUAL_ROUGH};
 
 /// The moves that follow a descent, in this order.
 const MOVES: [&dyn Move; 10] = [
+    &Smoothen,
     &Revive,
     &Restart,
     &PlainRestart,
@@ -25,7 +25,6 @@ const MOVES: [&dyn Move; 10] = [
     &AddCuts(Shape::Jump),
     &RemoveCut,
     &AddRidge,
-    &Roughen,
     &VaryNoise,
 ];
 /// The runs on the lowest rung, besides one per input.
@@ -75,7 +74,6 @@ impl Search<'_> {
             lower,
         ));
         let (order, mut placed) = (all.spread_order(), Vec::new());
-        let mut seen = setting.runs;
         for &rung in rungs.iter().rev() {
             let observations = &all.select(&order[..rung])?;
             let search = Search {
@@ -84,6 +82,10 @@ impl Search<'_> {
             };
             if rung < rungs[0] { &search } else { self }.place_jumps(&mut hyper)?;
             placed = hyper.cuts();
+            // The likelihood of a smooth prior would win here by overfitting.
+            if setting.score.error > tuning.imprecise && !hyper.is_rough() {
+                hyper.values[ROUGH] = USUAL_ROUGH;
+            }
             let evidence = search.evidence(&hyper)?;
             if let Some(evidence) = evidence
                 .as_ref()
@@ -91,46 +93,20 @@ impl Search<'_> {
             {
                 setting.score =
                     search.score(evidence, evidence.loss + price(&placed, rung, tuning))?;
-                (setting.hindsight, setting.rivals) = (1.0, Vec::new());
+                setting.rivals.clear();
                 continue;
             }
-            let (mut losers, is_top) = (Vec::new(), rung == all.len());
-            let is_new = |i: usize| {
-                if rungs.len() > 1 {
-                    i >= seen
-                } else {
-                    order[i] >= seen
-                }
-            };
-            let error_of_new = |evidence: &Option<Evidence>| {
-                let errors = evidence
-                    .as_ref()
-                    .filter(|_| is_top)
-                    .map(|own| own.left_out_errors(observations))
-                    .transpose()?;
-                Ok::<_, crate::Error>(typical(
-                    errors
-                        .iter()
-                        .flatten()
-                        .enumerate()
-                        .filter(|own| is_new(own.0))
-                        .map(|own| *own.1),
-                ))
-            };
-            let before = error_of_new(&evidence)?;
+            let mut losers = Vec::new();
             let best = search.improve(
                 search.descend_from(hyper.into(), evidence, None)?,
                 &MOVES,
                 &mut losers,
             )?;
-            let ratio = (before / error_of_new(&best.evidence)?).clamp(0.5, 30.0);
-            setting.hindsight = if ratio > 0.0 { ratio } else { 1.0 };
-            setting.rivals = if is_top {
-                search.rivals(&best, losers)?
+            setting.rivals = if rung == all.len() {
+                search.rivals(&best, losers)
             } else {
                 Vec::new()
             };
-            seen = rung;
             (hyper, setting.freedom, setting.score) = (best.hyper, best.freedom, best.score);
         }
         // A jump that has just been found is placed only roughly.

@@ -3,7 +3,7 @@
 use crate::Result;
 use crate::base::dense::{Cholesky, Matrix};
 use crate::learn::model::derivatives::Derivatives;
-use crate::learn::model::hyper::{Hyper, NOISE, ROUGH};
+use crate::learn::model::hyper::{Hyper, NOISE};
 use crate::learn::model::hyperprior::Hyperprior;
 
 /// The longest step, in deviations of the hyperprior.
@@ -76,7 +76,7 @@ impl Newton {
         let step = step.column(0);
         let unit = |place: usize| match place {
             NOISE => 4.0,
-            ROUGH => 2.0,
+
             _ => hyperprior.deviations[place].max(hyperprior.offset(from, place).abs()),
         };
         let lengths = step
@@ -106,10 +106,6 @@ impl Newton {
             return Ok((0.0, self.precisions.len() as f64));
         };
         let freedom: f64 = all.inverse_diagonal()?.iter().map(|left| 1.0 - left).sum();
-        let share = crate::learn::xp("OCCAM", 0.0);
-        Ok((
-            (1.0 - share) * coordinates.half_log_determinant() + share * all.half_log_determinant(),
-            freedom.max(0.0),
-        ))
+        Ok((coordinates.half_log_determinant(), freedom.max(0.0)))
     }
 }

@@ -23,6 +23,10 @@ const PRICE: f64 = 10.0;
 const RARITY: f64 = 8.0;
 /// The largest errors, from which the weight of their tail is estimated.
 const TAIL: usize = 10;
+/// A miss of this many times the largest of those is enough, unless that is at one of so many
+/// nearest runs.
+const MOST_RATIO: f64 = 50.0;
+const NEIGHBOURS: usize = 4;
 /// A gross outlier hides smaller ones, so the search is repeated up to this often.
 const ROUNDS: usize = 4;
 
@@ -203,20 +207,19 @@ fn confirmed(block: &Block, runs: &Runs, first: usize) -> Result<Vec<usize>> {
         })
     };
     let mut usual = misses(&block.runs, block.left_out()?)?.row_squares()?;
+    let worst = (0..usual.len())
+        .max_by(|&a, &b| usual[a].total_cmp(&usual[b]))
+        .unwrap_or(0);
     usual
         .iter_mut()
-        .for_each(|square| *square = square.sqrt().max(1e-9));
+        .for_each(|square| *square = square.sqrt().max(1e-6));
     usual.sort_by(|a, b| b.total_cmp(a));
     let heaviness = usual[..TAIL]
         .iter()
         .map(|error| libm::log(error / usual[TAIL]))
         .sum::<f64>()
         / TAIL as f64;
-    // Where a model is nearly exact, its errors spread over many digits and still rule a blunder out.
-    let limit = usual[0]
-        * libm::exp(RARITY * heaviness)
-            .clamp(2.0, 300.0)
-            .max(1e-4 / usual[0]);
+    let rare = libm::exp(RARITY * heaviness).max(2.0);
 
     let (points, main) = (runs.canonical(&block.outliers)?, block.main());
     let own = misses(&block.outliers, block.at(&points)?)?;
@@ -226,29 +229,36 @@ fn confirmed(block: &Block, runs: &Runs, first: usize) -> Result<Vec<usize>> {
     let widest = main.left_out.variances.iter().copied().fold(0.0, f64::max);
     let all = [&block.outliers[..], &block.runs].concat();
     let (places, bases) = (runs.canonical(&all)?, &main.observations.bases);
-    let is_alone = |i: usize| {
+    let sizes = own.row_squares()?;
+    let is_outlier = |i: usize| {
         let distance = |&other: &usize| {
             (0..places.columns())
                 .map(|k| ((places[(other, k)] - places[(i, k)]) / bases.deviation(k)).powi(2))
                 .sum::<f64>()
         };
-        let nearest = (0..all.len())
-            .filter(|&other| other != i)
-            .min_by(|a, b| distance(a).total_cmp(&distance(b)));
+        let mut nearest = Vec::from_iter((0..all.len()).filter(|&other| other != i));
+        nearest.sort_by(|a, b| distance(a).total_cmp(&distance(b)));
         // One code for a missing value is no feature, however its rows lie.
-        let agrees = |other: usize| {
-            dot(&own.row(other), &own.row(i)) > 0.0
-                && (distance(&other) < 1e-3
-                    || runs.value(all[other])[first] != runs.value(all[i])[first])
-        };
-        nearest.is_none_or(|other| {
-            other >= block.outliers.len() || !agrees(other) || dot(&own.row(i), &own.row(i)) > 1e4
-        })
+        let (next, is_code) = (
+            nearest[0],
+            value(all[nearest[0]], 0) == value(all[i], 0) || sizes[i] > 1e4,
+        );
+        let is_shared = next < sizes.len()
+            && dot(&own.row(next), &own.row(i)) > 0.0
+            && (distance(&next) < 1e-3 || !is_code);
+        // The errors of a precise model spread over many digits. That hides a blunder only if the
+        // worst of them lies beside it, as on the flank of a peak.
+        let is_on_flank = nearest[..NEIGHBOURS].contains(&(sizes.len() + worst));
+        let limit = usual[0]
+            * if is_on_flank {
+                rare
+            } else {
+                rare.min(MOST_RATIO)
+            };
+        !is_shared && sizes[i] > limit * limit * (variances[i] / widest).max(1.0)
     };
-    let sizes = own.row_squares()?;
-    let is_far = |i: usize| sizes[i].sqrt() > limit * (variances[i] / widest).max(1.0).sqrt();
-    Ok((0..block.outliers.len())
-        .filter(|&i| is_far(i) && is_alone(i))
+    Ok((0..sizes.len())
+        .filter(|&i| is_outlier(i))
         .map(|i| block.outliers[i])
         .collect())
 }

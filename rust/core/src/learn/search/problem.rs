@@ -47,7 +47,7 @@ impl Problem<'_> {
             if let Some(hyper) = rival.hyper(all) {
                 let mut regression = Regression::new(copy()?, &hyper, &self.tuning.terms)?;
                 regression.calibration =
-                    Calibration::new(&regression, (rival.freedom, 1.0), &self.tuning.error)?;
+                    Calibration::new(&regression, rival.freedom, &self.tuning.error)?;
                 block.regressions.push(regression);
                 weights.push(*weight);
             }
@@ -71,11 +71,8 @@ impl Problem<'_> {
         };
         let hyper = search.update(setting, self.relearn)?;
         let mut regression = Regression::new(observations, &hyper, &self.tuning.terms)?;
-        regression.calibration = Calibration::new(
-            &regression,
-            (setting.freedom, setting.hindsight),
-            &self.tuning.error,
-        )?;
+        regression.calibration =
+            Calibration::new(&regression, setting.freedom, &self.tuning.error)?;
         Ok(regression)
     }
 }

@@ -4,7 +4,7 @@
 use super::descent::{Candidate, Search, Start};
 use super::moves::Move;
 use crate::Result;
-use crate::learn::model::hyper::{Hyper, Layout, NOISE, TAIL};
+use crate::learn::model::hyper::{Hyper, Layout, NOISE, ROUGH, TAIL, USUAL_ROUGH};
 
 /// A model with the present cuts that bends a lot and has no noise.
 fn fresh(search: &Search, best: &Candidate) -> Hyper {
@@ -28,7 +28,11 @@ pub(super) struct Restart;
 impl Move for Restart {
     fn propose(&self, search: &Search, best: &Candidate) -> Result<Vec<Start>> {
         let is_due = search.is_early() || is_stalled(search, best) || best.evidence.is_none();
-        Ok(Vec::from_iter(is_due.then(|| fresh(search, best).into())))
+        let mut hyper = fresh(search, best);
+        if best.score.error > search.tuning.search.imprecise {
+            hyper.values[ROUGH] = USUAL_ROUGH;
+        }
+        Ok(Vec::from_iter(is_due.then(|| hyper.into())))
     }
 }
 

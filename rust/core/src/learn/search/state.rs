@@ -47,8 +47,6 @@ pub(super) struct Setting {
     pub runs: usize,
     pub freedom: f64,
     pub score: Score,
-    /// The ratio by which relearning has lately lowered the left-out errors of new runs.
-    pub hindsight: f64,
     /// Those that it is averaged with, each with its weight beside this one's.
     pub rivals: Vec<(f64, Setting)>,
 }
@@ -62,7 +60,7 @@ impl Default for Setting {
             values,
             runs: 0,
             freedom: 0.0,
-            hindsight: 1.0,
+
             rivals: Vec::new(),
             score,
         }
