@@ -126,3 +126,13 @@ bench-correlated: build $(VENV)/dev-ready
 bench-workers: build
 	PYTHONPATH=. $(BIN)/python benches/workers.py
 	PYTHONPATH=. $(BIN)/python benches/workers.py --asynchronous
+
+# The last release, which `compare` sets the working tree beside.
+LAST_RELEASE := 1008d22
+$(VENV)/last-release: | $(VENV)/ready
+	$(BIN)/python -m pip install --quiet --no-deps --target $@ "git+file://$(CURDIR)@$(LAST_RELEASE)"
+
+.PHONY: compare
+compare: build $(VENV)/dev-ready $(VENV)/last-release
+	PYTHONPATH=benches:. $(BIN)/python -m compare $(VENV)/last-release python \
+		--budgets 50 100 $(if $(TABLES),--tables $(TABLES))

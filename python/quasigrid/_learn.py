@@ -12,7 +12,7 @@ from ._base.errors import AccuracyWarning, warn
 from ._base.messages import sentences
 from ._methods import advice
 from ._methods.diagnoses import Ending, GivenRuns
-from ._methods.learned.findings import coordinates_of
+from ._methods.goals.findings import coordinates_of
 from ._methods.learned.method import LearnedMethod
 from ._problem import population
 from ._problem.data import gaps, options_for, parse_data, without_repeats

@@ -50,7 +50,9 @@ def test_an_output_is_as_good_beside_another_as_alone(other):
 
 
 @pytest.mark.parametrize("seed", range(3))
-@pytest.mark.parametrize("blunder", [lambda f: 0, lambda f: -999, lambda f: 1e30, lambda f: 1.8 * f])
+@pytest.mark.parametrize(
+    "blunder", [lambda f: 0, lambda f: -999, lambda f: 1e30, lambda f: 1.8 * f]
+)
 def test_a_blunder_is_named_and_the_fit_is_the_clean_one(blunder, seed):
     y = smooth(x := rows(80, seed))
     y[17] = blunder(y[17])

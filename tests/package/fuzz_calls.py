@@ -1,5 +1,6 @@
 """A valid call of each function, for `fuzz_arrays` to spoil. A set stands for a choice."""
 
+import json
 from functools import partial
 
 import numpy as np
@@ -208,10 +209,13 @@ def evaluate_chain(warp, mixing, scale, is_constant):
     return evaluate(("a", "b", "c"), (3,), X, chain)
 
 
+SEARCH = json.loads(LEARNED._fitted.estimate.learned.memo)["search"]
+
+
 def learn_and_propose(points, values, memo, relearn):
     states = np.full(len(X), 2, np.uint8)
-    learning = _core.Learning(INPUTS, points, values, states, 0, memo, (1e-3, 0), None, 0, relearn)
-    return learning.error, learning.uncertainty(X), learning.propose(2, 20)[0]
+    learner = _core.Learner(INPUTS, points, values, states, 0, memo, (1e-3, 0), None, 0, relearn)
+    return learner.sizes, learner.uncertainty.at(X), learner.propose(2)
 
 
 def on_an_input(*description):
@@ -312,8 +316,8 @@ CORE = {
         ),
         "grow": (partial(grow, NODES, ASSESSMENT), ANY_STEERING, 3, 9, CAPS),
         "grow(blind)": (partial(grow, ONE_NODE), {None, ASSESSMENT}, ANY_STEERING, 3, 9, CAPS),
-        "first_points": (partial(_core.first_points, INPUTS), 5, 30, 0, 2),
-        "Learning": (learn_and_propose, X, model(X), LEARNED._fitted.estimate.learned.memo, FLAGS),
+        "first_points": (partial(_core.Learner.first_points, INPUTS), 5, 0, 2),
+        "Learner": (learn_and_propose, X, model(X), SEARCH, FLAGS),
         "is_full": (partial(_core.is_full, NODES), CAPS),
         "check_points": (partial(_core.check_points, NODES), 0, 2, 5),
         "Rule.custom": (_core.Rule.custom, [0.0, 1.0, -1.0], [1, 3]),

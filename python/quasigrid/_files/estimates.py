@@ -44,7 +44,7 @@ def pack(estimate: Estimate, verdict: Verdict) -> tuple[Header, Arrays]:
         "left_out_nodes": estimate.left_out,
     }
     message = str(verdict.message)
-    header = {"approximation": described, "status": str(verdict.status), "message": message}
+    header: Header = {"approximation": described, "status": str(verdict.status), "message": message}
     if (worded := for_command(verdict.message)) != message:
         header["command_message"] = worded
     header["outliers"] = list(learned.outliers)

@@ -28,7 +28,7 @@ class Data(NamedTuple):
     #: Sentences on what was left out.
     notes: tuple[str, ...] = ()
     #: How many rows the user gave.
-    count: int = 0
+    n_rows: int = 0
 
     def without(self, is_bad: Bools, why: str) -> Data:
         if not is_bad.any():
@@ -62,7 +62,7 @@ def parse_data(
     values = _results(points, values, len(x), allows_complex)
     data = Data(x, values, np.arange(len(x)))
     data = data.without(_is_broken(data.points), "a coordinate is NaN or infinite")
-    data = _with_holes(data._replace(count=len(x)))
+    data = _with_holes(data._replace(n_rows=len(x)))
     return _on_members(_within_bounds(data, inputs, is_matched), inputs)
 
 
@@ -78,7 +78,7 @@ def _with_holes(data: Data) -> Data:
         own = is_hole[:, start : (start := start + part.size)]
         own[:] = own.reshape(len(own), -1, size).any(axis=2).repeat(size, axis=1)
     data = data._replace(results=Results(outputs, np.where(is_hole, np.nan, rows)))
-    data = data.without(is_hole.all(axis=1), "the value is NaN or infinite")
+    data = data.without(np.asarray(is_hole.all(axis=1)), "the value is NaN or infinite")
     is_hole = np.isnan(data.results.rows)
     if (is_empty := is_hole.all(axis=0)).any():
         raise ValueError(
@@ -92,9 +92,11 @@ def _with_holes(data: Data) -> Data:
 
 def options_for(data: Data, options: Mapping[str, Any]) -> dict[str, Any]:
     """The changes to the `options` that go with these rows."""
-    noise = rows_of_noise(options.get("noise", "auto"), data.results.outputs, data.count, data.rows)
+    noise = rows_of_noise(
+        options.get("noise", "auto"), data.results.outputs, data.n_rows, data.rows
+    )
     changes: dict[str, Any] = {} if noise is None else {"noise": "auto", "run_noise": noise}
-    return changes | ({"given_rows": data.rows} if len(data.rows) < data.count else {})
+    return changes | ({"given_rows": data.rows} if len(data.rows) < data.n_rows else {})
 
 
 def rows_with_results(points: Any, values: Any, count: int) -> Bools:

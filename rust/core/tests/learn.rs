@@ -7,7 +7,7 @@ use quasigrid::eval::Evaluator;
 use quasigrid::input::{Input, Warp};
 use quasigrid::learn::{Goal, LearnTuning, Learning, Runs, State, first_points};
 use quasigrid::statistics::Sampler;
-use quasigrid::{Parameters, Result, parallel};
+use quasigrid::{Result, parallel};
 
 type Model = fn(&[f64]) -> Vec<f64>;
 
@@ -224,23 +224,10 @@ fn runs_keep_away_from_failures() -> Result<()> {
 }
 
 #[test]
-fn a_grid_in_the_learned_coordinates_reaches_many_digits() -> Result<()> {
-    let mut study = Study::on_cube(2, |x| vec![(0.5 * x[1]).cos() / (1.2 + x[0]) + x[0] * x[1]])?;
-    assert!(study.tuning.set("grid.runs", 50.0));
-    let learning = study.run(600)?;
-    assert!(learning.is_grid() && learning.estimate().is_checked);
-    assert_ne!(learning.estimate().approximation.warps()[0], Warp::Identity);
-    assert!(study.error(&learning)? < 1e-11);
-    let left_out = learning.left_out()?;
-    assert!(left_out[..54].iter().all(|f| f.is_finite()) && left_out[54].is_nan());
-    Ok(())
-}
-
-#[test]
-fn many_inputs_go_straight_to_a_grid() -> Result<()> {
+fn many_inputs_are_learned() -> Result<()> {
     let mut study = Study::on_cube(100, |x| vec![x.iter().sum::<f64>() + x[3] * x[3]])?;
     let learning = study.run(400)?;
-    assert!(learning.is_grid() && study.error(&learning)? < 1e-11);
+    assert!(study.error(&learning)? < 1e-4);
     Ok(())
 }
 

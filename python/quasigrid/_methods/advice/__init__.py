@@ -42,7 +42,7 @@ def verdict(
 def name_outliers(runs: Sequence[int], record: Record, options: Options) -> list[str]:
     rows = [options.row_of(run) for run in runs if run < record.n_given]
     own = [str(run) for run in runs if run >= record.n_given]
-    places = [Message("Of the data, ", Rows(rows))] if rows else []
+    places: list[str] = [Message("Of the data, ", Rows(rows))] if rows else []
     places += [f"Run{'s' * (len(own) > 1)} {', '.join(own[:10])}"] if own else []
     found = " far from what all the other runs predict, and discounted as "
     return [

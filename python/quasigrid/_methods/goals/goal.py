@@ -7,7 +7,7 @@ from typing import NamedTuple, Protocol
 from ..._base.arguments import Floats
 from ..._record.record import Record
 from ..diagnoses import Ending
-from ..learned.summary import Summary
+from .summary import Summary
 
 
 class Stakes(NamedTuple):
@@ -25,7 +25,7 @@ class Request(NamedTuple):
     """The runs that a goal wants next."""
 
     #: Workers, the budget and `batch_size` may change it.
-    count: int
+    runs: int
     #: Without them, the runs go where the error is largest.
     stakes: Stakes | None = None
 

@@ -19,8 +19,8 @@ from ..._problem.options import Options
 from ..._record.record import FAILED, FINISHED, Record
 from ..._record.report import Status
 from ..diagnoses import Chance, Chances, Ending
-from ..learned.summary import Summary
 from .goal import Request, Stakes
+from .summary import Summary
 
 #: The share to which a probability is to be known. `probability` adds a sampling error to it.
 _KNOWN_TO = 0.075

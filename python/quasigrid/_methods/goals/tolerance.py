@@ -11,10 +11,10 @@ from ..._problem.options import Options
 from ..._record.record import Record
 from ..._record.report import Status
 from ..diagnoses import Ending, Miss, NoisyRuns, TooFewChecks
-from ..learned import schedule
-from ..learned.findings import coordinates_of, unresolved
-from ..learned.summary import Summary
+from . import schedule
+from .findings import coordinates_of, unresolved
 from .goal import Request
+from .summary import Summary
 
 #: Runs average noise out, ever more slowly. They go on until the error is this far under it.
 _NOISE_GAIN = 3

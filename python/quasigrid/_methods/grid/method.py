@@ -47,8 +47,9 @@ class GridMethod:
 
     def early_ending(self, record: Record) -> Ending | None:
         """Why it would end although runs may be left, if it would."""
-        snapshot = self.snapshot(record)
-        return snapshot and stopping.early_ending(record, snapshot, self._options, self._tuning)
+        if (snapshot := self.snapshot(record)) is None:
+            return None
+        return stopping.early_ending(record, snapshot, self._options, self._tuning)
 
     def snapshot(self, record: Record) -> Snapshot | None:
         if self._latest is None or self._latest.revision != record.revision:

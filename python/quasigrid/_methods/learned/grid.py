@@ -15,9 +15,9 @@ from ..._problem.results import Results
 from ..._record.record import CHECK, FAILED, FINISHED, NODE, PENDING, SCREENING, Batch, Record
 from ..._record.report import Status
 from ..diagnoses import DegreeLimit, Ending
+from ..goals.summary import Summary, largest_ratio
 from ..grid.method import GridMethod
 from .memo import IDENTITY, Described, GridState
-from .summary import Summary, largest_ratio
 
 #: With more inputs than this a grid is used, if the budget lets it vary each twice.
 MOST_INPUTS = 64
@@ -95,7 +95,7 @@ class LearnedGrid:
             atol=_over(options.atol, stretch),
         )
         self._may_end = options.has_tolerance and options.threshold is None
-        self._given_noise = record.outputs and options.noises(record.outputs)
+        self._given_noise = options.noises(record.outputs) if record.outputs else None
         self._method = GridMethod(self._options, workers=1)
 
     def plan(self, count: int) -> tuple[Floats, list[int]] | Ending:
@@ -105,8 +105,9 @@ class LearnedGrid:
         if isinstance(planned, Ending) and not self._may_end:
             planned = GridMethod(options._replace(rtol=0.0, atol=0.0), workers=1).plan(view)
         if isinstance(planned, Ending):
-            is_limit = isinstance(cause := planned.cause, DegreeLimit)
-            return planned._replace(cause=DegreeLimit(cause.inputs, False) if is_limit else cause)
+            if isinstance(planned.cause, DegreeLimit):
+                return planned._replace(cause=planned.cause._replace(is_option=False))
+            return planned
         nodes = self._axes.nodes(planned.grid, view.n_nodes)
         points = np.concatenate([nodes, self._axes.warp(planned.points, True)])
         return points, (len(self._record) + np.flatnonzero(planned.roles == SCREENING)).tolist()

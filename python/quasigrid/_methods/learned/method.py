@@ -19,13 +19,14 @@ from ..._problem.options import Options
 from ..._record.record import CHOSEN, FINISHED, Batch, Record
 from ..._record.report import Status
 from ..diagnoses import Ending, Miss
+from ..goals import schedule
 from ..goals.goal import Goal, Request
+from ..goals.summary import Summary, largest_ratio
 from ..goals.threshold import Threshold
 from ..goals.tolerance import Tolerance
-from . import grid, schedule
+from . import grid
 from .grid import LearnedGrid
-from .memo import IDENTITY, GridState, Memo
-from .summary import Summary, largest_ratio
+from .memo import IDENTITY, Described, GridState, Memo
 
 #: Changes to the core's `learn::Tuning`, for benchmarks.
 TUNING: dict[str, float] = {}
@@ -61,14 +62,14 @@ class LearnedMethod:
             return Ending(Status.STOPPED)
         if isinstance(request, Ending):
             return request._replace(outliers=step.summary.outliers if step.summary else ())
-        count, memo = schedule.for_workers(request.count, options, self._workers, room), step.memo
+        count, memo = schedule.for_workers(request.runs, options, self._workers, room), step.memo
         on_grid, state = step.grid, memo.grid
         if state is None and request.stakes is None and grid.is_due(record, options, step.summary):
-            plain = [IDENTITY] * len(record.inputs), []
-            coordinates = step.learner.coordinates() if step.learner else plain
+            plain = [IDENTITY] * len(record.inputs), list[Described]()
+            warps, scales = step.learner.coordinates() if step.learner else plain
             # A grid that is chosen for the number of inputs has no rival.
             leads = step.learner is None or len(record.inputs.varying) > grid.MOST_INPUTS
-            state = GridState(len(record), *coordinates, [], leads)
+            state = GridState(len(record), warps, scales, [], leads)
             on_grid = LearnedGrid(record, options, state, [])
         if on_grid and state:
             if not isinstance(planned := on_grid.plan(count), Ending):

@@ -9,8 +9,8 @@ import numpy as np
 from ... import _core
 from ..._approximation.fitted import Fitted
 from ..._base.arguments import Floats
+from ..goals.summary import Summary
 from .method import step_from
-from .summary import Summary
 
 
 class Posterior:

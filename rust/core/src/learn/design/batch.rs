@@ -1,33 +1,15 @@
 //! A batch of runs: a few that are due whatever the variances say, and those that are selected.
 
 use super::criteria::{Reduction, Variance};
+use super::designer::Designer;
 use super::select::select;
 use crate::Result;
 use crate::base::dense::Matrix;
-use crate::input::Input;
-use crate::learn::failures::Failures;
-use crate::learn::model::block::Model;
 use crate::learn::model::calibration::TWINS;
 use crate::learn::model::twins::twin_of;
-use crate::learn::tuning::Tuning;
 
 /// Candidates per run that is chosen.
 const CHOICE: usize = 3;
-
-/// All points are canonical.
-pub(in crate::learn) struct Designer<'a> {
-    pub model: &'a Model,
-    pub inputs: &'a [Input],
-    pub failures: &'a Failures,
-    /// The runs that have no result yet, and will tell what they tell anyway.
-    pub pending: &'a Matrix,
-    /// Outliers that are to be repeated.
-    pub suspects: &'a Matrix,
-    /// How many runs came before.
-    pub planned: usize,
-    pub seed: u64,
-    pub tuning: &'a Tuning,
-}
 
 impl Designer<'_> {
     /// `count` runs, where the error is expected to be largest.

@@ -1,6 +1,6 @@
 //! The points among which runs are chosen.
 
-use super::batch::Designer;
+use super::designer::Designer;
 use crate::base::dense::Matrix;
 use crate::learn::sample::{placed, shares, towards_ends};
 use crate::{Result, interrupt};

@@ -1,6 +1,6 @@
 //! What a run is worth.
 
-use super::select::Source;
+use super::source::Source;
 use crate::Result;
 
 pub(super) trait Criterion {

@@ -4,9 +4,9 @@
 
 use std::ops::Range;
 
-use super::batch::Designer;
 use super::candidates::Candidates;
-use super::select::Source;
+use super::designer::Designer;
+use super::source::Source;
 use crate::Result;
 use crate::base::dense::Matrix;
 use crate::learn::error::gaps::Gap;

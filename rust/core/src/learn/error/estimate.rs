@@ -3,7 +3,6 @@
 use std::sync::Arc;
 
 use super::gaps::spread;
-use super::surrogate::ROUNDING;
 use super::uncertainty::{Sum, Uncertainty};
 use crate::base::dense::Matrix;
 use crate::eval::Evaluator;
@@ -15,6 +14,8 @@ use crate::learn::tuning::ErrorTuning;
 use crate::learn::varying::Varying;
 use crate::{Approximation, Result};
 
+/// The least error that is claimed, over the size of the values.
+pub(super) const ROUNDING: f64 = 8.0 * f64::EPSILON;
 /// The most probes, and the most numbers that they may take.
 const PROBES: usize = 1024;
 const PROBE_NUMBERS: usize = 1 << 22;

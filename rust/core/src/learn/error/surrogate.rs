@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use super::coverage::Coverage;
+use super::estimate::ROUNDING;
 use super::levels::Levels;
 use super::uncertainty::{ChainError, Shape, Term, Uncertainty};
 use crate::base::dense::{Matrix, product};
@@ -18,8 +19,6 @@ use crate::{Approximation, Result};
 
 /// The draws of each posterior. They give its standard error to within 1 / √(2 × 32).
 pub(super) const DRAWS: usize = 32;
-/// The least error that is claimed, over the size of the values.
-pub(super) const ROUNDING: f64 = 8.0 * f64::EPSILON;
 /// With fewer runs, nothing can be said about the error.
 const LEAST_RUNS: usize = 3;
 /// The error of an average, over that of its best member.

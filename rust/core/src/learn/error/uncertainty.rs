@@ -113,7 +113,7 @@ pub(in crate::learn) struct ChainError {
     pub terms: Vec<Term>,
     /// Those of the noise of a new run.
     pub noise: Vec<Term>,
-    /// For a part, see [`Parts::reach`](crate::learn::model::parts::Parts::reach).
+    /// For a part, see [`Parts::reach`](crate::learn::model::block::Parts::reach).
     pub reach: f64,
     /// The largest slope of its scale at a run. A scale that keeps off zero is far steeper beyond
     /// them, which must not make the error vanish.

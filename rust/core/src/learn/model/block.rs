@@ -1,11 +1,12 @@
 //! The whole model: blocks of outputs, each made of one regression or several.
 
-use super::parts::Parts;
+use super::classifier::Classifier;
+use super::prediction::Prediction;
 use super::regression::Regression;
 use crate::Result;
 use crate::base::dense::{Matrix, add_product};
 use crate::learn::observation::Extent;
-use crate::polynomial::Mixing;
+use crate::polynomial::{Mixing, Pick};
 
 pub(in crate::learn) struct Model {
     pub blocks: Vec<Block>,
@@ -41,6 +42,18 @@ pub(in crate::learn) struct Block {
     /// Makes a field of its modes; or, if it has one output, an average whose best member is first.
     pub mixing: Option<Mixing>,
     pub parts: Option<Parts>,
+}
+
+/// How the parts make the output.
+pub(in crate::learn) struct Parts {
+    pub pick: Pick,
+    /// At each finished run, without it.
+    pub left_out: Vec<Prediction>,
+    /// For each part, by how many standard errors it may stray where it is not picked. Runs there
+    /// do not lower its variance, but they show that it keeps to its side.
+    pub reach: Vec<f64>,
+    /// For a jump, the polynomial whose sign picks a side.
+    pub classifier: Option<Classifier>,
 }
 
 impl Block {

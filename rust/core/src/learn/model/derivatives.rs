@@ -243,10 +243,10 @@ impl Work<'_> {
             ) / (runs * amplitude)
         };
         let along: Vec<f64> = (0..count).map(along).collect();
-        for place in 0..count {
+        for (place, along) in along.iter().enumerate() {
             add_scaled(
                 self.effects.column_mut(place),
-                -along[place],
+                -along,
                 evidence.targets.columns.column(self.hardest),
             );
         }

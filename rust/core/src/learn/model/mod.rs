@@ -20,7 +20,7 @@ mod features;
 pub(super) mod hyper;
 pub(super) mod hyperprior;
 pub(super) mod noise;
-pub(super) mod parts;
+mod parts;
 pub(super) mod posterior;
 pub(super) mod prediction;
 pub(super) mod prior;

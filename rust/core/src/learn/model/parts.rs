@@ -1,6 +1,6 @@
 //! An output that has a regression for each of several smooth parts, of which one is picked.
 
-use super::block::Block;
+use super::block::{Block, Parts};
 use super::classifier::Classifier;
 use super::prediction::Prediction;
 use super::regression::Regression;
@@ -8,18 +8,6 @@ use crate::base::dense::Matrix;
 use crate::learn::observation::Observations;
 use crate::polynomial::Pick;
 use crate::{Result, memory};
-
-/// How the parts make the output.
-pub(in crate::learn) struct Parts {
-    pub pick: Pick,
-    /// At each finished run, without it.
-    pub left_out: Vec<Prediction>,
-    /// For each part, by how many standard errors it may stray where it is not picked. Runs there
-    /// do not lower its variance, but they show that it keeps to its side.
-    pub reach: Vec<f64>,
-    /// For a jump, the polynomial whose sign picks a side.
-    pub classifier: Option<Classifier>,
-}
 
 impl Block {
     /// Each of the `regressions` has some of `all` observations. No side of a jump is known yet.

@@ -17,8 +17,9 @@ const MOST_ADDED: usize = 10;
 impl Search<'_> {
     /// Whether an input may have breaks that the user has not named.
     pub fn is_open(&self, input: usize) -> bool {
-        !(self.known.is_complete || self.known.settled.contains(&input))
-            && !self.observations.bases.inputs[input].is_discrete()
+        !(self.known.is_complete
+            || self.known.settled.contains(&input)
+            || self.observations.bases.inputs[input].is_discrete())
     }
 
     /// The `cuts`, as far as they agree with what the user knows, and with those that the user names.
