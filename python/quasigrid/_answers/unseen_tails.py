@@ -63,7 +63,8 @@ def unseen_tails(function: Approximation, get_runs: Callable[[], Runs | None]) -
 def _cut_off_runs(function: Approximation, runs: Runs) -> str:
     """A warning if what was clipped for growing wild may be real, as a rare loss is."""
     moments, beyond = function.moments, math.erfc(function.tails.reach / math.sqrt(2)) / 2
-    deviations, largest = moments.deviations(), np.abs(runs.values - moments.means()).max(axis=0)
+    deviations = moments.deviations()
+    largest = np.fmax.reduce(np.abs(runs.values - moments.means()), axis=0)
     for column in np.flatnonzero((largest * math.sqrt(beyond) > deviations) & (deviations > 0))[:1]:
         return (
             f"Some runs give values of {function.outputs.phrase(column)} far beyond those in the "

@@ -59,4 +59,4 @@ def _agree(first: Record, second: Record) -> bool:
         ours = convert(first.values[both], first.outputs)
         pairs += [(ours, convert(second.values[both], second.outputs))]
     arrays = (map(np.asarray, pair) for pair in pairs)
-    return all(np.array_equal(a[: len(b)], b[: len(a)]) for a, b in arrays)
+    return all(np.array_equal(a[: len(b)], b[: len(a)], equal_nan=True) for a, b in arrays)

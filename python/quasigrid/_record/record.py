@@ -388,7 +388,7 @@ class Record:
         """Like `finish`, but these rows win over any that the runs already have."""
         assert self._outputs is not None
         self.finish(ids, Results(self._outputs, rows))
-        if not np.array_equal(self.values_of(ids), rows):
+        if not np.array_equal(self.values_of(ids), rows, equal_nan=True):
             # Copies of the record may share the array.
             self._values, self._revision = self._values.copy(), self._revision + 1
             self._values.write(self._places(ids), rows)
