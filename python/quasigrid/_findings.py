@@ -27,6 +27,7 @@ from ._base.arguments import (
 )
 from ._base.errors import AccuracyWarning, NoSurpluses, warn
 from ._base.html import html_table
+from ._methods import left_out
 from ._methods.learned.posterior import Posterior
 from ._problem.grids import degrees_of, nodes_of
 from ._problem.outputs import Presented
@@ -177,12 +178,7 @@ class Findings(Statistics, Questions):
         -------
         float or ndarray, shape (..., *out)
         """
-        learning, points = self._learning, self._as_array(x)
-        shape = self._columns(points).shape  # This also refuses bad points.
-        rows = np.array(points, np.float64, order="C").reshape(-1, len(self.names))
-        inside, changes = self._within_original(rows)
-        errors = learning.uncertainty(inside) + changes / 2
-        return self._approximation.outputs.present_sizes(errors.reshape(shape))
+        return self._sizes_at(x, self._standard_errors)
 
     def noise(self, x: ArrayLike) -> Presented:
         """The standard deviation of the model's noise at ``x``: 0 if none is seen.
@@ -198,11 +194,20 @@ class Findings(Statistics, Questions):
         -------
         float or ndarray, shape (..., *out)
         """
-        learning, points = self._learning, self._as_array(x)
-        shape = self._columns(points).shape
+        return self._sizes_at(x, self._noise_levels)
+
+    def _sizes_at(self, x: ArrayLike, by_column: Callable[[Floats], Floats]) -> Presented:
+        _, points = self._learning, self._as_array(x)
+        shape = self._columns(points).shape  # This also refuses bad points.
         rows = np.array(points, np.float64, order="C").reshape(-1, len(self.names))
-        sizes = learning.noise(self._within_original(rows)[0])
-        return self._approximation.outputs.present_sizes(sizes.reshape(shape))
+        return self._approximation.outputs.present_sizes(by_column(rows).reshape(shape))
+
+    def _standard_errors(self, points: Floats) -> Floats:
+        inside, changes = self._within_original(points)
+        return self._learning.uncertainty(inside) + changes / 2
+
+    def _noise_levels(self, points: Floats) -> Floats:
+        return self._learning.noise(self._within_original(points)[0])
 
     def map(self, g: Callable[[Any], Any]) -> Derived:
         """A quantity that is derived from the outputs, such as their largest or a ratio.
@@ -293,6 +298,12 @@ class Findings(Statistics, Questions):
                 "regress(s.nodes, s.values, inputs)"
             )
         return Posterior(fitted, columns)
+
+    @cached_property
+    def _left_out(self) -> left_out.LeftOut:
+        if (fitted := self._with_runs("leave out")).estimate.learned:
+            return left_out.of_learned(fitted, self._learning.left_out(), self._columns)
+        return left_out.of_grid(fitted, self._columns)
 
     def _with_runs(self, purpose: str) -> Fitted:
         if len(self._fitted.record) == 0:

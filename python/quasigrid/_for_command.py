@@ -7,10 +7,11 @@ from typing import Any
 
 import numpy as np
 
+from ._base.arguments import Floats
 from ._base.errors import CheckpointRefused, ConflictingResult, warn
 from ._base.messages import Message, for_command, message_of
 from ._files.claims import require_locks
-from ._problem.data import parse_data, without_repeats
+from ._methods.left_out import LeftOut
 from ._problem.inputs import parse_inputs
 from ._problem.options import DECLARED
 from ._problem.population import is_even
@@ -25,10 +26,12 @@ __all__ = [
     "ConflictingResult",
     "Message",
     "Source",
+    "doubt_gaps",
     "for_command",
     "has_tolerance",
     "is_even",
     "is_logarithmic",
+    "left_out_of",
     "message_of",
     "misses_of",
     "parse_inputs",
@@ -36,11 +39,18 @@ __all__ = [
     "rows_used",
     "source_of",
     "summary_of",
+    "typical_errors",
     "verdict_of",
     "warn",
     "with_source",
     "without_type",
 ]
+
+#: The points over which standard errors are averaged.
+_TYPICAL = 512
+#: With fewer check points, a grid's largest error stands in for its typical one.
+_FEWEST_CHECKS = 4
+_ROUNDING = 1e-12
 
 
 def verdict_of(report: Report, lines: Sequence[int] = ()) -> str:
@@ -69,10 +79,45 @@ def with_source(surrogate: Surrogate, source: Source) -> Surrogate:
     return Surrogate(surrogate._fitted._replace(source=source))
 
 
-def rows_used(surrogate: Surrogate, points: Any, values: Any) -> list[int]:
+def rows_used(surrogate: Surrogate) -> list[int]:
     """Of the rows that `regress` was given, those that became the nodes."""
-    data = parse_data(points, values, surrogate._approximation.inputs, False)
-    return list(without_repeats(data).rows.tolist())
+    return list(map(surrogate._fitted.options.row_of, range(surrogate.report.n_given)))
+
+
+def doubt_gaps(surrogate: Surrogate) -> None:
+    """Warn if a sizeable part of the inputs' distribution has no run."""
+    surrogate._quantity.doubt_gaps()
+
+
+def left_out_of(surrogate: Surrogate) -> LeftOut:
+    return surrogate._left_out
+
+
+def typical_errors(surrogate: Surrogate) -> tuple[Floats, Floats]:
+    """For each entry of its one output: the RMS error at a new run, and the standard deviation.
+
+    Left-out errors flatter a model that was tuned on those runs, and a pattern of runs that leaves
+    gaps. So the larger of them and of the model's own standard errors counts.
+    """
+    fitted, outputs = surrogate._fitted, surrogate._approximation.outputs
+    error, deviation = surrogate._known_error(), None
+    learned = fitted.estimate.learned
+    points = surrogate._quantity.typical_points(_TYPICAL, 0)
+    if len(fitted.record):
+        left_out = surrogate._left_out
+        if learned:
+            sizes = np.hypot(surrogate._standard_errors(points), surrogate._noise_levels(points))
+            error = np.fmax(left_out.rms_error, np.hypot.reduce(sizes) / np.sqrt(len(points)))
+            if fitted.record.n_evals == 0:
+                deviation = np.nanstd(np.where(left_out.is_outlier, np.nan, left_out.values), 0)
+        elif len(left_out.values) >= _FEWEST_CHECKS:
+            error = left_out.rms_error
+    if deviation is None:
+        deviation = np.hypot(surrogate._deviations(), learned.noise if learned else 0)
+    # What is left in a constant is rounding.
+    level = np.abs(surrogate._columns(points[:1])[0])
+    deviation = np.where(deviation <= _ROUNDING * level, 0, deviation)
+    return np.ravel(outputs.present_sizes(error)), np.ravel(outputs.present_sizes(deviation))
 
 
 def misses_of(surrogate: Surrogate, tolerances: Mapping[str, Any]) -> list[str]:

@@ -215,3 +215,34 @@ def test_named_outputs_of_unlike_sizes_are_not_flat():
     ax = plot.slice_1d(s)
     assert_allclose([np.ptp(line.get_ydata()) for line in ax.lines], [1, 1, 0, 0], atol=1e-9)
     assert ax.get_legend().get_texts()[1].get_text() == "h: 2 to 3"
+
+
+def test_the_bands_of_a_slice_are_the_standard_errors():
+    rng = np.random.default_rng(0)
+    x = rng.random(40)
+    s = qg.regress(x, np.exp(x) + 0.05 * rng.standard_normal(40), [(0, 1)])
+    for band, share in zip(plot.slice_1d(s).collections, (0, 1), strict=True):
+        at, edge = band.get_paths()[0].vertices.T
+        size = np.hypot(s.uncertainty(at[:, None]), share * s.noise(at[:, None]))
+        assert_allclose(np.abs(edge - s(at[:, None])), 1.96 * size, rtol=1e-3)
+
+
+def test_the_band_of_a_grid_holds_the_model():
+    s = qg.fit(lambda x: 1 / (1.2 - x[0]), [(0, 1)], rtol=1e-2)
+    band = plot.slice_1d(s).collections[0].get_paths()[0]
+    x = np.linspace(0.01, 0.99, 50)
+    assert band.contains_points(np.column_stack([x, 1 / (1.2 - x)])).mean() >= 0.95
+
+
+def test_an_outlier_and_a_missing_value_stay_with_their_outputs():
+    x = np.random.default_rng(0).random((40, 2))
+    y = {"a": np.exp(x[:, 0]) + x[:, 1], "b": x.sum(axis=1)}
+    y["a"][[2, 9]], y["b"][[2, 4]] = (np.nan, 9), np.nan
+    with pytest.warns(qg.AccuracyWarning):
+        s = qg.regress(x, y, [(0, 1)] * 2)
+    ax = plot.left_out(s["a"])
+    assert [text.get_text() for text in ax.texts] == ["9"]
+    assert_allclose(ax.collections[1].get_offsets(), [[9, np.exp(x[9, 0]) + x[9, 1]]], 1e-3)
+    assert ax.get_xlabel() == "a of the run"
+    (dots,) = plot.left_out(s, output="b").collections
+    assert_allclose(dots.get_offsets()[:, 0], np.delete(y["b"], [2, 4]))

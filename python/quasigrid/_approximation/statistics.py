@@ -9,8 +9,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .. import _core
+from .._base import remedies
 from .._base.arguments import Floats
 from .._base.errors import AccuracyWarning, warn
+from .._base.messages import sentences
 from .._problem.outputs import Presented
 from .._problem.points import from_columns
 from .evaluation import Evaluation
@@ -226,7 +228,10 @@ class Statistics(Evaluation):
             name = "mean" if of_mean else "standard deviation"
             size = (means if of_mean else deviations)[first]
             warn(
-                f"The estimated largest error{of}, {error[first]:.2g}, exceeds the size of the "
-                f"{name}, {size:.2g}, so the statistics may be far off.{more} See the report.",
+                sentences(
+                    f"The estimated largest error{of}, {error[first]:.2g}, exceeds the size of the "
+                    f"{name}, {size:.2g}, so the statistics may be far off.{more}",
+                    remedies.SEE_REPORT,
+                ),
                 AccuracyWarning,
             )

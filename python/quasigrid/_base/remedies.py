@@ -64,6 +64,7 @@ VALIDATE_OR_REFINE = Wording(
     "To measure it, call validate; to reduce it, call refine.",
     "To measure it, compare eval with fresh runs; to reduce it, use run or ask.",
 )
+SEE_REPORT = Wording("See the report.", "The verdict on the fit says more.")
 SEE_FAILURES = Wording("see report.failures", "status and report list them")
 MORE_BREAKS = Wording("{count} more in report.breaks", "{count} more")
 OPEN_CHECKPOINT = Wording(
@@ -86,5 +87,6 @@ DERIVE_REAL = Wording(
 )
 BELIEVE_ALL = Wording(
     "To believe every run, pass outliers=False.",
-    "To believe every run, set outliers = false in a study file's [options].",
+    "To believe every run, give regress --keep-outliers, or set outliers = false in a study "
+    "file's [options].",
 )

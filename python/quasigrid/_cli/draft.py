@@ -24,7 +24,7 @@ _SOLVER = """
 """
 
 
-def write_draft(path: Path, s: qg.Surrogate, table: Path | None) -> None:
+def write_draft(path: Path, s: qg.Surrogate, table: Path | None, options: dict[str, bool]) -> None:
     """`table` is None if a study file could not read it: from a pipe, or only with flags."""
     data = _text(Path(os.path.relpath(table, path.parent)).as_posix()) if table else None
     lines = ["# A draft from a table of runs. Check the inputs: they are only what its rows show."]
@@ -34,6 +34,7 @@ def write_draft(path: Path, s: qg.Surrogate, table: Path | None) -> None:
     lines += [_SOLVER, "[outputs]", *(f"{_key(name)} = {{}}" for name in s.output_names)]
     lines.append("\n[options]")
     lines.append(f"data = {data}" if data else '# data = "runs.csv"    # save the runs there first')
+    lines += [f"{key} = {json.dumps(value)}" for key, value in options.items()]
     if (matrix := s.correlation) is not None:
         lines.append("correlation = [")
         for a, b in np.argwhere(np.triu(matrix, 1)):

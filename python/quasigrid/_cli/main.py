@@ -140,6 +140,7 @@ def _parser() -> argparse.ArgumentParser:
     add("-o", "--output", type=Path, help="where to write it (default: a.npz for a.toml or a.csv)")
     words = "the tolerance, as a share of each output's spread (default: the study's, or 0.001)"
     add("--rtol", type=float, help=words)
+    add("--keep-outliers", action="store_true", help="believe every run, however odd its result")
     strict(add)
     add = command(
         "eval",
@@ -159,8 +160,8 @@ def _parser() -> argparse.ArgumentParser:
         "report.report",
         "surrogate",
         "write one self-contained HTML page",
-        "It has the verdict, convergence, left-out predictions, distributions, Sobol indices and "
-        "slices.",
+        "It opens with how good each output is and what drives it. Then come the runs that were "
+        "left out, the corners that no run covers, and pictures of each output.",
     )
     add("-o", "--output", type=Path, help="where to write it (default: a.html for a.npz)")
     for side in "above", "below":

@@ -10,6 +10,7 @@ import quasigrid as qg
 
 from .._for_command import Source, for_command, misses_of, rows_used, summary_of, with_source
 from .draft import write_draft
+from .grades import grades_of
 from .messages import Missed, listed, located, say
 from .results import Runs, open_runs, usable_runs
 from .roles import roles_of
@@ -18,6 +19,9 @@ from .summary import require_apart, save
 from .tables import names
 from .tables.lines import STANDARD_INPUT
 from .tables.table import Dialect, Table
+
+#: The most outputs that the summary grades.
+_GRADED = 12
 
 
 def regress(
@@ -29,18 +33,20 @@ def regress(
     inputs: list[str],
     output: Path | None,
     rtol: float | None,
+    keep_outliers: bool,
     strict: bool,
 ) -> None:
     if rtol is not None and not 0 <= rtol < float("inf"):
         raise ValueError(f"--rtol must be 0 or more, but is {rtol}")
     dialect, tolerances = Dialect.of(decimal, sheet), {}
+    options = {"outliers": False} if keep_outliers else {}
     if table is None:
-        surrogate = _from_table(study, dialect, outputs, inputs, output)
+        surrogate = _from_table(study, dialect, outputs, inputs, output, options)
     elif inputs:
         raise ValueError(f"--inputs goes with a table alone: {study} names the inputs")
     else:
         file = StudyFile(study)
-        surrogate = _from_study(file, table, dialect, outputs, output or file.result)
+        surrogate = _from_study(file, table, dialect, outputs, output or file.result, options)
         tolerances = {key: file.options[key] for key in file.options.keys() & {"rtol", "atol"}}
     if strict or rtol is not None:
         if misses := misses_of(surrogate, tolerances | ({} if rtol is None else {"rtol": rtol})):
@@ -53,17 +59,22 @@ def regress(
 
 
 def _from_study(
-    file: StudyFile, path: Path, dialect: Dialect, chosen: list[str], output: Path
+    file: StudyFile,
+    path: Path,
+    dialect: Dialect,
+    chosen: list[str],
+    output: Path,
+    flags: dict[str, bool],
 ) -> qg.Surrogate:
     require_apart(output, file.path, path, file.checkpoint)
     outputs = {name: file.outputs.get(name, {}) for name in chosen} or file.outputs
     table, columns = open_runs(path, file.fields, outputs, dialect)
     runs, dropped = usable_runs(table, columns, file.fields, outputs)
     options = {key: file.options[key] for key in file.options.keys() & keywords_of(qg.regress)}
-    options["inputs"] = file.inputs
+    options |= {"inputs": file.inputs, **flags}
     with located(f"{file.path} with {path}"):
         surrogate = _fitted(table, runs, runs.points, options, dropped, {})
-    save(surrogate, output, summary_of(surrogate.report, runs.lines))
+    _save(surrogate, output, runs)
     # A study that has begun takes no more data.
     where = f"a copy of {file.path}" if file.checkpoint.exists() else file.path
     print(f"To refine it, name the table as data in [options] of {where}, and use run or ask.")
@@ -71,7 +82,12 @@ def _from_study(
 
 
 def _from_table(
-    path: Path, dialect: Dialect, results: list[str], chosen: list[str], output: Path | None
+    path: Path,
+    dialect: Dialect,
+    results: list[str],
+    chosen: list[str],
+    output: Path | None,
+    flags: dict[str, bool],
 ) -> qg.Surrogate:
     if path.suffix.lower() == ".toml":
         raise ValueError(f"name the table of runs too, as in: quasigrid regress {path} runs.csv")
@@ -97,18 +113,27 @@ def _from_table(
         for field, column in zip(fields, runs.points.T, strict=True)
     }
     with located(table.name):
-        surrogate = _fitted(table, runs, points, {}, dropped, others)
+        surrogate = _fitted(table, runs, points, flags, dropped, others)
     draft = output.with_suffix(".toml")
     # It may have been edited.
     if is_new := not draft.exists() and draft != output:
         is_plain = path.is_file() and dialect.decimal is None and dialect.sheet is None
-        write_draft(draft, surrogate, path if is_plain else None)
-    save(surrogate, output, summary_of(surrogate.report, runs.lines))
+        write_draft(draft, surrogate, path if is_plain else None, flags)
+    _save(surrogate, output, runs)
     if is_new:
         print(f"A draft study file is in {draft}: to change the inputs, or to add runs.")
     else:
         print(f"{draft} exists, so it is left as it is, and was not used.")
     return surrogate
+
+
+def _save(surrogate: qg.Surrogate, path: Path, runs: Runs) -> None:
+    save(surrogate, path, summary_of(surrogate.report, runs.lines))
+    unchecked = " but unchecked" * (not surrogate.report.is_checked)
+    for name in surrogate.output_names[:_GRADED]:
+        for grade in grades_of(surrogate[name], name):
+            figures = f"{unchecked}: typical error {grade.error}, {grade.share} of its variation"
+            print(f"The fit of {grade.title!r} is {grade.word}{figures * bool(grade.share)}.")
 
 
 def _fitted(
@@ -130,7 +155,7 @@ def _fitted(
         raise ValueError(for_command(error, lines=runs.lines)) from None
     for warning in caught:
         say(f"warning: {table.name}: {for_command(warning.message, lines=runs.lines)}")
-    used = [runs.lines[row] for row in rows_used(surrogate, points, runs.values)]
+    used = [runs.lines[row] for row in rows_used(surrogate)]
     if unused := sorted(set(runs.lines) - set(used)):
         dropped_lines = dropped_lines | {"a repeat, or outside the inputs": unused}
     headers = {name: names.as_typed(table.headers[k]) for name, k in runs.columns.items()}

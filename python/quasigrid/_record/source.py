@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from typing import NamedTuple
 
 from .._base.stored import Json, require
@@ -19,6 +20,13 @@ class Source(NamedTuple):
     #: By reason: the lines and the columns that were left out.
     dropped_lines: dict[str, list[int]]
     dropped_columns: dict[str, list[str]]
+
+    def title(self, name: str) -> str:
+        """A column's header, with its unit if that stood in a row of its own."""
+        header, unit = self.headers.get(name, name), self.units.get(name)
+        if unit is None or re.search(rf"\W{re.escape(unit)}\W?$", header):
+            return header
+        return f"{header} [{unit}]"
 
     @staticmethod
     def from_stored(data: Json) -> Source:

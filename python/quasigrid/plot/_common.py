@@ -8,6 +8,7 @@ import numpy as np
 
 from .._answers.derived import Derived
 from .._base.arguments import Ints
+from .._record.source import Source
 from .._surrogate import Surrogate
 
 if TYPE_CHECKING:
@@ -54,14 +55,34 @@ def columns_of(surrogate: Drawn, output: Any) -> Ints:
 
 
 def output_name(surrogate: Drawn, column: int | np.intp) -> str:
-    return surrogate._quantity.outputs.label(int(column))
+    return surrogate._quantity.outputs.label(int(column), _own_name(surrogate))
+
+
+def _own_name(surrogate: Drawn) -> str:
+    """``s[name]`` remembers its name."""
+    return (isinstance(surrogate, Surrogate) and surrogate._fitted.options.output_name) or "output"
+
+
+def source_of(surrogate: Drawn) -> Source | None:
+    return surrogate._fitted.source if isinstance(surrogate, Surrogate) else None
+
+
+def output_title(surrogate: Drawn, columns: Ints) -> str:
+    """For an axis: of one column, or of the output that holds them, in its table's terms."""
+    part, source = surrogate._quantity.outputs.locate(int(columns[0]))[0], source_of(surrogate)
+    name = _own_name(surrogate) if part.name is None else part.name
+    title = output_name(surrogate, columns[0]) if len(columns) == 1 else name
+    if source and not part.shape:
+        return source.title(name)
+    return f"{title} [{source.units[name]}]" if source and name in source.units else title
 
 
 def label_inputs(ax: Axes, surrogate: Drawn, positions: list[int]) -> None:
     axis: Any
     sides = [(ax.xaxis, ax.set_xscale), (ax.yaxis, ax.set_yscale)]
     for position, (axis, set_scale) in zip(positions, sides, strict=False):
-        axis.set_label_text(surrogate.names[position], **PLAIN)
+        name, source = surrogate.names[position], source_of(surrogate)
+        axis.set_label_text(source.title(name) if source else name, **PLAIN)
         low, high = axis.get_data_interval()
         inputs = surrogate._quantity.inputs
         if 0 < len(places := inputs.core[position].members) <= _MAX_TICKS:

@@ -8,7 +8,6 @@ import numpy as np
 
 from .._approximation.decay import decay_model
 from .._base.arguments import Floats, Ints
-from .._record.record import CHECK, FINISHED
 from ._common import (
     MAX_LEGEND,
     PLAIN,
@@ -16,14 +15,18 @@ from ._common import (
     columns_of,
     label_inputs,
     legend_of,
-    output_name,
+    output_title,
     pair_of,
+    source_of,
 )
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
     from .._surrogate import Surrogate
+
+#: The most outliers that each get a label.
+_MAX_LABELS = 12
 
 
 def convergence(surrogate: Surrogate, *, output: Any = None, ax: Axes | None = None) -> Axes:
@@ -143,7 +146,8 @@ def decay(surrogate: Surrogate, *, output: Any = None, ax: Axes | None = None) -
 def left_out(surrogate: Surrogate, *, output: Any = None, ax: Axes | None = None) -> Axes:
     """Plot each run's prediction from the other runs against its value.
 
-    Points off the diagonal show where the surrogate is weak, or which runs are outliers.
+    Points off the diagonal show where the surrogate is weak. Outliers are crossed and numbered as
+    in ``report.outliers``, or by their lines if the command made it from a table.
 
     Parameters
     ----------
@@ -157,20 +161,31 @@ def left_out(surrogate: Surrogate, *, output: Any = None, ax: Axes | None = None
     -------
     matplotlib.axes.Axes
     """
-    chosen = columns_of(surrogate, output)
-    runs, predicted = (table[:, chosen] for table in _left_out(surrogate))
-    if len(runs) == 0:
+    chosen, found = columns_of(surrogate, output), surrogate._left_out
+    if len(chosen := chosen[~np.isnan((errors := found.rms_error)[chosen])]) == 0:
         raise ValueError("there are too few runs to predict any from the others")
-    spreads = np.ptp(runs, axis=0)
-    errors = np.hypot.reduce(np.abs(predicted - runs), axis=0) / np.sqrt(len(runs))
-    worst = np.argmax(errors / np.where(spreads > 0, spreads, np.inf))
+    is_sound = ~np.isnan(found.predicted) & ~found.is_outlier
+    spreads = np.array([np.ptp(found.values[is_sound[:, k], k]) for k in chosen])
+    worst = chosen[np.argmax(errors[chosen] / np.where(spreads > 0, spreads, np.inf))]
+    dots = np.column_stack([found.values[:, worst], found.predicted[:, worst]])
+    sound, odd = dots[is_sound[:, worst]], dots[found.is_outlier[:, worst]]
 
-    ax, name = axes(ax), output_name(surrogate, chosen[worst])
-    label = f"{len(runs)} runs, RMS error {errors[worst]:.2g}"
-    ax.scatter(runs[:, worst], predicted[:, worst], s=14, linewidths=0, label=label, zorder=3)
-    ends = [runs[:, worst].min(), runs[:, worst].max()]
-    ax.plot(ends, ends, color="0.4", linewidth=1)
-    ax.set_xlabel(f"{name} of the run", **PLAIN)
+    ax, label = axes(ax), f"{len(sound)} runs, RMS error {errors[worst]:.2g}"
+    ax.scatter(sound[:, 0], sound[:, 1], s=14, linewidths=0, label=label, zorder=3)
+    ax.plot(*[[sound[:, 0].min(), sound[:, 0].max()]] * 2, color="0.4", linewidth=1)
+    if len(odd) and found.ids is not None:
+        ax.scatter(odd[:, 0], odd[:, 1], s=30, color="C3", marker="x", label="outlier", zorder=4)
+        ids, source = found.ids[found.is_outlier[:, worst]].tolist(), source_of(surrogate)
+        for run, dot in zip(ids[:_MAX_LABELS], odd, strict=False):
+            text = (
+                f"line {source.node_lines[run]}"
+                if source
+                else surrogate._fitted.options.row_of(run)
+            )
+            place: dict[str, Any] = {"xytext": (0, 5), "textcoords": "offset points"}
+            ax.annotate(str(text), dot, ha="center", color="C3", size="small", **place)
+        ax.margins(0.08)
+    ax.set_xlabel(f"{output_title(surrogate, np.array([worst]))} of the run", **PLAIN)
     ax.set_ylabel("predicted without that run")
     ax.legend()
     return ax
@@ -199,19 +214,3 @@ def nodes(
     ax.scatter(points[:, 0], points[:, 1], s=10 + 8 * np.log2(counts), linewidths=0)
     label_inputs(ax, surrogate, pair)
     return ax
-
-
-def _left_out(surrogate: Surrogate) -> tuple[Floats, Floats]:
-    """Some runs' values, and what was predicted for them: one row of outputs each."""
-    estimate, _, record, *_ = surrogate._with_runs("leave out")
-    if estimate.learned:
-        predicted = surrogate._learning.left_out()
-        is_known = np.isfinite(predicted).any(axis=1)
-        return estimate.values[is_known], predicted[is_known]
-    if len(ids := np.intersect1d(record.with_role(CHECK), record.with_state(FINISHED))):
-        return record.values[ids], surrogate._columns(record.points(ids))
-    # A surplus is what the nodes below one fail to predict of its value.
-    nodes = len(estimate.values)
-    rows = np.setdiff1d(np.arange(max(1, nodes * 9 // 10), nodes), estimate.filled)
-    surpluses = surrogate._approximation.core.polynomial.surpluses()
-    return estimate.values[rows], (estimate.values - surpluses)[rows]

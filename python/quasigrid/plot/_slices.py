@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from .._answers.probability import Z
 from .._answers.unlikely import are_unlikely
 from .._base.arguments import Bools, Floats, Ints, real_array
 from .._base.labels import as_dict
@@ -20,6 +22,7 @@ from ._common import (
     label_inputs,
     legend_of,
     output_name,
+    output_title,
     pair_of,
     position_of,
     some_of,
@@ -31,6 +34,8 @@ if TYPE_CHECKING:
 #: A curve looks flat if it spans less than this share of the axis.
 _FLAT = 0.03
 _ROUNDING = 1e-10
+#: The label and the opacity of each band.
+_BANDS = ("the model, 95%", 0.3), ("a new run, 95%", 0.12)
 
 
 def slice_1d(
@@ -45,7 +50,8 @@ def slice_1d(
 
     An input that is not uniform runs from its 0.01% to its 99.99% quantile. A choice shows as
     dots, and a kink or a jump that `learn` has found as a dashed line. It stops where correlated
-    inputs are unlikely together.
+    inputs are unlikely together. Around a surrogate's curve, a band holds the model with a
+    confidence of 95%, and a paler one holds a new run if there is noise.
 
     Parameters
     ----------
@@ -74,28 +80,45 @@ def slice_1d(
     chosen = some_of(chosen)
     steps = _steps(surrogate, position, 400)
     points = _line(_anchor(surrogate, at), position, steps)
-    curves = surrogate._columns(points)[:, chosen]
+    # Each has a row per step: the curves, and the half widths of their bands.
+    layers = np.array([surrogate._columns(points), *_half_widths(surrogate, points)])[..., chosen]
 
     ax = axes(ax)
     shown = np.flatnonzero(~_hidden(ax, are_unlikely(surrogate._quantity.inputs, points)))
-    steps, curves = steps[shown[0] : shown[-1] + 1], curves[shown[0] : shown[-1] + 1]
+    steps, layers = steps[shown[0] : shown[-1] + 1], layers[:, shown[0] : shown[-1] + 1]
     labels = [output_name(surrogate, flat) for flat in chosen]
-    title = labels[0] if len(labels) == 1 else "output"
-    if (ranges := _unlike_ranges(surrogate, chosen, curves)) is not None:
-        curves = (curves - ranges[0]) / np.where(ranges[1] > ranges[0], ranges[1] - ranges[0], 1)
+    is_one_output = len(labels) == 1 or not surrogate._quantity.outputs.names
+    title = output_title(surrogate, chosen) if is_one_output else "output"
+    if (ranges := _unlike_ranges(surrogate, chosen, layers[0])) is not None:
+        layers[0] -= ranges[0]
+        layers /= np.where(ranges[1] > ranges[0], ranges[1] - ranges[0], 1)
         labels = [f"{n}: {a:.5g} to {b:.5g}" for n, a, b in zip(labels, *ranges, strict=True)]
         title = "share of each output's range"
     for kind, low, high in _breaks(surrogate, position):
         if kind == "jump":
             # A row of NaN keeps the two sides from being joined.
-            curves[(low <= steps) & (steps <= high)] = np.nan
+            layers[:, (low <= steps) & (steps <= high)] = np.nan
             row = np.searchsorted(steps, low)
-            steps, curves = np.insert(steps, row, low), np.insert(curves, row, np.nan, axis=0)
+            steps, layers = np.insert(steps, row, low), np.insert(layers, row, np.nan, axis=1)
     is_discrete = surrogate._quantity.inputs.core[position].is_discrete
-    lines = ax.plot(steps, curves, "o" if is_discrete else "-")
+    lines = ax.plot(steps, layers[0], "o" if is_discrete else "-")
     _mark_breaks(ax, surrogate, [position])
-    if len(lines) > 1:
-        legend_of(ax, list(zip(lines, labels, strict=True)))
+    legend: list[tuple[Any, str]] = list(zip(lines, labels, strict=True)) if len(lines) > 1 else []
+    for widths, (label, alpha) in zip(layers[1:], _BANDS, strict=False):
+        shade: Any = (
+            partial(ax.vlines, linewidth=10)
+            if is_discrete
+            else partial(ax.fill_between, linewidth=0)
+        )
+        shades = [
+            shade(steps, curve - width, curve + width, color=line.get_color(), alpha=alpha)
+            for line, curve, width in zip(lines, layers[0].T, widths.T, strict=True)
+        ]
+        legend += [(shades[0], label)] * (len(lines) == 1)
+    if legend:
+        legend_of(ax, legend)
+    if is_discrete:
+        ax.margins(x=0.2)
     ax.set_ylabel(title, **PLAIN)
     label_inputs(ax, surrogate, [position])
     return ax
@@ -151,10 +174,21 @@ def slice_2d(
         contours = ax.contourf(across, up, heights, levels=16)
     _mark_breaks(ax, surrogate, pair)
     outputs, column = surrogate._quantity.outputs, int(chosen[0])
-    name = f"|{outputs.entry_label(column)}|" if is_complex else outputs.label(column)
+    name = f"|{outputs.entry_label(column)}|" if is_complex else output_title(surrogate, chosen)
     ax.figure.colorbar(contours, ax=ax).set_label(name, **PLAIN)
     label_inputs(ax, surrogate, pair)
     return ax
+
+
+def _half_widths(surrogate: Drawn, points: Floats) -> list[Floats]:
+    """Of the `_BANDS` that it has."""
+    if not isinstance(surrogate, Surrogate):
+        return []
+    if surrogate._fitted.estimate.learned is None:
+        band = surrogate._quantity.band(points)
+        return [np.where(np.isfinite(band.high), band.high - band.values, np.nan)]
+    errors, noise = surrogate._standard_errors(points), surrogate._noise_levels(points)
+    return [Z * errors, Z * np.hypot(errors, noise)] if noise.any() else [Z * errors]
 
 
 def _anchor(surrogate: Drawn, at: Any) -> Floats:

@@ -13,7 +13,7 @@ from .._base.arguments import Floats, Ints, real_array, real_number
 from .._base.messages import Message
 from .._problem.levels import levels_by_output
 from .._surrogate import Surrogate
-from ._common import PLAIN, Drawn, axes, columns_of, legend_of, output_name, some_of
+from ._common import PLAIN, Drawn, axes, columns_of, legend_of, output_name, output_title, some_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -90,8 +90,7 @@ def distribution(
     ax.set_ylim(0, (peak or ax.get_ylim()[1]) * (1.1 + 0.08 * lines))
     if is_logarithmic:
         ax.set_xscale("log")
-    name = output_name(surrogate, chosen[0])
-    ax.set_xlabel(name if len(chosen) == 1 else _whole_name(surrogate, chosen), **PLAIN)
+    ax.set_xlabel(output_title(surrogate, chosen), **PLAIN)
     ax.set_ylabel("probability per decade" if is_logarithmic else "probability density")
     return ax
 
@@ -147,7 +146,7 @@ def band(
     if len(chosen) == 1:
         ax.vlines(places, low, high, color=line.get_color(), alpha=0.25, linewidth=12)
     legend_of(ax, [(line, "mean"), (shade, label)])
-    ax.set_ylabel(_whole_name(surrogate, chosen), **PLAIN)
+    ax.set_ylabel(output_title(surrogate, chosen), **PLAIN)
     if x is None:
         ax.set_xlabel("entry")
         ax.locator_params("x", integer=True)
@@ -156,10 +155,6 @@ def band(
 
 def _first(surrogate: Drawn) -> str | None:
     return surrogate._quantity.outputs.parts[0].name
-
-
-def _whole_name(surrogate: Drawn, columns: Ints) -> str:
-    return surrogate._quantity.outputs.locate(int(columns[0]))[0].name or "output"
 
 
 def _picked(surrogate: Drawn, columns: Ints) -> Derived:
