@@ -21,10 +21,10 @@ SOURCES = ("wheel", "sdist", "git")
 SDIST_FILES = re.compile(
     r"PKG-INFO|README\.md|LICEN[CS]E.*|Cargo\.(toml|lock)|pyproject\.toml"
     r"|rust/\w+/(Cargo\.toml|(src|tests|benches|examples)/.+\.(rs|txt))"
-    r"|python/quasigrid/([\w/]+\.pyi?|py\.typed)"
+    r"|python/quasigrid/([\w/]+\.(pyi?|jinja|html)|py\.typed)"
 )
 WHEEL_FILES = re.compile(
-    r"quasigrid/([\w/]+\.pyi?|py\.typed|_core\.(abi3\.so|pyd))|quasigrid-[^/]+\.dist-info/.+"
+    r"quasigrid/([\w/]+\.(pyi?|jinja|html)|py\.typed|_core\.(abi3\.so|pyd))|quasigrid-[^/]+\.dist-info/.+"
 )
 # The example need not start workers, write files or use a distribution.
 EPILOGUE = """
@@ -35,6 +35,7 @@ inputs = [(0, 1), qg.Normal(2, 1)]
 qg.fit(lambda x: x[0] * x[1], inputs, workers=2, checkpoint="runs.sqlite").save("product.npz")
 assert abs(qg.load("product.npz").mean() - 1) < 1e-9
 assert abs(qg.learn(lambda x: x[0] * x[1], inputs, workers=2).mean() - 1) < 1e-3
+assert qg.load("product.npz").export("product.c") == "product"
 print(qg.build_info())
 
 import subprocess, sysconfig
@@ -76,7 +77,7 @@ def check_contents(archive: Path) -> None:
         names, allowed = ["/".join(path.parts[1:]) for path in paths], SDIST_FILES
     if stray := [name for name in names if not allowed.fullmatch(name)]:
         sys.exit(f"{archive.name} holds stray files: {stray}")
-    for needed in ("quasigrid/py.typed", "quasigrid/_core.pyi"):
+    for needed in ("quasigrid/py.typed", "quasigrid/_core.pyi", "report/page.html"):
         if not any(name.endswith(needed) for name in names):
             sys.exit(f"{archive.name} lacks {needed}")
 

@@ -1,8 +1,8 @@
 """An approximation as source code that needs nothing of this library.
 
 The core lists it as tables, formulas and steps, which follow from the description that it is
-evaluated by. A language only prints them: it has a syntax, a routine for each kind of step, and a
-way to call each. Only the tables grow with the inputs, terms and outputs, so it compiles quickly.
+evaluated by. A language only prints them: it has a syntax, and a template with a routine for each
+kind of step. Only the tables grow with the inputs, terms and outputs, so it compiles quickly.
 """
 
 from __future__ import annotations

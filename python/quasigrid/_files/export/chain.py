@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
 from numpy.typing import NDArray
@@ -47,28 +48,51 @@ class Formula(NamedTuple):
     def is_link(self) -> bool:
         return len(self.results) == 2
 
-    def fields(self) -> dict[str, object]:
-        """For a template."""
-        return {"formula": self.name, "purpose": self.purpose, "columns": 1 + len(self.parameters)}
-
 
 class Step(NamedTuple):
-    """A call. Each place says whether it is among the outputs, where it starts, and its size."""
+    """A call. It takes `rank` values of the scratch space z from `source` on, and gives `size`."""
 
     kind: str
     formula: str
     number: int
     rows: int
     parts: int
-    source: tuple[bool, int, int]
-    target: tuple[bool, int, int]
+    source: int
+    rank: int
+    #: Whether its `target` is among the outputs, or else in the scratch space.
+    is_output: bool
+    target: int
+    size: int
 
-    def fields(self) -> dict[str, object]:
-        """For a template. It takes `rank` values of the scratch space z, and gives `size`."""
-        (_, source, rank), (is_output, target, size) = self.source, self.target
-        values, slopes = ("y", "g") if is_output else ("z", "dz")
-        places = {"source": source, "rank": rank, "target": target, "size": size}
-        return self._asdict() | places | {"values": values, "slopes": slopes}
+    @property
+    def values(self) -> str:
+        return "y" if self.is_output else "z"
+
+    @property
+    def slopes(self) -> str:
+        return "g" if self.is_output else "dz"
+
+
+class Table(NamedTuple):
+    name: str
+    #: Its name without its step's number. Loops need the depths, and arrays the parents.
+    kind: str
+    meaning: str
+    numbers: NDArray[Any]
+
+    @property
+    def is_whole(self) -> bool:
+        return self.numbers.dtype.kind != "f"
+
+    @property
+    def per_row(self) -> int:
+        return 12 if self.is_whole else 4
+
+    def rows(self, number: Callable[[float], str] = repr, offset: int = 0) -> Iterator[list[str]]:
+        """The numbers in the order of ``ravel``, at full precision, as many as fit on each line."""
+        flat, count = (self.numbers + offset if offset else self.numbers).ravel(), self.per_row
+        texts = list(map(str if self.is_whole else number, flat.tolist()))
+        return (texts[start : start + count] for start in range(0, len(texts), count))
 
 
 class Listing:
@@ -76,9 +100,19 @@ class Listing:
 
     def __init__(self, approximation: Approximation, *, extrapolates: bool) -> None:
         tables, formulas, warps, steps, scratch = _core.listing(approximation.core, extrapolates)
-        self.tables: dict[str, NDArray[Any]] = dict(tables)
         self.formulas = [Formula(*own) for own in formulas]
-        self.warps, self.steps = [Step(*own) for own in warps], [Step(*own) for own in steps]
+        self.warps, self.steps = (
+            [Step(*own[:5], *own[5][1:], *own[6]) for own in some] for some in (warps, steps)
+        )
+        meanings = _MEANINGS | {
+            own.name: f"Rows of: {', '.join(['position', *own.parameters])}."
+            for own in self.formulas
+        }
+        self.tables = [
+            Table(name, kind := name.partition("_")[0], meanings[kind], numbers)
+            for name, numbers in tables
+        ]
+        named = dict(tables)
         self.outputs: Outputs = approximation.outputs
         count = sum(own.size for own in self._of_kinds("coefficient", "mixing", "ridge"))
         if count > MAX_COEFFICIENTS:
@@ -91,32 +125,21 @@ class Listing:
         self.sizes = {
             "inputs": len(approximation.inputs),
             "outputs": self.outputs.size,
-            "intervals": len(self.tables["owner"]),
-            "variables": len(self.tables["source"]) - ridges,
+            "intervals": len(named["owner"]),
+            "variables": len(named["source"]) - ridges,
             "ridges": ridges,
-            "factors": len(self.tables["variable"]),
+            "factors": len(named["variable"]),
             "terms": max(map(len, self._of_kinds("factor"))),
             "deepest": int(max(own.max(initial=1) for own in self._of_kinds("depth"))),
             "scratch": scratch,
         }
-        #: For a template: whether some steps need the ridges, the mixing routine, and so on.
+        #: For a template: whether some steps need the mixing routine, and so on.
         self.features = {
-            "ridges": ridges > 0,
             "mixes": bool(self._of_kinds("mixing", "ridge")),
-            "members": bool(self.tables["interval"][:, 2].any()),
-            "scratch": scratch > 0,
+            "members": bool(named["interval"][:, 2].any()),
             "scales": any(step.kind == "link" for step in self.steps),
-            "scaled_outputs": any(step.kind == "link" and step.target[0] for step in self.steps),
+            "scaled_outputs": any(step.kind == "link" and step.is_output for step in self.steps),
         }
 
-    def meaning(self, kind: str) -> str:
-        columns = {own.name: ", ".join(["position", *own.parameters]) for own in self.formulas}
-        return _MEANINGS.get(kind) or f"Rows of: {columns[kind]}."
-
     def _of_kinds(self, *kinds: str) -> list[NDArray[Any]]:
-        return [table for name, table in self.tables.items() if kind_of(name) in kinds]
-
-
-def kind_of(table: str) -> str:
-    """A table's name without its step's number."""
-    return table.partition("_")[0]
+        return [table.numbers for table in self.tables if table.kind in kinds]

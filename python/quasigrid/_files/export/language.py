@@ -1,33 +1,31 @@
-"""What the languages share: their interface, templates, expressions, and the layout of tables."""
+"""What the languages share: names, expressions, and how a template is filled."""
 
 from __future__ import annotations
 
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Callable, Container, Iterable, Iterator, Mapping
-from string import Template
-from typing import Any, NamedTuple
+from collections.abc import Callable, Container, Mapping
+from typing import NamedTuple
 
-from numpy.typing import NDArray
+import jinja2
 
-from .chain import Formula, Listing, Step, kind_of
+from .chain import Formula, Listing
 
 #: Fortran and MATLAB allow 63 characters, and some are needed for suffixes.
 MAX_NAME = 48
 #: A longer expression gets a name, even if it is used once.
 _MAX_EXPRESSION = 40
 _TESTS = ("<", "<=", "and", "or")
-
-
-class Language(NamedTuple):
-    #: What starts a comment that ends with its line.
-    comment: str
-    #: How to call the code, with NAME for the function's.
-    usage: str
-    #: From the file's name without its suffix.
-    function_name: Callable[[str], str]
-    source: Callable[[Listing, str], str]
+#: C has double braces of its own.
+_TEMPLATES = jinja2.Environment(
+    loader=jinja2.PackageLoader(__package__),
+    variable_start_string="${",
+    variable_end_string="}",
+    trim_blocks=True,
+    keep_trailing_newline=True,
+    undefined=jinja2.StrictUndefined,
+)
 
 
 def identifier(stem: str, taken: Container[str]) -> str:
@@ -44,13 +42,20 @@ class Syntax(NamedTuple):
 
     #: Format strings for the operators and functions that it does not spell as Python does.
     spellings: Mapping[str, str]
+    #: A link's parameter in a column that counts from 0, and its argument.
+    parameter: Callable[[int], str]
+    argument: str
+    #: What a pick is given.
+    parts: Mapping[str, str]
     number: Callable[[float], str] = repr
 
-    def assignments(self, formula: Formula, given: Mapping[str, str]) -> list[tuple[str, str]]:
-        """Each name with its expression, from those `given` that are needed to `value` and `slope`.
+    def assignments(self, formula: Formula) -> list[tuple[str, str]]:
+        """Each name with its expression, from the arguments that are needed to `value` and `slope`.
 
         Names that start with ``is_`` are truth values.
         """
+        given = {own: self.parameter(k) for k, own in enumerate(formula.parameters, 1)}
+        given = given | {"v": self.argument} if formula.is_link else dict(self.parts)
         uses = Counter(repr(own) for own in formula.results)
         for position, (_, operands) in reversed(list(enumerate(formula.lines))):
             uses.update(map(repr, operands if uses[repr(position)] else []))
@@ -76,46 +81,25 @@ class Syntax(NamedTuple):
         return found + list(zip(("value", "slope"), map(spell, formula.results), strict=False))
 
 
-def fill(template: str, listing: Listing, **values: object) -> str:
-    """Put in ``$name`` for the `values` and the listing's sizes.
+class Language(NamedTuple):
+    #: What starts a comment that ends with its line.
+    comment: str
+    #: How to call the code, with NAME for the function's.
+    usage: str
+    #: From the file's name without its suffix.
+    function_name: Callable[[str], str]
+    #: A file in the folder of templates.
+    template: str
+    syntax: Syntax
 
-    The lines between ``@if feature`` and ``@end`` stay if the listing has that feature.
-    """
-
-    def choose(block: re.Match[str]) -> str:
-        return block[2] if listing.features[block[1]] else ""
-
-    text = re.sub(r"(?ms)^@if (\w+)\n(.*?)^@end\n", choose, template)
-    return Template(text).substitute(listing.sizes, **values)
-
-
-def calls(listing: Listing, steps: Iterable[Step], templates: Mapping[str, str], name: str) -> str:
-    """One call per step, by the template for its kind."""
-    return "\n".join(fill(templates[own.kind], listing, name=name, **own.fields()) for own in steps)
-
-
-def calls_for_gradient(
-    listing: Listing, of_values: Mapping[str, str], of_slopes: Mapping[str, str], name: str
-) -> str:
-    """A link does both at once. The outputs' values are needed only if one follows."""
-    lines = []
-    for step in listing.steps:
-        if step.kind != "link" and (listing.features["scaled_outputs"] or not step.target[0]):
-            lines.append(calls(listing, [step], of_values, name))
-        lines.append(calls(listing, [step], of_slopes, name))
-    return "\n".join(lines)
-
-
-def tables(listing: Listing, without: str) -> Iterator[tuple[str, str, NDArray[Any]]]:
-    """The name, meaning and numbers of all but one kind. Loops need depths, arrays parents."""
-    for name, table in listing.tables.items():
-        if kind_of(name) != without:
-            yield name, listing.meaning(kind_of(name)), table
-
-
-def rows(table: NDArray[Any], number: Callable[[float], str] = repr) -> Iterator[list[str]]:
-    """The numbers in the order of ``ravel``, at full precision, as many as fit on each line."""
-    is_whole = table.dtype.kind != "f"
-    texts = list(map(str if is_whole else number, table.ravel().tolist()))
-    count = 12 if is_whole else 4
-    return (texts[start : start + count] for start in range(0, len(texts), count))
+    def source(self, listing: Listing, name: str) -> str:
+        return _TEMPLATES.get_template(self.template).render(
+            listing.sizes | listing.features,
+            name=name,
+            number=self.syntax.number,
+            layout=zip(listing.outputs.parts, listing.outputs.slices, strict=True),
+            tables=listing.tables,
+            formulas=[(own, self.syntax.assignments(own)) for own in listing.formulas],
+            warps=listing.warps,
+            steps=listing.steps,
+        )
