@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -53,14 +53,14 @@ _FEWEST_CHECKS = 4
 _ROUNDING = 1e-12
 
 
-def verdict_of(report: Report, lines: Sequence[int] = ()) -> str:
+def verdict_of(report: Report, source: Source | None = None) -> str:
     """A report's message in the command's words."""
-    return for_command(report._message, lines=lines)
+    return for_command(report._message, lines=source.lines if source else ())
 
 
-def summary_of(report: Report, lines: Sequence[int] = ()) -> str:
-    """A report as it prints itself, in the command's words."""
-    return report._summary(verdict_of(report, lines))
+def summary_of(surrogate: Surrogate) -> str:
+    """Its report as that prints itself, in the command's words."""
+    return surrogate.report._summary(verdict_of(surrogate.report, source_of(surrogate)))
 
 
 def has_tolerance(surrogate: Surrogate) -> bool:
@@ -75,12 +75,21 @@ def source_of(surrogate: Surrogate) -> Source | None:
     return surrogate._fitted.source
 
 
-def with_source(surrogate: Surrogate, source: Source) -> Surrogate:
+def with_source(surrogate: Surrogate, source: Source | None) -> Surrogate:
+    """It remembers the table of its given runs, and which of those it has used."""
+    rows = rows_used(surrogate)
+    # A checkpoint may hold runs that its table has since lost.
+    if source is None or not rows or rows[-1] >= len(source.lines):
+        return surrogate
+    used, dropped = [source.lines[row] for row in rows], source.dropped_lines
+    if unused := sorted(set(source.lines) - set(used)):
+        dropped = dropped | {"a repeat, or outside the inputs": unused}
+    source = source._replace(node_lines=used, dropped_lines=dropped)
     return Surrogate(surrogate._fitted._replace(source=source))
 
 
 def rows_used(surrogate: Surrogate) -> list[int]:
-    """Of the rows that `regress` was given, those that became the nodes."""
+    """Of the rows that it was given, those that became its first runs."""
     return list(map(surrogate._fitted.options.row_of, range(surrogate.report.n_given)))
 
 
@@ -108,7 +117,7 @@ def typical_errors(surrogate: Surrogate) -> tuple[Floats, Floats]:
         if learned:
             sizes = np.hypot(surrogate._standard_errors(points), surrogate._noise_levels(points))
             error = np.fmax(left_out.rms_error, np.hypot.reduce(sizes) / np.sqrt(len(points)))
-            if fitted.record.n_evals == 0:
+            if fitted.record.n_evals == 0 and fitted.other_inputs is None:
                 deviation = np.nanstd(np.where(left_out.is_outlier, np.nan, left_out.values), 0)
         elif len(left_out.values) >= _FEWEST_CHECKS:
             error = left_out.rms_error

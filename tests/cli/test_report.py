@@ -84,14 +84,16 @@ def test_the_advice_on_outliers_makes_it_believe_every_run():
 
 
 def test_a_study_goes_on_from_a_table_with_a_missing_result():
-    table("a,y,z", LOAD[:12], ["", *LOAD[1:12] ** 2], np.exp(LOAD[:12]))
+    table("a [m],y,z", LOAD[:12], ["", *LOAD[1:12] ** 2], np.exp(LOAD[:12]))
     quasigrid("regress", "runs.csv", "--outputs", "y", "z")
     draft = write("runs.toml", Path("runs.toml").read_text() + "rtol = 0\n")
     ids, a = quasigrid("ask", draft, "-n", 2).numbers.T
     rows = "".join(f"{k:.0f},{x * x},{np.exp(x)}\n" for k, x in zip(ids, a, strict=True))
-    quasigrid("tell", draft, write("told.csv", f"id,y,z\n{rows}"))
+    assert "In line 2:" in quasigrid("tell", draft, write("told.csv", f"id,y,z\n{rows}")).err
     assert len(quasigrid("status", draft, "--runs").out.splitlines()) >= 3
-    assert ["row 0 of the data, counted from 0", "y", "the result is missing"] in report()[1]
+    page, rows, texts = report()
+    assert ["line 2", "y", "the result is missing"] in rows and "a [m]" in texts
+    assert "14 runs, 12 of them in runs.csv" in page
 
 
 @pytest.mark.parametrize("noise", [0.003, 0.03, 0.3])

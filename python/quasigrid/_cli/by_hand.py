@@ -12,7 +12,7 @@ import numpy as np
 
 import quasigrid as qg
 
-from .._for_command import ConflictingResult, summary_of, without_type
+from .._for_command import ConflictingResult, summary_of, with_source, without_type
 from .evaluating import as_written, by_name, flat, headers_of
 from .messages import counted, listed, located, say
 from .results import Runs, header_names, read_results
@@ -73,7 +73,7 @@ def tell(study: Path, table: Path, decimal: str | None, sheet: str | None, stric
         say(f"{source.name}: failed, with no result: id {listed(failed)}")
         opened.fail(failed, f"it has no result in {source.name}")
     print(_progress(opened, file))
-    if (surrogate := _surrogate(opened)) is not None:
+    if (surrogate := _surrogate(opened, file)) is not None:
         if opened.done:
             save(surrogate, file.result)
             if strict:
@@ -96,10 +96,10 @@ def status(study: Path, runs: bool) -> None:
         print(_progress(opened, file))
         if waiting := opened.pending:
             print(f"Pending ids: {listed(waiting, 50)}")
-        if (surrogate := _surrogate(opened)) is not None:
+        if (surrogate := _surrogate(opened, file)) is not None:
             for failure in surrogate.report.failures[:20]:
                 print(f"Failed id {failure.id}: {without_type(failure.reason)}")
-            print(summary_of(surrogate.report))
+            print(summary_of(surrogate))
 
 
 def _print_runs(file: StudyFile) -> None:
@@ -162,10 +162,10 @@ def _progress(study: qg.Study, file: StudyFile) -> str:
     return f"{'Done' if study.done else 'In progress'}: {counts}, of a budget of {file.budget}."
 
 
-def _surrogate(study: qg.Study) -> qg.Surrogate | None:
+def _surrogate(study: qg.Study, file: StudyFile) -> qg.Surrogate | None:
     try:
         with warnings.catch_warnings(action="ignore", category=qg.ConvergenceWarning):
-            return study.surrogate()
+            return with_source(study.surrogate(), file.source)
     except qg.FormatError:
         raise
     except ValueError:  # The first runs are still out.

@@ -19,7 +19,7 @@ from typing import Any, NoReturn
 import quasigrid as qg
 
 from .._for_command import for_command
-from .messages import Missed, RunFailed, Unavailable, say, suggestion
+from .messages import Missed, RunFailed, Unavailable, say, say_warnings, suggestion
 
 
 class Exit(IntEnum):
@@ -215,7 +215,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("default", UserWarning)
-            warnings.showwarning = lambda message, *_, **__: say(f"warning: {for_command(message)}")
+            say_warnings()
             getattr(import_module(f"{__package__}.{module}"), function)(**settings)
             sys.stdout.flush()
     except BaseException as error:

@@ -5,9 +5,10 @@ from __future__ import annotations
 import contextlib
 import re
 import sys
+import warnings
 from collections.abc import Collection, Iterable, Iterator, Sequence
 
-from .._for_command import Message, message_of
+from .._for_command import Message, for_command, message_of
 
 _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
 
@@ -35,6 +36,11 @@ def say(text: str) -> None:
     """Write to standard error. Names and logs must not steer the terminal."""
     with contextlib.suppress(OSError):  # Nobody listening is no reason to end a study.
         print(_CONTROL.sub("?", text), file=sys.stderr, flush=True)
+
+
+def say_warnings(lines: Sequence[int] = ()) -> None:
+    """From now on in the command's words, with these `lines` for the rows of the data."""
+    warnings.showwarning = lambda said, *_, **__: say(f"warning: {for_command(said, lines=lines)}")
 
 
 def listed(items: Iterable[object], most: int = 12) -> str:

@@ -8,7 +8,7 @@ from typing import Any
 
 import quasigrid as qg
 
-from .._for_command import Source, for_command, misses_of, rows_used, summary_of, with_source
+from .._for_command import for_command, misses_of, with_source
 from .draft import write_draft
 from .grades import grades_of
 from .messages import Missed, listed, located, say
@@ -16,7 +16,6 @@ from .results import Runs, open_runs, usable_runs
 from .roles import roles_of
 from .study_file import StudyFile, keywords_of
 from .summary import require_apart, save
-from .tables import names
 from .tables.lines import STANDARD_INPUT
 from .tables.table import Dialect, Table
 
@@ -69,12 +68,12 @@ def _from_study(
     require_apart(output, file.path, path, file.checkpoint)
     outputs = {name: file.outputs.get(name, {}) for name in chosen} or file.outputs
     table, columns = open_runs(path, file.fields, outputs, dialect)
-    runs, dropped = usable_runs(table, columns, file.fields, outputs)
+    runs = usable_runs(table, columns, file.fields, outputs)
     options = {key: file.options[key] for key in file.options.keys() & keywords_of(qg.regress)}
     options |= {"inputs": file.inputs, **flags}
     with located(f"{file.path} with {path}"):
-        surrogate = _fitted(table, runs, runs.points, options, dropped, {})
-    _save(surrogate, output, runs)
+        surrogate = _fitted(table, runs, runs.points, options)
+    _save(surrogate, output)
     # A study that has begun takes no more data.
     where = f"a copy of {file.path}" if file.checkpoint.exists() else file.path
     print(f"To refine it, name the table as data in [options] of {where}, and use run or ask.")
@@ -107,19 +106,20 @@ def _from_table(
             table.notes.append(f"{table.name}: {name!r} is one of {listed(labels)}")
     for why, headers in others.items():
         table.notes.append(f"{table.name}: left out, as {why}: {listed(headers, 100)}")
-    runs, dropped = usable_runs(table, columns, fields, outputs)
+    runs = usable_runs(table, columns, fields, outputs)
+    runs.source.dropped_columns.update(others)
     points = {
         field.name: [field.labels[int(x)] for x in column] if field.labels else column
         for field, column in zip(fields, runs.points.T, strict=True)
     }
     with located(table.name):
-        surrogate = _fitted(table, runs, points, flags, dropped, others)
+        surrogate = _fitted(table, runs, points, flags)
     draft = output.with_suffix(".toml")
     # It may have been edited.
     if is_new := not draft.exists() and draft != output:
         is_plain = path.is_file() and dialect.decimal is None and dialect.sheet is None
         write_draft(draft, surrogate, path if is_plain else None, flags)
-    _save(surrogate, output, runs)
+    _save(surrogate, output)
     if is_new:
         print(f"A draft study file is in {draft}: to change the inputs, or to add runs.")
     else:
@@ -127,8 +127,8 @@ def _from_table(
     return surrogate
 
 
-def _save(surrogate: qg.Surrogate, path: Path, runs: Runs) -> None:
-    save(surrogate, path, summary_of(surrogate.report, runs.lines))
+def _save(surrogate: qg.Surrogate, path: Path) -> None:
+    save(surrogate, path)
     unchecked = " but unchecked" * (not surrogate.report.is_checked)
     for name in surrogate.output_names[:_GRADED]:
         for grade in grades_of(surrogate[name], name):
@@ -136,14 +136,7 @@ def _save(surrogate: qg.Surrogate, path: Path, runs: Runs) -> None:
             print(f"The fit of {grade.title!r} is {grade.word}{figures * bool(grade.share)}.")
 
 
-def _fitted(
-    table: Table,
-    runs: Runs,
-    points: Any,
-    options: dict[str, Any],
-    dropped_lines: dict[str, list[int]],
-    dropped_columns: dict[str, list[str]],
-) -> qg.Surrogate:
+def _fitted(table: Table, runs: Runs, points: Any, options: dict[str, Any]) -> qg.Surrogate:
     """The surrogate, which remembers the table."""
     for note in runs.notes:
         say(note)
@@ -155,21 +148,4 @@ def _fitted(
         raise ValueError(for_command(error, lines=runs.lines)) from None
     for warning in caught:
         say(f"warning: {table.name}: {for_command(warning.message, lines=runs.lines)}")
-    used = [runs.lines[row] for row in rows_used(surrogate)]
-    if unused := sorted(set(runs.lines) - set(used)):
-        dropped_lines = dropped_lines | {"a repeat, or outside the inputs": unused}
-    headers = {name: names.as_typed(table.headers[k]) for name, k in runs.columns.items()}
-    units = {name: _unit(table, name, k) for name, k in runs.columns.items()}
-    units = {name: unit for name, unit in units.items() if unit not in ("", "-", "1")}
-    file = Path(table.name).name
-    source = Source(file, headers, units, runs.lines, used, dropped_lines, dropped_columns)
-    return with_source(surrogate, source)
-
-
-def _unit(table: Table, name: str, column: int) -> str:
-    if table.units and (unit := table.units[column]):
-        return names.unit_of(f"x {unit}") if unit[0] in "[(" else unit
-    header = table.headers[column]
-    # In "v(out)" and "stress[0]", the brackets belong to the name.
-    is_name = (header == name and " " not in header) or header.endswith("[0]")
-    return "" if is_name else names.unit_of(header)
+    return with_source(surrogate, runs.source)

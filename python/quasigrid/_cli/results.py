@@ -11,6 +11,7 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
+from .._for_command import Source
 from .messages import listed, on_lines
 from .tables import names
 from .tables.table import Dialect, Field, Table
@@ -31,8 +32,7 @@ class Runs(NamedTuple):
     points: Floats
     values: dict[str, Floats]
     notes: list[str]
-    #: The column of each input and of each output's first entry.
-    columns: Mapping[str, int]
+    source: Source
 
     @property
     def has_failed(self) -> NDArray[np.bool_]:
@@ -42,7 +42,7 @@ class Runs(NamedTuple):
     def only(self, rows: NDArray[np.bool_]) -> Runs:
         values = {name: column[rows] for name, column in self.values.items()}
         lines = np.array(self.lines)[rows].tolist()
-        return self._replace(lines=lines, points=self.points[rows], values=values)
+        return Runs(lines, self.points[rows], values, self.notes, self.source._replace(lines=lines))
 
 
 def header_names(outputs: Outputs) -> list[str]:
@@ -61,13 +61,26 @@ def read_results(table: Table, fields: Mapping[int, Field], outputs: Outputs) ->
     values = {name: rows.values[:, np.vectorize(place.get)(at)] for name, at in layout.items()}
     columns = {field.name: column for column, field in fields.items()}
     columns |= {name: int(at.min()) for name, at in layout.items()}
-    return Runs(rows.lines, rows.values[:, : len(fields)], values, table.notes, columns)
+    headers = {name: names.as_typed(table.headers[k]) for name, k in columns.items()}
+    units = {name: _unit(table, name, k) for name, k in columns.items()}
+    units = {name: unit for name, unit in units.items() if unit not in ("", "-", "1")}
+    source = Source(Path(table.name).name, headers, units, rows.lines, [], {}, {})
+    return Runs(rows.lines, rows.values[:, : len(fields)], values, table.notes, source)
+
+
+def _unit(table: Table, name: str, column: int) -> str:
+    if table.units and (unit := table.units[column]):
+        return names.unit_of(f"x {unit}") if unit[0] in "[(" else unit
+    header = table.headers[column]
+    # In "v(out)" and "stress[0]", the brackets belong to the name.
+    is_name = (header == name and " " not in header) or header.endswith("[0]")
+    return "" if is_name else names.unit_of(header)
 
 
 def read_runs(path: Path, fields: Sequence[Field], outputs: Outputs, dialect: Dialect) -> Runs:
-    """The runs of a table that have all their numbers, with a column of points per input."""
+    """The runs of a table that can be used, with a column of points per input."""
     table, columns = open_runs(path, fields, outputs, dialect)
-    return usable_runs(table, columns, fields, outputs)[0]
+    return usable_runs(table, columns, fields, outputs)
 
 
 def open_runs(
@@ -82,8 +95,8 @@ def open_runs(
 
 def usable_runs(
     table: Table, columns: Mapping[str, int], fields: Sequence[Field], outputs: Outputs
-) -> tuple[Runs, dict[str, list[int]]]:
-    """Those that have their inputs and some result, and the lines of the others by reason."""
+) -> Runs:
+    """Those that have their inputs and some result. Their source names the others."""
     runs = read_results(table, {columns[f.name]: f for f in fields if f.name in columns}, outputs)
     runs = runs._replace(points=with_constants(runs.points, fields, columns))
     lacks = [np.isnan(own).reshape(len(own), -1).all(axis=1) for own in runs.values.values()]
@@ -96,7 +109,8 @@ def usable_runs(
     dropped = {why: runs.only(rows).lines for why, rows in reasons.items() if rows.any()}
     for why, lines in dropped.items():
         runs.notes.append(f"{table.name}: {on_lines(lines)} left out: {why}")
-    return runs.only(~(has_failed | is_incomplete)), dropped
+    runs.source.dropped_lines.update(dropped)
+    return runs.only(~(has_failed | is_incomplete))
 
 
 def with_constants(points: Floats, fields: Sequence[Field], present: Collection[str]) -> Floats:

@@ -13,7 +13,7 @@ import numpy as np
 
 import quasigrid as qg
 
-from .._for_command import for_command, parse_inputs
+from .._for_command import for_command, parse_inputs, with_source
 from .changes import notice_changes
 from .messages import OddResults, RunFailed, Unavailable, counted, listed, require_known, say
 from .service import Outage, Service
@@ -68,7 +68,7 @@ def run(study: Path, strict: bool) -> None:
         notice_changes(file, sources)
         stack.enter_context(_naming_failures(file))
         surrogate = _drive(file, model, options, settle)
-    save(surrogate, file.result)
+    save(with_source(surrogate, file.source), file.result)
     if surrogate.report.status == "budget":
         print(f"To refine it, raise budget in {study} and run the same command again.")
     if strict:

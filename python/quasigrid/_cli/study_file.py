@@ -15,10 +15,10 @@ from typing import Any
 
 import quasigrid as qg
 
-from .._for_command import DECLARED, CheckpointRefused, for_command, require_locks
+from .._for_command import DECLARED, CheckpointRefused, Source, for_command, require_locks
 from . import limits
 from .inputs import read_inputs
-from .messages import located, require_known, say, suggestion
+from .messages import located, require_known, say, say_warnings, suggestion
 from .results import read_runs
 from .solver.readings import Reading
 from .tables.lines import decode
@@ -63,6 +63,8 @@ class StudyFile:
         self.names = [field.name for field in self.fields]
         with self.section("outputs"):
             self.outputs = _outputs(sections.get("outputs", {}), self.names)
+        #: The table that is its `data`.
+        self.source: Source | None = None
         with self.section("options"):
             if "checkpoint" in options:
                 self.checkpoint = self._elsewhere(options.pop("checkpoint"))
@@ -104,7 +106,8 @@ class StudyFile:
 
     def mistake(self, error: Exception) -> ValueError:
         """What the library refuses, as a mistake in this file."""
-        words = for_command(error, checkpoint=str(self.checkpoint))
+        lines = self.source.lines if self.source else ()
+        words = for_command(error, lines=lines, checkpoint=str(self.checkpoint))
         if isinstance(error, CheckpointRefused):
             words += f". Undo the change, or copy {self.path} to another name for a new study"
             words += ", with a checkpoint of its own" * (self.checkpoint.stem != self.path.stem)
@@ -181,6 +184,8 @@ class StudyFile:
         runs = read_runs(path, self.fields, self.outputs, Dialect())
         for note in runs.notes:
             say(note)
+        self.source = runs.source
+        say_warnings(runs.lines)
         return runs.points, runs.values
 
 

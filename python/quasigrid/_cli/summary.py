@@ -10,10 +10,10 @@ from .._for_command import has_tolerance, summary_of
 from .messages import Missed
 
 
-def save(surrogate: qg.Surrogate, path: Path, summary: str | None = None) -> None:
+def save(surrogate: qg.Surrogate, path: Path) -> None:
     # First, so that a closed pipe cannot prevent it.
     surrogate.save(path)
-    print(summary or summary_of(surrogate.report), f"The surrogate is in {path}.", sep="\n")
+    print(summary_of(surrogate), f"The surrogate is in {path}.", sep="\n")
 
 
 def require_tolerance(surrogate: qg.Surrogate) -> None:

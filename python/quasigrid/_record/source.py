@@ -14,7 +14,7 @@ class Source(NamedTuple):
     #: The column's header and its unit, by the name of each input or output that has one.
     headers: dict[str, str]
     units: dict[str, str]
-    #: The line of each row that `regress` was given, and of each that became a node.
+    #: The line of each row that was given, and of each that became a run.
     lines: list[int]
     node_lines: list[int]
     #: By reason: the lines and the columns that were left out.

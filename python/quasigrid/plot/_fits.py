@@ -176,12 +176,9 @@ def left_out(surrogate: Surrogate, *, output: Any = None, ax: Axes | None = None
     if len(odd) and found.ids is not None:
         ax.scatter(odd[:, 0], odd[:, 1], s=30, color="C3", marker="x", label="outlier", zorder=4)
         ids, source = found.ids[found.is_outlier[:, worst]].tolist(), source_of(surrogate)
+        lines, row_of = source.node_lines if source else [], surrogate._fitted.options.row_of
         for run, dot in zip(ids[:_MAX_LABELS], odd, strict=False):
-            text = (
-                f"line {source.node_lines[run]}"
-                if source
-                else surrogate._fitted.options.row_of(run)
-            )
+            text = f"line {lines[run]}" if run < len(lines) else row_of(run)
             place: dict[str, Any] = {"xytext": (0, 5), "textcoords": "offset points"}
             ax.annotate(str(text), dot, ha="center", color="C3", size="small", **place)
         ax.margins(0.08)

@@ -24,7 +24,8 @@ _NO_DRIVERS = {UNUSABLE: "this fit cannot tell", UNKNOWN: "not known", CONSTANT:
 def summary(s: qg.Surrogate, outputs: list[Output], said: set[str]) -> Iterator[str]:
     report, source = s.report, source_of(s)
     if runs := report.n_evals + report.n_given:
-        origin = f" in {source.file}" if source else ""
+        given = f", {report.n_given} of them" * bool(report.n_evals)
+        origin = f"{given} in {source.file}" if source else ""
         text = f"A fast stand-in for a simulation, made from {counted(runs, 'run')}{origin}."
     else:
         text = "A compressed stand-in for a simulation. It holds no runs."
@@ -80,7 +81,7 @@ def _drivers(output: Output, grade: Grade) -> str:
 
 
 def making(s: qg.Surrogate) -> Iterator[str]:
-    report, source = s.report, source_of(s)
+    report = s.report
     yield tag("h2", "How it was made")
     status = f"Status: {report.status}. " if report.n_evals else ""
-    yield tag("p", status + verdict_of(report, source.lines if source else ()))
+    yield tag("p", status + verdict_of(report, source_of(s)))

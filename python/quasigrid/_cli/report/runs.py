@@ -47,14 +47,13 @@ def _span(low: float, high: float) -> str:
 
 
 def _unused(s: qg.Surrogate, outputs: list[Output]) -> Iterator[tuple[str, str, str]]:
-    source, rows = source_of(s), rows_used(s)
+    rows = source.node_lines if (source := source_of(s)) else rows_used(s)
 
     def named(ids: Sequence[int]) -> str:
-        if source:
-            return _numbered("line", [source.node_lines[run] for run in ids])
-        given = _numbered("row", [rows[run] for run in ids if run < len(rows)])
+        given = _numbered("line" if source else "row", [rows[k] for k in ids if k < len(rows)])
+        given += " of the data, counted from 0" * bool(given and not source)
         own = _numbered("run", [run for run in ids if run >= len(rows)])
-        return "; ".join(filter(None, [given and f"{given} of the data, counted from 0", own]))
+        return "; ".join(filter(None, [given, own]))
 
     for why, lines in source.dropped_lines.items() if source else ():
         yield _numbered("line", lines), "all outputs", why
