@@ -119,6 +119,10 @@ bench-nodes: peers
 bench-export: build
 	PYTHONPATH=tests $(BIN)/python benches/export.py
 
+.PHONY: bench-failures
+bench-failures: build $(VENV)/dev-ready
+	PYTHONPATH=. $(BIN)/python benches/failures.py
+
 .PHONY: bench-correlated
 bench-correlated: build $(VENV)/dev-ready
 	$(BIN)/python benches/correlated.py

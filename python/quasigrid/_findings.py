@@ -11,13 +11,17 @@ import numpy as np
 from ._answers.coverage import find_gaps
 from ._answers.derived import Derived
 from ._answers.error_bounds import GrowingBound, posterior_bound
+from ._answers.failing import NOT_KNOWN, Region
 from ._answers.of_surrogate import quantity_of
-from ._answers.quantity import Bound, Gaps, Quantity
+from ._answers.quantity import Bound, Draw, Gaps, Quantity
 from ._answers.questions import Questions
 from ._answers.unseen_tails import unseen_tails
 from ._approximation.decay import Decay, decay_model, fit_decay
 from ._approximation.evaluation import Evaluation
+from ._approximation.expansion import Expansion
+from ._approximation.failures import Failures
 from ._approximation.fitted import Fitted
+from ._approximation.moments import Moments
 from ._approximation.statistics import Statistics
 from ._approximation.structure import max_degrees
 from ._base.arguments import (
@@ -209,6 +213,38 @@ class Findings(Statistics, Questions):
     def _noise_levels(self, points: Floats) -> Floats:
         return self._learning.noise(self._within_original(points)[0])
 
+    def success(self, x: ArrayLike) -> float | Floats:
+        """The probability that the model gives a result at ``x``.
+
+        It is learned from the runs that failed and from those that did not. A row of data without
+        any value counts as failed. If failures strike at random, it is the same everywhere.
+
+        Parameters
+        ----------
+        x : array_like, shape (..., d)
+            Points within the bounds, as for `gradient`.
+
+        Returns
+        -------
+        float or ndarray, shape (...)
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> import quasigrid as qg
+        >>> x = np.random.default_rng(0).random((80, 2))
+        >>> y = np.where(x[:, 0] < 0.7, x[:, 1], np.nan)
+        >>> s = qg.regress(x, y, [(0, 1), (0, 1)])
+        >>> s.success([[0.3, 0.5], [0.9, 0.5]]).round(1)
+        array([1., 0.])
+        """
+        if self._failures is None:
+            raise ValueError(NOT_KNOWN)
+        shape = self._columns(points := self._as_array(x)).shape[:-1]
+        rows = np.array(points, np.float64, order="C").reshape(-1, len(self.names))
+        chances = self._failures.success(rows).reshape(shape)
+        return chances if shape else float(chances)
+
     def map(self, g: Callable[[Any], Any]) -> Derived:
         """A quantity that is derived from the outputs, such as their largest or a ratio.
 
@@ -244,7 +280,55 @@ class Findings(Statistics, Questions):
             inside, changes = self._within_original(points)
             return self._error_bound(inside, caution) + caution * changes
 
-        return quantity_of(self, bound, self._fitted.record)._replace(gaps=lambda: self._gaps)
+        def draws(seed: int) -> Draw:
+            region = quantity.left_out()
+            return region.draws(self._tamed, seed) if region else whole.draws(seed)
+
+        whole = quantity_of(self, bound, self._fitted.record)
+        quantity = whole._replace(
+            draws=draws,
+            gaps=lambda: self._gaps,
+            failures=lambda: self._failures,
+            region=lambda: self._region,
+            tamed=self._tamed,
+        )
+        return quantity
+
+    @cached_property
+    def _failures(self) -> Failures | None:
+        _, _, record, options, *_ = fitted = self._fitted
+        return Failures.of(record, options) if len(record) else fitted.failures
+
+    @cached_property
+    def _region(self) -> Region | None:
+        if self._failures is None or self._failures.margin is None:
+            return None
+        record = self._fitted.record
+        return Region(
+            self._failures,
+            self._approximation.inputs,
+            lambda: record.points(record.with_state(FINISHED)),
+        )
+
+    def _tamed(self, points: Floats) -> Floats:
+        rows, ends = self._columns(points), self._range_of_runs
+        return self._region.tamed(points, rows, ends) if self._region and len(ends) else rows
+
+    @cached_property
+    def _range_of_runs(self) -> Floats:
+        values = self._fitted.record.results()[1].rows
+        return np.array(
+            [np.nanmin(values, axis=0), np.nanmax(values, axis=0)] if len(values) else []
+        )
+
+    @cached_property
+    def _moments(self) -> Expansion | Moments:
+        rest = self._region and self._quantity.moments_of_rest(self._tails)
+        return rest or self._approximation.moments
+
+    @property
+    def _share(self) -> float:
+        return 1 - region.share if (region := self._quantity.left_out()) else 1.0
 
     def _within_original(self, points: Floats) -> tuple[Floats, Floats | float]:
         """The nearest points within the bounds that it was built for, and how far the columns move.
@@ -275,14 +359,14 @@ class Findings(Statistics, Questions):
 
     @cached_property
     def _gaps(self) -> Gaps | None:
-        return find_gaps(self._approximation, self._fitted.record)
+        return find_gaps(self._approximation, self._fitted.record, self._fitted.options)
 
     @cached_property
     def _tail_warnings(self) -> tuple[str, str]:
         return unseen_tails(self._approximation, self._quantity.runs)
 
     def _doubt(self, *, of_mean: bool = False) -> None:
-        self._quantity.doubt_gaps()
+        self._quantity.doubt_distribution()
         super()._doubt(of_mean=of_mean)
 
     @cached_property

@@ -12,6 +12,7 @@ from ._base.errors import CheckpointRefused, ConflictingResult, warn
 from ._base.messages import Message, for_command, message_of
 from ._files.claims import require_locks
 from ._methods.left_out import LeftOut
+from ._problem.data import failed_points
 from ._problem.inputs import parse_inputs
 from ._problem.options import DECLARED
 from ._problem.population import is_even
@@ -42,6 +43,7 @@ __all__ = [
     "typical_errors",
     "verdict_of",
     "warn",
+    "with_failed",
     "with_source",
     "without_type",
 ]
@@ -86,6 +88,13 @@ def with_source(surrogate: Surrogate, source: Source | None) -> Surrogate:
         dropped = dropped | {"a repeat, or outside the inputs": unused}
     source = source._replace(node_lines=used, dropped_lines=dropped)
     return Surrogate(surrogate._fitted._replace(source=source))
+
+
+def with_failed(surrogate: Surrogate, points: Floats) -> Surrogate:
+    """One from `regress`, which also knows that the model has failed at these `points`."""
+    fitted = surrogate._fitted
+    failed = (fitted.options.failed_points or ()) + failed_points(points, fitted.record.inputs)
+    return Surrogate(fitted._replace(options=fitted.options._replace(failed_points=failed or None)))
 
 
 def rows_used(surrogate: Surrogate) -> list[int]:

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any, NoReturn
 import numpy as np
 
 from . import _core
+from ._approximation.failures import outcomes
 from ._approximation.fitted import Fitted
 from ._approximation.sampling import check_size
 from ._approximation.selection import select
@@ -24,10 +25,11 @@ from ._files import surrogate_file
 from ._findings import Findings
 from ._methods import advice
 from ._problem.changes import changed, require_known
-from ._problem.data import Data, parse_data
+from ._problem.data import Data, failed_points, parse_data
 from ._problem.inputs import Inputs
 from ._problem.options import FIT_DEFAULTS as _DEFAULT
 from ._problem.options import options_among
+from ._problem.points import as_points
 from ._problem.results import by_known_names
 from ._runners.model import Calling, Model
 
@@ -267,7 +269,7 @@ class Surrogate(Findings):
                 fitted.options,
                 fitted.vectorized,
                 self.report.is_checked,
-            )
+            )._replace(failures=self._failures)
         )
 
     def export(self, path: str | os.PathLike[str], outside: str = "nan") -> str:
@@ -318,13 +320,20 @@ def existing_runs(
         points, results = data._with_runs("serve as data").record.results()
         if results.outputs.is_complex and not allows_complex:
             raise TypeError("the data have complex outputs, which need dtype=complex")
-        earlier = data._fitted.record.inputs
+        earlier, (ended, has_failed) = (
+            data._fitted.record.inputs,
+            outcomes(data._fitted.record, data._fitted.options),
+        )
+        failed = ended[has_failed]
         # A label's position may have changed, also where the inputs have no names of their own.
         if (inputs.named and earlier.named) or (earlier.has_labels and data.names == inputs.names):
             if others := {data.names[k] for k in earlier.varying} - set(inputs.names):
                 raise ValueError(f"the data also vary {min(others)!r}, which is not an input")
-            return parse_data(earlier.by_name(points), results, inputs, True)
-        return parse_data(points, results, inputs, True, is_matched=True)
+            runs = parse_data(earlier.by_name(points), results, inputs, True)
+            failed = as_points(earlier.by_name(failed), inputs, "points") if len(failed) else failed
+        else:
+            runs = parse_data(points, results, inputs, True, is_matched=True)
+        return runs._replace(failed=failed_points(failed, inputs)) if len(failed) else runs
     if not (isinstance(data, tuple | list) and len(data) == 2) or isinstance(data, Validation):
         raise TypeError(f"data must be (points, values) or a Surrogate, not {data!r:.60}")
     values = by_known_names(data[1], None if to_test is None else to_test._approximation.outputs)

@@ -159,3 +159,15 @@ def test_strict_makes_a_missed_tolerance_an_exit_code():
     quasigrid("ask", study, "-n", 2)
     quasigrid("tell", study, write("r.csv", "id,y\n0,1"), "--strict")
     quasigrid("tell", study, write("r.csv", "id,y\n1,2"), "--strict", code=4)
+
+
+def test_rows_without_a_result_show_where_the_model_fails():
+    fails = (LOAD > 2.3) & (LOAD.max() > LOAD)
+    lost = {"Sag [mm]": np.where(fails, np.nan, SAG), "mass": np.where(fails, np.nan, MASS)}
+    quasigrid("regress", table(**lost), "--outputs", "sag", "mass")
+    s = qg.load("runs.npz")
+    at = {"wind span": 2.5, "wood": "oak", "g": 9.81}
+    assert s.success(at | {"Load": 1.3}) > 0.8 > 0.3 > s.success(at | {"Load": 2.6})
+    quasigrid("report", "runs.npz", "--above", "sag=1e3", "--failed", "event")
+    event = s["sag"].probability(above=1e3, failed="event").value
+    assert event > 0 and f"{event:.3g}" in Path("runs.html").read_text("utf-8")

@@ -14,10 +14,12 @@ import numpy as np
 
 from .. import _core
 from .._approximation.approximation import Approximation
+from .._approximation.failures import outcomes
 from .._base import remedies
 from .._base.arguments import Bools, Floats
 from .._base.messages import sentences
 from .._problem.inputs import Inputs
+from .._problem.options import Options
 from .._record.record import FINISHED, Record
 from .quantity import Gaps
 from .unlikely import are_unlikely
@@ -46,7 +48,7 @@ class _Region(NamedTuple):
     where: str
 
 
-def find_gaps(function: Approximation, record: Record) -> Gaps | None:
+def find_gaps(function: Approximation, record: Record, options: Options) -> Gaps | None:
     """Runs that a method has chosen cover the inputs that they were chosen for."""
     inputs, original = function.inputs, (function.original or function).inputs
     if function.original is None and not record.n_given:
@@ -54,7 +56,9 @@ def find_gaps(function: Approximation, record: Record) -> Gaps | None:
     is_learned = len(record) > 0 and not record.n_nodes
     runs = record.points(record.with_state(FINISHED)) if is_learned else None
     own, probes = _probes(original), _probes(inputs)
-    regions = [] if runs is None or not record.n_given else _missed(original, runs, own)
+    # A failed run leaves no gap: it has shown what the model does there.
+    is_table = runs is not None and record.n_given
+    regions = _missed(original, outcomes(record, options)[0], own) if is_table else []
     regions = [each for each in regions if each.holds(probes).mean() > _NEGLIGIBLE]
     # Marginals and a copula can follow a table's edges, but no holes in it.
     is_stated = function.original is None and not _is_population(inputs, runs)

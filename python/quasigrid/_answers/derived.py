@@ -112,9 +112,10 @@ class Derived(Questions):
 
     def integral(self) -> Presented:
         """The integral of each output over the box. Every input must be a range."""
-        inputs = self._quantity.inputs
+        inputs, region = self._quantity.inputs, self._quantity.left_out()
         with inputs.naming_errors():
-            integrals = _core.integrals(inputs.core, self._moments.means())
+            share = 1 - region.share if region else 1
+            integrals = _core.integrals(inputs.core, share * self._moments.means())
         self._doubt_means()
         return self._mapper.outputs.present(integrals)
 
@@ -162,6 +163,8 @@ class Derived(Questions):
     @cached_property
     def _moments(self) -> Moments:
         quantity = self._quantity
+        if rest := quantity.moments_of_rest(self._tails):
+            return rest
         draw = quantity.draws(0) if self._tails.is_plain else self._to_sample
         return sampled_moments(
             draw, self._count, quantity.width, np.zeros(quantity.outputs.size, bool)
@@ -194,10 +197,11 @@ class Derived(Questions):
     def _doubt(self, *, of_mean: bool = False) -> None:
         """Warn if the surrogate's error, carried through `g`, is as large as the statistic."""
         quantity = self._quantity
-        quantity.doubt_gaps()
-        values, low, high = quantity.band(
-            quantity.typical_points(quantity.affordable(1024, 64, 2**21), 0)
-        )
+        quantity.doubt_distribution()
+        points = quantity.typical_points(quantity.affordable(1024, 64, 2**21), 0)
+        if (region := quantity.left_out()) and (works := region.works(points)).any():
+            points = points[works]
+        values, low, high = quantity.band(points)
         with np.errstate(all="ignore"):
             errors, means = np.mean(high - low, axis=0) / 2, values.mean(axis=0)
             # Squares would underflow in small units.

@@ -10,8 +10,7 @@ from .. import _core
 from .._approximation.evaluation import Evaluation
 from .._base.arguments import Bools, Floats
 from .._record.record import CHECK, FINISHED, Record
-from .probability import Z
-from .quantity import BLOCK, FARTHEST, Bound
+from .quantity import BLOCK, FARTHEST, Bound, Z
 
 #: Sums of the outermost terms with random signs. Their mean square estimates the sum of the terms'
 #: squares, as in Hutchinson's estimator.

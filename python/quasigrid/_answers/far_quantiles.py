@@ -68,6 +68,9 @@ def _search(quantity: Quantity, side: Event, tail: float, seed: int) -> tuple[fl
     """The value beyond which a share `tail` lies, and a bound on the surrogate's error there."""
     rng, dimension = np.random.default_rng(seed), len(quantity.inputs.varying)
     height = HeightOf(quantity, side)
+    if failing := quantity.left_out():
+        masked, tail = failing.masked(quantity.values), tail * (1 - failing.share)
+        height = HeightOf(quantity, lambda x: np.fmax(side.height(masked(x)), -np.inf))
     shape, margin = population(dimension, FULL), _MARGIN
     level = subset_simulation(height, shape, rng, np.inf, margin * tail)
     best = threshold = float(level.heights.min())

@@ -95,6 +95,10 @@ def mapped(source: Quantity, mapper: Mapper) -> Quantity:
 
         return derived
 
+    def tamed(points: Floats) -> Floats:
+        given = (source.tamed or source.values)(points)
+        return require_numbers(mapper(given), given, source.outputs)
+
     def runs() -> Runs | None:
         with np.errstate(all="ignore"):
             return (found := source.runs()) and found._replace(values=mapper(found.values))
@@ -109,6 +113,9 @@ def mapped(source: Quantity, mapper: Mapper) -> Quantity:
         evaluator=None,
         width=max(source.width, outputs.size),
         gaps=source.gaps,
+        failures=source.failures,
+        region=source.region,
+        tamed=tamed,
     )
     return quantity
 

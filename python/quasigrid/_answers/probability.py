@@ -4,21 +4,22 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from enum import StrEnum
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._base import remedies
-from .._base.arguments import Floats, Ints
+from .._base.arguments import Floats, Ints, one_of
 from .._base.messages import Part, sentences
 from .._problem.levels import levels_by_output
 from .._problem.outputs import Presented
-from .quantity import Band, Gaps, Quantity, Runs
+from .failed_events import Join, joined
+from .failing import NOT_KNOWN, Region
+from .quantity import Band, Gaps, Quantity, Runs, Z
 from .rare import FULL, RAREST, ROUGH, HeightOf, explore
 
-#: The standard errors within which 95% lie.
-Z = 1.96
-#: The same for a search's sampling error. It is larger, to leave the 5% to the surrogate's error.
+#: `Z` for a search's sampling error. It is larger, to leave the 5% to the surrogate's error.
 Z_SAMPLING = 3.0
 #: Factors on the bounds of the surrogate's error: for a region that holds no run, where they are
 #: untested; and for calling a region empty, which needs them to hold at every point at once.
@@ -77,6 +78,14 @@ def _shown(probability: Any) -> str:
     return f"{probability:.{3 + int(nines)}g}"
 
 
+class Failed(StrEnum):
+    """What a failure of the model counts as."""
+
+    UNKNOWN = "unknown"
+    EVENT = "event"
+    EXCLUDE = "exclude"
+
+
 class Event(NamedTuple):
     """A column lies above a level, or with a `sign` of -1 below it."""
 
@@ -118,7 +127,7 @@ class _Found(NamedTuple):
 
 
 def probability(
-    quantity: Quantity, above: Any, below: Any, n: int, seed: int
+    quantity: Quantity, above: Any, below: Any, n: int, seed: int, failed: str = "unknown"
 ) -> tuple[Presented, str]:
     """The result, and the text of a warning if it needs one."""
     if (above is None) == (below is None):
@@ -126,6 +135,7 @@ def probability(
             "give either above= or below=; for the probability between two levels, subtract one "
             "from another"
         )
+    failed = one_of("failed", failed, Failed)
     option, given, sign = ("above", above, 1) if below is None else ("below", below, -1)
     asked = levels_by_output(option, given, quantity.outputs, may_widen=True)
     columns = np.concatenate([each.columns.ravel() for each in asked.values()])
@@ -134,22 +144,24 @@ def probability(
     levels, runs = levels + sign * _ties(quantity, columns, levels), quantity.runs()
     strict = [each._replace(level=level) for each, level in zip(events, levels, strict=True)]
 
-    found, hits = _by_plain_sample(quantity, columns, levels, sign, n, seed)
-    rare, all_but_sure = (
-        np.flatnonzero((count < min(_ENOUGH, n / 8)) & np.isfinite(levels))
-        for count in (hits, n - hits)
-    )
-    for k in rare if len(rare) <= MOST_SEARCHES else ():
-        found[k] = _by_search(quantity, runs, strict[k], found[k], n, seed)
-    # A reliability is read by what it lacks to 1.
-    for k in all_but_sure if len(rare) + len(all_but_sure) <= MOST_SEARCHES else ():
-        rest = _by_search(quantity, runs, strict[k].opposite(), found[k].opposite(), n, seed)
-        found[k] = rest.opposite()
+    if (region := quantity.region()) is None:
+        found, unresolved = _estimates(quantity, strict, n, seed)
+    else:
+        found, unresolved = _with_region(quantity, region, strict, failed, n, seed)
+    if failed is Failed.EVENT:
+        found = _with_scatter(quantity, found)
     if (gaps := quantity.sizeable_gaps()) is not None:
         found = _across_gaps(quantity, gaps, strict, found, seed)
     beyond = [_beyond(quantity, runs, *pair) for pair in zip(events, found, strict=True)]
-    unresolved = np.count_nonzero(hits[rare] < 100) if len(rare) > MOST_SEARCHES else 0
-    doubt = _doubt(quantity, runs, events, found, beyond, int(unresolved), n)
+    if failed is Failed.EVENT and (failures := quantity.failures()):
+        # The failed runs lie in the event.
+        beyond = [""] * len(beyond) if region or failures.scatter else beyond
+    doubt = _doubt(quantity, runs, events, found, beyond, unresolved, n)
+    if region and failed is Failed.UNKNOWN:
+        is_moved = [region.share > min(each.value, 1 - each.value) / 4 for each in found]
+        beyond = [why or "it fails" * moved for why, moved in zip(beyond, is_moved, strict=True)]
+        either = "The interval allows for any result there."
+        doubt = sentences("" if all(is_moved) else doubt, region.found, either, remedies.FAILED_AS)
     if gaps is not None:
         doubt = sentences(doubt, gaps.warning, "The interval allows for any result there.")
 
@@ -161,6 +173,71 @@ def probability(
         value, low, high, is_beyond = (p.reshape(shape) if shape else p.item() for p in parts)
         results[name], start = Probability(value, (low, high), is_beyond), own.stop
     return results if quantity.outputs.names else results[None], doubt
+
+
+def _estimates(
+    quantity: Quantity, events: list[Event], n: int, seed: int
+) -> tuple[list[_Found], int]:
+    """Of `events` with one sign; and how many are too rare for the sample, but not searched for."""
+    columns, levels, signs = map(np.array, zip(*events, strict=True))
+    runs = quantity.runs()
+    found, hits = _by_plain_sample(quantity, columns, levels, signs[0], n, seed)
+    rare, all_but_sure = (
+        np.flatnonzero((count < min(_ENOUGH, n / 8)) & np.isfinite(levels))
+        for count in (hits, n - hits)
+    )
+    for k in rare if len(rare) <= MOST_SEARCHES else ():
+        found[k] = _by_search(quantity, runs, events[k], found[k], n, seed)
+    # A reliability is read by what it lacks to 1.
+    for k in all_but_sure if len(rare) + len(all_but_sure) <= MOST_SEARCHES else ():
+        rest = _by_search(quantity, runs, events[k].opposite(), found[k].opposite(), n, seed)
+        found[k] = rest.opposite()
+    return found, int(np.count_nonzero(hits[rare] < 100)) if len(rare) > MOST_SEARCHES else 0
+
+
+def _with_region(
+    quantity: Quantity, region: Region, events: list[Event], failed: Failed, n: int, seed: int
+) -> tuple[list[_Found], int]:
+    """The same, where the model fails in a `region`."""
+    columns, levels, signs = map(np.array, zip(*events, strict=True))
+
+    def of(join: Join) -> tuple[list[_Found], int]:
+        own = joined(quantity, region.failures, columns, levels, signs[0], join)
+        return _estimates(own, [Event(j, 0.0, 1) for j in range(own.outputs.size)], n, seed)
+
+    if failed is Failed.EVENT:
+        return of(np.maximum)
+    least, unresolved = of(lambda height, fails: np.minimum(height, -fails))
+    if failed is Failed.EXCLUDE:
+        region.require_rest()
+        rest = of(lambda _, fails: fails[:, :1])[0][0].opposite()
+        shares = np.maximum([rest.value, rest.high, rest.low], RAREST)
+        ratios = np.array([each[:3] for each in least]) / shares
+        rows = zip(least, ratios.clip(max=1).tolist(), strict=True)
+        return [each._replace(value=p, low=a, high=b) for each, (p, a, b) in rows], unresolved
+    found = []
+    for a, own, b in zip(least, of(lambda height, _: height)[0], of(np.maximum)[0], strict=True):
+        value = min(max(own.value, a.low), b.high)
+        found.append(_Found(value, a.low, b.high, own.points, b.is_possible))
+    return found, unresolved
+
+
+def _with_scatter(quantity: Quantity, found: list[_Found]) -> list[_Found]:
+    """Failures at random also count as the event."""
+    if (failures := quantity.failures()) is None:
+        raise ValueError(NOT_KNOWN)
+    if not failures.scatter:
+        return found
+    low, high = _wilson(*failures.scattered)
+    rates = np.array([failures.scatter, low, high])
+    return [_Found(*(rates + (1 - rates) * each[:3]).tolist()) for each in found]
+
+
+def _wilson(hits: Any, n: int) -> tuple[Any, Any]:
+    """Wilson's interval for a share, which also holds for a count of 0."""
+    middle = (hits + Z**2 / 2) / (n + Z**2)
+    half = Z * np.sqrt(hits * (n - hits) / n + Z**2 / 4) / (n + Z**2)
+    return middle - half, middle + half
 
 
 def _ties(quantity: Quantity, columns: Ints, levels: Floats) -> Floats:
@@ -198,11 +275,9 @@ def _by_plain_sample(
         lost += np.count_nonzero(~(ends[0] & ends[1]) & values, axis=0)
     gained, lost = ((count + Z * np.sqrt(count)) / len(points) for count in (gained, lost))
 
-    # Wilson's interval, which also holds for a count of 0. Quasi-random points do better than it.
-    middle = (hits + Z**2 / 2) / (n + Z**2)
-    half = Z * np.sqrt(hits * (n - hits) / n + Z**2 / 4) / (n + Z**2)
-    value = hits / n
-    low, high = np.clip(middle - half - lost, 0, value), np.clip(middle + half + gained, value, 1)
+    # Quasi-random points do better than this interval.
+    value, (low, high) = hits / n, _wilson(hits, n)
+    low, high = np.clip(low - lost, 0, value), np.clip(high + gained, value, 1)
     low, high = (np.where(np.isfinite(levels), end, value) for end in (low, high))
     found = [_Found(*row) for row in np.column_stack([value, low, high]).tolist()]
     for k, own in enumerate(np.vstack(is_inside).T):

@@ -8,17 +8,22 @@ from typing import NamedTuple, Protocol, TypeAlias
 import numpy as np
 
 from .. import _core
-from .._approximation.sampling import for_core
+from .._approximation.failures import Failures
+from .._approximation.moments import Moments, sampled_moments
+from .._approximation.sampling import Tails, for_core
 from .._base.arguments import Bools, Floats
 from .._base.errors import AccuracyWarning, warn
 from .._problem.inputs import Inputs
 from .._problem.outputs import Outputs
+from .failing import Region
 
 #: Gives `count` rows of columns from number `start` on, without ever holding their points.
 Draw: TypeAlias = Callable[[int, int], Floats]
 #: For rows of points and a caution (see `Banding`), how far the model may lie from each column.
 Bound: TypeAlias = Callable[[Floats, float], Floats]
 
+#: The standard errors within which 95% lie.
+Z = 1.96
 #: The most numbers of points or values that are made at once.
 BLOCK = 2**21
 #: A normal score is never taken further out. Less than 1e-18 lies beyond.
@@ -66,7 +71,7 @@ class Quantity(NamedTuple):
     outputs: Outputs
     values: Callable[[Floats], Floats]
     band: Banding
-    #: From a seed, the sample that follows the inputs' distribution.
+    #: From a seed, the sample that follows the inputs' distribution where the model works.
     draws: Callable[[int], Draw]
     #: None if it holds none.
     runs: Callable[[], Runs | None]
@@ -75,6 +80,11 @@ class Quantity(NamedTuple):
     #: The most numbers that it takes to compute one row.
     width: int
     gaps: Callable[[], Gaps | None] = lambda: None
+    #: None if they are not known.
+    failures: Callable[[], Failures | None] = lambda: None
+    region: Callable[[], Region | None] = lambda: None
+    #: The `values` for the statistics of the rest. See `Region.tamed`.
+    tamed: Callable[[Floats], Floats] | None = None
 
     @property
     def block(self) -> int:
@@ -114,6 +124,25 @@ class Quantity(NamedTuple):
         """Warn if an answer is about a distribution that the runs do not cover."""
         if gaps := self.sizeable_gaps():
             warn(gaps.warning, AccuracyWarning)
+
+    def left_out(self) -> Region | None:
+        """The failing region, if the statistics are those of the rest."""
+        return region if (region := self.region()) and region.is_left_out else None
+
+    def doubt_distribution(self) -> None:
+        """Warn if a statistic is not the model's under the whole distribution."""
+        self.doubt_gaps()
+        if (region := self.region()) and region.warning:
+            warn(region.warning, AccuracyWarning)
+
+    def moments_of_rest(self, tails: Tails) -> Moments | None:
+        """Its moments where the model works, if a region is left out."""
+        if (region := self.left_out()) is None:
+            return None
+        values = region.masked(self.tamed or self.values)
+        draw = for_core(self.inputs, values, self.outputs.size, self.block, tails)
+        count, flags = self.affordable(2**20, 2**12, 2**26), np.zeros(self.outputs.size, bool)
+        return sampled_moments(draw, count, self.width, flags, skips_nan=True)
 
     def affordable(self, wanted: int, least: int, numbers: int) -> int:
         """`wanted` points, halved until they take at most so many `numbers`."""

@@ -87,7 +87,13 @@ class Questions:
         return outputs.present(flat.reshape(*levels.shape, outputs.size))
 
     def probability(
-        self, *, above: Any = None, below: Any = None, n: int | None = None, seed: int | None = 0
+        self,
+        *,
+        above: Any = None,
+        below: Any = None,
+        n: int | None = None,
+        seed: int | None = 0,
+        failed: str = "unknown",
     ) -> Presented:
         """The probability that each output lies above a level, or below one.
 
@@ -105,6 +111,10 @@ class Questions:
             many outputs.
         seed : int or None
             As in `sample`.
+        failed : {"unknown", "event", "exclude"}
+            What a failure of the model counts as. In a region where it fails, ``"unknown"`` lets
+            the interval allow for either side. ``"event"`` counts every failure as passing the
+            level, and ``"exclude"`` gives the probability among the runs that work.
 
         Returns
         -------
@@ -125,7 +135,7 @@ class Questions:
         """
         quantity = self._quantity
         size = _sample_size(n, 2**18, quantity.width)
-        found, doubt = probability(quantity, above, below, size, checked_seed(seed))
+        found, doubt = probability(quantity, above, below, size, checked_seed(seed), failed)
         if doubt:
             warn(doubt, AccuracyWarning)
         return found
@@ -135,7 +145,8 @@ class Questions:
 
         It searches all of a range, every member of a choice, and any other input between its
         0.01% and 99.99% quantiles. The search starts in many places, so it finds the deepest of
-        several dips; but no search can rule out one that is narrow enough.
+        several dips; but no search can rule out one that is narrow enough. It keeps out of a region
+        where the model fails, and warns of that.
 
         Parameters
         ----------

@@ -16,6 +16,7 @@ from .._record.record import FINISHED, Record
 from .._record.report import Verdict
 from .._record.source import Source
 from .approximation import Approximation
+from .failures import Failures
 
 
 class Accuracy(NamedTuple):
@@ -85,6 +86,8 @@ class Fitted(NamedTuple):
     source: Source | None = None
     #: Those that `with_inputs` has put in the place of the record's.
     other_inputs: Inputs | None = None
+    #: For one without runs: where the model fails. None if its file does not say.
+    failures: Failures | None = None
 
     @staticmethod
     def without_runs(

@@ -6,6 +6,7 @@ correlated inputs are normal or lognormal. All else comes from a quasi-random sa
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cache
@@ -75,7 +76,12 @@ def sample_size(inputs: Inputs, core: _core.Approximation) -> int:
 
 
 def sampled_moments(
-    draw: Callable[[int, int], Floats] | _core.Quantity, count: int, width: int, is_constant: Bools
+    draw: Callable[[int, int], Floats] | _core.Quantity,
+    count: int,
+    width: int,
+    is_constant: Bools,
+    *,
+    skips_nan: bool = False,
 ) -> Moments:
     """From `count` points, plain or weighted, each of which takes `width` numbers to compute."""
     size = min(count, max(power_of_two(_HELD // width), 16))
@@ -85,6 +91,9 @@ def sampled_moments(
             rows, weights = draw.sample(start, size)
         else:
             rows, weights = draw(start, size), np.ones((size, 1))
+        if skips_nan:
+            is_kept = ~np.isnan(rows[:, 0])
+            rows, weights = rows[is_kept], weights[is_kept]
         if not np.isfinite(rows).all():
             raise ValueError(
                 "g gives an infinite value at some points, so it has no mean or variance"
@@ -92,7 +101,8 @@ def sampled_moments(
         return rows, weights[:, :1]
 
     # Sums about a typical value and in its units neither cancel nor overflow.
-    first = stretch(0, min(size, count // 16))[0]
+    few = min(size, count // 16)
+    first = next(filter(len, (stretch(start, few)[0] for start in itertools.count(0, few))))
     center, spreads = np.median(first, axis=0), np.ptp(first, axis=0)
     units = np.where(spreads > 0, spreads, np.abs(center))
     units[units == 0] = 1

@@ -16,6 +16,8 @@ from .._base.messages import sentences
 from .._problem.outputs import Presented
 from .._problem.points import from_columns
 from .evaluation import Evaluation
+from .expansion import Expansion
+from .moments import Moments
 from .sampling import Tails, check_size
 from .shapley import ShapleyEffects, shapley_effects
 from .sobol import SobolIndices, sobol_indices
@@ -36,14 +38,15 @@ class Statistics(Evaluation):
         A range counts as a uniform distribution. The moments come from the coefficients: exactly
         for a plain polynomial, and to well within its error for a learned surrogate. If correlated
         inputs are not all normal or lognormal, or if a learned surrogate grows wild far out in the
-        inputs' tails, they come from a quasi-random sample.
+        inputs' tails, they come from a quasi-random sample. So they do if the model fails in a
+        region: the statistics are then those of the rest, with a warning.
 
         Returns
         -------
         float or ndarray of shape ``out``
         """
         self._doubt_moments(of_mean=True)
-        return self._approximation.outputs.present(self._approximation.moments.means())
+        return self._approximation.outputs.present(self._moments.means())
 
     def var(self) -> Presented:
         """The variance of each output.
@@ -55,9 +58,7 @@ class Statistics(Evaluation):
             of ``|s - mean|²``.
         """
         self._doubt_moments()
-        return self._approximation.outputs.present_sums(
-            self._approximation.moments.deviations() ** 2
-        )
+        return self._approximation.outputs.present_sums(self._moments.deviations() ** 2)
 
     def std(self) -> Presented:
         """The standard deviation of each output.
@@ -67,7 +68,7 @@ class Statistics(Evaluation):
         float or ndarray of shape ``out``
         """
         self._doubt_moments()
-        return self._approximation.outputs.present_sizes(self._approximation.moments.deviations())
+        return self._approximation.outputs.present_sizes(self._moments.deviations())
 
     def cov(self) -> Presented:
         """The covariance between the outputs.
@@ -79,7 +80,7 @@ class Statistics(Evaluation):
         """
         check_size("covariances", self._approximation.n_outputs**2)
         self._doubt_moments()
-        return self._approximation.outputs.present_pairs(self._approximation.moments.covariances())
+        return self._approximation.outputs.present_pairs(self._moments.covariances())
 
     def integral(self) -> Presented:
         """The integral of each output over the box of the inputs' ranges.
@@ -93,7 +94,7 @@ class Statistics(Evaluation):
         ValueError
             If an input is not uniform. `mean` is the integral against the density.
         """
-        inputs, means = self._approximation.inputs, self._approximation.moments.means()
+        inputs, means = self._approximation.inputs, self._share * self._moments.means()
         with inputs.naming_errors():
             integrals = _core.integrals(inputs.core, means)
         self._doubt_moments(of_mean=True)
@@ -184,7 +185,16 @@ class Statistics(Evaluation):
 
     def _deviations(self) -> Floats:
         """The standard deviation of each column."""
-        return self._approximation.moments.deviations()
+        return self._moments.deviations()
+
+    @property
+    def _moments(self) -> Expansion | Moments:
+        return self._approximation.moments
+
+    @property
+    def _share(self) -> float:
+        """That of the inputs' distribution which the moments are of."""
+        return 1.0
 
     @property
     def _tails(self) -> Tails:
@@ -206,7 +216,7 @@ class Statistics(Evaluation):
 
     def _doubt(self, *, of_mean: bool = False) -> None:
         """Warn if the estimated error is as large as the statistic that is about to be given."""
-        expansion = self._approximation.moments
+        expansion = self._moments
         if expansion.remainder**2 > max(self._approximation.precision or 0, _NEGLIGIBLE_SHARE):
             warn(
                 "The surrogate has too many interactions to integrate exactly: its variance and "

@@ -77,6 +77,12 @@ GROUP_INPUTS = Wording(
     "one group, as in sobol(groups={{'together': [{names}]}})",
     "Keep them in one --group",
 )
+FAILED_AS = Wording(
+    'To count a failure as passing the level, pass failed="event"; for the probability among the '
+    'runs that work, failed="exclude".',
+    "To count a failure as passing the level, use --failed event; for the probability among the "
+    "runs that work, --failed exclude.",
+)
 FEWER_ENTRIES = _only_in_python("Pick fewer entries, or their largest, with map.")
 LARGER_SAMPLE = _only_in_python(
     "Take a larger n; or ask for at most {most} far quantiles at once, which are then searched for "

@@ -187,7 +187,7 @@ class Campaign:
 
             def conclude() -> tuple[Estimate, Verdict]:
                 ending, accuracy = self._ending if has_ended else _STOPPED, estimate.accuracy()
-                verdict = advice.verdict(ending, failing_region(record), record, options)
+                verdict = advice.verdict(ending, failing_region(record, options), record, options)
                 return estimate._replace(accuracy=lambda: accuracy), verdict
 
             checkpoint = self.checkpoint if has_ended else None

@@ -73,7 +73,7 @@ def note(
             fatal.append(run)
         else:
             record.mark(run, FAILED)
-            if (hopeless := _judge_fills(record, stop, cause, run)) is not None:
+            if (hopeless := _judge_fills(record, options, stop, cause, run)) is not None:
                 return [hopeless]
     reopen(record, np.array(fatal, dtype=np.intp), PENDING)
     return [
@@ -111,7 +111,9 @@ def give_up(record: Record, ids: Ints, why: str, cause: Exception | None = None)
     return error
 
 
-def _judge_fills(record: Record, stop: int, cause: Exception, run: int) -> Fatal | None:
+def _judge_fills(
+    record: Record, options: Options, stop: int, cause: Exception, run: int
+) -> Fatal | None:
     """Give up if filling in has stopped making sense."""
     ids = np.empty(0, dtype=np.intp)
     if record.outputs is None:
@@ -128,8 +130,10 @@ def _judge_fills(record: Record, stop: int, cause: Exception, run: int) -> Fatal
         streak = np.arange(
             record.with_state(FINISHED).max(initial=0) + 1, record.first_unfinished()
         )
-        if len(streak) >= _HOPELESS_STREAK and failing_region(record) is None:
-            ids = streak
+        # On a grid, the latest nodes also make a region, but none that is a box or a plane.
+        if len(streak) >= _HOPELESS_STREAK:
+            region = failing_region(record, options)
+            ids = ids if region and region.shape else streak
         why = f"It has failed at the last {len(ids)} points in a row, so it seems to be broken."
     if len(ids) == 0:
         return None

@@ -167,6 +167,8 @@ def _parser() -> argparse.ArgumentParser:
     for side in "above", "below":
         words = f"add the probability that an output is {side} a level"
         add(f"--{side}", action="append", default=[], metavar="[OUTPUT=]LEVEL", help=words)
+    words = "what a failure of the model counts as in those probabilities (default: unknown)"
+    add("--failed", choices=["unknown", "event", "exclude"], default="unknown", help=words)
     words = "add the Sobol indices of a group of inputs"
     add("--group", action="append", default=[], metavar="NAME=INPUT,INPUT", help=words)
     add = command(

@@ -8,7 +8,7 @@ from typing import Any
 
 import quasigrid as qg
 
-from .._for_command import for_command, misses_of, with_source
+from .._for_command import for_command, misses_of, with_failed, with_source
 from .draft import write_draft
 from .grades import grades_of
 from .messages import Missed, listed, located, say
@@ -73,7 +73,7 @@ def _from_study(
     options |= {"inputs": file.inputs, **flags}
     with located(f"{file.path} with {path}"):
         surrogate = _fitted(table, runs, runs.points, options)
-    _save(surrogate, output)
+    _save(surrogate := with_failed(surrogate, runs.failed), output)
     # A study that has begun takes no more data.
     where = f"a copy of {file.path}" if file.checkpoint.exists() else file.path
     print(f"To refine it, name the table as data in [options] of {where}, and use run or ask.")
@@ -114,6 +114,13 @@ def _from_table(
     }
     with located(table.name):
         surrogate = _fitted(table, runs, points, flags)
+    for (name, _, labels), column in zip(fields, runs.failed.T, strict=True):
+        if labels:
+            # The surrogate has only the labels of the rows that worked.
+            kept = surrogate.choices.get(name) or (surrogate.constants[name],)
+            places = {labels.index(label): k for k, label in enumerate(kept)}
+            column[:] = [places.get(x, float("nan")) for x in column]
+    surrogate = with_failed(surrogate, runs.failed)
     draft = output.with_suffix(".toml")
     # It may have been edited.
     if is_new := not draft.exists() and draft != output:

@@ -33,6 +33,8 @@ class Runs(NamedTuple):
     values: dict[str, Floats]
     notes: list[str]
     source: Source
+    #: The points of the rows that were left out for having no result.
+    failed: Floats = np.empty((0, 0))
 
     @property
     def has_failed(self) -> NDArray[np.bool_]:
@@ -110,7 +112,7 @@ def usable_runs(
     for why, lines in dropped.items():
         runs.notes.append(f"{table.name}: {on_lines(lines)} left out: {why}")
     runs.source.dropped_lines.update(dropped)
-    return runs.only(~(has_failed | is_incomplete))
+    return runs.only(~(has_failed | is_incomplete))._replace(failed=runs.points[has_failed])
 
 
 def with_constants(points: Floats, fields: Sequence[Field], present: Collection[str]) -> Floats:

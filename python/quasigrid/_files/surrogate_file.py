@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
+from .._approximation import packing
+from .._approximation.failures import Failures
 from .._approximation.fitted import Fitted
 from .._approximation.selection import select
 from .._base import stored
@@ -19,6 +21,7 @@ from .._record.source import Source
 from . import estimates
 
 _FORMAT, _VERSION = "quasigrid surrogate", 3
+_MARGIN = "margin_"
 _OF_RECORD = codec.PLAN | codec.RESULTS
 #: The arrays that each version needs for the record and for the estimate, with their types. From
 #: version 3 on there are further ones, whose types are checked by whatever uses them.
@@ -70,6 +73,11 @@ def pack(fitted: Fitted) -> tuple[Header, Arrays]:
             "output_shape": approximation.outputs.describe(),
             "without_runs": {"is_checked": fitted.was_checked},
         }
+        if (failures := fitted.failures) is not None:
+            own: Header = {"scattered": list(failures.scattered)}
+            of_record["failures"] = own
+            if (margin := failures.margin) is not None:
+                own["margin"], record_arrays = packing.pack(margin, failures.inputs.core, _MARGIN)
     of_estimate, estimate_arrays = estimates.pack(fitted.estimate, fitted.verdict)
     settings = {"options": fitted.options.stored(), "vectorized": fitted.vectorized}
     header = {"format": _FORMAT, "version": _VERSION} | of_record | settings | of_estimate
@@ -101,11 +109,23 @@ def _unpack_whole(header: Header, arrays: Arrays) -> Fitted:
             Options.from_stored(inputs, header["options"]),
             header["vectorized"],
             header["without_runs"]["is_checked"] is True,
-        )
+        )._replace(failures=_failures(inputs, header.get("failures"), arrays))
     record = codec.unpack(header, arrays)
     options = Options.from_stored(record.inputs, header["options"])
     require(options.is_learned == (record.n_nodes == 0), "its strategy is not that of its runs")
     return Fitted(*estimates.unpack(record, header, arrays), record, options, header["vectorized"])
+
+
+def _failures(inputs: Inputs, own: Header | None, arrays: Arrays) -> Failures | None:
+    if own is None:
+        return None
+    failed, count = own["scattered"]
+    require(type(failed) is type(count) is int and 0 <= failed <= count, "a bad count of failures")
+    margin = (
+        packing.unpack(inputs.core, own["margin"], arrays, _MARGIN) if "margin" in own else None
+    )
+    require(margin is None or len(margin.is_constant) > 1, "the failing region has no error")
+    return Failures(inputs, margin, (failed, count))
 
 
 def _version(header: Json) -> int:

@@ -228,6 +228,7 @@ class Plane(NamedTuple):
 class FailingRegion(NamedTuple):
     """A box or a side of a plane where `failures` of `size` runs failed: too many for chance."""
 
+    #: Empty if it is like neither.
     shape: list[HalfSpace] | Plane
     failures: int
     size: int

@@ -1,9 +1,9 @@
-"""Telling a region where the model fails from failures that strike at random.
+"""Words for the region where a model fails: a box or a plane that holds it, and a bound to move.
 
 A box is an intersection of half-spaces, added greedily as in a decision tree. Its score is the
 log-likelihood ratio of two rates of failure, inside and outside, against one. As a correction for
 multiple comparisons, each half-space costs the logarithm of the number of candidates. One side of
-an oblique plane competes with the box on the same terms.
+the plane that is most like the classifier's margin competes with the box on the same terms.
 """
 
 from __future__ import annotations
@@ -13,10 +13,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._approximation.failures import Failures, outcomes
 from .._base.arguments import Bools, Floats, Ints
-from .._record.record import FAILED, FINISHED, Record
+from .._problem.options import Options
+from .._record.record import FINISHED, Record
 from .diagnoses import Face, FailingRegion, HalfSpace, Plane
-from .planes import separating_direction
 
 #: These four are empirical. A region has this many failed runs, which are this share of its runs.
 _MIN_FAILURES, _MIN_SHARE = 2, 0.7
@@ -29,6 +30,8 @@ _MAX_LOSS, _MAX_TAIL = 0.6, 0.05
 #: Failures are a region's fringe if most lie among this share of the runs that are nearest to it.
 _FRINGE = 0.25
 _MAX_FACES = 3
+#: A plane drops an input with less than this share of the largest effect.
+_LEAST_EFFECT = 0.12
 #: Larger studies are thinned to this many coordinates.
 _MAX_COORDINATES = 10_000_000
 
@@ -40,17 +43,17 @@ class _Found(NamedTuple):
     is_inside: Bools
 
 
-def failing_region(record: Record) -> FailingRegion | None:
+def failing_region(record: Record, options: Options) -> FailingRegion | None:
     """Where the model fails, if its failures fill a region."""
-    if not record.errors:
+    failures = Failures.of(record, options)
+    if failures.margin is None:
         return None
-    ids = np.flatnonzero(record.state >= FINISHED)
-    ids = ids[:: 1 + len(ids) * len(record.inputs) // _MAX_COORDINATES]
-    points, failed = record.points(ids), record.state[ids] == FAILED
-    if (found := _find(points, failed)) is None:
-        return None
+    points, failed = outcomes(record, options)
+    margins = failures.means(points)
+    if (found := _find(points, failed, margins)) is None:
+        return FailingRegion([], int(failed[margins < 0].sum()), int(np.sum(margins < 0)), None)
     shape, inside = found.shape, found.is_inside
-    is_whole = _find(points[~inside], failed[~inside]) is None
+    is_whole = _find(points[~inside], failed[~inside], margins[~inside]) is None
     if isinstance(shape, Plane):
         sides = [(k, 1 if w > 0 else -1) for k, w in zip(shape.inputs, shape.weights, strict=True)]
     else:
@@ -91,11 +94,11 @@ def failing_faces(record: Record, failed: Ints) -> list[Face]:
     return [] if len(is_on) else faces
 
 
-def _find(points: Floats, failed: Bools) -> _Found | None:
+def _find(points: Floats, failed: Bools, margins: Floats) -> _Found | None:
     totals = (int(failed.sum()), len(failed))
     if not _MIN_FAILURES <= totals[0] < totals[1]:
         return None
-    found = [_find_box(points, failed, totals), _find_plane(points, failed, totals)]
+    found = [_find_box(points, failed, totals), _find_plane(points, failed, margins, totals)]
     return max(filter(None, found), key=lambda each: each.merit, default=None)
 
 
@@ -123,10 +126,16 @@ def _find_box(points: Floats, failed: Bools, totals: tuple[int, int]) -> _Found 
     return found
 
 
-def _find_plane(points: Floats, failed: Bools, totals: tuple[int, int]) -> _Found | None:
-    inputs, weights = separating_direction(points, failed)
+def _find_plane(
+    points: Floats, failed: Bools, margins: Floats, totals: tuple[int, int]
+) -> _Found | None:
+    widths = np.ptp(points, axis=0).clip(np.finfo(float).tiny)
+    effects = np.linalg.lstsq((points - points.mean(axis=0)) / widths, -margins)[0]
+    inputs = np.flatnonzero(np.abs(effects) > _LEAST_EFFECT * np.abs(effects).max()).tolist()
     if len(inputs) < 2:
         return None
+    weights = effects[inputs] / widths[inputs]
+    weights /= np.abs(weights).max()
     heights = points[:, inputs] @ weights
     half, gain, _ = _best_half(heights[:, None], failed, totals)
     if half is None or half.sign < 0:

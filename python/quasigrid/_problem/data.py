@@ -29,6 +29,8 @@ class Data(NamedTuple):
     notes: tuple[str, ...] = ()
     #: How many rows the user gave.
     n_rows: int = 0
+    #: The coordinates of the rows without any value, at which the model has failed.
+    failed: tuple[float, ...] = ()
 
     def without(self, is_bad: Bools, why: str) -> Data:
         if not is_bad.any():
@@ -62,8 +64,19 @@ def parse_data(
     values = _results(points, values, len(x), allows_complex)
     data = Data(x, values, np.arange(len(x)))
     data = data.without(_is_broken(data.points), "a coordinate is NaN or infinite")
-    data = _with_holes(data._replace(n_rows=len(x)))
+    failed = failed_points(data.points[~rows_with_results(None, data.results, 0)], inputs)
+    data = _with_holes(data._replace(n_rows=len(x), failed=failed))
     return _on_members(_within_bounds(data, inputs, is_matched), inputs)
+
+
+def failed_points(points: Floats, inputs: Inputs) -> tuple[float, ...]:
+    """For `Data.failed`: those of some `points` that the inputs can take."""
+    points = np.array(points, np.float64)
+    for k, entry in enumerate(inputs.core):
+        if entry.is_discrete:
+            points[:, k] = entry.as_members(points[:, k])
+    low, high = np.transpose([entry.quantiles([0, 1]) for entry in inputs.core])
+    return tuple(points[((low <= points) & (points <= high)).all(axis=1)].ravel().tolist())
 
 
 def _with_holes(data: Data) -> Data:
@@ -96,6 +109,7 @@ def options_for(data: Data, options: Mapping[str, Any]) -> dict[str, Any]:
         options.get("noise", "auto"), data.results.outputs, data.n_rows, data.rows
     )
     changes: dict[str, Any] = {} if noise is None else {"noise": "auto", "run_noise": noise}
+    changes |= {"failed_points": data.failed} if data.failed else {}
     return changes | ({"given_rows": data.rows} if len(data.rows) < data.n_rows else {})
 
 

@@ -132,6 +132,11 @@ class Options(NamedTuple):
         tuple[int, ...] | None,
         Option(None, optional(by(lambda rows: tuple(map(int, rows)))), if_absent=None),
     ]
+    #: The coordinates of the given rows that have no value, row after row. No signature has it.
+    failed_points: Annotated[
+        tuple[float, ...] | None,
+        Option(None, optional(by(lambda numbers: tuple(map(float, numbers)))), if_absent=None),
+    ]
     #: None lets `learn` find them.
     breaks: Annotated[
         Breaks,

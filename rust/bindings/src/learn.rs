@@ -61,7 +61,7 @@ impl Learner {
 #[pymethods]
 impl Learner {
     #[new]
-    #[pyo3(signature = (inputs, points, values, states, n_data, memo, tolerance, noise, seed, relearn, named=Vec::new(), believes_all=false, breaks=(Vec::new(), Vec::new(), false), tuning=HashMap::new()))]
+    #[pyo3(signature = (inputs, points, values, states, n_data, memo, tolerance, noise, seed, relearn, named=Vec::new(), believes_all=false, breaks=(Vec::new(), Vec::new(), false), tuning=HashMap::new(), failed=Vec::new()))]
     #[expect(clippy::too_many_arguments, reason = "Python passes plain data")]
     fn new(
         py: Python<'_>,
@@ -79,6 +79,7 @@ impl Learner {
         believes_all: bool,
         breaks: (Vec<(usize, f64)>, Vec<usize>, bool),
         tuning: HashMap<String, f64>,
+        failed: Vec<f64>,
     ) -> PyResult<Self> {
         let (inputs, tuning) = (unwrapped(&inputs), tuned(tuning)?);
         check_width(&points, inputs.len())?;
@@ -91,6 +92,7 @@ impl Learner {
             noise: noise.as_ref().map(rows).transpose()?,
             named: &named,
             believes_all,
+            failed: &failed,
             seed,
             breaks: KnownBreaks {
                 places: &breaks.0,
@@ -365,10 +367,35 @@ fn on_scale<'py>(
         .into())
 }
 
+/// The margin of the region where the model fails, if there is one; and how many runs outside it
+/// have failed, of how many.
+#[pyfunction]
+fn find_failures(
+    py: Python<'_>,
+    inputs: Vec<Py<Input>>,
+    points: PyReadonlyArray2<f64>,
+    has_failed: Vec<bool>,
+) -> PyResult<(Option<Approximation>, (usize, usize))> {
+    let (inputs, points) = (unwrapped(&inputs), rows(&points)?);
+    detached(py, || {
+        let own = learn::Failures::new(&inputs, points, &has_failed)?;
+        let margin = own.margin()?.map(|own| Approximation(Arc::new(own)));
+        Ok((margin, own.scattered()))
+    })
+}
+
+#[pyfunction]
+fn chances<'py>(py: Python<'py>, scores: PyReadonlyArray1<f64>) -> PyResult<Numbers<'py>> {
+    let chances = rows(&scores)?.iter().map(|&z| learn::Failures::chance(z));
+    Ok(PyArray1::from_iter(py, chances))
+}
+
 pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add("MOST_ENTRIES", learn::MOST_ENTRIES)?;
     module.add_class::<Learner>()?;
     module.add_class::<Uncertainty>()?;
     module.add_class::<WarpedAxes>()?;
+    module.add_function(wrap_pyfunction!(find_failures, module)?)?;
+    module.add_function(wrap_pyfunction!(chances, module)?)?;
     module.add_function(wrap_pyfunction!(on_scale, module)?)
 }

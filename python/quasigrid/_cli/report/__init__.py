@@ -22,7 +22,12 @@ _SECTIONS = 12
 
 
 def report(
-    surrogate: Path, output: Path | None, above: list[str], below: list[str], group: list[str]
+    surrogate: Path,
+    output: Path | None,
+    above: list[str],
+    below: list[str],
+    group: list[str],
+    failed: str,
 ) -> None:
     loaded, output = qg.load(surrogate), output or surrogate.with_suffix(".html")
     require_apart(output, surrogate)
@@ -44,7 +49,7 @@ def report(
     with matplotlib.rc_context({"svg.fonttype": "none", "svg.hashsalt": "", "font.size": 9}):
         parts += [*opening.summary(loaded, outputs, said), *runs.section(loaded, outputs)]
         for each in shown:
-            own = [(side, level) for of, side, level in levels if of == each.name]
+            own = [(side, level, failed) for of, side, level in levels if of == each.name]
             parts += section(each, own, groups, set(said))
     if len(shown) < len(names):
         parts.append(note(f"{counted(len(names) - len(shown), 'more output')} not shown."))

@@ -66,7 +66,10 @@ class Output:
 
 
 def section(
-    output: Output, levels: list[tuple[str, float]], groups: dict[str, list[str]], said: set[str]
+    output: Output,
+    levels: list[tuple[str, float, str]],
+    groups: dict[str, list[str]],
+    said: set[str],
 ) -> Iterator[str]:
     s, entries = output.s, output.entries
     yield tag("h2", f"Output: {output.title}" if output.name != "output" else "Output")
@@ -74,8 +77,8 @@ def section(
         words = f"The fit of {', '.join(unusable)} is unusable, so rely on nothing that it says."
         yield tag("p", words, "doubt")
     yield told("Statistics", lambda: [_statistics(s, entries)], said)
-    for side, level in levels:
-        yield told("Probability", partial(_probability, s, entries, side, level), said)
+    for side, level, failed in levels:
+        yield told("Probability", partial(_probability, s, entries, side, level, failed), said)
     distribution = partial(qg.plot.distribution, threshold=levels[0][1] if levels else None)
     drawn: list[tuple[str, str, Callable[..., object]]] = [
         (
@@ -117,8 +120,8 @@ def _statistics(s: Any, entries: list[str]) -> str:
     return table(["", *columns], list(zip(entries, *map(np.ravel, columns.values()), strict=True)))
 
 
-def _probability(s: Any, entries: list[str], side: str, level: float) -> Iterator[str]:
-    found = s.probability(**{side: level})
+def _probability(s: Any, entries: list[str], side: str, level: float, failed: str) -> Iterator[str]:
+    found = s.probability(**{side: level}, failed=failed)
     columns = map(np.ravel, (found.value, *found.interval))
     rows = [
         (e, f"{p:.3g}", f"{a:.3g} to {b:.3g}") for e, p, a, b in zip(entries, *columns, strict=True)

@@ -21,12 +21,12 @@ def explain_region(region: FailingRegion, inputs: Inputs) -> list[str]:
         where = f"about {weight:.3g} * {names[first]!r}{rest} >= {shape.edge:.6g}"
     else:
         where = " and ".join(dict.fromkeys(_state_half(half, shape, inputs) for half in shape))
+    where = f"{'' if region.is_whole else 'in part '}where {where}" if shape else "which is no box"
     found = (
-        f"The model fails in a whole region, {'where' if region.is_whole else 'in part where'} "
-        f"{where}: {region.failures} of {region.size} runs there failed, and the surrogate cannot "
-        "be trusted in or near it."
+        f"The model fails in a whole region, {where}: {region.failures} of {region.size} runs "
+        "there failed, and the surrogate cannot be trusted in or near it."
     )
-    if not isinstance(shape, Plane) and all(inputs.members[half.input] for half in shape):
+    if shape and not isinstance(shape, Plane) and all(inputs.members[half.input] for half in shape):
         return [found, "Mend the model, or take what it fails at out of the choices."]
     if cure is not None and not inputs.members[cure.input]:
         move = "Lower the upper" if cure.sign > 0 else "Raise the lower"

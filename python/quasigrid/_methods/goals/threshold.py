@@ -8,15 +8,15 @@ import numpy as np
 
 from ..._answers.error_bounds import posterior_bound
 from ..._answers.of_surrogate import quantity_of
-from ..._answers.probability import Z
-from ..._answers.quantity import Quantity
+from ..._answers.quantity import Quantity, Z
 from ..._answers.rare import ROUGH, HeightOf, explore, population, resample, subset_simulation
 from ..._approximation.approximation import Approximation
 from ..._approximation.evaluation import Evaluation
+from ..._approximation.failures import Failures
 from ..._base.arguments import Floats, Ints
 from ..._problem.levels import Levels, levels_by_output
 from ..._problem.options import Options
-from ..._record.record import FAILED, FINISHED, Record
+from ..._record.record import FINISHED, Record
 from ..._record.report import Status
 from ..diagnoses import Chance, Chances, Ending
 from .goal import Request, Stakes
@@ -34,8 +34,8 @@ _WIDENING, _WIDEST = 2.0, 5.0
 _LEAST_BATCH, _BATCH_SHARE = 6, 0.12
 #: The batches near the threshold before the estimate is believed.
 _LEAST_STEPS = 2
-#: After this many failed runs in a row, it is asked whether any other could succeed.
-_MOST_FAILURES = 18
+#: If less of what is in doubt lies where the model works, runs there would change nothing.
+_IN_REACH = 0.02
 
 
 class Focus(NamedTuple):
@@ -43,6 +43,8 @@ class Focus(NamedTuple):
     #: Points that may lie on either side of it, and what is at stake at each.
     candidates: Floats
     stakes: Floats
+    #: Whether all that is left in doubt lies where the model fails.
+    is_out_of_reach: bool = False
 
 
 class _Limit(NamedTuple):
@@ -82,7 +84,8 @@ class Threshold:
         return np.where([entry.is_discrete for entry in inputs.core], points, wide)
 
     def judge(self, record: Record, summary: Summary, room: int) -> Request | Ending:
-        chances, stakes = _focus(record, self._options, summary)
+        found, stakes = _focus(record, self._options, summary)
+        chances = [each.chance for each in found]
         # The first runs and given ones lie anywhere, so only later ones can confirm the estimate.
         # Where large batches have spent the budget, one has to do.
         steps, may_end = _LEAST_STEPS if room > 0 else 1, self._options.has_tolerance
@@ -91,23 +94,17 @@ class Threshold:
             return Ending(Status.CONVERGED, Chances(chances))
         if room <= 0:
             return Ending(Status.BUDGET, Chances(chances))
-        if may_end and _is_out_of_reach(record, stakes.points):
-            return Ending(Status.STALLED, Chances(chances))
-        return Request(max(_LEAST_BATCH, round(_BATCH_SHARE * len(record))), stakes)
+        count = max(_LEAST_BATCH, round(_BATCH_SHARE * len(record)))
+        unknown = [each for each in found if not each.chance.is_known]
+        if not (unknown and all(each.is_out_of_reach for each in unknown)):
+            return Request(count, stakes)
+        # Only runs elsewhere can still check the surrogate.
+        return (
+            Ending(Status.STALLED, Chances(chances)) if may_end and is_confirmed else Request(count)
+        )
 
 
-def _is_out_of_reach(record: Record, candidates: Floats) -> bool:
-    """Whether the latest runs have failed, as has the run nearest to almost every candidate."""
-    ended = np.flatnonzero((record.state == FINISHED) | (record.state == FAILED))
-    has_failed = record.state[ended] == FAILED
-    if len(candidates) == 0 or not has_failed[-_MOST_FAILURES:].all():
-        return False
-    runs, places = (record.inputs.to_scores(x) for x in (record.points(ended), candidates))
-    nearest = np.argmax(places @ runs.T - (runs**2).sum(axis=1) / 2, axis=1)
-    return bool(has_failed[nearest].mean() > 0.9)
-
-
-def _focus(record: Record, options: Options, summary: Summary) -> tuple[list[Chance], Stakes]:
+def _focus(record: Record, options: Options, summary: Summary) -> tuple[list[Focus], Stakes]:
     assert record.outputs is not None, "there are finished runs"
     uncertainty = summary.uncertainty
     function = Evaluation(Approximation(record.inputs, record.outputs, uncertainty.function))
@@ -116,8 +113,9 @@ def _focus(record: Record, options: Options, summary: Summary) -> tuple[list[Cha
     rng = np.random.default_rng([options.seed, len(record)])
     sample = quantity.draws(options.seed)(0, quantity.affordable(1024, 64, 2**21))
     asked = levels_by_output("threshold", options.threshold, record.outputs)
+    runs, failures = record.values[record.state == FINISHED], Failures.of(record, options)
     found = [
-        _judge(quantity, name, _limit(levels, sample), record.values[record.state == FINISHED], rng)
+        _judge(quantity, name, _limit(levels, sample), runs, failures, rng)
         for name, levels in asked.items()
     ]
     unknown = [each for each in found if not each.chance.is_known] or found
@@ -131,7 +129,7 @@ def _focus(record: Record, options: Options, summary: Summary) -> tuple[list[Cha
     for levels in asked.values():
         units[levels.columns] = summary.spread[levels.columns]
     new = _new(np.vstack(candidates), np.concatenate(stakes), record)
-    return [each.chance for each in found], Stakes(*new, units)
+    return found, Stakes(*new, units)
 
 
 def _new(candidates: Floats, stakes: Floats, record: Record) -> tuple[Floats, Floats]:
@@ -150,7 +148,12 @@ def _limit(asked: Levels, sample: Floats) -> _Limit:
 
 
 def _judge(
-    quantity: Quantity, name: str | None, limit: _Limit, runs: Floats, rng: np.random.Generator
+    quantity: Quantity,
+    name: str | None,
+    limit: _Limit,
+    runs: Floats,
+    failures: Failures,
+    rng: np.random.Generator,
 ) -> Focus:
     """Sample wherever the model may pass the threshold, and see how much of that is in doubt."""
     dimension = len(quantity.inputs.varying)
@@ -177,9 +180,17 @@ def _judge(
     low, value = high * float(np.mean(least > 0)), high * float(np.mean(height > 0))
     is_known = max(high - value, value - low) <= _KNOWN_TO * value
     # Until a run has passed the threshold, nothing but extrapolation says that the model does.
-    is_known &= bool(np.any(limit.height(runs) > 0))
+    is_known &= (is_passed := bool(np.any(limit.height(runs) > 0)))
     slack = Z * possible.error / high
     ends = low * max(1 - slack, 0), value, min(high * (1 + slack), 1)
     chance = Chance(name, len(limit.columns), side, *ends, is_known)
     # The second term keeps to the nearest points when none is in doubt.
-    return Focus(chance, points, np.exp(-(distances**2) / 2) + 1e-3 / (1 + distances))
+    stakes = np.exp(-(distances**2) / 2) + 1e-3 / (1 + distances)
+    if failures.margin is None:
+        return Focus(chance, points, stakes)
+    chances, is_sure = failures.success(points), (least > 0) & is_passed
+    is_open = (largest > 0) & ~is_sure
+    works = chances > (1 - failures.scatter) / 2
+    allowed = max(2 * _KNOWN_TO * np.sum(works & is_sure), _IN_REACH * np.sum(is_open))
+    is_out_of_reach = bool(np.sum(works & is_open) <= allowed)
+    return Focus(chance, points, stakes * (chances + 1e-6), is_out_of_reach)

@@ -8,6 +8,7 @@ from __future__ import annotations
 import numpy as np
 
 from ... import _core
+from ..._approximation.failures import Failures
 from ..._base.arguments import Floats
 from ..._problem.options import Options, Strategy
 from ..._problem.per_output import Tolerance
@@ -50,6 +51,8 @@ def is_due(record: Record, options: Options, summary: Summary | None) -> bool:
         not (summary.noise.any() or summary.outliers or np.isnan(record.values).any())
         and (function.is_smooth or (is_only_steep and is_at_floor))
         and (is_large or is_at_floor or is_far or (has_room and runs >= _MANY_RUNS))
+        # Nodes cannot keep away from a failing region.
+        and (is_large or Failures.of(record, options).margin is None)
     )
 
 

@@ -139,6 +139,7 @@ def step_from(record: Record, options: Options, stored: bytes, *, relearn: bool)
         not options.outliers,
         for_core(options.breaks, record.inputs),
         TUNING,
+        options.failed_points or (),
     )
     summary, memo = Summary.of(learner), memo._replace(search=learner.memo)
     if step and state and _share(step.summary, "error") < _share(summary, "error"):

@@ -57,6 +57,19 @@ fn unrepeated(model: &Model, runs: &Runs) -> Result<Matrix> {
     runs.canonical(&Vec::from_iter(own))
 }
 
+/// From the runs that have ended, and further points at which the model has `failed`.
+fn failures_of(runs: &Runs, failed: &[f64]) -> Result<Failures> {
+    let mut points = memory::with_capacity(runs.points.len() + failed.len())?;
+    let mut has_failed = Vec::new();
+    for run in (0..runs.len()).filter(|&run| runs.states[run] != State::Pending) {
+        points.extend(runs.point(run));
+        has_failed.push(runs.states[run] == State::Failed);
+    }
+    points.extend(failed);
+    has_failed.resize(points.len() / runs.inputs.len(), true);
+    Failures::new(runs.inputs, &points, &has_failed)
+}
+
 /// What the runs so far give: an approximation, its error, and the runs to make next.
 ///
 /// Tables of points and values lie row by row, in the user's units.
@@ -146,7 +159,7 @@ impl Learner {
             ..settings.breaks
         };
 
-        let failures = Failures::of(&runs)?;
+        let failures = failures_of(&runs, &varying.narrow(settings.failed)?)?;
         let probes = Probes::new(&runs, &failures)?;
         let bases = Arc::new(Bases::new(inputs, |k| levels.count(k))?);
         let coverage = match is_table {

@@ -30,6 +30,7 @@ mod varying;
 
 pub use error::estimate::Estimate;
 pub use error::uncertainty::Uncertainty;
+pub use failures::Failures;
 pub use grid::WarpedAxes;
 pub use learner::Learner;
 #[allow(deprecated)]

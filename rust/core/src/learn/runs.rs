@@ -51,6 +51,8 @@ pub struct Settings<'a> {
     pub seed: u64,
     /// Where the model is not smooth.
     pub breaks: KnownBreaks<'a>,
+    /// Further points at which it has failed, row by row.
+    pub failed: &'a [f64],
 }
 
 /// What the user knows of kinks and jumps. By default that is nothing, and they are sought.

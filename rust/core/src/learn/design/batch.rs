@@ -1,5 +1,6 @@
 //! A batch of runs: a few that are due whatever the variances say, and those that are selected.
 
+use super::candidates::SAFE;
 use super::criteria::{Reduction, Variance};
 use super::designer::Designer;
 use super::select::select;
@@ -29,7 +30,12 @@ impl Designer<'_> {
             self.failures.safety(&all.points)?,
             Vec::from_iter(0..all.worth.len()),
         );
-        rows.sort_by_key(|&row| safety[row] < 0.7);
+        // The first half follow the inputs' distribution.
+        let typical = all.points.select(&rows[..rows.len() / 2])?;
+        let mut tests = self.failures.tests(&typical, chosen)?;
+        tests.retain(|&row| safety[row] > 0.0);
+        rows.sort_by_key(|row| (!tests.contains(row), safety[*row] < SAFE));
+        let chosen = chosen - tests.len();
         let (even, others) = rows.split_at(wanted - chosen);
         let (even, mut candidates) = (all.points.select(even)?, all.select(others)?);
 
@@ -39,7 +45,8 @@ impl Designer<'_> {
         for jump in &jumps {
             sources.push(self.source(jump, &points)?);
         }
-        let rows = select(sources, candidates.worth, &Variance, chosen)?;
+        let safety = self.failures.safety(&candidates.points)?;
+        let rows = select(sources, candidates.worth, &safety, &Variance, chosen)?;
         points.select(&rows)?.stacked(&even)?.stacked(&twins)
     }
 
@@ -60,6 +67,7 @@ impl Designer<'_> {
             .select(&select(
                 sources,
                 candidates.worth,
+                &self.failures.safety(&candidates.points)?,
                 &criterion,
                 count - twins.rows(),
             )?)?

@@ -5,6 +5,9 @@ use crate::base::dense::Matrix;
 use crate::learn::sample::{placed, shares, towards_ends};
 use crate::{Result, interrupt};
 
+/// A point that is this likely to lie outside a failing region is as good as any.
+pub(super) const SAFE: f64 = 0.95;
+
 /// Canonical points, and how much an error at each matters.
 pub(super) struct Candidates {
     pub points: Matrix,
@@ -64,7 +67,7 @@ impl Designer<'_> {
             .failures
             .safety(&points)?
             .iter()
-            .map(|safety| (safety / 0.7).min(1.0).powi(24))
+            .map(|safety| (safety / SAFE).min(1.0).powi(24))
             .collect();
         Ok(Candidates { points, worth })
     }

@@ -4,11 +4,19 @@ use super::criteria::Criterion;
 use super::source::Source;
 use crate::{Result, interrupt};
 
+/// One in so many runs is bold. The others' worth has this power of their safety as a factor.
+const BOLD: usize = 4;
+const CAUTION: i32 = 300;
+
 /// The rows of up to `count` candidates. Each has a `worth`, which multiplies its gain. The rows
 /// after those are runs that will be made anyway.
+///
+/// Runs beside a failing region tend to fail together. So only the first of a batch are bold, and
+/// the others must have a `safety` near 1.
 pub(super) fn select(
     mut sources: Vec<Source>,
     mut worth: Vec<f64>,
+    safety: &[f64],
     criterion: &impl Criterion,
     count: usize,
 ) -> Result<Vec<usize>> {
@@ -18,6 +26,10 @@ pub(super) fn select(
     let mut rows = Vec::new();
     while rows.len() < count.min(worth.len()) {
         interrupt::poll()?;
+        if rows.len() == count.div_ceil(BOLD) {
+            let open = worth.iter_mut().zip(safety).filter(|own| *own.0 > 0.0);
+            open.for_each(|(worth, safety)| *worth *= safety.powi(CAUTION));
+        }
         sources.retain(|source| source.quota > 0);
         let gains = criterion.gains(&sources, worth.len())?;
         // Where nothing is unknown, the first that are left are as good as any.

@@ -31,8 +31,8 @@ impl Probes {
     pub fn new(runs: &Runs, failures: &Failures) -> Result<Self> {
         let count = (PROBE_NUMBERS / runs.inputs.len().max(runs.outputs())).clamp(32, PROBES);
         let points = sample::spread(runs.inputs, u64::MAX, 0..count, |row| row >= count / 4)?;
-        let safety = failures.safety(&points)?;
-        let safe = Vec::from_iter((0..count).filter(|&row| safety[row] >= 0.5));
+        let works = failures.outside_region(&points)?;
+        let safe = Vec::from_iter((0..count).filter(|&row| works[row]));
         Ok(match safe.partition_point(|&row| row < count / 4) {
             0 => Self {
                 points,

@@ -18,7 +18,7 @@ use crate::polynomial::{Block, Chain, OutputMap};
 use crate::{Approximation, Result};
 
 /// The draws of each posterior. They give its standard error to within 1 / √(2 × 32).
-pub(super) const DRAWS: usize = 32;
+pub(in crate::learn) const DRAWS: usize = 32;
 /// With fewer runs, nothing can be said about the error.
 const LEAST_RUNS: usize = 3;
 /// The error of an average, over that of its best member.
