@@ -113,6 +113,10 @@ $(RELEASED): | $(PEERS)/ready
 bench: peers $(RELEASED)
 	QUASIGRID_RELEASED=$(RELEASED) $(PEERS)/bin/python benches/speed/run.py
 
+.PHONY: bench-draws
+bench-draws: build $(VENV)/dev-ready
+	PYTHONPATH=benches:. $(BIN)/python benches/error_bars.py
+
 bench-nodes: peers
 	$(PEERS)/bin/python benches/nodes.py
 

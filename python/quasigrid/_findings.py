@@ -13,9 +13,10 @@ from ._answers.derived import Derived
 from ._answers.error_bounds import GrowingBound, posterior_bound
 from ._answers.failing import NOT_KNOWN, Region
 from ._answers.of_surrogate import quantity_of
-from ._answers.quantity import Bound, Draw, Gaps, Quantity
+from ._answers.quantity import Bound, Draw, Function, Gaps, Quantity
 from ._answers.questions import Questions
 from ._answers.unseen_tails import unseen_tails
+from ._approximation.approximation import Approximation
 from ._approximation.decay import Decay, decay_model, fit_decay
 from ._approximation.evaluation import Evaluation
 from ._approximation.expansion import Expansion
@@ -40,6 +41,9 @@ from ._record.report import Break, Report, Status
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
+
+#: The draws behind an error bar.
+DRAWS = 32
 
 
 class Findings(Statistics, Questions):
@@ -291,6 +295,7 @@ class Findings(Statistics, Questions):
             failures=lambda: self._failures,
             region=lambda: self._region,
             tamed=self._tamed,
+            posterior=lambda: self._posterior,
         )
         return quantity
 
@@ -329,6 +334,23 @@ class Findings(Statistics, Questions):
     @property
     def _share(self) -> float:
         return 1 - region.share if (region := self._quantity.left_out()) else 1.0
+
+    _with_errors = Questions._with_errors
+
+    def _drawn(self, n: int, seed: int) -> list[Approximation]:
+        """Functions from the posterior, under the inputs that the surrogate was built for."""
+        own = self._fitted.estimate.approximation
+        cores = self._learning.draws(n, seed)
+        return [Approximation(own.inputs, own.outputs, core, own.precision) for core in cores]
+
+    @cached_property
+    def _posterior(self) -> list[Function]:
+        if self._fitted.estimate.learned is None or not self._learning.has_draws:
+            return []
+        other = self._fitted.other_inputs
+        return [
+            (own if other is None else own.under(other)).columns for own in self._drawn(DRAWS, 0)
+        ]
 
     def _within_original(self, points: Floats) -> tuple[Floats, Floats | float]:
         """The nearest points within the bounds that it was built for, and how far the columns move.
@@ -377,8 +399,8 @@ class Findings(Statistics, Questions):
             fitted, columns = fitted.whole, outputs.select(fitted.options.output_name)[1]
         if fitted.estimate.learned is None:
             raise ValueError(
-                "only a surrogate from learn or regress has an uncertainty at each point: "
-                "use report.error_estimate, or build one that has with "
+                "only a surrogate from learn or regress has an uncertainty at each point, and "
+                "draws: use report.error_estimate, or build one that has with "
                 "regress(s.nodes, s.values, inputs)"
             )
         return Posterior(fitted, columns)
@@ -391,14 +413,16 @@ class Findings(Statistics, Questions):
 
     def _with_runs(self, purpose: str) -> Fitted:
         if len(self._fitted.record) == 0:
+            kind = "a draw" if self._fitted.is_draw else "a compressed surrogate"
             raise ValueError(
-                f"a compressed surrogate holds no runs to {purpose}: use the one that it was "
-                "made from"
+                f"{kind} holds no runs to {purpose}: use the one that it was made from"
             )
         return self._fitted
 
     def _known_error(self) -> Floats:
         error = self._fitted.estimate.accuracy().error
+        if self._fitted.is_draw:
+            return np.zeros_like(error)
         if self._fitted.verdict.status is Status.CONVERGED:
             # What is left in a constant output is then known to be rounding.
             return np.where(self._approximation.core.is_constant, 0.0, error)

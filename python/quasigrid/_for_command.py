@@ -28,6 +28,7 @@ __all__ = [
     "Message",
     "Source",
     "doubt_gaps",
+    "errors_of",
     "for_command",
     "has_tolerance",
     "is_even",
@@ -63,6 +64,11 @@ def verdict_of(report: Report, source: Source | None = None) -> str:
 def summary_of(surrogate: Surrogate) -> str:
     """Its report as that prints itself, in the command's words."""
     return surrogate.report._summary(verdict_of(surrogate.report, source_of(surrogate)))
+
+
+def errors_of(surrogate: Surrogate, levels: list[float]) -> list[Any] | None:
+    """The 95% error bars of the mean, the standard deviation and some quantiles, if it has any."""
+    return surrogate._statistics_errors(levels)
 
 
 def has_tolerance(surrogate: Surrogate) -> bool:

@@ -11,7 +11,7 @@ import numpy as np
 from . import _core
 from ._approximation.failures import outcomes
 from ._approximation.fitted import Fitted
-from ._approximation.sampling import check_size
+from ._approximation.sampling import check_size, checked_seed
 from ._approximation.selection import select
 from ._approximation.validation import Validation, compare
 from ._base.arguments import (
@@ -22,7 +22,7 @@ from ._base.errors import AccuracyWarning, warn
 from ._base.stored import Arrays, Header
 from ._campaign.validating import fresh_runs
 from ._files import surrogate_file
-from ._findings import Findings
+from ._findings import DRAWS, Findings
 from ._methods import advice
 from ._problem.changes import changed, require_known
 from ._problem.data import Data, failed_points, parse_data
@@ -40,6 +40,8 @@ _FLOATS: dict[object, _core.Float] = {
     np.dtype(np.float64): _core.Float.Double,
     np.dtype(np.float32): _core.Float.Single,
 }
+#: Each draw holds all of the posterior's terms.
+_MOST_DRAWS = 2**14
 
 
 class Surrogate(Findings):
@@ -217,6 +219,51 @@ class Surrogate(Findings):
         if other._gaps is not None:
             warn(other._gaps.warning, AccuracyWarning)
         return other
+
+    def draws(self, n: int = DRAWS, seed: int | None = 0) -> list[Surrogate]:
+        """Surrogates drawn from the posterior, for one from `learn` or `regress`.
+
+        Each is a function that the model might be, given the runs. So the spread of any answer over
+        them is its standard error. They hold no runs, and their own intervals and warnings take
+        them for the model.
+
+        Parameters
+        ----------
+        n : int
+            How many. A multiple of 32 is best: each such group is balanced, so that its spread at
+            a point has little sampling error.
+        seed : int or None
+            None takes a fresh one. With one seed, a longer list starts with the shorter one.
+
+        Returns
+        -------
+        list of Surrogate
+
+        Raises
+        ------
+        ValueError
+            Without a posterior: for a surrogate on a grid, or one that holds no runs.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> import quasigrid as qg
+        >>> s = qg.learn(lambda x: np.exp(x.prod()), [(0, 1)] * 3, budget=30, rtol=1e-2)
+        >>> bool(np.std([draw.mean() for draw in s.draws()]) < 0.01)
+        True
+        """
+        if (n := whole_number("n", n, least=0)) > _MOST_DRAWS:
+            raise ValueError(f"n is too large: {n}, where the limit is {_MOST_DRAWS}")
+        functions, fitted = self._drawn(n, checked_seed(seed)), self._fitted
+        accuracy, verdict = fitted.estimate.accuracy(), advice.of_draw(fitted.verdict)
+        # The model and a draw lie independently around the surrogate.
+        accuracy = accuracy._replace(error=np.sqrt(2) * accuracy.error)
+        rest = accuracy, verdict, fitted.options, fitted.vectorized, self.report.is_checked
+        draws = (Fitted.without_runs(function, *rest) for function in functions)
+        return [
+            self._keeping_inputs(own._replace(failures=self._failures, is_draw=True))
+            for own in draws
+        ]
 
     def _keeping_inputs(self, fitted: Fitted) -> Surrogate:
         """A surrogate that is made from this one, under the same inputs."""

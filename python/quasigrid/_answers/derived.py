@@ -15,7 +15,7 @@ from .._approximation.evaluation import Outside
 from .._approximation.moments import Moments, sampled_moments
 from .._approximation.sampling import Tails, check_size, for_core
 from .._approximation.shapley import ShapleyEffects, shapley_effects
-from .._approximation.sobol import SobolIndices, sampled_indices
+from .._approximation.sobol import Deferred, SobolIndices, sampled_indices
 from .._base.arguments import Bools, Floats
 from .._base.errors import AccuracyWarning, warn
 from .._problem.inputs import Inputs
@@ -122,7 +122,10 @@ class Derived(Questions):
     def sobol(self, groups: Mapping[str, Any] | None = None) -> SobolIndices:
         """Sobol's indices, to about three decimals. See `Surrogate.sobol`."""
         self._doubt_deviations(_SCATTERED_FOR_SHARES)
-        return sampled_indices(*self._as_function(), groups)
+        inputs, outputs, function, deviations = self._as_function()
+        indices = sampled_indices(inputs, outputs, lambda: function, deviations, groups)
+        indices._second = Deferred(indices._second)
+        return self._with_errors(indices)
 
     def shapley(self, *, n: int | None = None, seed: int | None = 0) -> ShapleyEffects:
         """Each input's share of the variance, also under correlation. See `Surrogate.shapley`."""

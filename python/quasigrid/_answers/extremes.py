@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
+from .. import _core
 from .._approximation.sampling import for_core
 from .._base.arguments import Floats
 from .._base.errors import AccuracyWarning, warn
@@ -21,6 +23,10 @@ _LOOK = 2**15
 _DOUBTFUL = 0.25
 #: An extreme is at a failed run if it lies within this share of each input's range.
 _NEAR = 0.01
+#: The points at which the model may go further than at the surrogate's extreme.
+_ELSEWHERE = 2**12
+#: An error under this share of the value does not show in its six digits.
+_UNSEEN = 5e-7
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,20 +41,36 @@ class Extreme:
         The surrogate's value there.
     arguments : dict
         `x` by the inputs' names, with labels as they were given.
+    interval : (low, high)
+        Holds the model's own extreme with a confidence of 95%, wherever that lies.
+    error : float or ndarray of shape ``out``
+        The distance from `value` to the further end of that.
     """
 
     x: Floats
     value: Presented
     arguments: dict[str, Any]
+    interval: tuple[Presented, Presented] = (-math.inf, math.inf)
+
+    @property
+    def error(self) -> Presented:
+        error = np.maximum(self.value - self.interval[0], self.interval[1] - self.value)
+        return error if np.ndim(error) else float(error)
 
     def __repr__(self) -> str:
+        value, low, high = (
+            np.array2string(np.asarray(x), formatter={"float": "{:.6g}".format}, threshold=12)
+            for x in (self.value, *self.interval)
+        )
+        is_exact = np.all(self.error <= _UNSEEN * np.abs(self.value).max())
+        interval = "" if is_exact else f", 95% interval {low} to {high}"
         if np.ndim(self.value):
-            return f"<Extreme: {np.array2string(self.value, precision=6, threshold=12)}>"
+            return f"<Extreme: {value}{interval}>"
         shown = [
             f"{name}={x:.6g}" if isinstance(x, float) else f"{name}={x!r}"
             for name, x in list(self.arguments.items())[:12]
         ]
-        return f"<Extreme: {self.value:.6g} at {', '.join(shown)}{', ...' * (len(self.x) > 12)}>"
+        return f"<Extreme: {value} at {', '.join(shown)}{', ...' * (len(self.x) > 12)}{interval}>"
 
 
 def _is_at_failure(quantity: Quantity, point: Floats) -> bool:
@@ -101,14 +123,21 @@ def extremes(quantity: Quantity, sign: int, seed: int) -> Presented:
         where = quantity.inputs.by_name(points[0])
         raise ValueError(f"g gives NaN at {where!r:.300}, so the quantity has no extreme")
 
-    values, doubts = [], []
+    values, intervals, doubts = [], [], []
+    elsewhere = _furthest(quantity, points, sign, seed)
     for column, (point, spread) in enumerate(zip(points[:, None], spreads, strict=True)):
         value, low, high = (float(row[0, column]) for row in quantity.band(point))
+        own = max(high - value, value - low)
+        low, high = (
+            (min(low, elsewhere[column]), high) if sign > 0 else (low, max(high, elsewhere[column]))
+        )
         values.append(value)
+        intervals.append((low, high))
         if (error := max(high - value, value - low)) > _DOUBTFUL * 2 * spread > 1e-9 * abs(value):
             doubts.append(
                 f"The extreme of {quantity.outputs.phrase(column)}, {value:.4g}, lies where the "
-                f"surrogate's error may be {error:.2g}: run the model there, or refine."
+                f"surrogate's error may be {own:.2g}, and the model's own extreme may differ by "
+                f"{error:.2g}: run the model there, or refine."
             )
         elif not region and _is_at_failure(quantity, point):
             doubts.append(
@@ -128,8 +157,27 @@ def extremes(quantity: Quantity, sign: int, seed: int) -> Presented:
         warn(doubts[0], AccuracyWarning)
 
     def result(part: Output, columns: slice) -> Extreme:
-        x, value = points[columns].copy(), np.reshape(values[columns], part.shape)
+        x, rows = points[columns].copy(), np.column_stack([values[columns], intervals[columns]]).T
+        value, low, high = (row.reshape(part.shape) if part.shape else row.item() for row in rows)
         by_name = quantity.inputs.by_name(x.reshape(*part.shape, -1))
-        return Extreme(x.reshape(*part.shape, -1), value if part.shape else value.item(), by_name)
+        return Extreme(x.reshape(*part.shape, -1), value, by_name, (low, high))
 
     return quantity.outputs.each(result)
+
+
+def _furthest(quantity: Quantity, best: Floats, sign: int, seed: int) -> Floats:
+    """How low each column of the model may get, or with a `sign` of -1 how high.
+
+    Errors are largest on the faces of the box, and matter most near the `best` points. So each
+    point of a sample takes some of its coordinates from those.
+    """
+    entries, rng = quantity.inputs.independent().core, np.random.default_rng(seed)
+    count = quantity.affordable(_ELSEWHERE, 64, 2**21)
+    points = _core.Sampler(entries, seed, True).points(0, count).reshape(count, -1)
+    low, high = np.transpose([(own.bulk_quantile(0), own.bulk_quantile(1)) for own in entries])
+    for others in np.where(rng.random(points.shape) < 0.5, low, high), rng.choice(best, count):
+        points = np.where(rng.random(points.shape) < rng.random((count, 1)), others, points)
+    if region := quantity.region():
+        points = points[region.works(points)]
+    band = quantity.band(np.vstack([points, best[:count]]))
+    return np.asarray(sign * np.fmin.reduce(band.low if sign > 0 else -band.high))

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,7 @@ import numpy as np
 from .._base.arguments import Floats
 from .._problem.outputs import Outputs
 from .._problem.results import Results, of_runs
-from .quantity import Band, Draw, Quantity, Runs
+from .quantity import Band, Draw, Function, Quantity, Runs
 
 #: The points on which `g` is tried. Few outputs have these lengths, so a wrong axis shows.
 _TRIED, _RETRIED = 13, 11
@@ -103,6 +104,14 @@ def mapped(source: Quantity, mapper: Mapper) -> Quantity:
         with np.errstate(all="ignore"):
             return (found := source.runs()) and found._replace(values=mapper(found.values))
 
+    def of_draw(draw: Function, points: Floats) -> Floats:
+        with np.errstate(all="ignore"):
+            rows = mapper(draw(points))
+        # A draw may leave the outputs that can occur, for which alone g needs a value.
+        if (strays := ~np.isfinite(rows).all(axis=1)).any():
+            rows[strays] = quantity.values(points[strays])
+        return rows
+
     quantity = Quantity(
         source.inputs,
         outputs,
@@ -116,6 +125,7 @@ def mapped(source: Quantity, mapper: Mapper) -> Quantity:
         failures=source.failures,
         region=source.region,
         tamed=tamed,
+        posterior=lambda: [partial(of_draw, draw) for draw in source.posterior()],
     )
     return quantity
 

@@ -14,6 +14,7 @@ from .._base.arguments import Floats, Ints, one_of
 from .._base.messages import Part, sentences
 from .._problem.levels import levels_by_output
 from .._problem.outputs import Presented
+from .error_bars import of_probabilities
 from .failed_events import Join, joined
 from .failing import NOT_KNOWN, Region
 from .quantity import Band, Gaps, Quantity, Runs, Z
@@ -32,6 +33,8 @@ _NEGLIGIBLE_SHIFT = 1e-6
 MOST_SEARCHES = 64
 #: With this many points of the plain sample in a region, it needs no search.
 _ENOUGH = 4000
+#: From this probability on, the interval comes from the posterior's draws.
+_COMMON = 0.015
 #: The points at which the surrogate's error is looked at.
 _JUDGED = 4096
 #: An interval is worth a warning if it reaches this factor from the value.
@@ -274,6 +277,10 @@ def _by_plain_sample(
         gained += np.count_nonzero((ends[0] | ends[1]) & ~values, axis=0)
         lost += np.count_nonzero(~(ends[0] & ends[1]) & values, axis=0)
     gained, lost = ((count + Z * np.sqrt(count)) / len(points) for count in (gained, lost))
+    # Shifting the whole surrogate by its bound overstates the error of a region that is not rare.
+    if np.any((is_common := np.minimum(hits, n - hits) >= _COMMON * n) & (gained + lost > 0)):
+        bars = np.where(is_common, of_probabilities(quantity, columns, happens, seed), np.inf)
+        gained, lost = np.minimum(gained, bars), np.minimum(lost, bars)
 
     # Quasi-random points do better than this interval.
     value, (low, high) = hits / n, _wilson(hits, n)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple, Protocol, TypeAlias
 
 import numpy as np
@@ -19,6 +19,8 @@ from .failing import Region
 
 #: Gives `count` rows of columns from number `start` on, without ever holding their points.
 Draw: TypeAlias = Callable[[int, int], Floats]
+#: Gives a row of columns for each row of points.
+Function: TypeAlias = Callable[[Floats], Floats]
 #: For rows of points and a caution (see `Banding`), how far the model may lie from each column.
 Bound: TypeAlias = Callable[[Floats, float], Floats]
 
@@ -85,6 +87,8 @@ class Quantity(NamedTuple):
     region: Callable[[], Region | None] = lambda: None
     #: The `values` for the statistics of the rest. See `Region.tamed`.
     tamed: Callable[[Floats], Floats] | None = None
+    #: Like `values`, for each of some draws from the posterior, if there is one.
+    posterior: Callable[[], Sequence[Function]] = tuple
 
     @property
     def block(self) -> int:

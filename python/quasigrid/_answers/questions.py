@@ -2,15 +2,20 @@
 
 from __future__ import annotations
 
+from copy import copy
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from .._approximation.expansion import Expansion
+from .._approximation.moments import Moments
 from .._approximation.quantiles import HELD
-from .._approximation.sampling import check_size, checked_seed
+from .._approximation.sampling import Tails, check_size, checked_seed
+from .._approximation.sobol import Deferred, SobolIndices
 from .._base.arguments import whole_number
 from .._base.errors import AccuracyWarning, warn
 from .._problem.outputs import Presented
+from .error_bars import ErrorBars
 from .extremes import extremes
 from .far_quantiles import any_quantiles
 from .probability import probability
@@ -18,6 +23,9 @@ from .quantity import Quantity
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
+
+#: The usual size of a sample for quantiles.
+_FOR_QUANTILES = 2**17
 
 
 class Questions:
@@ -28,7 +36,36 @@ class Questions:
         @property
         def _quantity(self) -> Quantity: ...
 
+        @property
+        def _tails(self) -> Tails: ...
+
+        @property
+        def _moments(self) -> Expansion | Moments: ...
+
         def _doubt(self, *, of_mean: bool = False) -> None: ...
+
+    def _error_bars(self) -> ErrorBars | None:
+        quantity = self._quantity
+        return ErrorBars(quantity, self._tails, self._moments) if quantity.posterior() else None
+
+    def _statistics_errors(self, levels: list[float]) -> list[Presented] | None:
+        """The error bars of the mean, the standard deviation, and the quantile at each level."""
+        if (bars := self._error_bars()) is None:
+            return None
+        outputs, rows = self._quantity.outputs, list(bars.of_moments())
+        if levels:
+            rows += list(
+                bars.of_quantiles(levels, _sample_size(None, _FOR_QUANTILES, outputs.size))
+            )
+        return list(map(outputs.present_sizes, rows))
+
+    def _with_errors(self, indices: SobolIndices) -> SobolIndices:
+        # A copy, so that the indices do not refer to themselves.
+        plain = copy(indices)
+        indices._find_errors = Deferred(
+            lambda: (bars := self._error_bars()) and bars.of_indices(plain)
+        )
+        return indices
 
     def sample(self, n: int, seed: int | None = 0) -> Presented:
         """Outputs at quasi-random points that follow the inputs' distribution.
@@ -80,7 +117,7 @@ class Questions:
             raise TypeError(f"q must be a probability or an array of them, not {q!r:.60}")
         if not np.all((levels >= 0) & (levels <= 1)):
             raise ValueError(f"q must be between 0 and 1, but is {q!r:.60}")
-        size = _sample_size(n, 2**17, outputs.size)
+        size = _sample_size(n, _FOR_QUANTILES, outputs.size)
         seed = checked_seed(seed)
         self._doubt()
         flat = any_quantiles(quantity, levels.ravel().astype(float), size, n is not None, seed)
@@ -156,12 +193,12 @@ class Questions:
         Returns
         -------
         Extreme
-            With ``x`` and ``value``; for named outputs, a dict of those.
+            With ``x``, ``value`` and a 95% ``interval``; for named outputs, a dict of those.
 
         Warns
         -----
         AccuracyWarning
-            If the surrogate's error there may be over a quarter of the output's spread.
+            If the model's own may differ by over a quarter of the output's spread.
 
         Examples
         --------

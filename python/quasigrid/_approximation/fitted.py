@@ -88,6 +88,8 @@ class Fitted(NamedTuple):
     other_inputs: Inputs | None = None
     #: For one without runs: where the model fails. None if its file does not say.
     failures: Failures | None = None
+    #: A draw from a posterior stands for the model, so its answers allow for no error.
+    is_draw: bool = False
 
     @staticmethod
     def without_runs(

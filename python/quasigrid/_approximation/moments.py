@@ -7,6 +7,7 @@ correlated inputs are normal or lognormal. All else comes from a quasi-random sa
 from __future__ import annotations
 
 import itertools
+import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cache
@@ -36,6 +37,8 @@ class Moments:
     remainder: float = 0.0
     #: The standard error that sampling leaves in each deviation, as a share of it.
     scatter: Floats | float = 0.0
+    #: The size of the sample.
+    count: float = math.inf
 
     def means(self) -> Floats:
         return self._means.copy()
@@ -132,7 +135,7 @@ def sampled_moments(
         return np.asarray(products() * np.outer(units * varies, units * varies))
 
     scatter = np.sqrt(fourth / count) / np.where(varies, 2 * square, np.inf)
-    return Moments(means, deviations * varies, covariances, scatter=scatter)
+    return Moments(means, deviations * varies, covariances, scatter=scatter, count=count)
 
 
 def columns_of(inputs: Inputs, core: _core.Approximation) -> _core.Evaluator:

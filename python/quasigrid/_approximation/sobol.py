@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from functools import cached_property, partial
+from functools import cache, cached_property, partial
+from operator import getitem
 from typing import Any
 
 import numpy as np
@@ -34,6 +35,10 @@ class SharesByInput:
 
     def _columns(self) -> dict[str, Presented]:
         raise NotImplementedError
+
+    def _error_bars(self) -> dict[str, Presented]:
+        """For some of the columns, half the width of the 95% interval."""
+        return {}
 
     def __repr__(self) -> str:
         rows, notes = self._table()
@@ -76,11 +81,17 @@ class SharesByInput:
         for output in outputs:
             position = " " * bool(layout.names) + layout.label(output, unnamed="")
             header += [heading + position for heading in columns]
+        bars = {heading: share_rows(own)[1] for heading, own in self._error_bars().items()}
+
+        def cell(heading: str, j: int, k: int) -> str:
+            bar = f" ± {bars[heading][j, k]:.4f}" if heading in bars else ""
+            return f"{columns[heading][j, k]:.4f}{bar}"
+
         rows = [
-            [self.names[k], *(f"{part[j, k]:.4f}" for j in outputs for part in columns.values())]
+            [self.names[k], *(cell(heading, j, k) for j in outputs for heading in columns)]
             for k in inputs
         ]
-        notes = []
+        notes = ["(± holds the model's own with a confidence of 95%)"] * bool(bars)
         if len(inputs) < d:
             notes.append(f"(the {len(inputs)} of {d} inputs with the largest {self._ranking})")
         if len(outputs) < len(total):
@@ -105,6 +116,11 @@ class SobolIndices(SharesByInput):
         The share in which each input has a part, alone or with others.
     """
 
+    #: The positions of each name's inputs, and the pairs of points if the indices are sampled.
+    _groups: list[list[int]]
+    _count = 0
+    _find_errors: Callable[[], tuple[Presented, Presented] | None] | None = None
+
     def __init__(
         self,
         names: tuple[str, ...],
@@ -125,8 +141,38 @@ class SobolIndices(SharesByInput):
         """
         return self._second()
 
+    @property
+    def first_error(self) -> Presented | None:
+        """How far the model's own `first` may lie from it, with a confidence of 95%.
+
+        It comes from `Surrogate.draws` when first asked for, and is None without those.
+        """
+        return self._error_bars().get("first")
+
+    @property
+    def total_error(self) -> Presented | None:
+        """The same for `total`."""
+        return self._error_bars().get("total")
+
     def _columns(self) -> dict[str, Presented]:
         return {"first": self.first, "total": self.total}
+
+    def _error_bars(self) -> dict[str, Presented]:
+        errors = self._find_errors and self._find_errors()
+        return dict(zip(self._columns(), errors or (), strict=False))
+
+
+class Deferred:
+    """Calls a function once, when needed. A pickle holds the result, and so needs no function."""
+
+    def __init__(self, function: Callable[[], Any]) -> None:
+        self._function = cache(function)
+
+    def __call__(self) -> Any:
+        return self._function()
+
+    def __reduce__(self) -> tuple[object, ...]:
+        return partial, (getitem, [self()], 0)
 
 
 def share_rows(shares: Presented) -> tuple[Outputs, Floats]:
@@ -139,7 +185,8 @@ def share_rows(shares: Presented) -> tuple[Outputs, Floats]:
 def sobol_indices(approximation: Approximation, groups: Any) -> SobolIndices:
     inputs, outputs = approximation.inputs, approximation.outputs
     if inputs.is_correlated or approximation.exact is None:
-        function, deviations = approximation.to_sample, approximation.moments.deviations()
+        function = partial(getattr, approximation, "to_sample")
+        deviations = approximation.moments.deviations()
         return sampled_indices(inputs, outputs, function, deviations, groups)
     members = parse_groups(groups, inputs)
     group_of = np.empty(len(inputs), dtype=int)
@@ -147,9 +194,10 @@ def sobol_indices(approximation: Approximation, groups: Any) -> SobolIndices:
         group_of[positions] = group
     shares = partial(_exact_shares, approximation, group_of.tolist())
     first, total = shares(_core.VariancePart.FirstOrder), shares(_core.VariancePart.TotalOrder)
-    return SobolIndices(
-        tuple(members), first, total, partial(second_order, approximation, group_of.tolist())
-    )
+    second = partial(second_order, approximation, group_of.tolist())
+    indices = SobolIndices(tuple(members), first, total, second)
+    indices._groups = list(members.values())
+    return indices
 
 
 def _exact_shares(
@@ -170,26 +218,40 @@ def second_order(approximation: Approximation, group_of: list[int] | None = None
 
 
 def sampled_indices(
-    inputs: Inputs, outputs: Outputs, function: _core.Quantity, deviations: Floats, groups: Any
+    inputs: Inputs,
+    outputs: Outputs,
+    function: Callable[[], _core.Quantity],
+    deviations: Floats,
+    groups: Any,
 ) -> SobolIndices:
-    """For any `function` of the points, whose columns have these standard `deviations`."""
+    """For any function of the points, whose columns have these standard `deviations`."""
     members = parse_groups(groups, inputs)
     positions, units = list(members.values()), units_of(deviations)
     _require_independent(inputs, positions)
     count = min(max(power_of_two(_HELD // max(len(inputs), outputs.size)), _FEWEST), _MOST)
-    first, total = (shares.T for shares in function.sobol(units, positions, count))
+    first, total = (shares.T for shares in function().sobol(units, positions, count))
     present = partial(outputs.present_shares, deviations=deviations)
-
-    def second() -> Presented:
-        g, h = np.triu_indices(len(positions), 1)
-        unions = [positions[a] + positions[b] for a, b in zip(g, h, strict=True)]
-        closed = function.sobol(units, unions, count)[0].T
-        pairs = np.zeros((*first.shape, len(positions)))
-        pairs[:, g, h] = pairs[:, h, g] = (closed - first[:, g] - first[:, h]).clip(0, 1)
-        return present(pairs)
-
+    second = partial(_sampled_second, function, units, positions, count, first, present)
     total = total.clip(0, 1)
-    return SobolIndices(tuple(members), present(first.clip(0, total)), present(total), second)
+    indices = SobolIndices(tuple(members), present(first.clip(0, total)), present(total), second)
+    indices._groups, indices._count = positions, count
+    return indices
+
+
+def _sampled_second(
+    function: Callable[[], _core.Quantity],
+    units: list[float],
+    groups: list[list[int]],
+    count: int,
+    first: Floats,
+    present: Callable[[Floats], Presented],
+) -> Presented:
+    g, h = np.triu_indices(len(groups), 1)
+    unions = [groups[a] + groups[b] for a, b in zip(g, h, strict=True)]
+    closed = function().sobol(units, unions, count)[0].T
+    pairs = np.zeros((*first.shape, len(groups)))
+    pairs[:, g, h] = pairs[:, h, g] = (closed - first[:, g] - first[:, h]).clip(0, 1)
+    return present(pairs)
 
 
 def _require_independent(inputs: Inputs, groups: list[list[int]]) -> None:

@@ -114,7 +114,7 @@ class Statistics(Evaluation):
         -------
         SobolIndices
             With ``first`` and ``total`` of shape ``(*out, d)`` and ``second`` of shape
-            ``(*out, d, d)``. It prints as a table.
+            ``(*out, d, d)``. It prints as a table, with error bars if there are `draws`.
 
         Raises
         ------
@@ -130,7 +130,7 @@ class Statistics(Evaluation):
         b      0.0000  0.2500
         """
         self._doubt_moments()
-        return sobol_indices(self._approximation, groups)
+        return self._with_errors(sobol_indices(self._approximation, groups))
 
     def shapley(self, *, n: int | None = None, seed: int | None = 0) -> ShapleyEffects:
         """Each input's share of each output's variance, also if inputs are correlated.
@@ -199,6 +199,10 @@ class Statistics(Evaluation):
     @property
     def _tails(self) -> Tails:
         return self._approximation.tails
+
+    def _with_errors(self, indices: SobolIndices) -> SobolIndices:
+        """With error bars, where a subclass knows of a posterior."""
+        return indices
 
     def _known_error(self) -> Floats | None:
         """The estimated largest error of each output, where a subclass knows one."""

@@ -71,7 +71,7 @@ def pack(fitted: Fitted) -> tuple[Header, Arrays]:
         of_record = {
             "inputs": approximation.inputs.describe(),
             "output_shape": approximation.outputs.describe(),
-            "without_runs": {"is_checked": fitted.was_checked},
+            "without_runs": {"is_checked": fitted.was_checked, "is_draw": fitted.is_draw},
         }
         if (failures := fitted.failures) is not None:
             own: Header = {"scattered": list(failures.scattered)}
@@ -109,7 +109,10 @@ def _unpack_whole(header: Header, arrays: Arrays) -> Fitted:
             Options.from_stored(inputs, header["options"]),
             header["vectorized"],
             header["without_runs"]["is_checked"] is True,
-        )._replace(failures=_failures(inputs, header.get("failures"), arrays))
+        )._replace(
+            failures=_failures(inputs, header.get("failures"), arrays),
+            is_draw=header["without_runs"].get("is_draw") is True,
+        )
     record = codec.unpack(header, arrays)
     options = Options.from_stored(record.inputs, header["options"])
     require(options.is_learned == (record.n_nodes == 0), "its strategy is not that of its runs")

@@ -34,6 +34,8 @@ def sobol(
 ) -> Axes:
     """Plot the first-order and total Sobol indices of the 20 most important inputs as bars.
 
+    With `Surrogate.draws`, a black line on each is its 95% interval.
+
     Parameters
     ----------
     surrogate : Surrogate or Derived
@@ -54,28 +56,40 @@ def sobol(
     if inputs.is_correlated and groups is None and not inputs.groups:
         effects = surrogate.shapley()
         labels, kinds = effects.names, {"Shapley effect": effects.shares}
+        errors = {}
     else:
         indices = surrogate.sobol(groups)
         labels, kinds = indices.names, {"first order": indices.first, "total": indices.total}
+        errors = indices._error_bars()
     tables = np.array([share_rows(table)[1] for table in kinds.values()])
     # The variances of named outputs have different units, so they are not summed.
     shares = np.array([_summed(surrogate, tables, columns) for columns in chosen])
     order = np.argsort(-shares[:, -1].max(axis=0), kind="stable")[:_MAX_BARS]
-    rows = -np.arange(len(order))
+    ax, rows = axes(ax), -np.arange(len(order))
+    # The entries of one output may all err the same way, so their bars are summed as they are.
+    bars = np.array([share_rows(table)[1] for table in errors.values()])
 
-    ax = axes(ax)
+    def whiskers(output: int, kind: int, places: Floats) -> None:
+        if errors:
+            middle = shares[output, kind, order]
+            half = _summed(surrogate, bars, chosen[output])[kind, order]
+            ax.hlines(places, (middle - half).clip(0), (middle + half).clip(0, 1), "k", lw=1)
+
     if len(names) > 1:
         height, legend = 0.8 / len(names), []
         for k, own in enumerate(shares[..., order]):
             places = rows + 0.4 - (k + 0.5) * height
             ax.barh(places, own[-1], height=height, color=f"C{k}", alpha=0.4)
             legend.append((ax.barh(places, own[0], height=height, color=f"C{k}"), names[k]))
+            whiskers(k, 0, places + height / 6)
+            whiskers(k, -1, places - height / 6)
         legend_of(ax, legend)
         shades = ": first order (dark) and total" if len(kinds) > 1 else ": Shapley effect"
     else:
         height, shades = 0.8 / len(kinds), ""
         for k, kind in enumerate(kinds):
             ax.barh(rows + 0.4 - (k + 0.5) * height, shares[0, k, order], height=height, label=kind)
+            whiskers(0, k, rows + 0.4 - (k + 0.5) * height)
         ax.legend()
     ax.set_yticks(rows, [labels[k] for k in order], **PLAIN)
     cut = f" ({len(order)} of {len(labels)} inputs)" if len(order) < len(labels) else ""

@@ -105,6 +105,8 @@ def band(
 ) -> Axes:
     """Plot the mean of a series, with the band between two quantiles at each of its entries.
 
+    With `Surrogate.draws`, black lines are the 95% intervals of all three.
+
     Parameters
     ----------
     surrogate : Surrogate or Derived
@@ -145,7 +147,12 @@ def band(
     shade = ax.fill_between(places, low, high, color=line.get_color(), alpha=0.25, linewidth=0)
     if len(chosen) == 1:
         ax.vlines(places, low, high, color=line.get_color(), alpha=0.25, linewidth=12)
-    legend_of(ax, [(line, "mean"), (shade, label)])
+    legend: list[tuple[Any, str]] = [(line, "mean"), (shade, label)]
+    if errors := series._statistics_errors(levels.tolist()):
+        middles, halves = np.ravel([mean, low, high]), np.ravel([errors[0], *errors[2:]])
+        bars = ax.vlines(np.tile(places, 3), middles - halves, middles + halves, "k", lw=0.8)
+        legend.append((bars, "95% intervals of these"))
+    legend_of(ax, legend)
     ax.set_ylabel(output_title(surrogate, chosen), **PLAIN)
     if x is None:
         ax.set_xlabel("entry")

@@ -276,6 +276,11 @@ impl Uncertainty {
         PyArray1::from_slice(py, self.0.uniform())
     }
 
+    fn sample(&self, py: Python<'_>, count: usize, seed: u64) -> PyResult<Vec<Approximation>> {
+        let functions = detached(py, || self.0.sample(count, seed))?;
+        Ok(functions.into_iter().map(Approximation::from).collect())
+    }
+
     fn noise<'py>(&self, py: Python<'py>, points: PyReadonlyArray2<f64>) -> PyResult<Table<'py>> {
         check_width(&points, self.0.function().inputs().len())?;
         let points = rows(&points)?;

@@ -5,17 +5,20 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property, partial
+from itertools import repeat
 from typing import Any, NamedTuple
 
 import numpy as np
 
 import quasigrid as qg
 
+from ..._for_command import errors_of
 from ..grades import UNUSABLE, Grade, grades_of
 from ..results import Floats, column_names
 from .page import axes, figure, note, pictures, table, tag, title_of, told
 
 _SLICES = 6
+_BARS = "± holds the simulation's own value with a confidence of 95%."
 #: How far a band may stretch the slices' axis beyond the runs, as a share of their spread.
 _MARGIN = 0.25
 
@@ -26,6 +29,8 @@ class Shares(NamedTuple):
     names: tuple[str, ...]
     #: By heading, with a row per entry. The last ranks the inputs.
     kinds: dict[str, Floats]
+    #: None for Shapley effects.
+    indices: qg.SobolIndices | None
 
     @staticmethod
     def of(s: qg.Surrogate, groups: dict[str, list[str]] | None) -> Shares:
@@ -35,8 +40,11 @@ class Shares(NamedTuple):
         except ValueError:
             if groups or s.correlation is None:
                 raise
+            found = None
             names, kinds = s.names, {"Shapley effect (inputs are correlated)": s.shapley().shares}
-        return Shares(names, {key: np.reshape(kinds[key], (-1, len(names))) for key in kinds})
+        return Shares(
+            names, {key: np.reshape(kinds[key], (-1, len(names))) for key in kinds}, found
+        )
 
     @property
     def ranking(self) -> Floats:
@@ -76,7 +84,7 @@ def section(
     if unusable := [grade.title for grade in output.grades if grade.word == UNUSABLE]:
         words = f"The fit of {', '.join(unusable)} is unusable, so rely on nothing that it says."
         yield tag("p", words, "doubt")
-    yield told("Statistics", lambda: [_statistics(s, entries)], said)
+    yield told("Statistics", partial(_statistics, s, entries), said)
     for side, level, failed in levels:
         yield told("Probability", partial(_probability, s, entries, side, level, failed), said)
     distribution = partial(qg.plot.distribution, threshold=levels[0][1] if levels else None)
@@ -113,11 +121,23 @@ def section(
     yield told("Slices", partial(_slices, output), said)
 
 
-def _statistics(s: Any, entries: list[str]) -> str:
-    columns = {"estimated largest error": s.report.error_estimate, "mean": s.mean(), "std": s.std()}
-    if not np.iscomplexobj(columns["mean"]):
-        columns |= zip(("5%", "median", "95%"), s.quantile([0.05, 0.5, 0.95]), strict=True)
-    return table(["", *columns], list(zip(entries, *map(np.ravel, columns.values()), strict=True)))
+def _statistics(s: Any, entries: list[str]) -> Iterator[str]:
+    columns = {"mean": s.mean(), "std": s.std()}
+    if levels := [] if np.iscomplexobj(columns["mean"]) else [0.05, 0.5, 0.95]:
+        columns |= zip(("5%", "median", "95%"), s.quantile(levels), strict=True)
+    errors = errors_of(s, levels)
+    cells = map(_with_bars, columns.values(), errors or repeat(None))
+    rows = zip(entries, np.ravel(s.report.error_estimate), *cells, strict=True)
+    yield table(["", "estimated largest error", *columns], list(rows))
+    if errors:
+        yield note(_BARS)
+
+
+def _with_bars(values: Any, errors: Any, form: str = ".5g", of_errors: str = ".2g") -> list[str]:
+    texts = [f"{value:{form}}" for value in np.ravel(values)]
+    if errors is None:
+        return texts
+    return [f"{a} ± {b:{of_errors}}" for a, b in zip(texts, np.ravel(errors), strict=True)]
 
 
 def _probability(s: Any, entries: list[str], side: str, level: float, failed: str) -> Iterator[str]:
@@ -132,9 +152,12 @@ def _probability(s: Any, entries: list[str], side: str, level: float, failed: st
 
 
 def _table_of_shares(output: Output, groups: dict[str, list[str]] | None) -> list[str]:
-    names, kinds = Shares.of(output.s, groups) if groups else output.shares
-    rows = sorted(zip(names, *map(np.ravel, kinds.values()), strict=True), key=lambda r: -r[-1])
-    return [table(["", *kinds], [[name, *(f"{x:.3f}" for x in rest)] for name, *rest in rows])]
+    names, kinds, indices = shares = Shares.of(output.s, groups) if groups else output.shares
+    errors = [indices.first_error, indices.total_error] if indices else [None]
+    cells = [_with_bars(*pair, ".3f", ".3f") for pair in zip(kinds.values(), errors, strict=True)]
+    order = np.argsort(-shares.ranking.ravel(), kind="stable")
+    shown = table(["", *kinds], [[names[k], *(own[k] for own in cells)] for k in order])
+    return [shown] if errors[0] is None else [shown, note(_BARS)]
 
 
 def _foremost(output: Output) -> list[str]:

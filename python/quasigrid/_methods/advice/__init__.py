@@ -55,6 +55,14 @@ def name_outliers(runs: Sequence[int], record: Record, options: Options) -> list
     ]
 
 
+def of_draw(original: Verdict) -> Verdict:
+    found = (
+        "A draw from a surrogate's posterior. Its intervals and warnings take it for the model, "
+        "and it holds no runs. The report of the original:"
+    )
+    return original._replace(message=sentences(found, original.message))
+
+
 def of_compressed(original: Verdict, rtol: float) -> Verdict:
     found = (
         f"Compressed to within {rtol:.2g} of each output's spread, which the error estimate "

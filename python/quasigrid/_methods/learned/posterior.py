@@ -23,7 +23,7 @@ class Posterior:
     @property
     def is_grid(self) -> bool:
         """Whether the standard errors are the same everywhere."""
-        return (self._learned.uncertainty or self._summary.uncertainty).draws is None
+        return self._errors.draws is None
 
     def uncertainty(self, points: Floats) -> Floats:
         """One row of standard errors per point."""
@@ -41,9 +41,27 @@ class Posterior:
             return stored.noise(points)[:, self._columns]
         return np.tile(self._learned.noise[self._columns], (len(points), 1))
 
+    @property
+    def has_draws(self) -> bool:
+        return not self.is_grid and bool(np.isfinite(self._errors.uniform).all())
+
+    def draws(self, n: int, seed: int) -> list[_core.Approximation]:
+        """For a file of format 2, they scatter about the new fit."""
+        if self.is_grid:
+            raise ValueError(
+                "learn built this surrogate on a grid, which has no posterior to draw from: use "
+                "report.error_estimate, or validate"
+            )
+        start, stop, _ = self._columns.indices(len(self._errors.uniform))
+        return [draw.select(start, stop) for draw in self._errors.sample(n, seed)]
+
     def left_out(self) -> Floats:
         """For each finished run, what the others predict."""
         return self._summary.left_out()[:, self._columns]
+
+    @property
+    def _errors(self) -> _core.Uncertainty:
+        return self._learned.uncertainty or self._summary.uncertainty
 
     @cached_property
     def _summary(self) -> Summary:

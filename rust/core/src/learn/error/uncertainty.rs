@@ -20,7 +20,7 @@ use crate::{Approximation, Error, Result, memory};
 /// The numbers that are held at once, for some of the points.
 const BATCH: usize = 1 << 18;
 /// The share of the scatter of an average's members that counts. The first one's errors hold the rest.
-const SCATTER: f64 = 0.5;
+pub(super) const SCATTER: f64 = 0.5;
 
 /// One named part of a chain's error: a shape over the inputs, times a size for each column.
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -134,7 +134,7 @@ pub(super) enum Sum {
 pub struct Uncertainty {
     function: Arc<Approximation>,
     draws: Option<Arc<Approximation>>,
-    chains: Vec<ChainError>,
+    pub(super) chains: Vec<ChainError>,
     uniform: Vec<f64>,
     /// Of the function's chains, and then the draws.
     evaluator: Evaluator,
@@ -290,7 +290,7 @@ impl Uncertainty {
     }
 
     /// The chains' values at some points, and their standard errors.
-    fn of_columns(&self, points: &[f64], sum: Sum) -> Result<(Matrix, Matrix)> {
+    pub(super) fn of_columns(&self, points: &[f64], sum: Sum) -> Result<(Matrix, Matrix)> {
         let (table, inputs) = (self.evaluator.at(points)?, self.function.inputs().len());
         let columns: usize = self.function.chains().map(Chain::outputs).sum();
         let values = Matrix::from_fn(points.len() / inputs, columns, |i, k| {
