@@ -9,6 +9,7 @@ use super::designer::Designer;
 use super::source::Source;
 use crate::Result;
 use crate::base::dense::Matrix;
+use crate::learn::error::coverage::any_smooth;
 use crate::learn::error::gaps::Gap;
 use crate::learn::error::surface::Layer;
 use crate::learn::model::classifier::Classifier;
@@ -86,6 +87,13 @@ impl<'a> Designer<'a> {
                 roots.sort_by(|a, b| b.0.total_cmp(&a.0));
                 roots.truncate(MOST_POSTERIORS);
             }
+        }
+        if roots.is_empty() {
+            // Runs that all agree say nothing of where the model may differ: go where they are fewest.
+            let runs = &self.model.blocks[0].main().observations;
+            let (posterior, _) = any_smooth(&runs.bases, &runs.points, self.tuning)?;
+            let root = posterior.root(posterior.prior.at(points)?)?;
+            roots.push((1.0, root, posterior.prior.misfit, vec![1.0; points.rows()]));
         }
         roots
             .into_iter()

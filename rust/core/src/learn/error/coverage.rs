@@ -13,7 +13,7 @@ use crate::Result;
 use crate::base::dense::Matrix;
 use crate::learn::bases::Bases;
 use crate::learn::model::hyper::{Hyper, Layout};
-use crate::learn::model::posterior::Posterior;
+use crate::learn::model::posterior::{LeftOut, Posterior};
 use crate::learn::model::prior::Prior;
 use crate::learn::tuning::Tuning;
 
@@ -40,26 +40,8 @@ impl Coverage {
         probes: &Probes,
         tuning: &Tuning,
     ) -> Result<Option<Self>> {
-        let mut rows = Vec::from_iter(0..points.rows());
-        rows.sort_by_cached_key(|&row| {
-            points.row(row).iter().fold(0, |hash: u64, t| {
-                (hash.rotate_left(29) ^ t.to_bits()).wrapping_mul(0x9e37_79b9_7f4a_7c15)
-            })
-        });
-        rows.dedup_by(|a, b| points.row(*a) == points.row(*b));
-        rows.truncate(MOST_RUNS);
-        let (points, runs) = (points.select(&rows)?, rows.len());
-        let hyper = Hyper::typical(Layout::plain(bases), 0.5);
-        let prior = Prior::new(
-            bases,
-            &hyper,
-            tuning.terms.count(runs, points.columns()),
-            runs,
-            0.0,
-        )?;
-        let deviation = prior.deviations[0];
-        let (posterior, left_out) =
-            Posterior::new(prior, &points, &Matrix::zeros(runs, 1)?, &vec![0.0; runs])?;
+        let (posterior, left_out) = any_smooth(bases, points, tuning)?;
+        let deviation = posterior.prior.deviations[0];
         let vouched = tuning.error.coverage_slack * quantile(left_out.variances, 1.0 - LEAST_SHARE);
         let variances =
             posterior.variances(&probes.points.select(&Vec::from_iter(0..probes.typical))?)?;
@@ -88,6 +70,32 @@ impl Coverage {
                 .collect(),
         }
     }
+}
+
+/// The posterior of any smooth model, given runs at these canonical `points`.
+pub(in crate::learn) fn any_smooth(
+    bases: &Arc<Bases>,
+    points: &Matrix,
+    tuning: &Tuning,
+) -> Result<(Posterior, LeftOut)> {
+    let mut rows = Vec::from_iter(0..points.rows());
+    rows.sort_by_cached_key(|&row| {
+        points.row(row).iter().fold(0, |hash: u64, t| {
+            (hash.rotate_left(29) ^ t.to_bits()).wrapping_mul(0x9e37_79b9_7f4a_7c15)
+        })
+    });
+    rows.dedup_by(|a, b| points.row(*a) == points.row(*b));
+    rows.truncate(MOST_RUNS);
+    let (points, runs) = (points.select(&rows)?, rows.len());
+    let hyper = Hyper::typical(Layout::plain(bases), 0.5);
+    let prior = Prior::new(
+        bases,
+        &hyper,
+        tuning.terms.count(runs, points.columns()),
+        runs,
+        0.0,
+    )?;
+    Posterior::new(prior, &points, &Matrix::zeros(runs, 1)?, &vec![0.0; runs])
 }
 
 fn quantile(mut values: Vec<f64>, share: f64) -> f64 {
