@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .._answers.probability import Z
+from .._answers.quantity import Z
 from .._answers.unlikely import are_unlikely
 from .._base.arguments import Bools, Floats, Ints, real_array
 from .._base.labels import as_dict

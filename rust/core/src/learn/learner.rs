@@ -170,6 +170,10 @@ impl Learner {
         if coverage.is_some() || !levels.is_empty() {
             tuning.terms.least_misfit = 1e-12;
         }
+        // Sweeps cannot tell a sum from a product, so the plainest reading is taken.
+        if coverage.as_ref().is_some_and(|own| own.is_inside) {
+            (tuning.prior.curvature, tuning.search.late_runs) = (0.0, 0);
+        }
         let (tuning, doubts_runs) = (&tuning, !settings.believes_all);
         let model = Problem {
             known,

@@ -100,6 +100,10 @@ impl Observations {
         .with_own_extent()
     }
 
+    pub fn try_clone(&self) -> Result<Self> {
+        self.select(&Vec::from_iter(0..self.len()))
+    }
+
     /// Only these `rows`, in the same units.
     pub fn select(&self, rows: &[usize]) -> Result<Self> {
         let of_rows = |all: &Vec<f64>| rows.iter().map(|&row| all[row]).collect();

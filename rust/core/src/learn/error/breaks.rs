@@ -20,7 +20,7 @@ const STEPS: [f64; 3] = [2e-4, 2e-3, 2e-2];
 /// A kink must stand out from the error within this distance of it.
 const SIGHT: f64 = 0.2;
 /// The standard errors by which a value or a slope must jump for that to be reported.
-const CERTAINTY: f64 = 4.0;
+const CERTAINTY: f64 = 5.5;
 
 /// A weighted sum of one output at several values of an input. All are root mean squares over the
 /// plane, in half spreads.

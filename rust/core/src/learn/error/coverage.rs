@@ -12,7 +12,7 @@ use super::uncertainty::{Shape, Term};
 use crate::Result;
 use crate::base::dense::Matrix;
 use crate::learn::bases::Bases;
-use crate::learn::model::hyper::{Hyper, Layout};
+use crate::learn::model::hyper::{Hyper, Layout, SIZE};
 use crate::learn::model::posterior::{LeftOut, Posterior};
 use crate::learn::model::prior::Prior;
 use crate::learn::tuning::Tuning;
@@ -30,6 +30,8 @@ pub(in crate::learn) struct Coverage {
     deviation: f64,
     /// The largest standard error at the probes, over that.
     pub largest: f64,
+    /// Whether the gaps lie between the runs too, and not only beyond them.
+    pub is_inside: bool,
 }
 
 impl Coverage {
@@ -45,6 +47,15 @@ impl Coverage {
         let vouched = tuning.error.coverage_slack * quantile(left_out.variances, 1.0 - LEAST_SHARE);
         let variances =
             posterior.variances(&probes.points.select(&Vec::from_iter(0..probes.typical))?)?;
+        let points = shuffled(points)?;
+        let runs = points.rows();
+        let between = Matrix::from_fn(runs, points.columns(), |i, k| {
+            match bases.inputs[k].is_discrete() {
+                true => points[(i, k)],
+                false => points[(i, k)].midpoint(points[((i + 1) % runs, k)]),
+            }
+        })?;
+        let is_inside = quantile(posterior.variances(&between)?, 0.5) > vouched;
         let largest = (quantile(variances.clone(), 1.0) - vouched).sqrt() / deviation;
         Ok(
             (quantile(variances, 1.0 - LEAST_SHARE) > vouched).then_some(Self {
@@ -52,6 +63,7 @@ impl Coverage {
                 vouched,
                 deviation,
                 largest,
+                is_inside,
             }),
         )
     }
@@ -78,16 +90,10 @@ pub(in crate::learn) fn any_smooth(
     points: &Matrix,
     tuning: &Tuning,
 ) -> Result<(Posterior, LeftOut)> {
-    let mut rows = Vec::from_iter(0..points.rows());
-    rows.sort_by_cached_key(|&row| {
-        points.row(row).iter().fold(0, |hash: u64, t| {
-            (hash.rotate_left(29) ^ t.to_bits()).wrapping_mul(0x9e37_79b9_7f4a_7c15)
-        })
-    });
-    rows.dedup_by(|a, b| points.row(*a) == points.row(*b));
-    rows.truncate(MOST_RUNS);
-    let (points, runs) = (points.select(&rows)?, rows.len());
-    let hyper = Hyper::typical(Layout::plain(bases), 0.5);
+    let points = shuffled(points)?;
+    let runs = points.rows();
+    let mut hyper = Hyper::typical(Layout::plain(bases), 0.3);
+    hyper.values[SIZE] += 0.5;
     let prior = Prior::new(
         bases,
         &hyper,
@@ -96,6 +102,19 @@ pub(in crate::learn) fn any_smooth(
         0.0,
     )?;
     Posterior::new(prior, &points, &Matrix::zeros(runs, 1)?, &vec![0.0; runs])
+}
+
+/// Some distinct `points`, in an order that does not depend on the table's.
+fn shuffled(points: &Matrix) -> Result<Matrix> {
+    let mut rows = Vec::from_iter(0..points.rows());
+    rows.sort_by_cached_key(|&row| {
+        points.row(row).iter().fold(0, |hash: u64, t| {
+            (hash.rotate_left(29) ^ t.to_bits()).wrapping_mul(0x9e37_79b9_7f4a_7c15)
+        })
+    });
+    rows.dedup_by(|a, b| points.row(*a) == points.row(*b));
+    rows.truncate(MOST_RUNS);
+    points.select(&rows)
 }
 
 fn quantile(mut values: Vec<f64>, share: f64) -> f64 {

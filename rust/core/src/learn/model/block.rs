@@ -5,7 +5,7 @@ use super::prediction::Prediction;
 use super::regression::Regression;
 use crate::Result;
 use crate::base::dense::{Matrix, add_product};
-use crate::learn::observation::Extent;
+use crate::learn::observation::{Extent, Observations};
 use crate::polynomial::{Mixing, Pick};
 
 pub(in crate::learn) struct Model {
@@ -47,6 +47,8 @@ pub(in crate::learn) struct Block {
 /// How the parts make the output.
 pub(in crate::learn) struct Parts {
     pub pick: Pick,
+    /// Those of all parts together.
+    pub observations: Observations,
     /// At each finished run, without it.
     pub left_out: Vec<Prediction>,
     /// For each part, by how many standard errors it may stray where it is not picked. Runs there

@@ -33,6 +33,7 @@ impl Block {
         }
         let parts = Some(Parts {
             pick,
+            observations: all.try_clone()?,
             left_out,
             reach,
             classifier: None,

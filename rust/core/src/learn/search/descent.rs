@@ -78,6 +78,12 @@ impl Search<'_> {
         self.observations.len() <= self.tuning.search.early_runs
     }
 
+    /// Whether the prior gets its rough component. A smooth one would win a contest by overfitting.
+    /// In few inputs the terms reach far enough to follow what is rough, and it would only hide cuts.
+    pub fn calls_for_rough(&self, score: &Score) -> bool {
+        score.error > self.tuning.search.imprecise && self.observations.points.columns() >= 5
+    }
+
     pub fn evidence(&self, hyper: &Hyper) -> Result<Option<Evidence>> {
         Evidence::new(self.observations, hyper, None, &self.tuning.terms)
     }

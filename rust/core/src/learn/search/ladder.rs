@@ -20,12 +20,12 @@ const MOVES: [&dyn Move; 10] = [
     &Revive,
     &Restart,
     &PlainRestart,
+    &VaryNoise,
     &AddCut,
     &AddCuts(Shape::Kink),
     &AddCuts(Shape::Jump),
     &RemoveCut,
     &AddRidge,
-    &VaryNoise,
 ];
 /// The runs on the lowest rung, besides one per input.
 const FIRST_RUNG: usize = 24;
@@ -82,8 +82,7 @@ impl Search<'_> {
             };
             if rung < rungs[0] { &search } else { self }.place_jumps(&mut hyper)?;
             placed = hyper.cuts();
-            // The likelihood of a smooth prior would win here by overfitting.
-            if setting.score.error > tuning.imprecise && !hyper.is_rough() {
+            if search.calls_for_rough(&setting.score) && !hyper.is_rough() {
                 hyper.values[ROUGH] = USUAL_ROUGH;
             }
             let evidence = search.evidence(&hyper)?;

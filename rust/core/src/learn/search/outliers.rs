@@ -99,31 +99,28 @@ impl Problem<'_> {
     /// The runs that stand out under the learned prior, or under a plain one, which has not bent
     /// itself around them.
     fn suspects(&self, block: &Block, memo: &BlockMemo) -> Result<Vec<usize>> {
+        let own = block
+            .loadings()
+            .map(|(regression, _)| &regression.observations);
+        let settings = memo
+            .parts
+            .as_ref()
+            .map_or(&memo.modes, |parts| &parts.settings);
+        let learned = own
+            .zip(settings.iter().chain([&memo.whole]))
+            .map(|(all, setting)| (all, setting.hyper(all)));
+        let all = block
+            .parts
+            .as_ref()
+            .map_or(&block.main().observations, |parts| &parts.observations);
+        let mut plain = Hyper::typical(Layout::new(all, Vec::new()), 0.0);
+        plain.values[NOISE] = -8.0;
         let mut suspects = Vec::new();
-        for (part, regression) in block
-            .regressions
-            .iter()
-            .enumerate()
-            .take(block.loadings().count())
-        {
-            let all = &regression.observations;
-            let mut plain = Hyper::typical(Layout::new(all, Vec::new()), 0.0);
-            plain.values[NOISE] = -8.0;
-            let learned = memo
-                .parts
-                .as_ref()
-                .map_or(&memo.modes, |parts| &parts.settings)
-                .get(part)
-                .unwrap_or(&memo.whole)
-                .hyper(all);
-            for hyper in learned
-                .into_iter()
-                .chain([plain])
-                .filter(|_| all.len() <= self.tuning.search.most_runs)
+        for (all, hyper) in learned.chain([(all, Some(plain))]) {
+            if let Some(hyper) = hyper.filter(|_| all.len() <= self.tuning.search.most_runs)
+                && let Some(evidence) = Evidence::new(all, &hyper, None, &self.tuning.terms)?
             {
-                if let Some(evidence) = Evidence::new(all, &hyper, None, &self.tuning.terms)? {
-                    suspects.extend(standing_out(all, evidence)?);
-                }
+                suspects.extend(standing_out(all, evidence)?);
             }
         }
         suspects.sort_unstable();

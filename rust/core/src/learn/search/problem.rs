@@ -34,9 +34,8 @@ impl Problem<'_> {
 
     /// The regression of `all` observations, averaged with its rivals.
     pub(super) fn averaged(&self, all: &Observations, setting: &mut Setting) -> Result<Block> {
-        let copy = || all.select(&Vec::from_iter(0..all.len()));
         let (mut block, mut weights) = (
-            Block::whole(self.regression(copy()?, setting)?),
+            Block::whole(self.regression(all.try_clone()?, setting)?),
             vec![0.0, 1.0],
         );
         for (weight, rival) in setting
@@ -45,7 +44,7 @@ impl Problem<'_> {
             .filter(|rival| (0.0..=1.0).contains(&rival.0))
         {
             if let Some(hyper) = rival.hyper(all) {
-                let mut regression = Regression::new(copy()?, &hyper, &self.tuning.terms)?;
+                let mut regression = Regression::new(all.try_clone()?, &hyper, &self.tuning.terms)?;
                 regression.calibration =
                     Calibration::new(&regression, rival.freedom, &self.tuning.error)?;
                 block.regressions.push(regression);

@@ -29,7 +29,7 @@ impl Move for Restart {
     fn propose(&self, search: &Search, best: &Candidate) -> Result<Vec<Start>> {
         let is_due = search.is_early() || is_stalled(search, best) || best.evidence.is_none();
         let mut hyper = fresh(search, best);
-        if best.score.error > search.tuning.search.imprecise {
+        if search.calls_for_rough(&best.score) {
             hyper.values[ROUGH] = USUAL_ROUGH;
         }
         Ok(Vec::from_iter(is_due.then(|| hyper.into())))

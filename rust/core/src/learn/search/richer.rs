@@ -27,15 +27,29 @@ pub(super) struct VaryNoise;
 
 impl Move for VaryNoise {
     fn propose(&self, search: &Search, best: &Candidate) -> Result<Vec<Start>> {
-        let (observations, mut hyper) = (search.observations, best.hyper.clone());
+        let (observations, hyper) = (search.observations, &best.hyper);
         let is_due = hyper.layout.noise.is_empty()
             && observations.known_noise.is_none()
             && observations.len() >= RUNS_PER_INPUT * (hyper.layout.inputs + 1)
             && is_stalled(search, best);
-        hyper.vary_noise();
+        // Where the noise is large, cuts may have been put around single runs.
+        let mut cuts = hyper.cuts();
+        cuts.retain(|cut| cut.is_given);
+        let mut starts = vec![hyper.clone()];
+        starts.splice(
+            ..0,
+            (cuts != hyper.cuts()).then(|| hyper.with_cuts(observations, cuts)),
+        );
         // What the tail has taken for its own may be noise.
         let tail = best.evidence.as_ref().map_or(0.0, |evidence| evidence.tail);
-        hyper.values[NOISE] = libm::log(libm::exp(hyper.values[NOISE]) + tail);
-        Ok(Vec::from_iter(is_due.then(|| hyper.into())))
+        for start in &mut starts {
+            start.vary_noise();
+            start.values[NOISE] = libm::log(libm::exp(hyper.values[NOISE]) + tail);
+        }
+        Ok(starts
+            .into_iter()
+            .filter(|_| is_due)
+            .map(Start::from)
+            .collect())
     }
 }
