@@ -426,11 +426,11 @@ def test_a_commit_is_flushed_with_its_directory_and_a_share_is_no_host(path, mon
 
 def test_the_method_works_outside_the_checkpoints_lock(path, monkeypatch):
     def watched(work):
-        def method(self, record):
+        def method(self, record, **options):
             if path.exists():
                 edit(path, "PRAGMA busy_timeout = 0", "BEGIN IMMEDIATE")
                 calls.append(work.__name__)
-            return work(self, record)
+            return work(self, record, **options)
 
         return method
 

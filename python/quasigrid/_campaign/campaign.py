@@ -317,7 +317,9 @@ class Outlook(NamedTuple):
 
 
 def _measure(method: Method, record: Record) -> _Measured | None:
-    if _has_step(record, record.n_evals) or (estimate := method.estimate(record)) is None:
+    if _has_step(record, record.n_evals):
+        return None
+    if (estimate := method.estimate(record, is_draft=True)) is None:
         return None
     accuracy, n_nodes = estimate.accuracy(), len(estimate.values) + len(estimate.left_out)
     return _Measured(record.outputs, record.n_evals, n_nodes, accuracy.error, accuracy.spread)

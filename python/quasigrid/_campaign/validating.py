@@ -40,7 +40,7 @@ class _FixedPoints:
         points = self._by_start.get(len(record))
         return Ending(Status.BUDGET) if points is None else Batch.off_grid(record, CHECK, points)
 
-    def estimate(self, record: Record) -> None:
+    def estimate(self, record: Record, is_draft: bool = False) -> None:
         return None
 
 

@@ -16,5 +16,8 @@ class Method(Protocol):
     def plan(self, record: Record) -> Batch | Ending:
         """The next runs, or why there are none. Earlier runs may still be unfinished."""
 
-    def estimate(self, record: Record) -> Estimate | None:
-        """The approximation with its error, if the results so far give one."""
+    def estimate(self, record: Record, is_draft: bool = False) -> Estimate | None:
+        """The approximation with its error, if the results so far give one.
+
+        A draft has the same error, and may be slower to evaluate.
+        """

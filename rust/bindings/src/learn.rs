@@ -142,6 +142,10 @@ impl Learner {
         Uncertainty(Arc::clone(self.0.uncertainty()))
     }
 
+    fn shortened(&self, py: Python<'_>) -> PyResult<Uncertainty> {
+        detached(py, || self.0.shortened()).map(|own| Uncertainty(Arc::new(own)))
+    }
+
     #[getter]
     fn memo(&self) -> String {
         self.0.memo()

@@ -41,7 +41,7 @@ class GridMethod:
             return Ending(Status.STOPPED)
         return stopping.last_ending(record, snapshot, options, self._tuning)
 
-    def estimate(self, record: Record) -> Estimate | None:
+    def estimate(self, record: Record, is_draft: bool = False) -> Estimate | None:
         snapshot = self.snapshot(record)
         return None if snapshot is None else snapshot.best.estimate()
 

@@ -79,16 +79,17 @@ class LearnedMethod:
                 return _in_user_units(planned, record, step.summary)
         return _batch(record, self._choose(record, step, request, count), memo)
 
-    def estimate(self, record: Record) -> Estimate | None:
-        memo, summary, *_ = self.step(record)
+    def estimate(self, record: Record, is_draft: bool = False) -> Estimate | None:
+        memo, summary, learner, _ = self.step(record)
         if summary is None or record.outputs is None:
             return None
         # A standard deviation is rarely under a tenth of the spread, or over half of it.
         varies = summary.spread > 0
         precision = 2 * np.min(summary.rms_error[varies] / summary.spread[varies], initial=1.0)
-        core = summary.uncertainty.function
+        uncertainty = summary.uncertainty if is_draft or not learner else learner.shortened()
+        core = uncertainty.function
         approximation = Approximation(record.inputs, record.outputs, core, float(precision))
-        learned = Learned(summary.noise, memo.to_bytes(), summary.uncertainty, summary.outliers)
+        learned = Learned(summary.noise, memo.to_bytes(), uncertainty, summary.outliers)
         accuracy = Accuracy(summary.error, summary.spread)
         return Estimate.of_learning(approximation, accuracy, record, learned)
 

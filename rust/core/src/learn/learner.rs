@@ -8,6 +8,7 @@ use super::design::{Designer, Unseen};
 use super::error::coverage::Coverage;
 use super::error::estimate::{Estimate, Probes};
 use super::error::levels::Levels;
+use super::error::shortening::Shortener;
 use super::error::surrogate::Builder;
 use super::error::uncertainty::Uncertainty;
 use super::failures::Failures;
@@ -86,6 +87,7 @@ pub struct Learner {
     finished: Vec<usize>,
     /// Canonical.
     pending: Matrix,
+    probes: Matrix,
     suspects: Matrix,
     unseen: Unseen,
     planned: usize,
@@ -204,6 +206,7 @@ impl Learner {
         estimate.is_checked &= suspects.rows() == 0;
         Ok(Self {
             suspects,
+            probes: probes.points,
             has_gaps: levels.sparse().next().is_some()
                 || coverage.is_some_and(|own| own.largest > NEGLIGIBLE),
             pending: runs.canonical(&runs.that_are(State::Pending)?)?,
@@ -229,6 +232,16 @@ impl Learner {
     /// Its standard errors.
     pub fn uncertainty(&self) -> &Arc<Uncertainty> {
         &self.uncertainty
+    }
+
+    /// The same for the function that users get, which is quicker to evaluate.
+    pub fn shortened(&self) -> Result<Uncertainty> {
+        let shortener = Shortener {
+            varying: &self.varying,
+            probes: &self.probes,
+            loss: self.tuning.terms.loss,
+        };
+        shortener.finished(&self.model, &self.uncertainty)
     }
 
     /// Whether given runs leave wide gaps that no left-out run vouches for.

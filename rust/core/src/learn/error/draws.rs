@@ -12,8 +12,7 @@
 use std::sync::Arc;
 
 use super::shapes::{RIPPLES, arches, rippled, shrunk};
-use super::surrogate::DRAWS;
-use super::uncertainty::{ChainError, SCATTER, Shape, Sum, Term, Uncertainty};
+use super::uncertainty::{ChainError, DRAWS, SCATTER, Shape, Sum, Term, Uncertainty};
 use crate::base::dense::{Matrix, dot, product};
 use crate::base::sobol::{SplitMix, uniform};
 use crate::base::{add_scaled, require};

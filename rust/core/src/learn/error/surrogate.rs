@@ -5,8 +5,9 @@ use std::sync::Arc;
 use super::coverage::Coverage;
 use super::estimate::ROUNDING;
 use super::levels::Levels;
-use super::uncertainty::{ChainError, Shape, Term, Uncertainty};
-use crate::base::dense::{Matrix, product};
+use super::shortening::Shortener;
+use super::uncertainty::{ChainError, DRAWS, Shape, Term, Uncertainty};
+use crate::base::dense::Matrix;
 use crate::learn::model::block::Model;
 use crate::learn::model::noise::fit_trend;
 use crate::learn::model::posterior::Posterior;
@@ -14,11 +15,9 @@ use crate::learn::model::regression::Regression;
 use crate::learn::runs::KnownBreaks;
 use crate::learn::tuning::Tuning;
 use crate::learn::varying::Varying;
-use crate::polynomial::{Block, Chain, OutputMap};
+use crate::polynomial::{Block, OutputMap};
 use crate::{Approximation, Result};
 
-/// The draws of each posterior. They give its standard error to within 1 / √(2 × 32).
-pub(in crate::learn) const DRAWS: usize = 32;
 /// With fewer runs, nothing can be said about the error.
 const LEAST_RUNS: usize = 3;
 /// The error of an average, over that of its best member.
@@ -44,10 +43,15 @@ impl Builder<'_> {
                 .map(|coverage| draws_of(&coverage.posterior))
                 .transpose()?,
         );
+        let shortener = Shortener {
+            varying: self.varying,
+            probes: self.probes,
+            loss: self.tuning.terms.loss,
+        };
         for (block, extents) in model.blocks_with(&model.extents) {
             let mut chains = Vec::new();
             for (part, regression) in block.regressions.iter().enumerate() {
-                chains.push(self.chain(regression)?);
+                chains.push(shortener.truncated(regression)?);
                 if part > 0 && block.is_average() {
                     errors.push(ChainError::default());
                     continue;
@@ -112,42 +116,6 @@ impl Builder<'_> {
         let draws = Approximation::of_blocks(inputs.clone(), draws, flags)?;
         let embed = |own: Approximation| self.varying.embed(own).map(Arc::new);
         Uncertainty::of_terms(embed(function)?, Some(embed(draws)?), errors, uniform)
-    }
-
-    /// The chain of a regression, without its smallest terms.
-    fn chain(&self, regression: &Regression) -> Result<Chain> {
-        let Regression {
-            posterior,
-            calibration,
-            observations,
-            left_out,
-            ..
-        } = regression;
-        let features = posterior.prior.at(self.probes)?;
-        let squares: f64 = calibration
-            .factors
-            .iter()
-            .map(|factor| factor * factor)
-            .sum();
-        let mut variances =
-            product(features.view(), posterior.draws(DRAWS)?.view())?.row_squares()?;
-        // Later points may lie as the runs do, where the error is far under that at the probes.
-        let mut rows = observations.spread_order();
-        rows.truncate(features.rows() / 4);
-        let features =
-            features.stacked(&posterior.prior.at(&observations.points.select(&rows)?)?)?;
-        variances.extend(rows.iter().map(|&row| left_out.variances[row]));
-        let allowance = |variance: &f64| {
-            (self.tuning.terms.loss.powi(2) * squares * (variance + calibration.floor))
-                .max(ROUNDING * ROUNDING)
-        };
-        let mut coefficients = posterior.coefficients.try_clone()?;
-        let set = posterior.prior.truncate(
-            &mut coefficients,
-            &features,
-            &Vec::from_iter(variances.iter().map(allowance)),
-        )?;
-        regression.with_outputs(&posterior.prior.chain(set, &coefficients)?)
     }
 
     /// The terms of its error and its noise. Its `draws` will have this position, and its

@@ -45,13 +45,13 @@ impl Prior {
 
     /// Drops the smallest `coefficients`, and gives a lower set that holds the others.
     ///
-    /// Given the `features` at some probes, the squared change at a probe over what is `allowed`
-    /// there stays under 1 on average.
+    /// Given the `features` at some probes, the mean square of the change there stays under what is
+    /// `allowed`.
     pub fn truncate(
         &self,
         coefficients: &mut Matrix,
         features: &Matrix,
-        allowed: &[f64],
+        allowed: f64,
     ) -> Result<LowerSet> {
         let ids =
             Vec::from_iter((0..self.terms.kept).map(|term| self.set.find(self.terms.index(term))));
@@ -69,25 +69,21 @@ impl Prior {
         let mut rising = Vec::from_iter(1..self.terms.kept);
         rising.sort_by(|&a, &b| size(a).total_cmp(&size(b)));
 
-        let weights = Vec::from_iter(allowed.iter().map(|square| square.sqrt().recip()));
         let mut changes = Matrix::zeros(features.rows(), coefficients.columns())?;
         let mut threshold = 0.0;
         for equals in rising.chunk_by(|&a, &b| size(a) == size(b)) {
             interrupt::poll()?;
             for &term in equals {
-                let feature = Vec::from_iter(
-                    features
-                        .column(term)
-                        .iter()
-                        .zip(&weights)
-                        .map(|(a, b)| a * b),
-                );
                 for j in 0..coefficients.columns() {
-                    add_scaled(changes.column_mut(j), coefficients[(term, j)], &feature);
+                    add_scaled(
+                        changes.column_mut(j),
+                        coefficients[(term, j)],
+                        features.column(term),
+                    );
                 }
             }
             let squares = (0..changes.columns()).map(|j| dot(changes.column(j), changes.column(j)));
-            if squares.sum::<f64>() <= features.rows() as f64 {
+            if squares.sum::<f64>() <= allowed * features.rows() as f64 {
                 threshold = size(equals[0]);
             }
         }

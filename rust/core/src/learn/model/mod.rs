@@ -5,7 +5,7 @@
 //! | The hyperparameters | `hyper`, `cuts`, `hyperprior` |
 //! | What they make of the observations | `variables`, `terms`, `features`, `targets`, `noise` |
 //! | How likely they are | `evidence`, `derivatives` |
-//! | The distribution of the coefficients | `prior`, `posterior`, `chain` |
+//! | The distribution of the coefficients | `prior`, `posterior`, `chain`, `pruning` |
 //! | In the units of the outputs | `regression`, `calibration`, `twins` |
 //! | Several regressions, mixed or picked | `block`, `parts`, `prediction`, `classifier` |
 
@@ -24,6 +24,7 @@ mod parts;
 pub(super) mod posterior;
 pub(super) mod prediction;
 pub(super) mod prior;
+mod pruning;
 pub(super) mod regression;
 pub(super) mod targets;
 pub(super) mod terms;
