@@ -7,7 +7,7 @@
 use std::sync::Arc;
 
 use super::bases::Bases;
-use super::error::surrogate::DRAWS;
+use super::error::uncertainty::DRAWS;
 use super::model::classifier::{Classifier, normal_cdf};
 use super::runs::check_inputs;
 use crate::base::dense::Matrix;

@@ -18,7 +18,7 @@ use crate::polynomial::{Block, Chain, Mixing, Pick, Scale};
 use crate::{Approximation, Error, Result, memory};
 
 /// The draws of each posterior. They give its standard error to within 1 / √(2 × 32).
-pub(super) const DRAWS: usize = 32;
+pub(in crate::learn) const DRAWS: usize = 32;
 /// The numbers that are held at once, for some of the points.
 const BATCH: usize = 1 << 18;
 /// The share of the scatter of an average's members that counts. The first one's errors hold the rest.
