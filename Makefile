@@ -123,6 +123,10 @@ bench-nodes: peers
 bench-export: build
 	PYTHONPATH=tests $(BIN)/python benches/export.py
 
+.PHONY: bench-goals
+bench-goals: build $(VENV)/dev-ready
+	PYTHONPATH=benches:. $(BIN)/python benches/calibration.py
+
 .PHONY: bench-failures
 bench-failures: build $(VENV)/dev-ready
 	PYTHONPATH=. $(BIN)/python benches/failures.py

@@ -1,6 +1,5 @@
-"""Bayesian calibration of an epidemic model with emcee, on a surrogate of its time series."""
+"""Bayesian calibration of an epidemic model to a time series."""
 
-import emcee
 import numpy as np
 from scipy.integrate import solve_ivp
 
@@ -24,25 +23,10 @@ def infected(rates):
 
 
 def main():
-    rng = np.random.default_rng(0)
-    observed = infected(TRUTH) + rng.normal(0, NOISE, len(DAYS))
-    # The surrogate's error only has to be small beside the noise.
-    s = qg.fit(infected, PRIOR, rtol=0, atol=NOISE / 100)
-
-    def log_posterior(rates):
-        # Outside the bounds the prior is zero, which NaN stands for here.
-        misfit = (((s(rates, outside="nan") - observed) / NOISE) ** 2).sum(axis=-1)
-        return np.where(np.isnan(misfit), -np.inf, -misfit / 2)
-
-    walkers = rng.uniform(*s.bounds.T, size=(32, 2))
-    sampler = emcee.EnsembleSampler(*walkers.shape, log_posterior, vectorize=True)
-    sampler.run_mcmc(emcee.State(walkers, random_state=np.random.RandomState(0).get_state()), 800)
-    chain = sampler.get_chain(discard=300, flat=True)
-
-    print(f"{s.report.n_evals} solves stood in for {sampler.iteration * len(walkers)}")
-    for name, samples, truth in zip(s.names, chain.T, TRUTH, strict=True):
-        print(f"{name}: {samples.mean():.4f} +- {samples.std():.4f} (truly {truth})")
-    return observed, chain
+    observed = infected(TRUTH) + np.random.default_rng(0).normal(0, NOISE, len(DAYS))
+    found = qg.calibrate(infected, PRIOR, observed, NOISE)
+    print(found)
+    return observed, found.samples
 
 
 if __name__ == "__main__":

@@ -13,8 +13,10 @@ from ._approximation.sobol import SobolIndices
 from ._approximation.validation import Validation
 from ._base.errors import AccuracyWarning, ConvergenceWarning, FormatError, ModelError
 from ._base.runtime import build_info, get_num_threads, set_num_threads
+from ._calibration import Calibration
 from ._cli.solver.solver import Solver
 from ._fit import fit
+from ._goals import calibrate
 from ._grid import Grid
 from ._learn import learn, regress
 from ._problem.choice import Choice
@@ -30,6 +32,7 @@ __all__ = [
     "RULES",
     "AccuracyWarning",
     "Break",
+    "Calibration",
     "Choice",
     "ConvergenceWarning",
     "Curved",
@@ -59,6 +62,7 @@ __all__ = [
     "TotalDegree",
     "Validation",
     "build_info",
+    "calibrate",
     "fit",
     "get_num_threads",
     "learn",

@@ -2,17 +2,21 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
 from ._base.arguments import Floats
-from ._base.errors import CheckpointRefused, ConflictingResult, warn
+from ._base.errors import AccuracyWarning, CheckpointRefused, ConflictingResult, warn
 from ._base.messages import Message, for_command, message_of
+from ._calibration import Calibration
 from ._files.claims import require_locks
+from ._goals import pursue
 from ._methods.left_out import LeftOut
 from ._problem.data import failed_points
+from ._problem.goals import calibration_goal, options_for_goal
 from ._problem.inputs import parse_inputs
 from ._problem.options import DECLARED
 from ._problem.population import is_even
@@ -27,6 +31,7 @@ __all__ = [
     "ConflictingResult",
     "Message",
     "Source",
+    "calibration_goal",
     "doubt_gaps",
     "errors_of",
     "for_command",
@@ -34,11 +39,16 @@ __all__ = [
     "is_even",
     "is_logarithmic",
     "left_out_of",
+    "measured_outputs",
     "message_of",
     "misses_of",
+    "options_for_goal",
     "parse_inputs",
     "require_locks",
+    "result_of",
+    "rows_of",
     "rows_used",
+    "run_for_goal",
     "source_of",
     "summary_of",
     "typical_errors",
@@ -61,9 +71,31 @@ def verdict_of(report: Report, source: Source | None = None) -> str:
     return for_command(report._message, lines=source.lines if source else ())
 
 
-def summary_of(surrogate: Surrogate) -> str:
-    """Its report as that prints itself, in the command's words."""
-    return surrogate.report._summary(verdict_of(surrogate.report, source_of(surrogate)))
+def summary_of(surrogate: Surrogate, result: Calibration | None = None) -> str:
+    """Its report, or the `result` of its goal, as that prints itself, in the command's words."""
+    report = (result or surrogate).report
+    return report._summary(verdict_of(report, source_of(surrogate)), result._rows() if result else None)
+
+
+def run_for_goal(model: Any, inputs: Any, correlation: Any = None, **options: Any) -> Surrogate:
+    """`learn`, with a goal among its options."""
+    return pursue(model, parse_inputs(inputs, correlation), **options)
+
+
+def result_of(surrogate: Surrogate) -> Calibration | None:
+    """The answer to the goal that its runs were made for. Its report holds any warning."""
+    if (goal := (fitted := surrogate._fitted).options.goal) is None or not len(fitted.record):
+        return None
+    with warnings.catch_warnings(action="ignore", category=AccuracyWarning):
+        return Calibration(surrogate, goal["measured"], fitted.options.seed, is_own=True)
+
+
+def rows_of(result: Calibration) -> dict[str, str]:
+    return result._rows()
+
+
+def measured_outputs(found: Calibration) -> list[str | None]:
+    return [series.name for series in found._series]
 
 
 def errors_of(surrogate: Surrogate, levels: list[float]) -> list[Any] | None:

@@ -136,7 +136,7 @@ def learn(
     >>> s.report.status, round(s([1, 2]), 2)
     ('converged', 1.36)
     """
-    options = options_among(locals()) | {"strategy": Strategy.LEARNED}
+    options = options_among(locals()) | {"strategy": Strategy.LEARNED, "goal": None}
     record = new_record(parse_inputs(inputs, correlation), data=data, options=options)
     return run_to_end(model, record, options)
 

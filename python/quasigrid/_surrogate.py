@@ -20,6 +20,7 @@ from ._base.arguments import (
 )
 from ._base.errors import AccuracyWarning, warn
 from ._base.stored import Arrays, Header
+from ._calibration import Calibration
 from ._campaign.validating import fresh_runs
 from ._files import surrogate_file
 from ._findings import DRAWS, Findings
@@ -27,6 +28,7 @@ from ._methods import advice
 from ._problem.changes import changed, require_known
 from ._problem.data import Data, failed_points, parse_data
 from ._problem.inputs import Inputs
+from ._problem.measurements import checked_measurements
 from ._problem.options import FIT_DEFAULTS as _DEFAULT
 from ._problem.options import options_among
 from ._problem.points import as_points
@@ -219,6 +221,30 @@ class Surrogate(Findings):
         if other._gaps is not None:
             warn(other._gaps.warning, AccuracyWarning)
         return other
+
+    def calibrate(self, observed: Any, noise: Any, *, seed: int | None = 0) -> Calibration:
+        """The posterior of the inputs given measurements, with their distributions as priors.
+
+        It costs no run, and counts the surrogate's error. For other priors, use `with_inputs`.
+
+        Parameters
+        ----------
+        observed, noise
+            As for `quasigrid.calibrate`.
+        seed : int or None
+            None takes a fresh one.
+
+        Returns
+        -------
+        Calibration
+
+        Warns
+        -----
+        AccuracyWarning
+            If the surrogate's error may move the posterior, or the model cannot match the data.
+        """
+        measured = checked_measurements(observed, noise)
+        return Calibration(self, measured, checked_seed(seed), is_own=False)
 
     def draws(self, n: int = DRAWS, seed: int | None = 0) -> list[Surrogate]:
         """Surrogates drawn from the posterior, for one from `learn` or `regress`.

@@ -70,7 +70,7 @@ def test_the_scipy_adapter_never_guesses_the_orientation():
     assert_allclose(estimate.first_order, s.sobol().first, atol=0.01)
 
 
-def test_emcee_samples_the_posterior_of_the_real_model():
+def test_calibration_samples_the_posterior_of_the_real_model():
     example = load("calibrate")
     observed, chain = example["main"]()
     # The posterior is close to normal, so least squares on the real model describes it.

@@ -33,7 +33,7 @@ def defaults(is_learned):
     return {
         name: option.default_of(is_learned)
         for name, option in DECLARED.items()
-        if name not in ("output_name", "run_noise", "given_rows")
+        if name not in ("output_name", "run_noise", "given_rows", "failed_points", "goal")
         and (option.only is None or option.only.is_learned == is_learned)
     }
 

@@ -19,6 +19,11 @@ ADD_RUNS = Wording(
     "To add runs of the model, call refine.", "To add runs of the model, use run or ask."
 )
 LARGER_BUDGET = Wording("refine with a larger budget", "use run or ask with a larger budget")
+MORE_FOR_GOAL = Wording(
+    "To go on, call it again with the result's surrogate as data, or with the same checkpoint and "
+    "a larger budget.",
+    "To go on, use run or ask with a larger budget.",
+)
 NO_TOLERANCE = Wording("refine with rtol=0, atol=0", "use run or ask with rtol = 0 and atol = 0")
 RUN_NEAR_LEVEL = Wording(
     "To run the model where it matters, call learn with threshold=, and this surrogate as data.",
@@ -29,6 +34,9 @@ RUN_NEAR_QUANTILE = Wording(
     "To run the model there, call learn with it as threshold=, and this surrogate as data.",
     "To run the model there, start a new study with it as threshold in [options], and this "
     "surrogate as data.",
+)
+RUN_NEAR_POSTERIOR = _only_in_python(
+    "To run the model where it matters, call quasigrid.calibrate with this surrogate as data."
 )
 RUN_IN_GAPS = Wording(
     "To run the model there, call learn with these inputs, and this surrogate as data.",

@@ -10,6 +10,7 @@ import numpy as np
 
 from .._approximation.fitted import Fitted
 from .._base.interrupts import Interrupts
+from .._problem.goals import check_goal
 from .._problem.outputs import Outputs
 from .._problem.results import Results
 from .._record.record import FAILED, FINISHED, QUEUED
@@ -148,6 +149,7 @@ class _Round:
         outcomes: list[Outcome] = []
         taken, again = [], []
         ending: Results | BaseException | None = None
+        is_first = self._record.outputs is None
         for chunk, result in finished:
             if chunk is None or not isinstance(result, Results | Exception):
                 ending = ending or result
@@ -170,3 +172,5 @@ class _Round:
             self._fill()
         if isinstance(ending, BaseException):
             raise ending
+        if is_first and self._record.outputs is not None:
+            check_goal(self._campaign.options.goal, self._record.outputs)

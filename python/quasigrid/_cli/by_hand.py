@@ -13,13 +13,13 @@ import numpy as np
 import quasigrid as qg
 
 from .._for_command import ConflictingResult, summary_of, with_source, without_type
-from .evaluating import as_written, by_name, flat, headers_of
+from .evaluating import by_name, flat, headers_of
 from .messages import counted, listed, located, say
 from .results import Runs, header_names, read_results
 from .study_file import StudyFile
 from .summary import require_tolerance, save
 from .tables.table import Dialect, Field, Table
-from .tables.writing import print_rows
+from .tables.writing import as_written, print_rows
 
 _ID = "id"
 #: Three digits leave at most this share.

@@ -14,7 +14,7 @@ from .messages import say
 from .results import Floats, column_names, with_constants
 from .summary import require_apart
 from .tables.table import Dialect, Field, Table
-from .tables.writing import print_numbers, print_rows
+from .tables.writing import as_written, print_numbers, print_rows
 
 #: The most values that are held at once.
 _HELD = 2**20
@@ -88,11 +88,6 @@ def headers_of(outputs: dict[str, Any]) -> list[str]:
 def flat(result: Any) -> Floats:
     parts = [np.ascontiguousarray(v).reshape(len(v), -1) for v in by_name(result).values()]
     return np.hstack([part.view(np.float64) for part in parts])
-
-
-def as_written(point: Floats, fields: list[Field]) -> list[object]:
-    pairs = zip(point.tolist(), fields, strict=True)
-    return [field.labels[int(x)] if field.labels and x == x else x for x, field in pairs]
 
 
 def _blame(

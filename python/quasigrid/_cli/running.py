@@ -98,7 +98,7 @@ def _drive(
     try:
         # The summary at the end says the same.
         with warnings.catch_warnings(action="ignore", category=qg.ConvergenceWarning):
-            surrogate = file.method(model, file.inputs, checkpoint=file.checkpoint, **options)
+            surrogate = file.run(model, options)
     except qg.ModelError as error:
         if len((results := error.study.results)[0]):
             settle(results[1])

@@ -15,8 +15,16 @@ from typing import Any
 
 import quasigrid as qg
 
-from .._for_command import DECLARED, CheckpointRefused, Source, for_command, require_locks
-from . import limits
+from .._for_command import (
+    DECLARED,
+    CheckpointRefused,
+    Source,
+    for_command,
+    options_for_goal,
+    require_locks,
+    run_for_goal,
+)
+from . import goals, limits
 from .inputs import read_inputs
 from .messages import located, require_known, say, say_warnings, suggestion
 from .results import read_runs
@@ -27,7 +35,7 @@ from .tables.table import Dialect
 _NOT_OPTIONS = {name for name, option in DECLARED.items() if not option.in_study_file}
 _BY_OUTPUT = [name for name, option in DECLARED.items() if option.by_output]
 _SPACES = {"total_degree": qg.TotalDegree, "hyperbolic_cross": qg.HyperbolicCross}
-_SECTIONS = ("inputs", "solver", "outputs", "options", "cluster")
+_SECTIONS = ("inputs", "solver", "outputs", "options", "cluster", "calibrate")
 _LOOKALIKES = {"\xa0": "a no-break space", "“": "a curly quotation mark", "‘": "a curly apostrophe"}
 
 
@@ -73,6 +81,13 @@ class StudyFile:
             #: Only those that the file gives, as the library takes them.
             self.options = self._converted(options)
         self.budget = (keywords_of(self.method) | self.options)["budget"]
+        if (goal := self._goal(sections)) is not None:
+            with self.section("options"):
+                self.options = options_for_goal(goal, self.options)
+
+    def run(self, model: Any, options: dict[str, Any]) -> qg.Surrogate:
+        method = run_for_goal if "goal" in options else self.method
+        return method(model, self.inputs, checkpoint=self.checkpoint, **options)
 
     def section(self, name: str) -> Any:
         return located(f"{self.path}: [{name}]")
@@ -81,7 +96,7 @@ class StudyFile:
         """The study in a checkpoint, which is made if there is none."""
         # Every option is given, so that one that is taken out of the file ceases to hold.
         options = keywords_of(self.method) | defaults | self.options
-        options |= {"strategy": "learned"} if self.is_learned else {}
+        options |= {"strategy": "learned", "goal": options.get("goal")} if self.is_learned else {}
         for name in ("timeout", "progress", "asynchronous"):
             options.pop(name, None)
         try:
@@ -115,6 +130,14 @@ class StudyFile:
                 words += f'. With data = "{self.result.name}" in its [options], that reuses '
                 words += "the runs in that file"
         return ValueError(f"{self.path}: {words}")
+
+    def _goal(self, sections: dict[str, Any]) -> Any:
+        if "calibrate" not in sections:
+            return None
+        with self.section(name := "calibrate"):
+            if not self.is_learned:
+                raise ValueError("a grid cannot choose where its runs go: take out the strategy")
+            return goals.read_calibration(_table(sections, name), self.outputs, self.path.parent)
 
     def _elsewhere(self, name: object) -> Path:
         """The checkpoint's place, which may be given by its folder."""

@@ -2,18 +2,27 @@
 
 from __future__ import annotations
 
+from contextlib import redirect_stdout
 from pathlib import Path
 
 import quasigrid as qg
 
-from .._for_command import has_tolerance, summary_of
+from .._for_command import has_tolerance, result_of, summary_of
+from .inputs import fields_of
 from .messages import Missed
+from .tables.writing import as_written, print_rows
 
 
 def save(surrogate: qg.Surrogate, path: Path) -> None:
     # First, so that a closed pipe cannot prevent it.
     surrogate.save(path)
-    print(summary_of(surrogate), f"The surrogate is in {path}.", sep="\n")
+    result = result_of(surrogate)
+    print(summary_of(surrogate, result), f"The surrogate is in {path}.", sep="\n")
+    if isinstance(result, qg.Calibration):
+        fields, table = fields_of(surrogate), path.with_suffix(".posterior.csv")
+        with table.open("w", encoding="utf-8", newline="") as file, redirect_stdout(file):
+            print_rows([result.names, *(as_written(x, fields) for x in result.samples)])
+        print(f"The posterior's samples are in {table}.")
 
 
 def require_tolerance(surrogate: qg.Surrogate) -> None:

@@ -99,6 +99,12 @@ class Chances(NamedTuple):
     chances: list[Chance]
 
 
+class Shift(NamedTuple):
+    """How far the surrogate's error may move a posterior's means, in standard deviations."""
+
+    size: float
+
+
 class Tail(NamedTuple):
     """An input whose terms rise again after `degree`, as its nodes reach wild outputs."""
 
@@ -128,7 +134,7 @@ Cause: TypeAlias = (
     | EveryPoint
     | FixedGrid
 )
-LearnedCause: TypeAlias = NoisyRuns | Unresolved | GivenRuns | Chances
+LearnedCause: TypeAlias = NoisyRuns | Unresolved | GivenRuns | Chances | Shift
 
 
 class Miss(NamedTuple):

@@ -27,6 +27,7 @@ from .declarations import (
     whole,
     with_inputs,
 )
+from .goals import check_goal, checked_goal
 from .inputs import Inputs
 from .levels import Threshold, checked_threshold, levels_by_output
 from .option_checks import (
@@ -147,6 +148,17 @@ class Options(NamedTuple):
             if_absent=None,
         ),
     ]
+    #: What `calibrate` or `optimize` was asked. No signature has it.
+    goal: Annotated[
+        Json,
+        Option(
+            None,
+            with_inputs(checked_goal),
+            only=Only(True, "calibrate and optimize"),
+            if_absent=None,
+            in_study_file=False,
+        ),
+    ]
 
     @property
     def has_tolerance(self) -> bool:
@@ -191,6 +203,7 @@ class Options(NamedTuple):
         if outputs is not None:
             self.core_tolerances(outputs)
             self.noises(outputs)
+            check_goal(self.goal, outputs)
             if self.threshold is not None:
                 levels_by_output("threshold", self.threshold, outputs)
 
@@ -202,6 +215,7 @@ class Options(NamedTuple):
             for key, value in self._asdict().items()
             if STORED[key].by_output and isinstance(value, dict)
         }
+        own["goal"] = None
         return self._replace(**own, dtype="complex" if is_complex else "float", output_name=name)
 
     @property

@@ -193,10 +193,16 @@ class Report(WithExtras, _ReportFields):
     def __repr__(self) -> str:
         return self._summary(self.message)
 
-    def _summary(self, message: str) -> str:
+    def _reworded(self, status: str, message: str) -> Report:
+        fields = self._replace(status=str(status), message=str(message))
+        return fields._with(**vars(self) | {"_message": message})
+
+    def _summary(self, message: str, answer: dict[str, str] | None = None) -> str:
+        """The rows of a goal's `answer` come first, and the error elsewhere is then left out."""
         import textwrap
 
-        lines = [f"{label:<16}{text}" for label, text in self._rows().items()]
+        rows = [row for row in self._rows().items() if not answer or row[0] != "error estimate"]
+        lines = [f"{label:<15} {text}" for label, text in [*(answer or {}).items(), *rows]]
         return "\n".join([*lines, textwrap.fill(message, 88)])
 
     def _repr_html_(self) -> str:

@@ -25,13 +25,16 @@ _MAX_TICKS = 12
 
 
 def axes(ax: Axes | None) -> Axes:
-    if ax is not None:
-        return ax
+    own: Axes = pyplot().subplots(layout="constrained")[1] if ax is None else ax
+    return own
+
+
+def pyplot() -> Any:
     try:
         from matplotlib import pyplot
     except ImportError as error:
         raise ImportError("quasigrid.plot needs matplotlib: install the 'plot' extra") from error
-    return pyplot.subplots(layout="constrained")[1]
+    return pyplot
 
 
 def position_of(surrogate: Drawn, which: str | int) -> int:

@@ -27,6 +27,16 @@ fn to_rows(array: &PyReadonlyArray2<'_, f64>) -> PyResult<Rows> {
     Rows::new(items, array.as_array().ncols()).map_err(to_python)
 }
 
+/// The `function` gives an array of float64 in C order.
+fn call(function: &Py<PyAny>, points: &Rows) -> quasigrid::Result<Vec<f64>> {
+    let items = memory::copied(&points.items)?;
+    called_back(|py| {
+        let values = (function.bind(py)).call1((table(py, items, points.width())?,))?;
+        let values: PyReadonlyArrayDyn<'_, f64> = values.extract()?;
+        memory::copied(rows(&values)?).map_err(to_python)
+    })
+}
+
 /// A `function` gives a row of `columns` for each of up to `block` points, as an array of float64
 /// in C order. An `Evaluator` is not called through Python.
 #[pyclass(frozen, module = "quasigrid._core")]
@@ -47,7 +57,7 @@ impl Quantity {
         let evaluator = self.function.bind(py).cast::<Evaluator>().ok();
         let evaluator = evaluator.map(|own| own.get().core(py)).transpose()?;
         detached(py, || {
-            let callback = |points: &Rows| self.call(points);
+            let callback = |points: &Rows| call(&self.function, points);
             work(&answers::Quantity {
                 joint: &self.joint,
                 function: evaluator.map_or(Function::Batch(&callback), Function::Surrogate),
@@ -55,15 +65,6 @@ impl Quantity {
                 block: self.block,
                 tails: &self.tails,
             })
-        })
-    }
-
-    fn call(&self, points: &Rows) -> quasigrid::Result<Vec<f64>> {
-        let items = memory::copied(&points.items)?;
-        called_back(|py| {
-            let values = (self.function.bind(py)).call1((table(py, items, points.width())?,))?;
-            let values: PyReadonlyArrayDyn<'_, f64> = values.extract()?;
-            memory::copied(rows(&values)?).map_err(to_python)
         })
     }
 }
@@ -274,7 +275,34 @@ fn quantiles<'py>(sample: PyReadonlyArray2<'py, f64>, levels: Vec<f64>) -> PyRes
     )
 }
 
+/// Rows of scores, and the logarithm of the evidence.
+#[pyfunction]
+fn sample_posterior(
+    py: Python<'_>,
+    log_likelihood: Py<PyAny>,
+    is_flat: Vec<bool>,
+    count: usize,
+    seed: u64,
+) -> PyResult<(Table<'_>, f64)> {
+    let (scores, log_evidence) = detached(py, || {
+        let function = |scores: &Rows| call(&log_likelihood, scores);
+        answers::sample_posterior(&function, &is_flat, count, &mut Random::new(seed))
+    })?;
+    Ok((to_array(py, scores)?, log_evidence))
+}
+
+/// The local minimum that is reached from `point`, and its row of the `function`.
+#[pyfunction]
+fn sqp(py: Python<'_>, function: Py<PyAny>, mut point: Vec<f64>) -> PyResult<(Flat<'_>, Flat<'_>)> {
+    let row = detached(py, || {
+        answers::sqp(&|points| call(&function, points), &mut point)
+    })?;
+    Ok((point.into_pyarray(py), row.into_pyarray(py)))
+}
+
 pub fn register(module: &Bound<'_, PyModule>) -> PyResult<()> {
+    module.add_function(wrap_pyfunction!(sample_posterior, module)?)?;
+    module.add_function(wrap_pyfunction!(sqp, module)?)?;
     module.add_function(wrap_pyfunction!(quantiles, module)?)?;
     module.add_class::<Height>()?;
     module.add_class::<Quantity>()

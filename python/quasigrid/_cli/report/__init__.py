@@ -13,9 +13,9 @@ import quasigrid as qg
 from ..messages import Unavailable, counted, located, require_known
 from ..summary import require_apart
 from ..tables.numbers import lone_number
-from . import opening, runs
+from . import goals, opening, runs
 from .outputs import Output, section
-from .page import note, tag
+from .page import note, tag, told
 
 #: The most outputs with a section.
 _SECTIONS = 12
@@ -47,6 +47,7 @@ def report(
     parts = [head, tag("title", surrogate.stem), tag("h1", surrogate.stem)]
     # The browser draws the text, so it has every script that the user's machine has.
     with matplotlib.rc_context({"svg.fonttype": "none", "svg.hashsalt": "", "font.size": 9}):
+        parts.append(told("The goal", lambda: goals.section(loaded), said))
         parts += [*opening.summary(loaded, outputs, said), *runs.section(loaded, outputs)]
         for each in shown:
             own = [(side, level, failed) for of, side, level in levels if of == each.name]

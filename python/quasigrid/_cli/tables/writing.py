@@ -7,12 +7,21 @@ import sys
 from collections.abc import Iterable, Sequence
 from typing import Any
 
+import numpy as np
+from numpy.typing import NDArray
+
 from .names import FORMULA
+from .table import Field
 
 
 def as_text(name: str) -> str:
     """A name or label as a cell. `names.as_typed` undoes it."""
     return f"'{name}" if name.lstrip(" ").startswith(FORMULA) else name
+
+
+def as_written(point: NDArray[np.float64], fields: list[Field]) -> list[object]:
+    pairs = zip(point.tolist(), fields, strict=True)
+    return [field.labels[int(x)] if field.labels and x == x else x for x, field in pairs]
 
 
 def print_rows(rows: Iterable[Sequence[object]]) -> None:

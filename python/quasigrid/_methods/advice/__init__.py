@@ -18,7 +18,8 @@ def verdict(
 ) -> Verdict:
     """How a fit ended and what to do about it. With a failing region it has not converged."""
     on_faces = failures.avoid_faces(record, record.with_state(FAILED))
-    if region is None:
+    # A calibration or an optimisation keeps away from the region, and needs no values there.
+    if region is None or options.goal is not None:
         status, opening = ending.status, endings.explain(ending, record, options)
     else:
         # The usual advice would mistake the filled-in values for noise or for a kink.

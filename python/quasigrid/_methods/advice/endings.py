@@ -23,12 +23,14 @@ from ..diagnoses import (
     NoisyRuns,
     RoughInputs,
     RoughSpot,
+    Shift,
     SlowDecay,
     Tail,
     TooFewChecks,
     Trimmed,
     Unresolved,
 )
+from . import goals
 
 
 def explain(ending: Ending, record: Record, options: Options) -> list[Part]:
@@ -100,6 +102,10 @@ def explain(ending: Ending, record: Record, options: Options) -> list[Part]:
                 "The runs lie near the threshold, so the surrogate may be poor elsewhere.",
                 "" if is_done else go_on,
             ]
+        case Shift() if ending.status is Status.CONVERGED:
+            return [goals.state_shift(ending.cause)]
+        case Shift():
+            return [f"{spent}.", goals.state_shift(ending.cause), remedies.MORE_FOR_GOAL]
         case Unresolved():
             return [f"{spent}.", miss, *_explain_unresolved(ending.cause, record.inputs)]
         case GivenRuns(notes):

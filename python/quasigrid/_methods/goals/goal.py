@@ -2,12 +2,19 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple, Protocol
+from collections.abc import Callable
+from typing import NamedTuple, Protocol, TypeAlias
 
+from ... import _core
 from ..._base.arguments import Floats
+from ..._base.stored import Json
+from ..._problem.options import Options
 from ..._record.record import Record
 from ..diagnoses import Ending
 from .summary import Summary
+
+#: Learns from another record, going on from a memo. It also gives the next memo.
+Regress: TypeAlias = Callable[[Record, Options, str], tuple[Summary, _core.Learner, str]]
 
 
 class Stakes(NamedTuple):
@@ -28,6 +35,10 @@ class Request(NamedTuple):
     runs: int
     #: Without them, the runs go where the error is largest.
     stakes: Stakes | None = None
+    #: For a goal that has surrogates of its own: up to so many points, given the common learner.
+    choose: Callable[[_core.Learner, int], Floats] | None = None
+    #: What it wants back in the next summary.
+    kept: Json = None
 
 
 class Goal(Protocol):

@@ -9,6 +9,7 @@ import numpy as np
 
 from ... import _core
 from ..._base.arguments import Floats
+from ..._base.stored import Json
 
 
 class Summary(NamedTuple):
@@ -37,6 +38,8 @@ class Summary(NamedTuple):
     wrong_side: tuple[float, float] | None = None
     #: The ids of the runs that are discounted.
     outliers: tuple[int, ...] = ()
+    #: What the goal has kept from its last request.
+    kept: Json = None
 
     @staticmethod
     def of(learner: _core.Learner) -> Summary:

@@ -7,7 +7,7 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 
 from ... import _core
-from ..._base.stored import DAMAGE, from_json, require, to_json
+from ..._base.stored import DAMAGE, Json, from_json, require, to_json
 from ..._record.record import Record
 
 #: The kind of a warp or scale, and its numbers.
@@ -34,9 +34,12 @@ class Memo(NamedTuple):
     #: The core's own.
     search: str = ""
     grid: GridState | None = None
+    #: The goal's own.
+    kept: Json = None
 
     def to_bytes(self) -> bytes:
-        return to_json({"search": self.search, "grid": self.grid and self.grid._asdict()})
+        kept = {} if self.kept is None else {"kept": self.kept}
+        return to_json({"search": self.search, "grid": self.grid and self.grid._asdict(), **kept})
 
     @staticmethod
     def read(data: bytes, record: Record) -> Memo:
@@ -46,7 +49,8 @@ class Memo(NamedTuple):
                 return _of_format_2(np.frombuffer(data, "<f8").tolist(), record)
             stored = from_json(data)
             require(isinstance(stored["search"], str), "the memo is damaged")
-            return Memo(stored["search"], stored["grid"] and _checked(record, **stored["grid"]))
+            grid = stored["grid"] and _checked(record, **stored["grid"])
+            return Memo(stored["search"], grid, stored.get("kept"))
         except DAMAGE:
             return Memo()
 

@@ -20,6 +20,7 @@ from ..._record.record import CHOSEN, FINISHED, Batch, Record
 from ..._record.report import Status
 from ..diagnoses import Ending, Miss
 from ..goals import schedule
+from ..goals.calibration import Calibrating
 from ..goals.goal import Goal, Request
 from ..goals.summary import Summary, largest_ratio
 from ..goals.threshold import Threshold
@@ -47,7 +48,7 @@ class LearnedMethod:
 
     def __init__(self, options: Options, workers: int) -> None:
         self._options, self._workers = options, workers
-        self._goal: Goal = Tolerance(options) if options.threshold is None else Threshold(options)
+        self._goal = _goal_of(options)
         #: The latest, with the revision and the length of the record that it is of.
         self._latest: tuple[tuple[int, int], Step] | None = None
 
@@ -63,6 +64,9 @@ class LearnedMethod:
         if isinstance(request, Ending):
             return request._replace(outliers=step.summary.outliers if step.summary else ())
         count, memo = schedule.for_workers(request.runs, options, self._workers, room), step.memo
+        if options.goal is not None:
+            points = self._choose(record, step, request, count)
+            return _batch(record, points, memo._replace(kept=request.kept))
         on_grid, state = step.grid, memo.grid
         if state is None and request.stakes is None and grid.is_due(record, options, step.summary):
             plain = [IDENTITY] * len(record.inputs), list[Described]()
@@ -105,9 +109,26 @@ class LearnedMethod:
             inputs, planned = record.inputs.core, len(record) - record.n_given
             points = _core.Learner.first_points(inputs, count, self._options.seed, planned)
             return self._goal.first_points(record, points)
+        if request.choose and len(points := request.choose(step.learner, count)):
+            return points
         if request.stakes and len(request.stakes.points):
             return step.learner.propose_among(*request.stakes, count)
         return step.learner.propose(count)
+
+
+def _goal_of(options: Options) -> Goal:
+    if options.threshold is not None:
+        return Threshold(options)
+    if options.goal is None:
+        return Tolerance(options)
+    return Calibrating(options, regress)
+
+
+def regress(record: Record, options: Options, memo: str) -> tuple[Summary, _core.Learner, str]:
+    """A `Regress`."""
+    step = step_from(record, options, Memo(memo).to_bytes(), relearn=True)
+    assert step.summary is not None and step.learner is not None, "there are finished runs"
+    return step.summary, step.learner, step.memo.search
 
 
 def step_from(record: Record, options: Options, stored: bytes, *, relearn: bool) -> Step:
@@ -142,7 +163,7 @@ def step_from(record: Record, options: Options, stored: bytes, *, relearn: bool)
         TUNING,
         options.failed_points or (),
     )
-    summary, memo = Summary.of(learner), memo._replace(search=learner.memo)
+    summary, memo = Summary.of(learner)._replace(kept=memo.kept), memo._replace(search=learner.memo)
     if step and state and _share(step.summary, "error") < _share(summary, "error"):
         return step._replace(memo=memo._replace(grid=state._replace(leads=True)))
     return Step(memo, summary, learner, step and step.grid)

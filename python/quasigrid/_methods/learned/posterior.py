@@ -31,7 +31,7 @@ class Posterior:
             return stored.at(points)[:, self._columns]
         # A file of format 2 holds none. A new fit has them, and differs from its function by some.
         own, refit = (evaluator(points) for evaluator in self._evaluators)
-        return np.asarray(np.hypot(self._summary.uncertainty.at(points), own - refit))[
+        return np.asarray(np.hypot(self.summary.uncertainty.at(points), own - refit))[
             :, self._columns
         ]
 
@@ -57,14 +57,14 @@ class Posterior:
 
     def left_out(self) -> Floats:
         """For each finished run, what the others predict."""
-        return self._summary.left_out()[:, self._columns]
+        return self.summary.left_out()[:, self._columns]
 
     @property
     def _errors(self) -> _core.Uncertainty:
-        return self._learned.uncertainty or self._summary.uncertainty
+        return self._learned.uncertainty or self.summary.uncertainty
 
     @cached_property
-    def _summary(self) -> Summary:
+    def summary(self) -> Summary:
         _, _, record, options, *_ = self._fitted
         summary = step_from(record, options, self._learned.memo, relearn=False).summary
         assert summary is not None, "there are finished runs"
@@ -75,5 +75,5 @@ class Posterior:
         function = self._fitted.estimate.approximation
         return [
             _core.Evaluator(core, function.inputs.names, (function.n_outputs,))
-            for core in (function.core, self._summary.uncertainty.function)
+            for core in (function.core, self.summary.uncertainty.function)
         ]

@@ -1,11 +1,12 @@
 //! What is found by evaluating a function at whole batches of points: rare events, extremes,
-//! quantiles and shares of the variance.
+//! quantiles, shares of the variance, posteriors and constrained minima.
 //!
 //! A closure is only ever called on the calling thread. The work around it is cut into blocks that
 //! depend on the sizes alone, so any number of threads gives the same bits.
 
 #![allow(missing_docs)]
 
+mod clusters;
 mod descent;
 mod extremes;
 mod mixture;
@@ -15,7 +16,9 @@ mod random;
 mod rare;
 mod rows;
 mod shares;
+mod sqp;
 mod subsets;
+mod tempering;
 
 pub use descent::{Objective, cross_entropy_search, lbfgs};
 pub use extremes::{Extremes, extremes};
@@ -25,4 +28,6 @@ pub use random::Random;
 pub use rare::{Effort, Tail, explore};
 pub use rows::Rows;
 pub use shares::{shapley, sobol};
+pub use sqp::sqp;
 pub use subsets::{Level, subset_simulation};
+pub use tempering::sample_posterior;

@@ -1,0 +1,41 @@
+"""The answer of a study that had a goal."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import quasigrid as qg
+
+from ..._for_command import measured_outputs, result_of, rows_of, verdict_of
+from .page import axes, figure, note, pictures, table, tag, title_of
+
+#: The most parameters in the corner plot, and outputs with a picture.
+_PARAMETERS, _OUTPUTS = 8, 12
+
+
+def section(s: qg.Surrogate) -> Iterator[str]:
+    if (result := result_of(s)) is None:
+        return
+    yield from _calibration(s, result)
+    yield note(
+        "The runs lie where that answer needed them. What follows is about the inputs' whole "
+        "ranges, where the stand-in may be poor."
+    )
+
+
+def _calibration(s: qg.Surrogate, found: qg.Calibration) -> Iterator[str]:
+    from matplotlib.figure import Figure
+
+    yield tag("h2", "Calibration")
+    yield tag("p", verdict_of(found.report), "" if found.matches else "doubt")
+    rows = rows_of(found)
+    yield table(["parameter", "posterior"], [(title_of(s, name), rows[name]) for name in rows])
+    size = 1.5 + 1.1 * len(names := list(rows)[:_PARAMETERS])
+    grid = qg.plot.corner(
+        found, names, fig=Figure((size, size), layout="constrained")
+    )
+    yield figure(grid[0, 0], "The posterior. The grey line is the prior.")
+    yield pictures(
+        figure(qg.plot.predictions(found, output=name, ax=axes()), "Measurements and predictions.")
+        for name in measured_outputs(found)[:_OUTPUTS]
+    )

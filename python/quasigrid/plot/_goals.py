@@ -1,0 +1,118 @@
+"""Pictures of a calibration and of an optimisation."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from .._base.arguments import real_array
+from .._calibration import Calibration
+from ._common import PLAIN, axes, label_inputs, legend_of, output_title, position_of, pyplot
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+    from numpy.typing import ArrayLike
+
+#: By default a corner plot has at most so many parameters, and shows so many samples as dots.
+_MOST_PARAMETERS, _DOTS = 10, 1000
+
+
+def corner(
+    found: Calibration, parameters: Sequence[str | int] | None = None, *, fig: Figure | None = None
+) -> Any:
+    """Plot each parameter's posterior over its prior, and the samples of each pair.
+
+    Parameters
+    ----------
+    found : Calibration
+    parameters : sequence of str or int, optional
+        By default, the first 10 that vary.
+    fig : matplotlib.figure.Figure, optional
+        An empty one.
+
+    Returns
+    -------
+    ndarray of matplotlib.axes.Axes, shape (k, k)
+    """
+    surrogate = _required(found, Calibration).surrogate
+    names = [parameters] if isinstance(parameters, str | int) else parameters
+    chosen = [position_of(surrogate, name) for name in names or found._varying[:_MOST_PARAMETERS]]
+    size = 1.5 + 1.3 * len(chosen)
+    fig = pyplot().figure(figsize=(size, size), layout="constrained") if fig is None else fig
+    grid: Any = fig.subplots(len(chosen), len(chosen), sharex="col", squeeze=False)
+    samples, prior = found.samples, surrogate._quantity.typical_points(2**14, 0)
+    dots = samples[:: max(1, len(samples) // _DOTS)]
+    for (row, column), ax in np.ndenumerate(grid):
+        across, up = chosen[column], chosen[row]
+        if column > row:
+            ax.set_visible(False)
+            continue
+        if column == row:
+            counts, edges = np.histogram(samples[:, across], 40)
+            ax.stairs(counts / len(samples), edges, fill=True, alpha=0.8)
+            ax.stairs(np.histogram(prior[:, across], edges)[0] / len(prior), edges, color="0.4")
+            ax.set_yticks([])
+        else:
+            ax.scatter(dots[:, across], dots[:, up], 3, alpha=0.3, linewidths=0, rasterized=True)
+        label_inputs(ax, surrogate, [across] if column == row else [across, up])
+        ax.tick_params("x", labelrotation=45)
+        ax.label_outer()
+    return grid
+
+
+def predictions(
+    found: Calibration, x: ArrayLike | None = None, *, output: Any = None, ax: Axes | None = None
+) -> Axes:
+    """Plot the measurements over the posterior's predictions, each with its 95% interval.
+
+    Parameters
+    ----------
+    found : Calibration
+    x : array_like, optional
+        The place of each entry of the output, such as its time. By default, its index.
+    output : int, str or tuple, optional
+        By default, the first that has measurements.
+    ax : matplotlib.axes.Axes, optional
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+    """
+    surrogate = _required(found, Calibration).surrogate
+    outputs = surrogate._approximation.outputs
+    columns = outputs.columns(found._series[0].name if output is None else output)
+    observed = np.full(outputs.size, np.nan)
+    for series in found._series:
+        observed[series.columns] = series.values
+    values = found._predictions(found.samples[:: max(1, len(found.samples) // _DOTS)])
+    bands, is_imaginary = (
+        np.quantile(values[:, columns], [0.025, 0.5, 0.975], axis=0),
+        outputs.is_imaginary[columns],
+    )
+    count = int(np.sum(~is_imaginary))
+    places = np.arange(count) if x is None else real_array("x", x).ravel()
+    if len(places) != count:
+        raise ValueError(f"x has {len(places)} places, but the output has {count} entries")
+    ax = axes(ax)
+    for side in np.unique(is_imaginary):
+        own, (low, middle, high) = columns[is_imaginary == side], bands[:, is_imaginary == side]
+        # One number is shown as a short stretch.
+        along = places + np.array([-0.5, 0.5]) if count == 1 else places
+        band = ax.fill_between(along, low, high, color="C0", alpha=0.3, linewidth=0)
+        ax.plot(along, np.resize(middle, len(along)), color="C0")
+        bars = ax.errorbar(
+            places, observed[own], 1.96 * found._noise[own], fmt=".", color="k", linewidth=0.7
+        )
+    legend_of(ax, [(band, "posterior"), (bars, "measured")])
+    ax.set_xlabel("entry" if x is None else "")
+    ax.set_ylabel(output_title(surrogate, columns), **PLAIN)
+    return ax
+
+
+def _required(result: Any, kind: type) -> Any:
+    if not isinstance(result, kind):
+        raise TypeError(f"expected a {kind.__name__}, not {type(result).__name__}")
+    return result
