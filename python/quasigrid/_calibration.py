@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -116,6 +117,45 @@ class Calibration:
                 name += "_"
             columns[name] = levels
         return {name: column.reshape(CHAINS, -1).copy() for name, column in columns.items()}
+
+    def plot_corner(self, parameters: Sequence[str | int] | None = None, *, fig: Any = None) -> Any:
+        """Plot each parameter's posterior over its prior, and the samples of each pair.
+
+        Parameters
+        ----------
+        parameters : sequence of str or int, optional
+            By default, the first 10 that vary.
+        fig : matplotlib.figure.Figure, optional
+            An empty one.
+
+        Returns
+        -------
+        ndarray of matplotlib.axes.Axes, shape (k, k)
+        """
+        from .plot._goals import corner
+
+        return corner(self, parameters, fig)
+
+    def plot_predictions(
+        self, x: ArrayLike | None = None, *, output: Any = None, ax: Any = None
+    ) -> Any:
+        """Plot the measurements over the posterior's predictions, each with its 95% interval.
+
+        Parameters
+        ----------
+        x : array_like, optional
+            The place of each entry of the output, such as its time. By default, its index.
+        output : int, str or tuple, optional
+            By default, the first that has measurements.
+        ax : matplotlib.axes.Axes, optional
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+        """
+        from .plot._goals import predictions
+
+        return predictions(self, x, output, ax)
 
     @property
     def _varying(self) -> list[int]:

@@ -74,7 +74,9 @@ def verdict_of(report: Report, source: Source | None = None) -> str:
 def summary_of(surrogate: Surrogate, result: Calibration | None = None) -> str:
     """Its report, or the `result` of its goal, as that prints itself, in the command's words."""
     report = (result or surrogate).report
-    return report._summary(verdict_of(report, source_of(surrogate)), result._rows() if result else None)
+    return report._summary(
+        verdict_of(report, source_of(surrogate)), result._rows() if result else None
+    )
 
 
 def run_for_goal(model: Any, inputs: Any, correlation: Any = None, **options: Any) -> Surrogate:

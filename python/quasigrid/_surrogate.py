@@ -166,7 +166,7 @@ class Surrogate(Findings):
         Surrogate
             A new one.
         """
-        # The one import from a higher layer.
+        # From a higher layer.
         from ._study import go_on
 
         fitted = self._with_runs("go on from")

@@ -178,14 +178,12 @@ def test_asynchronous_workers():
 
 
 def test_plots(found):
-    grid = qg.plot.corner(found, fig=Figure())
+    grid = found.plot_corner(fig=Figure())
     assert [ax.get_xlabel() for ax in grid[-1]] == ["a", "b", "idle"]
     assert np.isin(grid[1, 0].collections[0].get_offsets(), found.samples[:, :2]).all()
-    ax = qg.plot.predictions(found, T, ax=Figure().subplots())
+    ax = found.plot_predictions(T, ax=Figure().subplots())
     assert ax.lines[0].get_ydata() == pytest.approx(LINE @ found.mean()[:2], abs=0.01)
     assert np.array_equal(ax.lines[1].get_xydata(), np.column_stack([T, OBSERVED]))
-    with pytest.raises(TypeError, match="expected a Calibration"):
-        qg.plot.corner(found.surrogate)
 
 
 @pytest.mark.parametrize(

@@ -69,10 +69,11 @@ def sample_posterior(likelihood: Likelihood, seed: int) -> Sampled:
     modes = [Mode(len(rows) / len(points), points[rows].mean(axis=0)) for rows in groups]
     scatter = np.std([own.points.mean(axis=0) for own in chains], axis=0, ddof=1)[inputs.varying]
     errors = scatter / points.std(axis=0)[inputs.varying].clip(1e-300) / math.sqrt(CHAINS)
-    unconstrained = _open(inputs, points), _trading(inputs, points[groups[0]], smooth)
+    alone, trading = _open(inputs, points), _trading(inputs, points[groups[0]], smooth)
+    misfit = _misfit(likelihood, fit)
     levels = np.quantile(fit.levels, [0.025, 0.5, 0.975], axis=0)
     levels *= [term.units[0] for term in likelihood.terms]
-    return Sampled(fit, modes, *unconstrained, *_misfit(likelihood, fit), errors.max(), levels.T)
+    return Sampled(fit, modes, alone, trading, *misfit, float(errors.max()), levels.T)
 
 
 def _misfit(likelihood: Likelihood, fit: Fit) -> tuple[float, int, int | None]:

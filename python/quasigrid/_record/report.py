@@ -198,10 +198,11 @@ class Report(WithExtras, _ReportFields):
         return fields._with(**vars(self) | {"_message": message})
 
     def _summary(self, message: str, answer: dict[str, str] | None = None) -> str:
-        """The rows of a goal's `answer` come first, and the error elsewhere is then left out."""
+        """The rows of a goal's `answer` come first, and the surrogate's own sizes are left out."""
         import textwrap
 
-        rows = [row for row in self._rows().items() if not answer or row[0] != "error estimate"]
+        hidden = ("error estimate", "noise") if answer else ()
+        rows = [row for row in self._rows().items() if row[0] not in hidden]
         lines = [f"{label:<15} {text}" for label, text in [*(answer or {}).items(), *rows]]
         return "\n".join([*lines, textwrap.fill(message, 88)])
 

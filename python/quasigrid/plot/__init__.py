@@ -6,7 +6,6 @@ dict, ``output`` is a name or ``(name, *index)``. A complex number shows as its 
 """
 
 from ._fits import convergence, decay, left_out, nodes
-from ._goals import corner, predictions
 from ._shares import sobol
 from ._slices import slice_1d, slice_2d
 from ._spread import band, distribution
@@ -14,12 +13,10 @@ from ._spread import band, distribution
 __all__ = [
     "band",
     "convergence",
-    "corner",
     "decay",
     "distribution",
     "left_out",
     "nodes",
-    "predictions",
     "slice_1d",
     "slice_2d",
     "sobol",

@@ -1,4 +1,4 @@
-"""Pictures of a calibration and of an optimisation."""
+"""Pictures of a calibration and of an optimisation, which their methods document."""
 
 from __future__ import annotations
 
@@ -20,24 +20,8 @@ if TYPE_CHECKING:
 _MOST_PARAMETERS, _DOTS = 10, 1000
 
 
-def corner(
-    found: Calibration, parameters: Sequence[str | int] | None = None, *, fig: Figure | None = None
-) -> Any:
-    """Plot each parameter's posterior over its prior, and the samples of each pair.
-
-    Parameters
-    ----------
-    found : Calibration
-    parameters : sequence of str or int, optional
-        By default, the first 10 that vary.
-    fig : matplotlib.figure.Figure, optional
-        An empty one.
-
-    Returns
-    -------
-    ndarray of matplotlib.axes.Axes, shape (k, k)
-    """
-    surrogate = _required(found, Calibration).surrogate
+def corner(found: Calibration, parameters: Sequence[str | int] | None, fig: Figure | None) -> Any:
+    surrogate = found.surrogate
     names = [parameters] if isinstance(parameters, str | int) else parameters
     chosen = [position_of(surrogate, name) for name in names or found._varying[:_MOST_PARAMETERS]]
     size = 1.5 + 1.3 * len(chosen)
@@ -63,25 +47,8 @@ def corner(
     return grid
 
 
-def predictions(
-    found: Calibration, x: ArrayLike | None = None, *, output: Any = None, ax: Axes | None = None
-) -> Axes:
-    """Plot the measurements over the posterior's predictions, each with its 95% interval.
-
-    Parameters
-    ----------
-    found : Calibration
-    x : array_like, optional
-        The place of each entry of the output, such as its time. By default, its index.
-    output : int, str or tuple, optional
-        By default, the first that has measurements.
-    ax : matplotlib.axes.Axes, optional
-
-    Returns
-    -------
-    matplotlib.axes.Axes
-    """
-    surrogate = _required(found, Calibration).surrogate
+def predictions(found: Calibration, x: ArrayLike | None, output: Any, ax: Axes | None) -> Axes:
+    surrogate = found.surrogate
     outputs = surrogate._approximation.outputs
     columns = outputs.columns(found._series[0].name if output is None else output)
     observed = np.full(outputs.size, np.nan)
@@ -110,9 +77,3 @@ def predictions(
     ax.set_xlabel("entry" if x is None else "")
     ax.set_ylabel(output_title(surrogate, columns), **PLAIN)
     return ax
-
-
-def _required(result: Any, kind: type) -> Any:
-    if not isinstance(result, kind):
-        raise TypeError(f"expected a {kind.__name__}, not {type(result).__name__}")
-    return result

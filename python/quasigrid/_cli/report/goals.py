@@ -31,11 +31,9 @@ def _calibration(s: qg.Surrogate, found: qg.Calibration) -> Iterator[str]:
     rows = rows_of(found)
     yield table(["parameter", "posterior"], [(title_of(s, name), rows[name]) for name in rows])
     size = 1.5 + 1.1 * len(names := list(rows)[:_PARAMETERS])
-    grid = qg.plot.corner(
-        found, names, fig=Figure((size, size), layout="constrained")
-    )
+    grid = found.plot_corner(names, fig=Figure((size, size), layout="constrained"))
     yield figure(grid[0, 0], "The posterior. The grey line is the prior.")
     yield pictures(
-        figure(qg.plot.predictions(found, output=name, ax=axes()), "Measurements and predictions.")
+        figure(found.plot_predictions(output=name, ax=axes()), "Measurements and predictions.")
         for name in measured_outputs(found)[:_OUTPUTS]
     )

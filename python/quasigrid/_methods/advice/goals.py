@@ -39,9 +39,9 @@ def state_posterior(
         worst = f", above all in output {name!r}" * (len(series) > 1)
         doubts.append(
             f"The model cannot match the data within their noise{worst}: the least chi-square that "
-            f"was found is {found.misfit:.3g}, for {found.measurements} measurements. So the posterior is "
-            "too narrow, and may be biased. Check the model and the priors' ranges, or set noise "
-            'to "auto".'
+            f"was found is {found.misfit:.3g}, for {found.measurements} measurements. So the "
+            "posterior is too narrow, and may be biased. Check the model and the priors' ranges, "
+            'or set noise to "auto".'
         )
     if found.sampling_error > _ROUGH_SAMPLE:
         doubts.append(

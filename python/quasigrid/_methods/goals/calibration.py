@@ -129,7 +129,10 @@ class _Kept(NamedTuple):
         shapes = (free, free), (-1, len(record.inputs)), record.outputs.size
         try:
             *arrays, searches = kept["calibrate"]
-            axes, reach, units = (np.array(own, float).reshape(shape) for own, shape in zip(arrays, shapes, strict=True))
+            axes, reach, units = (
+                np.array(own, float).reshape(shape)
+                for own, shape in zip(arrays, shapes, strict=True)
+            )
             is_sound = free and np.allclose(axes.T @ axes, np.eye(free))
             return _Kept(axes, reach, units, list(map(str, searches))) if is_sound else None
         except DAMAGE:
