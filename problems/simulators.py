@@ -174,6 +174,16 @@ SIMULATORS = {
 }
 
 
+def with_gradient(model, step=1e-5):
+    """The model as an adjoint solver would give it, by central differences."""
+
+    def both(y):
+        shifts = step * np.eye(y.shape[1])
+        return model(y), np.transpose([model(y + h) - model(y - h) for h in shifts]) / (2 * step)
+
+    return both
+
+
 def errors(surrogate, model, dimension, points=2000):
     """The largest error over the model's range, and the RMS error over its standard deviation."""
     y = np.random.default_rng(1).uniform(-1, 1, (points, dimension))

@@ -21,6 +21,7 @@ from ._grid import Grid
 from ._learn import learn, regress
 from ._problem.choice import Choice
 from ._problem.distributions import Empirical, LogNormal, LogUniform, Normal
+from ._problem.fidelity import Fidelity
 from ._problem.rules import RULES, Rule
 from ._problem.spaces import Curved, HyperbolicCross, Smolyak, TensorProduct, TotalDegree
 from ._record.report import Break, Failure, Report, Step
@@ -41,6 +42,7 @@ __all__ = [
     "Empirical",
     "Extreme",
     "Failure",
+    "Fidelity",
     "FormatError",
     "Grid",
     "HyperbolicCross",

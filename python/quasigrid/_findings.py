@@ -161,6 +161,7 @@ class Findings(Statistics, Questions):
             is_checked=self._fitted.was_checked or record.is_checked(len(record)),
             noise=estimate.learned and present(read_only(estimate.learned.noise)),
             n_given=record.n_given,
+            levels=record.levels(),
             outliers=tuple(
                 map(options.row_of, estimate.learned.outliers if estimate.learned else ())
             ),
@@ -321,7 +322,7 @@ class Findings(Statistics, Questions):
 
     @cached_property
     def _range_of_runs(self) -> Floats:
-        values = self._fitted.record.results()[1].rows
+        values = self._fitted.record.results()[1].values
         return np.array(
             [np.nanmin(values, axis=0), np.nanmax(values, axis=0)] if len(values) else []
         )
@@ -347,7 +348,7 @@ class Findings(Statistics, Questions):
     def _posterior(self) -> list[Function]:
         if self._fitted.estimate.learned is None or not self._learning.has_draws:
             return []
-        other = self._fitted.other_inputs
+        other = self._fitted.stated_inputs
         return [
             (own if other is None else own.under(other)).columns for own in self._drawn(DRAWS, 0)
         ]

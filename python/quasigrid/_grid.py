@@ -61,6 +61,7 @@ class Grid:
         self, inputs: Any, space: Any, rule: Any = DEFAULT_RULE, *, correlation: Any = None
     ) -> None:
         self._record = record = new_record(parse_inputs(inputs, correlation), rule)
+        record.inputs.refuse_levels()
         self._options = Options.new(record.inputs, {})
         with record.inputs.naming_errors():
             grid = cover(record.inputs, record.grid, space, self._options.max_degree)

@@ -42,6 +42,7 @@ def learn(
     noise: str | ArrayLike | Mapping[str, ArrayLike] = "auto",
     breaks: str | bool | Mapping[Any, ArrayLike] = "auto",
     outliers: bool = True,
+    gradient: bool = False,
     vectorized: bool = False,
     keywords: bool = False,
     dtype: DTypeLike = float,
@@ -71,12 +72,12 @@ def learn(
         ``out``, or a dict of those by name.
     inputs : list, array of shape (d, 2), or dict by name
         ``(low, high)``, a distribution or a `Choice` for each input. A number in a dict, or
-        ``(v, v)``, is a constant.
+        ``(v, v)``, is a constant. One input may be a `Fidelity`.
     correlation : array of shape (d, d), table or dict, optional
         That of the inputs' normal scores (a Gaussian copula), as in ``{("a", "b"): 0.5}``.
         The runs go where such inputs are likely, and the tolerance holds there.
     budget : int
-        A hard cap on the new runs.
+        A hard cap on the new runs. With a `Fidelity`, on their cost in runs of the finest level.
     rtol, atol : float, or dict by the outputs' names
         Stop when each output's estimated largest error is under ``atol + rtol * spread``, where
         the spread is that output's largest value minus its smallest. If both are 0, the whole
@@ -85,7 +86,7 @@ def learn(
         Spend the runs where the output is near this level, for `Surrogate.probability`. It stops
         once the probability of the less likely side is known to 10%; for an array, that of any
         entry lying there. The tolerances then only count if both are 0.
-    data : (points, values) or Surrogate, optional
+    data : (points, values), (points, values, gradients) or Surrogate, optional
         Runs that exist, as for `regress`, or a surrogate whose runs are reused. They are free.
     noise : "auto", float, array_like of shape ``out``, or a dict of those
         The standard deviation of the model's noise. With the shape of the data's values, it is
@@ -97,6 +98,10 @@ def learn(
     outliers : bool
         Whether a run whose value is a blunder may be discounted. ``report.outliers`` names those,
         and `learn` repeats them.
+    gradient : bool
+        The model returns the tuple ``(value, gradient)``, shaped as
+        `Surrogate.value_and_gradient` gives them. NaN marks a slope that is not known. Slopes may
+        be inexact; those that contradict the values are named, and not used.
     batch_size : int, optional
         New runs per round. By default the rounds grow with the runs so far, and fill the workers.
     asynchronous : bool
@@ -146,6 +151,7 @@ def regress(
     values: Any,
     inputs: Any = None,
     *,
+    gradients: Any = None,
     correlation: Any = None,
     noise: str | ArrayLike | Mapping[str, ArrayLike] = "auto",
     breaks: str | bool | Mapping[Any, ArrayLike] = "auto",
@@ -167,6 +173,9 @@ def regress(
         As for `learn`. The statistics are under these distributions, wherever the points lie. By
         default the rows are the population, with their own ranges, marginals and correlation: a
         column of numbers is continuous, and one of text is a `Choice`. The report says so.
+    gradients : array_like, shape (n, *out, d), optional
+        The slopes at the points, as for `learn`; for named outputs, a dict. `Surrogate.refine` then
+        expects them of the model too, unless it is given ``gradient=False``.
     correlation, noise, breaks, outliers, dtype, seed
         As for `learn`.
     keywords : bool
@@ -200,12 +209,15 @@ def regress(
     1.284
     """
     given = options_among(locals()) | {"strategy": Strategy.LEARNED}
+    given["gradient"] = gradients is not None
     if is_inferred := inputs is None:
         record = new_record(population.inputs_of_table(points, values, correlation))
     else:
         record = new_record(parse_inputs(inputs, correlation))
     allows_complex = checked_dtype(dtype) == "complex"
-    runs = without_repeats(parse_data(points, values, record.inputs, allows_complex))
+    runs = without_repeats(
+        parse_data(points, values, record.inputs, allows_complex, gradients=gradients)
+    )
     options = Options.new(record.inputs, given | options_for(runs, given))
     record.give(runs.points, runs.results)
     method = LearnedMethod(options, workers=1)
@@ -218,8 +230,10 @@ def regress(
         function = columns_of(record.inputs, estimate.approximation.core)
         notes += (*population.misfits(record.inputs, runs, function),)
     learned = coordinates_of(record, summary)
-    ending = Ending(Status.EXHAUSTED, GivenRuns((*assumed, *notes)), learned=learned)
+    ending = Ending(
+        Status.EXHAUSTED, GivenRuns((*assumed, *notes)), learned=learned, usage=summary.usage
+    )
     verdict = advice.verdict(ending, None, record, options)
-    if notes:
+    if notes := (*notes, *advice.observations.doubts(summary.usage, record)):
         warn(sentences(*notes), AccuracyWarning)
     return Surrogate(Fitted(estimate, verdict, record, options, vectorized=False))

@@ -13,10 +13,11 @@ from ._base.messages import sentences
 from ._campaign import odd_runs, telling
 from ._campaign.campaign import Campaign
 from ._campaign.loop import drive
+from ._methods.advice import observations
 from ._problem.data import options_for, without_repeats
 from ._problem.inputs import parse_inputs
 from ._problem.option_checks import checked_dtype
-from ._problem.options import Options, Setup, options_among
+from ._problem.options import Options, Setup, Strategy, options_among
 from ._problem.outputs import Presented
 from ._problem.rules import DEFAULT_RULE, parse_rules
 from ._record import codec
@@ -132,7 +133,8 @@ class Study:
         values : array_like, shape ``out`` or ``(n, *out)``
             A dict, a Series or a DataFrame that is indexed by id is matched by id. A result that
             holds NaN, NA or infinity counts as `fail`. Named outputs come as a dict by name, or as
-            a list with one dict per id.
+            a list with one dict per id. With ``gradient=True``, it is the tuple ``(values,
+            gradients)``, or a list with one such tuple per id.
 
         Raises
         ------
@@ -141,10 +143,9 @@ class Study:
             earlier one. Nothing changes then. Also, once the results are taken, if ``rtol``,
             ``atol`` or ``noise`` name no output.
         """
-        allows_complex = self._campaign.options.allows_complex
 
         def check(record: Record) -> list[Outcome]:
-            results = telling.in_order_of(ids, values, allows_complex, record.outputs)
+            results = telling.in_order_of(ids, values, self._campaign.options, record)
             return telling.checked(record, ids, results)
 
         self._take(check)
@@ -305,16 +306,24 @@ def _require_same_model(earlier: Options, model_id: Any) -> None:
 def run_to_end(model: Model, record: Record, options: dict[str, Any]) -> Surrogate:
     """Run the model until a study of `record` is done. The `options` are those of `fit`."""
     setup, given = Setup.split(record.inputs, options)
-    of_calls = {name: given.get(name) for name in ("keywords", "dtype", "output_name")}
-    calling = Calling.of(Options.new(record.inputs, of_calls), setup.vectorized)
+    of_calls = {name: given.get(name) for name in ("keywords", "dtype", "output_name", "gradient")}
+    of_calls["strategy"] = Strategy.LEARNED
+    calling = Calling.of(
+        Options.new(record.inputs, of_calls), setup.vectorized, record.inputs.names
+    )
     runner, workers = choose_runner(model, record.inputs, calling, setup)
     campaign = Campaign(record, given, setup._replace(workers=workers))
     try:
         surrogate = Surrogate(drive(campaign, runner))
         report = surrogate.report
         is_missed = report.status not in (Status.CONVERGED, Status.STOPPED)
+        verdict = surrogate._fitted.verdict
         if report.failures or (is_missed and campaign.options.has_tolerance):
-            warn(surrogate._fitted.verdict.message)
+            warn(verdict.message)
+        elif doubts := observations.doubts(
+            verdict.ending and verdict.ending.usage, campaign.record
+        ):
+            warn(sentences(*doubts), AccuracyWarning)
     except BaseException as error:
         study = Study.__new__(Study)
         study._campaign = campaign

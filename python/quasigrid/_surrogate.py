@@ -27,6 +27,7 @@ from ._findings import DRAWS, Findings
 from ._methods import advice
 from ._problem.changes import changed, require_known
 from ._problem.data import Data, failed_points, parse_data
+from ._problem.gradients import by_input
 from ._problem.inputs import Inputs
 from ._problem.measurements import checked_measurements
 from ._problem.options import FIT_DEFAULTS as _DEFAULT
@@ -59,7 +60,7 @@ class Surrogate(Findings):
     __iter__ = None
 
     def __new__(cls, fitted: Fitted) -> Surrogate:
-        function, other = fitted.estimate.approximation, fitted.other_inputs
+        function, other = fitted.estimate.approximation, fitted.stated_inputs
         self = super().__new__(cls, function if other is None else function.under(other))
         self.__dict__["_fitted"] = fitted
         return self
@@ -216,7 +217,7 @@ class Surrogate(Findings):
         )
         require_known(original, inputs)
         other = Surrogate(
-            self._fitted._replace(other_inputs=None if inputs == original else inputs)
+            self._fitted._replace(other_inputs=None if inputs == original.finest else inputs)
         )
         if other._gaps is not None:
             warn(other._gaps.warning, AccuracyWarning)
@@ -386,7 +387,7 @@ class Surrogate(Findings):
 def existing_runs(
     data: Any, inputs: Inputs, allows_complex: bool, to_test: Surrogate | None = None
 ) -> Data:
-    """The argument ``data``: a pair of points and values, or a surrogate."""
+    """The argument ``data``: points and values, those and gradients, or a surrogate."""
     name = None if to_test is None else to_test._fitted.options.output_name
     if isinstance(data, Surrogate):
         data = data[name] if name in data.output_names else data
@@ -402,17 +403,22 @@ def existing_runs(
         if (inputs.named and earlier.named) or (earlier.has_labels and data.names == inputs.names):
             if others := {data.names[k] for k in earlier.varying} - set(inputs.names):
                 raise ValueError(f"the data also vary {min(others)!r}, which is not an input")
-            runs = parse_data(earlier.by_name(points), results, inputs, True)
+            runs = parse_data(
+                earlier.by_name(points),
+                by_input(results, earlier.names, inputs.names),
+                inputs,
+                True,
+            )
             failed = as_points(earlier.by_name(failed), inputs, "points") if len(failed) else failed
         else:
             runs = parse_data(points, results, inputs, True, is_matched=True)
         return runs._replace(failed=failed_points(failed, inputs)) if len(failed) else runs
-    if not (isinstance(data, tuple | list) and len(data) == 2) or isinstance(data, Validation):
+    if not (isinstance(data, tuple | list) and len(data) in (2, 3)) or isinstance(data, Validation):
         raise TypeError(f"data must be (points, values) or a Surrogate, not {data!r:.60}")
     values = by_known_names(data[1], None if to_test is None else to_test._approximation.outputs)
     if name is not None and isinstance(values, Mapping):
         values = values.get(name, values)
-    return parse_data(data[0], values, inputs, allows_complex)
+    return parse_data(data[0], values, inputs, allows_complex, gradients=(*data, None)[2])
 
 
 def unpickle(header: Header, arrays: Arrays) -> Surrogate:

@@ -318,6 +318,16 @@ CORE = {
         "grow(blind)": (partial(grow, ONE_NODE), {None, ASSESSMENT}, ANY_STEERING, 3, 9, CAPS),
         "first_points": (partial(_core.Learner.first_points, INPUTS), 5, 0, 2),
         "Learner": (learn_and_propose, X, model(X), SEARCH, FLAGS),
+        "find_failures": (
+            partial(
+                _core.find_failures,
+                INPUTS,
+                has_failed=[True, False] * (len(X) // 2) + [True] * (len(X) % 2),
+            ),
+            X,
+        ),
+        "chances": (_core.chances, X[:, 0].copy()),
+        "on_scale": (partial(_core.on_scale, "power"), [0.0, 1.0, 0.5, 0.1, 9.0], X[:, 0].copy()),
         "is_full": (partial(_core.is_full, NODES), CAPS),
         "check_points": (partial(_core.check_points, NODES), 0, 2, 5),
         "Rule.custom": (_core.Rule.custom, [0.0, 1.0, -1.0], [1, 3]),

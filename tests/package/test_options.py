@@ -41,7 +41,7 @@ def defaults(is_learned):
 def test_the_signatures_agree_with_the_declarations():
     assert keywords(qg.fit) == defaults(False)
     assert keywords(qg.learn) | {"strategy": "learned"} == defaults(True)
-    assert keywords(qg.regress).items() <= defaults(True).items()
+    assert keywords(qg.regress).items() <= (defaults(True) | {"gradients": None}).items()
     assert (keywords(qg.Study) | {"progress": None}).items() <= defaults(False).items()
     assert keywords(qg.Surrogate.validate).keys() <= DECLARED.keys()
 

@@ -54,6 +54,7 @@ class Extreme:
 
     @property
     def error(self) -> Presented:
+        """How far the model's own extreme may lie from `value`."""
         error = np.maximum(self.value - self.interval[0], self.interval[1] - self.value)
         return error if np.ndim(error) else float(error)
 

@@ -41,7 +41,7 @@ class Approximation:
         original: Approximation | None = None,
     ) -> None:
         self.inputs = inputs
-        self.outputs = outputs
+        self.outputs = outputs.bare
         self.core = core
         #: None for a plain polynomial in the inputs. Else the share of the standard deviation to
         #: which it matches the model, and so to which it is worth expanding.

@@ -91,6 +91,12 @@ class Fitted(NamedTuple):
     #: A draw from a posterior stands for the model, so its answers allow for no error.
     is_draw: bool = False
 
+    @property
+    def stated_inputs(self) -> Inputs | None:
+        """Those that its answers are for, if they are not the record's."""
+        inputs = self.record.inputs
+        return self.other_inputs or (inputs.finest if inputs.fidelity else None)
+
     @staticmethod
     def without_runs(
         approximation: Approximation,

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Iterable
 from typing import NamedTuple
 
@@ -45,15 +44,21 @@ def compare(surrogate: Evaluation, blocks: Iterable[tuple[Floats, Results]]) -> 
     """The errors on some blocks of points and values. A single block is kept in the result."""
     ours = surrogate._approximation.outputs
     real = Outputs(tuple(part._replace(is_complex=False) for part in ours.parts))
-    largest = norm = np.zeros(real.size)
+    largest = norm = known = np.zeros(real.size)
     count, runs = 0, {}
-    for points, (theirs, rows) in blocks:
+    for points, results in blocks:
+        theirs, rows = results.outputs.bare, results.values
         if ours.difference(theirs):
             raise ValueError(
                 f"the values have outputs of {_kind(theirs)}, but the surrogate's have "
                 f"{_kind(ours)}"
             )
         errors = _entry_errors(Results(ours, surrogate._columns(points)), Results(theirs, rows))
+        # A row of data may lack some outputs.
+        is_known = ~np.isnan(
+            _entry_errors(Results(ours, np.zeros((1, ours.size))), Results(theirs, rows))
+        )
+        errors, known = np.where(is_known, errors, 0), known + is_known.sum(axis=0)
         largest = np.maximum(largest, errors.max(axis=0))
         norm = np.hypot(norm, np.hypot.reduce(errors, axis=0))
         runs = (
@@ -62,7 +67,7 @@ def compare(surrogate: Evaluation, blocks: Iterable[tuple[Floats, Results]]) -> 
             else {}
         )
         count += len(points)
-    return Validation(real.present(largest), real.present(norm / math.sqrt(count)))._with(**runs)
+    return Validation(real.present(largest), real.present(norm / np.sqrt(known)))._with(**runs)
 
 
 def _entry_errors(predicted: Results, found: Results) -> Floats:

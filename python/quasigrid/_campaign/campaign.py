@@ -25,7 +25,7 @@ from .._problem.outputs import Outputs
 from .._problem.rules import DEFAULT_RULE
 from .._record.record import FAILED, PENDING, QUEUED, Batch, Record
 from .._record.report import Status, Verdict
-from .._runners.model import Chunk, Outcome, sort_out
+from .._runners.model import Chunk, Outcome, WrongShape, sort_out
 from . import failures, odd_runs
 from .lock import Lock
 from .progress import Progress
@@ -81,7 +81,7 @@ class Campaign:
                 self.checkpoint.merge(record)
             if isinstance(first, Batch) and len(self.record) == 0:
                 self.record.plan(first)
-        self._bar = Progress(setup.progress, self.options.budget, self.record.n_evals)
+        self._bar = Progress(setup.progress, self.options.budget, self.record)
 
     def ask(self, count: int | None) -> Chunk:
         """Hand out `count` queued runs, or all of a batch. They become pending."""
@@ -113,6 +113,8 @@ class Campaign:
                 for ids, result in sort_out(outcome):
                     if not isinstance(result, Exception):
                         odd_runs.finish_or_set_aside(record, ids, result)
+                    elif isinstance(result, WrongShape) and result.values is not None:
+                        fatal.append(odd_runs.keep_values(record, ids, result))
                     elif not (fatal and fatal[-1].at_once):
                         self._never_finite.note(result)
                         fatal += failures.note(
@@ -236,7 +238,7 @@ class Campaign:
     @property
     def stop(self) -> int:
         """The first id past the budget."""
-        return self.record.n_given + self.options.budget
+        return self.record.stop(self.options.budget)
 
     def _queued(self) -> Ints:
         """The queued ids within the budget. A stored plan may have been made for a larger one."""
@@ -335,6 +337,8 @@ def _choose_method(record: Record, options: Options, setup: Setup) -> Method:
         raise ONLY_FIT.refusal("rule")
     if not options.is_learned and record.n_given:
         raise only_learn("a grid can use only its own nodes").refusal("data")
+    if not options.is_learned:
+        record.inputs.refuse_levels()
     setup.require_method(record.inputs, options.is_learned)
     if options.is_learned:
         return LearnedMethod(options, setup.runs_at_once)

@@ -64,7 +64,7 @@ def note(
     is_bug = isinstance(cause, WrongShape)
     reason, fatal = describe(cause), []
     # A streak is judged once its batch is in, so that the order of arrival changes nothing.
-    stop = 0 if is_asynchronous else min(len(record), record.n_given + options.budget)
+    stop = 0 if is_asynchronous else min(len(record), record.stop(options.budget))
     for run in ids[record.state[ids] < FINISHED].tolist():
         record.set_errors(run, (*record.errors.get(run, ()), reason))
         if len(record.errors[run]) <= options.retries and not is_bug:

@@ -28,6 +28,15 @@ def finish_or_set_aside(record: Record, ids: Ints, results: Results) -> None:
         record.change_outputs(alike(record, results.outputs))
 
 
+def keep_values(record: Record, ids: Ints, cause: WrongShape) -> Fatal:
+    """Take the values of runs whose gradient cannot be read."""
+    assert cause.values is not None
+    is_finite = cause.values.are_finite()
+    finish_or_set_aside(record, ids[is_finite], cause.values.part(is_finite))
+    words = "The values are kept, without their slopes."
+    return Fatal(int(ids[0]), model_error(record.points(ids)[0], record.inputs, cause, words), True)
+
+
 def is_open(record: Record) -> bool:
     """Whether the outputs may change yet: no data, surrogate or whole batch has settled them."""
     return record.roles[0] in (NODE, CHOSEN) and (

@@ -8,24 +8,24 @@ from typing import Any
 
 import numpy as np
 
-from .._record.record import Record
+from .._record.record import FINISHED, Record
 from .._record.report import Step
 
 
 class Progress:
     """Counts runs against the budget, and shows the error estimate relative to the spread."""
 
-    def __init__(self, show: bool | None, budget: int, finished: int) -> None:
+    def __init__(self, show: bool | None, budget: int, record: Record) -> None:
         self._bar: Any = None
         if _is_watched() if show is None else show:
             total = min(budget, 2**53)
             self._bar = _bar_class()(
-                total=total, initial=finished, unit="run", desc="fit", miniters=1
+                total=total, initial=_spent(record), unit="run", desc="fit", miniters=1
             )
 
     def count(self, record: Record) -> None:
         if self._bar is not None:
-            self._bar.update(record.n_evals - self._bar.n)
+            self._bar.update(_spent(record) - self._bar.n)
 
     def show(self, step: Step) -> None:
         if self._bar is not None:
@@ -38,6 +38,13 @@ class Progress:
     def close(self) -> None:
         if self._bar is not None:
             self._bar.close()
+
+
+def _spent(record: Record) -> int:
+    """In runs of the finest level."""
+    if record.inputs.fidelity is None:
+        return record.n_evals
+    return int(record.costs()[record.state[record.n_given :] >= FINISHED].sum() + 1e-6)
 
 
 @functools.cache

@@ -13,6 +13,8 @@ import numpy as np
 from .._base.arguments import Floats, Ints, real_array
 from .._base.errors import ConflictingResult
 from .._base.labels import row_labels
+from .._problem.gradients import is_pair, of_pair
+from .._problem.options import Options
 from .._problem.outputs import Outputs
 from .._problem.results import Results, by_known_names, is_named, of_one_run, of_runs
 from .._record.record import FINISHED, PENDING, QUEUED, Record
@@ -22,16 +24,35 @@ if TYPE_CHECKING:
     from numpy.typing import ArrayLike, NDArray
 
 
-def in_order_of(
-    ids: ArrayLike, values: Any, allows_complex: bool, known: Outputs | None
-) -> Results:
+def in_order_of(ids: ArrayLike, values: Any, options: Options, record: Record) -> Results:
     """One row of results per id. Results that are labelled with ids are matched by label."""
-    asked, values = _whole(ids).tolist(), by_known_names(values, known)
-    if isinstance(values, Mapping) and not is_named(values):
-        values, ids = [values[label] for label in _matched(list(values), asked)], asked
-    if np.ndim(ids) == 0:
-        return of_one_run("values", values, allows_complex)
-    return of_runs("values", values, allows_complex, partial(_arranged, ids, asked))
+    asked, is_one = _whole(ids).tolist(), np.ndim(ids) == 0
+
+    def in_order(given: Any) -> Any:
+        is_by_id = isinstance(given, Mapping) and not is_named(given)
+        return [given[label] for label in _matched(list(given), asked)] if is_by_id else given
+
+    first = values[0] if options.gradient and is_pair(values) else values
+    if isinstance(first, Mapping) and not is_named(first):
+        ids, is_one = asked, False
+    arrange = None if is_one else partial(_arranged, ids, asked)
+
+    def read(given: Any) -> Results:
+        given = in_order(by_known_names(given, record.outputs))
+        if arrange is None:
+            return of_one_run("values", given, options.allows_complex)
+        return of_runs("values", given, options.allows_complex, arrange)
+
+    if not options.gradient:
+        return read(values)
+    values = in_order(values)
+    if arrange and isinstance(values, list) and any(map(is_pair, values)):
+        # One pair per run, as the model returns them.
+        values = tuple(
+            map(list, zip(*(v if is_pair(v) else (v, None) for v in values), strict=True))
+        )
+    values = (values[0], in_order(values[1])) if is_pair(values) else values
+    return of_pair(values, record.inputs.names, read, arrange)
 
 
 def _matched(labels: list[Hashable], asked: list[int]) -> list[Hashable]:
@@ -117,7 +138,7 @@ def checked(record: Record, ids: ArrayLike, results: Results) -> list[Outcome]:
             and not results.are_finite().any()
         ):
             # A single NaN marks the run as failed, even where results are dicts.
-            results = Results(known, np.full((len(asked), known.size), np.nan))
+            results = Results(known, np.full((len(asked), known.width), np.nan))
         _require_outputs(known, results.outputs, len(asked))
         outputs = known.joined(results.outputs)
         results = Results(outputs, outputs.converted(results.rows, results.outputs))
@@ -131,11 +152,11 @@ def checked(record: Record, ids: ArrayLike, results: Results) -> list[Outcome]:
         earlier[told] = results.outputs.converted(record.values_of(asked[told]), known)
     same = (rows == earlier) | (np.isnan(rows) & np.isnan(earlier))
     if not same.all():
-        row, column = np.argwhere(~same)[0].tolist()
+        (row, column), size = np.argwhere(~same)[0].tolist(), results.outputs.size
         raise ConflictingResult(
             f"the value for id {asked[row]} conflicts with an earlier one: "
-            f"{results.outputs.phrase(column)} was {earlier[row, column]}, and is now "
-            f"{rows[row, column]}"
+            f"{'a slope of ' * (column >= size)}{results.outputs.phrase(column % size)} was "
+            f"{earlier[row, column]}, and is now {rows[row, column]}"
         )
     return _without_stale_failures(record, unique, results.part(first))
 

@@ -340,7 +340,8 @@ class Checkpoint:
             for step, n_evals, n_nodes, *blobs in rows:
                 is_next = step == len(record.history) and record.outputs is not None
                 require(is_next, "some of its rows are lost")
-                error, spread = (events.in_last_layout(blob, self._layouts()) for blob in blobs)
+                layouts = [layout.bare for layout in self._layouts()]
+                error, spread = (events.in_last_layout(blob, layouts) for blob in blobs)
                 record.add_step(int(n_evals), int(n_nodes), error, spread)
             self._saved = self._saved._replace(steps=len(record.history))
 

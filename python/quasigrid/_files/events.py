@@ -42,7 +42,7 @@ def values_in_parts(
     database: Transaction, ids: Ints, event_of: Mapping[int, int], layouts: Sequence[Outputs]
 ) -> Iterator[tuple[Ints, Floats]]:
     """The values of finished runs, a few at a time, so that memory holds them only once."""
-    size = max(1, min(_ROWS, _NUMBERS // layouts[-1].size))
+    size = max(1, min(_ROWS, _NUMBERS // layouts[-1].width))
     for start in range(0, len(ids), size):
         runs = ids[start : start + size].tolist()
         wanted = f"number IN ({', '.join(str(event_of[run]) for run in runs)})"
@@ -55,8 +55,8 @@ def values_in_parts(
 
 
 def in_last_layout(blob: bytes, layouts: Sequence[Outputs]) -> Floats:
-    """Each stored layout has more complex outputs than the one before, so its size tells it."""
+    """Each stored layout is wider than the one before, so its size tells it."""
     for layout in layouts:
-        if len(blob) == 8 * layout.size:
+        if len(blob) == 8 * layout.width:
             return layouts[-1].converted(np.frombuffer(blob, dtype="<f8"), layout)
     raise ValueError("a value is not valid")

@@ -202,6 +202,16 @@ class Trimmed(NamedTuple):
     inputs: list[int]
 
 
+class Usage(NamedTuple):
+    """What came of slopes and of coarse runs."""
+
+    #: For each output: its left-out error without them over that with them, or NaN; and whether it
+    #: uses slopes, and coarse runs.
+    gains: list[tuple[float, bool, bool]]
+    #: The inputs whose slopes contradict the values.
+    contradicting: list[int]
+
+
 class Ending(NamedTuple):
     """Why a method plans no more runs."""
 
@@ -212,6 +222,7 @@ class Ending(NamedTuple):
     trimmed: Trimmed | None = None
     #: The ids of the runs that are discounted.
     outliers: tuple[int, ...] = ()
+    usage: Usage | None = None
 
 
 class HalfSpace(NamedTuple):

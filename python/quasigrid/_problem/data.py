@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Mapping
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,6 +12,7 @@ from .. import _core
 from .._base.arguments import Bools, Floats, Ints
 from .._base.labels import labelled, row_labels
 from .._base.messages import Message, Rows, sentences
+from .gradients import with_gradients
 from .inputs import Inputs
 from .per_output import rows_of_noise
 from .points import as_points, goes_by_name
@@ -51,7 +53,13 @@ class Data(NamedTuple):
 
 
 def parse_data(
-    points: Any, values: Any, inputs: Inputs, allows_complex: bool, *, is_matched: bool = False
+    points: Any,
+    values: Any,
+    inputs: Inputs,
+    allows_complex: bool,
+    *,
+    is_matched: bool = False,
+    gradients: Any = None,
 ) -> Data:
     """The usable rows. `is_matched` says that the columns are known to be in the right order."""
     found = labelled(points)
@@ -62,6 +70,8 @@ def parse_data(
     if x.ndim != 2 or x.shape[1] != d or len(x) == 0:
         raise ValueError(f"points must have one row per run, shape (n, {d}), but have {x.shape}")
     values = _results(points, values, len(x), allows_complex)
+    if gradients is not None:
+        values = with_gradients(values, gradients, inputs.names, partial(_arranged, points, len(x)))
     data = Data(x, values, np.arange(len(x)))
     data = data.without(_is_broken(data.points), "a coordinate is NaN or infinite")
     failed = failed_points(data.points[~rows_with_results(None, data.results, 0)], inputs)
@@ -82,7 +92,7 @@ def failed_points(points: Floats, inputs: Inputs) -> tuple[float, ...]:
 def _with_holes(data: Data) -> Data:
     """An output that is not finite in a row loses that row, and is NaN there. The entries of a
     field, and the parts of a complex number, stay together."""
-    outputs, rows = data.results
+    (outputs, whole), rows = data.results, data.results.values
     if np.isfinite(rows).all():
         return data
     is_hole, start = ~np.isfinite(rows), 0
@@ -90,9 +100,11 @@ def _with_holes(data: Data) -> Data:
         size = part.size if part.size > _core.MOST_ENTRIES else 1 + part.is_complex
         own = is_hole[:, start : (start := start + part.size)]
         own[:] = own.reshape(len(own), -1, size).any(axis=2).repeat(size, axis=1)
-    data = data._replace(results=Results(outputs, np.where(is_hole, np.nan, rows)))
+    data = data._replace(
+        results=Results(outputs, np.where(np.tile(is_hole, 1 + outputs.slopes), np.nan, whole))
+    )
     data = data.without(np.asarray(is_hole.all(axis=1)), "the value is NaN or infinite")
-    is_hole = np.isnan(data.results.rows)
+    is_hole = np.isnan(data.results.values)
     if (is_empty := is_hole.all(axis=0)).any():
         raise ValueError(
             f"{outputs.phrase(int(is_empty.argmax()))} has no finite value in the data"
@@ -114,20 +126,22 @@ def options_for(data: Data, options: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def rows_with_results(points: Any, values: Any, count: int) -> Bools:
-    outputs, rows = _results(points, values, count, True)
-    return np.asarray(np.isfinite(rows[:, ~outputs.is_imaginary]).any(axis=1))
+    results = _results(points, values, count, True)
+    return np.asarray(np.isfinite(results.values[:, ~results.outputs.is_imaginary]).any(axis=1))
 
 
 def _results(points: Any, values: Any, count: int, allows_complex: bool) -> Results:
-    def arrange(y: Floats, given: Any, what: str) -> Floats:
-        if y.shape[:1] != (count,) or y.size == 0:
-            raise ValueError(
-                f"{what} needs one row for each of {count} points, but has shape {y.shape}"
-            )
-        return _aligned(y, row_labels(given), row_labels(points))
+    if isinstance(values, Results):
+        return values
+    return of_runs("values", values, allows_complex, partial(_arranged, points, count))
 
-    is_parsed = isinstance(values, Results)
-    return values if is_parsed else of_runs("values", values, allows_complex, arrange)
+
+def _arranged(points: Any, count: int, y: Floats, given: Any, what: str) -> Floats:
+    if y.shape[:1] != (count,) or y.size == 0:
+        raise ValueError(
+            f"{what} needs one row for each of {count} points, but has shape {y.shape}"
+        )
+    return _aligned(y, row_labels(given), row_labels(points))
 
 
 def without_repeats(data: Data) -> Data:
@@ -148,11 +162,11 @@ def without_repeats(data: Data) -> Data:
 def gaps(data: Data, inputs: Inputs, has_gaps: bool) -> list[str]:
     """Sentences on what these runs cannot show."""
     notes, names = [], np.array(inputs.names)
-    if len(data.points) <= (d := len(inputs.varying)):
+    if len(data.points) <= (d := len(inputs.finest.varying)) and not data.results.outputs.slopes:
         notes.append(
             f"With {len(data.points)} runs for {d} inputs, not even the slope in each can be told."
         )
-    for k, cases in inputs.cases.items():
+    for k, cases in inputs.finest.cases.items():
         if len(lacking := np.setdiff1d(cases, data.points[:, k])):
             notes.append(
                 f"In the data, input {inputs.names[k]!r} is never {inputs.list_members(k, lacking)}"

@@ -78,7 +78,8 @@ def refuse_foreign(
         if option.only is not None and option.only.is_learned != is_learned:
             default = option.check(name, option.default, inputs)
             # None is told by identity, since the value may be an array.
-            if values[name] is not None if default is None else values[name] != default:
+            value = values[name]
+            if value is not None if default is None else value not in (default, option.if_absent):
                 raise option.only.refusal(name)
 
 

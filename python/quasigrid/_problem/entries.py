@@ -16,6 +16,7 @@ from .._base.labels import as_dict, labelled, require_row_order
 from . import choice, openturns, salib, scipy_stats
 from .choice import Choice, Member
 from .distributions import Distribution, Empirical
+from .fidelity import Fidelity, Ladder
 
 
 class Entries(NamedTuple):
@@ -26,6 +27,7 @@ class Entries(NamedTuple):
     groups: list[str | None]
     #: The correlation matrix, if the inputs came as a joint distribution.
     correlation: Floats | None
+    fidelity: Ladder | None
 
 
 def read_entries(inputs: Any) -> Entries:
@@ -82,7 +84,14 @@ def read_entries(inputs: Any) -> Entries:
         made = parsed[id(entry)]
         core.append(made._input if isinstance(made, Choice) else made)
         members.append(made.values if isinstance(made, Choice) else None)
-    return Entries(core, [str(name) for name in names], members, groups, correlation)
+    ladders = [Ladder.of(k, own) for k, own in enumerate(entries) if isinstance(own, Fidelity)]
+    if len(ladders) > 1:
+        raise ValueError(
+            f"only one input can be a Fidelity, but {len(ladders)} are: give each combination of "
+            "their levels a name and a cost"
+        )
+    names = [str(name) for name in names]
+    return Entries(core, names, members, groups, correlation, ladders[0] if ladders else None)
 
 
 def named_entry(entry: Any) -> _core.Input | Choice:

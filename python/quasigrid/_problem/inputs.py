@@ -15,6 +15,7 @@ from . import choice, salib
 from .choice import Member
 from .correlation import Pairs, as_matrix, blocks_of, link, parse_correlation
 from .entries import blaming, check_names, read_entries
+from .fidelity import Ladder
 
 
 class Inputs:
@@ -23,6 +24,7 @@ class Inputs:
     __slots__ = (
         "_bounds",
         "_core",
+        "_fidelity",
         "_groups",
         "_has_labels",
         "_members",
@@ -40,7 +42,9 @@ class Inputs:
         members: Sequence[tuple[Member, ...] | None] = (),
         pairs: Pairs | None = None,
         groups: Sequence[str | None] = (),
+        fidelity: Ladder | None = None,
     ) -> None:
+        self._fidelity = fidelity
         self._core = tuple(core)
         self._members = tuple(members) or (None,) * len(self._core)
         self._varying = tuple(k for k, entry in enumerate(self._core) if not entry.is_constant)
@@ -52,7 +56,9 @@ class Inputs:
         self._names = tuple(names) or tuple(f"x{k}" for k in range(len(self._core)))
         self._bounds = np.array([entry.bounds for entry in self._core])
         self._bounds.flags.writeable = False
-        if not self._varying:
+        if fidelity and any(fidelity.position in pair for pair in self._pairs):
+            raise ValueError("a Fidelity is not random, and so has no correlation")
+        if len(self._varying) <= bool(fidelity):
             raise ValueError(
                 "every input is a constant, with equal bounds: at least one must vary, as a range "
                 "(low, high), a distribution or a Choice"
@@ -117,6 +123,26 @@ class Inputs:
         return self._has_labels
 
     @property
+    def fidelity(self) -> Ladder | None:
+        return self._fidelity
+
+    @property
+    def finest(self) -> Inputs:
+        """The same inputs, with the level fixed at the finest."""
+        if self._fidelity is None:
+            return self
+        (k, levels), core = self._fidelity, self.independent().core
+        core[k] = _core.Input(core[k].describe()[0], [levels[-1][0], 1.0])
+        return self.replaced(core, self._members, self._pairs)
+
+    def refuse_levels(self) -> None:
+        if self._fidelity is not None:
+            raise ValueError(
+                f"{self.phrase([self._fidelity.position])} is a Fidelity, which only learn and "
+                "regress take: a grid runs one model"
+            )
+
+    @property
     def is_correlated(self) -> bool:
         return bool(self._pairs)
 
@@ -167,8 +193,12 @@ class Inputs:
         members: Sequence[tuple[Member, ...] | None],
         pairs: Pairs,
     ) -> Inputs:
-        """Other inputs with the same names and groups."""
-        return Inputs(core, self._names if self._named else (), members, pairs, self._groups)
+        """Other inputs with the same names and groups, and the levels unless those change."""
+        ladder = self._fidelity
+        ladder = ladder if ladder and core[ladder.position] == self._core[ladder.position] else None
+        return Inputs(
+            core, self._names if self._named else (), members, pairs, self._groups, ladder
+        )
 
     def to_scores(self, points: Floats) -> Floats:
         """Undo `from_scores`. A choice's member gets its median score, and a constant gets 0."""
@@ -197,10 +227,14 @@ class Inputs:
             columns.append(entry.quantiles([*tails, *between]))
         return {name: x.tolist() for name, x in self.by_name(np.transpose(columns)).items()}
 
-    def list_members(self, position: int, numbers: Floats) -> str:
-        """For a message: the members that these `numbers` stand for in an array."""
+    def members_of(self, position: int, numbers: Floats) -> list[Member]:
+        """The members that these `numbers` stand for in an array."""
         members = self._members[position] or ()
-        return choice.listed(choice.to_members(numbers, members, self._core[position]).tolist())
+        return list(choice.to_members(numbers, members, self._core[position]).tolist())
+
+    def list_members(self, position: int, numbers: Floats) -> str:
+        """The same for a message."""
+        return choice.listed(self.members_of(position, numbers))
 
     def number_of(self, position: int, given: Any) -> Any:
         """What stands in an array of points for one input's `given` value or values."""
@@ -229,6 +263,8 @@ class Inputs:
                     weights = np.round(stored.weights[:12], 6).tolist()
                     kind = f"is one of {choice.listed(members)} there, with weights {weights}"
                 return f"{name!r} {kind}"
+        if self._fidelity != other._fidelity:
+            return "the costs of the levels are others there"
         for pair in sorted(self._pairs | other._pairs):
             ours, theirs = self._pairs.get(pair, 0.0), other._pairs.get(pair, 0.0)
             if abs(ours - theirs) > 1e-12:
@@ -242,7 +278,7 @@ class Inputs:
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Inputs):
             return NotImplemented
-        parts = "_named", "_names", "_core", "_members", "_pairs", "_groups"
+        parts = "_named", "_names", "_core", "_members", "_pairs", "_groups", "_fidelity"
         return all(getattr(self, part) == getattr(other, part) for part in parts)
 
     def __hash__(self) -> int:
@@ -275,6 +311,11 @@ class Inputs:
         header: Header = {"names": list(self._names) if self._named else [], "inputs": entries}
         if self._pairs:
             header["correlation"] = [[*pair, value] for pair, value in self._pairs.items()]
+        if self._fidelity:
+            header["fidelity"] = [
+                self._fidelity.position,
+                [list(own) for own in self._fidelity.levels],
+            ]
         if self._groups:
             header["groups"] = list(self._groups)
         return header
@@ -293,7 +334,14 @@ class Inputs:
                 for item, entry in zip(entries, core, strict=True)
             ]
             pairs = {(first, second): value for first, second, value in data.get("correlation", ())}
-            inputs = Inputs(core, names, members, groups=salib.read_groups(data, len(core)))
+            groups, ladder = salib.read_groups(data, len(core)), None
+            if "fidelity" in data:
+                k, levels = data["fidelity"]
+                ladder = Ladder(range(len(core))[k], tuple((x, cost) for x, cost in levels))
+                numbers, costs = np.transpose(levels)
+                if sorted(numbers) != core[k].members or not min(costs) > 0 or costs[-1] != 1:
+                    raise ValueError("the levels do not match their input")
+            inputs = Inputs(core, names, members, groups=groups, fidelity=ladder)
             return inputs.with_correlation(pairs) if pairs else inputs
         except (TypeError, ValueError, LookupError, OverflowError) as error:
             raise ValueError(f"the description of the inputs is damaged: {error}") from error
@@ -302,7 +350,7 @@ class Inputs:
 def parse_inputs(inputs: Any, correlation: Any = None) -> Inputs:
     """Check a list, a ``(d, 2)`` array, a dict by name, a SALib problem or a joint distribution."""
     if not isinstance(inputs, Inputs):
-        core, names, members, groups, own = read_entries(inputs)
-        inputs = parse_inputs(Inputs(core, names, members, groups=groups), own)
+        core, names, members, groups, own, ladder = read_entries(inputs)
+        inputs = parse_inputs(Inputs(core, names, members, groups=groups, fidelity=ladder), own)
     parsed: Inputs = inputs
     return parsed if correlation is None else parsed.with_correlation(correlation)

@@ -123,6 +123,10 @@ class Options(NamedTuple):
         bool,
         Option(True, by(bool), only=only_learn("a grid interpolates its runs"), if_absent=False),
     ]
+    gradient: Annotated[
+        bool,
+        Option(False, by(bool), only=only_learn("a grid interpolates values"), if_absent=False),
+    ]
     #: For `noise` with the shape of the data: the rows of those that are used. No signature has it.
     run_noise: Annotated[
         "per_output.Noise | None",

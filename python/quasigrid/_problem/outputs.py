@@ -46,6 +46,9 @@ class Outputs:
     """One output without a name, or any number with names."""
 
     parts: tuple[Output, ...]
+    #: If runs come with gradients, the number of inputs. A run's row then goes on after its columns,
+    #: with their slopes in one input after another. NaN is a slope that is not known.
+    slopes: int = 0
 
     @staticmethod
     @lru_cache(maxsize=64)
@@ -56,6 +59,16 @@ class Outputs:
     def size(self) -> int:
         """The number of columns."""
         return sum(part.size for part in self.parts)
+
+    @property
+    def width(self) -> int:
+        """The numbers in a run's row."""
+        return self.size * (1 + self.slopes)
+
+    @property
+    def bare(self) -> Outputs:
+        """The same without slopes."""
+        return Outputs(self.parts) if self.slopes else self
 
     @cached_property
     def names(self) -> tuple[str, ...]:
@@ -261,21 +274,22 @@ class Outputs:
         return None
 
     def joined(self, other: Outputs) -> Outputs:
-        """This layout, complex wherever either is. The two must have no `difference`."""
+        """This layout, complex or with slopes if either is. The two must have no `difference`."""
         wider = {part.name for part in other.parts if part.is_complex}
-        if all(part.is_complex or part.name not in wider for part in self.parts):
-            return self
-        return Outputs(
-            tuple(p._replace(is_complex=True) if p.name in wider else p for p in self.parts)
-        )
+        parts = tuple(p._replace(is_complex=True) if p.name in wider else p for p in self.parts)
+        both = Outputs(parts, max(self.slopes, other.slopes))
+        return self if both == self else both
 
     def converted(self, table: Floats, source: Outputs) -> Floats:
-        """Rows of the columns of `source` in this layout, which is `joined` with it."""
+        """Rows in the layout of `source` in this one, which is `joined` with it."""
         if source is self or source == self:
             return table
-        result = np.zeros((*table.shape[:-1], self.size))
-        result[..., self._places_of(source)] = table
-        return result
+        before = table.shape[:-1]
+        result = np.zeros((*before, 1 + self.slopes, self.size))
+        result[..., 1 + source.slopes :, :] = np.nan
+        layers = table.reshape(*before, 1 + source.slopes, source.size)
+        result[..., : 1 + source.slopes, self._places_of(source)] = layers
+        return result.reshape(*before, self.width)
 
     def _places_of(self, source: Outputs) -> Ints:
         own = {part.name: (part, at) for part, at in zip(self.parts, self.slices, strict=True)}
@@ -292,6 +306,8 @@ class Outputs:
 
     def describe(self) -> Json:
         """Plain data. For one real array it is the shape, as in format 1."""
+        if self.slopes:
+            return {"outputs": self.bare.describe(), "slopes": self.slopes}
         if self.plain_shape is not None:
             return list(self.plain_shape)
         return [{"name": n, "shape": list(shape), "complex": c} for n, shape, c in self.parts]
@@ -299,6 +315,10 @@ class Outputs:
     @staticmethod
     def from_description(data: Json) -> Outputs:
         """What is read may come from a damaged file."""
+        if isinstance(data, dict):
+            slopes = data["slopes"]
+            require(type(slopes) is int and 0 < slopes <= _core.MAX_INPUTS, "bad slopes")
+            return Outputs(Outputs.from_description(list(data["outputs"])).parts, slopes)
         require(isinstance(data, list | tuple), "the output's shape is not valid")
         if not (data and isinstance(data[0], dict)):
             data = [{"name": None, "shape": data, "complex": False}]
@@ -322,7 +342,7 @@ class Outputs:
         return Outputs(parts)
 
     def __reduce__(self) -> tuple[object, ...]:
-        return Outputs, (self.parts,)
+        return Outputs, (self.parts, self.slopes)
 
 
 def _as_complex(real: Floats, imaginary: Floats) -> Any:

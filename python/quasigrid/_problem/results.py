@@ -22,20 +22,27 @@ class WrongShape(ValueError):
 
     #: If it could not be split into runs: the call's points, and what the model gave for them.
     returned: tuple[Floats, Any]
+    #: If only the gradient is at fault: the values, which are kept.
+    values: Results | None = None
 
 
 class Results(NamedTuple):
     """The outputs of some runs."""
 
     outputs: Outputs
-    #: One row of columns per run.
+    #: One row per run: its columns, and then any slopes.
     rows: Floats
 
     def part(self, which: Ints | Bools | slice) -> Results:
         return Results(self.outputs, self.rows[which])
 
+    @property
+    def values(self) -> Floats:
+        """The rows without slopes."""
+        return self.rows[:, : self.outputs.size]
+
     def are_finite(self) -> Bools:
-        return np.asarray(np.isfinite(self.rows).all(axis=1))
+        return np.asarray(np.isfinite(self.values).all(axis=1))
 
     def presented(self) -> Presented:
         """Of shape ``(n, *out)``."""

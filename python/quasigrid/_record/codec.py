@@ -105,8 +105,8 @@ def _recover_roles(is_check: Bytes, points: Floats, grid: _core.Grid) -> Bytes:
 
 
 def pack(record: Record) -> tuple[Header, Arrays]:
-    steps, values = record.history, record.values
-    outputs = values.shape[1]
+    steps, values = record.history, record.rows
+    outputs = record.outputs.size if record.outputs else 0
     errors = [(run, text) for run in sorted(record.errors) for text in record.errors[run]]
     texts = "".join(f"{text}\0" for _, text in errors).encode()
     arrays: Arrays = {
@@ -131,12 +131,16 @@ def unpack(header: Header, arrays: Arrays) -> Record:
     outputs = read_outputs(header["output_shape"])
     require(state.shape == (len(record),) and state.max() <= FAILED, "a run's state is not valid")
     require(
-        values.shape == (len(record), 0 if outputs is None else outputs.size)
+        values.shape == (len(record), 0 if outputs is None else outputs.width)
+        and (outputs is None or outputs.slopes in (0, len(record.inputs)))
         and (outputs is not None) == np.any(state == FINISHED),
         "the values do not match the runs",
     )
     # A given run may lack some outputs.
-    is_sound = np.isfinite(values[record.n_given :]).all() and not np.isinf(values).any()
+    is_sound = (
+        np.isfinite(values[record.n_given :, : outputs.size if outputs else 0]).all()
+        and not np.isinf(values).any()
+    )
     require(is_sound, "a value is not finite")
     record.set_results(state.copy(), np.require(values, np.float64, ["C", "A", "W"]), outputs)
 
@@ -171,8 +175,8 @@ def unpack_aside(record: Record, data: bytes) -> None:
         type(run) is int
         and 0 <= run < len(record)
         and record.outputs is not None
-        and rows.size == outputs.size
-        and np.isfinite(rows).all(),
+        and rows.size == outputs.width
+        and np.isfinite(rows[:, : outputs.size]).all(),
         "a result that is set aside is not valid",
     )
     record.set_aside(np.array([run]), Results(outputs, rows))

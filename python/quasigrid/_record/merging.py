@@ -27,7 +27,7 @@ def merge(record: Record, other: Record) -> bool:
     if other.outputs is not None:
         record.set_outputs((record.outputs or other.outputs).joined(other.outputs))
         ids = other.with_state(FINISHED)
-        record.finish(ids, Results(other.outputs, other.values[ids]))
+        record.finish(ids, Results(other.outputs, other.rows[ids]))
     for state in (PENDING, FAILED):
         ids = other.with_state(state)
         record.mark(ids[record.state[ids] < FINISHED], state)
@@ -37,7 +37,7 @@ def merge(record: Record, other: Record) -> bool:
         record.set_aside(np.array([run]), other.aside[run])
     if len(other.history) > len(record.history):
         assert record.outputs is not None and other.outputs is not None
-        convert = partial(record.outputs.converted, source=other.outputs)
+        convert = partial(record.outputs.bare.converted, source=other.outputs.bare)
         record.set_history(tuple(step._changed(record.outputs, convert) for step in other.history))
     return True
 
@@ -56,7 +56,7 @@ def _agree(first: Record, second: Record) -> bool:
         if first.outputs.difference(second.outputs):
             return False
         convert = first.outputs.joined(second.outputs).converted
-        ours = convert(first.values[both], first.outputs)
-        pairs += [(ours, convert(second.values[both], second.outputs))]
+        ours = convert(first.rows[both], first.outputs)
+        pairs += [(ours, convert(second.rows[both], second.outputs))]
     arrays = (map(np.asarray, pair) for pair in pairs)
     return all(np.array_equal(a[: len(b)], b[: len(a)], equal_nan=True) for a, b in arrays)

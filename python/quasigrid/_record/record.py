@@ -2,8 +2,11 @@
 
 from __future__ import annotations
 
+import math
+from collections import Counter
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from typing import NamedTuple, Protocol
+from functools import partial
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -26,6 +29,8 @@ QUEUED, PENDING, FINISHED, FAILED = range(4)
 NODE, CHECK, SCREENING, CHOSEN, GIVEN = ROLES = range(5)
 #: With fewer runs, leave-one-out cross-validation says nothing about the error.
 _LEAST_TO_CROSS_CHECK = 8
+_COST_ROUNDING = 1e-6
+_Change = Callable[[Floats], Floats]
 
 
 class Batch(NamedTuple):
@@ -128,7 +133,13 @@ class Record:
 
     @property
     def values(self) -> Floats:
-        """One row per run: zeros until it is FINISHED, and never changed after that.
+        """The columns of `rows`, without slopes."""
+        rows, outputs = self.rows, self._outputs
+        return rows[:, : outputs.size].copy() if outputs and outputs.slopes else rows
+
+    @property
+    def rows(self) -> Floats:
+        """One per run: zeros until it is FINISHED, and never changed after that.
 
         With both nodes and other runs it is a copy, which `values_of` avoids.
         """
@@ -179,6 +190,39 @@ class Record:
         first = self.first_unfinished()
         return first - self._n_given + int(np.count_nonzero(self._state[first:] >= FINISHED))
 
+    def costs(self) -> Floats:
+        """What each of the study's own runs takes of the budget."""
+        if (fidelity := self._inputs.fidelity) is None:
+            return np.ones(len(self) - self._n_given)
+        return fidelity.costs_at(self._off_grid[self._n_given :])
+
+    def at_finest(self) -> Ints:
+        """The finished runs, apart from those of a coarse level."""
+        ids, ladder = self.with_state(FINISHED), self._inputs.fidelity
+        return ids[ladder.costs_at(self._off_grid[ids]) == 1] if ladder else ids
+
+    def levels(self) -> dict[Any, tuple[int, float]]:
+        """For each level, its finished runs and what those cost in runs of the finest."""
+        if (ladder := self._inputs.fidelity) is None:
+            return {}
+        name, points = self._inputs.names[ladder.position], self.points(self.with_state(FINISHED))
+        found = Counter(self._inputs.by_name(points)[name].tolist())
+        labels = self._inputs.members_of(ladder.position, np.transpose(ladder.levels)[0])
+        costs = zip(labels, ladder.levels, strict=True)
+        return {label: (found[label], found[label] * cost) for label, (_, cost) in costs}
+
+    def room(self, budget: int) -> int:
+        """How many more runs of full cost the budget allows. Negative if it is overspent."""
+        if self._inputs.fidelity is None:
+            return budget - (len(self) - self._n_given)
+        return budget - math.ceil(self.costs().sum() - _COST_ROUNDING)
+
+    def stop(self, budget: int) -> int:
+        """The first id past the budget, if all further runs are of full cost."""
+        if (room := self.room(budget)) >= 0 or self._inputs.fidelity is None:
+            return len(self) + room
+        return self._n_given + int(np.sum(self.costs().cumsum() <= budget + _COST_ROUNDING))
+
     def first_unfinished(self) -> int:
         """The first id that is queued or pending, or else the number of runs."""
         rest = self._state[self._settled :]
@@ -209,7 +253,7 @@ class Record:
             if len(np.unique(finished, axis=0)) == every:
                 return True
         if self.n_nodes == 0:
-            return int(np.count_nonzero(self._state[:stop] == FINISHED)) >= _LEAST_TO_CROSS_CHECK
+            return int(np.count_nonzero(self.at_finest() < stop)) >= _LEAST_TO_CROSS_CHECK
         ids = self._off_grid_ids[: np.searchsorted(self._off_grid_ids, stop)]
         return bool(np.any((self._roles[ids] == CHECK) & (self._state[ids] == FINISHED)))
 
@@ -224,11 +268,11 @@ class Record:
         self._read_all()
         ids, outputs = self.with_state(FINISHED), self._outputs or Outputs.unnamed(())
         return self.points(ids), Results(
-            outputs, self.values_of(ids).reshape(len(ids), outputs.size)
+            outputs, self.values_of(ids).reshape(len(ids), outputs.width)
         )
 
     def values_of(self, ids: Ints) -> Floats:
-        """The rows of `values` for some finished runs, without reading those of any other."""
+        """The `rows` of some finished runs, without reading those of any other."""
         if self._source is None:
             return self._values.read(self._places(ids))
         rows = {run: self._fresh[run] for run in ids.tolist() if run in self._fresh}
@@ -280,8 +324,12 @@ class Record:
     def narrowed(self, outputs: Outputs, columns: slice) -> Record:
         """A copy with only some columns."""
         twin = self.copy()
-        if self._outputs is not None:
-            twin._lay_out(outputs, lambda table: table[..., columns].copy())
+        if (whole := self._outputs) is not None:
+            layers = np.arange(whole.width).reshape(-1, whole.size)[:, columns].ravel()
+            changes = (
+                partial(np.take, indices=own, axis=-1) for own in (layers, layers[: outputs.size])
+            )
+            twin._lay_out(Outputs(outputs.parts, whole.slopes), *changes)
         return twin
 
     def plan(self, batch: Batch, expected: int = 0) -> None:
@@ -375,7 +423,7 @@ class Record:
 
     def complete(self, parts: Iterable[tuple[Ints, Floats]]) -> None:
         """Take the rows of all unread results, and do without the source."""
-        outputs = 0 if self._outputs is None else self._outputs.size
+        outputs = 0 if self._outputs is None else self._outputs.width
         _check_size(len(self), outputs)
         values = Table.zeros(self.n_nodes, len(self._off_grid), outputs)
         for ids, rows in parts:
@@ -421,22 +469,23 @@ class Record:
         self._revision, self._settled = self._revision + 1, 0
 
     def set_outputs(self, outputs: Outputs) -> None:
-        """Take the first layout; or one in another order, or in which more outputs are complex."""
+        """Take the first layout; or one in another order, with more complex outputs, or with slopes."""
         if (earlier := self._outputs) != outputs:
-            _check_size(len(self), outputs.size)
+            _check_size(len(self), outputs.width)
             if earlier is None:
-                columns = outputs.size if self._source is None else 0
+                columns = outputs.width if self._source is None else 0
                 values = Table.zeros(self.n_nodes, len(self._off_grid), columns)
                 self._values, self._outputs = values, outputs
             else:
-                self._lay_out(outputs, lambda table: outputs.converted(table, earlier))
+                sizes = partial(outputs.bare.converted, source=earlier.bare)
+                self._lay_out(outputs, partial(outputs.converted, source=earlier), sizes)
 
-    def _lay_out(self, outputs: Outputs, change: Callable[[Floats], Floats]) -> None:
+    def _lay_out(self, outputs: Outputs, change: _Change, of_columns: _Change) -> None:
         self.__dict__.update(
             _outputs=outputs,
             _values=self._values.changed(change) if self._source is None else self._values,
             _fresh={run: change(row) for run, row in self._fresh.items()},
-            _history=tuple(step._changed(outputs, change) for step in self._history),
+            _history=tuple(step._changed(outputs, of_columns) for step in self._history),
             _revision=self._revision + 1,
         )
 

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from enum import StrEnum
+from types import MappingProxyType
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -168,6 +169,8 @@ class Report(WithExtras, _ReportFields):
         What `learn` or `regress` found or was given.
     outliers : tuple of int
         The runs that the fit discounts: rows of the data as they were given, or else ids.
+    levels : dict
+        For each level of a `Fidelity`: its finished runs, and their cost in runs of the finest.
     """
 
     is_checked: bool = False
@@ -175,6 +178,7 @@ class Report(WithExtras, _ReportFields):
     n_given: int = 0
     breaks: tuple[Break, ...] = ()
     outliers: tuple[int, ...] = ()
+    levels: Mapping[Any, tuple[int, float]] = MappingProxyType({})
     #: `message` as a `Message`, with its parts. The public one is a plain `str`, for any library.
     _message: str
 

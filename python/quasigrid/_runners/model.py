@@ -13,6 +13,7 @@ from .._base.errors import ModelError, ModelShapeError
 from .._base.interrupts import came_from_signal
 from .._base.labels import SHUFFLED, has_shuffled_rows
 from .._base.messages import Message, Wording
+from .._problem.gradients import is_pair, of_pair
 from .._problem.inputs import Inputs
 from .._problem.options import Options
 from .._problem.outputs import Outputs
@@ -37,10 +38,32 @@ class Calling(NamedTuple):
     allows_complex: bool
     #: What to take if it returns a dict with this key.
     output_name: str | None
+    #: If it returns gradients: the inputs' names, or none if the gradients are not wanted.
+    gradient: tuple[str, ...] | None = None
 
     @staticmethod
-    def of(options: Options, vectorized: bool) -> Calling:
-        return Calling(vectorized, options.keywords, options.allows_complex, options.output_name)
+    def of(options: Options, vectorized: bool, names: tuple[str, ...] = ()) -> Calling:
+        own = options.keywords, options.allows_complex, options.output_name
+        return Calling(vectorized, *own, names if options.gradient else None)
+
+    def results(self, output: Any, shape: tuple[int, ...]) -> Results:
+        """Of what the model has returned for points of this `shape`."""
+        arrange = partial(_one_row_per_point, shape) if self.vectorized else None
+
+        def own(item: Any) -> Any:
+            is_dict = self.output_name is not None and isinstance(item, Mapping)
+            return item.get(self.output_name, item) if is_dict else item
+
+        def read(value: Any) -> Results:
+            if arrange is None:
+                return of_one_run("the output", own(value), self.allows_complex)
+            return of_runs("the output", own(value), self.allows_complex, arrange)
+
+        if self.gradient is None or not is_pair(output):
+            return of_pair(output, self.gradient, read, arrange) if self.gradient else read(output)
+        if not self.gradient:
+            return read(output[0])
+        return of_pair((output[0], own(output[1])), self.gradient, read, arrange)
 
 
 class NotFinite(ValueError):
@@ -74,12 +97,7 @@ def attempt(model: Model, points: Floats, calling: Calling) -> Result:
     output = None
     try:
         output = model(points.copy() if calling.vectorized else points[0].copy())
-        if calling.output_name is not None and isinstance(output, Mapping):
-            output = output.get(calling.output_name, output)
-        if not calling.vectorized:
-            return of_one_run("the output", output, calling.allows_complex)
-        arrange = partial(_one_row_per_point, points.shape)
-        return of_runs("the output", output, calling.allows_complex, arrange)
+        return calling.results(output, points.shape)
     except Exception as error:
         if came_from_signal(error):
             raise
@@ -112,10 +130,10 @@ def sort_out(outcome: Outcome) -> list[Outcome]:
     if isinstance(results, Exception):
         return [outcome]
     failures: list[Outcome] = []
-    if not np.isfinite(results.rows).all():
+    if not np.isfinite(results.values).all():
         usable = results.are_finite()
         for row in np.flatnonzero(~usable):
-            failures.append((ids[row : row + 1], _not_finite(results.outputs, results.rows[row])))
+            failures.append((ids[row : row + 1], _not_finite(results.outputs, results.values[row])))
         if not usable.any():
             return failures
         ids, results = ids[usable], results.part(usable)

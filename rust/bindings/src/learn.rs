@@ -61,7 +61,7 @@ impl Learner {
 #[pymethods]
 impl Learner {
     #[new]
-    #[pyo3(signature = (inputs, points, values, states, n_data, memo, tolerance, noise, seed, relearn, named=Vec::new(), believes_all=false, breaks=(Vec::new(), Vec::new(), false), tuning=HashMap::new(), failed=Vec::new()))]
+    #[pyo3(signature = (inputs, points, values, states, n_data, memo, tolerance, noise, seed, relearn, named=Vec::new(), believes_all=false, breaks=(Vec::new(), Vec::new(), false), tuning=HashMap::new(), failed=Vec::new(), slopes=None, fidelity=None))]
     #[expect(clippy::too_many_arguments, reason = "Python passes plain data")]
     fn new(
         py: Python<'_>,
@@ -80,6 +80,8 @@ impl Learner {
         breaks: (Vec<(usize, f64)>, Vec<usize>, bool),
         tuning: HashMap<String, f64>,
         failed: Vec<f64>,
+        slopes: Option<PyReadonlyArray2<f64>>,
+        fidelity: Option<(usize, Vec<(f64, f64)>)>,
     ) -> PyResult<Self> {
         let (inputs, tuning) = (unwrapped(&inputs), tuned(tuning)?);
         check_width(&points, inputs.len())?;
@@ -93,6 +95,8 @@ impl Learner {
             named: &named,
             believes_all,
             failed: &failed,
+            slopes: slopes.as_ref().map(rows).transpose()?.unwrap_or_default(),
+            fidelity: fidelity.as_ref().map(|own| (own.0, &own.1[..])),
             seed,
             breaks: KnownBreaks {
                 places: &breaks.0,
@@ -193,6 +197,16 @@ impl Learner {
     #[getter]
     fn outliers(&self) -> Vec<usize> {
         self.0.outliers()
+    }
+
+    #[getter]
+    fn contradicting(&self) -> Vec<usize> {
+        self.0.contradicting()
+    }
+
+    #[getter]
+    fn gains(&self) -> Vec<(f64, bool, bool)> {
+        self.0.gains()
     }
 
     fn coordinates(&self) -> (Vec<Described>, Vec<Described>) {

@@ -10,7 +10,7 @@ from ..._problem.options import Options
 from ..._record.record import FAILED, Record
 from ..._record.report import Status, Verdict
 from ..diagnoses import Ending, FailingRegion
-from . import coordinates, endings, failures
+from . import coordinates, endings, failures, observations
 
 
 def verdict(
@@ -35,6 +35,8 @@ def verdict(
         endings.doubt_estimate(ending, record, options),
         failures.count_failures(record),
         *name_outliers(ending.outliers, record, options),
+        *observations.doubts(ending.usage, record),
+        *observations.state_usage(ending.usage, record),
         coordinates.state_learned(ending.learned, record.inputs),
     )
     return Verdict(status, message, ending)

@@ -2,11 +2,16 @@
 
 from __future__ import annotations
 
+import math
+
 from ..._problem.options import Options
 from ..._record.record import Record
 
 #: No batch is smaller, so that 150 runs take at most ten rounds.
 _LEAST = 15
+#: The same for runs with gradients, or beside coarse ones; and the first runs at a coarse level,
+#: over those of a plain first batch.
+_LEAST_RICH, _COARSE_RUNS = 7, 4
 #: A batch as a share of the finished runs, near the tolerance and far from it. Smaller batches
 #: choose better points and overshoot less, but a costly model waits for more rounds.
 _LEAST_SHARE, _MOST_SHARE = 0.1, 0.45
@@ -19,13 +24,41 @@ _ORDER = 3
 _LEAST_BATCHES = 4
 
 
+def first_batch(record: Record, options: Options, budget_left: int) -> int:
+    """The size of a batch while no run has a result."""
+    if len(record):
+        return batch_size(record, budget_left, math.inf)
+    inputs = len(record.inputs.varying)
+    if options.gradient or record.inputs.fidelity:
+        return min(budget_left, _LEAST_RICH + (0 if options.gradient else inputs // 2))
+    return min(budget_left, _LEAST + inputs)
+
+
+def first_levels(record: Record, count: int) -> list[tuple[float, int]]:
+    """Each level with its runs in such a batch, if those cost `count` together."""
+    if (ladder := record.inputs.fidelity) is None:
+        return [(math.nan, count)]
+    *coarse, (finest, _) = ladder.levels
+    wanted, share = _COARSE_RUNS * (_LEAST + len(record.inputs.varying)), count // 3 / len(coarse)
+    runs = [min(wanted, int(share / cost + 1e-9)) for _, cost in coarse]
+    spent = sum(own * cost for own, (_, cost) in zip(runs, coarse, strict=True))
+    levels = [(level, own) for own, (level, _) in zip(runs, coarse, strict=True) if own]
+    return [(finest, count - math.ceil(spent - 1e-9)), *levels]
+
+
+def effort(record: Record) -> float:
+    """The cost of all runs so far, in runs of the finest level."""
+    ladder = record.inputs.fidelity
+    return float(ladder.costs_at(record.off_grid).sum()) if ladder else len(record)
+
+
 def batch_size(record: Record, budget_left: int, shortfall: float) -> int:
     """The size of the next batch. `shortfall` is the estimated error over the allowed one."""
-    if (finished := len(record)) == 0:
-        return min(budget_left, _LEAST + len(record.inputs.varying))
+    finished = effort(record)
+    is_rich = record.inputs.fidelity or (record.outputs and record.outputs.slopes)
     most = _MOST_SHARE if finished < _MANY_RUNS else _MOST_LATE_SHARE
     share = min(most, max(shortfall ** (1 / _ORDER) - 1, _LEAST_SHARE))
-    size = max(_LEAST, round(share * finished))
+    size = max(_LEAST_RICH if is_rich else _LEAST, round(share * finished))
     # A small remainder is not worth a round of its own.
     return budget_left if budget_left < 1.3 * size else size
 

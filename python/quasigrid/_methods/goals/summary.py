@@ -10,6 +10,7 @@ import numpy as np
 from ... import _core
 from ..._base.arguments import Floats
 from ..._base.stored import Json
+from ..diagnoses import Usage
 
 
 class Summary(NamedTuple):
@@ -38,6 +39,8 @@ class Summary(NamedTuple):
     wrong_side: tuple[float, float] | None = None
     #: The ids of the runs that are discounted.
     outliers: tuple[int, ...] = ()
+    #: None for a grid.
+    usage: Usage | None = None
     #: What the goal has kept from its last request.
     kept: Json = None
 
@@ -50,6 +53,7 @@ class Summary(NamedTuple):
             *learner.flags,
             learner.wrong_side,
             tuple(learner.outliers),
+            Usage(learner.gains, learner.contradicting),
         )
 
     @property

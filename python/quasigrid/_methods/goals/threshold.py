@@ -16,9 +16,10 @@ from ..._approximation.failures import Failures
 from ..._base.arguments import Floats, Ints
 from ..._problem.levels import Levels, levels_by_output
 from ..._problem.options import Options
-from ..._record.record import FINISHED, Record
+from ..._record.record import Record
 from ..._record.report import Status
 from ..diagnoses import Chance, Chances, Ending
+from . import schedule
 from .goal import Request, Stakes
 from .summary import Summary
 
@@ -79,7 +80,7 @@ class Threshold:
 
     def first_points(self, record: Record, points: Floats) -> Floats:
         """They also look into the tails, where a threshold is usually passed."""
-        inputs = record.inputs
+        inputs = record.inputs.finest
         wide = inputs.from_scores(_wide(inputs.to_scores(points)))
         return np.where([entry.is_discrete for entry in inputs.core], points, wide)
 
@@ -94,7 +95,7 @@ class Threshold:
             return Ending(Status.CONVERGED, Chances(chances))
         if room <= 0:
             return Ending(Status.BUDGET, Chances(chances))
-        count = max(_LEAST_BATCH, round(_BATCH_SHARE * len(record)))
+        count = max(_LEAST_BATCH, round(_BATCH_SHARE * schedule.effort(record)))
         unknown = [each for each in found if not each.chance.is_known]
         if not (unknown and all(each.is_out_of_reach for each in unknown)):
             return Request(count, stakes)
@@ -107,13 +108,14 @@ class Threshold:
 def _focus(record: Record, options: Options, summary: Summary) -> tuple[list[Focus], Stakes]:
     assert record.outputs is not None, "there are finished runs"
     uncertainty = summary.uncertainty
-    function = Evaluation(Approximation(record.inputs, record.outputs, uncertainty.function))
+    whole = Approximation(record.inputs, record.outputs, uncertainty.function)
+    function = Evaluation(whole.under(record.inputs.finest) if record.inputs.fidelity else whole)
     bound = posterior_bound(function, uncertainty.at, summary.noise, record, summary.outliers)
     quantity = quantity_of(function, bound, record)
     rng = np.random.default_rng([options.seed, len(record)])
     sample = quantity.draws(options.seed)(0, quantity.affordable(1024, 64, 2**21))
     asked = levels_by_output("threshold", options.threshold, record.outputs)
-    runs, failures = record.values[record.state == FINISHED], Failures.of(record, options)
+    runs, failures = record.values[record.at_finest()], Failures.of(record, options)
     found = [
         _judge(quantity, name, _limit(levels, sample), runs, failures, rng)
         for name, levels in asked.items()

@@ -34,6 +34,8 @@ _MOST_CHECKS = 1000
 
 def is_due(record: Record, options: Options, summary: Summary | None) -> bool:
     """Whether a grid that starts from nothing will end up ahead of the regression."""
+    if options.gradient or record.inputs.fidelity or (record.outputs and record.outputs.slopes):
+        return False
     runs, total = len(record), options.budget + record.n_given
     inputs, points = len(record.inputs.varying), record.inputs.n_points
     has_few_points = points is not None and points <= min(total - runs, max(2 * runs, 32))

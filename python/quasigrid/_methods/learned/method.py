@@ -54,15 +54,20 @@ class LearnedMethod:
 
     def plan(self, record: Record) -> Batch | Ending:
         options, step = self._options, self.step(record)
-        room = options.budget - (len(record) - record.n_given)
+        room = record.room(options.budget)
         if step.summary is not None:
             request = self._goal.judge(record, step.summary, room)
         elif room > 0:
-            request = Request(schedule.batch_size(record, room, math.inf))
+            request = Request(schedule.first_batch(record, options, room))
         else:
             return Ending(Status.STOPPED)
         if isinstance(request, Ending):
-            return request._replace(outliers=step.summary.outliers if step.summary else ())
+            summary = step.summary
+            return (
+                request._replace(outliers=summary.outliers, usage=summary.usage)
+                if summary
+                else request
+            )
         count, memo = schedule.for_workers(request.runs, options, self._workers, room), step.memo
         if options.goal is not None:
             points = self._choose(record, step, request, count)
@@ -106,14 +111,22 @@ class LearnedMethod:
 
     def _choose(self, record: Record, step: Step, request: Request, count: int) -> Floats:
         if step.learner is None:
-            inputs, planned = record.inputs.core, len(record) - record.n_given
-            points = _core.Learner.first_points(inputs, count, self._options.seed, planned)
-            return self._goal.first_points(record, points)
+            levels = schedule.first_levels(record, count)
+            return np.vstack([self._first_points(record, *own) for own in levels])
         if request.choose and len(points := request.choose(step.learner, count)):
             return points
         if request.stakes and len(request.stakes.points):
             return step.learner.propose_among(*request.stakes, count)
         return step.learner.propose(count)
+
+    def _first_points(self, record: Record, level: float, count: int) -> Floats:
+        """So many at one level. All levels follow one sequence, so their points are nested."""
+        inputs, planned = record.inputs.finest.core, len(record) - record.n_given
+        points = _core.Learner.first_points(inputs, count, self._options.seed, planned)
+        points = self._goal.first_points(record, points)
+        if ladder := record.inputs.fidelity:
+            points[:, ladder.position] = level
+        return points
 
 
 def _goal_of(options: Options) -> Goal:
@@ -132,7 +145,7 @@ def regress(record: Record, options: Options, memo: str) -> tuple[Summary, _core
 
 
 def step_from(record: Record, options: Options, stored: bytes, *, relearn: bool) -> Step:
-    """Without `relearn`, the step whose memo this is is rebuilt, and nothing is optimised."""
+    """Without `relearn`, the step whose memo this is is rebuilt, if that is of this release."""
     memo, step = Memo.read(stored, record), None
     if state := memo.grid:
         # The nodes do not depend on the scales, so the check points can veto those at any time.
@@ -156,12 +169,14 @@ def step_from(record: Record, options: Options, stored: bytes, *, relearn: bool)
         options.core_tolerances(outputs),
         options.noises(outputs),
         options.seed,
-        relearn and state is None,
+        (relearn or not memo.search) and state is None,
         [part.size for part in outputs.parts],
         not options.outliers,
         for_core(options.breaks, record.inputs),
         TUNING,
         options.failed_points or (),
+        record.rows[:, outputs.size :].copy() if outputs.slopes else None,
+        record.inputs.fidelity,
     )
     summary, memo = Summary.of(learner)._replace(kept=memo.kept), memo._replace(search=learner.memo)
     if step and state and _share(step.summary, "error") < _share(summary, "error"):

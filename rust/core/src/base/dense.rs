@@ -298,15 +298,21 @@ impl Cholesky {
         })
     }
 
-    /// The diagonal of `(L Lᵀ)⁻¹`.
-    pub fn inverse_diagonal(&self) -> Result<Vec<f64>> {
+    /// `L⁻¹`.
+    pub fn inverse(&self) -> Result<Matrix> {
         let size = self.0.rows;
         let mut inverse = Matrix::from_fn(size, size, |i, j| f64::from(i == j))?;
         by_columns(inverse.view_mut(), size * size / 2, |first, piece| {
             let corner = self.0.view().split_at(first, first).3;
             corner.solve_lower_triangular_in_place(piece.split_at_row_mut(first).1);
         })?;
-        Ok((0..size)
+        Ok(inverse)
+    }
+
+    /// The diagonal of `(L Lᵀ)⁻¹`.
+    pub fn inverse_diagonal(&self) -> Result<Vec<f64>> {
+        let inverse = self.inverse()?;
+        Ok((0..self.0.rows)
             .map(|j| dot(inverse.column(j), inverse.column(j)))
             .collect())
     }

@@ -1,6 +1,7 @@
 //! The orthonormal polynomials of each kind of variable. Learning never changes them.
 
 use crate::Result;
+use crate::base::dense::Matrix;
 use crate::input::{Input, MemberBasis, Recurrence};
 
 /// The highest degree in a range, in a distribution, and in a ridge.
@@ -18,6 +19,39 @@ pub(super) struct Basis {
     pub recurrence: Recurrence,
     /// Their values at the members of a choice whose recurrence loses digits.
     pub listed: Option<MemberBasis>,
+    /// If the variable is the level, these take the place of polynomials.
+    pub fidelity: Option<Fidelity>,
+}
+
+/// The input that is the model's level. Its function of degree `j` is 1 from the level of rank `j`
+/// on, so each level is a multiple of the one below plus a discrepancy, as in Kennedy and O'Hagan's
+/// autoregressive model.
+#[derive(Clone, Debug)]
+pub(super) struct Fidelity {
+    pub input: usize,
+    /// The canonical coordinate and the cost of each level, from the cheapest to the finest.
+    pub levels: Vec<(f64, f64)>,
+}
+
+impl Fidelity {
+    pub fn rank(&self, t: f64) -> usize {
+        let distance = |rank: &usize| (self.levels[*rank].0 - t).abs();
+        let nearest = (0..self.levels.len()).min_by(|a, b| distance(a).total_cmp(&distance(b)));
+        nearest.unwrap_or(0)
+    }
+
+    /// Puts all canonical `points` at the finest level.
+    pub fn refine(&self, points: &mut Matrix) {
+        (points.column_mut(self.input)).fill(self.levels[self.levels.len() - 1].0);
+    }
+
+    /// For a model that does not tell the levels apart.
+    pub fn finest_alone(&self) -> Self {
+        Self {
+            input: self.input,
+            levels: self.levels[self.levels.len() - 1..].to_vec(),
+        }
+    }
 }
 
 impl Basis {
@@ -32,11 +66,12 @@ impl Basis {
             input,
             recurrence,
             listed,
+            fidelity: None,
         })
     }
 
     pub fn max_degree(&self) -> usize {
-        self.recurrence.a.len() - 1
+        (self.fidelity.as_ref()).map_or(self.recurrence.a.len(), |own| own.levels.len()) - 1
     }
 }
 
@@ -48,6 +83,7 @@ pub(super) struct Bases {
     pub piece: Basis,
     pub step: Basis,
     pub ridge: Basis,
+    pub fidelity: Option<Fidelity>,
 }
 
 impl Bases {
@@ -72,12 +108,26 @@ impl Bases {
                 input: piece.input.clone(),
                 recurrence: Recurrence { a, b },
                 listed: None,
+                fidelity: None,
             },
             piece,
             // A ridge is a sum with variance 1, so nearly normal. Polynomials for a bounded bell
             // would explode in the corners of the box.
             ridge: Basis::new(Input::normal(0.0, 1.0)?, RIDGE_DEGREE)?,
+            fidelity: None,
         })
+    }
+
+    pub fn with_fidelity(mut self, fidelity: Option<Fidelity>) -> Self {
+        if let Some(own) = &fidelity {
+            self.of_inputs[own.input].fidelity = Some(own.clone());
+        }
+        Self { fidelity, ..self }
+    }
+
+    /// How many levels the model tells apart, besides the finest.
+    pub fn coarse_levels(&self) -> usize {
+        self.fidelity.as_ref().map_or(0, |own| own.levels.len() - 1)
     }
 
     /// An input's mean in its canonical coordinate.

@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 use std::sync::Arc;
 
-use super::bases::Bases;
+use super::bases::{Bases, Fidelity};
 use super::design::{Designer, Unseen};
 use super::error::coverage::Coverage;
 use super::error::estimate::{Estimate, Probes};
@@ -12,7 +12,8 @@ use super::error::shortening::Shortener;
 use super::error::surrogate::Builder;
 use super::error::uncertainty::Uncertainty;
 use super::failures::Failures;
-use super::model::block::Model;
+use super::given::Given;
+use super::model::block::{Block, Model};
 use super::model::twins::twins;
 use super::runs::{KnownBreaks, Runs, Settings, State, check_inputs, to_user};
 use super::sample::spread;
@@ -24,7 +25,7 @@ use crate::base::require;
 use crate::input::{Input, Warp};
 use crate::limits::{self, MAX_NODES, MAX_VALUES};
 use crate::polynomial::Scale;
-use crate::{Result, memory};
+use crate::{Error, Result, memory};
 
 /// A standard error under this share of an output's size is not worth a warning.
 const NEGLIGIBLE: f64 = 1e-3;
@@ -83,6 +84,7 @@ pub struct Learner {
     estimate: Estimate,
     uncertainty: Arc<Uncertainty>,
     has_gaps: bool,
+    fidelity: Option<Fidelity>,
     failures: Failures,
     finished: Vec<usize>,
     /// Canonical.
@@ -91,6 +93,8 @@ pub struct Learner {
     suspects: Matrix,
     unseen: Unseen,
     planned: usize,
+    /// What coarse runs have left of the last whole run's cost.
+    spare: f64,
     seed: u64,
     tuning: Tuning,
 }
@@ -121,7 +125,8 @@ impl Learner {
             &spread(&evened, seed, start..start + count, |_| false)?,
         )?;
         if start == 0 {
-            Unseen::among(&varying.inputs, std::iter::empty()).put_into(&mut points, evened.len());
+            Unseen::among(&varying.inputs, None, std::iter::empty())
+                .put_into(&mut points, evened.len());
         }
         varying.widen(&points)
     }
@@ -162,10 +167,35 @@ impl Learner {
         };
 
         let failures = failures_of(&runs, &varying.narrow(settings.failed)?)?;
-        let probes = Probes::new(&runs, &failures)?;
-        let bases = Arc::new(Bases::new(inputs, |k| levels.count(k))?);
+        let fidelity = settings.fidelity.and_then(|(input, levels)| {
+            let input = varying.position(input)?;
+            let canonical = |&(x, cost): &(f64, f64)| (inputs[input].to_canonical(x), cost);
+            let levels = levels.iter().map(canonical).collect();
+            Some(Fidelity { input, levels })
+        });
+        let probes = Probes::new(&runs, &failures, fidelity.as_ref())?;
+        let bases = |own| {
+            Ok::<_, Error>(Arc::new(
+                Bases::new(inputs, |k| levels.count(k))?.with_fidelity(own),
+            ))
+        };
+        let plain = bases(fidelity.as_ref().map(Fidelity::finest_alone))?;
+        let given = Given {
+            runs: &runs,
+            settings: &settings,
+            varying: &varying,
+            bases: match fidelity {
+                Some(_) => [plain, bases(fidelity.clone())?],
+                None => [Arc::clone(&plain), plain],
+            },
+        };
         let coverage = match is_table {
-            true => Coverage::of(&bases, &runs.canonical(&finished)?, &probes, tuning)?,
+            true => Coverage::of(
+                &given.bases[0],
+                &runs.canonical(&finished)?,
+                &probes,
+                tuning,
+            )?,
             false => None,
         };
         let (mut tuning, mut memo) = (*tuning, Memo::read(memo));
@@ -183,13 +213,14 @@ impl Learner {
             doubts_runs,
             tuning,
         }
-        .model(&runs, &settings, &bases, &mut memo)?;
+        .model(&given, &mut memo)?;
         let builder = Builder {
             varying: &varying,
             probes: &probes.points,
             coverage: coverage.as_ref(),
             levels: &levels,
             known: &known,
+            fidelity: fidelity.as_ref(),
             tuning,
         };
         let uncertainty = builder.build(&model)?;
@@ -201,17 +232,28 @@ impl Learner {
             &tuning.error,
         )?;
         let ended = (0..runs.len()).filter(|&run| runs.states[run] != State::Pending);
-        estimate.is_checked &= Unseen::among(inputs, ended.map(|run| runs.point(run))).is_empty();
+        let level = fidelity.as_ref().map(|own| own.input);
+        estimate.is_checked &=
+            Unseen::among(inputs, level, ended.map(|run| runs.point(run))).is_empty();
+        let cost = |run: usize| match &fidelity {
+            Some(own) => {
+                own.levels[own.rank(inputs[own.input].to_canonical(runs.point(run)[own.input]))].1
+            }
+            None => 1.0,
+        };
+        let spent: f64 = (runs.given..runs.len()).map(cost).sum();
         let suspects = unrepeated(&model, &runs)?;
         estimate.is_checked &= suspects.rows() == 0;
         Ok(Self {
             suspects,
             probes: probes.points,
+            fidelity,
             has_gaps: levels.sparse().next().is_some()
                 || coverage.is_some_and(|own| own.largest > NEGLIGIBLE),
             pending: runs.canonical(&runs.that_are(State::Pending)?)?,
-            unseen: Unseen::among(inputs, (0..runs.len()).map(|run| runs.point(run))),
+            unseen: Unseen::among(inputs, level, (0..runs.len()).map(|run| runs.point(run))),
             planned: runs.len(),
+            spare: (spent - 1e-9).ceil() - spent,
             seed: settings.seed,
             tuning: *tuning,
             uncertainty: Arc::new(uncertainty),
@@ -257,6 +299,28 @@ impl Learner {
             .iter()
             .flat_map(|block| block.outliers.iter().copied());
         BTreeSet::from_iter(all).into_iter().collect()
+    }
+
+    /// The positions of the inputs whose slopes contradict the values, and are not used.
+    pub fn contradicting(&self) -> Vec<usize> {
+        let own = self.memo.contradicting().into_iter();
+        own.filter_map(|k| self.varying.positions.get(k).copied())
+            .collect()
+    }
+
+    /// For each output: its left-out error without slopes and coarse runs over that of the result, or
+    /// NaN; and whether the result uses slopes, and coarse runs.
+    pub fn gains(&self) -> Vec<(f64, bool, bool)> {
+        let of_block = |block: &Block| {
+            let all = &block.main().observations;
+            let own = (
+                block.gain.unwrap_or(f64::NAN),
+                all.rows() > all.len(),
+                all.bases.coarse_levels() > 0,
+            );
+            std::iter::repeat_n(own, block.outputs())
+        };
+        self.model.blocks.iter().flat_map(of_block).collect()
     }
 
     /// What the next step goes on from, as JSON.
@@ -314,7 +378,8 @@ impl Learner {
         (warps, scales)
     }
 
-    /// The next `count` runs, where the error is expected to be largest.
+    /// The next `count` runs, where the error is expected to be largest. With levels, runs that cost
+    /// as much as so many at the finest.
     pub fn propose(&self, count: usize) -> Result<Vec<f64>> {
         let inputs = &self.varying.inputs;
         check_count(count, inputs.len())?;
@@ -366,9 +431,11 @@ impl Learner {
             model,
             inputs: &self.varying.inputs,
             suspects: &self.suspects,
+            fidelity: self.fidelity.as_ref(),
             failures,
             pending,
             planned: self.planned,
+            spare: self.spare,
             seed: self.seed,
             tuning,
         }

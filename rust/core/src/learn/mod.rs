@@ -3,7 +3,7 @@
 //!
 //! | Part | Is | Module |
 //! |---|---|---|
-//! | Observation | A linear functional of the model, with a variance | `observation` |
+//! | Observation | A linear functional of the model, with a variance | `given`, `observation`, `slopes` |
 //! | Model | Features, a prior and a likelihood, which give a posterior | `model` |
 //! | Search | Moves that propose another model, and one rule that weighs models | `search` |
 //! | Error | One sum of named terms | `error` |
@@ -17,6 +17,7 @@ mod bases;
 mod design;
 mod error;
 mod failures;
+mod given;
 mod grid;
 mod learner;
 mod model;
@@ -25,6 +26,7 @@ mod released;
 mod runs;
 mod sample;
 mod search;
+mod slopes;
 mod tuning;
 mod varying;
 

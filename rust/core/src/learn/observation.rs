@@ -1,10 +1,12 @@
 //! What the runs say about the model. An *observation* is a linear functional of it, with a variance.
 //!
-//! Each is a row of a regression.
+//! Each is a row of a regression: first the runs' values, each at its level of fidelity, and then
+//! their [slopes](super::slopes).
 
 use std::sync::Arc;
 
 use super::bases::Bases;
+use super::slopes::Slopes;
 use crate::Result;
 use crate::base::dense::Matrix;
 use crate::base::require;
@@ -72,6 +74,7 @@ pub(super) struct Observations {
     pub points: Matrix,
     /// One output, or the amounts of some modes of a standardised field.
     pub values: Matrix,
+    pub slopes: Slopes,
     /// False for modes. Their scales would explode more often than they help.
     pub has_scale: bool,
     /// The same for all columns.
@@ -86,9 +89,36 @@ impl Observations {
         self.runs.len()
     }
 
-    /// Other `values` at the same runs.
-    pub fn with_values(&self, values: Matrix, known_noise: Option<Vec<f64>>) -> Result<Self> {
+    /// The number of values and slopes.
+    pub fn rows(&self) -> usize {
+        self.len() + self.slopes.rows.len()
+    }
+
+    /// The row of the value that goes with an observation.
+    pub fn value_row(&self, row: usize) -> usize {
+        (row.checked_sub(self.len())).map_or(row, |slope| self.slopes.rows[slope].row)
+    }
+
+    /// The rows of the values at the finest level.
+    pub fn finest(&self) -> Vec<usize> {
+        let is_finest = |&row: &usize| match &self.bases.fidelity {
+            Some(own) => own.rank(self.points[(row, own.input)]) + 1 == own.levels.len(),
+            None => true,
+        };
+        (0..self.len()).filter(is_finest).collect()
+    }
+
+    /// Other `values` at the same runs, with their `slopes`.
+    pub fn with_values(
+        &self,
+        (values, slopes): (Matrix, Matrix),
+        known_noise: Option<Vec<f64>>,
+    ) -> Result<Self> {
         Self {
+            slopes: Slopes {
+                rows: self.slopes.rows.clone(),
+                values: slopes,
+            },
             bases: Arc::clone(&self.bases),
             runs: self.runs.clone(),
             points: self.points.try_clone()?,
@@ -106,12 +136,24 @@ impl Observations {
 
     /// Only these `rows`, in the same units.
     pub fn select(&self, rows: &[usize]) -> Result<Self> {
+        self.with_rows(rows, usize::MAX)
+    }
+
+    /// So many observations, spread over the runs. A third or more are values, if there are enough.
+    pub fn thinned(&self, count: usize) -> Result<Self> {
+        let runs = (count * self.len()).div_ceil(self.rows()).max(count / 3);
+        let runs = runs.min(self.len());
+        self.with_rows(&self.spread_order()[..runs], count - runs)
+    }
+
+    fn with_rows(&self, rows: &[usize], most_slopes: usize) -> Result<Self> {
         let of_rows = |all: &Vec<f64>| rows.iter().map(|&row| all[row]).collect();
         Ok(Self {
             bases: Arc::clone(&self.bases),
             runs: rows.iter().map(|&row| self.runs[row]).collect(),
             points: self.points.select(rows)?,
             values: self.values.select(rows)?,
+            slopes: self.slopes.of_rows(rows, most_slopes)?,
             extent: self.extent,
             has_scale: self.has_scale,
             known_noise: self.known_noise.as_ref().map(of_rows),

@@ -53,6 +53,11 @@ pub struct Settings<'a> {
     pub breaks: KnownBreaks<'a>,
     /// Further points at which it has failed, row by row.
     pub failed: &'a [f64],
+    /// If not empty: for each run and input, the slope of each output. NaN is one that is not known.
+    pub slopes: &'a [f64],
+    /// The input that is the model's level, if one is; with the value and the cost of each level,
+    /// from the cheapest to the finest.
+    pub fidelity: Option<(usize, &'a [(f64, f64)])>,
 }
 
 /// What the user knows of kinks and jumps. By default that is nothing, and they are sought.
@@ -117,6 +122,21 @@ impl Runs<'_> {
                     .contains(&noise.len())),
             "the noise needs one finite number per output, and none may be negative"
         );
+        require!(
+            [0, self.values.len().saturating_mul(self.inputs.len())]
+                .contains(&settings.slopes.len()),
+            "the slopes do not match the values"
+        );
+        if let Some((input, levels)) = settings.fidelity {
+            let members = self.inputs.get(input).and_then(Input::cases);
+            require!(
+                members.is_some_and(|members| members.values().len() == levels.len()
+                    && (members.values().iter()).all(|x| levels.iter().any(|own| own.0 == *x)))
+                    && levels.len() > 1
+                    && levels.iter().all(|own| own.1 > 0.0 && own.1 <= 1.0),
+                "the levels must be those of a choice, with costs of up to 1"
+            );
+        }
         let named = settings
             .named
             .iter()

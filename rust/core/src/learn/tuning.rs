@@ -35,6 +35,10 @@ parameters! {
         origin: f64 = 0.7,
         /// Of the slope of the logarithm of the noise's variance, per deviation of an input.
         noise: f64 = 0.8,
+        /// Of the size of one input's terms in a discrepancy between levels.
+        discrepancy: f64 = 0.6,
+        /// Of the logarithm of the factor by which all slopes may be off.
+        slope_gain: f64 = 0.05,
         /// The degrees of freedom of Student's distribution, which sizes and rates follow. Its
         /// heavy tails let the runs switch an input or a pair off.
         freedom: f64 = 4.0,

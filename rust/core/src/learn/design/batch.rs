@@ -1,20 +1,28 @@
 //! A batch of runs: a few that are due whatever the variances say, and those that are selected.
 
-use super::candidates::SAFE;
+use super::candidates::{Candidates, SAFE};
 use super::criteria::{Reduction, Variance};
 use super::designer::Designer;
 use super::select::select;
 use crate::Result;
 use crate::base::dense::Matrix;
+use crate::learn::error::gaps::moved;
 use crate::learn::model::calibration::TWINS;
 use crate::learn::model::twins::twin_of;
 
 /// Candidates per run that is chosen.
 const CHOICE: usize = 3;
+/// With levels, the points at which the error is judged. Each is a candidate at every level.
+const TARGETS: usize = 256;
 
 impl Designer<'_> {
     /// `count` runs, where the error is expected to be largest.
     pub fn anywhere(&self, count: usize) -> Result<Matrix> {
+        if self.coarse_levels().next().is_some() {
+            let Candidates { points, worth } =
+                self.spread(TARGETS.max(CHOICE * count), self.planned as u64)?;
+            return self.among(points, &worth, &self.model.units, count);
+        }
         let (twins, tuning) = (self.twins(count)?, &self.tuning.design);
         let wanted = count - twins.rows();
         let exploring = |runs: usize| (tuning.exploration * runs as f64) as usize;
@@ -46,12 +54,14 @@ impl Designer<'_> {
             sources.push(self.source(jump, &points)?);
         }
         let safety = self.failures.safety(&candidates.points)?;
-        let rows = select(sources, candidates.worth, &safety, &Variance, chosen)?;
+        let offer = (candidates.worth, &vec![1.0; safety.len()][..]);
+        let rows = select(sources, offer, &safety, &Variance, chosen as f64)?;
         points.select(&rows)?.stacked(&even)?.stacked(&twins)
     }
 
     /// Up to `count` of the `points`: those that lower the errors at all of them most, each weighted
-    /// by its stake. The errors of the outputs count in these `units`.
+    /// by its stake. The errors of the outputs count in these `units`. With levels, any may run at
+    /// a coarse one, and `count` is what they cost together.
     pub fn among(
         &self,
         points: Matrix,
@@ -59,19 +69,42 @@ impl Designer<'_> {
         units: &[f64],
         count: usize,
     ) -> Result<Matrix> {
-        let (twins, candidates) = (self.twins(count)?, self.safe(points)?);
+        let (twins, mut stakes) = (self.twins(count)?, stakes.to_vec());
+        let (mut costs, mut candidates) =
+            (vec![1.0; stakes.len()], self.safe(points.try_clone()?)?);
+        for (input, t, cost) in self.coarse_levels() {
+            candidates.append(self.safe(moved(&points, input, t)?)?)?;
+            costs.resize(candidates.worth.len(), cost);
+        }
+        stakes.resize(costs.len(), 0.0);
         let points = self.with_pending(&candidates.points, &twins.select(&[])?)?;
         let sources = self.posteriors(&points, units)?;
-        let criterion = Reduction::new(stakes, &sources);
-        points
-            .select(&select(
-                sources,
-                candidates.worth,
-                &self.failures.safety(&candidates.points)?,
-                &criterion,
-                count - twins.rows(),
-            )?)?
-            .stacked(&twins)
+        let (criterion, safety) = (
+            Reduction::new(&stakes, &sources),
+            self.failures.safety(&candidates.points)?,
+        );
+        let budget = (count - twins.rows()) as f64 + self.spare;
+        let rows = select(
+            sources,
+            (candidates.worth, &costs),
+            &safety,
+            &criterion,
+            budget,
+        )?;
+        points.select(&rows)?.stacked(&twins)
+    }
+
+    /// The input, the place and the cost of each, if some regression has a use for them.
+    fn coarse_levels(&self) -> impl Iterator<Item = (usize, f64, f64)> {
+        let is_used =
+            (self.model.regressions()).any(|own| own.observations.bases.coarse_levels() > 0);
+        self.fidelity
+            .filter(|_| is_used)
+            .into_iter()
+            .flat_map(|own| {
+                let coarse = own.levels[..own.levels.len() - 1].iter();
+                coarse.map(|&(t, cost)| (own.input, t, cost))
+            })
     }
 
     /// The `candidates`, and then the latest of the pending runs and of those that are `due`.

@@ -54,7 +54,9 @@ impl Designer<'_> {
             }
         }
         let top = logs.iter().copied().fold(f64::MIN, f64::max);
-        let mut candidates = self.safe(placed(inputs, &shares, leans)?)?;
+        let mut points = placed(inputs, &shares, leans)?;
+        self.fidelity.inspect(|own| own.refine(&mut points));
+        let mut candidates = self.safe(points)?;
         (candidates.worth.iter_mut().zip(logs))
             .for_each(|(worth, log)| *worth *= libm::exp(log - top));
         Ok(candidates)

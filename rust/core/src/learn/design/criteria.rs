@@ -5,14 +5,14 @@ use crate::Result;
 
 pub(super) trait Criterion {
     /// The gain from a run at each of the first `count` candidates, given what is still unknown.
-    fn gains(&self, sources: &[Source], count: usize) -> Result<Vec<f64>>;
+    fn gains(&self, sources: &mut [Source], count: usize) -> Result<Vec<f64>>;
 }
 
 /// The squared error at the run's own point. That lowers the largest error fastest.
 pub(super) struct Variance;
 
 impl Criterion for Variance {
-    fn gains(&self, sources: &[Source], count: usize) -> Result<Vec<f64>> {
+    fn gains(&self, sources: &mut [Source], count: usize) -> Result<Vec<f64>> {
         Ok((0..count)
             .map(|i| sources.iter().map(|source| source.error(i)).sum())
             .collect())
@@ -43,20 +43,23 @@ impl Reduction {
 }
 
 impl Criterion for Reduction {
-    fn gains(&self, sources: &[Source], count: usize) -> Result<Vec<f64>> {
+    fn gains(&self, sources: &mut [Source], count: usize) -> Result<Vec<f64>> {
+        let at_stake = (0..count).filter(|&i| self.slopes[i] > 0.0);
         let slopes =
-            Vec::from_iter((0..count).map(|i| self.slopes[i] / standard_error(sources, i)));
+            Vec::from_iter(at_stake.map(|i| (i, self.slopes[i] / standard_error(sources, i))));
         let mut gains = vec![0.0; count];
         for source in sources {
-            let left = source.remaining()?;
+            source.settle()?;
+            let left = source.remaining();
             for (at, gain) in gains
                 .iter_mut()
                 .enumerate()
                 .filter(|(at, _)| source.weights[*at] > 0.0)
             {
-                let fall =
-                    |i: usize| slopes[i] * source.weights[i] * left[(i.max(at), i.min(at))].powi(2);
-                *gain += (0..count).map(fall).sum::<f64>() / source.variance_of_run(at);
+                let fall = |&(i, slope): &(usize, f64)| {
+                    slope * source.weights[i] * left[(i.max(at), i.min(at))].powi(2)
+                };
+                *gain += slopes.iter().map(fall).sum::<f64>() / source.variance_of_run(at);
             }
         }
         Ok(gains)

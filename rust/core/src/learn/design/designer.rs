@@ -2,6 +2,7 @@
 
 use crate::base::dense::Matrix;
 use crate::input::Input;
+use crate::learn::bases::Fidelity;
 use crate::learn::failures::Failures;
 use crate::learn::model::block::Model;
 use crate::learn::tuning::Tuning;
@@ -10,6 +11,7 @@ use crate::learn::tuning::Tuning;
 pub(in crate::learn) struct Designer<'a> {
     pub model: &'a Model,
     pub inputs: &'a [Input],
+    pub fidelity: Option<&'a Fidelity>,
     pub failures: &'a Failures,
     /// The runs that have no result yet, and will tell what they tell anyway.
     pub pending: &'a Matrix,
@@ -17,6 +19,8 @@ pub(in crate::learn) struct Designer<'a> {
     pub suspects: &'a Matrix,
     /// How many runs came before.
     pub planned: usize,
+    /// What may be spent besides whole runs.
+    pub spare: f64,
     pub seed: u64,
     pub tuning: &'a Tuning,
 }

@@ -5,44 +5,53 @@ use super::source::Source;
 use crate::{Result, interrupt};
 
 /// One in so many runs is bold. The others' worth has this power of their safety as a factor.
-const BOLD: usize = 4;
+const BOLD: f64 = 4.0;
 const CAUTION: i32 = 300;
 
-/// The rows of up to `count` candidates. Each has a `worth`, which multiplies its gain. The rows
-/// after those are runs that will be made anyway.
+/// A cheap run is not made for less than this share of what the best one would gain.
+const LEAST_GAIN: f64 = 1e-3;
+
+/// The rows of candidates that cost up to `budget` together, by their gain per cost. Each has a
+/// `worth`, which multiplies its gain. The rows after those are runs that will be made anyway.
 ///
 /// Runs beside a failing region tend to fail together. So only the first of a batch are bold, and
 /// the others must have a `safety` near 1.
 pub(super) fn select(
     mut sources: Vec<Source>,
-    mut worth: Vec<f64>,
+    (mut worth, costs): (Vec<f64>, &[f64]),
     safety: &[f64],
     criterion: &impl Criterion,
-    count: usize,
+    budget: f64,
 ) -> Result<Vec<usize>> {
     for source in &mut sources {
         (worth.len()..source.weights.len()).try_for_each(|row| source.observe(row))?;
     }
-    let mut rows = Vec::new();
-    while rows.len() < count.min(worth.len()) {
+    let (mut rows, mut spent, mut is_bold) = (Vec::new(), 0.0, true);
+    loop {
         interrupt::poll()?;
-        if rows.len() == count.div_ceil(BOLD) {
+        if is_bold && spent >= budget / BOLD {
             let open = worth.iter_mut().zip(safety).filter(|own| *own.0 > 0.0);
             open.for_each(|(worth, safety)| *worth *= safety.powi(CAUTION));
+            is_bold = false;
         }
         sources.retain(|source| source.quota > 0);
-        let gains = criterion.gains(&sources, worth.len())?;
+        let gains = criterion.gains(&mut sources, worth.len())?;
         // Where nothing is unknown, the first that are left are as good as any.
-        let score = |i: usize| worth[i] * (gains[i].max(0.0) + 1e-200);
-        let best = (0..worth.len())
-            .rev()
-            .max_by(|&a, &b| score(a).total_cmp(&score(b)))
-            .unwrap_or(0);
-        sources
-            .iter_mut()
-            .try_for_each(|source| source.observe(best))?;
-        worth[best] = -1.0;
+        let gain = |i: usize| worth[i] * (gains[i].max(0.0) + 1e-200);
+        let least = LEAST_GAIN * (0..worth.len()).map(gain).fold(0.0, f64::max);
+        let is_open = |&i: &usize| {
+            worth[i] >= 0.0
+                && spent + costs[i] <= budget + 1e-9
+                && (costs[i] == 1.0 || gain(i) > least)
+        };
+        let open = (0..worth.len()).rev().filter(is_open);
+        let Some(best) =
+            open.max_by(|&a, &b| (gain(a) / costs[a]).total_cmp(&(gain(b) / costs[b])))
+        else {
+            return Ok(rows);
+        };
+        (sources.iter_mut()).try_for_each(|source| source.observe(best))?;
+        (worth[best], spent) = (-1.0, spent + costs[best]);
         rows.push(best);
     }
-    Ok(rows)
 }

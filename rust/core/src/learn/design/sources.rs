@@ -6,7 +6,7 @@ use std::ops::Range;
 
 use super::candidates::Candidates;
 use super::designer::Designer;
-use super::source::Source;
+use super::source::{SlopesAt, Source};
 use crate::Result;
 use crate::base::dense::Matrix;
 use crate::learn::error::coverage::any_smooth;
@@ -14,6 +14,7 @@ use crate::learn::error::gaps::Gap;
 use crate::learn::error::surface::Layer;
 use crate::learn::model::classifier::Classifier;
 use crate::learn::model::regression::Regression;
+use crate::learn::slopes::{Slope, differences, of_run, stencil};
 
 /// The most posteriors that count: those with the largest errors.
 const MOST_POSTERIORS: usize = 8;
@@ -33,6 +34,28 @@ fn importance(loadings: &[f64], units: &[f64]) -> f64 {
         .fold(0.0, f64::hypot)
 }
 
+/// A new run at one of the `points` is expected to show the slopes that the latest with any did.
+fn slopes_at<'a>(regression: &'a Regression, points: &'a Matrix) -> SlopesAt<'a> {
+    let (all, prior) = (&regression.observations, &regression.posterior.prior);
+    let latest = of_run(&all.slopes.rows, all.value_row(all.rows() - 1));
+    Box::new(move |at| {
+        let inputs = all.slopes.rows[latest.clone()]
+            .iter()
+            .map(|slope| slope.input);
+        let slopes = Vec::from_iter(inputs.map(|k| Slope::new(&all.bases, 0, k, points[(at, k)])));
+        let features = differences(
+            &prior.at(&stencil(&points.select(&[at])?, &slopes)?)?,
+            &slopes,
+        )?;
+        let features = features.select(&Vec::from_iter(1..=slopes.len()))?;
+        let nugget = |slope: usize| prior.misfit + regression.noise.variance(all.len() + slope);
+        Ok((
+            regression.posterior.root(features)?,
+            latest.clone().map(nugget).collect(),
+        ))
+    })
+}
+
 /// A jump whose place is in doubt. It brings candidates of its own, at these `rows`.
 pub(super) struct Jump<'a> {
     place: Place<'a>,
@@ -49,7 +72,7 @@ enum Place<'a> {
 
 impl<'a> Designer<'a> {
     /// Of the regressions at canonical `points`. An output whose unit is 0 does not count.
-    pub(super) fn posteriors(&self, points: &Matrix, units: &[f64]) -> Result<Vec<Source>> {
+    pub(super) fn posteriors(&self, points: &'a Matrix, units: &[f64]) -> Result<Vec<Source<'a>>> {
         let mut roots = Vec::new();
         for (block, units) in self.model.blocks_with(units) {
             let parts = block
@@ -83,7 +106,7 @@ impl<'a> Designer<'a> {
                     .zip(&weights)
                     .map(|(a, b)| a * b)
                     .sum();
-                roots.extend((total > 0.0).then_some((total, root, regression.nugget(), weights)));
+                roots.extend((total > 0.0).then_some((total, root, regression, weights)));
                 roots.sort_by(|a, b| b.0.total_cmp(&a.0));
                 roots.truncate(MOST_POSTERIORS);
             }
@@ -93,12 +116,20 @@ impl<'a> Designer<'a> {
             let runs = &self.model.blocks[0].main().observations;
             let (posterior, _) = any_smooth(&runs.bases, &runs.points, self.tuning)?;
             let root = posterior.root(posterior.prior.at(points)?)?;
-            roots.push((1.0, root, posterior.prior.misfit, vec![1.0; points.rows()]));
+            return Ok(vec![Source::of_root(
+                &root,
+                posterior.prior.misfit,
+                vec![1.0; points.rows()],
+            )?]);
         }
-        roots
-            .into_iter()
-            .map(|(_, root, nugget, weights)| Source::of_root(&root, nugget, weights))
-            .collect()
+        let source = |(_, root, regression, weights): (_, Matrix, &'a Regression, _)| {
+            let source = Source::of_root(&root, regression.nugget(), weights)?;
+            match regression.observations.slopes.rows.is_empty() {
+                true => Ok(source),
+                false => source.with_slopes(root, slopes_at(regression, points)),
+            }
+        };
+        roots.into_iter().map(source).collect()
     }
 
     /// The jumps that some of `count` runs may close in on. Adds their `candidates`.
@@ -184,7 +215,7 @@ impl<'a> Designer<'a> {
     /// The place of a jump is uniform in its gap, so the doubt between two runs there goes as that of
     /// a Brownian bridge. A sign near a surface tells about as much as a value with noise of the
     /// polynomial's own variance.
-    pub(super) fn source(&self, jump: &Jump, points: &Matrix) -> Result<Source> {
+    pub(super) fn source(&self, jump: &Jump, points: &Matrix) -> Result<Source<'a>> {
         // A gap is narrowed ahead of need, since the other errors fall too.
         let (count, lead) = (points.rows(), (2.0 * self.tuning.error.gap_weight).powi(2));
         let mut source = match &jump.place {

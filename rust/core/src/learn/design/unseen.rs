@@ -12,15 +12,19 @@ const RUNS: usize = 3;
 pub(in crate::learn) struct Unseen(Vec<(usize, Vec<f64>)>);
 
 impl Unseen {
-    /// The `points` are in the user's units.
-    pub fn among<'a>(inputs: &[Input], points: impl Iterator<Item = &'a [f64]> + Clone) -> Self {
+    /// The `points` are in the user's units. The input that is the `level` has runs chosen for it.
+    pub fn among<'a>(
+        inputs: &[Input],
+        level: Option<usize>,
+        points: impl Iterator<Item = &'a [f64]> + Clone,
+    ) -> Self {
         let needed = if inputs.iter().all(Input::is_discrete) {
             1
         } else {
             RUNS
         };
         let of_input = |(k, input): (usize, &Input)| {
-            let all = input.cases()?.values();
+            let all = input.cases().filter(|_| Some(k) != level)?.values();
             let runs = |&member: &f64| {
                 points
                     .clone()

@@ -6,6 +6,7 @@ use super::gaps::spread;
 use super::uncertainty::{Sum, Uncertainty};
 use crate::base::dense::Matrix;
 use crate::eval::Evaluator;
+use crate::learn::bases::Fidelity;
 use crate::learn::failures::Failures;
 use crate::learn::model::block::{Block, Model, in_outputs};
 use crate::learn::runs::{Runs, Settings, to_user};
@@ -28,9 +29,10 @@ pub(in crate::learn) struct Probes {
 }
 
 impl Probes {
-    pub fn new(runs: &Runs, failures: &Failures) -> Result<Self> {
+    pub fn new(runs: &Runs, failures: &Failures, fidelity: Option<&Fidelity>) -> Result<Self> {
         let count = (PROBE_NUMBERS / runs.inputs.len().max(runs.outputs())).clamp(32, PROBES);
-        let points = sample::spread(runs.inputs, u64::MAX, 0..count, |row| row >= count / 4)?;
+        let mut points = sample::spread(runs.inputs, u64::MAX, 0..count, |row| row >= count / 4)?;
+        fidelity.inspect(|own| own.refine(&mut points));
         let works = failures.outside_region(&points)?;
         let safe = Vec::from_iter((0..count).filter(|&row| works[row]));
         Ok(match safe.partition_point(|&row| row < count / 4) {
@@ -120,7 +122,10 @@ impl Estimate {
                 let telling = own.observations.len() + 1
                     - own.observations.clipped().max(1)
                         * usize::from(!own.observations.extent.is_constant());
-                telling > tuning.least_runs + 2 * runs.inputs.len().min(64)
+                // Slopes and coarse runs inform, but only the finest values can check.
+                (telling + own.observations.slopes.rows.len()
+                    > tuning.least_runs + 2 * runs.inputs.len().min(64)
+                    && 2 * telling.min(own.observations.finest().len()) > tuning.least_runs)
                     || (own.observations.extent.is_constant()
                         && runs.len() > own.observations.len())
             }),

@@ -75,7 +75,7 @@ impl Regression {
 }
 
 /// The `points` with one input at `t`.
-pub(super) fn moved(points: &Matrix, input: usize, t: f64) -> Result<Matrix> {
+pub(in crate::learn) fn moved(points: &Matrix, input: usize, t: f64) -> Result<Matrix> {
     let mut moved = points.try_clone()?;
     moved.column_mut(input).fill(t);
     Ok(moved)

@@ -4,11 +4,14 @@ use std::sync::Arc;
 
 use super::coverage::Coverage;
 use super::estimate::ROUNDING;
+use super::gaps::spread;
 use super::levels::Levels;
 use super::shortening::Shortener;
 use super::uncertainty::{ChainError, DRAWS, Shape, Term, Uncertainty};
 use crate::base::dense::Matrix;
+use crate::learn::bases::Fidelity;
 use crate::learn::model::block::Model;
+use crate::learn::model::calibration::LEAST_RUNS;
 use crate::learn::model::noise::fit_trend;
 use crate::learn::model::posterior::Posterior;
 use crate::learn::model::regression::Regression;
@@ -18,8 +21,6 @@ use crate::learn::varying::Varying;
 use crate::polynomial::{Block, OutputMap};
 use crate::{Approximation, Result};
 
-/// With fewer runs, nothing can be said about the error.
-const LEAST_RUNS: usize = 3;
 /// The error of an average, over that of its best member.
 const AVERAGING: f64 = 0.85;
 
@@ -31,6 +32,7 @@ pub(in crate::learn) struct Builder<'a> {
     pub coverage: Option<&'a Coverage>,
     pub levels: &'a Levels,
     pub known: &'a KnownBreaks<'a>,
+    pub fidelity: Option<&'a Fidelity>,
     pub tuning: &'a Tuning,
 }
 
@@ -99,7 +101,9 @@ impl Builder<'_> {
                 chains,
                 map: map.with_pick(block.parts.as_ref().map(|parts| parts.pick)),
             });
-            uniform.extend(extents.iter().map(|extent| match block.runs.len() {
+            let main = &block.main().observations;
+            let finest = block.runs.len() + main.finest().len() - main.len();
+            uniform.extend(extents.iter().map(|extent| match finest {
                 ..LEAST_RUNS => f64::INFINITY,
                 _ => ROUNDING * extent.high.max(-extent.low),
             }));
@@ -151,6 +155,7 @@ impl Builder<'_> {
         }];
         terms.extend(varies.then(|| nugget.clone()));
         terms.extend(regression.gaps()?.iter().map(|gap| gap.term(self.varying)));
+        terms.extend(self.unmodelled_levels(regression));
         terms.extend(self.levels.terms(regression, self.varying)?);
         terms.extend(
             self.coverage
@@ -162,6 +167,31 @@ impl Builder<'_> {
             reach: 0.0,
             steepest: Some(slope(observations.extent.low).max(slope(observations.extent.high))),
         })
+    }
+
+    /// A regression without the coarse runs says nothing of their levels.
+    fn unmodelled_levels(&self, regression: &Regression) -> Vec<Term> {
+        let all = &regression.observations;
+        let Some(own) = self.fidelity.filter(|_| all.bases.coarse_levels() == 0) else {
+            return Vec::new();
+        };
+        let term = |level: &(f64, f64)| {
+            let x = self.varying.inputs[own.input].to_user(level.0);
+            let reach = 1e-6 * x.abs() + 1e-300;
+            Term {
+                shape: Shape::Gap {
+                    input: self.varying.positions[own.input],
+                    between: (x - reach, x + reach),
+                },
+                sizes: (0..all.values.columns())
+                    .map(|j| spread(all.values.column(j)))
+                    .collect(),
+            }
+        };
+        own.levels[..own.levels.len() - 1]
+            .iter()
+            .map(term)
+            .collect()
     }
 
     fn noise(&self, regression: &Regression) -> Result<Term> {

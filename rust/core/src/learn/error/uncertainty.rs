@@ -355,16 +355,20 @@ fn length(a: f64, b: f64) -> f64 {
     }
 }
 
-/// How far a `value` lies beyond the ends of its scale, where that goes on straight by a guess.
+/// How far a `value` lies beyond the ends of its scale, where that goes on straight by a guess. A
+/// scale that hardly bends leaves little to guess.
 fn overshoot(scale: &Scale, value: f64) -> f64 {
     let Scale::Power {
-        origin, unit, ends, ..
+        origin,
+        unit,
+        ends,
+        power,
     } = *scale
     else {
         return 0.0;
     };
     let u = (value - origin) / unit;
-    (u - u.clamp(ends.0, ends.1)) * unit
+    (u - u.clamp(ends.0, ends.1)) * unit * (power - 1.0).abs().min(1.0)
 }
 
 /// The first member has the errors, and the members' scatter about their average adds to those.

@@ -18,10 +18,10 @@ pub(in crate::learn) struct Model {
 
 impl Model {
     /// Each block, with its stretch of a list that has an entry per output.
-    pub fn blocks_with<'a, T>(
+    pub fn blocks_with<'a, 'b, T>(
         &'a self,
-        mut list: &'a [T],
-    ) -> impl Iterator<Item = (&'a Block, &'a [T])> {
+        mut list: &'b [T],
+    ) -> impl Iterator<Item = (&'a Block, &'b [T])> {
         (self.blocks.iter())
             .map(move |block| (block, list.split_off(..block.outputs()).unwrap_or_default()))
     }
@@ -42,6 +42,8 @@ pub(in crate::learn) struct Block {
     /// Makes a field of its modes; or, if it has one output, an average whose best member is first.
     pub mixing: Option<Mixing>,
     pub parts: Option<Parts>,
+    /// The left-out error without slopes and coarse runs over its own, if that can be told.
+    pub gain: Option<f64>,
 }
 
 /// How the parts make the output.
@@ -66,6 +68,7 @@ impl Block {
             outliers: Vec::new(),
             mixing: None,
             parts: None,
+            gain: None,
         }
     }
 

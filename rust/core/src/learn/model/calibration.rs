@@ -3,13 +3,18 @@
 use super::regression::{Calibration, NoiseLevel, Regression};
 use super::twins::twins;
 use crate::Result;
-use crate::base::dense::{Matrix, dot};
+use crate::base::dense::Matrix;
 use crate::learn::tuning::ErrorTuning;
 
 /// Under this share of half the spread, noise cannot be told from the regression's own limits.
 const LEAST_NOISE: f64 = 1e-6;
 /// Pairs of twins that tell noise from misfit.
 pub(in crate::learn) const TWINS: usize = 5;
+
+/// With fewer runs at the finest level, nothing can be said about the error.
+pub(in crate::learn) const LEAST_RUNS: usize = 3;
+/// The hyperparameters that those runs decide, where coarser ones decide the rest.
+const DISCREPANCY_FREEDOM: f64 = 4.0;
 
 impl Calibration {
     /// The runs have decided so many hyperparameters: the degrees of `freedom`.
@@ -25,7 +30,7 @@ impl Calibration {
         // The likelihood may put noise down to the terms that are left out, as well as to noise.
         let nugget = |i: usize| misfit + noise.variance(i);
         let share = rows.clone().map(|i| nugget(i) / variances[i]).sum::<f64>() / count;
-        let is_suspect = share > tuning.noise_share && count > 2.0 * freedom;
+        let is_suspect = share > tuning.noise_share && observations.rows() as f64 > 2.0 * freedom;
         let logs = rows.map(|i| libm::log(nugget(i) / noise.shape[i]));
         let typical_nugget = libm::exp(logs.sum::<f64>() / count);
         let mut pairs = match is_suspect && observations.known_noise.is_none() {
@@ -38,7 +43,15 @@ impl Calibration {
             differ(&observations.points, pair) || differ(&observations.values, pair)
         });
         // Left-out errors are too small, since the hyperparameters have seen those runs.
-        let optimism = libm::pow(count / (count - freedom).max(count / 4.0), tuning.optimism);
+        let mut judged = observations.finest();
+        let used = match judged.len() {
+            finest if finest == observations.len() => freedom / observations.rows() as f64,
+            finest => freedom.min(DISCREPANCY_FREEDOM) / finest.max(1) as f64,
+        };
+        let optimism = libm::pow((1.0 - used).max(0.25), -tuning.optimism);
+        if judged.len() < LEAST_RUNS {
+            judged = (0..observations.len()).collect();
+        }
 
         // The root mean square of noise that varies, over its typical size.
         let variation = match noise.weights.is_empty() {
@@ -55,11 +68,15 @@ impl Calibration {
                 ((0..observations.len()).map(square).sum::<f64>() / count / typical_nugget).sqrt()
             }
         };
-        let mut calibration = Self::default();
+        let mut calibration = Self {
+            optimism,
+            ..Self::default()
+        };
         for j in 0..left_out.errors.columns() {
             let errors = left_out.errors.column(j).iter().zip(variances);
             let scores = Vec::from_iter(errors.map(|(error, variance)| error / variance.sqrt()));
-            let factor = (dot(&scores, &scores) / count).sqrt();
+            let squares = judged.iter().map(|&i| scores[i] * scores[i]);
+            let factor = (squares.sum::<f64>() / judged.len() as f64).sqrt();
             calibration.factors.push(optimism * factor);
 
             calibration.noise_units.push(factor);
@@ -88,7 +105,10 @@ impl Calibration {
         calibration.floor = match calibration.noise.iter().any(|noise| noise.size > 0.0) {
             // Little of the nugget is then misfit. But like a coefficient, each hyperparameter
             // carries some of the noise into the result.
-            true => misfit.min(typical_nugget / 10.0) + typical_nugget * freedom / count / 2.0,
+            true => {
+                misfit.min(typical_nugget / 10.0)
+                    + typical_nugget * freedom / observations.rows() as f64 / 2.0
+            }
             false => regression.nugget(),
         };
         Ok(calibration)

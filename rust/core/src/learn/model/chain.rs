@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::prior::Prior;
 use crate::base::add_scaled;
 use crate::base::dense::{Matrix, dot};
-use crate::index::LowerSet;
+use crate::index::{Entry, LowerSet};
 use crate::input::Warp;
 use crate::nodes::Rule;
 use crate::polynomial::{Chain, OutputMap};
@@ -13,7 +13,21 @@ use crate::{Axis, Grid, Interpolant, Result, interrupt};
 
 impl Prior {
     /// The chain with a value for each column of `coefficients`, which must be 0 outside the `set`.
-    pub fn chain(&self, set: LowerSet, coefficients: &Matrix) -> Result<Chain> {
+    pub fn chain(&self, mut set: LowerSet, coefficients: &Matrix) -> Result<Chain> {
+        // The levels' factors make each term depend on the level.
+        if let Some(level) = self
+            .bases
+            .fidelity
+            .as_ref()
+            .filter(|own| own.levels.len() > 1)
+        {
+            for mut index in Vec::from_iter(set.iter().map(<[Entry]>::to_vec)) {
+                index.retain(|entry| entry.input() != level.input);
+                index.push(Entry::new(level.input, level.levels.len() - 1));
+                index.sort_by_key(|entry| entry.input());
+                set.insert_closed(&index)?;
+            }
+        }
         let (leja, warps) = (Rule::named("leja")?, &self.variables.warps);
         let bases = self.bases.of(&self.variables).into_iter().enumerate();
         let axes = bases.map(|(k, basis)| match warps.get(k) {
@@ -53,8 +67,9 @@ impl Prior {
         features: &Matrix,
         allowed: f64,
     ) -> Result<LowerSet> {
-        let ids =
-            Vec::from_iter((0..self.terms.kept).map(|term| self.set.find(self.terms.index(term))));
+        let ids = Vec::from_iter(
+            (0..self.terms.kept).map(|term| self.set.find(&self.terms.sorted(term))),
+        );
         // With the largest size at or above each index, any threshold leaves a lower set.
         let mut sizes = vec![0.0_f64; self.set.len()];
         for (term, square) in coefficients.row_squares()?.into_iter().enumerate() {

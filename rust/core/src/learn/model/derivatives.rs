@@ -15,7 +15,9 @@ use crate::Result;
 use crate::base::add_scaled;
 use crate::base::dense::{Matrix, add_gram, add_product, dot, product};
 use crate::interrupt::Pacer;
+use crate::learn::bases::Fidelity;
 use crate::learn::observation::Observations;
+use crate::learn::slopes::{differences, onto_stencil, stencil};
 
 /// The steps of the differences in a scale's curvature and origin. The second must clear the gap
 /// that [`Extent::scale`](crate::learn::observation::Extent::scale) leaves around 0.
@@ -40,6 +42,8 @@ struct Work<'a> {
     hardest: usize,
     /// The posterior mean of the scaled coefficients, one column per target.
     coefficients: Matrix,
+    /// The loss's slope in the logarithm of the amplitude, over that of the likelihood alone.
+    of_amplitude: f64,
     /// The loss's slope in each entry of the diagonal of `K`.
     on_diagonal: Vec<f64>,
     /// The diagonal of `K⁻¹`.
@@ -61,15 +65,17 @@ impl Derivatives {
         } = evidence;
         let (runs, count) = (features.rows(), hyper.values.len());
         let precisions = factor.inverse_diagonal()?;
+        let of_amplitude = 1.0 + 2.0 * amplitude * evidence.noise.bias() / runs as f64;
         let mut on_diagonal = precisions.clone();
         for (slope, square) in on_diagonal.iter_mut().zip(weights.row_squares()?) {
-            *slope = (*slope - square / amplitude) / 2.0;
+            *slope = (*slope - of_amplitude * square / amplitude) / 2.0;
         }
         let by_amplitude = |a: &usize, b: &usize| amplitudes[*a].total_cmp(&amplitudes[*b]);
         let mut work = Work {
             observations,
             hyper,
             evidence,
+            of_amplitude,
             on_diagonal,
             precisions,
             hardest: (0..amplitudes.len()).max_by(by_amplitude).unwrap_or(0),
@@ -106,7 +112,7 @@ impl Work<'_> {
             pacer.advance(4 * features.rows())?;
             // How much of the coefficient's prior variance the runs have removed.
             let known = dot(solved.column(term), features.column(term));
-            let slope = known - square / self.evidence.amplitude;
+            let slope = known - self.of_amplitude * square / self.evidence.amplitude;
             // Half of the information in a variance is lost to the determinant.
             let effect = 2.0 * FRAC_1_SQRT_2 * self.coefficients[(term, self.hardest)];
             traits.clear();
@@ -152,80 +158,127 @@ impl Work<'_> {
                 weights,
             );
         }
-        for (place, slopes) in evidence.noise.slopes() {
-            self.gradient[place] += dot(&self.on_diagonal, &slopes);
-            for (i, effect) in self.effects.column_mut(place).iter_mut().enumerate() {
-                *effect = FRAC_1_SQRT_2 * slopes[i] * weights[i];
-            }
+        evidence.noise.derivatives(|row, place, slope| {
+            self.gradient[place] += self.on_diagonal[row] * slope;
+            self.effects[(row, place)] = FRAC_1_SQRT_2 * slope * weights[row];
             // The expected information, as far as the noise is all that a run is unsure by.
-            let shares = slopes
-                .iter()
-                .zip(&self.precisions)
-                .map(|(slope, precision)| (slope * precision).powi(2));
-            self.curvature[(place, place)] += EXPECTED_SHARE * (1.0 + shares.sum::<f64>());
+            self.curvature[(place, place)] +=
+                EXPECTED_SHARE * (slope * self.precisions[row]).powi(2);
+        });
+        let layout = &hyper.layout;
+        for place in layout
+            .noise
+            .clone()
+            .chain(layout.slope_noise.clone())
+            .chain([NOISE])
+        {
+            self.curvature[(place, place)] += EXPECTED_SHARE;
+        }
+        self.gradient[NOISE] += evidence.amplitude * evidence.noise.bias();
+        for (place, slope) in evidence.noise.bias_slopes() {
+            self.gradient[place] += evidence.amplitude * slope;
         }
     }
 
-    /// The warps and ridges. Gives the hardest target's slopes.
+    /// The factors of levels and slopes, and the warps and ridges. Gives the hardest target's slopes.
     fn of_variables(&mut self, mut solved: Matrix) -> Result<Matrix> {
-        let (evidence, bases) = (self.evidence, &*self.observations.bases);
-        if self.hyper.layout.warps.is_empty() {
+        let (evidence, all, layout) = (self.evidence, self.observations, &self.hyper.layout);
+        // This makes `solved` the loss's slope in each feature at each observation.
+        let (weights, coefficients) = (evidence.weights.view(), self.coefficients.view());
+        let factor = -self.of_amplitude / evidence.amplitude;
+        add_product(solved.view_mut(), factor, weights, coefficients.transpose())?;
+        if !(layout.gains.is_empty() && layout.slope_gain.is_empty()) {
+            let (fitted, mut slopes) = (
+                product(evidence.features.view(), coefficients)?,
+                vec![0.0; all.rows()],
+            );
+            for term in 0..solved.columns() {
+                let pairs = solved
+                    .column(term)
+                    .iter()
+                    .zip(evidence.features.column(term));
+                slopes
+                    .iter_mut()
+                    .zip(pairs)
+                    .for_each(|(sum, (a, b))| *sum += a * b);
+            }
+            for (row, slope) in slopes.into_iter().enumerate() {
+                let rank = |own: &Fidelity| own.rank(all.points[(all.value_row(row), own.input)]);
+                let of_level = all
+                    .bases
+                    .fidelity
+                    .as_ref()
+                    .and_then(|own| layout.gains.clone().nth(rank(own)));
+                for place in layout
+                    .slope_gain
+                    .clone()
+                    .filter(|_| row >= all.len())
+                    .chain(of_level)
+                {
+                    self.gradient[place] += slope;
+                    self.effects[(row, place)] = fitted[(row, self.hardest)];
+                }
+            }
+        }
+        if layout.warps.is_empty() {
             return Matrix::zeros(0, 0);
         }
         let features = Features {
-            bases: bases.of(&evidence.variables),
+            bases: all.bases.of(&evidence.variables),
             terms: &evidence.terms,
             deviations: &evidence.deviations,
+            gains: &evidence.variables.gains,
         };
-        let (setting, runs) = (
-            (bases, self.hyper),
-            (&self.observations.points, &evidence.at_runs),
-        );
-        // This makes `solved` the loss's slope in each feature at each run.
-        let (weights, coefficients) = (evidence.weights.view(), self.coefficients.view());
-        add_product(
-            solved.view_mut(),
-            -1.0 / evidence.amplitude,
-            weights,
-            coefficients.transpose(),
-        )?;
-        let of_loss = features.slopes(&evidence.at_runs, &evidence.features, &mut solved)?;
-        evidence
-            .variables
-            .pull_back(setting, runs, &of_loss, |place, slopes| {
-                self.gradient[place] = slopes.iter().sum();
-            });
+        let (slopes, variables) = (&self.hyper.gained(&all.slopes.rows), &evidence.variables);
+        let (setting, points) = ((&*all.bases, self.hyper), stencil(&all.points, slopes)?);
+        let runs = (&points, &evidence.at_runs);
+        let on_stencil = evidence.on_stencil.as_ref().unwrap_or(&evidence.features);
+        let mut solved = onto_stencil(solved, slopes)?;
+        let of_loss = features.slopes(&evidence.at_runs, on_stencil, &mut solved)?;
+        variables.pull_back(setting, runs, &of_loss, |place, slopes| {
+            self.gradient[place] = slopes.iter().sum();
+        });
         for (term, &coefficient) in self.coefficients.column(self.hardest).iter().enumerate() {
             solved.column_mut(term).fill(coefficient);
         }
-        let of_target = features.slopes(&evidence.at_runs, &evidence.features, &mut solved)?;
-        evidence
-            .variables
-            .pull_back(setting, runs, &of_target, |place, slopes| {
-                self.effects.column_mut(place).copy_from_slice(slopes);
-            });
-        Ok(of_target)
+        let of_target = features.slopes(&evidence.at_runs, on_stencil, &mut solved)?;
+        let places = layout.warps.start..layout.scales.start;
+        let mut effects = Matrix::zeros(points.rows(), places.len())?;
+        variables.pull_back(setting, runs, &of_target, |place, slopes| {
+            effects
+                .column_mut(place - places.start)
+                .copy_from_slice(slopes);
+        });
+        let effects = differences(&effects, slopes)?;
+        for (j, place) in places.enumerate() {
+            self.effects
+                .column_mut(place)
+                .copy_from_slice(effects.column(j));
+        }
+        of_target.select(&Vec::from_iter(0..all.len()))
     }
 
     /// The scale, by differences.
     fn of_scale(&mut self) -> Result<()> {
         let (hyper, evidence) = (self.hyper, self.evidence);
         for (place, step) in hyper.layout.scales.clone().zip(SCALE_STEPS) {
+            let mut bias = 0.0;
             for step in [step, -step] {
                 let mut moved = hyper.clone();
                 moved.values[place] += step;
                 let targets = Targets::new(self.observations, &moved)?;
                 let noise = Noise::new(self.observations, &targets, &moved)?;
-                add_scaled(
-                    self.effects.column_mut(place),
-                    -0.5 / step,
-                    targets.columns.column(0),
-                );
-                self.gradient[place] +=
-                    noise.level * dot(&noise.shape, &self.on_diagonal) / (2.0 * step);
+                let effects = self.effects.column_mut(place);
+                add_scaled(effects, -0.5 / step, targets.columns.column(0));
+                let rows = self.on_diagonal.iter().enumerate();
+                let change: f64 = rows.map(|(row, slope)| slope * noise.variance(row)).sum();
+                self.gradient[place] += (change + evidence.amplitude * noise.bias()) / (2.0 * step);
+                bias += evidence.amplitude * noise.bias().sqrt() / (2.0 * step);
             }
-            self.gradient[place] -=
-                dot(self.effects.column(place), evidence.weights.column(0)) / evidence.amplitude;
+            // Gauss and Newton's, since the bias is a square.
+            self.curvature[(place, place)] += 2.0 * bias * bias / evidence.amplitude;
+            let along = dot(self.effects.column(place), evidence.weights.column(0));
+            self.gradient[place] -= self.of_amplitude * along / evidence.amplitude;
         }
         Ok(())
     }

@@ -10,12 +10,14 @@ use super::cuts::are_valid;
 use super::features::Features;
 use super::hyper::{Hyper, TAIL};
 use super::noise::{Noise, STIFFNESS};
+use super::posterior::without_run;
 use super::targets::Targets;
 use super::terms::Terms;
 use super::variables::Variables;
 use crate::Result;
 use crate::base::dense::{Cholesky, Matrix, add_gram, dot};
 use crate::learn::observation::Observations;
+use crate::learn::slopes::{differences, of_run, stencil};
 use crate::learn::tuning::TermTuning;
 
 /// What is added to the diagonal of `K`, relative to it, to outweigh rounding. The likelihood
@@ -30,8 +32,10 @@ pub(in crate::learn) struct Evidence {
     pub loss: f64,
     pub terms: Rc<Terms>,
     pub variables: Variables,
-    /// The variables at the runs.
+    /// The variables on the [stencil](crate::learn::slopes), and the features there if that is
+    /// more than the runs.
     pub at_runs: Matrix,
+    pub on_stencil: Option<Matrix>,
     pub targets: Targets,
     /// The prior variances of all terms, and the roots of those that are kept.
     pub variances: Vec<f64>,
@@ -60,7 +64,7 @@ impl Evidence {
         tuning: &TermTuning,
     ) -> Result<Option<Self>> {
         let (runs, variables) = (
-            observations.len(),
+            observations.rows(),
             Variables::new(&observations.bases, hyper),
         );
         if !are_valid(&hyper.cuts(), &observations.bases) {
@@ -71,7 +75,8 @@ impl Evidence {
             tuning.count(runs, hyper.layout.inputs),
         );
         let terms = terms.map_or_else(|| Terms::likeliest(hyper, kept, &bases).map(Rc::new), Ok)?;
-        let at_runs = variables.at(&observations.points)?;
+        let slopes = &hyper.gained(&observations.slopes.rows);
+        let at_runs = variables.at(&stencil(&observations.points, slopes)?)?;
         let targets = Targets::new(observations, hyper)?;
         let variances = terms.variances(hyper);
         let deviations: Vec<f64> = variances[..terms.kept].iter().map(|v| v.sqrt()).collect();
@@ -79,8 +84,13 @@ impl Evidence {
             bases,
             terms: &terms,
             deviations: &deviations,
+            gains: &variables.gains,
         }
         .at(&at_runs)?;
+        let (features, on_stencil) = match slopes.is_empty() {
+            true => (features, None),
+            false => (differences(&features, slopes)?, Some(features)),
+        };
 
         let tail = libm::exp(hyper.values[TAIL]) * variances[terms.kept..].iter().sum::<f64>();
         let noise = Noise::new(observations, &targets, hyper)?;
@@ -100,12 +110,14 @@ impl Evidence {
         let noise_deficit = noise.deficit(amplitude);
         let loss = runs as f64 / 2.0 * libm::log(amplitude)
             + factor.half_log_determinant()
+            + amplitude * noise.bias()
             + STIFFNESS / 2.0 * noise_deficit.powi(2);
         Ok(loss.is_finite().then_some(Self {
             loss,
             terms,
             variables,
             at_runs,
+            on_stencil,
             targets,
             variances,
             deviations,
@@ -123,9 +135,9 @@ impl Evidence {
     /// The prior's variance over the inputs' distribution, over that among the runs. The likelihood
     /// cannot tell what it means where there are none.
     pub fn unseen(&self) -> f64 {
-        let runs = self.features.rows() as f64;
+        let runs = self.noise.shape.len() as f64;
         let among_runs = |term: usize| {
-            let column = self.features.column(term);
+            let column = &self.features.column(term)[..self.noise.shape.len()];
             dot(column, column) / runs - (column.iter().sum::<f64>() / runs).powi(2)
         };
         self.variances[1..self.terms.kept].iter().sum::<f64>()
@@ -135,31 +147,25 @@ impl Evidence {
     /// Each run's error when the others predict it, as a length over the standardised columns. It
     /// includes the error to be expected, or one lucky run could hide a scale that explodes.
     pub fn left_out_errors(&self, observations: &Observations) -> Result<Vec<f64>> {
-        let error = |(i, precision): (usize, f64)| {
+        let (inverse, runs) = (self.factor.inverse()?, observations.len());
+        let error = |i: usize| {
+            let slopes = of_run(&observations.slopes.rows, i).map(|slope| runs + slope);
+            let rows = Vec::from_iter([i].into_iter().chain(slopes));
+            let precision = Matrix::from_fn(rows.len(), rows.len(), |a, b| {
+                dot(inverse.column(rows[a]), inverse.column(rows[b]))
+            })?;
+            let (errors, variances) = without_run(precision, self.weights.select(&rows)?)?;
             let of_target = |j: usize| {
-                let predicted = self.targets.columns[(i, j)] - self.weights[(i, j)] / precision;
-                let (link, error) = (
-                    &self.targets.links[j],
-                    (self.amplitudes[j] / precision).sqrt(),
-                );
+                let predicted = self.targets.columns[(i, j)] - errors[(0, j)];
+                let error = (self.amplitudes[j] * variances[0]).sqrt();
                 let miss = |shift: f64| {
-                    observations
-                        .extent
-                        .standardize(link.output(predicted + shift) - observations.values[(i, j)])
+                    let output = self.targets.links[j].output(predicted + shift);
+                    (observations.extent).standardize(output - observations.values[(i, j)])
                 };
-
                 miss(error).hypot(miss(-error)) * FRAC_1_SQRT_2
             };
-            (0..self.weights.columns())
-                .map(of_target)
-                .fold(0.0, f64::hypot)
+            Ok((0..errors.columns()).map(of_target).fold(0.0, f64::hypot))
         };
-        Ok(self
-            .factor
-            .inverse_diagonal()?
-            .into_iter()
-            .enumerate()
-            .map(error)
-            .collect())
+        (0..runs).map(error).collect()
     }
 }

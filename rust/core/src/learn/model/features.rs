@@ -14,6 +14,8 @@ pub(in crate::learn) struct Features<'a> {
     pub terms: &'a Terms,
     /// One for each term that is kept.
     pub deviations: &'a [f64],
+    /// The factor of each level, if there are levels.
+    pub gains: &'a [f64],
 }
 
 impl Features<'_> {
@@ -22,6 +24,14 @@ impl Features<'_> {
         let tables = self.tables(variables)?;
         let mut features = Matrix::zeros(variables.rows(), self.deviations.len())?;
         features.column_mut(0).fill(self.deviations[0]);
+        // Each further feature is a multiple of an earlier one.
+        for own in self.bases.iter().flat_map(|basis| &basis.fidelity) {
+            let rows = features
+                .column_mut(0)
+                .iter_mut()
+                .zip(variables.column(own.input));
+            rows.for_each(|(feature, &t)| *feature *= self.gains[own.rank(t)]);
+        }
         let mut pacer = Pacer::default();
         for term in 1..self.deviations.len() {
             pacer.advance(variables.rows())?;
@@ -78,7 +88,9 @@ impl Features<'_> {
                 *slope += ratio * weight * rest * dp;
             }
         }
-        for k in (0..slopes.columns()).filter(|&k| self.bases[k].listed.is_some()) {
+        for k in (0..slopes.columns())
+            .filter(|&k| self.bases[k].listed.is_some() || self.bases[k].fidelity.is_some())
+        {
             slopes.column_mut(k).fill(0.0);
         }
         Ok(slopes)
@@ -93,8 +105,15 @@ impl Features<'_> {
         let table = |(k, top): (usize, usize)| {
             let mut table = Matrix::zeros(variables.rows(), top + 1)?;
             let Basis {
-                recurrence, listed, ..
+                recurrence,
+                listed,
+                fidelity,
+                ..
             }: &Basis = self.bases[k];
+            if let Some(own) = fidelity {
+                let value = |i, degree| f64::from(own.rank(variables[(i, k)]) >= degree);
+                return Matrix::from_fn(table.rows(), top + 1, value);
+            }
             if let Some(listed) = listed {
                 let value = |i, degree| listed.value(degree, variables[(i, k)]);
                 return Matrix::from_fn(table.rows(), top + 1, value);

@@ -8,6 +8,7 @@ use std::ops::Range;
 use super::cuts::{Cut, Pieces};
 use crate::learn::bases::Bases;
 use crate::learn::observation::Observations;
+use crate::learn::slopes::Slope;
 
 const MOST_RIDGES: usize = 3;
 /// The most inputs for which each has a size, each has everything else, and each pair has a size.
@@ -31,6 +32,11 @@ pub(super) const SHARED: [(f64, f64); 9] = [
 /// The first two of those: the size of a term per variable in it, and its rate per further degree.
 pub(in crate::learn) const SIZE: usize = 0;
 pub(in crate::learn) const RATE: usize = 1;
+/// The extra sizes of a term in one variable, and of a linear one.
+pub(super) const ALONE: usize = 6;
+pub(super) const LINEAR: usize = 8;
+/// The usual size of a ridge's terms.
+pub(super) const RIDGE_SIZE: f64 = -1.5;
 /// The logarithm of the noise's variance, beside that of the coefficients.
 pub(in crate::learn) const NOISE: usize = SHARED.len();
 /// The logarithm of a factor on the variance of the terms that are left out.
@@ -41,6 +47,19 @@ pub(in crate::learn) const NO_ROUGH: f64 = -20.0;
 /// Its mean, if there is one.
 pub(in crate::learn) const USUAL_ROUGH: f64 = -3.0;
 
+/// The same as `SHARED` for the discrepancy of a level, which has two components. One is like the
+/// cheapest level but for a size, a size per variable, a rate and a size of the linear terms. The
+/// other is like any model but for the first three of those, and a size per input, which follows.
+pub(super) const DISCREPANCY: [(f64, f64); 7] = [
+    (-2.0, 2.0),
+    (0.0, 0.4),
+    (0.0, 0.3),
+    (0.0, 0.7),
+    (-2.5, 3.0),
+    (0.0, 0.5),
+    (0.3, 0.3),
+];
+
 /// The places of the hyperparameters. A range is empty if there are too many inputs for its kind.
 #[derive(Clone, Debug)]
 pub(in crate::learn) struct Layout {
@@ -49,6 +68,8 @@ pub(in crate::learn) struct Layout {
     pub most_ridges: usize,
     /// For each input, whether its polynomials have no natural order, as for a choice of labels.
     pub is_unordered: Vec<bool>,
+    /// The input that is the level of fidelity.
+    pub level: Option<usize>,
     /// One per variable.
     pub sizes: Range<usize>,
     pub rates: Range<usize>,
@@ -56,6 +77,10 @@ pub(in crate::learn) struct Layout {
     pub alone: Range<usize>,
     /// One per pair of variables.
     pub pairs: Range<usize>,
+    /// For each level but the cheapest, the weights of its `DISCREPANCY`.
+    pub discrepancies: Range<usize>,
+    /// If there are slopes, the logarithms of the levels of their noise: two, and one per input.
+    pub slope_noise: Range<usize>,
     /// Two per variable that is no ridge: skew and stretch. From here on, the hyperparameters
     /// change the coordinates and not the prior.
     pub warps: Range<usize>,
@@ -67,21 +92,31 @@ pub(in crate::learn) struct Layout {
     pub powers: Range<usize>,
     /// The curvature and the origin of the scale, if there is only one column.
     pub scales: Range<usize>,
+    /// For each level but the finest, the logarithm of its factor.
+    pub gains: Range<usize>,
+    /// If there are slopes, the logarithm of their factor. Adjoints are often off by a few per cent.
+    pub slope_gain: Range<usize>,
     /// The weights of noise that varies. It is empty until [`Hyper::vary_noise`].
     pub noise: Range<usize>,
 }
 
 impl Layout {
     pub fn new(observations: &Observations, cuts: Vec<Cut>) -> Self {
-        Self::of(&observations.bases, cuts, observations.has_scale)
+        let has_slopes = !observations.slopes.rows.is_empty();
+        Self::of(
+            &observations.bases,
+            cuts,
+            observations.has_scale,
+            has_slopes,
+        )
     }
 
     /// Without cuts or a scale.
     pub fn plain(bases: &Bases) -> Self {
-        Self::of(bases, Vec::new(), false)
+        Self::of(bases, Vec::new(), false, false)
     }
 
-    fn of(bases: &Bases, cuts: Vec<Cut>, has_scale: bool) -> Self {
+    fn of(bases: &Bases, cuts: Vec<Cut>, has_scale: bool, has_slopes: bool) -> Self {
         let inputs = bases.inputs.len();
         let pieces = Pieces::new(inputs, cuts);
         let (warped, cuts) = (pieces.len(), pieces.cuts.len());
@@ -98,15 +133,20 @@ impl Layout {
             pieces,
             most_ridges,
             is_unordered: (bases.of_inputs.iter().map(|basis| basis.listed.is_some())).collect(),
+            level: bases.fidelity.as_ref().map(|own| own.input),
             sizes: next(usize::from(inputs <= SIZED_INPUTS) * variables),
             rates: next(detail * variables),
             alone: next(detail * 2 * variables),
             pairs: next(usize::from(inputs <= PAIRED_INPUTS) * variables * (variables - 1) / 2),
+            discrepancies: next(bases.coarse_levels() * (DISCREPANCY.len() + inputs)),
+            slope_noise: next(usize::from(has_slopes) * (2 + inputs)),
             warps: next(detail * 2 * warped),
             directions: next(most_ridges * warped),
             places: next(cuts),
             powers: next(2 * cuts),
             scales: next(2 * usize::from(has_scale)),
+            gains: next(bases.coarse_levels()),
+            slope_gain: next(usize::from(has_slopes)),
             noise: next(0),
         }
     }
@@ -120,6 +160,15 @@ impl Layout {
         first..first + self.pieces.len()
     }
 
+    /// The place of the first weight of the discrepancy at a level of this `rank`.
+    pub fn discrepancy(&self, rank: usize) -> usize {
+        self.discrepancies.start + (rank - 1) * (DISCREPANCY.len() + self.inputs)
+    }
+
+    pub fn is_noise_level(&self, place: usize) -> bool {
+        place == NOISE || self.slope_noise.contains(&place)
+    }
+
     /// How many more jumps it can take before the variables lose their warps.
     pub fn room_for_jumps(&self) -> usize {
         DETAILED_INPUTS.saturating_sub(self.pieces.len()) / 2
@@ -128,7 +177,7 @@ impl Layout {
     /// Beyond this size, a hyperparameter would only invite overflow.
     fn limit(&self, place: usize) -> f64 {
         match place {
-            NOISE => 50.0,
+            _ if self.is_noise_level(place) => 50.0,
             _ if place < self.warps.start || self.places.contains(&place) => 20.0,
             _ => 4.0,
         }
@@ -153,7 +202,12 @@ impl Hyper {
         values[SIZE] -= libm::log(layout.inputs as f64 / 5.0) / 2.0;
         values[RATE] += slower;
         (values[NOISE], values[ROUGH]) = (-14.0, NO_ROUGH);
-        values[layout.sizes.end - layout.most_ridges..layout.sizes.end].fill(-1.5);
+        values[layout.slope_noise.clone()].fill(-14.0);
+        for rank in 1..=layout.gains.len() {
+            let own = values[layout.discrepancy(rank)..].iter_mut();
+            (own.zip(DISCREPANCY)).for_each(|(value, usual)| *value = usual.0);
+        }
+        values[layout.sizes.end - layout.most_ridges..layout.sizes.end].fill(RIDGE_SIZE);
         for (place, cut) in layout.places.clone().zip(&layout.pieces.cuts) {
             values[place] = cut.place;
         }
@@ -168,6 +222,8 @@ impl Hyper {
     pub fn nearly_linear(layout: Layout) -> Self {
         let mut hyper = Self::typical(layout, 0.0);
         hyper.values[SIZE] -= 1.0;
+        // The likelihood has a slope towards less noise, but hardly any towards more.
+        hyper.values[hyper.layout.slope_noise.clone()].fill(-8.0);
         hyper
     }
 
@@ -193,6 +249,12 @@ impl Hyper {
         let places = &self.values[self.layout.places.clone()];
         let cuts = self.layout.pieces.cuts.iter().zip(places);
         cuts.map(|(&cut, &place)| Cut { place, ..cut }).collect()
+    }
+
+    /// The `slopes` as the model sees them.
+    pub fn gained(&self, slopes: &[Slope]) -> Vec<Slope> {
+        let gain = libm::exp(self.values[self.layout.slope_gain.clone()].iter().sum());
+        slopes.iter().map(|slope| slope.times(gain)).collect()
     }
 
     pub fn variables(&self) -> usize {

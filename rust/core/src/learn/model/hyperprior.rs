@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::hyper::{Hyper, NOISE, ROUGH, SHARED, USUAL_ROUGH};
+use super::hyper::{DISCREPANCY, Hyper, LINEAR, ROUGH, SHARED, USUAL_ROUGH};
 use crate::learn::tuning::PriorTuning;
 
 pub(in crate::learn) struct Hyperprior {
@@ -30,22 +30,30 @@ impl Hyperprior {
         let share = (runs as f64 / layout.inputs as f64 / tuning.runs_for_detail).min(1.0);
         let detail = share * tuning.detail;
         // The extra size of the linear terms is one of those.
-        deviations[NOISE - 1] *= share;
+        deviations[LINEAR] *= share;
         deviations.extend([10.0, 1.0, 1.0]);
         for (places, kinds) in [
             (&layout.sizes, [tuning.size; 2]),
             (&layout.rates, [tuning.rate; 2]),
             (&layout.alone, [detail; 2]),
             (&layout.pairs, [detail; 2]),
+            (&layout.discrepancies, [tuning.discrepancy; 2]),
+            (&layout.slope_noise, [10.0; 2]),
             (&layout.warps, [tuning.shape, detail]),
             (&layout.directions, [tuning.shape; 2]),
             (&layout.places, [tuning.place; 2]),
             (&layout.powers, [tuning.shape; 2]),
             (&layout.scales, [tuning.curvature, tuning.origin]),
+            (&layout.gains, [tuning.shape; 2]),
+            (&layout.slope_gain, [tuning.slope_gain; 2]),
             (&layout.noise, [tuning.noise, tuning.noise / 2.5]),
         ] {
             let each = kinds.iter().cycle().take(places.len());
             deviations.extend(each.map(|kind| kind.max(1e-6)));
+        }
+        for rank in 1..=layout.gains.len() {
+            let own = deviations[layout.discrepancy(rank)..].iter_mut();
+            (own.zip(DISCREPANCY)).for_each(|(deviation, usual)| *deviation = usual.1);
         }
         Self {
             means,

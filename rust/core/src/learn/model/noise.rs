@@ -7,13 +7,17 @@
 //!
 //! Here `slope` is that of the scale, so a power of 1 is constant noise in the user's units and 0 is
 //! constant noise on the scale. The sum is the *trend*, over the standardised inputs `z`.
+//!
+//! The noise of a slope is a sum of three: in step with the slope itself, with all slopes, and with
+//! those in its input. The last has a level per input, so one bad input does not spoil the others.
 
 use super::hyper::{Hyper, NOISE};
 use super::targets::Targets;
 use crate::Result;
-use crate::base::dense::{Cholesky, Matrix, product};
+use crate::base::dense::{Cholesky, Matrix, dot, product};
 use crate::learn::bases::Bases;
 use crate::learn::observation::Observations;
+use crate::learn::slopes::{Slope, Slopes};
 
 /// The precision, in its logarithm, with which the variance is kept from falling under a known one.
 pub(super) const STIFFNESS: f64 = 200.0;
@@ -35,7 +39,7 @@ fn trend_table(bases: &Bases, points: &Matrix) -> Result<Matrix> {
 #[derive(Debug)]
 pub(in crate::learn) struct Noise {
     pub level: f64,
-    /// At each observation, the variance over that level.
+    /// At each run, the variance of its value over that level.
     pub shape: Vec<f64>,
     /// If the noise varies, the weights of the trend and then 1 minus the power; and else none.
     pub weights: Vec<f64>,
@@ -43,11 +47,16 @@ pub(in crate::learn) struct Noise {
     slopes: (usize, Matrix),
     /// The least level, times the amplitude. It is 0 unless the noise is known.
     known: f64,
+    /// For each slope, the place of each of its three levels, and the variance that goes with it.
+    of_slopes: Vec<[(usize, f64); 3]>,
+    /// At each run, the relative variance times the square of the [bend](Targets::bends).
+    bent: Vec<f64>,
 }
 
 impl Noise {
     pub fn new(observations: &Observations, targets: &Targets, hyper: &Hyper) -> Result<Self> {
-        let mut shape = Vec::from_iter(targets.slopes.iter().map(|slope| slope * slope));
+        let of_values = &targets.slopes[..observations.len()];
+        let mut shape = Vec::from_iter(of_values.iter().map(|slope| slope * slope));
         let (weights, mut slopes) = (
             hyper.values[hyper.layout.noise.clone()].to_vec(),
             Matrix::zeros(0, 0)?,
@@ -69,8 +78,14 @@ impl Noise {
         for (shape, size) in shape.iter_mut().zip(sizes).filter(|_| usual > 0.0) {
             *shape *= (size / usual).powi(2).max(1e-12);
         }
+        let level = libm::exp(hyper.values[NOISE]);
+        let bent = shape.iter().zip(&targets.bends);
         Ok(Self {
-            level: libm::exp(hyper.values[NOISE]),
+            level,
+            of_slopes: of_slopes(observations, targets, hyper)?,
+            bent: bent
+                .map(|(shape, bend)| level * shape * bend * bend)
+                .collect(),
             known: observations.extent.standardize(usual).min(10.0).powi(2),
             slopes: (hyper.layout.noise.start, slopes),
             weights,
@@ -78,23 +93,51 @@ impl Noise {
         })
     }
 
+    /// Of an observation.
     pub fn variance(&self, row: usize) -> f64 {
-        self.level * self.shape[row]
+        match row.checked_sub(self.shape.len()) {
+            None => self.level * self.shape[row],
+            Some(slope) => self.of_slopes[slope].iter().map(|part| part.1).sum(),
+        }
     }
 
-    /// For each hyperparameter of the noise, its place and the variances' derivatives by it.
-    pub fn slopes(&self) -> impl Iterator<Item = (usize, Vec<f64>)> {
-        let ((first, slopes), rows) = (&self.slopes, 0..self.shape.len());
-        let of_level = (NOISE, rows.clone().map(|row| self.variance(row)).collect());
-        let of_weight = move |j| {
+    /// Calls `visit` with a row, a place, and the derivative of that row's variance by the
+    /// hyperparameter there.
+    pub fn derivatives(&self, mut visit: impl FnMut(usize, usize, f64)) {
+        let ((first, slopes), runs) = (&self.slopes, self.shape.len());
+        for row in 0..runs {
+            visit(row, NOISE, self.variance(row));
+            for j in 0..slopes.columns() {
+                visit(row, first + j, self.variance(row) * slopes[(row, j)]);
+            }
+        }
+        for (row, parts) in (runs..).zip(&self.of_slopes) {
+            (parts.iter()).for_each(|&(place, variance)| visit(row, place, variance));
+        }
+    }
+
+    fn power(&self) -> f64 {
+        1.0 - self.weights.last().unwrap_or(&0.0)
+    }
+
+    /// A loss, over the amplitude, for a scale that bends within the noise. A variance that follows
+    /// the slope at the observed value is right only to first order: beyond that, a steep scale
+    /// would shrink the residuals, and bias the mean by 1.5 times the bend times the variance.
+    pub fn bias(&self) -> f64 {
+        self.power().powi(2) * self.bent.iter().sum::<f64>()
+    }
+
+    /// The places of the weights, and the derivatives of that by them.
+    pub fn bias_slopes(&self) -> impl Iterator<Item = (usize, f64)> {
+        let ((first, slopes), power) = (&self.slopes, self.power());
+        let of_power = -2.0 * power * self.bent.iter().sum::<f64>();
+        (0..slopes.columns()).map(move |j| {
+            let own = f64::from(j + 1 == slopes.columns()) * of_power;
             (
                 first + j,
-                rows.clone()
-                    .map(|row| self.variance(row) * slopes[(row, j)])
-                    .collect(),
+                own + power * power * dot(slopes.column(j), &self.bent),
             )
-        };
-        (0..slopes.columns()).map(of_weight).chain([of_level])
+        })
     }
 
     /// The logarithm of its variance over the known one, or 0 if it is not under that. It may be
@@ -102,6 +145,38 @@ impl Noise {
     pub fn deficit(&self, amplitude: f64) -> f64 {
         libm::log(self.level * amplitude / self.known).min(0.0)
     }
+}
+
+fn of_slopes(
+    observations: &Observations,
+    targets: &Targets,
+    hyper: &Hyper,
+) -> Result<Vec<[(usize, f64); 3]>> {
+    let (Slopes { rows, values }, first) = (&observations.slopes, hyper.layout.slope_noise.start);
+    let standard = |i, j| observations.extent.standardize(values[(i, j)]);
+    let squares = Matrix::from_fn(rows.len(), values.columns(), standard)?.row_squares()?;
+    let mut sums = vec![(0.0, 0.0); hyper.layout.inputs];
+    for (slope, square) in rows.iter().zip(&squares) {
+        sums[slope.input] = (sums[slope.input].0 + square, sums[slope.input].1 + 1.0);
+    }
+    let overall = squares.iter().sum::<f64>() / rows.len() as f64;
+    let parts = |(i, slope): (usize, &Slope)| {
+        let (sum, count) = sums[slope.input];
+        // Slopes that were left at 0 can be wrong too.
+        let own = if sum > 0.0 {
+            (sum / count).max(1e-4 * overall)
+        } else {
+            overall
+        };
+        [(0, squares[i]), (1, overall), (2 + slope.input, own)].map(|(level, square)| {
+            let on_scale = square * targets.slopes[slope.row].powi(2);
+            (
+                first + level,
+                libm::exp(hyper.values[first + level]) * on_scale,
+            )
+        })
+    };
+    Ok(rows.iter().enumerate().map(parts).collect())
 }
 
 /// A size and the weights of a trend that follow known `sizes` of the noise, by ridge regression.

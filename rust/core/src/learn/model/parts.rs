@@ -4,14 +4,82 @@ use super::block::{Block, Parts};
 use super::classifier::Classifier;
 use super::prediction::Prediction;
 use super::regression::Regression;
-use crate::base::dense::Matrix;
+use crate::base::add_scaled;
+use crate::base::dense::{Matrix, dot, product};
 use crate::learn::observation::Observations;
 use crate::polynomial::Pick;
 use crate::{Result, memory};
 
+/// The passes over the inequalities, and the most standard errors by which one may be violated. A
+/// run beyond that is more likely labelled wrongly.
+const SWEEPS: usize = 30;
+const MOST_VIOLATION: f64 = 30.0;
+
+impl Regression {
+    /// Runs of other parts only bound this one. This moves its mean to the likeliest that lies on the
+    /// given side of the value in each of some rows of `all`, by Hildreth's method.
+    fn keep_to_sides(&mut self, all: &Observations, sides: &[(usize, f64)]) -> Result<()> {
+        let (link, posterior) = (self.links[0], &mut self.posterior);
+        let points = all
+            .points
+            .select(&Vec::from_iter(sides.iter().map(|own| own.0)))?;
+        let features = posterior.prior.at(&points)?;
+        let means = product(features.view(), posterior.coefficients.view())?;
+        let excess = |(i, &(row, side)): (usize, &(usize, f64))| {
+            side * (means[(i, 0)]
+                - (link.scale.value(all.values[(row, 0)]) - link.offset) / link.gain)
+        };
+        let excesses = Vec::from_iter(sides.iter().enumerate().map(excess));
+        if link.gain == 0.0 || !excesses.iter().any(|&excess| excess > 0.0) {
+            return Ok(());
+        }
+        let root = posterior.root(features)?;
+        let rows = Vec::from_iter((0..sides.len()).map(|i| root.row(i)));
+        let (mut shift, mut multipliers) =
+            (Matrix::zeros(root.columns(), 1)?, vec![0.0; sides.len()]);
+        for (i, row) in (0..SWEEPS).flat_map(|_| rows.iter().enumerate()) {
+            let (variance, side) = (dot(row, row), sides[i].1);
+            if excesses[i] < MOST_VIOLATION * self.calibration.factors[0] * variance.sqrt() {
+                let left = excesses[i] + side * dot(row, shift.column(0));
+                let step = (left / (variance + posterior.prior.misfit)).max(-multipliers[i]);
+                multipliers[i] += step;
+                add_scaled(shift.column_mut(0), -side * step, row);
+            }
+        }
+        posterior.factor.color(shift.view_mut())?;
+        add_scaled(posterior.coefficients.column_mut(0), 1.0, shift.column(0));
+        Ok(())
+    }
+}
+
 impl Block {
     /// Each of the `regressions` has some of `all` observations. No side of a jump is known yet.
-    pub fn of_parts(pick: Pick, regressions: Vec<Regression>, all: &Observations) -> Result<Self> {
+    pub fn of_parts(
+        pick: Pick,
+        mut regressions: Vec<Regression>,
+        all: &Observations,
+    ) -> Result<Self> {
+        let free = predictions(&regressions, &all.points)?;
+        let owner = |row: usize| {
+            let has =
+                |own: &Regression| own.observations.runs.binary_search(&all.runs[row]).is_ok();
+            regressions.iter().position(has)
+        };
+        let owners = Vec::from_iter((0..all.len()).map(owner));
+        for (part, regression) in regressions.iter_mut().enumerate() {
+            // 1 where the part must lie under the run's value, and -1 where over it.
+            let side = |row: usize| match (pick, owners[row]) {
+                (_, Some(owner)) if owner == part => None,
+                (Pick::Largest, _) => Some((row, 1.0)),
+                (Pick::Smallest, _) => Some((row, -1.0)),
+                (Pick::Median, Some(owner)) => Some((
+                    row,
+                    (free[row].means[3 - owner - part] - free[row].means[part]).signum(),
+                )),
+                _ => None,
+            };
+            regression.keep_to_sides(all, &Vec::from_iter((0..all.len()).filter_map(side)))?;
+        }
         let (mut left_out, mut reach) = (predictions(&regressions, &all.points)?, Vec::new());
         for (part, regression) in regressions.iter().enumerate() {
             reach.push(Prediction::REACH);
@@ -43,6 +111,7 @@ impl Block {
             regressions,
             outliers: Vec::new(),
             mixing: None,
+            gain: None,
             parts,
         })
     }

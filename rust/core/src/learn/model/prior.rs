@@ -13,7 +13,7 @@ use crate::index::LowerSet;
 use crate::learn::bases::Bases;
 
 /// Points whose features are held at once.
-const BLOCK: usize = 768;
+pub(super) const BLOCK: usize = 768;
 /// The least misfit, over the variance of the first term that the runs cannot resolve. Any less
 /// would gain nothing, and the left-out errors would drown in rounding.
 const LEAST_MISFIT: f64 = 0.1;
@@ -65,7 +65,7 @@ impl Prior {
 
         let mut set = LowerSet::new(hyper.variables())?;
         for (term, variance) in variances[..terms.kept].iter_mut().enumerate() {
-            let index = terms.index(term);
+            let index = &terms.sorted(term);
             let below: f64 = index
                 .iter()
                 .map(|entry| entry.degree() as f64 + 1.0)
@@ -93,6 +93,7 @@ impl Prior {
             bases: self.bases.of(&self.variables),
             terms: &self.terms,
             deviations: &self.deviations,
+            gains: &self.variables.gains,
         };
         features.at(&variables.select(&Vec::from_iter(rows))?)
     }

@@ -34,7 +34,7 @@ impl Prior {
     ) -> Result<LowerSet> {
         let (mut terms, mut places) = (Vec::new(), vec![None; set.len()]);
         for term in 0..self.terms.kept {
-            if let Some(id) = set.find(self.terms.index(term)) {
+            if let Some(id) = set.find(&self.terms.sorted(term)) {
                 places[id] = Some(terms.len());
                 terms.push(term);
             }

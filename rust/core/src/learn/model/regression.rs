@@ -11,6 +11,7 @@ use super::prior::Prior;
 use super::targets::{Link, Targets};
 use crate::base::dense::Matrix;
 use crate::learn::observation::Observations;
+use crate::learn::slopes::stencil;
 use crate::learn::tuning::TermTuning;
 use crate::polynomial::{Chain, OutputMap};
 use crate::{Interpolant, Result, memory};
@@ -31,6 +32,8 @@ pub(in crate::learn) struct Calibration {
     pub noise: Vec<NoiseLevel>,
     /// The factors without the allowance for optimism. Noise is measured in these.
     pub noise_units: Vec<f64>,
+    /// The factor by which left-out errors are too small.
+    pub optimism: f64,
     /// The relative variance that no run removes: the nugget, as far as it is not noise.
     pub floor: f64,
 }
@@ -52,11 +55,17 @@ pub(in crate::learn) struct Regression {
 impl Regression {
     pub fn new(observations: Observations, hyper: &Hyper, tuning: &TermTuning) -> Result<Self> {
         let (count, targets) = (observations.len(), Targets::new(&observations, hyper)?);
-        let (prior, noise) = Self::prior(&observations, &targets, hyper, count, tuning)?;
-        let variables = prior.variables.at(&observations.points)?;
-        let variances = Vec::from_iter((0..count).map(|row| noise.variance(row)));
+        let (rows, slopes) = (
+            observations.rows(),
+            &hyper.gained(&observations.slopes.rows),
+        );
+        let (prior, noise) = Self::prior(&observations, &targets, hyper, rows, tuning)?;
+        let variables = prior
+            .variables
+            .at(&stencil(&observations.points, slopes)?)?;
+        let variances = Vec::from_iter((0..rows).map(|row| noise.variance(row)));
         let (posterior, left_out) =
-            Posterior::new(prior, &variables, &targets.columns, &variances)?;
+            Posterior::with_slopes(prior, (&variables, slopes), &targets.columns, &variances)?;
         let predict = |i, j: usize| {
             targets.links[j].output(targets.columns[(i, j)] - left_out.errors[(i, j)])
         };
@@ -84,7 +93,9 @@ impl Regression {
             Noise::new(observations, targets, hyper)?,
             tuning.count(runs, hyper.layout.inputs),
         );
-        let mut prior = Prior::new(&observations.bases, hyper, kept, runs, noise.level)?;
+        let slopes = (observations.len()..observations.rows()).map(|row| noise.variance(row));
+        let least = slopes.fold(noise.level, f64::min);
+        let mut prior = Prior::new(&observations.bases, hyper, kept, runs, least)?;
         // The likelihood cannot tell so little noise from none.
         if noise.level < 10.0 * jitter(runs) * prior.deviations[0].powi(2) {
             (noise.level, prior) = (

@@ -1,10 +1,10 @@
 //! What is regressed: an output on a Box–Cox scale, or some modes of a field.
 
 use super::hyper::Hyper;
+use crate::Result;
 use crate::base::dense::Matrix;
 use crate::learn::observation::{Extent, Observations};
 use crate::polynomial::Scale;
-use crate::{Result, memory};
 
 /// Beyond the values seen, a scale turns straight once its slope has changed by this factor, or
 /// the distance to its origin by the square of it.
@@ -81,30 +81,47 @@ impl Extent {
 struct Scaled {
     column: Vec<f64>,
     slopes: Vec<f64>,
+    bends: Vec<f64>,
     link: Link,
 }
 
 impl Scaled {
-    fn new(values: &[f64], extent: &Extent, scale: Scale) -> Result<Self> {
-        let count = values.len() as f64;
-        let (mut column, mut slopes) = (memory::copied(values)?, memory::copied(values)?);
-        column.iter_mut().for_each(|f| *f = scale.value(*f));
-        slopes.iter_mut().for_each(|f| *f = scale.slope(*f));
+    fn new(observations: &Observations, j: usize, scale: Scale) -> Self {
+        let (values, extent) = (observations.values.column(j), &observations.extent);
+        let mut column = Vec::from_iter(values.iter().map(|&f| scale.value(f)));
+        let mut slopes = Vec::from_iter(values.iter().map(|&f| scale.slope(f)));
+        let bend = |(&f, slope): (&f64, &f64)| {
+            let step = 1e-4 * (f - extent.middle()).abs().min(extent.unit).min(f.abs());
+            let step = step.max(1e-9 * extent.unit).copysign(extent.middle() - f);
+            libm::log(scale.slope(f + step) / slope) / extent.standardize(step)
+        };
+        let mut bends = Vec::from_iter(values.iter().zip(&slopes).map(bend));
+        for slope in &observations.slopes.rows {
+            slopes.push(slopes[slope.row]);
+        }
         let logs: f64 = slopes.iter().map(|slope| libm::log(slope.abs())).sum();
-        let usual = libm::exp(logs / count).copysign(slopes[0]);
-        let offset = column[0] + column.iter().map(|g| (g - column[0]) / count).sum::<f64>();
+        let usual = libm::exp(logs / slopes.len() as f64).copysign(slopes[0]);
+        let shares = column.iter().map(|g| (g - column[0]) / values.len() as f64);
+        let offset = column[0] + shares.sum::<f64>();
         (column.iter_mut()).for_each(|g| *g = extent.standardize((*g - offset) / usual));
         slopes.iter_mut().for_each(|slope| *slope /= usual);
+        for (bend, slope) in bends.iter_mut().zip(&slopes) {
+            *bend = Some(*bend / slope).filter(|x| x.is_finite()).unwrap_or(0.0);
+        }
+        let given = observations.slopes.values.column(j).iter();
+        let chained = given.zip(&slopes[values.len()..]);
+        column.extend(chained.map(|(given, slope)| extent.standardize(given * slope)));
         let gain = usual * extent.unit;
-        Ok(Self {
+        Self {
             column,
             slopes,
+            bends,
             link: Link {
                 scale,
                 offset,
                 gain,
             },
-        })
+        }
     }
 }
 
@@ -130,8 +147,10 @@ impl Link {
 /// The observations' values under one setting of the hyperparameters.
 pub(in crate::learn) struct Targets {
     pub columns: Matrix,
-    /// The slope of the scale at each run, over their geometric mean.
+    /// The slope of the scale at each observation, over their geometric mean.
     pub slopes: Vec<f64>,
+    /// At each run, the derivative of the logarithm of that slope by the target.
+    pub bends: Vec<f64>,
     /// One per column.
     pub links: Vec<Link>,
 }
@@ -147,18 +166,19 @@ impl Targets {
             _ => Scale::Identity,
         };
         let mut targets = Self {
-            columns: values.try_clone()?,
+            columns: Matrix::zeros(observations.rows(), values.columns())?,
             slopes: Vec::new(),
+            bends: Vec::new(),
             links: Vec::new(),
         };
         for j in 0..values.columns() {
-            let scaled = Scaled::new(values.column(j), extent, scale)?;
+            let scaled = Scaled::new(observations, j, scale);
             targets
                 .columns
                 .column_mut(j)
                 .copy_from_slice(&scaled.column);
             targets.links.push(scaled.link);
-            targets.slopes = scaled.slopes;
+            (targets.slopes, targets.bends) = (scaled.slopes, scaled.bends);
         }
         Ok(targets)
     }

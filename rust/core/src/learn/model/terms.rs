@@ -8,7 +8,9 @@
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 
-use super::hyper::{Hyper, Layout, ROUGH, SIZE};
+use super::hyper::{
+    ALONE, DISCREPANCY, Hyper, LINEAR, Layout, RATE, RIDGE_SIZE, ROUGH, SHARED, SIZE,
+};
 use crate::index::Entry;
 use crate::interrupt::Pacer;
 use crate::learn::bases::Basis;
@@ -35,15 +37,50 @@ impl Layout {
         }
     }
 
-    /// Calls `visit` with the place and the amount of each trait of an index, which is not zero.
+    /// The place of the weights of the discrepancy that a term belongs to, if it does; and the
+    /// other entries of its index.
     #[inline]
-    fn traits(&self, index: &[Entry], logs: &LogFactorials, mut visit: impl FnMut(usize, f64)) {
+    fn split<'a>(&self, index: &'a [Entry]) -> (Option<usize>, &'a [Entry]) {
+        match index.split_first() {
+            Some((first, rest)) if Some(first.input()) == self.level => {
+                (Some(self.discrepancy(first.degree())), rest)
+            }
+            _ => (None, index),
+        }
+    }
+
+    /// The amounts of the traits whose weights all variables share.
+    #[inline]
+    fn shared_traits(&self, index: &[Entry], logs: &LogFactorials) -> [f64; SHARED.len()] {
         let (mut total, mut log_degrees, mut log_factorials) = (0, 0.0, 0.0);
-        for (position, entry) in index.iter().enumerate() {
-            let (variable, degree) = (entry.input(), self.order(*entry));
+        for degree in index.iter().map(|&entry| self.order(entry)) {
             total += degree;
             log_degrees += logs.of(degree) - logs.of(degree - 1);
             log_factorials += logs.of(degree);
+        }
+        let (joined, alone) = (index.len() as f64, f64::from(index.len() == 1));
+        [
+            joined,
+            total as f64 - joined,
+            log_degrees,
+            // The multinomial coefficient, which any function of a sum of inputs has.
+            logs.of(total) - log_factorials,
+            joined - 1.0,
+            // Entire functions decay faster than any fixed rate.
+            logs.of(total),
+            alone,
+            alone * (total as f64 - 1.0),
+            // The right coordinates leave little but the linear terms.
+            f64::from(total == 1),
+        ]
+    }
+
+    /// Calls `visit` with the place and the amount of each trait of an index, which is not zero.
+    #[inline]
+    fn traits(&self, index: &[Entry], logs: &LogFactorials, mut visit: impl FnMut(usize, f64)) {
+        let (discrepancy, index) = self.split(index);
+        for (position, entry) in index.iter().enumerate() {
+            let (variable, degree) = (entry.input(), self.order(*entry));
             let above_one = degree as f64 - 1.0;
             // A weak input also decays fast.
             if !self.sizes.is_empty() {
@@ -57,44 +94,57 @@ impl Layout {
                 visit(self.alone.start + 2 * variable + 1, above_one / 2.0);
             }
             for earlier in index[..position].iter().filter(|_| !self.pairs.is_empty()) {
-                visit(
-                    self.pairs.start + variable * (variable - 1) / 2 + earlier.input(),
-                    1.0,
-                );
+                let pair = variable * (variable - 1) / 2 + earlier.input();
+                visit(self.pairs.start + pair, 1.0);
             }
         }
-        let (joined, alone) = (index.len() as f64, f64::from(index.len() == 1));
-        let shared = [
-            joined,
-            total as f64 - joined,
-            log_degrees,
-            // The multinomial coefficient, which any function of a sum of inputs has.
-            logs.of(total) - log_factorials,
-            joined - 1.0,
-            // Entire functions decay faster than any fixed rate.
-            logs.of(total),
-            alone,
-            alone * (total as f64 - 1.0),
-            // The right coordinates leave little but the linear terms.
-            f64::from(total == 1),
-        ];
-        shared
-            .into_iter()
-            .enumerate()
+        let shared = self.shared_traits(index, logs);
+        (0..)
+            .zip(shared)
             .for_each(|(place, amount)| visit(place, amount));
+        if let Some(first) = discrepancy {
+            let own = [1.0, shared[SIZE], shared[RATE], shared[LINEAR]];
+            (first..)
+                .zip(own)
+                .for_each(|(place, amount)| visit(place, amount));
+        }
     }
-}
 
-impl Layout {
-    /// The same for the rough component. It gives the part that has no weight.
-    fn rough_traits(
+    /// The same for the second component: the rough one, or that of a discrepancy which owes nothing
+    /// to the level below. It gives the part that has no weight.
+    fn second_traits(
         &self,
         index: &[Entry],
         logs: &LogFactorials,
         mut visit: impl FnMut(usize, f64),
     ) -> f64 {
-        visit(ROUGH, 1.0);
+        let (discrepancy, index) = self.split(index);
         visit(SIZE, 1.0);
+        if let Some(first) = discrepancy {
+            // Its size is beside that of the linear terms below.
+            visit(ALONE, 1.0);
+            visit(LINEAR, 1.0);
+            if index.is_empty() {
+                // The offset between two levels may be large, however alike they are otherwise.
+                return 1.0;
+            }
+            let (shared, sizes) = (self.shared_traits(index, logs), first + DISCREPANCY.len());
+            let own = [1.0, shared[SIZE] - 1.0, shared[RATE]];
+            (sizes - own.len()..)
+                .zip(own)
+                .for_each(|(place, amount)| visit(place, amount));
+            let mut fixed =
+                shared.iter().zip(SHARED).map(|(a, b)| a * b.0).sum::<f64>() - SHARED[SIZE].0;
+            for entry in index {
+                let amount = (1.0 + self.order(*entry) as f64) / 2.0;
+                match entry.input() < self.pieces.len() {
+                    true => visit(sizes + self.pieces.source(entry.input()), amount),
+                    false => fixed += RIDGE_SIZE * amount,
+                }
+            }
+            return fixed;
+        }
+        visit(ROUGH, 1.0);
         let mut fixed = ROUGH_DECAY.0 * (index.len() - 1) as f64;
         for entry in index {
             let degree = self.order(*entry);
@@ -133,7 +183,8 @@ impl LogFactorials {
     }
 }
 
-/// Indices in the regression's variables, likeliest first. Term 0 is the constant.
+/// Indices in the regression's variables, likeliest first. Term 0 is the constant. The entries of
+/// an index rise, except that the level comes first.
 #[derive(Debug)]
 pub(in crate::learn) struct Terms {
     starts: Vec<usize>,
@@ -181,10 +232,14 @@ impl Terms {
         };
         // Each index is offered once: by the one with its last entry a degree lower.
         let mut queue = BinaryHeap::new();
-        let (mut index, mut pacer) = (Vec::new(), Pacer::default());
+        let (mut index, mut pacer, mut discrepancies) = (Vec::new(), Pacer::default(), 0);
         loop {
             let parent = terms.len() - 1;
-            let first = terms.index(parent).last().map_or(0, |last| last.input());
+            let (level, rest) = (
+                hyper.layout.level,
+                hyper.layout.split(terms.index(parent)).1,
+            );
+            let (first, is_root) = (rest.last().map_or(0, |last| last.input()), rest.is_empty());
             let total: usize = terms
                 .index(parent)
                 .iter()
@@ -195,14 +250,15 @@ impl Terms {
                 true => terms.log_variance(hyper, terms.index(parent)),
                 false => f64::MAX,
             };
-            for variable in (first..max_degrees.len()).filter(|_| total < top) {
+            let may_rise = |&variable: &usize| total < top && (is_root || Some(variable) != level);
+            for variable in (first..max_degrees.len()).filter(may_rise) {
                 if terms.raise(parent, variable, &mut index) <= max_degrees[variable]
                     && !repeats_an_input(hyper, &index)
                     && let variance = terms.log_variance(hyper, &index)
                     && variance < ceiling
                 {
                     // An input that is left out could never show that it matters.
-                    let bonus = if parent == 0 { 1e3 } else { 0.0 };
+                    let bonus = if is_root { 1e3 } else { 0.0 };
                     let rank = ((variance + bonus) * 1e9) as i64;
                     queue.push((rank, Reverse((parent as u32, variable as u32))));
                 }
@@ -210,11 +266,22 @@ impl Terms {
             if queue.len() > 16 * kept {
                 queue = (0..2 * kept).filter_map(|_| queue.pop()).collect();
             }
-            let Some((_, Reverse((parent, variable)))) =
-                queue.pop().filter(|_| terms.len() < 2 * kept)
+            // A discrepancy has no tail, which coarse runs would be charged with. Few runs see it, so
+            // a share of the terms is plenty.
+            let is_discrepancy =
+                |&(_, Reverse((parent, variable))): &(i64, Reverse<(u32, u32)>)| {
+                    let of_parent = hyper.layout.split(terms.index(parent as usize)).0;
+                    of_parent.is_some() || Some(variable as usize) == level
+                };
+            let is_full = terms.len() >= kept || 2 * discrepancies > kept;
+            let next =
+                std::iter::from_fn(|| queue.pop()).find(|own| !(is_full && is_discrepancy(own)));
+            let Some(next @ (_, Reverse((parent, variable)))) =
+                next.filter(|_| terms.len() < 2 * kept)
             else {
                 break;
             };
+            discrepancies += usize::from(is_discrepancy(&next));
             let parent = parent as usize;
             let degree = terms.raise(parent, variable as usize, &mut index);
             terms.stems.push(if degree == 1 {
@@ -248,10 +315,10 @@ impl Terms {
         (hyper.layout).traits(index, &self.logs, |place, amount| {
             smooth += hyper.values[place] * amount
         });
-        if !hyper.is_rough() {
+        if !hyper.is_rough() && hyper.layout.split(index).0.is_none() {
             return (2.0 * smooth, 0.0);
         }
-        let fixed = (hyper.layout).rough_traits(index, &self.logs, |place, amount| {
+        let fixed = (hyper.layout).second_traits(index, &self.logs, |place, amount| {
             rough += hyper.values[place] * amount
         });
         let (smooth, rough) = (2.0 * smooth, 2.0 * (rough + fixed));
@@ -269,7 +336,7 @@ impl Terms {
     /// of a term's size.
     pub fn slopes(&self, hyper: &Hyper, term: usize, mut visit: impl FnMut(usize, f64)) {
         let (index, layout) = (self.index(term), &hyper.layout);
-        let share = if hyper.is_rough() {
+        let share = if hyper.is_rough() || layout.split(index).0.is_some() {
             self.mixture(hyper, index).1
         } else {
             0.0
@@ -278,7 +345,7 @@ impl Terms {
             visit(place, (1.0 - share) * amount)
         });
         if share > 0.0 {
-            layout.rough_traits(index, &self.logs, |place, amount| {
+            layout.second_traits(index, &self.logs, |place, amount| {
                 visit(place, share * amount)
             });
         }
@@ -299,6 +366,13 @@ impl Terms {
 
     pub fn index(&self, term: usize) -> &[Entry] {
         &self.entries[self.starts[term]..self.starts[term + 1]]
+    }
+
+    /// Its index as a lower set holds it.
+    pub fn sorted(&self, term: usize) -> Vec<Entry> {
+        let mut index = self.index(term).to_vec();
+        index.sort_by_key(|entry| entry.input());
+        index
     }
 
     /// A term other than the constant, as an earlier term times a polynomial in one variable.

@@ -12,9 +12,10 @@ use super::prior::Prior;
 use crate::Result;
 use crate::base::dense::{Cholesky, Matrix, add_gram, product};
 use crate::input::Input;
-use crate::learn::bases::Bases;
+use crate::learn::bases::{Bases, Fidelity};
 use crate::learn::observation::{Extent, Observations};
 use crate::learn::sample::spread;
+use crate::learn::slopes::{Slope, Slopes, stencil};
 use crate::learn::tuning::TermTuning;
 
 const RUNS: usize = 30;
@@ -28,10 +29,28 @@ fn inputs() -> Result<Vec<Input>> {
 }
 
 /// The runs of a model, and a setting in which nothing is at its default.
-fn problem(outputs: usize, cuts: Vec<Cut>) -> Result<(Observations, Hyper)> {
-    let points = spread(&inputs()?, 0, 0..RUNS, |_| false)?;
+/// If it `is_rich`, it has some slopes, and three levels.
+fn problem(outputs: usize, cuts: Vec<Cut>, is_rich: bool) -> Result<(Observations, Hyper)> {
+    let (mut inputs, members) = (inputs()?, [0.0, 1.0, 2.0]);
+    inputs.extend(
+        is_rich
+            .then(|| Input::labels(&members, &[1.0; 3]))
+            .transpose()?,
+    );
+    let fidelity = is_rich.then(|| Fidelity {
+        input: 3,
+        levels: members.map(|x| (inputs[3].to_canonical(x), 1.0)).to_vec(),
+    });
+    let bases = Bases::new(&inputs, |_| None)?.with_fidelity(fidelity);
+    let points = spread(&inputs, 0, 0..RUNS, |_| false)?;
+    let sloped = (0..usize::from(is_rich) * RUNS).map(|i| (i / 2, i % 3));
+    let rows = Vec::from_iter(sloped.map(|(i, k)| Slope::new(&bases, i, k, points[(i, k)])));
     let observations = Observations {
-        bases: Arc::new(Bases::new(&inputs()?, |_| None)?),
+        bases: Arc::new(bases),
+        slopes: Slopes {
+            values: Matrix::from_fn(rows.len(), outputs, |i, _| 0.1 * (i as f64).cos())?,
+            rows,
+        },
         runs: (0..RUNS).collect(),
         values: Matrix::from_fn(RUNS, outputs, |i, j| {
             3.0 + (points[(i, j)] + 0.3 * points[(i, 1)] * points[(i, 2)]).sin()
@@ -53,6 +72,7 @@ fn problem(outputs: usize, cuts: Vec<Cut>) -> Result<(Observations, Hyper)> {
         }
     }
     (hyper.ridges, hyper.values[NOISE], hyper.values[ROUGH]) = (2, -9.0, -3.0);
+    hyper.values[hyper.layout.slope_noise.clone()].fill(-5.0);
     Ok((observations, hyper))
 }
 
@@ -64,8 +84,13 @@ fn the_gradient_matches_differences_of_the_likelihood() -> Result<()> {
         Cut::new(1, Shape::Cusp, 0.4),
         Cut::new(2, Shape::Jump, -0.2),
     ];
-    for (outputs, cuts) in [(1, vec![]), (2, vec![]), (1, cuts)] {
-        let (observations, hyper) = problem(outputs, cuts)?;
+    for (outputs, cuts, is_rich) in [
+        (1, vec![], false),
+        (2, vec![], false),
+        (1, cuts, false),
+        (1, vec![], true),
+    ] {
+        let (observations, hyper) = problem(outputs, cuts, is_rich)?;
         let tuning = TermTuning {
             extra: 0,
             ..TermTuning::default()
@@ -99,8 +124,32 @@ fn the_gradient_matches_differences_of_the_likelihood() -> Result<()> {
 }
 
 #[test]
+fn a_run_is_left_out_with_its_slopes() -> Result<()> {
+    let (all, hyper) = problem(1, Vec::new(), true)?;
+    let fit = |first: usize| {
+        let own = all.select(&Vec::from_iter(first..RUNS))?;
+        let prior = Prior::new(&all.bases, &hyper, 80, RUNS, 0.0)?;
+        let variables = prior
+            .variables
+            .at(&stencil(&own.points, &own.slopes.rows)?)?;
+        let (targets, noise) = (
+            own.values.stacked(&own.slopes.values)?,
+            vec![1e-4; own.rows()],
+        );
+        Posterior::with_slopes(prior, (&variables, &own.slopes.rows), &targets, &noise)
+    };
+    let (left_out, without) = (fit(0)?.1, fit(1)?.0);
+    let first = without.prior.variables.at(&all.points.select(&[0])?)?;
+    let error = all.values[(0, 0)] - without.mean(&first)?[(0, 0)];
+    let variance = without.variances(&first)?[0] + without.prior.misfit + 1e-4;
+    assert!((left_out.errors[(0, 0)] / error - 1.0).abs() < 1e-6);
+    assert!((left_out.variances[0] / variance - 1.0).abs() < 1e-6);
+    Ok(())
+}
+
+#[test]
 fn a_left_out_error_is_that_of_a_fit_to_the_other_runs() -> Result<()> {
-    let (all, hyper) = problem(1, Vec::new())?;
+    let (all, hyper) = problem(1, Vec::new(), false)?;
     let noise = Vec::from_iter((0..RUNS).map(|row| 1e-4 / (1.0 + row as f64)));
     let fit = |first: usize| {
         let (prior, own) = (

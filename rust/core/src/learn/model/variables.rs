@@ -101,6 +101,8 @@ pub(in crate::learn) struct Variables {
     centers: Vec<f64>,
     /// Each ridge's direction among the standardised variables, and its length before it was made 1.
     directions: Vec<(Vec<f64>, f64)>,
+    /// The factor of each level of fidelity.
+    pub gains: Vec<f64>,
 }
 
 impl Variables {
@@ -118,11 +120,14 @@ impl Variables {
             false => 1.0,
         };
         let direction = |ridge| {
-            let raw = &hyper.values[layout.direction(ridge)];
-            let length = dot(raw, raw).sqrt().max(1e-9);
+            let mut raw = hyper.values[layout.direction(ridge)].to_vec();
+            layout.level.inspect(|&level| raw[level] = 0.0);
+            let length = dot(&raw, &raw).sqrt().max(1e-9);
             (raw.iter().map(|x| x / length).collect(), length)
         };
+        let gains = hyper.values[layout.gains.clone()].iter();
         Self {
+            gains: gains.map(|&log| libm::exp(log)).chain([1.0]).collect(),
             centers: (warps.iter().map(|&(k, warp)| bases.center(k, warp))).collect(),
             deviations: warps.iter().map(deviation).collect(),
             directions: (0..hyper.ridges).map(direction).collect(),
@@ -177,7 +182,8 @@ impl Variables {
         let (layout, runs, warped) = (&hyper.layout, points.rows(), self.warps.len());
         let mut pulled = vec![0.0; runs];
         let mut by_ridges = vec![vec![0.0; runs]; warped];
-        for (k, by_ridges) in by_ridges.iter_mut().enumerate() {
+        let in_ridges = by_ridges.iter_mut().enumerate();
+        for (k, by_ridges) in in_ridges.filter(|own| Some(own.0) != layout.level) {
             for (ridge, (direction, length)) in self.directions.iter().enumerate() {
                 let (z, along) = (
                     variables.column(warped + ridge),

@@ -17,7 +17,12 @@ impl Problem<'_> {
     pub(super) fn best_block(&self, all: &Observations, memo: &mut BlockMemo) -> Result<Block> {
         let (inputs, known, tuning) = (all.points.columns(), self.known, &self.tuning.search);
         let whole = |setting: &mut Setting| self.averaged(all, setting);
-        if !(2..=MOST_INPUTS).contains(&inputs) || known.is_complete || !known.places.is_empty() {
+        let is_plain = all.rows() == all.len() && all.bases.coarse_levels() == 0;
+        if !is_plain
+            || !(2..=MOST_INPUTS).contains(&inputs)
+            || known.is_complete
+            || !known.places.is_empty()
+        {
             memo.parts = None;
             return whole(&mut memo.whole);
         }

@@ -61,8 +61,8 @@ impl Search<'_> {
         let room =
             (self.observations.len() / RUNS_PER_VARIABLE).saturating_sub(layout.pieces.len());
         let room = room.min(layout.room_for_jumps());
-        let has_work =
-            !layout.pieces.cuts.is_empty() || (0..layout.inputs).any(|k| self.is_open(k));
+        let has_work = layout.slope_noise.is_empty()
+            && (!layout.pieces.cuts.is_empty() || (0..layout.inputs).any(|k| self.is_open(k)));
         match &best.evidence {
             Some(evidence) if room > 0 && has_work && !self.is_exact(&best.hyper, evidence) => Ok(
                 Some((room, Scan::new(self.observations, &best.hyper, evidence)?)),
@@ -188,7 +188,7 @@ pub(super) struct RemoveCut;
 
 impl Move for RemoveCut {
     fn propose(&self, search: &Search, best: &Candidate) -> Result<Vec<Start>> {
-        let (runs, mut starts) = (search.observations.len() as f64, Vec::new());
+        let (runs, mut starts) = (search.observations.rows() as f64, Vec::new());
         for (i, cut) in best.hyper.cuts().into_iter().enumerate() {
             let mut cuts = best.hyper.cuts();
             match cut.shape {

@@ -75,7 +75,7 @@ impl Candidate {
 impl Search<'_> {
     /// Whether there are few enough runs to try everything. A step costs their cube.
     pub fn is_early(&self) -> bool {
-        self.observations.len() <= self.tuning.search.early_runs
+        self.observations.rows() <= self.tuning.search.early_runs
     }
 
     /// Whether the prior gets its rough component. A smooth one would win a contest by overfitting.
@@ -107,22 +107,22 @@ impl Search<'_> {
     /// Whether the runs are predicted so well that the jitter hides how well. The likelihood would
     /// then only mislead.
     pub fn is_exact(&self, hyper: &Hyper, evidence: &Evidence) -> bool {
-        let jitter = jitter(self.observations.len()) * evidence.variances.iter().sum::<f64>();
+        let jitter = jitter(self.observations.rows()) * evidence.variances.iter().sum::<f64>();
         // Runs that a prior rules out also pass for jitter, but with a large amplitude.
         self.share(hyper, evidence, |_| jitter) > 0.05 && evidence.amplitude * jitter < 1e-9
     }
 
     /// The mean share of a `part` in the variance of each late run, given the runs before it.
     pub fn share(&self, hyper: &Hyper, evidence: &Evidence, part: impl Fn(usize) -> f64) -> f64 {
-        let (points, mut jumps) = (&self.observations.points, hyper.cuts());
+        let (all, mut jumps) = (self.observations, hyper.cuts());
         jumps.retain(|cut| cut.is_sought_jump());
         // Runs that close in on a jump may differ in nothing else that matters.
         let is_apart = |&i: &usize| {
             jumps
                 .iter()
-                .all(|cut| (points[(i, cut.input)] - cut.place).abs() > 0.05)
+                .all(|cut| (all.points[(all.value_row(i), cut.input)] - cut.place).abs() > 0.05)
         };
-        let late = Vec::from_iter((points.rows() * 3 / 4..points.rows()).filter(is_apart));
+        let late = Vec::from_iter((all.rows() * 3 / 4..all.rows()).filter(is_apart));
         late.iter()
             .map(|&i| part(i) / evidence.factor.pivot(i))
             .sum::<f64>()
@@ -149,7 +149,7 @@ impl Search<'_> {
             },
             tuning,
         ) = (start, &self.tuning.search);
-        let (observations, runs) = (self.observations, self.observations.len() as f64);
+        let (observations, runs) = (self.observations, self.observations.rows() as f64);
         let Some(mut evidence) = evidence.filter(|_| self.supports(&hyper.cuts())) else {
             let (score, slopes) = (Score::WORST, Matrix::zeros(0, 0)?);
             return Ok(Candidate {
@@ -160,9 +160,9 @@ impl Search<'_> {
                 slopes,
             });
         };
-        let mut hyperprior = Hyperprior::new(&hyper, observations.len(), &self.tuning.prior);
+        let mut hyperprior = Hyperprior::new(&hyper, observations.rows(), &self.tuning.prior);
         let extras = f64::from(!hyper.layout.noise.is_empty()) * tuning.cut_price;
-        let price = price(&hyper.cuts(), observations.len(), tuning) + extras;
+        let price = price(&hyper.cuts(), observations.rows(), tuning) + extras;
 
         let to_beat = rival.map_or(f64::MAX, |rival| rival.loss * runs);
         let effort = (0.75 * tuning.early_runs as f64 / runs)
@@ -240,7 +240,7 @@ impl Search<'_> {
     /// Of a setting with this `evidence`, and this `loss` over all runs.
     pub fn score(&self, evidence: &Evidence, loss: f64) -> Result<Score> {
         Ok(Score {
-            loss: loss / self.observations.len() as f64,
+            loss: loss / self.observations.rows() as f64,
             error: typical(evidence.left_out_errors(self.observations)?),
         })
     }

@@ -4,7 +4,7 @@
 use super::problem::Problem;
 use super::state::{BlockMemo, Setting};
 use crate::Result;
-use crate::base::dense::{Matrix, dot};
+use crate::base::dense::{Matrix, dot, product};
 use crate::base::modes::Modes;
 use crate::learn::model::block::Block;
 use crate::learn::model::regression::Regression;
@@ -31,18 +31,21 @@ fn squares<'a>(regressions: impl IntoIterator<Item = &'a Regression>) -> f64 {
 
 impl Problem<'_> {
     /// The `field` has a column per run of `place`, and was standardised by its `extents`. The
-    /// `noise` is that of one mode.
+    /// `slopes` have a row each, and the `noise` is that of one mode.
     pub(super) fn field(
         &self,
         place: &Observations,
-        field: Matrix,
+        (field, slopes): (Matrix, Matrix),
         extents: &[Extent],
         noise: Option<Vec<f64>>,
         memo: &mut BlockMemo,
     ) -> Result<Block> {
         let mut modes = Modes::leading(field)?;
         modes.rotate(MOST_APART)?;
-        let observe = |amounts: &Matrix, own: std::ops::Range<usize>| {
+        let observe = |Modes {
+                           amounts, shapes, ..
+                       }: &Modes,
+                       own: std::ops::Range<usize>| {
             let noise = noise.as_ref().map(|sizes| {
                 sizes
                     .iter()
@@ -50,25 +53,25 @@ impl Problem<'_> {
                     .collect()
             });
             place.with_values(
-                Matrix::from_fn(amounts.rows(), own.len(), |i, j| {
-                    amounts[(i, own.start + j)]
-                })?,
+                (
+                    Matrix::from_fn(amounts.rows(), own.len(), |i, j| {
+                        amounts[(i, own.start + j)]
+                    })?,
+                    product(slopes.view(), shapes.view().subcols(own.start, own.len()))?,
+                ),
                 noise,
             )
         };
         let (count, mut apart) = (modes.amounts.columns(), Vec::new());
         memo.modes.truncate(MOST_APART.min(count - 1));
         for (mode, setting) in memo.modes.iter_mut().enumerate() {
-            apart.push(self.regression(observe(&modes.amounts, mode..mode + 1)?, setting)?);
+            apart.push(self.regression(observe(&modes, mode..mode + 1)?, setting)?);
         }
-        let mut rest = self.regression(
-            observe(&modes.amounts, apart.len()..count)?,
-            &mut memo.whole,
-        )?;
+        let mut rest = self.regression(observe(&modes, apart.len()..count)?, &mut memo.whole)?;
         // Two at a time, since the next mode alone may be served well enough.
         while self.relearn
             && apart.len() + 2 <= MOST_APART.min(count - 1)
-            && place.len() <= self.tuning.search.late_runs
+            && place.rows() <= self.tuning.search.late_runs
         {
             let before = squares(apart.iter().chain([&rest]));
             let spread = dot(modes.amounts.column(0), modes.amounts.column(0));
@@ -85,7 +88,7 @@ impl Problem<'_> {
                     cuts: memo.whole.cuts.clone(),
                     ..Setting::default()
                 };
-                trial.push(self.regression(observe(&modes.amounts, own)?, &mut setting)?);
+                trial.push(self.regression(observe(&modes, own)?, &mut setting)?);
                 settings.push(setting);
             }
             if squares(apart.iter().chain(&trial)) > GAIN * GAIN * before {
@@ -99,7 +102,7 @@ impl Problem<'_> {
             (squares(apart.iter().chain([&rest])) / (place.len() * extents.len()) as f64).sqrt();
         modes.complete(MODE_LOSS * error)?;
         if modes.amounts.columns() > count {
-            let all = observe(&modes.amounts, apart.len()..modes.amounts.columns())?;
+            let all = observe(&modes, apart.len()..modes.amounts.columns())?;
             rest = self
                 .relearning(false)
                 .regression(all, &mut memo.whole.clone())?;

@@ -29,7 +29,18 @@ impl Hyper {
             new.vary_noise();
             new.values[layout.noise.start..].copy_from_slice(&self.values[old.noise.clone()]);
         }
-        new.values[layout.scales.clone()].copy_from_slice(&self.values[old.scales.clone()]);
+        for (to, from) in [
+            (
+                layout.scales.start..layout.noise.start,
+                old.scales.start..old.noise.start,
+            ),
+            (
+                layout.pairs.end..layout.warps.start,
+                old.pairs.end..old.warps.start,
+            ),
+        ] {
+            new.values[to].copy_from_slice(&self.values[from]);
+        }
         new.values[TAIL] = self.values[TAIL].min(0.0);
         new.values[NOISE] -= 2.0;
 

@@ -5,7 +5,7 @@
 use super::cuts::{AddCut, AddCuts, RemoveCut};
 use super::descent::Search;
 use super::moves::Move;
-use super::restarts::{PlainRestart, Restart, Revive};
+use super::restarts::{NoisyRestart, PlainRestart, Restart, Revive};
 use super::richer::{Smoothen, VaryNoise};
 use super::ridges::AddRidge;
 use super::score::price;
@@ -15,11 +15,12 @@ use crate::learn::model::cuts::{Cut, Shape};
 use crate::learn::model::hyper::{Hyper, Layout, ROUGH, USUAL_ROUGH};
 
 /// The moves that follow a descent, in this order.
-const MOVES: [&dyn Move; 10] = [
+const MOVES: [&dyn Move; 11] = [
     &Smoothen,
     &Revive,
     &Restart,
     &PlainRestart,
+    &NoisyRestart,
     &VaryNoise,
     &AddCut,
     &AddCuts(Shape::Kink),
@@ -36,7 +37,7 @@ impl Search<'_> {
     /// The hyperparameters of a `setting`, after improving it if told to `relearn`. If it does not
     /// suit the observations, they are learned in any case, starting with its cuts.
     pub fn update(&self, setting: &mut Setting, relearn: bool) -> Result<Hyper> {
-        let (count, tuning) = (self.observations.len(), &self.tuning.search);
+        let (count, tuning) = (self.observations.rows(), &self.tuning.search);
         let mut hyper = setting.hyper(self.observations).unwrap_or_else(|| {
             setting.runs = 0;
             Hyper::nearly_linear(Layout::new(
@@ -67,15 +68,18 @@ impl Search<'_> {
     fn climb(&self, mut hyper: Hyper, setting: &mut Setting) -> Result<Hyper> {
         let (all, tuning) = (self.observations, &self.tuning.search);
         let lowest = (FIRST_RUNG + hyper.layout.inputs).max(setting.runs * 5 / 4);
+        // Slopes cannot find a cut again that few runs have lost.
+        let is_fragile = all.rows() > all.len() && !hyper.cuts().is_empty();
+        let lowest = lowest.max(usize::from(is_fragile) * 3 * all.len());
         let lower =
             |&rung: &usize| Some((rung as f64 / RISE) as usize).filter(|&next| next >= lowest);
         let rungs = Vec::from_iter(std::iter::successors(
-            Some(all.len().min(tuning.most_runs)),
+            Some(all.rows().min(tuning.most_runs)),
             lower,
         ));
-        let (order, mut placed) = (all.spread_order(), Vec::new());
+        let mut placed = Vec::new();
         for &rung in rungs.iter().rev() {
-            let observations = &all.select(&order[..rung])?;
+            let observations = &all.thinned(rung)?;
             let search = Search {
                 observations,
                 ..*self
@@ -101,7 +105,7 @@ impl Search<'_> {
                 &MOVES,
                 &mut losers,
             )?;
-            setting.rivals = if rung == all.len() {
+            setting.rivals = if rung == all.rows() {
                 search.rivals(&best, losers)
             } else {
                 Vec::new()
@@ -113,7 +117,7 @@ impl Search<'_> {
         if hyper.cuts().iter().any(is_new_jump) {
             self.place_jumps(&mut hyper)?;
         }
-        setting.runs = all.len();
+        setting.runs = all.rows();
         Ok(hyper)
     }
 }

@@ -8,9 +8,11 @@
 //! | On more and more runs | `ladder`, `state`, `problem` |
 //! | One regression or several | `outputs`, `field`, `choice`, `parts`, `average` |
 //! | Without some of the runs | `outliers` |
+//! | With slopes and coarse runs | `views`, `contradiction` |
 
 mod average;
 mod choice;
+mod contradiction;
 mod cuts;
 mod descent;
 mod field;
@@ -29,6 +31,7 @@ mod ridges;
 mod scan;
 mod score;
 mod state;
+mod views;
 
 pub use outputs::MOST_ENTRIES;
 pub(super) use problem::Problem;

@@ -3,7 +3,7 @@
 use crate::Result;
 use crate::base::dense::{Cholesky, Matrix};
 use crate::learn::model::derivatives::Derivatives;
-use crate::learn::model::hyper::{Hyper, NOISE};
+use crate::learn::model::hyper::Hyper;
 use crate::learn::model::hyperprior::Hyperprior;
 
 /// The longest step, in deviations of the hyperprior.
@@ -74,10 +74,9 @@ impl Newton {
         let mut step = Matrix::from_table(&self.derivatives.gradient, 1)?;
         factor.solve(step.view_mut())?;
         let step = step.column(0);
-        let unit = |place: usize| match place {
-            NOISE => 4.0,
-
-            _ => hyperprior.deviations[place].max(hyperprior.offset(from, place).abs()),
+        let unit = |place: usize| match from.layout.is_noise_level(place) {
+            true => 4.0,
+            false => hyperprior.deviations[place].max(hyperprior.offset(from, place).abs()),
         };
         let lengths = step
             .iter()

@@ -1,17 +1,16 @@
 //! From all outputs to blocks. A number has a model of its own, and a field one through its modes.
 
 use std::ops::Range;
-use std::sync::Arc;
 
 use super::problem::Problem;
 use super::state::{BlockMemo, Memo};
 use crate::Result;
 use crate::base::dense::Matrix;
 use crate::base::require;
-use crate::learn::bases::Bases;
+use crate::learn::given::{Given, View};
 use crate::learn::model::block::Model;
-use crate::learn::observation::{Extent, Observations};
-use crate::learn::runs::{Runs, Settings, State};
+use crate::learn::observation::Extent;
+use crate::learn::runs::State;
 
 /// An output with more entries than this is a field.
 #[doc(hidden)]
@@ -38,22 +37,9 @@ fn blocks(named: &[usize], outputs: usize) -> Vec<Range<usize>> {
     }
 }
 
-/// The standard deviation of the noise in one output of a run, if it is known. Runs that were not
-/// given have the mean of those that were.
-fn known_noise(noise: &[f64], outputs: usize, run: usize, output: usize) -> f64 {
-    let all = noise[output..].iter().step_by(outputs);
-    (noise.get(run * outputs + output).copied())
-        .unwrap_or_else(|| all.sum::<f64>() / (noise.len() / outputs) as f64)
-}
-
 impl Problem<'_> {
-    pub fn model(
-        &self,
-        runs: &Runs,
-        settings: &Settings,
-        bases: &Arc<Bases>,
-        memo: &mut Memo,
-    ) -> Result<Model> {
+    pub fn model(&self, given: &Given, memo: &mut Memo) -> Result<Model> {
+        let Given { runs, settings, .. } = given;
         let (finished, outputs) = (runs.that_are(State::Finished)?, runs.outputs());
         let extents = Extent::of(outputs, finished.iter().map(|&run| runs.value(run)))?;
         let spreads = Vec::from_iter(extents.iter().map(|extent| 2.0 * extent.unit));
@@ -64,28 +50,13 @@ impl Problem<'_> {
 
         let ranges = blocks(settings.named, outputs);
         memo.blocks.resize_with(ranges.len(), BlockMemo::default);
-        let fit = |own: Range<usize>, rows: Vec<usize>, memo: &mut BlockMemo| {
-            let noise = |run: usize, j: usize| {
-                settings
-                    .noise
-                    .map(|noise| known_noise(noise, outputs, run, j))
-            };
-            let mut seen = Extent::of(
-                own.len(),
-                rows.iter().map(|&run| &runs.value(run)[own.clone()]),
-            )?;
+        let fit = |own: Range<usize>, rows: Vec<usize>, view: &View, memo: &mut BlockMemo| {
+            let values = rows.iter().map(|&run| &runs.value(run)[own.clone()]);
+            let mut seen = Extent::of(own.len(), values)?;
             // Only beside the other outputs does a residue of rounding show as a constant.
             (seen.iter_mut().zip(&extents[own.clone()]))
                 .for_each(|(seen, all)| seen.unit = seen.unit.min(all.unit));
-            let first = Observations {
-                bases: Arc::clone(bases),
-                points: runs.canonical(&rows)?,
-                values: Matrix::from_fn(rows.len(), 1, |i, _| runs.value(rows[i])[own.start])?,
-                extent: seen[0],
-                has_scale: true,
-                known_noise: rows.iter().map(|&run| noise(run, own.start)).collect(),
-                runs: rows,
-            };
+            let (first, slopes) = given.observations(rows, own.clone(), seen[0], view)?;
             if own.len() == 1 {
                 return self.best_block(&first, memo);
             }
@@ -95,55 +66,43 @@ impl Problem<'_> {
             let field = Matrix::from_fn(own.len(), first.len(), |j, i| {
                 seen[j].standardize(value(j, i) - seen[j].middle())
             })?;
+            let slope = |i, j: usize| seen[j].standardize(slopes[(i, j)]);
+            let slopes = Matrix::from_fn(slopes.rows(), own.len(), slope)?;
             // Each mode has about the mean variance of the entries.
             let of_mode = |&run: &usize| {
-                let each = own
-                    .clone()
-                    .zip(&seen)
-                    .map(|(j, seen)| Some(seen.standardize(noise(run, j)?).powi(2)));
+                let variance = |(j, seen): (usize, &Extent)| {
+                    Some(seen.standardize(given.noise(run, j)?).powi(2))
+                };
+                let each = own.clone().zip(&seen).map(variance);
                 Some((each.sum::<Option<f64>>()? / own.len() as f64).sqrt())
             };
-            self.field(
-                &first,
-                field,
-                &seen,
-                first.runs.iter().map(of_mode).collect(),
-                memo,
-            )
+            let noise = first.runs.iter().map(of_mode).collect();
+            self.field(&first, (field, slopes), &seen, noise, memo)
         };
         let (mut blocks, mut believed) = (Vec::new(), Vec::new());
         for (own, memo) in ranges.into_iter().zip(&mut memo.blocks) {
             let mut rows = finished.clone();
-            rows.retain(|&run| {
-                runs.value(run)[own.clone()]
-                    .iter()
-                    .all(|value| !value.is_nan())
-            });
+            rows.retain(|&run| !runs.value(run)[own.clone()].iter().any(|x| x.is_nan()));
             require!(
                 !rows.is_empty(),
                 "no run has a value for output {}",
                 own.start
             );
-            let block = self.without_outliers((runs, &rows, own.start), memo, |rows, memo| {
-                fit(own.clone(), rows, memo)
-            })?;
-            believed.extend(Extent::of(
-                own.len(),
-                block.runs.iter().map(|&run| &runs.value(run)[own.clone()]),
-            )?);
+            let fit = |rows, view: &View, memo: &mut BlockMemo| fit(own.clone(), rows, view, memo);
+            let block = self.best_view(given, (&rows, own.clone()), memo, &fit)?;
+            let values = block.runs.iter().map(|&run| &runs.value(run)[own.clone()]);
+            believed.extend(Extent::of(own.len(), values)?);
             blocks.push(block);
         }
         (believed.iter_mut().zip(&extents))
             .for_each(|(own, all)| own.unit = own.unit.min(all.unit));
-        let units = believed
-            .iter()
-            .zip(emphases)
-            .map(|(extent, emphasis)| unit(extent, emphasis))
-            .collect();
+        let units = believed.iter().zip(emphases);
         Ok(Model {
             blocks,
+            units: units
+                .map(|(extent, emphasis)| unit(extent, emphasis))
+                .collect(),
             extents: believed,
-            units,
         })
     }
 }

@@ -15,7 +15,7 @@ fn fresh(search: &Search, best: &Candidate) -> Hyper {
 
 /// Whether more runs would gain little, since what the terms miss is much of the error.
 pub(super) fn is_stalled(search: &Search, best: &Candidate) -> bool {
-    search.observations.len() <= search.tuning.search.late_runs
+    search.observations.rows() <= search.tuning.search.late_runs
         && best.evidence.as_ref().is_some_and(|evidence| {
             let missed = |i| evidence.tail + evidence.noise.variance(i);
             search.share(&best.hyper, evidence, missed) > 0.25
@@ -42,12 +42,28 @@ pub(super) struct PlainRestart;
 
 impl Move for PlainRestart {
     fn propose(&self, search: &Search, best: &Candidate) -> Result<Vec<Start>> {
-        let is_due = 2 * search.observations.len() <= search.tuning.search.early_runs;
+        let is_due = 2 * search.observations.rows() <= search.tuning.search.early_runs;
         let start = || Start {
             hyper: fresh(search, best),
             is_plain: true,
         };
         Ok(Vec::from_iter(is_due.then(start)))
+    }
+}
+
+/// Starts from a nearly linear model that takes the present error for noise. Terms of high degree can
+/// follow noise too, and the likelihood then has no slope towards it.
+pub(super) struct NoisyRestart;
+
+impl Move for NoisyRestart {
+    fn propose(&self, search: &Search, best: &Candidate) -> Result<Vec<Start>> {
+        let is_due = best.score.error > 10.0 * search.tuning.search.imprecise
+            && search.is_early()
+            && !is_stalled(search, best);
+        let mut hyper = Hyper::nearly_linear(Layout::new(search.observations, best.hyper.cuts()));
+        hyper.values[NOISE] = 2.0 * libm::log(best.score.error.min(1.0)) - 1.5;
+        hyper.values[hyper.layout.slope_noise.clone()].fill(-3.0);
+        Ok(Vec::from_iter(is_due.then(|| hyper.into())))
     }
 }
 

@@ -22,7 +22,7 @@ impl Move for AddRidge {
         let (runs, width) = (search.observations.len(), hyper.layout.pieces.len());
         let is_due = hyper.ridges < hyper.layout.most_ridges
             && (RUNS_PER_RIDGE * width * (hyper.ridges + 1)..=search.tuning.search.late_runs)
-                .contains(&runs);
+                .contains(&search.observations.rows());
         let Some(evidence) = evidence.as_ref().filter(|_| is_due) else {
             return Ok(Vec::new());
         };

@@ -1,5 +1,7 @@
 //! What one step of the search hands to the next. Its JSON is the *memo* that files hold.
 
+use std::collections::BTreeSet;
+
 use serde::{Deserialize, Serialize};
 
 use super::score::Score;
@@ -23,6 +25,12 @@ pub(super) struct BlockMemo {
     /// The runs that are discounted, and those that were suspected in vain.
     pub outliers: Vec<usize>,
     pub cleared: Vec<usize>,
+    /// Of the models that also use slopes, or coarse runs.
+    #[serde(default)]
+    pub richer: Vec<BlockMemo>,
+    /// The inputs whose slopes contradict the values.
+    #[serde(default)]
+    pub contradicting: Vec<usize>,
 }
 
 impl Memo {
@@ -30,6 +38,12 @@ impl Memo {
     /// are all that a study needs to go on.
     pub fn read(text: &str) -> Self {
         serde_json::from_str(text).unwrap_or_default()
+    }
+
+    /// The inputs whose slopes some block does not believe.
+    pub fn contradicting(&self) -> BTreeSet<usize> {
+        let richer = self.blocks.iter().flat_map(|block| &block.richer);
+        richer.flat_map(|own| &own.contradicting).copied().collect()
     }
 
     pub fn text(&self) -> String {
@@ -107,7 +121,7 @@ impl Setting {
 pub(super) struct Labelling {
     /// The name of the pick.
     pub pick: String,
-    /// For each run, a bit for each part that is fitted to it.
+    /// For each run, the bit of its part, or 0.
     pub members: Vec<u8>,
     pub settings: Vec<Setting>,
 }

@@ -63,7 +63,7 @@ impl Problem<'_> {
                 .zip(&parts.left_out)
                 .zip(all.values.column(0))
             {
-                labelling.members[run] = members(prediction, parts.pick, value);
+                labelling.members[run] = 1 << prediction.likeliest(parts.pick, value);
             }
             let is_same = labelling.members == before;
             if is_same && (is_learned || round == 0) {
@@ -194,16 +194,6 @@ impl Problem<'_> {
                 }
             }))
     }
-}
-
-/// A bit for each part that should be fitted to a run. Besides the likeliest, that is an uncertain
-/// part which would wrongly be picked there: the run's value is nearer the truth than its guess.
-fn members(prediction: &Prediction, pick: Pick, value: f64) -> u8 {
-    let (own, mut known) = (prediction.likeliest(pick, value), *prediction);
-    known.means[own] = value;
-    let (other, limit) = (known.active(pick), Prediction::REACH * known.errors[own]);
-    let intrudes = known.errors[other].min((known.means[other] - value).abs()) > limit;
-    1 << own | u8::from(intrudes && pick != Pick::Switch) << other
 }
 
 /// At each of the `observations`, a model's slope per standard deviation of each input.

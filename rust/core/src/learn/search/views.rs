@@ -1,0 +1,141 @@
+//! The choice among the kinds of observation.
+//!
+//! Slopes and coarse runs outnumber the values at the finest level, and would decide the
+//! hyperparameters even where they mislead. Likelihoods of different observations do not compare, so
+//! the models with and without them are weighed by the error on those values alone.
+
+use std::ops::Range;
+
+use super::problem::Problem;
+use super::score::typical;
+use super::state::BlockMemo;
+use crate::Result;
+use crate::base::dense::Matrix;
+use crate::learn::given::{Given, View};
+use crate::learn::model::block::Block;
+use crate::learn::model::cuts::Cut;
+
+/// Values alone cannot judge a richer model unless there are this many.
+const LEAST_RUNS: usize = 4;
+/// The worst contradictions hide others, so they are sought up to this often.
+const ROUNDS: usize = 3;
+
+/// Makes the block of some runs.
+type Fit<'a> = &'a dyn Fn(Vec<usize>, &View, &mut BlockMemo) -> Result<Block>;
+
+/// The error that a block's left-out runs at the finest level promise, in these `units`.
+fn error(block: &Block, given: &Given, first: usize, units: &[f64]) -> Result<f64> {
+    let predicted = block.left_out()?;
+    let misses = Matrix::from_fn(block.runs.len(), units.len(), |i, j| {
+        (predicted[(i, j)] - given.runs.value(block.runs[i])[first + j]) / units[j]
+    })?;
+    let squares = misses.row_squares()?.into_iter().zip(&block.runs);
+    let finest = squares.filter(|own| given.is_finest(*own.1));
+    Ok(block.main().calibration.optimism * typical(finest.map(|own| own.0.sqrt())))
+}
+
+impl Problem<'_> {
+    /// The best block for some `outputs` of the runs in `rows`.
+    pub(super) fn best_view(
+        &self,
+        given: &Given,
+        (rows, outputs): (&[usize], Range<usize>),
+        memo: &mut BlockMemo,
+        fit: Fit,
+    ) -> Result<Block> {
+        let finest = Vec::from_iter(rows.iter().copied().filter(|&run| given.is_finest(run)));
+        let mut richer = std::mem::take(&mut memo.richer);
+        richer.resize_with(3, BlockMemo::default);
+        let (of_levels, of_slopes) = richer.split_at_mut(1);
+        let views = [(&finest[..], &mut *memo), (rows, &mut of_levels[0])];
+        let mut blocks = Vec::new();
+        for (kind, ((rows, memo), of_slopes)) in views.into_iter().zip(of_slopes).enumerate() {
+            let has_levels = kind == 1;
+            if rows.len() == usize::from(has_levels) * finest.len() {
+                continue;
+            }
+            let view = View {
+                has_levels,
+                ..View::default()
+            };
+            let place = (given.runs, rows, outputs.start);
+            let block = self.without_outliers(place, memo, |rows, memo| fit(rows, &view, memo))?;
+            let is_known = |&k: &usize| {
+                (block.runs.iter()).any(|&run| given.slopes(run, k, outputs.clone()).is_some())
+            };
+            let view = View {
+                sloped: (0..given.runs.inputs.len()).filter(is_known).collect(),
+                cuts: memo.whole.cuts.clone(),
+                has_levels,
+            };
+            let sloped = (!view.sloped.is_empty())
+                .then(|| self.with_slopes(&block, view, of_slopes, fit))
+                .transpose()?;
+            blocks.extend([block].into_iter().chain(sloped));
+        }
+        if blocks.len() == 1 && finest.len() == rows.len() {
+            return Ok(blocks.remove(0));
+        }
+        let value = |run: usize, j: usize| given.runs.value(run)[j];
+        let reach = |j| {
+            rows.iter()
+                .map(move |&run| (value(run, j) - value(rows[0], j)).abs())
+        };
+        let units = Vec::from_iter(outputs.clone().map(|j| reach(j).fold(1e-300, f64::max)));
+        let errors = blocks
+            .iter()
+            .map(|block| error(block, given, outputs.start, &units));
+        let errors = errors.collect::<Result<Vec<_>>>()?;
+        let best = match finest.len() < LEAST_RUNS {
+            true => None,
+            false => (0..blocks.len()).min_by(|&a, &b| errors[a].total_cmp(&errors[b])),
+        };
+        let best = best.unwrap_or(blocks.len() - 1);
+        memo.richer = richer;
+        Ok(Block {
+            gain: (finest.len() >= LEAST_RUNS).then(|| errors[0] / errors[best]),
+            ..blocks.remove(best)
+        })
+    }
+
+    /// The block of the same runs as the `plain` one, with those of the slopes that agree with them.
+    /// Only the plain one's search finds cuts.
+    fn with_slopes(
+        &self,
+        plain: &Block,
+        mut view: View,
+        memo: &mut BlockMemo,
+        fit: Fit,
+    ) -> Result<Block> {
+        let afresh = |cuts: &[Cut], contradicting: Vec<usize>| {
+            let mut memo = BlockMemo {
+                contradicting,
+                ..BlockMemo::default()
+            };
+            memo.whole.cuts = cuts.to_vec();
+            memo
+        };
+        let is_new = |cut: &Cut| !memo.whole.cuts.iter().any(|old| old.input == cut.input);
+        if self.relearn && (view.cuts.iter().any(is_new) || !memo.contradicting.is_empty()) {
+            *memo = afresh(&view.cuts, Vec::new());
+        }
+        let mut round = 0;
+        loop {
+            view.sloped
+                .retain(|input| !memo.contradicting.contains(input));
+            let block = fit(plain.runs.clone(), &view, memo)?;
+            let found = match self.relearn && round < ROUNDS && !view.sloped.is_empty() {
+                true => {
+                    self.contradicting(block.main(), memo.modes.first().unwrap_or(&memo.whole))?
+                }
+                false => Vec::new(),
+            };
+            if found.is_empty() {
+                let outliers = plain.outliers.clone();
+                return Ok(Block { outliers, ..block });
+            }
+            *memo = afresh(&view.cuts, [&memo.contradicting[..], &found].concat());
+            round += 1;
+        }
+    }
+}
