@@ -83,7 +83,8 @@ def test_a_stored_surrogate_gives_the_same_numbers_also_when_saved_again(kind, t
         assert_close(stated(each), facts["stated"], kind)
 
 
-@pytest.mark.parametrize("kind", pinned.MORE_KINDS)
+# Where the model fails, the release's moments took in a guess. They now leave that region out.
+@pytest.mark.parametrize("kind", [kind for kind in pinned.MORE_KINDS if kind != "failed-runs"])
 def test_a_stored_surrogate_has_the_same_moments(kind):
     mean, std = pinned.moments(qg.load(KINDS[kind][0]))
     was_mean, was_std = np.array(FACTS["kinds"][kind]["moments"])

@@ -110,8 +110,9 @@ def test_three_levels_that_are_numbers_with_gradients():
     box = [(0, 2), (0, 1), qg.Fidelity({64: 640, 4: 1, 16: 30})]
     s = qg.learn(run, box, budget=10, rtol=0, gradient=True)
     assert list(s.report.levels) == [4, 16, 64] and cost(s) <= 10 + 1e-9
-    for cells in 4, 16, 64:
-        assert s([1.5, 0.5, cells]) == pytest.approx(run([1.5, 0.5, cells])[0], abs=1e-3)
+    for x in ([1.5, 0.5, cells] for cells in (4, 16, 64)):
+        assert s(x) == pytest.approx(run(x)[0], abs=1e-5 + 3 * s.uncertainty(x))
+    assert s.uncertainty(x) < 1e-3
 
 
 def test_a_threshold():

@@ -58,9 +58,9 @@ parameters! {
         most_work: f64 = 5e11,
         /// The error that dropping small terms may add, as a share of the standard error.
         loss: f64 = 0.1,
-        /// The least misfit, over the prior's variance. It is raised for runs in a pattern, where
-        /// rounding would decide between terms that look alike.
-        least_misfit: f64 = 0.0,
+        /// The least misfit, over the prior's variance. With less, an exact model follows rounding, and
+        /// explodes away from its runs. It is raised for runs in a pattern, where terms look alike.
+        least_misfit: f64 = 1e-20,
     }
 }
 

@@ -40,20 +40,32 @@ impl Problem<'_> {
         let Some(hyper) = setting.hyper(all).filter(|_| all.rows() > all.len()) else {
             return Ok(Vec::new());
         };
-        let mut found = taken_for_noise(regression, &Targets::new(all, &hyper)?);
         let gain: f64 = hyper.values[hyper.layout.slope_gain.clone()].iter().sum();
-        found
-            .extend((all.slopes.rows.iter().filter(|_| gain.abs() > INEXACT)).map(|own| own.input));
-        let some = all.thinned(all.rows().min(self.tuning.search.most_runs))?;
-        if let Some(evidence) = Evidence::new(&some, &hyper, None, &self.tuning.terms)? {
-            found.extend(off_by_a_factor(&some, &evidence)?);
+        if gain.abs() > INEXACT {
+            return Ok(sloped(all));
         }
-        Ok(found.into_iter().collect())
+        let some = all.thinned(all.rows().min(self.tuning.search.most_runs))?;
+        let evidence = Evidence::new(&some, &hyper, None, &self.tuning.terms)?;
+        let found = evidence
+            .map(|own| off_by_a_factor(&some, &own))
+            .transpose()?;
+        // While wrong slopes are believed, it may be the right ones that are taken for noise.
+        match found.filter(|found| !found.is_empty()) {
+            Some(found) => Ok(found),
+            None => Ok(taken_for_noise(regression, &Targets::new(all, &hyper)?)),
+        }
     }
 }
 
+/// The inputs that have slopes.
+fn sloped(all: &Observations) -> Vec<usize> {
+    Vec::from_iter(BTreeSet::from_iter(
+        all.slopes.rows.iter().map(|slope| slope.input),
+    ))
+}
+
 /// The inputs whose slopes miss what the other runs predict, at most runs and by much.
-fn taken_for_noise(regression: &Regression, targets: &Targets) -> BTreeSet<usize> {
+fn taken_for_noise(regression: &Regression, targets: &Targets) -> Vec<usize> {
     let Regression {
         observations: all,
         left_out,
@@ -66,7 +78,7 @@ fn taken_for_noise(regression: &Regression, targets: &Targets) -> BTreeSet<usize
     };
     let miss = |row: usize| left_out.errors[(row, 0)].abs();
     let predicted = |row: usize| targets.columns[(row, 0)] - left_out.errors[(row, 0)];
-    let inputs = BTreeSet::from_iter(all.slopes.rows.iter().map(|slope| slope.input));
+    let inputs = sloped(all);
     let misses = Vec::from_iter(inputs.iter().map(|&k| median(rows(k).map(miss))));
     let steepest = inputs
         .iter()
@@ -83,10 +95,12 @@ fn taken_for_noise(regression: &Regression, targets: &Targets) -> BTreeSet<usize
         own > shared.max(INEXACT * median(rows(k).map(size)))
             && own > CERTAINTY * regression.calibration.factors[0] * median(rows(k).map(doubt))
     };
-    inputs
+    let wrong = Vec::from_iter(inputs.into_iter().zip(misses).filter(is_wrong));
+    // The worst come first, since they may spoil the predictions of the others.
+    let worst = wrong.iter().map(|own| own.1).fold(0.0, f64::max);
+    wrong
         .into_iter()
-        .zip(misses)
-        .filter(is_wrong)
+        .filter(|own| own.1 > INEXACT * worst)
         .map(|own| own.0)
         .collect()
 }
@@ -133,7 +147,7 @@ fn off_by_a_factor(all: &Observations, evidence: &Evidence) -> Result<Vec<usize>
     }
     found.truncate(best.1);
     Ok(match found.contains(&inputs) {
-        true => all.slopes.rows.iter().map(|slope| slope.input).collect(),
+        true => sloped(all),
         false => found,
     })
 }

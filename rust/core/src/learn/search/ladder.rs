@@ -5,7 +5,7 @@
 use super::cuts::{AddCut, AddCuts, RemoveCut};
 use super::descent::Search;
 use super::moves::Move;
-use super::restarts::{NoisyRestart, PlainRestart, Restart, Revive};
+use super::restarts::{DoubtSlopes, NoisyRestart, PlainRestart, Restart, Revive};
 use super::richer::{Smoothen, VaryNoise};
 use super::ridges::AddRidge;
 use super::score::price;
@@ -15,12 +15,13 @@ use crate::learn::model::cuts::{Cut, Shape};
 use crate::learn::model::hyper::{Hyper, Layout, ROUGH, USUAL_ROUGH};
 
 /// The moves that follow a descent, in this order.
-const MOVES: [&dyn Move; 11] = [
+const MOVES: [&dyn Move; 12] = [
     &Smoothen,
     &Revive,
     &Restart,
     &PlainRestart,
     &NoisyRestart,
+    &DoubtSlopes,
     &VaryNoise,
     &AddCut,
     &AddCuts(Shape::Kink),

@@ -62,7 +62,21 @@ impl Move for NoisyRestart {
             && !is_stalled(search, best);
         let mut hyper = Hyper::nearly_linear(Layout::new(search.observations, best.hyper.cuts()));
         hyper.values[NOISE] = 2.0 * libm::log(best.score.error.min(1.0)) - 1.5;
-        hyper.values[hyper.layout.slope_noise.clone()].fill(-3.0);
+        Ok(Vec::from_iter(is_due.then(|| hyper.into())))
+    }
+}
+
+/// Starts afresh, with each input's slopes taken for noise. Those that agree with the values are
+/// soon believed again.
+pub(super) struct DoubtSlopes;
+
+impl Move for DoubtSlopes {
+    fn propose(&self, search: &Search, best: &Candidate) -> Result<Vec<Start>> {
+        let (mut hyper, levels) = (fresh(search, best), best.hyper.layout.slope_noise.clone());
+        let is_due = !levels.is_empty()
+            && best.score.error > search.tuning.search.imprecise
+            && search.is_early();
+        levels.skip(2).for_each(|place| hyper.values[place] = 0.0);
         Ok(Vec::from_iter(is_due.then(|| hyper.into())))
     }
 }

@@ -7,7 +7,7 @@
 use std::ops::Range;
 
 use super::problem::Problem;
-use super::score::typical;
+use super::score::RESOLUTION;
 use super::state::BlockMemo;
 use crate::Result;
 use crate::base::dense::Matrix;
@@ -18,20 +18,33 @@ use crate::learn::model::cuts::Cut;
 /// Values alone cannot judge a richer model unless there are this many.
 const LEAST_RUNS: usize = 4;
 /// The worst contradictions hide others, so they are sought up to this often.
-const ROUNDS: usize = 3;
+const ROUNDS: usize = 5;
+/// The share of its error that counts for a model with levels, which also predicts the coarse ones.
+const FOR_LEVELS: f64 = 0.85;
 
 /// Makes the block of some runs.
 type Fit<'a> = &'a dyn Fn(Vec<usize>, &View, &mut BlockMemo) -> Result<Block>;
 
-/// The error that a block's left-out runs at the finest level promise, in these `units`.
-fn error(block: &Block, given: &Given, first: usize, units: &[f64]) -> Result<f64> {
+/// The error that a block's left-out runs at the finest level promise, in these `units`, and the
+/// share of it that counts. It is a mean of roots, so that one far run does not decide.
+fn error(block: &Block, given: &Given, first: usize, units: &[f64]) -> Result<(f64, f64)> {
     let predicted = block.left_out()?;
     let misses = Matrix::from_fn(block.runs.len(), units.len(), |i, j| {
         (predicted[(i, j)] - given.runs.value(block.runs[i])[first + j]) / units[j]
     })?;
     let squares = misses.row_squares()?.into_iter().zip(&block.runs);
     let finest = squares.filter(|own| given.is_finest(*own.1));
-    Ok(block.main().calibration.optimism * typical(finest.map(|own| own.0.sqrt())))
+    let roots = Vec::from_iter(finest.map(|own| own.0.min(1.0).sqrt().sqrt()));
+    let (main, error) = (
+        block.main(),
+        (roots.iter().sum::<f64>() / roots.len() as f64).powi(2),
+    );
+    let share = if main.observations.bases.coarse_levels() > 0 {
+        FOR_LEVELS
+    } else {
+        1.0
+    };
+    Ok((main.calibration.optimism * error, share))
 }
 
 impl Problem<'_> {
@@ -86,14 +99,15 @@ impl Problem<'_> {
             .iter()
             .map(|block| error(block, given, outputs.start, &units));
         let errors = errors.collect::<Result<Vec<_>>>()?;
+        let cost = |view: usize| errors[view].0.max(RESOLUTION) * errors[view].1;
         let best = match finest.len() < LEAST_RUNS {
             true => None,
-            false => (0..blocks.len()).min_by(|&a, &b| errors[a].total_cmp(&errors[b])),
+            false => (0..blocks.len()).min_by(|&a, &b| cost(a).total_cmp(&cost(b))),
         };
         let best = best.unwrap_or(blocks.len() - 1);
         memo.richer = richer;
         Ok(Block {
-            gain: (finest.len() >= LEAST_RUNS).then(|| errors[0] / errors[best]),
+            gain: (finest.len() >= LEAST_RUNS).then(|| errors[0].0 / errors[best].0),
             ..blocks.remove(best)
         })
     }
