@@ -82,7 +82,18 @@ pub fn exp<const FUSED: bool>(x: f64) -> f64 {
     let shifted = mul_add::<FUSED>(x, LOG2_E, 1.5 * INTEGER_BASE);
     let n = shifted - 1.5 * INTEGER_BASE;
     let r = mul_add::<FUSED>(n, -LN_2_LOW, mul_add::<FUSED>(n, -LN_2_HIGH, x));
-    let series = 1.0 + mul_add::<FUSED>(r * r, horner::<FUSED, 10>(&EXP_SERIES, r), r);
+    // Estrin's scheme, since the wait for each product in Horner's bounds a scale's speed.
+    let (square, mut pairs) = (r * r, [0.0; 5]);
+    for (pair, [a, b]) in pairs.iter_mut().zip(EXP_SERIES.as_chunks().0) {
+        *pair = mul_add::<FUSED>(*b, r, *a);
+    }
+    let [a, b, c, d, e] = pairs;
+    let fours = [
+        mul_add::<FUSED>(b, square, a),
+        mul_add::<FUSED>(d, square, c),
+        e,
+    ];
+    let series = 1.0 + mul_add::<FUSED>(square, horner::<FUSED, 3>(&fours, square * square), r);
     f64::from_bits(series.to_bits().wrapping_add(shifted.to_bits() << 52))
 }
 

@@ -18,7 +18,7 @@ pub use error::{Error, Result};
 pub(crate) use link::{Backend, Link, Row, declare_link};
 pub use parameters::Parameters;
 pub(crate) use parameters::parameters;
-pub(crate) use real::{Dual, Jet, Real};
+pub(crate) use real::{Dual, Fast, Jet, Real};
 
 /// Adds `factor` times `source` to `target`.
 #[inline(always)]

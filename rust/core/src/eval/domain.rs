@@ -1,7 +1,7 @@
 //! From the user's coordinates to canonical ones, and what becomes of points outside the bounds.
 
 use crate::Approximation;
-use crate::base::{Dual, Jet, Real, Row};
+use crate::base::{Backend, Dual, Fast, Jet, Link, Real, Row};
 use crate::input::{Coordinate, Input, Members};
 
 /// How far past a bound a point may lie and count as on it, as a share of the input's scale.
@@ -109,21 +109,25 @@ impl Domain {
         if let Some(members) = self.members() {
             return are_members(xs, members);
         }
-        let ((low, high), (eights, rest)) = (self.usable, xs.as_chunks::<8>());
-        let mut inside = [u64::MAX; 8];
-        for xs in eights {
-            for (inside, &x) in inside.iter_mut().zip(xs) {
-                *inside &= u64::from((low <= x) & (x <= high)).wrapping_neg();
-            }
+        let ((low, high), mut inside) = (self.usable, 0);
+        for &x in xs {
+            inside += usize::from((low <= x) & (x <= high));
         }
-        let mut all = u64::MAX;
-        for inside in inside {
-            all &= inside;
+        inside == xs.len()
+    }
+
+    /// Makes `xs` canonical in the one pass that checks them, and tells whether all could be used as
+    /// they were. If not, they are spoilt. `slopes` is as for [`make_canonical`](Self::make_canonical).
+    #[inline(always)]
+    pub fn try_canonical<const FUSED: bool>(&self, xs: &mut [f64], slopes: &mut [f64]) -> bool {
+        if self.discrete.is_some() || !slopes.is_empty() {
+            let is_inside = self.contains(xs);
+            self.pass::<FUSED>(xs, slopes);
+            return is_inside;
         }
-        for &x in rest {
-            all &= u64::from((low <= x) & (x <= high));
-        }
-        all != 0
+        let mut checked = Checked::<FUSED>(xs, self.usable, 0);
+        self.coordinate.links(&mut checked);
+        checked.2 == checked.0.len()
     }
 
     /// Some coordinate that can be used.
@@ -246,25 +250,16 @@ impl Domain {
     }
 
     /// Replaces `xs` by the canonical coordinate, and writes its derivative to `slopes` unless that
-    /// is empty. `is_inside` is what [`contains`](Self::contains) said of them.
+    /// is empty.
     #[inline(always)]
-    pub fn make_canonical<const FUSED: bool>(
-        &self,
-        xs: &mut [f64],
-        slopes: &mut [f64],
-        is_inside: bool,
-    ) {
+    pub fn make_canonical<const FUSED: bool>(&self, xs: &mut [f64], slopes: &mut [f64]) {
         // The fast logarithm cannot take a subnormal distance from its singularity.
         let mut extreme = Vec::new();
-        if let Some(origin) = self.coordinate.singularity().filter(|_| !is_inside) {
+        if let Some(origin) = self.coordinate.singularity() {
             let places = xs.iter().copied().enumerate();
             extreme.extend(places.filter(|(_, x)| !(x - origin).is_normal()));
         }
-        self.coordinate.links(&mut Row::<FUSED> {
-            values: xs,
-            slopes,
-            is_first: true,
-        });
+        self.pass::<FUSED>(xs, slopes);
         for (place, x) in extreme {
             let mut exact = Dual::new(x, 1.0);
             self.coordinate.links(&mut exact);
@@ -273,9 +268,33 @@ impl Domain {
                 *slope = exact.slope();
             }
         }
+    }
+
+    #[inline(always)]
+    fn pass<const FUSED: bool>(&self, values: &mut [f64], slopes: &mut [f64]) {
+        self.coordinate.links(&mut Row::<FUSED> {
+            values,
+            slopes,
+            is_first: true,
+        });
         if self.is_label() {
             slopes.fill(0.0);
         }
+    }
+}
+
+/// A row that is held against two ends as it passes a link. Those between them are counted.
+struct Checked<'a, const FUSED: bool>(&'a mut [f64], (f64, f64), usize);
+
+impl<const FUSED: bool> Backend for Checked<'_, FUSED> {
+    #[inline(always)]
+    fn pass(&mut self, link: impl Link) {
+        let ((low, high), mut inside) = (self.1, self.2);
+        for x in &mut *self.0 {
+            inside += usize::from((low <= *x) & (*x <= high));
+            *x = link.formula(Fast::<FUSED>(*x)).0;
+        }
+        self.2 = inside;
     }
 }
 

@@ -1,15 +1,21 @@
 //! An output map, applied to the values and gradients at some points.
 
+use std::marker::PhantomData;
+
 use pulp::{Simd, WithSimd};
 
-use super::lanes::fuses;
+use super::lanes::{Lanes, Single, Vectors, fuses};
+use super::table::Variables;
 use super::transfer::all_finite;
+use super::worker::Columns;
 use crate::base::elementary::mul_add;
-use crate::base::{Backend, Row, add_scaled};
+use crate::base::{Backend, Row};
 use crate::polynomial::{Mixing, OutputMap, Pick, Unscale};
 
 /// Points that share each load of a mode.
 const TOGETHER: usize = 4;
+/// From this many outputs on, a mixing is faster along the outputs than along the points.
+pub const WIDE: usize = 24;
 
 /// An [`OutputMap`], with the parameters of its scales worked out.
 #[derive(Clone, Debug, Default)]
@@ -35,100 +41,254 @@ impl std::ops::Deref for MapProgram {
     }
 }
 
-/// Applies a map to values and gradients, and tells whether all results are finite. The gradients
-/// may be empty.
+impl MapProgram {
+    /// Whether its outputs are made of several values, so that it cannot work in place.
+    #[inline]
+    pub fn reshapes(&self) -> bool {
+        self.mixing.is_some() || self.pick.is_some()
+    }
+}
+
+/// Applies a map, in place unless it [reshapes](MapProgram::reshapes). Tells whether all results
+/// are finite.
 pub struct Apply<'a> {
     pub map: &'a MapProgram,
-    pub inputs: usize,
-    pub from: (&'a [f64], &'a [f64]),
-    pub to: (&'a mut [f64], &'a mut [f64]),
+    pub from: Option<Columns<'a>>,
+    pub to: Columns<'a>,
 }
 
 impl WithSimd for Apply<'_> {
     type Output = bool;
 
     #[inline(always)]
-    fn with_simd<S: Simd>(self, _: S) -> bool {
-        // Each point's strip fills three vectors.
-        match (fuses::<S>(), S::F64_LANES) {
-            (true, 8) => self.run::<true, 24>(),
-            (true, _) => self.run::<true, 12>(),
-            (false, _) => self.run::<false, 4>(),
+    fn with_simd<S: Simd>(self, simd: S) -> bool {
+        let stride = self.to.stride;
+        if const { !fuses::<S>() } {
+            self.run::<S, false>(simd, stride)
+        } else if stride == 1 {
+            // The loops over one point vanish.
+            self.run::<S, true>(simd, 1)
+        } else {
+            self.run::<S, true>(simd, stride)
         }
     }
 }
 
 impl Apply<'_> {
     #[inline(always)]
-    fn run<const FUSED: bool, const STRIP: usize>(self) -> bool {
-        let (values, gradients) = self.to;
-        let mut is_finite = true;
-        if let Some(mixing) = &self.map.mixing {
-            let (outputs, rank) = (mixing.outputs(), mixing.rank());
-            for (to, from) in values
-                .chunks_mut(TOGETHER * outputs)
-                .zip(self.from.0.chunks(TOGETHER * rank))
-            {
-                if from.len() == TOGETHER * rank {
-                    mix::<FUSED, TOGETHER, STRIP>(mixing, from, to);
-                } else {
-                    for (to, from) in to.chunks_mut(outputs).zip(from.chunks(rank)) {
-                        mix::<FUSED, 1, STRIP>(mixing, from, to);
-                    }
+    fn run<S: Simd, const FUSED: bool>(self, simd: S, stride: usize) -> bool {
+        let Columns {
+            values,
+            gradients,
+            slopes,
+            ..
+        } = self.to;
+        let (mut is_finite, of_output) = (true, slopes * stride);
+        if let (Some(from), Some(mixing)) = (&self.from, &self.map.mixing) {
+            for (output, &offset) in mixing.offsets().iter().enumerate() {
+                let shares = (&mixing.modes()[output..], mixing.outputs());
+                let sums = &mut values[output * stride..][..stride];
+                combine(simd, sums, offset, shares, (from.values, stride));
+                if slopes > 0 {
+                    let sums = &mut gradients[output * of_output..][..of_output];
+                    combine(simd, sums, 0.0, shares, (from.gradients, of_output));
                 }
-                is_finite &= all_finite(to);
             }
-            mix_gradients(mixing, self.inputs, self.from.1, gradients);
-        } else if let Some(pick) = self.map.pick {
-            pick_part(pick, self.from, (values, gradients));
-        } else {
-            values.copy_from_slice(self.from.0);
-            gradients.copy_from_slice(self.from.1);
+            // A scale could hide it.
+            is_finite = all_finite(values);
+        } else if let (Some(from), Some(pick)) = (&self.from, self.map.pick) {
+            let parts = parts_of(from.values, (0, stride), stride);
+            pick_row(pick, parts, parts, values);
+            for (input, row) in gradients.chunks_exact_mut(stride).enumerate() {
+                pick_row(
+                    pick,
+                    parts,
+                    parts_of(from.gradients, (input * stride, of_output), stride),
+                    row,
+                );
+            }
         }
-        if !self.map.scales.is_empty() {
-            unscale::<FUSED>(&self.map.links, values, gradients, self.inputs);
-            is_finite &= all_finite(values);
+        for (output, link) in self.map.links.iter().enumerate().filter(|_| is_finite) {
+            if let Some(link) = *link {
+                let gradients = &mut gradients[output * of_output..][..of_output];
+                unscale::<FUSED>(link, &mut values[output * stride..][..stride], gradients);
+            }
         }
-        is_finite & all_finite(gradients)
+        all_finite(values) & all_finite(gradients)
     }
 }
 
-/// The value and the gradient of one part at each point.
+/// The rows of three parts, from a `first` place on and a `step` apart. Of two, the last comes twice.
 #[inline(always)]
-fn pick_part(pick: Pick, from: (&[f64], &[f64]), to: (&mut [f64], &mut [f64])) {
-    let (parts, inputs) = (from.0.len() / to.0.len(), to.1.len() / to.0.len());
-    if parts == 2 {
-        for (value, &[a, b]) in to.0.iter_mut().zip(from.0.as_chunks().0) {
-            *value = pick.choose([a, b, b], [a, b, b]);
-        }
-    } else {
-        for (value, &[a, b, c]) in to.0.iter_mut().zip(from.0.as_chunks().0) {
-            *value = pick.choose([a, b, c], [a, b, c]);
-        }
-    }
-    for (point, row) in to.1.chunks_exact_mut(inputs.max(1)).enumerate() {
-        let part = pick.position(&from.0[point * parts..][..parts]);
-        row.copy_from_slice(&from.1[(point * parts + part) * inputs..][..inputs]);
+fn parts_of(numbers: &[f64], (first, step): (usize, usize), length: usize) -> [&[f64]; 3] {
+    [0, step, numbers.len() - step].map(|start| &numbers[first + start..][..length])
+}
+
+#[inline(always)]
+fn pick_row(pick: Pick, parts: [&[f64]; 3], of: [&[f64]; 3], out: &mut [f64]) {
+    let ([a, b, c], [x, y, z]) = (parts, of);
+    for (i, out) in out[..a.len()].iter_mut().enumerate() {
+        *out = pick.choose([a[i], b[i], c[i]], [x[i], y[i], z[i]]);
     }
 }
 
-/// The outputs of `P` points from their amounts of each mode.
+/// Undoes a scale in a row of values, and in their rows of `gradients`.
 #[inline(always)]
-fn mix<const FUSED: bool, const P: usize, const STRIP: usize>(
-    mixing: &Mixing,
-    amounts: &[f64],
+fn unscale<const FUSED: bool>(link: Unscale, values: &mut [f64], gradients: &mut [f64]) {
+    const PART: usize = 64;
+    let stride = values.len();
+    if gradients.is_empty() {
+        return Row::<FUSED> {
+            values,
+            slopes: &mut [],
+            is_first: true,
+        }
+        .pass(link);
+    }
+    let mut slopes = [0.0; PART];
+    for (first, values) in (0..).step_by(PART).zip(values.chunks_mut(PART)) {
+        let slopes = &mut slopes[..values.len()];
+        Row::<FUSED> {
+            values,
+            slopes,
+            is_first: true,
+        }
+        .pass(link);
+        for row in gradients.chunks_exact_mut(stride) {
+            for (derivative, slope) in row[first..].iter_mut().zip(&*slopes) {
+                *derivative *= slope;
+            }
+        }
+    }
+}
+
+/// Writes an `offset` plus a weighted sum of `rows`. The weights and the rows each lie a step apart.
+#[inline(always)]
+pub fn combine<S: Simd>(
+    simd: S,
     out: &mut [f64],
+    offset: f64,
+    weights: (&[f64], usize),
+    rows: (&[f64], usize),
 ) {
-    let outputs = mixing.outputs();
-    if outputs < STRIP {
-        for first in 0..outputs {
-            mix_strip::<FUSED, P, 1>(mixing, amounts, first, out);
+    let mut done = 0;
+    if out.len() > 1 {
+        done = combine_tiles(
+            Vectors::<S, f64, 8>(simd, PhantomData),
+            (out, done),
+            offset,
+            weights,
+            rows,
+        );
+        done = combine_tiles(
+            Vectors::<S, f64, 1>(simd, PhantomData),
+            (out, done),
+            offset,
+            weights,
+            rows,
+        );
+    }
+    combine_tiles(
+        Single::<S, f64>(PhantomData),
+        (out, done),
+        offset,
+        weights,
+        rows,
+    );
+}
+
+/// Goes on from place `first` while a tile is left, whose sums stay in registers. Tells how far it got.
+#[inline(always)]
+fn combine_tiles<L: Lanes<Real = f64>>(
+    lanes: L,
+    (out, mut first): (&mut [f64], usize),
+    offset: f64,
+    (weights, weight_step): (&[f64], usize),
+    (rows, row_step): (&[f64], usize),
+) -> usize {
+    while first + L::WIDTH <= out.len() {
+        let (mut sums, mut weight, mut row) = (lanes.splat(offset), 0, first);
+        while weight < weights.len() {
+            sums = lanes.mul_add(lanes.splat(weights[weight]), lanes.read(&rows[row..]), sums);
+            (weight, row) = (weight + weight_step, row + row_step);
         }
-    } else {
-        // The last strip overlaps the one before.
-        for first in (0..outputs).step_by(STRIP) {
-            mix_strip::<FUSED, P, STRIP>(mixing, amounts, first.min(outputs - STRIP), out);
+        out[first..][..L::WIDTH].copy_from_slice(lanes.each(&sums));
+        first += L::WIDTH;
+    }
+    first
+}
+
+/// Writes the sum of the squares of some rows.
+pub struct SumSquares<'a>(pub &'a [f64], pub &'a mut [f64]);
+
+impl WithSimd for SumSquares<'_> {
+    type Output = ();
+
+    #[inline(always)]
+    fn with_simd<S: Simd>(self, _: S) {
+        self.1.fill(0.0);
+        for row in self.0.chunks_exact(self.1.len()) {
+            for (sum, x) in self.1.iter_mut().zip(row) {
+                *sum += x * x;
+            }
         }
+    }
+}
+
+/// Mixes `count` points' `amounts` of each mode straight into their rows of outputs, which lie a
+/// step apart. Tells whether those are finite.
+pub struct MixRows<'a> {
+    pub mixing: &'a Mixing,
+    pub amounts: Variables<'a>,
+    pub count: usize,
+    pub out: (&'a mut [f64], usize),
+}
+
+impl WithSimd for MixRows<'_> {
+    type Output = bool;
+
+    #[inline(always)]
+    fn with_simd<S: Simd>(self, _: S) -> bool {
+        // Each point's strip fills three vectors.
+        match (fuses::<S>(), S::F64_LANES) {
+            (true, 8) => self.run::<true, WIDE>(),
+            (true, _) => self.run::<true, 12>(),
+            (false, _) => self.run::<false, 4>(),
+        }
+    }
+}
+
+impl MixRows<'_> {
+    #[inline(always)]
+    fn run<const FUSED: bool, const STRIP: usize>(self) -> bool {
+        let Self {
+            mixing,
+            amounts,
+            count,
+            out: (out, step),
+        } = self;
+        let (outputs, mut point, mut is_finite) = (mixing.outputs(), 0, true);
+        while point < count {
+            let (amounts, out) = (amounts.skip(point), &mut out[point * step..]);
+            let together = if point + TOGETHER <= count {
+                TOGETHER
+            } else {
+                1
+            };
+            // The last strip overlaps the one before.
+            for first in (0..outputs).step_by(STRIP) {
+                let first = first.min(outputs - STRIP);
+                match together {
+                    1 => mix_strip::<FUSED, 1, STRIP>(mixing, amounts, first, (out, step)),
+                    _ => mix_strip::<FUSED, TOGETHER, STRIP>(mixing, amounts, first, (out, step)),
+                }
+            }
+            for row in out.chunks(step).take(together) {
+                is_finite &= all_finite(&row[..outputs]);
+            }
+            point += together;
+        }
+        is_finite
     }
 }
 
@@ -136,82 +296,24 @@ fn mix<const FUSED: bool, const P: usize, const STRIP: usize>(
 #[inline(always)]
 fn mix_strip<const FUSED: bool, const P: usize, const N: usize>(
     mixing: &Mixing,
-    amounts: &[f64],
+    amounts: Variables<'_>,
     first: usize,
-    out: &mut [f64],
+    (out, step): (&mut [f64], usize),
 ) {
-    let (outputs, rank) = (mixing.outputs(), amounts.len() / P);
     let mut sums = [[0.0; N]; P];
     for sums in &mut sums {
         sums.copy_from_slice(&mixing.offsets()[first..][..N]);
     }
-    for mode in 0..rank {
-        let shares = &mixing.modes()[mode * outputs + first..][..N];
-        for (point, sums) in sums.iter_mut().enumerate() {
-            let amount = amounts[point * rank + mode];
-            for (sum, &share) in sums.iter_mut().zip(shares) {
+    let (mut shares, mut mode) = (&mixing.modes()[first..], 0);
+    while shares.len() >= N {
+        for (sums, &amount) in sums.iter_mut().zip(&amounts.of(mode)[..P]) {
+            for (sum, &share) in sums.iter_mut().zip(&shares[..N]) {
                 *sum = mul_add::<FUSED>(amount, share, *sum);
             }
         }
+        (shares, mode) = (shares.get(mixing.outputs()..).unwrap_or_default(), mode + 1);
     }
     for (point, sums) in sums.iter().enumerate() {
-        out[point * outputs + first..][..N].copy_from_slice(sums);
-    }
-}
-
-#[inline(always)]
-fn mix_gradients(mixing: &Mixing, inputs: usize, from: &[f64], to: &mut [f64]) {
-    let (outputs, rank) = (mixing.outputs(), mixing.rank());
-    to.fill(0.0);
-    for (to, from) in to
-        .chunks_exact_mut(outputs * inputs)
-        .zip(from.chunks_exact(rank * inputs))
-    {
-        for (from, mode) in from
-            .chunks_exact(inputs)
-            .zip(mixing.modes().chunks_exact(outputs))
-        {
-            for (to, &share) in to.chunks_exact_mut(inputs).zip(mode) {
-                add_scaled(to, share, from);
-            }
-        }
-    }
-}
-
-/// Undoes each output's scale, in a table with one column per output.
-#[inline(always)]
-fn unscale<const FUSED: bool>(
-    links: &[Option<Unscale>],
-    values: &mut [f64],
-    gradients: &mut [f64],
-    inputs: usize,
-) {
-    const ROWS: usize = 64;
-    let (mut column, mut slopes, outputs) = ([0.0; ROWS], [0.0; ROWS], links.len());
-    for (first, rows) in (0..).step_by(ROWS).zip(values.chunks_mut(ROWS * outputs)) {
-        let count = rows.len() / outputs;
-        let slopes = &mut slopes[..if gradients.is_empty() { 0 } else { count }];
-        for (output, link) in links.iter().enumerate() {
-            let Some(link) = *link else { continue };
-            // A single output needs no copy.
-            let column = &mut column[..if outputs == 1 { 0 } else { count }];
-            for (row, number) in column.iter_mut().enumerate() {
-                *number = rows[row * outputs + output];
-            }
-            let mut row = Row::<FUSED> {
-                values: if outputs == 1 { rows } else { column },
-                slopes,
-                is_first: true,
-            };
-            row.pass(link);
-            for (row, number) in column.iter().enumerate() {
-                rows[row * outputs + output] = *number;
-            }
-            for (row, slope) in (first..).zip(&*slopes) {
-                for derivative in &mut gradients[(row * outputs + output) * inputs..][..inputs] {
-                    *derivative *= slope;
-                }
-            }
-        }
+        out[point * step + first..][..N].copy_from_slice(sums);
     }
 }

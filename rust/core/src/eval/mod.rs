@@ -24,6 +24,8 @@ mod table;
 mod transfer;
 mod transpose;
 mod variables;
+#[cfg(target_arch = "x86_64")]
+mod wide;
 mod worker;
 
 pub use domain::Outside;
@@ -33,7 +35,7 @@ pub use simd::InstructionSet;
 
 use crate::base::require;
 use crate::input::Warp;
-use crate::polynomial::{Block, Chain, Float};
+use crate::polynomial::{Block, Chain, Float, Mixing};
 use crate::{Approximation, Interpolant, Result, memory};
 pub(crate) use domain::Domain;
 use mapped::MapProgram;
@@ -53,6 +55,8 @@ pub struct Evaluator {
     is_plain: bool,
     /// For one point: of the values, and with the gradients.
     costs: [usize; 2],
+    /// The same for the rows that a stretch of points needs.
+    rows: [usize; 2],
     instruction_set: InstructionSet,
 }
 
@@ -63,6 +67,8 @@ struct BlockProgram {
     map: MapProgram,
     rank: usize,
     outputs: usize,
+    /// Unless it is 0, the map gives so many numbers, and the one output is the sum of their squares.
+    squared: usize,
 }
 
 /// A [`Chain`], laid out.
@@ -74,14 +80,37 @@ struct ChainProgram {
 }
 
 impl BlockProgram {
-    fn new(chains: Vec<ChainProgram>, map: MapProgram) -> Self {
+    fn new(mut chains: Vec<ChainProgram>, mut map: MapProgram) -> Self {
+        // Only a block's mixing can write straight into the results.
+        if let ([only], true) = (&mut chains[..], map.is_identity()) {
+            std::mem::swap(&mut only.map, &mut map);
+        }
         let rank = chains.iter().map(ChainProgram::outputs).sum();
         Self {
             outputs: map.outputs(rank),
             chains,
             map,
             rank,
+            squared: 0,
         }
+    }
+
+    fn of(block: &Block, inputs: usize, float: Float, effort: Effort) -> Result<Self> {
+        let of_chain = |chain: &Chain| {
+            Ok(ChainProgram {
+                axes: Axes::new(chain.variables().to_vec(), chain.ridges().to_vec(), inputs),
+                program: Program::new(chain.polynomial(), float, effort)?,
+                map: chain.output_map().into(),
+            })
+        };
+        let chains = block.chains.iter().map(of_chain).collect::<Result<_>>()?;
+        Ok(Self::new(chains, (&block.map).into()))
+    }
+
+    /// Its mixing, if that is the last step and is faster along the outputs.
+    fn wide_mixing(&self) -> Option<&Mixing> {
+        (self.map.mixing.as_ref())
+            .filter(|_| self.outputs >= mapped::WIDE && self.map.scales.is_empty())
     }
 
     /// The work for one point, with derivatives by so many inputs.
@@ -119,11 +148,9 @@ impl Evaluator {
     /// For a polynomial in the inputs of its own axes. Takes time linear in its size.
     pub fn new(interpolant: &Interpolant) -> Result<Self> {
         let axes = interpolant.grid().axes();
+        let variables = (0..axes.len()).map(|k| (k, Warp::Identity)).collect();
         let chain = ChainProgram {
-            axes: Axes {
-                variables: (0..axes.len()).map(|k| (k, Warp::Identity)).collect(),
-                ridges: Vec::new(),
-            },
+            axes: Axes::new(variables, Vec::new(), axes.len()),
             program: Program::new(interpolant, Float::Double, Effort::Quick)?,
             map: MapProgram::default(),
         };
@@ -142,21 +169,32 @@ impl Evaluator {
         Self::with_effort(approximation, Effort::Thorough)
     }
 
-    fn with_effort(approximation: &Approximation, effort: Effort) -> Result<Self> {
-        let of_chain = |chain: &Chain| {
-            Ok(ChainProgram {
-                axes: Axes {
-                    variables: chain.variables().to_vec(),
-                    ridges: chain.ridges().to_vec(),
-                },
-                program: Program::new(chain.polynomial(), approximation.float(), effort)?,
-                map: chain.output_map().into(),
+    /// For values alone: the outputs of each chain of a `function`, and then for each of some further
+    /// `blocks` the sum of the squares of its outputs.
+    pub(crate) fn with_squares(function: &Approximation, blocks: &[Block]) -> Result<Self> {
+        let inputs = function.inputs();
+        let of_block =
+            |block: &Block| BlockProgram::of(block, inputs.len(), Float::Double, Effort::Quick);
+        let chains = function
+            .chains()
+            .map(|chain| of_block(&chain.clone().into()));
+        let squares = blocks.iter().map(|block| {
+            of_block(block).map(|own| BlockProgram {
+                squared: own.outputs,
+                outputs: 1,
+                ..own
             })
-        };
-        let of_block = |block: &Block| {
-            let chains = block.chains.iter().map(of_chain).collect::<Result<_>>()?;
-            Ok(BlockProgram::new(chains, (&block.map).into()))
-        };
+        });
+        let blocks = chains.chain(squares).collect::<Result<_>>()?;
+        Ok(Self::of_programs(
+            inputs.iter().map(Domain::new).collect(),
+            blocks,
+        ))
+    }
+
+    fn with_effort(approximation: &Approximation, effort: Effort) -> Result<Self> {
+        let (inputs, float) = (approximation.inputs().len(), approximation.float());
+        let of_block = |block| BlockProgram::of(block, inputs, float, effort);
         let blocks = approximation
             .blocks()
             .iter()
@@ -169,17 +207,20 @@ impl Evaluator {
         let (inputs, first) = (domains.len(), &blocks[0]);
         let cost =
             |slopes| blocks.iter().map(|block| block.cost(slopes)).sum::<usize>() + 16 * inputs;
-        Self {
+        let mut own = Self {
+            rows: [0; 2],
             outputs: blocks.iter().map(|block| block.outputs).sum(),
             is_plain: (blocks.len(), first.chains.len()) == (1, 1)
                 && first.map.is_identity()
                 && first.chains[0].map.is_identity()
-                && first.chains[0].axes.follow_inputs(inputs),
+                && first.chains[0].axes.follow_inputs,
             costs: [cost(0), cost(inputs)],
             domains,
             blocks,
             instruction_set: InstructionSet::selected(),
-        }
+        };
+        own.rows = [0, inputs].map(|slopes| blocks::count_rows(&own, slopes));
+        own
     }
 
     fn inputs(&self) -> usize {
@@ -188,10 +229,6 @@ impl Evaluator {
 
     fn chains(&self) -> impl Iterator<Item = &ChainProgram> {
         self.blocks.iter().flat_map(|block| &block.chains)
-    }
-
-    fn plain_chain(&self) -> Option<&ChainProgram> {
-        self.is_plain.then(|| &self.blocks[0].chains[0])
     }
 
     /// The same evaluator on another instruction set.

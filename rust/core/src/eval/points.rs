@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use super::simd::InstructionSet;
-use super::transpose::transpose;
+use super::transpose::{Table, transpose};
 use crate::Result;
 use crate::base::require;
 
@@ -66,8 +66,9 @@ impl Points for RowMajor<'_> {
     }
 
     fn read(&self, points: Range<usize>, tile: &mut [f64], width: usize) {
-        let rows = &self.coordinates[points.start * self.inputs..points.end * self.inputs];
-        transpose(InstructionSet::selected(), rows, self.inputs, tile, width);
+        let rows = &self.coordinates[points.start * self.inputs..];
+        let rows = Table::new(rows, points.len(), self.inputs, self.inputs);
+        transpose(InstructionSet::selected(), rows, tile, width);
     }
 
     fn rows(&self) -> Option<&[f64]> {

@@ -5,9 +5,8 @@ use std::sync::mpsc::{self, RecvTimeoutError};
 use std::sync::{Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
 
-use super::sweep::{self, FullWidth, Sweep};
-use super::transfer::{Results, Source};
-use super::worker::{Scratch, Watch};
+use super::transfer::Results;
+use super::worker::Watch;
 use super::{Batch, Evaluator, blocks};
 use crate::{Error, Result, parallel};
 
@@ -23,7 +22,7 @@ pub fn run(batch: &Batch<'_>, results: Results<'_>) -> Result<()> {
     let count = results.points.len();
     let task_size = task_size(batch.evaluator, count, results.gradients.is_some());
     let Some(pool) = (task_size < count).then(parallel::pool).flatten() else {
-        return sweep(batch, results, &mut Scratch::take(), &mut watch);
+        return blocks::run(batch, results, &mut watch);
     };
     let threads = pool.current_num_threads().min(count.div_ceil(task_size));
     let queue = TaskQueue {
@@ -60,31 +59,9 @@ fn task_size(evaluator: &Evaluator, count: usize, gradients: bool) -> usize {
     if evaluator.cost(count, gradients) < 2 * TASK_COST {
         return count;
     }
-    let programs = || evaluator.chains().map(|chain| &chain.program);
-    let widths = programs().map(|program| evaluator.instruction_set.dispatch(FullWidth(program)));
-    let width = widths.max().unwrap_or(1);
-    let tiles_per_thread = count.div_ceil(width * parallel::num_threads());
-    let depths = programs().map(|program| sweep::depth(program, width));
-    let depth = depths.max().unwrap_or(1).min(tiles_per_thread);
+    let (width, depth) = blocks::tiling(evaluator);
+    let depth = depth.min(count.div_ceil(width * parallel::num_threads()));
     width * depth * TASK_COST.div_ceil(evaluator.cost(width * depth, gradients))
-}
-
-fn sweep(
-    batch: &Batch<'_>,
-    results: Results<'_>,
-    scratch: &mut Scratch,
-    watch: &mut Watch<'_>,
-) -> Result<()> {
-    match batch.evaluator.plain_chain() {
-        Some(chain) => batch.evaluator.instruction_set.dispatch(Sweep {
-            chain,
-            source: Source::Points(batch),
-            results,
-            scratch,
-            watch,
-        }),
-        None => blocks::run(batch, results, scratch, watch),
-    }
 }
 
 /// The points that no thread has taken yet, and the earliest task that failed.
@@ -109,11 +86,10 @@ impl<'b> TaskQueue<'_, 'b> {
     /// Tasks are taken in order and run to their end, so the failure that is kept is the one that
     /// a single thread would meet.
     fn work_until(&self, end: Instant, watch: &mut Watch<'_>) {
-        let mut scratch = Scratch::take();
         while !self.is_finished() {
             let task = self.lock().0.take(self.task_size);
             let start = task.points.start;
-            if let Err(error) = sweep(self.batch, task, &mut scratch, watch) {
+            if let Err(error) = blocks::run(self.batch, task, watch) {
                 let failure = &mut self.lock().1;
                 if failure.as_ref().is_none_or(|(other, _)| start < *other) {
                     *failure = Some((start, error));

@@ -66,6 +66,14 @@ impl InstructionSet {
         }
     }
 
+    #[cfg(target_arch = "x86_64")]
+    pub(super) fn avx512(self) -> Option<pulp::x86::V4> {
+        match self.0 {
+            Arch::V4(simd) => Some(simd),
+            _ => None,
+        }
+    }
+
     /// Runs `job` with the set enabled. Only code that is inlined into `with_simd` gets to use
     /// it, hence the `inline(always)` on the kernels and the absence of closures in them.
     pub(crate) fn dispatch<Job: WithSimd>(self, job: Job) -> Job::Output {

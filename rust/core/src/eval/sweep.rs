@@ -1,7 +1,7 @@
-//! One thread's work on a stretch of points: read a block, run the kernels on each of its tiles,
-//! write the results.
+//! One polynomial at a stretch of points: run the kernels on each tile, and write the results.
 
 use std::marker::PhantomData;
+use std::ops::Range;
 
 use pulp::{Simd, WithSimd, bytemuck};
 
@@ -9,7 +9,6 @@ use super::lanes::{Lanes, MAX_WIDTH, Real, Single, Vectors};
 use super::panels::ROWS;
 use super::program::{Program, Rows};
 use super::table::Variables;
-use super::transfer::{Load, Results, Source, settle, store, widen};
 use super::worker::{Scratch, Watch};
 use super::{ChainProgram, kernel};
 use crate::Result;
@@ -24,10 +23,6 @@ const MAX_DEPTH: usize = 32;
 const MAX_TILED_SLOTS: usize = 1 << 19;
 /// Passes that one point makes at once. A pass alone would wait on its own last sum.
 const SINGLE_PASSES: usize = 4;
-/// Points are read in blocks of this many, or of this many coordinates if that is less. Long rows
-/// spread the cost of looking at each input, and a short block stays in the first cache.
-const BLOCK_POINTS: usize = 192;
-const BLOCK_COORDINATES: usize = 2048;
 
 /// Vectors in a full tile. Eight sums just hide the latency of a multiply-add. Twelve are faster,
 /// but spill from 16 registers. More gain nothing, as the table grows too.
@@ -63,16 +58,129 @@ pub fn depth(program: &Program, width: usize) -> usize {
     (TABLES / (program.table.len() * width * size_of::<f64>())).clamp(1, MAX_DEPTH)
 }
 
-/// Fills in `results` with the values of a chain's polynomial, and its derivatives through each variable.
-pub struct Sweep<'a, 'b, 'c> {
-    pub chain: &'a ChainProgram,
-    pub source: Source<'a>,
-    pub results: Results<'b>,
-    pub scratch: &'a mut Scratch,
-    pub watch: &'a mut Watch<'c>,
+/// Where the values and the derivatives at some points go. Either may be empty.
+pub struct Places<'a> {
+    points: Range<usize>,
+    values: &'a mut [f64],
+    gradients: &'a mut [f64],
+    /// From one point's value to the next one's, and the same for a derivative.
+    point_steps: (usize, usize),
+    /// From one value or derivative of a point to its next.
+    step: usize,
 }
 
-impl WithSimd for Sweep<'_, '_, '_> {
+impl<'a> Places<'a> {
+    /// A row for each of `count` points.
+    pub fn by_point(
+        count: usize,
+        (outputs, inputs): (usize, usize),
+        values: &'a mut [f64],
+        gradients: &'a mut [f64],
+    ) -> Self {
+        Self {
+            points: 0..count,
+            values,
+            gradients,
+            point_steps: (outputs, outputs * inputs),
+            step: 1,
+        }
+    }
+
+    /// A row of `count` points for each value and each derivative.
+    pub fn by_number(count: usize, values: &'a mut [f64], gradients: &'a mut [f64]) -> Self {
+        Self {
+            points: 0..count,
+            values,
+            gradients,
+            point_steps: (1, 1),
+            step: count,
+        }
+    }
+
+    /// Those of an output's values from point `first` on.
+    #[inline(always)]
+    fn values(&mut self, first: usize, output: usize) -> Strided<'_> {
+        let (step, count) = (self.point_steps.0, self.points.end - first);
+        Strided(
+            &mut self.values[first * step + output * self.step..],
+            step,
+            count,
+        )
+    }
+
+    /// The same for one of a point's derivatives.
+    #[inline(always)]
+    fn derivatives(&mut self, first: usize, number: usize) -> Strided<'_> {
+        let (step, count) = (self.point_steps.1, self.points.end - first);
+        Strided(
+            &mut self.gradients[first * step + number * self.step..],
+            step,
+            count,
+        )
+    }
+}
+
+/// Places, the step between them, and their number.
+struct Strided<'a>(&'a mut [f64], usize, usize);
+
+/// A vector that straddles two pages of the stack takes many times as long to store.
+#[repr(align(64))]
+struct Buffer([f64; MAX_WIDTH]);
+
+impl Strided<'_> {
+    /// Writes as much of a `tile` as there are places for, times the `factors` if there are some. One
+    /// in single precision stands for `offset + unit × tile`.
+    #[inline(always)]
+    fn write<L: Lanes>(
+        self,
+        lanes: L,
+        tile: L::Tile,
+        (offset, unit): (f64, f64),
+        factors: Option<&[f64]>,
+        buffer: &mut Buffer,
+    ) {
+        let Self(out, step, count) = self;
+        let is_direct = L::WIDTH == 1 || (step == 1 && count >= L::WIDTH);
+        let mut numbers = [0.0; MAX_WIDTH];
+        for (i, &lane) in lanes.each(&tile).iter().enumerate() {
+            numbers[i] = match size_of::<L::Real>() < size_of::<f64>() {
+                true => offset + unit * lane.into(),
+                false => lane.into(),
+            };
+        }
+        if let Some(factors) = factors {
+            for (number, factor) in numbers.iter_mut().zip(&factors[..L::WIDTH]) {
+                *number *= factor;
+            }
+        }
+        let whole = if is_direct { &mut *out } else { &mut buffer.0 };
+        whole[..L::WIDTH].copy_from_slice(&numbers[..L::WIDTH]);
+        if !is_direct {
+            scatter(&buffer.0[..count.min(L::WIDTH)], out, step);
+        }
+    }
+}
+
+/// Not inlined, so that it is compiled once for all shapes of tile.
+#[inline(never)]
+fn scatter(numbers: &[f64], out: &mut [f64], step: usize) {
+    for (place, &number) in numbers.iter().enumerate() {
+        out[place * step] = number;
+    }
+}
+
+/// Writes the values of a chain's polynomial, and its derivatives through each variable.
+pub struct Sweep<'a, 'b> {
+    pub chain: &'a ChainProgram,
+    pub variables: Variables<'a>,
+    /// The derivative of each variable by its input.
+    pub slopes: Variables<'a>,
+    pub places: Places<'a>,
+    pub scratch: &'a mut Scratch,
+    pub watch: &'a mut Watch<'b>,
+}
+
+impl WithSimd for Sweep<'_, '_> {
     type Output = Result<()>;
 
     #[inline(always)]
@@ -85,30 +193,30 @@ impl WithSimd for Sweep<'_, '_, '_> {
 }
 
 /// One shape's share of a sweep. Each is compiled on its own, which keeps its sums in registers.
-struct Share<'a, 'b, 'c, 'd, L, const H: usize, const T: usize, const GRADIENTS: bool>(
-    &'a mut Sweep<'b, 'c, 'd>,
+struct Share<'a, 'b, 'c, L, const H: usize, const T: usize, const GRADIENTS: bool>(
+    &'a mut Sweep<'b, 'c>,
     L,
-    Results<'a>,
+    Range<usize>,
 );
 
 impl<L: Lanes, const H: usize, const T: usize, const GRADIENTS: bool> WithSimd
-    for Share<'_, '_, '_, '_, L, H, T, GRADIENTS>
+    for Share<'_, '_, '_, L, H, T, GRADIENTS>
 {
     type Output = Result<()>;
 
     #[inline(always)]
-    fn with_simd<S: Simd>(self, simd: S) -> Result<()> {
-        let Self(sweep, lanes, results) = self;
+    fn with_simd<S: Simd>(self, _: S) -> Result<()> {
+        let Self(sweep, lanes, points) = self;
         if GRADIENTS {
-            sweep.gradients::<S, L, H, T>(simd, lanes, results)
+            sweep.gradients::<L, H, T>(lanes, points)
         } else {
-            sweep.values::<S, L, H, T>(simd, lanes, results)
+            sweep.values::<L, H, T>(lanes, points)
         }
     }
 }
 
 /// Below, a panel has `H` rows, and one pass over the panels gives `T` outputs.
-impl Sweep<'_, '_, '_> {
+impl Sweep<'_, '_> {
     fn in_type<S: Simd, R: Real>(&mut self, simd: S) -> Result<()> {
         match self.chain.program.rows {
             Rows::TwoHeads => self.in_every_shape::<S, R, 2, 1>(simd),
@@ -123,226 +231,150 @@ impl Sweep<'_, '_, '_> {
         simd: S,
     ) -> Result<()> {
         let program = &self.chain.program;
-        if program.table.len() <= MAX_TILED_SLOTS {
-            let narrow_width = Vectors::<S, R, 2>::WIDTH;
+        if self.places.points.len() > 1 && program.table.len() <= MAX_TILED_SLOTS {
+            let narrow = Vectors::<S, R, 2>::WIDTH;
             if const { full_vectors::<S>(H) == 4 } {
-                self.run::<S, _, H, T>(simd, Vectors::<S, R, 4>(simd, PhantomData), narrow_width)?;
+                self.run::<S, _, H, T>(simd, Vectors::<S, R, 4>(simd, PhantomData), narrow)?;
             } else if const { full_vectors::<S>(H) == 3 } {
-                self.run::<S, _, H, T>(simd, Vectors::<S, R, 3>(simd, PhantomData), narrow_width)?;
+                self.run::<S, _, H, T>(simd, Vectors::<S, R, 3>(simd, PhantomData), narrow)?;
             }
             let singles_fill_vectors =
-                program.passes() >= SINGLE_PASSES && self.results.gradients.is_none();
+                program.passes() >= SINGLE_PASSES && self.places.gradients.is_empty();
             let leave = if singles_fill_vectors { 3 } else { 1 };
             self.run::<S, _, H, T>(simd, Vectors::<S, R, 2>(simd, PhantomData), leave)?;
         }
         self.run::<S, _, H, T>(simd, Single::<S, R>(PhantomData), 0)
     }
 
-    /// Takes whole tiles off the results, and a last partial one if it has more than `leave` points.
+    /// Takes whole tiles off the points, and a last partial one if it has more than `leave`.
     fn run<S: Simd, L: Lanes, const H: usize, const T: usize>(
         &mut self,
         simd: S,
         lanes: L,
         leave: usize,
     ) -> Result<()> {
-        let left = self.results.points.len();
-        let count = if left % L::WIDTH > leave {
-            left
-        } else {
-            left - left % L::WIDTH
-        };
-        if count == 0 {
-            return Ok(());
+        let mut points = self.places.points.clone();
+        if points.len() % L::WIDTH <= leave {
+            points.end -= points.len() % L::WIDTH;
         }
-        let results = self.results.take(count);
-        match results.gradients {
-            Some(_) => simd.vectorize(Share::<L, H, T, true>(self, lanes, results)),
-            None => simd.vectorize(Share::<L, H, T, false>(self, lanes, results)),
+        self.places.points.start = points.end;
+        match (points.is_empty(), self.places.gradients.is_empty()) {
+            (true, _) => Ok(()),
+            (_, true) => simd.vectorize(Share::<L, H, T, false>(self, lanes, points)),
+            (_, false) => simd.vectorize(Share::<L, H, T, true>(self, lanes, points)),
         }
     }
 
     #[inline(always)]
-    fn values<S: Simd, L: Lanes, const H: usize, const T: usize>(
+    fn values<L: Lanes, const H: usize, const T: usize>(
         &mut self,
-        simd: S,
         lanes: L,
-        mut results: Results<'_>,
+        points: Range<usize>,
     ) -> Result<()> {
-        let (source, ChainProgram { axes, program, .. }) = (self.source, self.chain);
-        let inputs = axes.len();
-        let (slots, outputs) = (program.table.len(), program.outputs);
-        let depth = depth(program, L::WIDTH).min(results.points.len().div_ceil(L::WIDTH));
-        let capacity = block_size(L::WIDTH * depth, results.points.len(), inputs);
-        let words = lanes.words(depth * slots);
-        let (tables, numbers) = self
-            .scratch
-            .numbers(words + inputs * capacity)?
-            .split_at_mut(words);
-        let tables: &mut [L::Tile] = bytemuck::cast_slice_mut(tables);
-
-        while !results.points.is_empty() {
-            let mut block = results.take(capacity);
-            let stride = block.points.len().next_multiple_of(L::WIDTH);
-            let missing = load(
-                simd,
-                Load {
-                    source,
-                    axes,
-                    points: block.points.clone(),
-                    table: &mut numbers[..inputs * stride],
-                    slopes: &mut [],
-                },
-            )?;
-            let variables = Variables { numbers, stride };
-            let (values, mut finite) = (block.values.as_deref_mut().unwrap_or_default(), true);
-            for first in (0..stride).step_by(depth * L::WIDTH) {
-                let tiles = depth.min((stride - first) / L::WIDTH);
+        let (program, places) = (&self.chain.program, &mut self.places);
+        let (slots, passes) = (program.table.len(), program.passes());
+        let depth = depth(program, L::WIDTH).min(points.len().div_ceil(L::WIDTH));
+        let tables: &mut [L::Tile] =
+            bytemuck::cast_slice_mut(self.scratch.numbers(lanes.words(depth * slots))?);
+        let (mut first, mut buffer) = (points.start, Buffer([0.0; MAX_WIDTH]));
+        while first < points.end {
+            let tiles = depth.min((points.end - first).div_ceil(L::WIDTH));
+            for tile in 0..tiles {
+                self.watch.advance(self.chain.axes.len() + slots)?;
+                let at = self.variables.skip(first + tile * L::WIDTH);
+                (program.table).fill(lanes, at, &mut tables[tile * slots..][..slots]);
+            }
+            let mut pass = 0;
+            while pass < passes {
+                let together = L::WIDTH == 1 && pass + SINGLE_PASSES <= passes;
                 for tile in 0..tiles {
-                    self.watch.advance(inputs + slots)?;
-                    let at = variables.skip(first + tile * L::WIDTH);
-                    (program.table).fill(lanes, at, &mut tables[tile * slots..][..slots]);
+                    self.watch.advance(program.tails.len())?;
+                    let factors = &tables[tile * slots..][..slots];
+                    let out = (&mut *places, first + tile * L::WIDTH, &mut buffer);
+                    if L::WIDTH == 1 && together {
+                        write::<L, H, T, SINGLE_PASSES>(lanes, program, pass, factors, out)
+                    } else {
+                        write::<L, H, T, 1>(lanes, program, pass, factors, out)
+                    };
                 }
-                let mut pass = 0;
-                while pass < program.passes() {
-                    let together = L::WIDTH == 1 && pass + SINGLE_PASSES <= program.passes();
-                    for tile in 0..tiles {
-                        self.watch.advance(program.tails.len())?;
-                        let factors = &tables[tile * slots..][..slots];
-                        let out = &mut values[(first + tile * L::WIDTH) * outputs..];
-                        finite &= if L::WIDTH == 1 && together {
-                            write::<L, H, T, SINGLE_PASSES>(lanes, program, pass, factors, out)
-                        } else {
-                            write::<L, H, T, 1>(lanes, program, pass, factors, out)
-                        };
-                    }
-                    pass += if together { SINGLE_PASSES } else { 1 };
-                }
+                pass += if together { SINGLE_PASSES } else { 1 };
             }
-            if !(finite && missing.is_empty()) {
-                settle(block, missing)?;
-            }
+            first += tiles * L::WIDTH;
         }
         Ok(())
     }
 
     #[inline(always)]
-    fn gradients<S: Simd, L: Lanes, const H: usize, const T: usize>(
+    fn gradients<L: Lanes, const H: usize, const T: usize>(
         &mut self,
-        simd: S,
         lanes: L,
-        mut results: Results<'_>,
+        points: Range<usize>,
     ) -> Result<()> {
-        let (source, ChainProgram { axes, program, .. }) = (self.source, self.chain);
+        let (ChainProgram { axes, program, .. }, places) = (self.chain, &mut self.places);
         let (inputs, variables) = (axes.len(), axes.variables.len());
-        let (table, slots, outputs) = (&program.table, program.table.len(), program.outputs);
-        let (capacity, words) = (
-            block_size(L::WIDTH, results.points.len(), inputs),
-            lanes.words(inputs + 2 * slots),
-        );
-        let (tiles, numbers) = self
-            .scratch
-            .numbers(words + 2 * inputs * capacity)?
-            .split_at_mut(words);
-        let (numbers, slopes) = numbers.split_at_mut(inputs * capacity);
+        let (table, slots) = (&program.table, program.table.len());
+        let tiles = self.scratch.numbers(lanes.words(inputs + 2 * slots))?;
         let (derivatives, tiles) =
             bytemuck::cast_slice_mut::<f64, L::Tile>(tiles).split_at_mut(inputs);
         let (factors, adjoints) = tiles.split_at_mut(slots);
         adjoints.fill(lanes.constant(0.0));
-        let mut buffer = [0.0; MAX_WIDTH];
-
-        while !results.points.is_empty() {
-            let mut block = results.take(capacity);
-            let stride = block.points.len().next_multiple_of(L::WIDTH);
-            let missing = load(
-                simd,
-                Load {
-                    source,
-                    axes,
-                    points: block.points.clone(),
-                    table: &mut numbers[..inputs * stride],
-                    slopes: &mut slopes[..variables * stride],
-                },
-            )?;
-            let (gradients, mut finite) =
-                (block.gradients.as_deref_mut().unwrap_or_default(), true);
-            for first in (0..stride).step_by(L::WIDTH) {
-                let at = Variables { numbers, stride }.skip(first);
-                table.fill(lanes, at, factors);
-                for output in 0..outputs {
-                    self.watch.advance(program.tails.len() + inputs + slots)?;
-                    let rows = (output / T, output % T);
-                    let value = match T {
-                        1 => kernel::total_and_adjoints::<L, H, H>(
-                            lanes, program, rows, factors, adjoints,
-                        ),
-                        _ => kernel::total_and_adjoints::<L, H, 1>(
-                            lanes, program, rows, factors, adjoints,
-                        ),
-                    };
-                    let ((offset, unit), place) =
-                        (program.offset_and_unit(output), first * outputs + output);
-                    if let Some(values) = &mut block.values {
-                        let numbers = widen(lanes, &value, (offset, unit), &mut buffer);
-                        finite &= store(numbers, &mut values[place..], outputs);
-                    }
-                    table.pull_back(lanes, at, factors, adjoints, derivatives);
-                    axes.pull_back(lanes, derivatives);
-                    for (input, derivative) in derivatives[..variables].iter().enumerate() {
-                        let numbers = widen(lanes, derivative, (0.0, unit), &mut buffer);
-                        for (number, slope) in numbers
-                            .iter_mut()
-                            .zip(&slopes[input * stride + first..][..L::WIDTH])
-                        {
-                            *number *= slope;
-                        }
-                        finite &= store(
-                            numbers,
-                            &mut gradients[place * variables + input..],
-                            outputs * variables,
-                        );
-                    }
+        let mut buffer = Buffer([0.0; MAX_WIDTH]);
+        for first in points.step_by(L::WIDTH) {
+            let (at, slopes) = (self.variables.skip(first), self.slopes.skip(first));
+            table.fill(lanes, at, factors);
+            for output in 0..program.outputs {
+                self.watch.advance(program.tails.len() + inputs + slots)?;
+                let rows = (output / T, output % T);
+                let value = match T {
+                    1 => kernel::total_and_adjoints::<L, H, H>(
+                        lanes, program, rows, factors, adjoints,
+                    ),
+                    _ => kernel::total_and_adjoints::<L, H, 1>(
+                        lanes, program, rows, factors, adjoints,
+                    ),
+                };
+                let (offset, unit) = program.offset_and_unit(output);
+                if !places.values.is_empty() {
+                    (places.values(first, output)).write(
+                        lanes,
+                        value,
+                        (offset, unit),
+                        None,
+                        &mut buffer,
+                    );
                 }
-            }
-            if !(finite && missing.is_empty()) {
-                settle(block, missing)?;
+                table.pull_back(lanes, at, factors, adjoints, derivatives);
+                axes.pull_back(lanes, derivatives);
+                for (input, derivative) in derivatives[..variables].iter().enumerate() {
+                    let out = places.derivatives(first, output * variables + input);
+                    out.write(
+                        lanes,
+                        *derivative,
+                        (0.0, unit),
+                        Some(slopes.of(input)),
+                        &mut buffer,
+                    );
+                }
             }
         }
         Ok(())
     }
 }
 
-/// The points of a block: a multiple of `unit`.
-fn block_size(unit: usize, points: usize, axes: usize) -> usize {
-    if points <= unit {
-        return unit;
-    }
-    let wanted = BLOCK_POINTS.min(BLOCK_COORDINATES / axes);
-    (wanted / unit).clamp(1, points.div_ceil(unit)) * unit
-}
-
-/// Not inlined, so that it is compiled once for all shapes of tile.
-#[inline(never)]
-fn load<S: Simd>(simd: S, job: Load<'_>) -> Result<Vec<usize>> {
-    simd.vectorize(job)
-}
-
-/// Writes the `T` outputs of each of `P` passes from `first` on. Returns whether they are finite.
+/// Writes the `T` outputs of each of `P` passes from `first` on, at the tile from some `point` on.
 #[inline(always)]
 fn write<L: Lanes, const H: usize, const T: usize, const P: usize>(
     lanes: L,
     program: &Program,
     first: usize,
     factors: &[L::Tile],
-    out: &mut [f64],
-) -> bool {
-    let (totals, mut finite) = (
-        kernel::totals::<L, H, T, P>(lanes, program, first, factors),
-        true,
-    );
-    let mut buffer = [0.0; MAX_WIDTH];
-    for (output, total) in (first * T..program.outputs).zip(totals.as_flattened()) {
-        let numbers = widen(lanes, total, program.offset_and_unit(output), &mut buffer);
-        finite &= store(numbers, &mut out[output..], program.outputs);
+    (places, point, buffer): (&mut Places<'_>, usize, &mut Buffer),
+) {
+    let totals = kernel::totals::<L, H, T, P>(lanes, program, first, factors);
+    for (output, total) in (first * T..).zip(totals.as_flattened()) {
+        if T == 1 || output < program.outputs {
+            let scaling = program.offset_and_unit(output);
+            (places.values(point, output)).write(lanes, *total, scaling, None, buffer);
+        }
     }
-    finite
 }

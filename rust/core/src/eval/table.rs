@@ -15,6 +15,8 @@ pub type Factor = [u32; 2];
 struct NewtonStep {
     node: f64,
     scale: f64,
+    /// The input, on its first step alone. One loop over all steps is faster than one per input.
+    opens: Option<u32>,
 }
 
 /// One row of numbers per input, seen from some point on.
@@ -25,6 +27,11 @@ pub struct Variables<'a> {
 }
 
 impl<'a> Variables<'a> {
+    #[inline(always)]
+    pub fn new(numbers: &'a [f64], stride: usize) -> Self {
+        Self { numbers, stride }
+    }
+
     #[inline(always)]
     pub fn of(self, input: usize) -> &'a [f64] {
         &self.numbers[input * self.stride..]
@@ -59,10 +66,15 @@ impl FactorTable {
         let mut pacer = Pacer::default();
         let mut starts = vec![0];
         let mut steps = memory::with_capacity(set.max_degrees().iter().sum())?;
-        for (axis, &degree) in grid.axes().iter().zip(set.max_degrees()) {
+        for (input, (axis, &degree)) in (0..).zip(grid.axes().iter().zip(set.max_degrees())) {
             pacer.advance(degree)?;
             let recurrence = axis.nodes().iter().zip(axis.scales()).take(degree);
-            steps.extend(recurrence.map(|(&node, &scale)| NewtonStep { node, scale }));
+            let mut first = Some(input);
+            steps.extend(recurrence.map(|(&node, &scale)| NewtonStep {
+                node,
+                scale,
+                opens: first.take(),
+            }));
             starts.push(steps.len());
         }
 
@@ -105,14 +117,16 @@ impl FactorTable {
     #[inline(always)]
     pub fn fill<L: Lanes>(&self, lanes: L, at: Variables<'_>, factors: &mut [L::Tile]) {
         factors[0] = lanes.constant(1.0);
-        for (input, span) in self.starts.windows(2).enumerate() {
-            let t = lanes.read(at.of(input));
-            let mut value = lanes.constant(1.0);
-            let steps = &self.steps[span[0]..span[1]];
-            for (step, factor) in steps.iter().zip(&mut factors[span[0] + 1..]) {
-                value = lanes.mul(value, step.ratio(lanes, t));
-                *factor = value;
-            }
+        let (mut t, mut value) = (lanes.constant(0.0), lanes.constant(1.0));
+        for (step, factor) in self.steps.iter().zip(&mut factors[1..]) {
+            value = match step.opens {
+                Some(input) => {
+                    t = lanes.read(at.of(input as usize));
+                    step.ratio(lanes, t)
+                }
+                None => lanes.mul(value, step.ratio(lanes, t)),
+            };
+            *factor = value;
         }
         for (slot, &[a, b]) in (1 + self.steps.len()..).zip(&self.products) {
             factors[slot] = lanes.mul(factors[a as usize], factors[b as usize]);

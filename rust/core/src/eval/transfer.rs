@@ -1,4 +1,4 @@
-//! Reading blocks of points as the polynomial's variables, and writing results.
+//! Reading stretches of points as canonical coordinates, and writing results.
 
 use std::ops::Range;
 
@@ -6,10 +6,12 @@ use pulp::{Simd, WithSimd};
 
 use super::Batch;
 use super::domain::Verdict;
-use super::lanes::{Lanes, MAX_WIDTH, fuses};
-use super::transpose::transpose;
-use super::variables::Axes;
+use super::lanes::fuses;
+use super::transpose::{Table, prefetch, transpose};
 use crate::{Error, Result};
+
+/// The most coordinates of a stretch for which the cache has room to hold the next.
+const PREFETCHED: usize = 4096;
 
 /// Where the results for a stretch of the points go.
 pub struct Results<'a> {
@@ -55,151 +57,96 @@ impl<'a> Results<'a> {
     }
 }
 
-/// Some points in canonical coordinates, with one row per input, for several chains to share.
-pub struct Coordinates<'a> {
-    pub points: Range<usize>,
-    pub canonical: &'a [f64],
-    /// Their derivatives by the inputs, or none.
-    pub slopes: &'a [f64],
-    /// The positions of the points whose results are to be NaN.
-    pub missing: Vec<usize>,
-}
-
-/// Where a chain gets its inputs.
-#[derive(Clone, Copy)]
-pub enum Source<'a> {
-    /// It reads them itself, which saves a copy. Its variables must follow the inputs.
-    Points(&'a Batch<'a>),
-    Shared(&'a Coordinates<'a>),
-}
-
-/// Fills a `table` with a row for each of a chain's `axes`, and `slopes`, unless that is empty, with
-/// the derivative of each variable by its input. A row's spare places repeat its last point.
+/// Checks `points` against the bounds, and writes their `canonical` coordinates, a row of this
+/// `width` per input. A row's spare places repeat its last point. `slopes`, unless that is empty, gets
+/// the derivative of each by its input.
 ///
 /// Gives the positions of the points whose results are to be NaN.
-pub struct Load<'a> {
-    pub source: Source<'a>,
-    pub axes: &'a Axes,
-    pub points: Range<usize>,
-    pub table: &'a mut [f64],
-    pub slopes: &'a mut [f64],
-}
-
-impl WithSimd for Load<'_> {
-    type Output = Result<Vec<usize>>;
-
-    #[inline(always)]
-    fn with_simd<S: Simd>(self, simd: S) -> Self::Output {
-        let Self {
-            source,
-            axes,
-            points,
-            table,
-            slopes,
-        } = self;
-        let width = table.len() / axes.len();
-        let missing = match source {
-            Source::Points(batch) => {
-                let canonical = &mut table[..axes.variables.len() * width];
-                Read {
-                    batch,
-                    points,
-                    canonical,
-                    slopes,
-                }
-                .with_simd(simd)?
-            }
-            Source::Shared(shared) => {
-                let (first, count) = (points.start - shared.points.start, points.len());
-                for (row, &(input, _)) in axes.variables.iter().enumerate() {
-                    let start = input * shared.points.len() + first;
-                    copy_row(
-                        &shared.canonical[start..][..count],
-                        &mut table[row * width..][..width],
-                    );
-                    if !slopes.is_empty() {
-                        copy_row(
-                            &shared.slopes[start..][..count],
-                            &mut slopes[row * width..][..width],
-                        );
-                    }
-                }
-                let places = shared.missing.iter().map(|place| place.wrapping_sub(first));
-                places.filter(|&place| place < count).collect()
-            }
-        };
-        if fuses::<S>() {
-            axes.fill::<true>(table, slopes, width);
-        } else {
-            axes.fill::<false>(table, slopes, width);
-        }
-        Ok(missing)
-    }
-}
-
-#[inline(always)]
-fn copy_row(from: &[f64], to: &mut [f64]) {
-    let (own, spare) = to.split_at_mut(from.len());
-    own.copy_from_slice(from);
-    spare.fill(from[from.len() - 1]);
-}
-
-/// Checks `points` against the bounds, and writes their `canonical` coordinates, one row per input.
-/// Otherwise it is like [`Load`].
 pub struct Read<'a> {
     pub batch: &'a Batch<'a>,
     pub points: Range<usize>,
+    pub width: usize,
     pub canonical: &'a mut [f64],
     pub slopes: &'a mut [f64],
 }
 
-impl WithSimd for Read<'_> {
-    type Output = Result<Vec<usize>>;
-
-    #[inline(always)]
-    fn with_simd<S: Simd>(self, _: S) -> Self::Output {
-        if fuses::<S>() {
-            self.run::<true>()
-        } else {
-            self.run::<false>()
-        }
-    }
-}
-
 impl Read<'_> {
-    #[inline(always)]
-    fn run<const FUSED: bool>(self) -> Result<Vec<usize>> {
-        let (source, domains) = (self.batch.points, &self.batch.evaluator.domains);
-        let (width, count) = (self.canonical.len() / domains.len(), self.points.len());
+    pub fn run(mut self) -> Result<Vec<usize>> {
+        let (source, set) = (self.batch.points, self.batch.evaluator.instruction_set);
+        self.copy();
+        if source.is_canonical() || set.dispatch(AllInside(&mut self)) {
+            return Ok(Vec::new());
+        }
+        self.copy();
+        set.dispatch(self)
+    }
+
+    /// Writes the coordinates as they are given.
+    fn copy(&mut self) {
+        let (source, evaluator) = (self.batch.points, self.batch.evaluator);
+        let (count, inputs) = (self.points.len(), evaluator.inputs());
+        let table = &mut self.canonical[..inputs * self.width];
         match source.rows() {
             Some(rows) => {
-                let (set, inputs) = (self.batch.evaluator.instruction_set, domains.len());
-                let rows = &rows[self.points.start * inputs..self.points.end * inputs];
-                transpose(set, rows, inputs, self.canonical, width);
+                let rows = Table::new(&rows[self.points.start * inputs..], count, inputs, inputs);
+                transpose(evaluator.instruction_set, rows, table, self.width);
             }
-            None => source.read(self.points.clone(), self.canonical, width),
+            None => source.read(self.points.clone(), table, self.width),
         }
-        let (mut faults, is_canonical) = (Faults::default(), source.is_canonical());
-        for (input, domain) in domains.iter().enumerate() {
-            let xs = &mut self.canonical[input * width..][..width];
-            let slopes = self
-                .slopes
-                .get_mut(input * width..(input + 1) * width)
-                .unwrap_or_default();
-            if count < width {
-                let last = xs[count - 1];
-                xs[count..].fill(last);
+        if count < self.width {
+            for row in table.chunks_exact_mut(self.width) {
+                let last = row[count - 1];
+                row[count..].fill(last);
             }
-            if !is_canonical {
-                let is_inside = domain.contains(xs);
-                let clipped = match is_inside {
-                    true => Vec::new(),
-                    false => faults.admit(self.batch, input, xs),
-                };
-                domain.make_canonical::<FUSED>(xs, slopes, is_inside);
-                for &place in clipped.iter().take(slopes.len()) {
-                    slopes[place] = 0.0;
-                }
+        }
+    }
+
+    /// The coordinates and the slopes of one input.
+    #[inline(always)]
+    fn rows(&mut self, input: usize, width: usize) -> (&mut [f64], &mut [f64]) {
+        let sloped = self.slopes.len().min(width);
+        (
+            &mut self.canonical[input * width..][..width],
+            &mut self.slopes[input * sloped..][..sloped],
+        )
+    }
+
+    #[inline(always)]
+    fn try_all<const FUSED: bool>(&mut self, width: usize) -> bool {
+        let (batch, mut is_inside) = (self.batch, true);
+        let domains = &batch.evaluator.domains;
+        let later = batch
+            .points
+            .rows()
+            .map_or(&[][..], |rows| &rows[self.points.end * domains.len()..]);
+        for (input, domain) in domains.iter().enumerate() {
+            // The next stretch arrives from memory while this one is worked on.
+            if width * domains.len() <= PREFETCHED && width > 1 {
+                prefetch(
+                    later
+                        .get(input * width..(input + 1) * width)
+                        .unwrap_or_default(),
+                );
+            }
+            let (xs, slopes) = self.rows(input, width);
+            is_inside &= domain.try_canonical::<FUSED>(xs, slopes);
+        }
+        is_inside
+    }
+
+    #[inline(always)]
+    fn judge_all<const FUSED: bool>(mut self) -> Result<Vec<usize>> {
+        let (batch, mut faults) = (self.batch, Faults::default());
+        let domains = &batch.evaluator.domains;
+        for (input, domain) in domains.iter().enumerate() {
+            let (xs, slopes) = self.rows(input, self.width);
+            let clipped = match domain.contains(xs) {
+                true => Vec::new(),
+                false => faults.admit(batch, input, xs),
+            };
+            domain.make_canonical::<FUSED>(xs, slopes);
+            for &place in clipped.iter().take(slopes.len()) {
+                slopes[place] = 0.0;
             }
         }
         let Some(Refusal { place, input, x }) = faults.refusal else {
@@ -207,6 +154,39 @@ impl Read<'_> {
         };
         let cause = domains[input].refusal(x, self.points.start + place);
         Err(Error::Input { input, cause })
+    }
+}
+
+/// The usual case. It tells whether every point was within the bounds, and else spoils the rows.
+struct AllInside<'a, 'b>(&'a mut Read<'b>);
+
+impl WithSimd for AllInside<'_, '_> {
+    type Output = bool;
+
+    #[inline(always)]
+    fn with_simd<S: Simd>(self, _: S) -> bool {
+        let width = self.0.width;
+        if const { !fuses::<S>() } {
+            self.0.try_all::<false>(width)
+        } else if width == 1 {
+            // The loops over one point vanish.
+            self.0.try_all::<true>(1)
+        } else {
+            self.0.try_all::<true>(width)
+        }
+    }
+}
+
+impl WithSimd for Read<'_> {
+    type Output = Result<Vec<usize>>;
+
+    #[inline(always)]
+    fn with_simd<S: Simd>(self, _: S) -> Self::Output {
+        if const { fuses::<S>() } {
+            self.judge_all::<true>()
+        } else {
+            self.judge_all::<false>()
+        }
     }
 }
 
@@ -265,46 +245,27 @@ impl Faults {
     }
 }
 
-/// A tile's numbers in double precision, as `offset + unit × number` if it is in single.
-#[inline(always)]
-pub fn widen<'a, L: Lanes>(
-    lanes: L,
-    tile: &L::Tile,
-    (offset, unit): (f64, f64),
-    buffer: &'a mut [f64; MAX_WIDTH],
-) -> &'a mut [f64] {
-    let numbers = &mut buffer[..L::WIDTH];
-    for (number, &lane) in numbers.iter_mut().zip(lanes.each(tile)) {
-        *number = match size_of::<L::Real>() < size_of::<f64>() {
-            true => offset + unit * lane.into(),
-            false => lane.into(),
-        };
-    }
-    numbers
-}
+/// Tells whether some values and gradients are.
+pub struct AllFinite<'a>(pub &'a [f64], pub &'a [f64]);
 
-/// Writes `numbers` to every `stride`th place of `out`, as far as that goes. Returns whether all of
-/// them are finite.
-#[inline(always)]
-pub fn store(numbers: &[f64], out: &mut [f64], stride: usize) -> bool {
-    if stride == 1 && out.len() >= numbers.len() {
-        out[..numbers.len()].copy_from_slice(numbers);
-    } else {
-        for (target, &number) in out.iter_mut().step_by(stride).zip(numbers) {
-            *target = number;
-        }
+impl WithSimd for AllFinite<'_> {
+    type Output = bool;
+
+    #[inline(always)]
+    fn with_simd<S: Simd>(self, _: S) -> bool {
+        all_finite(self.0) & all_finite(self.1)
     }
-    all_finite(numbers)
 }
 
 /// Free of branches, so that it is vectorised.
 #[inline(always)]
 pub fn all_finite(numbers: &[f64]) -> bool {
-    let mut finite = true;
-    for number in numbers {
-        finite &= number.is_finite();
-    }
-    finite
+    // Only a number that is not finite differs from itself by anything but +0.
+    #[expect(clippy::eq_op, reason = "that is the test")]
+    let bits = numbers
+        .iter()
+        .fold(0, |bits, number| bits | (number - number).to_bits());
+    bits == 0
 }
 
 /// Sets the results at the `missing` positions to NaN, and refuses any other that is not finite.
@@ -325,7 +286,7 @@ pub fn settle(mut results: Results<'_>, mut missing: Vec<usize>) -> Result<()> {
 }
 
 /// The error for a result that is not finite.
-fn overflow(point: usize) -> Error {
+pub fn overflow(point: usize) -> Error {
     Error::Invalid(format!(
         "the surrogate overflows at point {point}, which lies too far from its nodes"
     ))

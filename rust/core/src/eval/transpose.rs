@@ -1,4 +1,4 @@
-//! From one row per point to one row per input. For a small surrogate, this is a third of the work.
+//! Between one row per point and one row per number. For a linear surrogate, this is most of the work.
 
 #[cfg(target_arch = "x86_64")]
 use std::arch::x86_64::_MM_HINT_T0;
@@ -7,127 +7,176 @@ use pulp::{Simd, WithSimd};
 
 use super::simd::InstructionSet;
 
-/// Writes number `k` of row `i` to `tile[k * width + i]`.
-pub fn transpose(set: InstructionSet, rows: &[f64], inputs: usize, tile: &mut [f64], width: usize) {
-    let done = match inputs {
-        _ if rows.len() < 4 * inputs => 0,
-        1 => set.dispatch(Few::<1>(rows, tile, width)),
-        2 => set.dispatch(Few::<2>(rows, tile, width)),
-        3 => set.dispatch(Few::<3>(rows, tile, width)),
-        #[cfg(target_arch = "x86_64")]
-        _ => set.avx2().map_or(0, |simd| {
-            Simd::vectorize(
-                simd,
-                Squares {
-                    simd,
-                    rows,
-                    inputs,
-                    tile,
-                    width,
-                },
-            )
-        }),
-        #[cfg(not(target_arch = "x86_64"))]
-        _ => 0,
-    };
-    for (point, row) in rows.chunks_exact(inputs).enumerate().skip(done) {
-        for (input, &x) in row.iter().enumerate() {
-            tile[input * width + point] = x;
+/// Rows that start `stride` numbers apart.
+#[derive(Clone, Copy)]
+pub struct Table<'a> {
+    numbers: &'a [f64],
+    rows: usize,
+    columns: usize,
+    stride: usize,
+}
+
+impl<'a> Table<'a> {
+    #[inline]
+    pub fn new(numbers: &'a [f64], rows: usize, columns: usize, stride: usize) -> Self {
+        Self {
+            numbers,
+            rows,
+            columns,
+            stride,
         }
     }
 }
 
-/// With a short row of a known length, the compiler finds the shuffles. Gives the rows it has done.
+/// Writes number `k` of row `i` to `to[k * width + i]`.
+#[inline]
+pub fn transpose(set: InstructionSet, from: Table<'_>, to: &mut [f64], width: usize) {
+    let Table {
+        numbers,
+        rows,
+        columns,
+        stride,
+    } = from;
+    match (rows, columns) {
+        (1, 1) => to[0] = numbers[0],
+        (1, _) if width == 1 => to[..columns].copy_from_slice(&numbers[..columns]),
+        (_, 1) if stride == 1 => to[..rows].copy_from_slice(&numbers[..rows]),
+        (4.., 2) if stride == 2 => set.dispatch(Few::<2>(&numbers[..2 * rows], to, width)),
+        (4.., 3) if stride == 3 => set.dispatch(Few::<3>(&numbers[..3 * rows], to, width)),
+        _ => {
+            #[cfg(target_arch = "x86_64")]
+            if let Some(simd) = set.avx2().filter(|_| rows >= 4 && columns >= 4) {
+                return Simd::vectorize(
+                    simd,
+                    Squares {
+                        simd,
+                        from,
+                        to,
+                        width,
+                    },
+                );
+            }
+            for (i, row) in numbers.chunks(stride).take(rows).enumerate() {
+                for (k, &x) in row[..columns].iter().enumerate() {
+                    to[k * width + i] = x;
+                }
+            }
+        }
+    }
+}
+
+/// Asks for some `numbers` to be brought into the cache.
+#[inline(always)]
+pub fn prefetch(numbers: &[f64]) {
+    #[cfg(target_arch = "x86_64")]
+    if let Some(sse) = pulp::core_arch::x86::Sse::try_new() {
+        for line in numbers.as_chunks::<8>().0 {
+            sse._mm_prefetch::<_MM_HINT_T0>(line.as_ptr().cast());
+        }
+    }
+    let _ = numbers;
+}
+
+/// With a short row of a known length, the compiler finds the shuffles.
 struct Few<'a, const D: usize>(&'a [f64], &'a mut [f64], usize);
 
 impl<const D: usize> WithSimd for Few<'_, D> {
-    type Output = usize;
+    type Output = ();
 
     #[inline(always)]
-    fn with_simd<S: Simd>(self, _: S) -> usize {
+    fn with_simd<S: Simd>(self, _: S) {
         let (rows, _) = self.0.as_chunks::<D>();
         for (input, column) in self.1.chunks_mut(self.2).take(D).enumerate() {
             for (x, row) in column.iter_mut().zip(rows) {
                 *x = row[input];
             }
         }
-        rows.len()
     }
 }
 
-/// How many numbers ahead a long row is fetched. The processor alone loses track of eight rows.
-#[cfg(target_arch = "x86_64")]
-const AHEAD: usize = 64;
-
-/// Goes in squares of four points by four inputs. Gives the rows it has done.
+/// Goes in squares of four rows by four columns, of which the table has at least one. The last in
+/// each direction overlaps the one before.
 #[cfg(target_arch = "x86_64")]
 struct Squares<'a> {
     simd: pulp::x86::V3,
-    rows: &'a [f64],
-    inputs: usize,
-    tile: &'a mut [f64],
+    from: Table<'a>,
+    to: &'a mut [f64],
     width: usize,
 }
 
 #[cfg(target_arch = "x86_64")]
 impl WithSimd for Squares<'_> {
-    type Output = usize;
+    type Output = ();
 
     #[inline(always)]
-    fn with_simd<S: Simd>(self, _: S) -> usize {
-        let Self {
-            simd,
+    fn with_simd<S: Simd>(mut self, _: S) {
+        /// How many numbers ahead a long row is fetched. The processor alone loses track of eight.
+        const AHEAD: usize = 64;
+        let Table {
+            numbers,
             rows,
-            inputs,
-            tile,
-            width,
-        } = self;
-        let (avx, squares) = (simd.avx, rows.len() / inputs / 4);
-        // Long rows are read a few at a time, and fetched ahead.
-        let is_long = inputs > AHEAD / 2;
-        let band = if is_long { 2 } else { squares.max(1) };
-        for start in (0..squares).step_by(band) {
-            let (rows, squares) = (&rows[4 * start * inputs..], band.min(squares - start));
-            // The last four inputs overlap the four before.
-            for first in (0..inputs).step_by(4).map(|first| first.min(inputs - 4)) {
-                let mut later = &mut tile[first * width..];
-                let columns: [&mut [[f64; 4]]; 4] = std::array::from_fn(|_| {
-                    let column = later.split_off_mut(..width).unwrap_or_default();
-                    &mut column.as_chunks_mut().0[start..][..squares]
-                });
-                let [a, b, c, d] = columns;
-                for (square, rows) in (0..squares).zip(rows.chunks_exact(4 * inputs)) {
-                    let rows = &rows[first..][..3 * inputs + 4];
-                    if is_long && first % 8 == 0 {
-                        // Past the end of a row comes the row at its place in the next band.
-                        let rows_on = if first + AHEAD < inputs {
-                            0
-                        } else {
-                            4 * band - 1
-                        };
-                        for i in rows_on..rows_on + 4 {
-                            let ahead = rows.as_ptr().wrapping_add(i * inputs + AHEAD);
-                            simd.sse._mm_prefetch::<_MM_HINT_T0>(ahead.cast());
-                        }
-                    }
-                    let row = |i: usize| {
-                        pulp::cast(
-                            *rows[i * inputs..]
-                                .first_chunk::<4>()
-                                .expect("it is in the span"),
-                        )
-                    };
-                    let [p, q, r, s] = [row(0), row(1), row(2), row(3)];
-                    let (even, odd) = (avx._mm256_unpacklo_pd(p, q), avx._mm256_unpackhi_pd(p, q));
-                    let (even_2, odd_2) =
-                        (avx._mm256_unpacklo_pd(r, s), avx._mm256_unpackhi_pd(r, s));
-                    a[square] = pulp::cast(avx._mm256_permute2f128_pd::<0x20>(even, even_2));
-                    b[square] = pulp::cast(avx._mm256_permute2f128_pd::<0x20>(odd, odd_2));
-                    c[square] = pulp::cast(avx._mm256_permute2f128_pd::<0x31>(even, even_2));
-                    d[square] = pulp::cast(avx._mm256_permute2f128_pd::<0x31>(odd, odd_2));
+            columns,
+            stride,
+        } = self.from;
+        assert!(rows >= 4 && (rows - 1) * stride + columns <= numbers.len());
+        assert!(columns >= 4 && (columns - 1) * self.width + rows <= self.to.len());
+        let (last_row, last_column) = (rows - 4, columns - 4);
+        if columns <= AHEAD / 2 || self.width <= AHEAD / 2 && stride > columns {
+            for k in (0..columns).step_by(4) {
+                let (mut i, k) = (0, k.min(last_column));
+                while i < last_row {
+                    self.square(i, k);
+                    i += 4;
                 }
+                self.square(last_row, k);
+            }
+            return;
+        }
+        // Long rows are read eight at a time, which fills the cache lines that are written.
+        for i in (0..rows).step_by(8) {
+            for k in (0..columns).step_by(4) {
+                // Past the end of a row comes the row at its place in the next eight.
+                let next = if k + AHEAD < columns { i } else { i + 7 };
+                for row in (next + k % 8..).take(4) {
+                    let ahead = numbers.as_ptr().wrapping_add(row * stride + k + AHEAD);
+                    self.simd.sse._mm_prefetch::<_MM_HINT_T0>(ahead.cast());
+                }
+                self.square(i.min(last_row), k.min(last_column));
+                self.square((i + 4).min(last_row), k.min(last_column));
             }
         }
-        4 * squares
+    }
+}
+
+#[cfg(target_arch = "x86_64")]
+impl Squares<'_> {
+    /// The square from row `i` and column `k` on, which must lie within the table.
+    #[inline(always)]
+    fn square(&mut self, i: usize, k: usize) {
+        use std::arch::x86_64::__m256d;
+
+        let (avx, stride) = (self.simd.avx, self.from.stride);
+        debug_assert!(i + 4 <= self.from.rows && k + 4 <= self.from.columns);
+        // SAFETY: `with_simd` has checked that both slices hold the whole table. A check of each
+        // access would take as long as the rest.
+        unsafe {
+            let from = self.from.numbers.as_ptr().add(i * stride + k);
+            let [p, q, r, s] =
+                [0, 1, 2, 3].map(|row| from.add(row * stride).cast::<__m256d>().read_unaligned());
+            let (even, odd) = (avx._mm256_unpacklo_pd(p, q), avx._mm256_unpackhi_pd(p, q));
+            let (even_2, odd_2) = (avx._mm256_unpacklo_pd(r, s), avx._mm256_unpackhi_pd(r, s));
+            let columns = [
+                avx._mm256_permute2f128_pd::<0x20>(even, even_2),
+                avx._mm256_permute2f128_pd::<0x20>(odd, odd_2),
+                avx._mm256_permute2f128_pd::<0x31>(even, even_2),
+                avx._mm256_permute2f128_pd::<0x31>(odd, odd_2),
+            ];
+            let to = self.to.as_mut_ptr().add(k * self.width + i);
+            for (k, column) in columns.into_iter().enumerate() {
+                to.add(k * self.width)
+                    .cast::<__m256d>()
+                    .write_unaligned(column);
+            }
+        }
     }
 }

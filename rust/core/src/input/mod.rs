@@ -40,6 +40,7 @@ pub use joint::{Joint, MAX_CORRELATED, correlate};
 pub(crate) use member_basis::MemberBasis;
 pub use members::Members;
 pub use probe::Side;
+pub(crate) use warp::Bent;
 pub use warp::{Bend, Piece, Warp};
 
 /// The orthonormal polynomials of a distribution in its canonical coordinate:

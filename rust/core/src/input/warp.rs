@@ -82,10 +82,10 @@ impl Bend {
     }
 
     #[inline(always)]
-    fn links(&self, t: &mut impl Backend) {
+    fn link(&self) -> Bent {
         let Self { skew, stretch, .. } = *self;
         let size = self.to.1;
-        let link = Bent {
+        Bent {
             center: self.from.0,
             per_unit: 1.0 / self.from.1,
             skew,
@@ -94,12 +94,13 @@ impl Bend {
             gain: size * (1.0 + stretch).sqrt(),
             low_slope: size * (1.0 + skew) / ((1.0 - skew) * (1.0 + stretch)),
             high_slope: size * (1.0 - skew) / ((1.0 + skew) * (1.0 + stretch)),
-        };
-        // Beyond these, the squares leave the range of single precision.
-        match (1e-6..1e6).contains(&(1.0 + stretch)) && skew.abs() < 1.0 - 1e-9 {
-            true => t.pass(link),
-            false => t.pass_slowly(link),
         }
+    }
+
+    /// Beyond these, the squares leave the range of single precision.
+    #[inline(always)]
+    fn is_moderate(&self) -> bool {
+        (1e-6..1e6).contains(&(1.0 + self.stretch)) && self.skew.abs() < 1.0 - 1e-9
     }
 
     fn inverse(&self, u: f64) -> f64 {
@@ -125,7 +126,18 @@ impl Warp {
                 piece.bend()
             }
         };
-        bend.links(t);
+        match bend.is_moderate() {
+            true => t.pass(bend.link()),
+            false => t.pass_slowly(bend.link()),
+        }
+    }
+
+    /// Its only link, if it is a moderate [`Bend`].
+    pub(crate) fn bent(&self) -> Option<Bent> {
+        match self {
+            Self::Bend(bend) if bend.is_moderate() => Some(bend.link()),
+            _ => None,
+        }
     }
 
     #[inline(always)]

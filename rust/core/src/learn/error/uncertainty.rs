@@ -14,13 +14,13 @@ use crate::input::Input;
 use crate::learn::model::classifier::normal_cdf;
 use crate::learn::model::noise::trend_terms;
 use crate::learn::model::prediction::Prediction;
-use crate::polynomial::{Block, Chain, Mixing, Pick, Scale};
+use crate::polynomial::{Chain, Mixing, Pick, Scale};
 use crate::{Approximation, Error, Result, memory};
 
 /// The draws of each posterior. They give its standard error to within 1 / √(2 × 32).
 pub(in crate::learn) const DRAWS: usize = 32;
 /// The numbers that are held at once, for some of the points.
-const BATCH: usize = 1 << 18;
+const BATCH: usize = 1 << 16;
 /// The share of the scatter of an average's members that counts. The first one's errors hold the rest.
 pub(super) const SCATTER: f64 = 0.5;
 
@@ -122,6 +122,16 @@ pub(in crate::learn) struct ChainError {
     pub steepest: Option<f64>,
 }
 
+impl ChainError {
+    /// The position of the draws of its posterior.
+    pub fn draws(&self) -> Option<usize> {
+        self.terms.iter().find_map(|term| match term.shape {
+            Shape::Posterior { draws, .. } => Some(draws),
+            _ => None,
+        })
+    }
+}
+
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum Sum {
     Error,
@@ -138,7 +148,7 @@ pub struct Uncertainty {
     draws: Option<Arc<Approximation>>,
     pub(super) chains: Vec<ChainError>,
     uniform: Vec<f64>,
-    /// Of the function's chains, and then the draws.
+    /// Of the function's chains, and then the sum of squares of each block of draws.
     evaluator: Evaluator,
     width: usize,
 }
@@ -183,19 +193,16 @@ impl Uncertainty {
                 && uniform.iter().all(|&size| size >= 0.0),
             "the terms of the error do not match the function"
         );
-        let blocks = Vec::from_iter(
-            function
-                .chains()
-                .cloned()
-                .map(Block::from)
-                .chain(of_draws.iter().cloned()),
+        let mut variables = of_draws
+            .iter()
+            .flat_map(|block| &block.chains)
+            .flat_map(Chain::variables);
+        require!(
+            variables.all(|own| own.0 < inputs.len()),
+            "the draws do not match the function"
         );
-        let width = blocks.iter().map(Block::outputs).sum();
-        let evaluator = Evaluator::of(&Approximation::of_blocks(
-            inputs.to_vec(),
-            blocks,
-            vec![false; width],
-        )?)?;
+        let width = function.chains().map(Chain::outputs).sum::<usize>() + of_draws.len();
+        let evaluator = Evaluator::with_squares(&function, of_draws)?;
         Ok(Self {
             function,
             draws,
@@ -298,50 +305,45 @@ impl Uncertainty {
         let values = Matrix::from_fn(points.len() / inputs, columns, |i, k| {
             table[i * self.width + k]
         })?;
-        let (mut errors, mut squares) = (Matrix::zeros(values.rows(), columns)?, Vec::new());
-        for (i, (row, point)) in table
-            .chunks_exact(self.width)
-            .zip(points.chunks_exact(inputs))
-            .enumerate()
-        {
-            let (mut draws, mut first) = (&row[columns..], 0);
-            squares.clear();
-            for block in self.draws.iter().flat_map(|draws| draws.blocks()) {
-                squares.extend(draws.split_off(..block.outputs()).map(|own| dot(own, own)));
-            }
-            for (chain, error) in self.function.chains().zip(&self.chains) {
-                for Term { shape, sizes } in if sum == Sum::Noise {
-                    &error.noise
-                } else {
-                    &error.terms
-                } {
-                    let scale = chain
-                        .output_map()
-                        .scales
-                        .first()
-                        .unwrap_or(&Scale::Identity);
-                    let slope = scale
-                        .slope(row[first])
-                        .abs()
-                        .min(error.steepest.unwrap_or(f64::MAX));
-                    let here = match (
-                        shape,
-                        shape.at(self.function.inputs(), point, &squares, slope),
-                    ) {
-                        (Shape::Gap { .. }, _) if sum == Sum::SmoothError => 0.0,
-                        (Shape::Posterior { .. } | Shape::Noise { .. }, here) => here / slope,
-                        (_, here) => here,
-                    };
-                    for (k, size) in sizes.iter().enumerate() {
-                        errors[(i, first + k)] = length(errors[(i, first + k)], size * here);
-                    }
-                    if let Shape::Posterior { .. } = shape {
-                        errors[(i, first)] =
-                            length(errors[(i, first)], overshoot(scale, row[first]));
+        let (mut errors, mut first) = (Matrix::zeros(values.rows(), columns)?, 0);
+        for (chain, error) in self.function.chains().zip(&self.chains) {
+            let scale = (chain.output_map().scales.first()).unwrap_or(&Scale::Identity);
+            let terms = if sum == Sum::Noise {
+                &error.noise
+            } else {
+                &error.terms
+            };
+            let steepest = error.steepest.unwrap_or(f64::MAX);
+            let own = values.column(first).iter().filter(|_| !terms.is_empty());
+            let slopes = Vec::from_iter(own.map(|&value| scale.slope(value).abs().min(steepest)));
+            for Term { shape, sizes } in terms {
+                if sum == Sum::SmoothError && matches!(shape, Shape::Gap { .. }) {
+                    continue;
+                }
+                let is_scaled = matches!(shape, Shape::Posterior { .. } | Shape::Noise { .. });
+                let rows = table
+                    .chunks_exact(self.width)
+                    .zip(points.chunks_exact(inputs));
+                let amounts = Vec::from_iter(rows.zip(&slopes).map(|((row, point), &slope)| {
+                    shape.at(self.function.inputs(), point, &row[columns..], slope)
+                        / if is_scaled { slope } else { 1.0 }
+                }));
+                for (k, size) in (first..).zip(sizes) {
+                    for (total, amount) in errors.column_mut(k).iter_mut().zip(&amounts) {
+                        *total = length(*total, size * amount);
                     }
                 }
-                first += chain.outputs();
+                if let Shape::Posterior { .. } = shape {
+                    for (total, &value) in errors
+                        .column_mut(first)
+                        .iter_mut()
+                        .zip(values.column(first))
+                    {
+                        *total = length(*total, overshoot(scale, value));
+                    }
+                }
             }
+            first += chain.outputs();
         }
         Ok((values, errors))
     }
@@ -350,6 +352,7 @@ impl Uncertainty {
 /// `hypot`, which is slow, where the squares would leave the range of floating point.
 fn length(a: f64, b: f64) -> f64 {
     match a * a + b * b {
+        _ if a == 0.0 || b == 0.0 => (a + b).abs(),
         square if square.is_normal() => square.sqrt(),
         _ => a.hypot(b),
     }
