@@ -309,6 +309,23 @@ impl Cholesky {
         Ok(inverse)
     }
 
+    /// The lower triangle of `(L Lᵀ)⁻¹`.
+    pub fn whole_inverse(&self) -> Result<Matrix> {
+        let (size, root) = (self.0.rows, self.inverse()?);
+        let mut inverse = Matrix::zeros(size, size)?;
+        // A band of rows of a triangle is 0 beyond its own end.
+        for first in (0..size).step_by(WIDTH) {
+            let end = size.min(first + WIDTH);
+            let band = root.view().submatrix(first, 0, end - first, end);
+            add_gram(
+                inverse.view_mut().submatrix_mut(0, 0, end, end),
+                1.0,
+                band.transpose(),
+            )?;
+        }
+        Ok(inverse)
+    }
+
     /// The diagonal of `(L Lᵀ)⁻¹`.
     pub fn inverse_diagonal(&self) -> Result<Vec<f64>> {
         let inverse = self.inverse()?;

@@ -4,24 +4,26 @@ use std::sync::Arc;
 
 use super::estimate::ROUNDING;
 use super::uncertainty::{DRAWS, Uncertainty};
-use crate::Result;
 use crate::base::add_scaled;
 use crate::base::dense::{Matrix, dot, product};
+use crate::index::LowerSet;
 use crate::learn::model::block::{Block, Model};
+use crate::learn::model::pruning::Pruner;
 use crate::learn::model::regression::Regression;
 use crate::learn::sample;
 use crate::learn::varying::Varying;
-use crate::polynomial::{Chain, Mixing};
+use crate::polynomial::{self, Chain, Mixing};
+use crate::{Error, Result};
 
 /// With more terms, refitting them would take a good part of the time that learning does.
 const MOST_REFITTED: usize = 1600;
-/// The share of the squared change that goes to dropping terms without a refit, which is cheap.
-const UNFITTED_SHARE: f64 = 0.1;
 /// The points of the refit: so many for each term, and so many more.
-const POINTS: (usize, usize) = (2, 768);
+const POINTS: (usize, usize) = (2, 512);
 /// The share of the squared change that is charged if every coefficient moves by `loss` times its
 /// prior deviation.
 const PENALTY: f64 = 0.01;
+/// The `loss` of the draws. It lowers the standard error by half its square.
+const DRAW_LOSS: f64 = 0.2;
 
 /// The change is judged at the canonical `probes`, and may be `loss` times the standard error there.
 pub(in crate::learn) struct Shortener<'a> {
@@ -36,7 +38,7 @@ impl Shortener<'_> {
         let prior = &regression.posterior.prior;
         let mut coefficients = regression.posterior.coefficients.try_clone()?;
         let features = self.scaled_features(regression, self.probes)?;
-        let set = prior.truncate(&mut coefficients, &features, 1.0)?;
+        let set = prior.truncate(&mut coefficients, &features)?;
         regression.with_outputs(&prior.chain(set, &coefficients)?)
     }
 
@@ -45,19 +47,23 @@ impl Shortener<'_> {
     pub fn finished(&self, model: &Model, draft: &Uncertainty) -> Result<Uncertainty> {
         let (function, mut errors) = (draft.function(), Vec::new());
         let (mut blocks, mut own_errors) = (function.blocks().to_vec(), draft.chains.iter());
+        let mut draws = draft
+            .draws()
+            .map_or(Vec::new(), |own| own.blocks().to_vec());
         for (block, learned) in blocks.iter_mut().zip(&model.blocks) {
             let mut weights = self.merged(learned)?;
-            for (k, chain) in std::mem::take(&mut block.chains).into_iter().enumerate() {
+            for (k, mut chain) in std::mem::take(&mut block.chains).into_iter().enumerate() {
                 let error = own_errors.next();
-                if weights.get(k) != Some(&0.0) {
-                    errors.extend(error.cloned());
-                    block.chains.push(match learned.regressions.get(k) {
-                        Some(own) if own.posterior.prior.terms.kept <= MOST_REFITTED => {
-                            self.refitted(own)?
-                        }
-                        _ => chain,
-                    });
+                if weights.get(k) == Some(&0.0) {
+                    continue;
                 }
+                let is_small = |own: &&Regression| own.posterior.prior.terms.kept <= MOST_REFITTED;
+                if let Some(own) = learned.regressions.get(k).filter(is_small) {
+                    let draws = error.and_then(|own| draws.get_mut(own.draws()?));
+                    self.refit(own, &mut chain, draws)?;
+                }
+                errors.extend(error.cloned());
+                block.chains.push(chain);
             }
             if learned.is_average() {
                 weights.retain(|&weight| weight != 0.0);
@@ -66,27 +72,62 @@ impl Shortener<'_> {
             }
         }
         let function = Arc::new(function.with_blocks(blocks, function.is_constant().to_vec())?);
-        let (draws, uniform) = (draft.draws().cloned(), draft.uniform().to_vec());
-        Uncertainty::of_terms(function, draws, errors, uniform)
+        let draws = (draft.draws()).map(|own| {
+            own.with_blocks(draws, own.is_constant().to_vec())
+                .map(Arc::new)
+        });
+        Uncertainty::of_terms(
+            function,
+            draws.transpose()?,
+            errors,
+            draft.uniform().to_vec(),
+        )
     }
 
-    fn refitted(&self, regression: &Regression) -> Result<Chain> {
-        let (prior, whole) = (
-            &regression.posterior.prior,
-            &regression.posterior.coefficients,
-        );
-        let checked = self.scaled_features(regression, self.probes)?;
-        let mut coefficients = whole.try_clone()?;
-        let set = prior.truncate(&mut coefficients, &checked, UNFITTED_SHARE)?;
-        let count = POINTS.0 * set.len().min(prior.terms.kept) + POINTS.1;
+    /// Shortens the `chain` of a regression, and its block of `draws`.
+    fn refit(
+        &self,
+        regression: &Regression,
+        chain: &mut Chain,
+        draws: Option<&mut polynomial::Block>,
+    ) -> Result<()> {
+        let Regression {
+            posterior,
+            calibration,
+            ..
+        } = regression;
+        let (prior, terms) = (&posterior.prior, posterior.prior.terms.kept);
+        let count = POINTS.0 * terms + POINTS.1;
         let leans = |row| row >= count / 4;
         let points = sample::spread(&self.varying.inputs, u64::MAX - 1, 0..count, leans)?;
         let fitted = self.scaled_features(regression, &points)?;
-        let penalty = PENALTY / (self.allowance(regression, 1.0) * prior.terms.kept as f64);
-        let features = [&fitted, &checked];
-        let set = prior.prune((set, &mut coefficients), whole, features, penalty)?;
-        let chain = regression.with_outputs(&prior.chain(set, &coefficients)?)?;
-        Ok(chain.with_variables(|(k, warp)| (self.varying.positions[k], warp)))
+        let checked = self.scaled_features(regression, self.probes)?;
+        let penalty = PENALTY / (self.allowance(regression, 1.0) * terms as f64);
+        let Some(pruner) = Pruner::new(prior, &fitted, checked, penalty)? else {
+            return Ok(());
+        };
+        let chain_of = |set: LowerSet, coefficients: &Matrix| {
+            let chain = prior.chain(set, coefficients)?;
+            Ok::<_, Error>(chain.with_variables(|(k, warp)| (self.varying.positions[k], warp)))
+        };
+        let pruned = pruner.prune(&posterior.coefficients, &LowerSet::new(prior.set.inputs())?)?;
+        let before = chain.polynomial().grid().set().len();
+        if let Some((set, own)) = pruned.filter(|own| own.0.len() < before) {
+            *chain = regression.with_outputs(&chain_of(set, &own)?)?;
+        }
+        // In this unit, the draws may change by as much as the function.
+        let unit = dot(&calibration.factors, &calibration.factors).sqrt() * self.loss / DRAW_LOSS;
+        let times =
+            |table: &Matrix, by: f64| Matrix::from_fn(terms, DRAWS, |i, j| by * table[(i, j)]);
+        // A function that is drawn has the terms of both.
+        let pinned = chain.polynomial().grid().set();
+        if let Some(block) = draws.filter(|_| (1e-100..1e100).contains(&unit))
+            && let Some((set, own)) =
+                pruner.prune(&times(&posterior.draws(DRAWS)?, unit)?, pinned)?
+        {
+            *block = chain_of(set, &times(&own, unit.recip())?)?.into();
+        }
+        Ok(())
     }
 
     /// The weights of an average, once each member that is much like an earlier one has passed its

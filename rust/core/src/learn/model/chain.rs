@@ -59,14 +59,8 @@ impl Prior {
 
     /// Drops the smallest `coefficients`, and gives a lower set that holds the others.
     ///
-    /// Given the `features` at some probes, the mean square of the change there stays under what is
-    /// `allowed`.
-    pub fn truncate(
-        &self,
-        coefficients: &mut Matrix,
-        features: &Matrix,
-        allowed: f64,
-    ) -> Result<LowerSet> {
+    /// Given the `features` at some probes, the mean square of the change there stays under 1.
+    pub fn truncate(&self, coefficients: &mut Matrix, features: &Matrix) -> Result<LowerSet> {
         let ids = Vec::from_iter(
             (0..self.terms.kept).map(|term| self.set.find(&self.terms.sorted(term))),
         );
@@ -98,7 +92,7 @@ impl Prior {
                 }
             }
             let squares = (0..changes.columns()).map(|j| dot(changes.column(j), changes.column(j)));
-            if squares.sum::<f64>() <= allowed * features.rows() as f64 {
+            if squares.sum::<f64>() <= features.rows() as f64 {
                 threshold = size(equals[0]);
             }
         }

@@ -24,7 +24,7 @@ mod parts;
 pub(super) mod posterior;
 pub(super) mod prediction;
 pub(super) mod prior;
-mod pruning;
+pub(super) mod pruning;
 pub(super) mod regression;
 pub(super) mod targets;
 pub(super) mod terms;
