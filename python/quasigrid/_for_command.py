@@ -17,6 +17,7 @@ from ._goals import pursue
 from ._methods.left_out import LeftOut
 from ._problem.data import failed_points
 from ._problem.goals import calibration_goal, options_for_goal
+from ._problem.gradients import slope_of, split_slopes
 from ._problem.inputs import parse_inputs
 from ._problem.options import DECLARED
 from ._problem.population import is_even
@@ -49,7 +50,9 @@ __all__ = [
     "rows_of",
     "rows_used",
     "run_for_goal",
+    "slope_of",
     "source_of",
+    "split_slopes",
     "summary_of",
     "typical_errors",
     "verdict_of",

@@ -100,7 +100,8 @@ def test_a_stored_surrogate_has_an_honest_uncertainty_of_the_same_order(kind, tm
     for each in s, qg.load(tmp_path / "again.npz"):
         found = pinned.coverage(kind, each)
         assert found["share"] >= min(was["share"], 0.95) - 0.1
-        assert found["uncertainty"] <= 10 * max(was["uncertainty"], was["error"])
+        # The errors are those of a new fit, and the likelihood cannot see under about 1e-7.
+        assert found["uncertainty"] <= 10 * max(was["uncertainty"], was["error"], 1e-7)
 
 
 @pytest.mark.parametrize("kind", [kind for kind in pinned.MORE_KINDS if kind in LEARNED])

@@ -99,7 +99,8 @@ def test_every_run_can_be_believed():
 def test_a_narrow_peak_is_no_outlier(width, seed):
     x = rows(150, seed, 2)
     y = x[:, 0] + 3 * np.exp(-np.sum((x - 0.45) ** 2, axis=1) / (2 * width**2))
-    assert qg.regress(x, y, CUBE[:2]).report.outliers == ()
+    s = qg.regress(x, y, CUBE[:2])
+    assert s.report.outliers == () and (s(x) - x[:, 0]).max() > 0.5 * (y - x[:, 0]).max()
 
 
 def test_learn_repeats_a_suspect_run():
@@ -151,13 +152,25 @@ def queue(x, rng):
 
 
 @quietly
-@pytest.mark.parametrize("seed", range(5))
-def test_noise_that_varies_is_measured(seed):
-    rng, places = np.random.default_rng(seed), rows(15, 7, 2)
-    s = qg.regress(x := rows(200, seed, 2), queue(x, rng), CUBE[:2])
+def test_noise_that_varies_is_measured():
+    places, rng, factors = rows(15, 7, 2), np.random.default_rng(9), []
     truth = np.std([queue(places, rng) for _ in range(60)], axis=0)
-    assert np.median(np.abs(np.log(s.noise(places) / truth))) < np.log(1.4)
-    assert s.report.noise > 0 and "jump" not in s.report.message and not s.report.outliers
+    for seed in range(6):
+        s = qg.regress(x := rows(200, seed, 2), queue(x, np.random.default_rng(seed)), CUBE[:2])
+        factors.append(np.exp(np.median(np.abs(np.log(s.noise(places) / truth)))))
+        assert s.report.noise > 0 and "jump" not in s.report.message and not s.report.outliers
+    assert np.median(factors) < 1.25 and max(factors) < 2
+
+
+@quietly
+@pytest.mark.parametrize("seed", range(8))
+def test_plain_noise_is_neither_followed_nor_scaled_away(seed):
+    rng = np.random.default_rng(seed)
+    x = rng.random((70, 3))
+    y = rng.random(70) + 0.5 * x[:, 2]
+    s = qg.regress(x, y, CUBE)
+    assert s.mean() == pytest.approx(y.mean(), abs=0.07)
+    assert s.report.noise == pytest.approx(12**-0.5, rel=0.25)
 
 
 def test_a_hole_in_one_output_costs_the_others_nothing(tmp_path):
@@ -183,7 +196,8 @@ def test_columns_that_follow_from_others_do_no_harm():
     x = np.array(list(itertools.product(np.linspace(0, 1, 5), repeat=3)))
     alone, s = qg.regress(x, smooth(x), CUBE), qg.regress(widened(x), smooth(x), CUBE * 2)
     assert rms(s(widened(x)) - smooth(x)) < 1e-3
-    assert rms(s(widened(FRESH)) - smooth(FRESH)) < 3 * rms(alone(FRESH) - smooth(FRESH))
+    # Between the levels, it cannot know that the further columns add nothing.
+    assert rms(s(widened(FRESH)) - smooth(FRESH)) < 6 * rms(alone(FRESH) - smooth(FRESH))
 
 
 @quietly

@@ -18,7 +18,7 @@ _NEGLIGIBLE = 1e-3
 #: A point is surely on one side of the edge at so many standard errors of the margin.
 _SURE = 2.5
 #: So many keep clear of it even where it is most misplaced, which is where a search is drawn to.
-CLEARANCE = 4.5
+CLEARANCE = 7
 NOT_KNOWN = (
     "this surrogate was compressed by an earlier release, which did not keep where the model "
     "fails: use the one that it was made from, or compress that again"

@@ -12,7 +12,7 @@ import numpy as np
 
 import quasigrid as qg
 
-from .._for_command import ConflictingResult, summary_of, with_source, without_type
+from .._for_command import ConflictingResult, split_slopes, summary_of, with_source, without_type
 from .evaluating import by_name, flat, headers_of
 from .messages import counted, listed, located, say
 from .results import Runs, header_names, read_results
@@ -58,7 +58,9 @@ def tell(study: Path, table: Path, decimal: str | None, sheet: str | None, stric
     opened = _open(file)
     with located(source.name):
         ids = _checked_ids(opened, runs, fields, file.names)
-        waiting, has_failed = set(opened.pending), runs.has_failed
+        # A slope that is missing fails no run.
+        values = split_slopes(runs.values)[0] if file.has_slopes else runs.values
+        waiting, has_failed = set(opened.pending), runs._replace(values=values).has_failed
         # The results go in first, since a failure may raise.
         is_new = ~has_failed & ~_rounded_repeats(opened, ids, runs)
         if is_new.any():

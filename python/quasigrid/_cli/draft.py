@@ -6,6 +6,7 @@ import json
 import os
 import re
 import warnings
+from collections.abc import Iterable
 from pathlib import Path
 
 import numpy as np
@@ -24,14 +25,20 @@ _SOLVER = """
 """
 
 
-def write_draft(path: Path, s: qg.Surrogate, table: Path | None, options: dict[str, bool]) -> None:
+def write_draft(
+    path: Path,
+    s: qg.Surrogate,
+    table: Path | None,
+    outputs: Iterable[str],
+    options: dict[str, bool],
+) -> None:
     """`table` is None if a study file could not read it: from a pipe, or only with flags."""
     data = _text(Path(os.path.relpath(table, path.parent)).as_posix()) if table else None
     lines = ["# A draft from a table of runs. Check the inputs: they are only what its rows show."]
     lines.append("\n[inputs]")
     for name, column in zip(s.names, s.nodes.T, strict=True):
         lines.append(f"{_key(name)} = {_entry(s, name, column, data)}")
-    lines += [_SOLVER, "[outputs]", *(f"{_key(name)} = {{}}" for name in s.output_names)]
+    lines += [_SOLVER, "[outputs]", *(f"{_key(name)} = {{}}" for name in outputs)]
     lines.append("\n[options]")
     lines.append(f"data = {data}" if data else '# data = "runs.csv"    # save the runs there first')
     lines += [f"{key} = {json.dumps(value)}" for key, value in options.items()]

@@ -25,6 +25,7 @@ _KEYS: dict[str, list[tuple[str, ...]]] = {
     "normal": [("mean", "std")],
     "lognormal": [("mean", "std"), ("mu", "sigma")],
     "choice": [("values",), ("values", "weights")],
+    "fidelity": [("costs",)],
     "empirical": [("samples",), ("file",), ("file", "column")],
 }
 
@@ -92,7 +93,7 @@ def _entry(name: str, entry: object, directory: Path) -> Any:
 def _distribution(name: str, keys: dict[str, Any], directory: Path) -> Any:
     if "distribution" not in keys:
         require_known(keys, sorted(_ALL_KEYS))
-        if not (kinds := [k for k in ("uniform", "choice") if _KEYS[k][0][0] in keys]):
+        if not (kinds := [k for k in ("uniform", "choice", "fidelity") if _KEYS[k][0][0] in keys]):
             raise ValueError(f"say which distribution it has, of {listed(_KEYS)}")
         keys["distribution"] = kinds[0]
     if (kind := names.letters(written := str(keys.pop("distribution")))) not in _KEYS:
@@ -102,6 +103,11 @@ def _distribution(name: str, keys: dict[str, Any], directory: Path) -> Any:
         raise ValueError(f"{kind} takes " + ", or ".join(map(" and ".join, _KEYS[kind])))
     if kind == "choice":
         return qg.Choice(**keys)
+    if kind == "fidelity":
+        # The keys of a table are text in any case.
+        if isinstance(costs := keys["costs"], dict) and all(map(str.isdecimal, costs)):
+            costs = {int(level): cost for level, cost in costs.items()}
+        return qg.Fidelity(costs)
     if kind == "empirical":
         if "samples" in keys:
             return qg.Empirical(keys["samples"])

@@ -141,6 +141,7 @@ def _parser() -> argparse.ArgumentParser:
     words = "the tolerance, as a share of each output's spread (default: the study's, or 0.001)"
     add("--rtol", type=float, help=words)
     add("--keep-outliers", action="store_true", help="believe every run, however odd its result")
+    add("--gradient", action="store_true", help="take columns such as dsag/dload for slopes")
     strict(add)
     add = command(
         "eval",

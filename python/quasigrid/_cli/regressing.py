@@ -8,7 +8,7 @@ from typing import Any
 
 import quasigrid as qg
 
-from .._for_command import for_command, misses_of, with_failed, with_source
+from .._for_command import for_command, misses_of, slope_of, split_slopes, with_failed, with_source
 from .draft import write_draft
 from .grades import grades_of
 from .messages import Missed, listed, located, say
@@ -33,12 +33,15 @@ def regress(
     output: Path | None,
     rtol: float | None,
     keep_outliers: bool,
+    gradient: bool,
     strict: bool,
 ) -> None:
     if rtol is not None and not 0 <= rtol < float("inf"):
         raise ValueError(f"--rtol must be 0 or more, but is {rtol}")
     dialect, tolerances = Dialect.of(decimal, sheet), {}
-    options = {"outliers": False} if keep_outliers else {}
+    options = ({"outliers": False} if keep_outliers else {}) | (
+        {"gradient": True} if gradient else {}
+    )
     if table is None:
         surrogate = _from_table(study, dialect, outputs, inputs, output, options)
     elif inputs:
@@ -70,7 +73,7 @@ def _from_study(
     table, columns = open_runs(path, file.fields, outputs, dialect)
     runs = usable_runs(table, columns, file.fields, outputs)
     options = {key: file.options[key] for key in file.options.keys() & keywords_of(qg.regress)}
-    options |= {"inputs": file.inputs, **flags}
+    options |= {"inputs": file.inputs, "gradient": file.has_slopes, **flags}
     with located(f"{file.path} with {path}"):
         surrogate = _fitted(table, runs, runs.points, options)
     _save(surrogate := with_failed(surrogate, runs.failed), output)
@@ -99,6 +102,8 @@ def _from_table(
         raise ValueError(f"{listed(sorted(both))} cannot be among both --inputs and --outputs")
     outputs: dict[str, dict[str, str]] = {name: {} for name in results}
     table = Table(path, [*results, *chosen], (), dialect)
+    if flags.get("gradient"):
+        outputs |= {header: {} for header in table.headers if slope_of(header, results)}
     fields, columns, others = roles_of(table, outputs, chosen)
     table.notes.append(f"{table.name}: the inputs are taken to be {listed(columns, 100)}")
     for name, _, labels in fields:
@@ -125,7 +130,7 @@ def _from_table(
     # It may have been edited.
     if is_new := not draft.exists() and draft != output:
         is_plain = path.is_file() and dialect.decimal is None and dialect.sheet is None
-        write_draft(draft, surrogate, path if is_plain else None, flags)
+        write_draft(draft, surrogate, path if is_plain else None, outputs, flags)
     _save(surrogate, output)
     if is_new:
         print(f"A draft study file is in {draft}: to change the inputs, or to add runs.")
@@ -147,10 +152,17 @@ def _fitted(table: Table, runs: Runs, points: Any, options: dict[str, Any]) -> q
     """The surrogate, which remembers the table."""
     for note in runs.notes:
         say(note)
+    values, options = runs.values, dict(options)
+    if options.pop("gradient", False):
+        values, options["gradients"] = split_slopes(values)
+        if options["gradients"] is None:
+            raise ValueError(
+                'there is no slope among the results, with a name such as "dsag/dload"'
+            )
     try:
         # The report repeats each warning.
         with warnings.catch_warnings(record=True, action="always") as caught:
-            surrogate = qg.regress(points, runs.values, **options)
+            surrogate = qg.regress(points, values, **options)
     except (TypeError, ValueError) as error:
         raise ValueError(for_command(error, lines=runs.lines)) from None
     for warning in caught:

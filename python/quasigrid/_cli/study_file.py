@@ -23,6 +23,7 @@ from .._for_command import (
     options_for_goal,
     require_locks,
     run_for_goal,
+    split_slopes,
 )
 from . import goals, limits
 from .inputs import read_inputs
@@ -174,6 +175,7 @@ class StudyFile:
                 require_known(options[key], self.outputs, f"output in {key}")
         if isinstance(options.get("breaks"), dict):
             require_known(options["breaks"], self.names, "input in breaks")
+        self.has_slopes = options.get("gradient") is True
         for key, convert in ("correlation", self._pairs), ("data", self._data), ("initial", _space):
             if key in options:
                 with located(key):
@@ -209,7 +211,7 @@ class StudyFile:
             say(note)
         self.source = runs.source
         say_warnings(runs.lines)
-        return runs.points, runs.values
+        return runs.points, *(split_slopes(runs.values) if self.has_slopes else [runs.values])
 
 
 def _parse(text: str) -> dict[str, Any]:

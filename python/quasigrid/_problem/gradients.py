@@ -2,19 +2,42 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
+import re
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
+from .._base import remedies
 from .._base.arguments import Floats, real_array
 from .._base.labels import labelled
+from .._base.messages import Message
 from .outputs import Output, Outputs
 from .results import Arrange, Results, WrongShape, is_named
+
+_SLOPE = re.compile(r"d(?:\((.+)\)|(.+?)) ?/ ?d(?:\((.+)\)|(.+))")
 
 
 def is_pair(result: Any) -> bool:
     return isinstance(result, tuple) and len(result) == 2
+
+
+def slope_of(name: object, outputs: Iterable[Any]) -> tuple[str, str] | None:
+    """The output and the input, if a name is like "dsag/dload" or "d(sag)/d(load)"."""
+    found = _SLOPE.fullmatch(name) if isinstance(name, str) else None
+    output, by = (found[1] or found[2], found[3] or found[4]) if found else (None, "")
+    return (output, by) if output is not None and output in outputs else None
+
+
+def split_slopes(results: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, Any] | None]:
+    """The values and the gradients among results by name, as solvers and tables give them."""
+    values, gradients = {}, dict[str, dict[str, Any]]()
+    for name, result in results.items():
+        if found := slope_of(name, results):
+            gradients.setdefault(found[0], {})[found[1]] = result
+        else:
+            values[name] = result
+    return values, gradients or None
 
 
 def of_pair(
@@ -23,6 +46,8 @@ def of_pair(
     """From ``(value, gradient)``. Without `arrange`, they are those of one run."""
     if isinstance(result, list) and len(result) == 2 and np.ndim(result[1]) > np.ndim(result[0]):
         result = tuple(result)
+    if is_named(result) and (pair := split_slopes(result))[1]:
+        result = pair
     values = read(result[0] if is_pair(result) else result)
     try:
         if is_pair(result):
@@ -30,7 +55,7 @@ def of_pair(
         # A run that has failed has no gradient to give.
         if not values.are_finite().any():
             return values
-        raise WrongShape("with gradient=True, the result must be a tuple (value, gradient)")
+        raise WrongShape(Message("the result has no gradient: ", remedies.GIVE_GRADIENT))
     except (TypeError, ValueError) as cause:
         error = WrongShape(*cause.args)
         error.values = values if is_pair(result) else None

@@ -13,11 +13,11 @@ from .._base.errors import ModelError, ModelShapeError
 from .._base.interrupts import came_from_signal
 from .._base.labels import SHUFFLED, has_shuffled_rows
 from .._base.messages import Message, Wording
-from .._problem.gradients import is_pair, of_pair
+from .._problem.gradients import is_pair, of_pair, split_slopes
 from .._problem.inputs import Inputs
 from .._problem.options import Options
 from .._problem.outputs import Outputs
-from .._problem.results import Results, of_one_run, of_runs
+from .._problem.results import Results, is_named, of_one_run, of_runs
 from .._problem.results import WrongShape as WrongShape
 
 Model: TypeAlias = Callable[..., Any]
@@ -59,11 +59,14 @@ class Calling(NamedTuple):
                 return of_one_run("the output", own(value), self.allows_complex)
             return of_runs("the output", own(value), self.allows_complex, arrange)
 
-        if self.gradient is None or not is_pair(output):
-            return of_pair(output, self.gradient, read, arrange) if self.gradient else read(output)
+        if self.gradient is None:
+            return read(output)
+        if is_named(output) and (pair := split_slopes(output))[1]:
+            output = pair
         if not self.gradient:
-            return read(output[0])
-        return of_pair((output[0], own(output[1])), self.gradient, read, arrange)
+            return read(output[0] if is_pair(output) else output)
+        output = (output[0], own(output[1])) if is_pair(output) else output
+        return of_pair(output, self.gradient, read, arrange)
 
 
 class NotFinite(ValueError):

@@ -84,6 +84,8 @@ pub(super) struct Bases {
     pub step: Basis,
     pub ridge: Basis,
     pub fidelity: Option<Fidelity>,
+    /// Whether no run shows an interaction, so that no term has one.
+    pub is_swept: bool,
 }
 
 impl Bases {
@@ -115,6 +117,7 @@ impl Bases {
             // would explode in the corners of the box.
             ridge: Basis::new(Input::normal(0.0, 1.0)?, RIDGE_DEGREE)?,
             fidelity: None,
+            is_swept: false,
         })
     }
 

@@ -7,7 +7,7 @@ use super::bases::{Bases, Fidelity};
 use super::design::{Designer, Unseen};
 use super::error::coverage::Coverage;
 use super::error::estimate::{Estimate, Probes};
-use super::error::levels::Levels;
+use super::error::levels::{Levels, are_sweeps};
 use super::error::shortening::Shortener;
 use super::error::surrogate::Builder;
 use super::error::uncertainty::Uncertainty;
@@ -174,10 +174,12 @@ impl Learner {
             Some(Fidelity { input, levels })
         });
         let probes = Probes::new(&runs, &failures, fidelity.as_ref())?;
+        let is_swept = is_table && are_sweeps(&runs.canonical(&finished)?);
         let bases = |own| {
-            Ok::<_, Error>(Arc::new(
-                Bases::new(inputs, |k| levels.count(k))?.with_fidelity(own),
-            ))
+            Ok::<_, Error>(Arc::new(Bases {
+                is_swept,
+                ..Bases::new(inputs, |k| levels.count(k))?.with_fidelity(own)
+            }))
         };
         let plain = bases(fidelity.as_ref().map(Fidelity::finest_alone))?;
         let given = Given {
@@ -189,22 +191,26 @@ impl Learner {
                 None => [Arc::clone(&plain), plain],
             },
         };
+        let (mut tuning, mut memo) = (*tuning, Memo::read(memo));
+        // A scale or a ridge would bring interactions back in, and no run vouches for those.
+        if is_swept {
+            (
+                tuning.prior.curvature,
+                tuning.search.late_runs,
+                tuning.error.coverage_slack,
+            ) = (0.0, 0, 1.0);
+        }
         let coverage = match is_table {
             true => Coverage::of(
                 &given.bases[0],
                 &runs.canonical(&finished)?,
                 &probes,
-                tuning,
+                &tuning,
             )?,
             false => None,
         };
-        let (mut tuning, mut memo) = (*tuning, Memo::read(memo));
         if coverage.is_some() || !levels.is_empty() {
             tuning.terms.least_misfit = 1e-12;
-        }
-        // Sweeps cannot tell a sum from a product, so the plainest reading is taken.
-        if coverage.as_ref().is_some_and(|own| own.is_inside) {
-            (tuning.prior.curvature, tuning.search.late_runs) = (0.0, 0);
         }
         let (tuning, doubts_runs) = (&tuning, !settings.believes_all);
         let model = Problem {

@@ -30,8 +30,6 @@ pub(in crate::learn) struct Coverage {
     deviation: f64,
     /// The largest standard error at the probes, over that.
     pub largest: f64,
-    /// Whether the gaps lie between the runs too, and not only beyond them.
-    pub is_inside: bool,
 }
 
 impl Coverage {
@@ -47,15 +45,6 @@ impl Coverage {
         let vouched = tuning.error.coverage_slack * quantile(left_out.variances, 1.0 - LEAST_SHARE);
         let variances =
             posterior.variances(&probes.points.select(&Vec::from_iter(0..probes.typical))?)?;
-        let points = shuffled(points)?;
-        let runs = points.rows();
-        let between = Matrix::from_fn(runs, points.columns(), |i, k| {
-            match bases.inputs[k].is_discrete() {
-                true => points[(i, k)],
-                false => points[(i, k)].midpoint(points[((i + 1) % runs, k)]),
-            }
-        })?;
-        let is_inside = quantile(posterior.variances(&between)?, 0.5) > vouched;
         let largest = (quantile(variances.clone(), 1.0) - vouched).sqrt() / deviation;
         Ok(
             (quantile(variances, 1.0 - LEAST_SHARE) > vouched).then_some(Self {
@@ -63,7 +52,6 @@ impl Coverage {
                 vouched,
                 deviation,
                 largest,
-                is_inside,
             }),
         )
     }

@@ -107,3 +107,20 @@ impl Levels {
         self.0.iter().map(term).collect()
     }
 }
+
+/// Whether each of the `points` differs from one centre in one input at most. Such runs cannot tell a
+/// sum of the inputs' effects from a product.
+pub(in crate::learn) fn are_sweeps(points: &Matrix) -> bool {
+    let commonest = |k: usize| {
+        let mut values = points.column(k).to_vec();
+        values.sort_by(f64::total_cmp);
+        (values.chunk_by(|a, b| a == b).max_by_key(|same| same.len())).map_or(0.0, |same| same[0])
+    };
+    let centre = Vec::from_iter((0..points.columns()).map(commonest));
+    let moved = |i: usize| {
+        (0..centre.len())
+            .filter(|&k| points[(i, k)] != centre[k])
+            .count()
+    };
+    centre.len() > 1 && (0..points.rows()).all(|i| moved(i) <= 1)
+}

@@ -18,7 +18,7 @@ use crate::learn::model::regression::Regression;
 use crate::learn::runs::KnownBreaks;
 use crate::learn::tuning::Tuning;
 use crate::learn::varying::Varying;
-use crate::polynomial::{Block, OutputMap};
+use crate::polynomial::{Block, OutputMap, Scale};
 use crate::{Approximation, Result};
 
 /// The error of an average, over that of its best member.
@@ -215,12 +215,17 @@ impl Builder<'_> {
                 (size, weights) = fit_trend(observations, known)?;
             }
             sizes.fill(size / (links.len() as f64).sqrt());
-        } else if let Some(last) = weights.pop().filter(|_| noise.level > 0.0) {
-            (floor, power) = (posterior.prior.misfit / noise.level, 1.0 - last);
+        } else if !weights.is_empty() || links[0].scale != Scale::Identity {
+            // Noise that the misfit stands for is constant on the scale.
+            let level = noise.level.max(1e-12 * posterior.prior.misfit);
+            (floor, power) = (
+                posterior.prior.misfit / level,
+                1.0 - weights.pop().unwrap_or(0.0),
+            );
             sizes = calibration
                 .noise_units
                 .iter()
-                .map(|unit| unit * noise.level.sqrt() * observations.extent.unit)
+                .map(|unit| unit * level.sqrt() * observations.extent.unit)
                 .collect();
         }
         let usual = if usual.is_normal() { usual.abs() } else { 1.0 };

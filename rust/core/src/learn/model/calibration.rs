@@ -5,6 +5,7 @@ use super::twins::twins;
 use crate::Result;
 use crate::base::dense::Matrix;
 use crate::learn::tuning::ErrorTuning;
+use crate::polynomial::Scale;
 
 /// Under this share of half the spread, noise cannot be told from the regression's own limits.
 const LEAST_NOISE: f64 = 1e-6;
@@ -54,7 +55,9 @@ impl Calibration {
         }
 
         // The root mean square of noise that varies, over its typical size.
-        let variation = match noise.weights.is_empty() {
+        let variation = match noise.weights.is_empty()
+            && regression.links[0].scale == Scale::Identity
+        {
             true => 1.0,
             false => {
                 let (link, values) = (&regression.links[0], regression.predicted.column(0));

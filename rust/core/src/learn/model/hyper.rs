@@ -70,6 +70,7 @@ pub(in crate::learn) struct Layout {
     pub is_unordered: Vec<bool>,
     /// The input that is the level of fidelity.
     pub level: Option<usize>,
+    pub is_additive: bool,
     /// One per variable.
     pub sizes: Range<usize>,
     pub rates: Range<usize>,
@@ -103,12 +104,11 @@ pub(in crate::learn) struct Layout {
 impl Layout {
     pub fn new(observations: &Observations, cuts: Vec<Cut>) -> Self {
         let has_slopes = !observations.slopes.rows.is_empty();
-        Self::of(
-            &observations.bases,
-            cuts,
-            observations.has_scale,
-            has_slopes,
-        )
+        let bases = &observations.bases;
+        Self {
+            is_additive: bases.is_swept,
+            ..Self::of(bases, cuts, observations.has_scale, has_slopes)
+        }
     }
 
     /// Without cuts or a scale.
@@ -133,6 +133,7 @@ impl Layout {
             pieces,
             most_ridges,
             is_unordered: (bases.of_inputs.iter().map(|basis| basis.listed.is_some())).collect(),
+            is_additive: false,
             level: bases.fidelity.as_ref().map(|own| own.input),
             sizes: next(usize::from(inputs <= SIZED_INPUTS) * variables),
             rates: next(detail * variables),
@@ -174,11 +175,14 @@ impl Layout {
         DETAILED_INPUTS.saturating_sub(self.pieces.len()) / 2
     }
 
-    /// Beyond this size, a hyperparameter would only invite overflow.
+    /// Beyond this size, a hyperparameter would only invite overflow or abuse.
     fn limit(&self, place: usize) -> f64 {
         match place {
             _ if self.is_noise_level(place) => 50.0,
             _ if place < self.warps.start || self.places.contains(&place) => 20.0,
+            // Noise that could rise and fall steeply would explain a narrow peak away.
+            _ if self.noise.contains(&place) && place + 1 == self.noise.end => 1.5,
+            _ if self.noise.contains(&place) && (place - self.noise.start) % 2 == 1 => 0.7,
             _ => 4.0,
         }
     }

@@ -250,7 +250,10 @@ impl Terms {
                 true => terms.log_variance(hyper, terms.index(parent)),
                 false => f64::MAX,
             };
-            let may_rise = |&variable: &usize| total < top && (is_root || Some(variable) != level);
+            let may_rise = |&variable: &usize| {
+                let may_join = !hyper.layout.is_additive && Some(variable) != level;
+                total < top && (is_root || variable == first || may_join)
+            };
             for variable in (first..max_degrees.len()).filter(may_rise) {
                 if terms.raise(parent, variable, &mut index) <= max_degrees[variable]
                     && !repeats_an_input(hyper, &index)

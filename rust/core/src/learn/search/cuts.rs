@@ -183,6 +183,29 @@ impl Move for AddCuts {
     }
 }
 
+/// Makes a kink among jumps a jump too. The warp of a piece can mimic one, and the scan then sees nothing amiss.
+pub(super) struct Sharpen;
+
+impl Move for Sharpen {
+    fn propose(&self, search: &Search, best: &Candidate) -> Result<Vec<Start>> {
+        let (cuts, mut starts) = (best.hyper.cuts(), Vec::new());
+        let is_due =
+            cuts.iter().any(|cut| cut.is_sought_jump()) && best.hyper.layout.room_for_jumps() > 0;
+        let is_kink = |&i: &usize| is_due && cuts[i].shape == Shape::Kink && !cuts[i].is_given;
+        for i in (0..cuts.len())
+            .filter(is_kink)
+            .take(search.tuning.search.cuts_tried)
+        {
+            let mut cuts = cuts.clone();
+            cuts[i] = Cut::new(cuts[i].input, Shape::Jump, cuts[i].place);
+            let mut start = best.hyper.with_cuts(search.observations, cuts);
+            search.place_jumps(&mut start)?;
+            starts.push(start.into());
+        }
+        Ok(starts)
+    }
+}
+
 /// Makes a jump or a cusp a kink, or drops a cut.
 pub(super) struct RemoveCut;
 

@@ -2,20 +2,21 @@
 //!
 //! Few runs have a smooth likelihood and cheap steps, and they leave little for many runs to do.
 
-use super::cuts::{AddCut, AddCuts, RemoveCut};
-use super::descent::Search;
+use super::cuts::{AddCut, AddCuts, RemoveCut, Sharpen};
+use super::descent::{Candidate, Search};
 use super::moves::Move;
 use super::restarts::{DoubtSlopes, NoisyRestart, PlainRestart, Restart, Revive};
 use super::richer::{Smoothen, VaryNoise};
 use super::ridges::AddRidge;
-use super::score::price;
+use super::score::{RESOLUTION, price};
 use super::state::Setting;
 use crate::Result;
+use crate::base::dense::Matrix;
 use crate::learn::model::cuts::{Cut, Shape};
 use crate::learn::model::hyper::{Hyper, Layout, ROUGH, USUAL_ROUGH};
 
 /// The moves that follow a descent, in this order.
-const MOVES: [&dyn Move; 12] = [
+const MOVES: [&dyn Move; 13] = [
     &Smoothen,
     &Revive,
     &Restart,
@@ -27,6 +28,7 @@ const MOVES: [&dyn Move; 12] = [
     &AddCuts(Shape::Kink),
     &AddCuts(Shape::Jump),
     &RemoveCut,
+    &Sharpen,
     &AddRidge,
 ];
 /// The runs on the lowest rung, besides one per input.
@@ -52,13 +54,15 @@ impl Search<'_> {
         } else {
             0.6
         };
-        let is_stale = count.abs_diff(setting.runs) as f64 > growth * count as f64;
+        let ends = (self.observations.extent.low, self.observations.extent.high);
+        let is_stale = count.abs_diff(setting.runs) as f64 > growth * count as f64
+            || (count != setting.runs && ends != setting.ends && self.observations.has_scale);
         let cuts = self.with_known(hyper.cuts());
         if setting.runs == 0 || (relearn && is_stale) || cuts != hyper.cuts() {
             if cuts != hyper.cuts() {
                 hyper = hyper.with_cuts(self.observations, cuts);
             }
-            hyper = self.climb(hyper, setting)?;
+            (hyper, setting.ends) = (self.climb(hyper, setting)?, ends);
         } else if relearn {
             self.place_jumps(&mut hyper)?;
         }
@@ -91,21 +95,37 @@ impl Search<'_> {
                 hyper.values[ROUGH] = USUAL_ROUGH;
             }
             let evidence = search.evidence(&hyper)?;
-            if let Some(evidence) = evidence
-                .as_ref()
-                .filter(|known| search.is_exact(&hyper, known))
-            {
-                setting.score =
-                    search.score(evidence, evidence.loss + price(&placed, rung, tuning))?;
-                setting.rivals.clear();
-                continue;
-            }
             let mut losers = Vec::new();
-            let best = search.improve(
-                search.descend_from(hyper.into(), evidence, None)?,
-                &MOVES,
-                &mut losers,
-            )?;
+            let best = match evidence {
+                // Its likelihood has no slope to go by, but plainer coordinates may gain digits.
+                Some(evidence) if search.is_exact(&hyper, &evidence) => {
+                    let loss = evidence.loss + price(&placed, rung, tuning);
+                    let score = search.score(&evidence, loss)?;
+                    let moves: &[&dyn Move] = if score.error > 2.0 * RESOLUTION {
+                        &[&PlainRestart]
+                    } else {
+                        &[]
+                    };
+                    let (freedom, evidence, slopes) =
+                        (setting.freedom, Some(evidence), Matrix::zeros(0, 0)?);
+                    search.improve(
+                        Candidate {
+                            hyper,
+                            score,
+                            freedom,
+                            evidence,
+                            slopes,
+                        },
+                        moves,
+                        &mut losers,
+                    )?
+                }
+                _ => search.improve(
+                    search.descend_from(hyper.into(), evidence, None)?,
+                    &MOVES,
+                    &mut losers,
+                )?,
+            };
             setting.rivals = if rung == all.rows() {
                 search.rivals(&best, losers)
             } else {

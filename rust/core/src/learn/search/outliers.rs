@@ -9,6 +9,7 @@ use crate::Result;
 use crate::base::add_scaled;
 use crate::base::dense::{Matrix, dot};
 use crate::learn::model::block::Block;
+use crate::learn::model::cuts::Cut;
 use crate::learn::model::evidence::Evidence;
 use crate::learn::model::hyper::{Hyper, Layout, NOISE};
 use crate::learn::observation::Observations;
@@ -28,7 +29,7 @@ const TAIL: usize = 10;
 const MOST_RATIO: f64 = 50.0;
 const NEIGHBOURS: usize = 4;
 /// A gross outlier hides smaller ones, so the search is repeated up to this often.
-const ROUNDS: usize = 4;
+const ROUNDS: usize = 5;
 
 impl Problem<'_> {
     /// The block that `fit` makes of the runs in `rows` but for the outliers. Its outputs start with
@@ -56,11 +57,13 @@ impl Problem<'_> {
             })
         };
         let mut block = without(memo)?;
-        for _ in
+        for round in
             0..ROUNDS * usize::from(self.doubts_runs && self.relearn && rows.len() >= LEAST_RUNS)
         {
             let mut suspects = self.suspects(&block, memo)?;
-            if suspects.iter().all(|run| memo.cleared.contains(run))
+            // The last round only confirms.
+            if round + 1 == ROUNDS
+                || suspects.iter().all(|run| memo.cleared.contains(run))
                 || suspects.len() + memo.outliers.len() > rows.len() / FEWEST_PER_SUSPECT
             {
                 suspects.clear();
@@ -226,7 +229,7 @@ fn confirmed(block: &Block, runs: &Runs, first: usize) -> Result<Vec<usize>> {
     let widest = main.left_out.variances.iter().copied().fold(0.0, f64::max);
     let all = [&block.outliers[..], &block.runs].concat();
     let (places, bases) = (runs.canonical(&all)?, &main.observations.bases);
-    let sizes = own.row_squares()?;
+    let (sizes, sides) = (own.row_squares()?, block.columns_at(&points)?);
     let is_outlier = |i: usize| {
         let distance = |&other: &usize| {
             (0..places.columns())
@@ -252,7 +255,15 @@ fn confirmed(block: &Block, runs: &Runs, first: usize) -> Result<Vec<usize>> {
             } else {
                 rare.min(MOST_RATIO)
             };
-        !is_shared && sizes[i] > limit * limit * (variances[i] / widest).max(1.0)
+        // Where the side of a jump is not known, either side's value is no blunder.
+        let is_in_gap = |cut: &Cut| {
+            cut.is_sought_jump() && (cut.between.0..cut.between.1).contains(&points[(i, cut.input)])
+        };
+        let is_like =
+            |side: usize| ((sides[(i, side)] - value(all[i], 0)) / units[0]).abs() < limit;
+        let may_jump = main.cuts.iter().any(is_in_gap)
+            || (block.classifier().is_some() && (0..2).any(is_like));
+        !is_shared && !may_jump && sizes[i] > limit * limit * (variances[i] / widest).max(1.0)
     };
     Ok((0..sizes.len())
         .filter(|&i| is_outlier(i))

@@ -51,18 +51,21 @@ impl Move for PlainRestart {
     }
 }
 
-/// Starts from a nearly linear model that takes the present error for noise. Terms of high degree can
+/// A nearly linear model that takes the present error for noise, if that is large.
+pub(super) fn noisy(search: &Search, best: &Candidate) -> Option<Hyper> {
+    let mut hyper = Hyper::nearly_linear(Layout::new(search.observations, best.hyper.cuts()));
+    hyper.values[NOISE] = 2.0 * libm::log(best.score.error.min(1.0)) - 1.5;
+    (best.score.error > 10.0 * search.tuning.search.imprecise && search.is_early()).then_some(hyper)
+}
+
+/// Starts from that. Terms of high degree can
 /// follow noise too, and the likelihood then has no slope towards it.
 pub(super) struct NoisyRestart;
 
 impl Move for NoisyRestart {
     fn propose(&self, search: &Search, best: &Candidate) -> Result<Vec<Start>> {
-        let is_due = best.score.error > 10.0 * search.tuning.search.imprecise
-            && search.is_early()
-            && !is_stalled(search, best);
-        let mut hyper = Hyper::nearly_linear(Layout::new(search.observations, best.hyper.cuts()));
-        hyper.values[NOISE] = 2.0 * libm::log(best.score.error.min(1.0)) - 1.5;
-        Ok(Vec::from_iter(is_due.then(|| hyper.into())))
+        let start = noisy(search, best).filter(|_| !is_stalled(search, best));
+        Ok(Vec::from_iter(start.map(Start::from)))
     }
 }
 

@@ -59,6 +59,9 @@ pub(super) struct Setting {
     pub values: Vec<f64>,
     /// The number of runs that they were learned from, and what that search found.
     pub runs: usize,
+    /// The least and the largest value then. A scale is stated relative to those.
+    #[serde(default)]
+    pub ends: (f64, f64),
     pub freedom: f64,
     pub score: Score,
     /// Those that it is averaged with, each with its weight beside this one's.
@@ -73,8 +76,8 @@ impl Default for Setting {
             ridges: 0,
             values,
             runs: 0,
+            ends: (0.0, 0.0),
             freedom: 0.0,
-
             rivals: Vec::new(),
             score,
         }
