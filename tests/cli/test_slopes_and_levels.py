@@ -41,7 +41,7 @@ def test_a_solver_that_prints_its_slopes():
     write("deck.txt", "{{load}} {{span}}\n")
     options = "[options]\ngradient = true\nbudget = 14\nrtol = 0\n"
     done = quasigrid("run", write("a.toml", INPUTS + SOLVER + SLOPES + options))
-    assert "Without the slopes" in done.out and "failed" not in done.err
+    assert "Without the slopes" in " ".join(done.out.split()) and "failed" not in done.err
     assert qg.load("a.npz").output_names == ("sag",) and error("a.npz") < 5e-3
     assert (
         '"dsag/dload"' in quasigrid("run", write("b.toml", INPUTS + SOLVER + options), code=1).err
@@ -65,9 +65,11 @@ def test_a_table_with_slopes_and_its_draft():
     x, header = np.r_[X[:16], [[1, 1], [3, 2]]], "load,span,sag,dsag/dload,dsag/dspan"
     np.savetxt("r.csv", np.c_[x, rows(x)], delimiter=",", header=header, comments="")
     quasigrid("regress", "r.csv", "--outputs", "sag", "--gradient")
-    assert qg.load("r.npz").names == ("load", "span") and error("r.npz") < 5e-3
+    assert qg.load("r.npz").names == ("load", "span")
+    quasigrid("regress", "r.csv", "--outputs", "sag", "--inputs", "load", "span", "-o", "plain.npz")
+    assert error("r.npz") < 0.3 * error("plain.npz")
     quasigrid("regress", "r.toml", "r.csv", "-o", "again.npz")
-    assert error("again.npz") < 5e-3
+    assert error("again.npz") < 0.3 * error("plain.npz")
     assert len(quasigrid("ask", "r.toml").out.splitlines()) > 1
     assert (
         "no slope" in quasigrid("regress", "r.csv", "--outputs", "load", "--gradient", code=1).err
@@ -81,7 +83,11 @@ def test_a_solver_with_two_meshes():
     done = quasigrid(
         "run", write("a.toml", f"{INPUTS}{levels}{SOLVER}[options]\nbudget = 10\nrtol = 0")
     )
-    assert "Runs by level" in done.out and error("a.npz") < 2e-2
+    assert (
+        "Runs by level" in " ".join(done.out.split())
+        and "at most" not in done.err
+        and error("a.npz") < 2e-2
+    )
     write("x.csv", "load,span\n1,1\n")
     found = quasigrid("eval", "a.npz", "x.csv").out.splitlines()
     assert float(found[1].split(",")[found[0].split(",").index("sag")]) == pytest.approx(

@@ -126,7 +126,10 @@ def _show(step: qg.Step, file: StudyFile) -> None:
         for by_name in (step.error_estimate, step.spread)
     )
     relative = np.max(errors / np.where(spreads > 0, spreads, 1))
-    say(f"{step.n_evals} of at most {file.budget} runs, relative error {relative:.1e}")
+    # A budget counts the cost of coarse runs, not their number.
+    has_levels = any(isinstance(entry, qg.Fidelity) for entry in file.inputs.values())
+    limit = "" if has_levels else f" of at most {file.budget}"
+    say(f"{step.n_evals}{limit} runs, relative error {relative:.1e}")
 
 
 @contextlib.contextmanager

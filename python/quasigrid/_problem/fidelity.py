@@ -16,10 +16,10 @@ _MOST_LEVELS = 8
 
 
 class Fidelity(Choice):
-    """An input that is a level of the model, for `learn` and `regress`. See `Choice` for its column.
+    """An input that is a level of the model, for `learn` and `regress`.
 
-    The costliest level is the truth: statistics are of it, and so is a point by name that leaves the
-    level out. ``budget`` counts in runs of that level.
+    The model gets it as it would a `Choice`. The costliest level is the truth: statistics are of
+    it, and so is a point by name that leaves the level out. ``budget`` counts in runs of it.
 
     Parameters
     ----------

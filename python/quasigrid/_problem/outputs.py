@@ -46,8 +46,8 @@ class Outputs:
     """One output without a name, or any number with names."""
 
     parts: tuple[Output, ...]
-    #: If runs come with gradients, the number of inputs. A run's row then goes on after its columns,
-    #: with their slopes in one input after another. NaN is a slope that is not known.
+    #: If runs come with gradients, the number of inputs. A run's row then goes on after its
+    #: columns, with their slopes in one input after another. NaN is a slope that is not known.
     slopes: int = 0
 
     @staticmethod

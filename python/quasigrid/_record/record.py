@@ -469,7 +469,7 @@ class Record:
         self._revision, self._settled = self._revision + 1, 0
 
     def set_outputs(self, outputs: Outputs) -> None:
-        """Take the first layout; or one in another order, with more complex outputs, or with slopes."""
+        """Take the first layout; or one in another order, more complex, or with slopes."""
         if (earlier := self._outputs) != outputs:
             _check_size(len(self), outputs.width)
             if earlier is None:

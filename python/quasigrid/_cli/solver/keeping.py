@@ -15,6 +15,7 @@ from typing import Any
 
 import numpy as np
 
+from ..._for_command import split_slopes
 from .solver import FAILURE, Solver
 
 SHAPES = "shapes.json"
@@ -58,4 +59,6 @@ class KeepingSolver(Solver):
 
 
 def _as_text(values: Mapping[str, Any], first_axis: int) -> str:
-    return json.dumps({name: np.shape(values[name])[first_axis:] for name in sorted(values)})
+    # A study's values are without their slopes.
+    names = sorted(split_slopes(values)[0])
+    return json.dumps({name: np.shape(values[name])[first_axis:] for name in names})

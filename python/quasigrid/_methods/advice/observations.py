@@ -20,8 +20,8 @@ def doubts(usage: Usage | None, record: Record) -> list[str]:
         )
     if record.inputs.fidelity and not len(record.at_finest()):
         found.append(
-            f"No run at level {[*record.levels()][-1]!r} has finished, so the surrogate is that of a "
-            "coarser level, and its error is not known."
+            f"No run at level {[*record.levels()][-1]!r} has finished, so the surrogate is that of "
+            "a coarser level, and its error is not known."
         )
     return found
 

@@ -26,7 +26,7 @@ pub(super) fn select(
     for source in &mut sources {
         (worth.len()..source.weights.len()).try_for_each(|row| source.observe(row))?;
     }
-    let (mut rows, mut spent, mut is_bold) = (Vec::new(), 0.0, true);
+    let (mut rows, mut spent, mut is_bold) = (Vec::<usize>::new(), 0.0, true);
     loop {
         interrupt::poll()?;
         if is_bold && spent >= budget / BOLD {
@@ -48,7 +48,20 @@ pub(super) fn select(
         let Some(best) =
             open.max_by(|&a, &b| (gain(a) / costs[a]).total_cmp(&(gain(b) / costs[b])))
         else {
-            return Ok(rows);
+            // A few cheap runs must not cost a whole one.
+            let whole = rows.iter().filter(|&&row| costs[row] == 1.0).count() as f64;
+            let is_left = |i: usize| costs[i] == 1.0 && worth[i] >= 0.0;
+            if budget - spent < 0.5 || whole + 1.0 > budget || !(0..worth.len()).any(is_left) {
+                return Ok(rows);
+            }
+            while spent + 1.0 > budget + 1e-9 {
+                let last = rows.iter().rposition(|&row| costs[row] < 1.0);
+                spent = last.map_or(whole, |last| spent - costs[rows.remove(last)]);
+            }
+            (0..worth.len())
+                .filter(|&i| costs[i] < 1.0)
+                .for_each(|i| worth[i] = -1.0);
+            continue;
         };
         (sources.iter_mut()).try_for_each(|source| source.observe(best))?;
         (worth[best], spent) = (-1.0, spent + costs[best]);

@@ -20,6 +20,9 @@ use crate::learn::observation::Observations;
 use crate::learn::slopes::{differences, of_run, stencil};
 use crate::learn::tuning::TermTuning;
 
+const MOST_UNSEEN: f64 = 10.0;
+const MOST_BIAS: f64 = 0.2;
+
 /// What is added to the diagonal of `K`, relative to it, to outweigh rounding. The likelihood
 /// cannot see anything smaller.
 pub(in crate::learn) fn jitter(runs: usize) -> f64 {
@@ -132,9 +135,15 @@ impl Evidence {
         }))
     }
 
+    /// Over 1, the likelihood no longer describes the model: by what the runs have not
+    /// [seen](Self::unseen), or by a scale so bent that it excuses any value at some run.
+    pub fn strain(&self) -> f64 {
+        (self.unseen() / MOST_UNSEEN).max(self.amplitude * self.noise.largest_bias() / MOST_BIAS)
+    }
+
     /// The prior's variance over the inputs' distribution, over that among the runs. The likelihood
     /// cannot tell what it means where there are none.
-    pub fn unseen(&self) -> f64 {
+    fn unseen(&self) -> f64 {
         let runs = self.noise.shape.len() as f64;
         let among_runs = |term: usize| {
             let column = &self.features.column(term)[..self.noise.shape.len()];

@@ -181,7 +181,6 @@ impl Layout {
             _ if self.is_noise_level(place) => 50.0,
             _ if place < self.warps.start || self.places.contains(&place) => 20.0,
             // Noise that could rise and fall steeply would explain a narrow peak away.
-            _ if self.noise.contains(&place) && place + 1 == self.noise.end => 1.5,
             _ if self.noise.contains(&place) && (place - self.noise.start) % 2 == 1 => 0.7,
             _ => 4.0,
         }
@@ -269,6 +268,10 @@ impl Hyper {
         for (place, value) in self.values.iter_mut().enumerate() {
             let limit = self.layout.limit(place);
             *value = value.clamp(-limit, limit);
+        }
+        // The noise is constant in the user's units, on the scale, or between the two.
+        if let Some(weight) = self.values[self.layout.noise.clone()].last_mut() {
+            *weight = weight.clamp(0.0, 1.0);
         }
     }
 }

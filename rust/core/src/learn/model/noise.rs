@@ -127,6 +127,11 @@ impl Noise {
         self.power().powi(2) * self.bent.iter().sum::<f64>()
     }
 
+    /// The largest part of that at one run.
+    pub fn largest_bias(&self) -> f64 {
+        self.power().powi(2) * self.bent.iter().copied().fold(0.0, f64::max)
+    }
+
     /// The places of the weights, and the derivatives of that by them.
     pub fn bias_slopes(&self) -> impl Iterator<Item = (usize, f64)> {
         let ((first, slopes), power) = (&self.slopes, self.power());

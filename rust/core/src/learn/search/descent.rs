@@ -22,8 +22,6 @@ use crate::learn::tuning::Tuning;
 const STEPS_PER_CHOICE: usize = 3;
 /// Shorter steps that are tried before giving up.
 const RETRIES: usize = 4;
-/// No step may raise [`Evidence::unseen`] beyond this.
-const MOST_UNSEEN: f64 = 10.0;
 
 /// A search among the regressions of some observations.
 #[derive(Clone, Copy)]
@@ -182,7 +180,7 @@ impl Search<'_> {
                 evidence.loss + hyperprior.penalty(hyper) + price
             };
             let loss = loss_of(&hyper, &evidence);
-            let (mut better, most_unseen) = (None, evidence.unseen().max(MOST_UNSEEN));
+            let (mut better, most_strain) = (None, evidence.strain().max(1.0));
             for _ in 0..RETRIES {
                 let terms = Some(Rc::clone(&evidence.terms));
                 if let Some(next) = newton.step(&hyperprior, &hyper, damping)?
@@ -190,7 +188,7 @@ impl Search<'_> {
                     && let Some(evidence) =
                         Evidence::new(observations, &next, terms, &self.tuning.terms)?
                     && loss_of(&next, &evidence) < loss
-                    && !evidence.unseen().gt(&most_unseen)
+                    && !evidence.strain().gt(&most_strain)
                 {
                     better = Some((next, evidence));
                     break;
