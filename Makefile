@@ -129,7 +129,7 @@ bench-goals: build $(VENV)/dev-ready
 
 .PHONY: bench-failures
 bench-failures: build $(VENV)/dev-ready
-	PYTHONPATH=. $(BIN)/python benches/failures.py
+	PYTHONPATH=benches:. $(BIN)/python benches/failures.py
 
 .PHONY: bench-correlated
 bench-correlated: build $(VENV)/dev-ready
@@ -148,3 +148,10 @@ $(VENV)/last-release: | $(VENV)/ready
 compare: build $(VENV)/dev-ready $(VENV)/last-release
 	PYTHONPATH=benches:. $(BIN)/python -m compare $(VENV)/last-release python \
 		--budgets 50 100 $(if $(TABLES),--tables $(TABLES))
+
+.PHONY: bench-tables bench-richer
+bench-tables: build $(VENV)/dev-ready
+	PYTHONPATH=benches:. $(BIN)/python -m learning.tables $(TABLES)
+
+bench-richer: peers
+	PYTHONPATH=benches:. $(PEERS)/bin/python -m learning.richer $(TABLES)

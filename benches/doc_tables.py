@@ -1,6 +1,9 @@
-"""Writing measured tables into the pages of docs/."""
+"""Writing measured tables into the manual."""
 
 import re
+from pathlib import Path
+
+PAGE = Path(__file__).resolve().parents[1] / "docs" / "measurements.md"
 
 
 def markdown(header, rows, labels):

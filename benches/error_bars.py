@@ -2,13 +2,12 @@
 
 import sys
 import warnings
-from pathlib import Path
 
 import numpy as np
 from scipy import stats
 
 import quasigrid as qg
-from doc_tables import markdown, rewrite
+from doc_tables import PAGE, markdown, rewrite
 from problems.simulators import SIMULATORS
 from quasigrid._for_command import errors_of
 
@@ -80,4 +79,4 @@ if __name__ == "__main__":
     warnings.simplefilter("ignore", qg.AccuracyWarning)
     text = markdown(["Surrogate", "Runs", *KINDS], table(int(*sys.argv[1:] or [2])), 1)
     print(text)
-    rewrite(Path(__file__).resolve().parents[1] / "docs" / "statistics.md", "bars", text)
+    rewrite(PAGE, "bars", text)

@@ -15,7 +15,7 @@ SECTIONS = {
     "Goals": "calibrate",
     "Fixed grids": "Grid TotalDegree Curved HyperbolicCross Smolyak TensorProduct",
     "Rules": "RULES Rule",
-    "Distributions": "Normal LogNormal LogUniform Empirical Choice",
+    "Distributions": "Normal LogNormal LogUniform Empirical Choice Fidelity",
     "Errors": "ModelError FormatError ConvergenceWarning AccuracyWarning",
     "Threads and the build": "set_num_threads get_num_threads build_info",
     "Plots": "plot",

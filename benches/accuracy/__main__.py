@@ -1,19 +1,17 @@
-"""Runs the benchmark, and rewrites the tables and the picture of docs/accuracy.md."""
+"""Runs the benchmark, and rewrites the tables and the picture of docs/measurements.md."""
 
 import json
-from pathlib import Path
 
 import numpy as np
 from matplotlib.figure import Figure
 
 import quasigrid as qg
-from doc_tables import markdown, rewrite
+from doc_tables import PAGE, markdown, rewrite
 from problems import diagnoses, stopping
 from problems.suite import SUITE, relative_error
 
 from .problems import BUDGETS, PEER_SUITE, PEER_UNSEEN, unseen
 
-PAGE = Path(__file__).resolve().parents[2] / "docs" / "accuracy.md"
 MODES = ("best", "ipcurved")
 
 
@@ -90,5 +88,5 @@ suite_errors = json.loads(PEER_SUITE.read_text())["errors"]
 rewrite(PAGE, "suite", comparison(SUITE, suite_errors))
 picture(suite_errors)
 rewrite(PAGE, "other models", comparison(unseen(), json.loads(PEER_UNSEEN.read_text())["errors"]))
-rewrite(PAGE, "stopping", honesty())
+rewrite(PAGE, "fit stopping", honesty())
 rewrite(PAGE, "diagnoses", diagnosis_table())

@@ -1,1 +1,1 @@
-"""The benchmark of `learn` and `regress`, which rewrites docs/learning.md."""
+"""The benchmark of `learn` and `regress`, which rewrites docs/measurements.md."""

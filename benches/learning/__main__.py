@@ -1,4 +1,4 @@
-"""Rewrites the tables of docs/learning.md and docs/rough.md: all, or those that are named."""
+"""Rewrites the tables of docs/measurements.md: all, or those that are named."""
 
 import json
 import sys
@@ -7,11 +7,11 @@ import warnings
 from matplotlib.figure import Figure
 
 import quasigrid as qg
-from doc_tables import rewrite
+from doc_tables import PAGE, rewrite
 from problems.simulators import SIMULATORS
 
 from . import measures, rough
-from .measures import BUDGETS, FIT, PAGE, outcome
+from .measures import BUDGETS, FIT, outcome
 from .peers import RESULTS
 
 TABLES = ("simulators", "uncertainty", "peers", "other_models", "stopping", "noise")
@@ -40,6 +40,6 @@ warnings.simplefilter("ignore", qg.ConvergenceWarning)
 qg.set_num_threads(1)
 for table in sys.argv[1:] or TABLES + ROUGH_TABLES:
     source = rough if table in ROUGH_TABLES else measures
-    rewrite(source.PAGE, table, getattr(source, table)())
+    rewrite(PAGE, table, getattr(source, table)())
     if table == "peers":
         picture()

@@ -1,4 +1,4 @@
-"""The measurements of docs/learning.md. Each gives a table."""
+"""The measurements of docs/measurements.md. Each gives a table."""
 
 import functools
 import json
@@ -17,7 +17,6 @@ from problems.suite import SUITE
 
 from .peers import RESULTS, sobol_points
 
-PAGE = Path(__file__).resolve().parents[2] / "docs" / "learning.md"
 FIT = json.loads(Path(__file__).with_name("fit_errors.json").read_text())
 BUDGETS = FIT["budgets"]
 GROUPS = {"First ten": SIMULATORS, "Seven more": TUNING, "Seven held out": HELD_OUT}

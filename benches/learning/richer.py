@@ -18,7 +18,7 @@ from smt.applications import MFK
 from smt.surrogate_models import GEKPLS
 
 import quasigrid as qg
-from doc_tables import markdown, rewrite
+from doc_tables import PAGE, markdown, rewrite
 from problems.coarse import COARSE, by_level
 from problems.simulators import SIMULATORS, with_gradient
 
@@ -163,6 +163,6 @@ if __name__ == "__main__":
     warnings.simplefilter("ignore")
     qg.set_num_threads(1)
     if sys.argv[1:]:
-        rewrite("richer_tables", on_tables(Path(sys.argv[1])))
-    rewrite("gradients", f"{gradients()}\n\n{wide()}")
-    rewrite("fidelities", fidelities())
+        rewrite(PAGE, "richer_tables", on_tables(Path(sys.argv[1])))
+    rewrite(PAGE, "gradients", f"{gradients()}\n\n{wide()}")
+    rewrite(PAGE, "fidelities", fidelities())

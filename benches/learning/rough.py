@@ -1,8 +1,7 @@
-"""The measurements of docs/rough.md. Each gives a table."""
+"""The measurements of docs/measurements.md. Each gives a table."""
 
 import json
 import time
-from pathlib import Path
 
 import numpy as np
 
@@ -17,7 +16,6 @@ from . import measures
 from .measures import FLOOR, fresh_points, geometric_mean, learned, times
 from .rough_peers import BUDGETS, MODELS, RESULTS
 
-PAGE = Path(__file__).resolve().parents[2] / "docs" / "rough.md"
 #: For each kind of model, its name in the tables and the peer that it is compared with.
 KINDS = {
     "axis": ("Along an input", "Tasmanian"),

@@ -11,10 +11,10 @@ from sklearn.gaussian_process import GaussianProcessRegressor
 from threadpoolctl import threadpool_limits
 
 import quasigrid as qg
-from doc_tables import markdown, rewrite
+from doc_tables import PAGE, markdown, rewrite
 from problems.simulators import SIMULATORS
 
-from .measures import PAGE, geometric_mean, learned
+from .measures import geometric_mean, learned
 from .peers import gaussian_processes
 
 RUNS = 300

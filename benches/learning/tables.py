@@ -2,8 +2,8 @@
 
     python -m learning.tables FOLDER
 
-The folder holds the tables as `compare` takes them. `table_errors.json` has the process's RMS error,
-CRPS and share within two deviations, on the same rows.
+The folder holds the tables as `compare` takes them. `table_errors.json` has the process's RMS
+error, CRPS and share within two deviations, on the same rows.
 """
 
 import json
@@ -14,7 +14,7 @@ import numpy as np
 
 import quasigrid as qg
 from compare.cases import cases, measure
-from doc_tables import markdown, rewrite
+from doc_tables import PAGE, markdown, rewrite
 
 from .measures import geometric_mean
 
@@ -26,7 +26,7 @@ def row(label, scores):
     ratios = [
         f"{ratio:.2f}" for ratio in (geometric_mean(error), error.min(), geometric_mean(crps))
     ]
-    honest = [f"{np.sum((0.85 <= own) & (own <= 0.99))}" for own in (covered, theirs)]
+    honest = [f"{np.sum((own >= 0.85) & (own <= 0.99))}" for own in (covered, theirs)]
     return [label, len(error), *ratios, np.sum(error < 1 / 1.2), *honest, f"{seconds.max():.0f}"]
 
 
@@ -42,7 +42,9 @@ def main(folder):
     rows = [row(f"`{name}`", scores) for name, scores in groups.items()]
     rows.append(row("**All**", [own for scores in groups.values() for own in scores]))
     header = ["Table", "Cases", "RMS error", "Least", "CRPS", "Lost by 1.2×"]
-    rewrite("tables", markdown([*header, "Honest", "The peer honest", "Most seconds"], rows, 1))
+    rewrite(
+        PAGE, "tables", markdown([*header, "Honest", "The peer honest", "Most seconds"], rows, 1)
+    )
 
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-"""The pictures of docs/paper.md."""
+"""The pictures of docs/measurements.md."""
 
 import numpy as np
 from matplotlib import colormaps

@@ -1,4 +1,4 @@
-"""Reruns the paper's experiments, and rewrites the tables and pictures of docs/paper.md.
+"""Reruns the paper's experiments, and rewrites the tables and pictures of docs/measurements.md.
 
 `python benches/paper/run.py` does everything; with names such as `kl burgers`, only those parts.
 """
@@ -14,12 +14,10 @@ sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
 sys.path.insert(0, str(Path(__file__).resolve().parents[2]))
 
 import quasigrid as qg
-from doc_tables import rewrite
+from doc_tables import PAGE, rewrite
 from paper import figures, tables
 from paper.problems import KL, PROBLEMS
 from paper.published import CC, LEJA, TABLES
-
-PAGE = Path(__file__).resolve().parents[2] / "docs" / "paper.md"
 
 
 def save(name, figure):

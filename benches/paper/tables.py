@@ -1,4 +1,4 @@
-"""The Markdown tables of docs/paper.md."""
+"""The Markdown tables of docs/measurements.md."""
 
 import numpy as np
 

@@ -1,19 +1,17 @@
-"""Rewrites the tables of docs/reliability.md and statistics.md: all, or those that are named."""
+"""Rewrites the tables of docs/measurements.md: all, or those that are named."""
 
 import sys
 import warnings
-from pathlib import Path
 
 import numpy as np
 
 import quasigrid as qg
-from doc_tables import markdown, rewrite
+from doc_tables import PAGE, markdown, rewrite
 from problems import stresses
 from problems.reliability import PROBLEMS, reference
 
 from . import drawn, peers
 
-DOCS = Path(__file__).resolve().parents[2] / "docs"
 SEEDS = range(5)
 #: The constants of the error bounds were chosen on others.
 DRAWN = range(100, 142)
@@ -81,6 +79,6 @@ def largest():
 
 warnings.simplefilter("ignore", qg.ConvergenceWarning)
 warnings.simplefilter("ignore", qg.AccuracyWarning)
-for table, page in (threshold, "reliability"), (coverage, "reliability"), (largest, "statistics"):
+for table in threshold, coverage, largest:
     if table.__name__ in (sys.argv[1:] or [table.__name__]):
-        rewrite(DOCS / f"{page}.md", table.__name__, table())
+        rewrite(PAGE, table.__name__, table())

@@ -14,7 +14,7 @@ from support.pages import blocks
 from support.paths import ROOT
 
 
-@pytest.mark.parametrize("name", ["command-line.md", "tables.md"])
+@pytest.mark.parametrize("name", ["command-line.md", "from-a-table.md", "tables.md"])
 def test_the_sessions_run(name, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     page = ROOT / "docs" / name

@@ -68,7 +68,7 @@ def field(x):
 
 
 def named(x):
-    return {"sag": x[0] / x[1], "gain": 1 / (x[1] + 1j * T[:3] * x[0]), "map": field(x)[:2, :2]}
+    return {"sag": x[0] / x[1], "gain": 1 / (x[1] + 1j * T[:3] * x[0]), "map": field(x)}
 
 
 KINDS = {

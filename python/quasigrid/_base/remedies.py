@@ -104,7 +104,3 @@ BELIEVE_ALL = Wording(
     "To believe every run, give regress --keep-outliers, or set outliers = false in a study "
     "file's [options].",
 )
-GIVE_GRADIENT = Wording(
-    "with gradient=True it must be a tuple (value, gradient)",
-    'with gradient = true it needs outputs with names such as "dsag/dload"',
-)

@@ -8,10 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from .._base import remedies
 from .._base.arguments import Floats, real_array
 from .._base.labels import labelled
-from .._base.messages import Message
 from .outputs import Output, Outputs
 from .results import Arrange, Results, WrongShape, is_named
 
@@ -55,7 +53,10 @@ def of_pair(
         # A run that has failed has no gradient to give.
         if not values.are_finite().any():
             return values
-        raise WrongShape(Message("the result has no gradient: ", remedies.GIVE_GRADIENT))
+        raise WrongShape(
+            "the result has no gradient: it must be a tuple (value, gradient), or have outputs "
+            'with names such as "dsag/dload"'
+        )
     except (TypeError, ValueError) as cause:
         error = WrongShape(*cause.args)
         error.values = values if is_pair(result) else None
@@ -76,7 +77,7 @@ def with_gradients(
             for row, own in enumerate(gradients)
         ]
         return Results(each[0].outputs, np.concatenate([own.rows for own in each]))
-    by_output = {None: gradients}
+    by_output: Mapping[str | None, Any] = {None: gradients}
     if outputs.names and gradients is not None:
         if not is_named(gradients) or gradients.keys() - set(outputs.names):
             raise WrongShape(f"the gradient must be a dict by output: {outputs.listing()}")

@@ -215,7 +215,7 @@ class Record:
         """How many more runs of full cost the budget allows. Negative if it is overspent."""
         if self._inputs.fidelity is None:
             return budget - (len(self) - self._n_given)
-        return budget - math.ceil(self.costs().sum() - _COST_ROUNDING)
+        return budget - math.ceil(float(self.costs().sum()) - _COST_ROUNDING)
 
     def stop(self, budget: int) -> int:
         """The first id past the budget, if all further runs are of full cost."""

@@ -137,7 +137,9 @@ def _with_bars(values: Any, errors: Any, form: str = ".5g", of_errors: str = ".2
     texts = [f"{value:{form}}" for value in np.ravel(values)]
     if errors is None:
         return texts
-    return [f"{a} ± {b:{of_errors}}" for a, b in zip(texts, np.ravel(errors), strict=True)]
+    # A bar that rounds to nothing is left out.
+    bars = [format(error, of_errors) for error in np.ravel(errors)]
+    return [f"{a} ± {b}" if float(b) else a for a, b in zip(texts, bars, strict=True)]
 
 
 def _probability(s: Any, entries: list[str], side: str, level: float, failed: str) -> Iterator[str]:
