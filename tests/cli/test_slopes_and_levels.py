@@ -71,7 +71,7 @@ def test_a_table_with_slopes_and_its_draft():
     assert error("again.npz") < 0.3 * error("plain.npz")
     assert len(quasigrid("ask", "r.toml").out.splitlines()) > 1
     assert (
-        "no slope" in quasigrid("regress", "r.csv", "--outputs", "load", "--gradient", code=1).err
+        "no slope" in quasigrid("regress", "r.csv", "--outputs", "load", "--gradient", code=2).err
     )
 
 
@@ -95,4 +95,4 @@ def test_a_solver_with_two_meshes():
     quasigrid("report", "a.npz")
     assert "not shown" not in Path("a.html").read_text("utf-8")
     bad = write("b.toml", INPUTS + "mesh = { costs = { coarse = 0, fine = 1 } }")
-    assert "must be positive" in quasigrid("ask", bad, code=1).err
+    assert "must be positive" in quasigrid("ask", bad, code=2).err

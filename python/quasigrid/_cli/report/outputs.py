@@ -137,9 +137,9 @@ def _with_bars(values: Any, errors: Any, form: str = ".5g", of_errors: str = ".2
     texts = [f"{value:{form}}" for value in np.ravel(values)]
     if errors is None:
         return texts
-    # A bar that rounds to nothing is left out.
-    bars = [format(error, of_errors) for error in np.ravel(errors)]
-    return [f"{a} ± {b}" if float(b) else a for a, b in zip(texts, bars, strict=True)]
+    # A bar that does not show in the value's digits is left out.
+    bars = zip(texts, np.ravel(values), np.ravel(errors), strict=True)
+    return [a if f"{x + b:{form}}" == a else f"{a} ± {b:{of_errors}}" for a, x, b in bars]
 
 
 def _probability(s: Any, entries: list[str], side: str, level: float, failed: str) -> Iterator[str]:
