@@ -214,7 +214,7 @@ def finished(path):
         lambda path: finished(None).save(path),
         lambda path: edit(path, "CREATE TABLE study (key, value)"),
         lambda path: edit(path, "PRAGMA journal_mode = WAL"),
-        lambda path: (finished(path), edit(path, "PRAGMA user_version = 3")),
+        lambda path: (finished(path), edit(path, "PRAGMA user_version = 4")),
         lambda path: (finished(path), edit(path, "DROP TABLE steps")),
         lambda path: (finished(path), edit(path, "DELETE FROM events WHERE number = 2")),
         lambda path: (finished(path), edit(path, "UPDATE events SET value = zeroblob(8)")),

@@ -212,8 +212,7 @@ class Checkpoint:
             self._check_problem(from_json(study["problem"]))
             options = from_json(study.get("options", b"{}"))
             self._options = Options.from_stored(self.record.inputs, options)
-            if database.is_old:
-                self._upgrade(database)
+            self._upgrade(database)
         elif study["token"] != self._saved.token:
             raise self._refused("another study's file has taken its place")
         self._pull_outputs(study)
@@ -257,7 +256,10 @@ class Checkpoint:
         self.record.set_inputs(inputs)
 
     def _upgrade(self, database: Transaction) -> None:
-        """Rewrite the plan of a file of format 1, with the role of each run."""
+        """In a file of format 1, this rewrites the plan with the role of each run."""
+        if database.version > 1:
+            database.upgrade()
+            return
         columns = ("is_check", "entries", "check_points", "axis_inputs", "axis_nodes")
         arrays = self._joined_batches(database, {name: codec.PLAN_1[name] for name in columns})
         whole = codec.read_plan(self.record.inputs, self.record.rules, arrays)

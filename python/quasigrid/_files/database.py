@@ -14,7 +14,7 @@ from urllib.parse import quote
 from .._base.stored import check_version, require
 from .fork_gate import no_fork
 
-_APPLICATION_ID, _VERSION = int.from_bytes(b"qgrd"), 2
+_APPLICATION_ID, _VERSION = int.from_bytes(b"qgrd"), 3
 _TABLES = {
     "study": "key TEXT PRIMARY KEY, value BLOB",
     "batches": (
@@ -48,8 +48,8 @@ class Transaction:
 
     def __init__(self, path: str, *, may_create: bool) -> None:
         self._resources = contextlib.ExitStack()
-        #: Whether the file is of format 1. Only a transaction that may create it looks.
-        self.is_old = False
+        #: The file's format. Only a transaction that may create it looks.
+        self.version = _VERSION
         with self._closing_on_error():
             _patiently(lambda: self._begin(_address(path, "rwc" if may_create else "rw"), path))
             # Only now, since taking the lock rolls back what a killed writer left.
@@ -94,12 +94,14 @@ class Transaction:
         self._cursor.execute(f"DELETE FROM {table}")
 
     def upgrade(self) -> None:
-        """Give a file of format 1 the present tables. That of the batches is then empty."""
-        self._cursor.execute("DROP TABLE batches")
-        tables = {name: _TABLES[name] for name in ("batches", "approximation")}
-        for statement in [*_schema(tables), _INDEX]:
-            self._cursor.execute(statement)
-        self._cursor.execute(f"PRAGMA user_version = {_VERSION}")
+        """Give the file the present format. From format 1, the batches' table is then empty."""
+        if self.version == 1:
+            self._cursor.execute("DROP TABLE batches")
+            tables = {name: _TABLES[name] for name in ("batches", "approximation")}
+            for statement in [*_schema(tables), _INDEX]:
+                self._cursor.execute(statement)
+        if self.version < _VERSION:
+            self._cursor.execute(f"PRAGMA user_version = {_VERSION}")
 
     def commit(self) -> None:
         _patiently(lambda: self._cursor.execute("COMMIT"))
@@ -143,10 +145,10 @@ class Transaction:
         run = self._cursor.execute
         is_ours = run("PRAGMA application_id").fetchone()[0] == _APPLICATION_ID
         require(is_ours, "it is of another kind")
-        check_version(version := run("PRAGMA user_version").fetchone()[0], _VERSION)
-        self.is_old = version == 1
+        self.version = run("PRAGMA user_version").fetchone()[0]
+        check_version(self.version, _VERSION)
         found = {row[0] for row in run("SELECT sql FROM sqlite_master")}
-        expected = _schema(_TABLES_1) if self.is_old else [*_schema(_TABLES), _INDEX]
+        expected = _schema(_TABLES_1) if self.version == 1 else [*_schema(_TABLES), _INDEX]
         require(found.issuperset(expected), "its tables are damaged")
 
 
