@@ -126,6 +126,7 @@ bench-export: build
 .PHONY: bench-goals
 bench-goals: build $(VENV)/dev-ready
 	PYTHONPATH=benches:. $(BIN)/python benches/calibration.py
+	PYTHONPATH=benches:. $(BIN)/python benches/design.py
 
 .PHONY: bench-failures
 bench-failures: build $(VENV)/dev-ready

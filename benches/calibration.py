@@ -72,4 +72,4 @@ if __name__ == "__main__":
         "`learn`, then sampling",
     ]
     text = markdown(header, table(int(*sys.argv[1:] or [2])), 1)
-    rewrite(Path(__file__).resolve().parents[1] / "docs" / "calibration.md", "calibration", text)
+    rewrite(Path(__file__).resolve().parents[1] / "docs" / "measurements.md", "calibration", text)

@@ -12,7 +12,7 @@ import quasigrid as qg
 PAGE = Path(__file__).resolve().parents[1] / "docs" / "api.md"
 SECTIONS = {
     "Fitting": "learn regress fit Surrogate Study Solver load",
-    "Goals": "calibrate",
+    "Goals": "calibrate optimize",
     "Fixed grids": "Grid TotalDegree Curved HyperbolicCross Smolyak TensorProduct",
     "Rules": "RULES Rule",
     "Distributions": "Normal LogNormal LogUniform Empirical Choice Fidelity",
@@ -20,7 +20,7 @@ SECTIONS = {
     "Threads and the build": "set_num_threads get_num_threads build_info",
     "Plots": "plot",
     "Results": "Report Step Failure Break Decay Probability Extreme Derived SobolIndices "
-    "ShapleyEffects Validation Calibration",
+    "ShapleyEffects Validation Calibration Optimum",
 }
 #: Users get these from a surrogate, and never make one.
 RESULTS = tuple(getattr(qg, name) for name in SECTIONS["Results"].split())

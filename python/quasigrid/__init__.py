@@ -16,9 +16,10 @@ from ._base.runtime import build_info, get_num_threads, set_num_threads
 from ._calibration import Calibration
 from ._cli.solver.solver import Solver
 from ._fit import fit
-from ._goals import calibrate
+from ._goals import calibrate, optimize
 from ._grid import Grid
 from ._learn import learn, regress
+from ._optimum import Optimum
 from ._problem.choice import Choice
 from ._problem.distributions import Empirical, LogNormal, LogUniform, Normal
 from ._problem.fidelity import Fidelity
@@ -50,6 +51,7 @@ __all__ = [
     "LogUniform",
     "ModelError",
     "Normal",
+    "Optimum",
     "Probability",
     "Report",
     "Rule",
@@ -69,6 +71,7 @@ __all__ = [
     "get_num_threads",
     "learn",
     "load",
+    "optimize",
     "plot",
     "regress",
     "set_num_threads",

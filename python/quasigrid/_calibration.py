@@ -159,7 +159,7 @@ class Calibration:
 
     @property
     def _varying(self) -> list[int]:
-        return list(self.surrogate._approximation.inputs.varying)
+        return list(self.surrogate._approximation.inputs.finest.varying)
 
     def _predictions(self, points: Floats) -> Floats:
         return self._emulator.predict(points)[0]

@@ -15,8 +15,9 @@ from ._calibration import Calibration
 from ._files.claims import require_locks
 from ._goals import pursue
 from ._methods.left_out import LeftOut
+from ._optimum import Optimum
 from ._problem.data import failed_points
-from ._problem.goals import calibration_goal, options_for_goal
+from ._problem.goals import calibration_goal, design_goal, options_for_goal
 from ._problem.gradients import slope_of, split_slopes
 from ._problem.inputs import parse_inputs
 from ._problem.options import DECLARED
@@ -33,6 +34,7 @@ __all__ = [
     "Message",
     "Source",
     "calibration_goal",
+    "design_goal",
     "doubt_gaps",
     "errors_of",
     "for_command",
@@ -74,7 +76,7 @@ def verdict_of(report: Report, source: Source | None = None) -> str:
     return for_command(report._message, lines=source.lines if source else ())
 
 
-def summary_of(surrogate: Surrogate, result: Calibration | None = None) -> str:
+def summary_of(surrogate: Surrogate, result: Calibration | Optimum | None = None) -> str:
     """Its report, or the `result` of its goal, as that prints itself, in the command's words."""
     report = (result or surrogate).report
     return report._summary(
@@ -87,15 +89,17 @@ def run_for_goal(model: Any, inputs: Any, correlation: Any = None, **options: An
     return pursue(model, parse_inputs(inputs, correlation), **options)
 
 
-def result_of(surrogate: Surrogate) -> Calibration | None:
+def result_of(surrogate: Surrogate) -> Calibration | Optimum | None:
     """The answer to the goal that its runs were made for. Its report holds any warning."""
     if (goal := (fitted := surrogate._fitted).options.goal) is None or not len(fitted.record):
         return None
     with warnings.catch_warnings(action="ignore", category=AccuracyWarning):
+        if goal["kind"] == "optimize":
+            return Optimum(surrogate)
         return Calibration(surrogate, goal["measured"], fitted.options.seed, is_own=True)
 
 
-def rows_of(result: Calibration) -> dict[str, str]:
+def rows_of(result: Calibration | Optimum) -> dict[str, str]:
     return result._rows()
 
 

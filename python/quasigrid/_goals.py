@@ -9,7 +9,9 @@ from typing import TYPE_CHECKING, Any
 from ._base.stored import Json
 from ._calibration import Calibration
 from ._learn import learn
-from ._problem.goals import SHIFT, calibration_goal, options_for_goal
+from ._optimum import Optimum
+from ._problem.designs import joined_inputs
+from ._problem.goals import GAP, SHIFT, calibration_goal, design_goal, options_for_goal
 from ._problem.inputs import Inputs, parse_inputs
 from ._problem.options import LEARN_DEFAULTS, Strategy, options_among
 from ._runners.model import Model
@@ -87,6 +89,90 @@ def calibrate(
     inputs, goal = parse_inputs(priors, correlation), calibration_goal(observed, noise)
     surrogate = pursue(model, inputs, goal, data, budget=budget, rtol=rtol, **options)
     return Calibration(surrogate, goal["measured"], surrogate._fitted.options.seed, is_own=True)
+
+
+def optimize(
+    model: Model,
+    design: Any,
+    *,
+    random: Any = None,
+    minimize: str | bool | None = None,
+    maximize: str | bool | None = None,
+    limits: Mapping[str, tuple[Any, Any]] | None = None,
+    risk: float | Mapping[str, float] | None = None,
+    correlation: Any = None,
+    budget: int = LEARN_DEFAULTS["budget"],
+    rtol: float = GAP,
+    data: Any = None,
+    **options: Any,
+) -> Optimum:
+    """Find the best design that keeps within limits, in few runs, also under random inputs.
+
+    Without random inputs, the result is the best run. With them, it is the best design whose risks
+    are as allowed, given the surrogate's error.
+
+    Parameters
+    ----------
+    model : callable
+        As for `learn`. It gets the design variables, and then the random inputs.
+    design : list, array of shape (d, 2), or dict by name
+        As `learn`'s ``inputs``: ranges, choices and constants.
+    random : list, array of shape (r, 2), or dict by name, optional
+        As `learn`'s ``inputs``.
+    minimize, maximize : str, optional
+        An output's name; with `random`, its mean counts. A model of one number needs neither, and
+        ``maximize=True`` seeks its largest value.
+    limits : dict, optional
+        ``(low, high)`` by an output's name, for every entry of it. A side is a number, one per
+        entry, or None.
+    risk : float, or dict by the names in `limits`
+        With `random`, the probability with which some entry of each name may pass its limits.
+    correlation : array of shape (r, r), table or dict, optional
+        That of the random inputs, as for `learn`.
+    rtol : float
+        The share of the objective that is not worth more runs. 0 spends the whole budget.
+    budget, data
+        As for `learn`.
+    **options
+        As for `calibrate`; and ``noise``, which is otherwise found by repeating a run.
+
+    Returns
+    -------
+    Optimum
+
+    Raises
+    ------
+    ValueError
+        If the names or the limits do not fit the outputs. The first result shows that.
+    ModelError, FormatError
+        As for `fit`. No finished run is lost.
+
+    Warns
+    -----
+    ConvergenceWarning
+        If the budget ends first, or runs have failed.
+    AccuracyWarning
+        If no design that was found meets the limits.
+
+    Examples
+    --------
+    >>> import quasigrid as qg
+    >>> def beam(size, load):
+    ...     return {"mass": size**2, "stress": load / size**3}
+    >>> best = qg.optimize(beam, {"size": (1, 3)}, random={"load": qg.Normal(5, 1)}, keywords=True,
+    ...                    minimize="mass", limits={"stress": (None, 1)}, risk=0.00135)
+    >>> best.x.round(2)
+    array([2.])
+    """
+    inputs = parse_inputs(design)
+    if random is None and correlation is not None:
+        raise ValueError("correlation is that of the random inputs, and there are none")
+    first = len(inputs)
+    if random is not None:
+        inputs = joined_inputs(inputs, parse_inputs(random, correlation))
+    asked = {"minimize": minimize, "maximize": maximize, "limits": limits, "risk": risk}
+    goal = design_goal(inputs, list(range(first, len(inputs))), **asked)
+    return Optimum(pursue(model, inputs, goal, data, budget=budget, rtol=rtol, **options))
 
 
 def pursue(model: Model, inputs: Inputs, goal: Json, data: Any = None, **given: Any) -> Surrogate:

@@ -53,6 +53,22 @@ def test_a_series_by_hand():
     assert samples.mean(axis=0) == pytest.approx([2, 2], abs=0.002)
 
 
+def test_a_design_under_a_random_input_and_its_report():
+    inputs = '[inputs]\nload = { distribution = "normal", mean = 2, std = 0.1 }\nspan = [1, 4]\n'
+    goal = '[optimize]\nminimize = "mass"\nlimits = { sag = { high = 1 } }\nrandom = ["load"]\n'
+    out = quasigrid("run", study(goal + "risk = 0.00135", inputs), "--strict").out
+    assert float(out.split()[1]) == pytest.approx(2.3, abs=0.005)
+    assert "risk of sag" in out
+    quasigrid("report", "a.npz")
+    assert "<h2>Design</h2>" in Path("a.html").read_text("utf-8")
+
+
+def test_strict_fails_if_no_design_meets_the_limits():
+    path = study('[optimize]\nmaximize = "mass"\nlimits = { sag = [5, inf] }')
+    ended = quasigrid("run", path, "--strict", code=4)
+    assert "where the limit is 5" in " ".join(ended.out.split())
+
+
 @pytest.mark.parametrize(
     ("goal", "cause"),
     [
@@ -61,6 +77,12 @@ def test_a_series_by_hand():
         ("[calibrate]\nobserved = { sag = 1 }\nnoise = -1", "noise must be positive"),
         ('[calibrate]\nobserved = "m.csv"\nnoise = { sag = "std" }', "std"),
         ('[calibrate]\nobserved = 1\nnoise = 1\n[options]\nstrategy = "auto"', "a grid cannot"),
+        ('[optimize]\nminimize = "mas"', "unknown output 'mas'"),
+        ("[optimize]", "say which output"),
+        ('[optimize]\nminimize = "mass"\nrandom = ["lod"]', "unknown input in random 'lod'"),
+        ('[optimize]\nminimize = "mass"\nlimits = { sag = [2, 1] }', "is reversed"),
+        ('[optimize]\nminimize = "mass"\nlimits = { sag = { max = 1 } }', "'max'"),
+        ("[optimize]\n[calibrate]", "a study has one goal"),
     ],
 )
 def test_a_mistake_is_named_before_any_run(goal, cause):

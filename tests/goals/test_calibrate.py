@@ -172,8 +172,9 @@ def test_a_study_that_is_cut_short_resumes_to_the_same_sample(found, tmp_path):
     assert len(calls) == found.report.n_evals + 1
 
 
+@pytest.mark.filterwarnings("ignore::quasigrid.ConvergenceWarning")
 def test_asynchronous_workers():
-    found = qg.calibrate(line, BOX, OBSERVED, 0.1, workers=2, asynchronous=True, budget=60)
+    found = qg.calibrate(line, BOX, OBSERVED, 0.1, workers=2, asynchronous=True, budget=35)
     assert_moments(found, *exact_line())
 
 

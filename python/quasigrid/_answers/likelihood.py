@@ -105,16 +105,18 @@ class _Term:
         rest = (np.sum(residuals**2, axis=1) - along.sum(axis=1)).clip(0) * (self._counts[-1] > 0)
         squares = np.column_stack([along, rest]) / noise
         size = np.linalg.norm(errors[:, self.series.columns] / self.units, axis=1)
-        ratios, capped = (
-            t[:, None] ** 2 * self._shares / noise for t in (size, np.fmin(size, cap))
-        )
-        log = (
-            -(np.sum(squares / (1 + capped), axis=1) + np.log((1 + capped) * noise) @ self._counts)
-            / 2
-        )
+        ratios = size[:, None] ** 2 * self._shares / noise
         excused = np.sum(squares / (1 + ratios), axis=1)
+        capped = np.fmin(size, cap)[:, None] ** 2 * self._shares / noise
+        log = self._log_likelihood(squares, capped, noise)
+        if cap > 0:
+            log = np.minimum(log, self._log_likelihood(squares, ratios, noise))
         doubt = np.sum(ratios * squares, axis=1) + ratios**2 @ self._counts / 2
         return np.array([log, size, squares.sum(axis=1), excused, doubt])
+
+    def _log_likelihood(self, squares: Floats, ratios: Floats, noise: Floats) -> Floats:
+        determinant = np.log((1 + ratios) * noise) @ self._counts
+        return np.asarray(-(np.sum(squares / (1 + ratios), axis=1) + determinant) / 2)
 
 
 class Likelihood:
@@ -147,9 +149,9 @@ class Likelihood:
     def sample(
         self, effort: float, seed: int, caps: Floats | float, widening: float = 1.0
     ) -> tuple[Fit, float]:
-        """No series' ``t`` counts for more than its cap. The noise is taken `widening` times.
+        """A sample and the logarithm of its evidence, with the noise taken `widening` times.
 
-        The logarithm of the evidence comes with it.
+        Beyond its cap, a series' ``t`` can only lower the likelihood. A cap of 0 ignores it.
         """
         inputs = self.emulator.inputs
         count = round(effort * max(_PARTICLES, _PER_INPUT * len(inputs.varying)))

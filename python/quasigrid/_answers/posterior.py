@@ -53,7 +53,7 @@ class Sampled(NamedTuple):
 
 
 def sample_posterior(likelihood: Likelihood, seed: int) -> Sampled:
-    """The surrogate's error counts up to its size where the surrogate itself matches the data.
+    """The surrogate's error excuses a misfit only up to its size where the surrogate matches.
 
     Else a trace of probability would lie wherever that error is large, and dominate the moments.
     """

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from .._for_command import calibration_goal
+from .._for_command import calibration_goal, design_goal, parse_inputs
 from .messages import listed, located, require_known, say
 from .results import Outputs
 from .tables.table import Field, Table
@@ -28,6 +28,28 @@ def read_calibration(section: dict[str, Any], outputs: Outputs, directory: Path)
     if outputs:
         require_known(observed, outputs, "output in observed")
     return calibration_goal(observed, noise)
+
+
+def read_design(
+    section: dict[str, Any], outputs: Outputs, given: dict[str, Any], correlation: Any
+) -> Any:
+    require_known(section, ("minimize", "maximize", "limits", "random", "risk"))
+    asked, inputs = dict(section), parse_inputs(given, correlation)
+    if not isinstance(random := asked.pop("random", []), list):
+        raise TypeError('random must be a list of names from [inputs], such as ["load"]')
+    require_known(random, inputs.names, "input in random")
+    if not isinstance(limits := asked.get("limits", {}), dict):
+        raise TypeError("limits must be such as { stress = { high = 250 } }")
+    for name, sides in limits.items():
+        if isinstance(sides, dict):
+            require_known(sides, ("low", "high"), f"key in the limits of {name!r}")
+            limits[name] = sides.get("low"), sides.get("high")
+    if outputs:
+        names = [asked[key] for key in ("minimize", "maximize") if isinstance(asked.get(key), str)]
+        require_known([*names, *limits], outputs, "output")
+        if not names and len(outputs) > 1:
+            raise ValueError(f"say which output to minimize or maximize, of {listed(outputs)}")
+    return design_goal(inputs, sorted(set(map(inputs.names.index, random))), **asked)
 
 
 def _measured(path: Path, outputs: Outputs, noise: Any) -> tuple[dict[str, Any], Any]:

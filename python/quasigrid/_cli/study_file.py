@@ -36,7 +36,7 @@ from .tables.table import Dialect
 _NOT_OPTIONS = {name for name, option in DECLARED.items() if not option.in_study_file}
 _BY_OUTPUT = [name for name, option in DECLARED.items() if option.by_output]
 _SPACES = {"total_degree": qg.TotalDegree, "hyperbolic_cross": qg.HyperbolicCross}
-_SECTIONS = ("inputs", "solver", "outputs", "options", "cluster", "calibrate")
+_SECTIONS = ("inputs", "solver", "outputs", "options", "cluster", "calibrate", "optimize")
 _LOOKALIKES = {"\xa0": "a no-break space", "“": "a curly quotation mark", "‘": "a curly apostrophe"}
 
 
@@ -133,12 +133,17 @@ class StudyFile:
         return ValueError(f"{self.path}: {words}")
 
     def _goal(self, sections: dict[str, Any]) -> Any:
-        if "calibrate" not in sections:
+        if not (asked := [name for name in ("calibrate", "optimize") if name in sections]):
             return None
-        with self.section(name := "calibrate"):
+        with self.section(asked[0]):
+            if len(asked) > 1:
+                raise ValueError("a study has one goal: move [optimize] to a copy of the file")
             if not self.is_learned:
                 raise ValueError("a grid cannot choose where its runs go: take out the strategy")
-            return goals.read_calibration(_table(sections, name), self.outputs, self.path.parent)
+            table, correlation = _table(sections, asked[0]), self.options.get("correlation")
+            if asked == ["optimize"]:
+                return goals.read_design(table, self.outputs, self.inputs, correlation)
+            return goals.read_calibration(table, self.outputs, self.path.parent)
 
     def _elsewhere(self, name: object) -> Path:
         """The checkpoint's place, which may be given by its folder."""

@@ -29,6 +29,11 @@ def require_tolerance(surrogate: qg.Surrogate) -> None:
     """For ``--strict``, once a study has ended."""
     if (status := surrogate.report.status) != "converged" and has_tolerance(surrogate):
         raise Missed(f"the tolerance is not met: the status is {status}")
+    result = result_of(surrogate)
+    if isinstance(result, qg.Optimum) and not result.feasible:
+        raise Missed("no design that was found meets the limits")
+    if isinstance(result, qg.Calibration) and not result.matches:
+        raise Missed("the model cannot match the data within their noise")
 
 
 def require_apart(target: Path, *sources: Path) -> None:

@@ -105,6 +105,30 @@ class Shift(NamedTuple):
     size: float
 
 
+class Stalled(NamedTuple):
+    """So many runs have not bettered the best design by this size; or 0 during its descent."""
+
+    runs: int
+    size: float
+
+
+class Gap(NamedTuple):
+    """How much better a design might be, if the surrogate had no error."""
+
+    size: float
+
+
+class Reach(NamedTuple):
+    """How near a design comes to a limit: with its worst column, or else with its risk."""
+
+    name: str
+    column: int | None
+    value: float
+    limit: float
+    is_met: bool
+    binds: bool
+
+
 class Tail(NamedTuple):
     """An input whose terms rise again after `degree`, as its nodes reach wild outputs."""
 
@@ -134,7 +158,7 @@ Cause: TypeAlias = (
     | EveryPoint
     | FixedGrid
 )
-LearnedCause: TypeAlias = NoisyRuns | Unresolved | GivenRuns | Chances | Shift
+LearnedCause: TypeAlias = NoisyRuns | Unresolved | GivenRuns | Chances | Shift | Stalled | Gap
 
 
 class Miss(NamedTuple):

@@ -9,6 +9,7 @@ import numpy as np
 
 from .._base.arguments import real_array
 from .._calibration import Calibration
+from .._optimum import Optimum
 from ._common import PLAIN, axes, label_inputs, legend_of, output_title, position_of, pyplot
 
 if TYPE_CHECKING:
@@ -76,4 +77,21 @@ def predictions(found: Calibration, x: ArrayLike | None, output: Any, ax: Axes |
     legend_of(ax, [(band, "posterior"), (bars, "measured")])
     ax.set_xlabel("entry" if x is None else "")
     ax.set_ylabel(output_title(surrogate, columns), **PLAIN)
+    return ax
+
+
+def progress(best: Optimum, ax: Axes | None) -> Axes:
+    record, task, ax = best.surrogate._fitted.record, best._task, axes(ax)
+    values = record.values[runs := record.at_finest()]
+    is_met = np.all(
+        [np.ones(len(runs)), *(own.excess(values).max(axis=1) <= 0 for own in task.limits)], axis=0
+    )
+    legend: list[tuple[Any, str]] = [(ax.axhline(best.value, color="C1", linewidth=1), "result")]
+    for rows, style, label in (is_met, "C0.", "within the limits"), (~is_met, "kx", "beyond them"):
+        if rows.any():
+            (marks,) = ax.plot(runs[rows], values[rows, task.column], style, markersize=4)
+            legend.append((marks, label if task.limits else "run"))
+    legend_of(ax, legend)
+    ax.set_xlabel("run")
+    ax.set_ylabel(output_title(best.surrogate, np.array([task.column])), **PLAIN)
     return ax

@@ -16,7 +16,7 @@ _PARAMETERS, _OUTPUTS = 8, 12
 def section(s: qg.Surrogate) -> Iterator[str]:
     if (result := result_of(s)) is None:
         return
-    yield from _calibration(s, result)
+    yield from _optimum(s, result) if isinstance(result, qg.Optimum) else _calibration(s, result)
     yield note(
         "The runs lie where that answer needed them. What follows is about the inputs' whole "
         "ranges, where the stand-in may be poor."
@@ -37,3 +37,14 @@ def _calibration(s: qg.Surrogate, found: qg.Calibration) -> Iterator[str]:
         figure(found.plot_predictions(output=name, ax=axes()), "Measurements and predictions.")
         for name in measured_outputs(found)[:_OUTPUTS]
     )
+
+
+def _optimum(s: qg.Surrogate, best: qg.Optimum) -> Iterator[str]:
+    yield tag("h2", "Design")
+    yield tag("p", verdict_of(best.report), "" if best.feasible else "doubt")
+    rows = [
+        (title_of(s, name) if name in s.names else name, text)
+        for name, text in rows_of(best).items()
+    ]
+    yield table(["quantity", "value"], rows)
+    yield pictures([figure(best.plot_progress(ax=axes()), "The objective of each run.")])

@@ -16,6 +16,7 @@ from ..diagnoses import (
     Ending,
     EveryPoint,
     FixedGrid,
+    Gap,
     GivenRuns,
     Miss,
     NeverVaried,
@@ -25,6 +26,7 @@ from ..diagnoses import (
     RoughSpot,
     Shift,
     SlowDecay,
+    Stalled,
     Tail,
     TooFewChecks,
     Trimmed,
@@ -102,10 +104,12 @@ def explain(ending: Ending, record: Record, options: Options) -> list[Part]:
                 "The runs lie near the threshold, so the surrogate may be poor elsewhere.",
                 "" if is_done else go_on,
             ]
-        case Shift() if ending.status is Status.CONVERGED:
-            return [goals.state_shift(ending.cause)]
-        case Shift():
-            return [f"{spent}.", goals.state_shift(ending.cause), remedies.MORE_FOR_GOAL]
+        case Shift() | Stalled() | Gap() as cause:
+            found = (
+                goals.state_shift(cause) if isinstance(cause, Shift) else goals.state_search(cause)
+            )
+            is_done = ending.status is Status.CONVERGED
+            return [found] if is_done else [f"{spent}.", found, remedies.MORE_FOR_GOAL]
         case Unresolved():
             return [f"{spent}.", miss, *_explain_unresolved(ending.cause, record.inputs)]
         case GivenRuns(notes):

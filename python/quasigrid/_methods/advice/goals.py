@@ -8,7 +8,8 @@ from ..._answers.posterior import Sampled
 from ..._base.messages import Message, sentences
 from ..._problem.inputs import Inputs
 from ..._problem.measurements import Series
-from ..diagnoses import Shift
+from ..._problem.outputs import Outputs
+from ..diagnoses import Gap, Reach, Shift, Stalled
 
 _LISTED = 12
 #: A sampling error of a mean, in standard deviations, that is worth a warning.
@@ -75,3 +76,44 @@ def state_posterior(
 def _listed(inputs: Inputs, positions: list[int]) -> str:
     more = f" and {len(positions) - _LISTED} more" * (len(positions) > _LISTED)
     return ", ".join(repr(inputs.names[k]) for k in positions[:_LISTED]) + more
+
+
+def state_search(cause: Stalled | Gap) -> str:
+    match cause:
+        case Stalled(0):
+            return "The descent had not ended, so a better design may lie nearby."
+        case Stalled(runs, size):
+            return (
+                f"The descent has ended, and the last {runs} runs have not bettered its objective "
+                f"by {size:.1g}. A better design may still lie where no run has been."
+            )
+        case Gap(size) if size < np.inf:
+            return (
+                "The design keeps clear of its limits by the surrogate's error. Without that, "
+                f"the objective is estimated to gain at most {size:.2g}."
+            )
+    return "The search had not settled, so a better design may exist."
+
+
+def state_optimum(
+    reaches: list[Reach], error: float | None, outputs: Outputs
+) -> tuple[str, Message]:
+    """What is worth a warning, and what else there is to say."""
+
+    def stated(reach: Reach) -> str:
+        what = (
+            f"the risk of {reach.name!r}" if reach.column is None else outputs.phrase(reach.column)
+        )
+        return f"{what} is {reach.value:.6g}, where the limit is {reach.limit:.6g}"
+
+    known = (
+        ""
+        if error is None
+        else f"The objective is estimated, with a standard error of {error:.2g}."
+    )
+    if missed := [stated(own) for own in reaches if not own.is_met]:
+        found = "No design that was found meets the limits. This one comes nearest"
+        return f"{found}: {'; '.join(missed[:_LISTED])}.", sentences(known)
+    names = ", ".join(repr(own.name) for own in reaches if own.binds)
+    binding = f"The limits that bind: {names}." if names else "No limit binds." * bool(reaches)
+    return "", sentences(binding, known)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple
 
@@ -11,18 +10,18 @@ import numpy as np
 from ... import _core
 from ..._answers.likelihood import Emulator, Explored, Likelihood, units_of
 from ..._approximation.failures import Failures
-from ..._approximation.moments import columns_of
 from ..._base.arguments import Bools, Floats
 from ..._base.stored import DAMAGE, Json
 from ..._problem.goals import SHIFT
 from ..._problem.measurements import Series, series_of
 from ..._problem.options import Options
 from ..._problem.per_output import tolerance_of
-from ..._record.record import Record
+from ..._record.record import FINISHED, Record
 from ..._record.report import Status
 from ..diagnoses import Ending, Shift
+from . import schedule
 from .goal import Regress, Request, Stakes
-from .local import Frame, Local, usable_runs
+from .local import Frame, Local, Whole, at_finest, nearest, usable_runs
 from .summary import Summary
 
 #: The shares of the runs that a local surrogate is tried on, and the most runs that they are of.
@@ -54,31 +53,38 @@ class Surrogates:
         series: list[Series],
     ) -> None:
         assert record.outputs is not None, "there are finished runs"
-        self._whole, self.searches = summary.uncertainty, list[str]()
+        self.whole, self.searches = Whole(record, summary), list[str]()
         self.local: Local | None = None
-        self.function = columns_of(record.inputs, summary.uncertainty.function)
-        runs, finished = usable_runs(record, summary.outliers), record.results()[1].rows
+        runs, finished = (
+            usable_runs(record, summary.outliers),
+            record.values[record.with_state(FINISHED)],
+        )
         #: What an error in each column is measured in, or 0 if it has no measurement.
         self.units = np.zeros(record.outputs.size)
         for own in series:
             self.units[own.columns] = units_of(own, finished[:, own.columns])
         kept, frame = _Kept.read(summary.kept, record), Frame(record.inputs)
-        if kept and len(runs) >= (least := 2 * len(frame.free) + 8):
+        is_fine = np.isin(runs, record.at_finest())
+        least = 8 + len(frame.free) * (0 if record.outputs.slopes else 2)
+        if kept and is_fine.sum() >= least:
             self.units = np.where((self.units > 0) & (kept.units > 0), kept.units, self.units)
-            misfits = _misfits(record.values[runs], series, self.units)
-            best = runs[np.argsort(misfits, kind="stable")][:_MOST_RUNS]
+            values = np.where(
+                is_fine[:, None], record.values[runs], self.whole.values(at_finest(record, runs))
+            )
+            misfits = _misfits(values, series, self.units)
             frame, rivals = Frame(record.inputs, kept.axes), list[Local]()
             for share, search in zip(_SHARES, kept.searches + [""] * len(_SHARES), strict=False):
-                if (count := int(share * len(best))) >= least or not rivals:
-                    some = np.sort(best[: max(count, least)])
-                    rivals.append(Local(record, options, frame, some, kept.reach, regress, search))
+                if (count := int(share * min(is_fine.sum(), _MOST_RUNS))) >= least or not rivals:
+                    some = nearest(record, runs, misfits, max(count, least))
+                    going_on = partial(regress, options=options, memo=search)
+                    rivals.append(Local(record, frame, some, kept.reach, going_on))
             self.searches = [own.memo for own in rivals]
-            self.local = min(rivals, key=lambda own: np.mean(self._sizes(own.errors(kept.reach))))
+            self.local = min(rivals, key=lambda own: np.mean(self.sizes(own.errors(kept.reach))))
             misses = self.local.summary.left_out() - record.values[self.local.runs]
         else:
             misses = summary.left_out() - finished
         self.frame, failures = frame, Failures.of(record, options)
-        self.emulator = Emulator(record.inputs, self._predict, misses, finished, failures)
+        self.emulator = Emulator(record.inputs.finest, self._predict, misses, finished, failures)
 
     def _predict(self, points: Floats) -> tuple[Floats, Floats]:
         return self.both(points)[:2]
@@ -94,17 +100,17 @@ class Surrogates:
                 self.local.values(inside),
                 self.local.errors(inside),
             )
-        sizes = self._sizes(errors)
+        sizes = self.sizes(errors)
         # Under the noise, either will do.
         if len(rows := np.flatnonzero(~(sizes < 1))):
-            others = self._whole.at(points[rows])
-            is_better = ~is_local[rows] | (self._sizes(others) < sizes[rows])
+            others = self.whole.errors(points[rows])
+            is_better = ~is_local[rows] | (self.sizes(others) < sizes[rows])
             rows = rows[is_better]
-            values[rows], errors[rows] = self.function(points[rows]), others[is_better]
+            values[rows], errors[rows] = self.whole.values(points[rows]), others[is_better]
             is_local[rows] = False
         return values, errors, is_local
 
-    def _sizes(self, errors: Floats) -> Floats:
+    def sizes(self, errors: Floats) -> Floats:
         counts = self.units > 0
         return np.asarray(np.linalg.norm(errors[:, counts] / self.units[counts], axis=1))
 
@@ -166,26 +172,27 @@ class Calibrating:
             units[term.series.columns] = term.units * np.median(levels)
         probes = near.points[:_PROBES]
         kept = _Kept(_axes(surrogates, probes, units), probes, units, surrogates.searches)
-        runs = max(_LEAST_BATCH, round(_BATCH_SHARE * len(record)))
-        return Request(runs, None, partial(_choose, surrogates, explored, units), kept.plain())
+        runs = max(_LEAST_BATCH, round(_BATCH_SHARE * schedule.effort(record)))
+        return Request(runs, None, partial(_choose, surrogates, explored, kept))
 
 
 def _choose(
-    surrogates: Surrogates, explored: Explored, units: Floats, learner: _core.Learner, count: int
-) -> Floats:
-    """Each surrogate chooses its share of the runs, among the points that it serves."""
-    wide = round(_CANDIDATES * _MOST_WIDE * explored.share)
+    surrogates: Surrogates, explored: Explored, kept: _Kept, learner: _core.Learner, count: int
+) -> tuple[Floats, Json]:
+    """Each surrogate chooses among the points that it serves, by their share of the error."""
+    units, wide = kept.units, round(_CANDIDATES * _MOST_WIDE * explored.share)
     both = explored.wide.points[:wide], explored.near.points[: _CANDIDATES - wide]
     points = np.unique(np.vstack(both), axis=0)
-    is_local, chosen = surrogates.both(points)[2], []
-    if surrogates.local and (own := round(count * is_local.mean())):
+    _, errors, is_local = surrogates.both(points)
+    doubts, chosen = surrogates.sizes(errors).clip(1e-9, 3), []
+    if (own := round(count * np.average(is_local, weights=doubts))) and surrogates.local:
         stakes = Stakes(points[is_local], np.ones(len(points))[is_local], units)
         chosen.append(surrogates.local.propose_among(stakes, own))
-    if (rest := count - sum(map(len, chosen))) and not is_local.all():
+    if (rest := count - own) and not is_local.all():
         chosen.append(
             learner.propose_among(points[~is_local], np.ones(len(points))[~is_local], units, rest)
         )
-    return np.vstack(chosen)
+    return np.vstack(chosen), kept.plain()
 
 
 def _misfits(values: Floats, series: list[Series], units: Floats) -> Floats:
@@ -201,7 +208,7 @@ def _axes(surrogates: Surrogates, points: Floats, units: Floats) -> Floats:
     frame, local, counts = surrogates.frame, surrogates.local, units > 0
     if not frame.free:
         return frame.axes
-    function: Callable[[Floats], Floats] = surrogates.function
+    function = surrogates.whole.values
     if local and np.mean(is_inside := local.holds(points)) >= 0.5:
         function, points = local.values, points[is_inside]
     middle, slopes = frame.to_local(points), []

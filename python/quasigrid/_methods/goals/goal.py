@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import NamedTuple, Protocol, TypeAlias
+from typing import NamedTuple, Protocol
 
 from ... import _core
 from ..._base.arguments import Floats
@@ -13,8 +13,12 @@ from ..._record.record import Record
 from ..diagnoses import Ending
 from .summary import Summary
 
-#: Learns from another record, going on from a memo. It also gives the next memo.
-Regress: TypeAlias = Callable[[Record, Options, str], tuple[Summary, _core.Learner, str]]
+
+class Regress(Protocol):
+    def __call__(
+        self, record: Record, options: Options, memo: str, relearn: bool = True
+    ) -> tuple[Summary, _core.Learner, str]:
+        """Learn from a record in other coordinates, going on from a `memo`. It gives the next."""
 
 
 class Stakes(NamedTuple):
@@ -35,10 +39,9 @@ class Request(NamedTuple):
     runs: int
     #: Without them, the runs go where the error is largest.
     stakes: Stakes | None = None
-    #: For a goal that has surrogates of its own: up to so many points, given the common learner.
-    choose: Callable[[_core.Learner, int], Floats] | None = None
-    #: What it wants back in the next summary.
-    kept: Json = None
+    #: For a goal that has surrogates of its own. Given the common learner and a count, it gives up
+    #: to so many points, and what it wants back in the next summary.
+    choose: Callable[[_core.Learner, int], tuple[Floats, Json]] | None = None
 
 
 class Goal(Protocol):

@@ -6,21 +6,24 @@ box that is turned to follow the directions in which the outputs change most.
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
 import numpy as np
 
 from ... import _core
 from ..._approximation.moments import columns_of
 from ..._base.arguments import Bools, Floats, Ints
-from ..._problem.breaks import Breaks
 from ..._problem.inputs import Inputs
-from ..._problem.options import Options
 from ..._problem.results import Results
 from ..._problem.rules import DEFAULT_RULE, parse_rules
 from ..._record.record import CHOSEN, FINISHED, Batch, Record
-from .goal import Regress, Stakes
+from .goal import Stakes
+from .summary import Summary
 
 #: The box reaches this share of its width beyond what it must hold.
 _MARGIN = 0.02
+#: The most coarse runs for each of the finest level.
+_COARSE = 6
 
 
 class Frame:
@@ -52,6 +55,26 @@ class Frame:
         points[:, self.free] = own.clip(*self.inputs.bounds[self.free].T)
         return points
 
+    def slopes(self, points: Floats, slopes: Floats) -> Floats:
+        """From those in the user's inputs to those along the axes, both ``(n, d, columns)``."""
+        rates = np.tile(self._scale, (len(points), 1))
+        for j, origin in self._origins.items():
+            rates[:, j] *= points[:, self.free[j]] - origin
+        local, own = slopes.copy(), slopes[:, self.free] * rates[:, :, None]
+        is_unknown = (self.axes.T != 0) @ np.isnan(own)
+        local[:, self.free] = np.where(is_unknown, np.nan, self.axes.T @ np.nan_to_num(own))
+        return local
+
+
+class Whole:
+    """The surrogate of all runs, with the methods of a local one."""
+
+    def __init__(self, record: Record, summary: Summary) -> None:
+        self.errors = summary.uncertainty.at
+        self.values: Callable[[Floats], Floats] = columns_of(
+            record.inputs, summary.uncertainty.function
+        )
+
 
 class Local:
     """Its methods take points in the user's units."""
@@ -59,14 +82,17 @@ class Local:
     def __init__(
         self,
         record: Record,
-        options: Options,
         frame: Frame,
         runs: Ints,
         reach: Floats,
-        regress: Regress,
-        memo: str,
+        regress: Callable[[Record], tuple[Summary, _core.Learner, str]],
+        squash: tuple[Floats, Floats] | None = None,
     ) -> None:
-        """Of some finished `runs`, on a box that also holds the points in `reach`."""
+        """Of some finished `runs`, on a box that also holds the points in `reach`.
+
+        To `squash` is to regress ``asinh((value - origin) / unit)``, which tames wild values.
+        """
+        self._squash = squash
         assert record.outputs is not None, "there are finished runs"
         self._frame, self.runs, inputs = frame, runs, record.inputs
         points = frame.to_local(record.points(runs))
@@ -78,7 +104,7 @@ class Local:
             core[k] = _core.Input("range", self._box[:, k].tolist())
         # It knows nothing of a member of a choice unless its runs give at least a plane there.
         self._members = {}
-        for k in set(inputs.varying) - set(frame.free):
+        for k in set(inputs.finest.varying) - set(frame.free):
             members, counts = np.unique(points[:, k], return_counts=True)
             self._members[k] = members[counts > len(frame.free) + 1]
         own = Record(
@@ -87,13 +113,14 @@ class Local:
         pending = record.points(record.unfinished(len(record)))
         points = np.vstack([points, frame.to_local(pending[self.holds(pending)])])
         own.plan(Batch.off_grid(own, CHOSEN, points))
-        own.finish(np.arange(len(runs)), Results(record.outputs, record.values[runs]))
-        # Given breaks lie along the user's inputs, and the other options here are about given runs.
-        breaks: Breaks = None if options.breaks is None else False
-        options = options._replace(
-            breaks=breaks, outliers=False, run_noise=None, failed_points=None
-        )
-        self.summary, self._learner, self.memo = regress(own, options, memo)
+        layers = record.rows[runs].reshape(len(runs), -1, record.outputs.size)
+        values, slopes = layers[:, :1], layers[:, 1:]
+        if record.outputs.slopes:
+            slopes = frame.slopes(record.points(runs), slopes)
+            slopes /= np.hypot(1, (values - squash[0]) / squash[1]) if squash else 1
+        rows = np.concatenate([self.squashed(values), slopes], axis=1).reshape(len(runs), -1)
+        own.finish(np.arange(len(runs)), Results(record.outputs, rows))
+        self.summary, self._learner, self.memo = regress(own)
         self._function = columns_of(own.inputs, self.summary.uncertainty.function)
 
     def holds(self, points: Floats) -> Bools:
@@ -103,11 +130,25 @@ class Local:
             is_inside[:, k] = np.isin(local[:, k], members)
         return np.asarray(is_inside.all(axis=1))
 
-    def values(self, points: Floats) -> Floats:
-        return np.asarray(self._function(self._inside(points)))
+    def squashed(self, values: Floats) -> Floats:
+        if self._squash is None:
+            return values
+        origin, unit = self._squash
+        return np.asarray(unit * np.arcsinh((values - origin) / unit))
+
+    def values(self, points: Floats, shift: Floats | float = 0.0) -> Floats:
+        """The `shift` is added to the squashed values."""
+        values = self._function(self._inside(points)) + shift
+        if self._squash is not None:
+            origin, unit = self._squash
+            values = origin + unit * np.sinh(np.clip(values / unit, -30, 30))
+        return np.asarray(values)
 
     def errors(self, points: Floats) -> Floats:
-        return self.summary.uncertainty.at(self._inside(points))
+        errors = self.summary.uncertainty.at(inside := self._inside(points))
+        if self._squash is not None:
+            errors *= np.cosh(np.clip(self._function(inside) / self._squash[1], -30, 30))
+        return errors
 
     def propose_among(self, stakes: Stakes, count: int) -> Floats:
         local = self._inside(stakes.points)
@@ -121,3 +162,19 @@ def usable_runs(record: Record, outliers: tuple[int, ...]) -> Ints:
     """The finished runs that are believed, and have every output."""
     runs = np.setdiff1d(record.with_state(FINISHED), outliers)
     return np.asarray(runs[np.isfinite(record.values[runs]).all(axis=1)])
+
+
+def nearest(record: Record, runs: Ints, distances: Floats, count: int) -> Ints:
+    """So many of the `runs` at the finest level, and some coarse ones that lie no further out."""
+    order = np.argsort(distances, kind="stable")
+    is_fine = np.isin(runs[order], record.at_finest())
+    is_near = is_fine.cumsum() - is_fine < count
+    return np.sort(runs[order][is_near & (is_fine | ((~is_fine).cumsum() <= _COARSE * count))])
+
+
+def at_finest(record: Record, runs: Ints) -> Floats:
+    """Their points, moved to the finest level."""
+    points = record.points(runs)
+    if ladder := record.inputs.fidelity:
+        points[:, ladder.position] = ladder.levels[-1][0]
+    return points

@@ -31,6 +31,9 @@ def first_batch(record: Record, options: Options, budget_left: int) -> int:
     inputs = len(record.inputs.varying)
     if options.gradient or record.inputs.fidelity:
         return min(budget_left, _LEAST_RICH + (0 if options.gradient else inputs // 2))
+    if options.goal and options.goal.get("has_random") is False:
+        # A descent needs little more than a plane to start from.
+        return min(budget_left, inputs + 4)
     return min(budget_left, _LEAST + inputs)
 
 

@@ -72,6 +72,13 @@ def _wide(scores: Floats) -> Floats:
     return _WIDEST * np.tanh(_WIDENING * scores / _WIDEST)
 
 
+def widened(record: Record, points: Floats) -> Floats:
+    """Points that follow the inputs' distribution, moved further out."""
+    inputs = record.inputs.finest
+    wide = inputs.from_scores(_wide(inputs.to_scores(points)))
+    return np.where([entry.is_discrete for entry in inputs.core], points, wide)
+
+
 class Threshold:
     """A `Goal`."""
 
@@ -80,9 +87,7 @@ class Threshold:
 
     def first_points(self, record: Record, points: Floats) -> Floats:
         """They also look into the tails, where a threshold is usually passed."""
-        inputs = record.inputs.finest
-        wide = inputs.from_scores(_wide(inputs.to_scores(points)))
-        return np.where([entry.is_discrete for entry in inputs.core], points, wide)
+        return widened(record, points)
 
     def judge(self, record: Record, summary: Summary, room: int) -> Request | Ending:
         found, stakes = _focus(record, self._options, summary)

@@ -34,7 +34,8 @@ _MOST_CHECKS = 1000
 
 def is_due(record: Record, options: Options, summary: Summary | None) -> bool:
     """Whether a grid that starts from nothing will end up ahead of the regression."""
-    if options.gradient or record.inputs.fidelity or (record.outputs and record.outputs.slopes):
+    has_slopes = options.gradient or (record.outputs and record.outputs.slopes)
+    if has_slopes or record.inputs.fidelity or options.goal:
         return False
     runs, total = len(record), options.budget + record.n_given
     inputs, points = len(record.inputs.varying), record.inputs.n_points

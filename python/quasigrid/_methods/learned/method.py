@@ -14,7 +14,7 @@ from ... import _core
 from ..._approximation.approximation import Approximation
 from ..._approximation.fitted import Accuracy, Estimate, Learned
 from ..._base.arguments import Floats
-from ..._problem.breaks import for_core
+from ..._problem.breaks import Breaks, for_core
 from ..._problem.options import Options
 from ..._record.record import CHOSEN, FINISHED, Batch, Record
 from ..._record.report import Status
@@ -22,6 +22,8 @@ from ..diagnoses import Ending, Miss
 from ..goals import schedule
 from ..goals.calibration import Calibrating
 from ..goals.goal import Goal, Request
+from ..goals.optimum import Optimizing
+from ..goals.reliable import Designing
 from ..goals.summary import Summary, largest_ratio
 from ..goals.threshold import Threshold
 from ..goals.tolerance import Tolerance
@@ -69,9 +71,10 @@ class LearnedMethod:
                 else request
             )
         count, memo = schedule.for_workers(request.runs, options, self._workers, room), step.memo
-        if options.goal is not None:
-            points = self._choose(record, step, request, count)
-            return _batch(record, points, memo._replace(kept=request.kept))
+        if request.choose and step.learner:
+            points, kept = request.choose(step.learner, count)
+            points = points if len(points) else step.learner.propose(count)
+            return _batch(record, points, memo._replace(kept=kept))
         on_grid, state = step.grid, memo.grid
         if state is None and request.stakes is None and grid.is_due(record, options, step.summary):
             plain = [IDENTITY] * len(record.inputs), list[Described]()
@@ -106,15 +109,14 @@ class LearnedMethod:
         key = record.revision, len(record)
         if self._latest is None or self._latest[0] != key:
             self._latest = None
-            self._latest = key, step_from(record, self._options, record.memo, relearn=True)
+            relearn = not isinstance(self._goal, Optimizing) or _has_grown(record)
+            self._latest = key, step_from(record, self._options, record.memo, relearn=relearn)
         return self._latest[1]
 
     def _choose(self, record: Record, step: Step, request: Request, count: int) -> Floats:
         if step.learner is None:
             levels = schedule.first_levels(record, count)
             return np.vstack([self._first_points(record, *own) for own in levels])
-        if request.choose and len(points := request.choose(step.learner, count)):
-            return points
         if request.stakes and len(request.stakes.points):
             return step.learner.propose_among(*request.stakes, count)
         return step.learner.propose(count)
@@ -129,17 +131,31 @@ class LearnedMethod:
         return points
 
 
+def _has_grown(record: Record) -> bool:
+    """Whether the last step passed a power of 1.3 in the runs. A descent takes one run per step."""
+    counts = [step.n_evals for step in record.history if step.n_evals < record.n_evals]
+    before, now = (record.n_given + own + 1 for own in (max(counts, default=0), record.n_evals))
+    return not counts or int(math.log(before, 1.3)) < int(math.log(now, 1.3))
+
+
 def _goal_of(options: Options) -> Goal:
     if options.threshold is not None:
         return Threshold(options)
     if options.goal is None:
         return Tolerance(options)
-    return Calibrating(options, regress)
+    if options.goal["kind"] == "calibrate":
+        return Calibrating(options, regress)
+    return (Designing if options.goal["has_random"] else Optimizing)(options, regress)
 
 
-def regress(record: Record, options: Options, memo: str) -> tuple[Summary, _core.Learner, str]:
+def regress(
+    record: Record, options: Options, memo: str, relearn: bool = True
+) -> tuple[Summary, _core.Learner, str]:
     """A `Regress`."""
-    step = step_from(record, options, Memo(memo).to_bytes(), relearn=True)
+    # Given breaks lie along the user's inputs, and the other options here are about given runs.
+    breaks: Breaks = None if options.breaks is None else False
+    options = options._replace(breaks=breaks, outliers=False, run_noise=None, failed_points=None)
+    step = step_from(record, options, Memo(memo).to_bytes(), relearn=relearn)
     assert step.summary is not None and step.learner is not None, "there are finished runs"
     return step.summary, step.learner, step.memo.search
 
