@@ -18,7 +18,7 @@ endif
 CHECKED := --release $(foreach check,debug-assertions overflow-checks,\
 	--config profile.release.package.quasigrid.$(check)=true)
 
-.PHONY: build demo lint test api wheel check-wheel check-install
+.PHONY: build demo lint test docs wheel check-wheel check-install
 .PHONY: accuracy accuracy-peers paper peers bench bench-nodes bench-workers bench-export reliability
 
 $(VENV)/ready: pyproject.toml
@@ -41,7 +41,7 @@ build: $(VENV)/ready
 demo: build
 	$(BIN)/python examples/demo.py
 
-lint: build $(VENV)/dev-ready
+lint: build docs
 	cargo fmt --all --check
 	cargo clippy --workspace --all-targets --all-features --locked -- -D warnings
 	RUSTDOCFLAGS="-D warnings" cargo doc --no-deps --locked -p quasigrid
@@ -57,8 +57,9 @@ test: lint
 	cargo run --locked -p quasigrid --example fit $(CHECKED)
 	$(BIN)/pytest --numprocesses 2 --dist loadfile
 
-api: build
-	$(BIN)/python scripts/api_reference.py
+# The manual as a site, in build/site. A broken link fails it.
+docs: $(VENV)/dev-ready
+	$(BIN)/mkdocs build
 
 # Empty RUSTFLAGS keep a local target-cpu setting out of the wheel.
 wheel: $(VENV)/wheel-ready
@@ -100,6 +101,7 @@ accuracy-peers: peers
 	PYTHONPATH=benches:. $(PEERS)/bin/python -m learning.peers
 	PYTHONPATH=benches:. $(PEERS)/bin/python -m learning.rough_peers
 	PYTHONPATH=benches:. $(PEERS)/bin/python -m learning.speed
+	PYTHONPATH=benches:. $(PEERS)/bin/python -m learning.held_out
 
 reliability: peers
 	PYTHONPATH=benches:. $(PEERS)/bin/python -m reliability

@@ -1,11 +1,11 @@
-"""More models that are not smooth. Those in `HELD_OUT` had no part in choosing the constants."""
+"""More models that are not smooth."""
 
 import numpy as np
 
 from .rough_models import model
 from .simulators import in_ranges
 
-TUNING, HELD_OUT = {}, {}
+TUNING, FURTHER = {}, {}
 
 
 @model(5, "axis", TUNING)
@@ -89,7 +89,7 @@ def tilted_jump_3(x):  # almost along an axis
     return np.exp(0.4 * a + 0.3 * b * c) + (a + 0.02 * b > 0.23) * (1 + 0.2 * c)
 
 
-@model(5, "axis", HELD_OUT)
+@model(5, "axis", FURTHER)
 def turbine_5(x):  # cut-in and rated speed
     wind, density, radius, pitch, loss = in_ranges(
         x, (1, 18), (1.1, 1.3), (38, 42), (-0.2, 0.2), (0.02, 0.1)
@@ -98,20 +98,20 @@ def turbine_5(x):  # cut-in and rated speed
     return power * np.cos(2 * pitch) * (1 - loss)
 
 
-@model(4, "axis", HELD_OUT)
+@model(4, "axis", FURTHER)
 def melting_4(x):  # enthalpy, with latent heat
     t, solid, liquid, latent = in_ranges(x, (250, 320), (1.8, 2.2), (3.9, 4.4), (300, 350))
     warm = t - 273.15
     return np.where(warm < 0, solid * warm * (1 + 0.002 * warm), latent + liquid * warm)
 
 
-@model(4, "axis", HELD_OUT)
+@model(4, "axis", FURTHER)
 def weir_4(x):  # the flow goes as the head to the power 1.5, from 0
     head, width, height, rough = in_ranges(x, (0, 1), (1, 2), (0.5, 1.5), (0, 0.2))
     return (0.6 + 0.08 * head / height) * (width - 0.2 * head) * head**1.5 * np.exp(-rough)
 
 
-@model(6, "axis", HELD_OUT)
+@model(6, "axis", FURTHER)
 def dead_band_6(x):
     drive = np.sign(x[:, 3]) * np.maximum(np.abs(x[:, 3]) - 0.22, 0)
     return np.tanh(drive * (1 + 0.3 * x[:, 0]) + 0.3 * x[:, 1]) + 0.2 * x[:, 2] * np.cos(
@@ -119,36 +119,36 @@ def dead_band_6(x):
     )
 
 
-@model(5, "parts", HELD_OUT)
+@model(5, "parts", FURTHER)
 def growth_5(x):  # Liebig's law: the scarcest of three resources decides
     n, p, light, heat, k = in_ranges(x, (0.5, 3), (0.4, 2), (0.5, 2), (-1, 1), (0.8, 1.2))
     limits = [n / (k + n), p / (0.6 + p), 1 - np.exp(-light / k)]
     return np.min(limits, axis=0) * np.exp(0.2 * heat - 0.1 * heat**2)
 
 
-@model(8, "parts", HELD_OUT)
+@model(8, "parts", FURTHER)
 def hot_spot_8(x):  # the hotter of two chips
     own = np.array([0.3, 0.1, -0.2, 0.15, 0.05, -0.05, 0.1, 0.02])
     return np.maximum(np.exp(x @ own), 1.05 / (1 - 0.6 * x @ own[::-1]))
 
 
-@model(4, "parts", HELD_OUT)
+@model(4, "parts", FURTHER)
 def relief_4(x):  # a pressure, until a valve opens
     flow, bore, heat, spring = in_ranges(x, (0.5, 1.5), (0.85, 1.15), (0.9, 1.1), (1.1, 1.5))
     return np.minimum(heat * flow**2 / bore**4, spring + 0.1 * flow)
 
 
-@model(3, "other", HELD_OUT)
+@model(3, "other", FURTHER)
 def cone_3(x):
     return np.linalg.norm((x - [0.2, -0.3, 0.1]) * [1, 0.8, 0.5], axis=1)
 
 
-@model(2, "other", HELD_OUT)
+@model(2, "other", FURTHER)
 def disc_2(x):
     return (np.hypot(x[:, 0] - 0.2, x[:, 1] + 0.1) < 0.6) * (1 + 0.3 * x[:, 0]) + 0.5 * x[:, 1]
 
 
-@model(5, "axis", HELD_OUT)
+@model(5, "axis", FURTHER)
 def pump_5(x):  # a head curve from a table, and an efficiency that is capped
     flow, speed, wear, density, heat = in_ranges(
         x, (0, 10), (0.8, 1.2), (0, 0.2), (0.9, 1.1), (10, 60)
@@ -157,7 +157,7 @@ def pump_5(x):  # a head curve from a table, and an efficiency that is capped
     return density * head * (1 + flow) / np.minimum(0.55 + 0.006 * heat, 0.8)
 
 
-@model(7, "axis", HELD_OUT)
+@model(7, "axis", FURTHER)
 def thermostat_7(x):  # a fan that starts at one temperature
     air, load, area, fan, wall, gap, age = in_ranges(
         x, (10, 45), (50, 150), (0.8, 1.2), (8, 14), (0.1, 0.2), (1, 2), (0, 1)
@@ -166,13 +166,13 @@ def thermostat_7(x):  # a fan that starts at one temperature
     return air + load / area * (1 / film + wall * np.sqrt(gap))
 
 
-@model(3, "axis", HELD_OUT)
+@model(3, "axis", FURTHER)
 def adsorption_3(x):  # Freundlich's isotherm, from a concentration of 0
     c, capacity, heat = in_ranges(x, (0, 2), (1, 2), (280, 340))
     return capacity * c**0.37 * np.exp(400 / heat - 1.3) + 0.2 * c
 
 
-@model(6, "axis", HELD_OUT)
+@model(6, "axis", FURTHER)
 def crack_6(x):  # it grows only beyond a threshold, and the load acts by its size
     k, rate, load, ratio, size, heat = in_ranges(
         x, (2, 12), (0.8, 1.3), (-1, 2), (0, 0.5), (1, 2), (0, 1)
@@ -181,14 +181,14 @@ def crack_6(x):  # it grows only beyond a threshold, and the load acts by its si
     return size + growth * (1 + 0.3 * heat) + 0.4 * np.abs(load) * np.sqrt(size)
 
 
-@model(5, "parts", HELD_OUT)
+@model(5, "parts", FURTHER)
 def tresca_5(x):  # the largest difference of three principal stresses
     p, radius, wall, axial, heat = in_ranges(x, (0.5, 2), (4, 6), (0.8, 1.2), (-6, 8), (0, 1))
     hoop, along = p * radius / wall, p * radius / (2 * wall) + axial * (1 + 0.2 * heat)
     return np.max([hoop + p, hoop - along, along + p], axis=0)
 
 
-@model(7, "parts", HELD_OUT)
+@model(7, "parts", FURTHER)
 def overflow_7(x):  # what a basin cannot hold
     rain, hours, area, soak, volume, drain, start = in_ranges(
         x, (5, 20), (2, 5), (0.8, 1.2), (0.1, 0.4), (20, 35), (1, 3), (0, 0.3)
@@ -196,13 +196,13 @@ def overflow_7(x):  # what a basin cannot hold
     return np.maximum((rain * area * (1 - soak) - drain) * hours - volume * (1 - start), 0)
 
 
-@model(4, "parts", HELD_OUT)
+@model(4, "parts", FURTHER)
 def actuator_4(x):  # a command between two limits that depend on the supply
     error, gain, supply, rate = in_ranges(x, (-1, 1), (1, 2), (0.8, 1.2), (-1, 1))
     return np.clip(gain * np.sin(error) + 0.4 * rate, -0.8 * supply, np.sqrt(supply))
 
 
-@model(4, "other", HELD_OUT)
+@model(4, "other", FURTHER)
 def stall_4(x):  # lift, which drops at an angle that depends on speed and camber
     angle, speed, camber, span = in_ranges(x, (0, 20), (0.7, 1.3), (0, 1), (6, 10))
     attached = (0.1 * angle + 0.3 * camber) * span / (span + 2)
@@ -210,13 +210,13 @@ def stall_4(x):  # lift, which drops at an angle that depends on speed and cambe
     return speed**2 * np.where(is_stalled, 0.5 + 0.01 * angle, attached)
 
 
-@model(4, "other", HELD_OUT)
+@model(4, "other", FURTHER)
 def front_4(x):  # a travelling wave, seen at one place
     place, time, speed, spread = in_ranges(x, (0, 1), (0.3, 0.8), (0.7, 1.3), (0.02, 0.04))
     return np.exp(-0.5 * time) / (1 + np.exp((place - speed * time) / spread))
 
 
-@model(5, "other", HELD_OUT)
+@model(5, "other", FURTHER)
 def hinges_5(x):  # three springs that each close a gap of their own
     a, b, c, e, f = x.T
     gaps = [a + 0.6 * b - 0.2, 0.7 * c - 0.5 * a + 0.3 * e + 0.1, b * 0.5 + f - 0.4 * c * e - 0.3]

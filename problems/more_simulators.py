@@ -1,6 +1,6 @@
 """More simulators, each taking (n, d) points on [-1, 1]^d.
 
-The method's constants were chosen with `TUNING` in view. `HELD_OUT` only ever measured the result.
+All had a part in choosing the method's constants.
 """
 
 import numpy as np
@@ -197,7 +197,7 @@ TUNING = {
     "fermenter": (fermenter, 7),
     "suspension": (suspension, 5),
 }
-HELD_OUT = {
+FURTHER = {
     "quantum_well": (quantum_well, 2),
     "orbit": (orbit, 4),
     "pipes": (pipes, 14),

@@ -12,8 +12,8 @@ from scipy.special import ndtr
 import quasigrid as qg
 from problems import families, more_rough_models, more_simulators, rough_models, simulators
 
-SMOOTH = simulators.SIMULATORS | more_simulators.TUNING | more_simulators.HELD_OUT
-ROUGH = rough_models.ROUGH | more_rough_models.TUNING | more_rough_models.HELD_OUT
+SMOOTH = simulators.SIMULATORS | more_simulators.TUNING | more_simulators.FURTHER
+ROUGH = rough_models.ROUGH | more_rough_models.TUNING | more_rough_models.FURTHER
 DIMENSIONS = [1, 2, 2, 3, 3, 4, 5, 6, 8, 10]
 #: The errors at a jump hide from fewer points.
 TEST_POINTS = {"smooth": 2000, "rough": 100_000, "stop": 10_000, "rough-stop": 10_000}

@@ -11,7 +11,7 @@ import quasigrid as qg
 from accuracy.problems import unseen
 from doc_tables import markdown
 from problems.families import draw
-from problems.more_simulators import HELD_OUT, TUNING
+from problems.more_simulators import FURTHER, TUNING
 from problems.simulators import SIMULATORS, errors
 from problems.suite import SUITE
 
@@ -19,8 +19,8 @@ from .peers import RESULTS, sobol_points
 
 FIT = json.loads(Path(__file__).with_name("fit_errors.json").read_text())
 BUDGETS = FIT["budgets"]
-GROUPS = {"First ten": SIMULATORS, "Seven more": TUNING, "Seven held out": HELD_OUT}
-MODELS = SIMULATORS | TUNING | HELD_OUT
+GROUPS = {"First ten": SIMULATORS, "Seven more": TUNING, "Seven further": FURTHER}
+MODELS = SIMULATORS | TUNING | FURTHER
 #: Errors under this count as equal: no ratio rests on digits that nobody needs.
 FLOOR = 1e-6
 

@@ -7,7 +7,7 @@ import numpy as np
 
 import quasigrid as qg
 from doc_tables import markdown
-from problems.more_rough_models import HELD_OUT, TUNING
+from problems.more_rough_models import FURTHER, TUNING
 from problems.rough_models import ROUGH
 from problems.simulators import errors
 from problems.suite import SUITE
@@ -22,7 +22,7 @@ KINDS = {
     "parts": ("Largest, smallest or clipped", "Tasmanian"),
     "other": ("Curved jumps, layers, peaks, sums of kinks", "fit"),
 }
-SETS = {"First": ROUGH, "More": TUNING, "Held out": HELD_OUT}
+SETS = {"First": ROUGH, "More": TUNING, "Further": FURTHER}
 SMOOTH = measures.MODELS | SUITE
 #: The errors at a jump hide from fewer points.
 POINTS = 200_000

@@ -12,13 +12,13 @@ from pathlib import Path
 import numpy as np
 
 import quasigrid as qg
-from problems.more_rough_models import HELD_OUT, TUNING
+from problems.more_rough_models import FURTHER, TUNING
 from problems.rough_models import ROUGH
 from problems.simulators import errors
 
 BUDGETS = [300, 1000]
 RESULTS = Path(__file__).with_name("rough_errors.json")
-MODELS = ROUGH | TUNING | HELD_OUT
+MODELS = ROUGH | TUNING | FURTHER
 #: The points at which the errors of all tools are measured.
 POINTS = 10_000
 _BASES = [(1, "localp"), (2, "localp"), (3, "localp"), (2, "semi-localp"), (1, "localp-boundary")]
