@@ -26,7 +26,7 @@ def laplace(problem):
         runs.append(x)
         return (model(x[None])[0] - observed) / noise
 
-    best = optimize.least_squares(residuals, np.zeros(d), bounds=(-1, 1), ftol=1e-3)
+    best = optimize.least_squares(residuals, np.zeros(d), bounds=(-1, 1), ftol=1e-2)
     linear = problem._replace(model=lambda x: best.fun + (x - best.x) @ best.jac.T)
     return posterior(linear._replace(observed=0, noise=1)), len(runs)
 

@@ -180,7 +180,12 @@ def nested(problem):
 
 def random(seeds):
     for name, problem in RANDOM.items():
-        sample, allowed, own, held = random_sample(problem, 2**20), problem.asked["risk"], [], []
+        sample, allowed, own, held = (
+            random_sample(problem, 2**18 if name == "buffer" else 2**20),
+            problem.asked["risk"],
+            [],
+            [],
+        )
         for seed in range(seeds):
             options = {**problem.asked, "vectorized": True, "budget": BUDGET, "seed": seed}
             best = qg.optimize(problem.model, problem.design, **options)
@@ -208,7 +213,11 @@ if __name__ == "__main__":
     warnings.simplefilter("ignore", qg.ConvergenceWarning)
     for make, header in TABLES.items():
         if make.__name__ in sys.argv[2:] or not sys.argv[2:]:
-            text = markdown(header, list(make(int(*sys.argv[1:2] or [5]))), 1)
+            rows = []
+            for row in make(int(*sys.argv[1:2] or [3])):
+                rows.append(row)
+                print(*row, file=sys.stderr, flush=True)
+            text = markdown(header, rows, 1)
             rewrite(
                 Path(__file__).resolve().parents[1] / "docs" / "measurements.md",
                 f"design, {make.__name__}",

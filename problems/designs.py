@@ -244,6 +244,10 @@ def at_scores(problem, scores):
 
 def truth(problem, x, sample):
     """The model's own mean objective at a design, and its risk by name."""
-    values = problem.model(np.column_stack([np.tile(x, (len(sample), 1)), sample]))
+    blocks = np.array_split(
+        np.column_stack([np.tile(x, (len(sample), 1)), sample]), 1 + len(sample) // 2**13
+    )
+    each = [problem.model(block) for block in blocks]
+    values = {name: np.concatenate([own[name] for own in each]) for name in each[0]}
     risks = {name: np.mean(own > 0) for name, own in violations(problem, values).items()}
     return values[problem.asked["minimize"]].mean(), risks

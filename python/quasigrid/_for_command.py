@@ -38,6 +38,7 @@ __all__ = [
     "doubt_gaps",
     "errors_of",
     "for_command",
+    "has_goal",
     "has_tolerance",
     "is_even",
     "is_logarithmic",
@@ -110,6 +111,10 @@ def measured_outputs(found: Calibration) -> list[str | None]:
 def errors_of(surrogate: Surrogate, levels: list[float]) -> list[Any] | None:
     """The 95% error bars of the mean, the standard deviation and some quantiles, if it has any."""
     return surrogate._statistics_errors(levels)
+
+
+def has_goal(surrogate: Surrogate) -> bool:
+    return surrogate._fitted.options.goal is not None
 
 
 def has_tolerance(surrogate: Surrogate) -> bool:

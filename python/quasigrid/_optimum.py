@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from typing import Any
 
+import numpy as np
+
 from ._answers.probability import Probability
 from ._answers.quantity import Z
 from ._base.arguments import Floats, read_only
@@ -72,6 +74,10 @@ class Optimum:
             self.risk = {limit.name: risks.risk(limit, point) for limit in task.limits}
             reaches = [_of_risk(limit, self.risk[limit.name]) for limit in task.limits]
         else:
+            if not np.isfinite(record.values[record.at_finest()]).all(axis=1).any():
+                raise ValueError(
+                    "no run has given every output, at the finest level if there are several"
+                )
             ranking = Ranking(record, options, summary, regress)
             point, row = ranking.points[best := ranking.best], ranking.values[best]
             error = ranking.errors[best, task.column] if ranking.is_noisy.any() else None

@@ -153,6 +153,28 @@ def test_a_risk_that_cannot_be_met():
     assert found.risk["stress"].value == pytest.approx(stats.norm.sf(1.8**3, 5), rel=0.04)
 
 
+@MAY_END_EARLY
+@pytest.mark.filterwarnings("ignore::quasigrid.AccuracyWarning")
+def test_one_run_claims_nothing():
+    asked = {"minimize": "mass", "limits": {"stress": (None, 1)}, "risk": 1e-3}
+    found = qg.optimize(beam, {"size": (1, 3)}, random=LOAD, **asked, budget=1)
+    assert found.risk["stress"].interval == pytest.approx((0, 1), abs=0.02)
+    assert (
+        "off by a standard deviation" in qg.calibrate(bowl, SQUARE, 2, 1, budget=1).report.message
+    )
+
+
+@MAY_END_EARLY
+def test_a_kink_as_limits_on_its_parts():
+    def model(x):
+        return {"top": x[2], "excess": np.array([bowl(x), bowl(x - 1)]) - x[2]}
+
+    found = qg.optimize(
+        model, SQUARE | {"top": (0, 9)}, minimize="top", limits={"excess": (None, 0)}, budget=30
+    )
+    assert found.value == pytest.approx(1.75, rel=0.01)
+
+
 def test_a_study_that_is_cut_short_resumes_to_the_same_result(best, tmp_path):
     calls = []
 

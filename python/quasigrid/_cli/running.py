@@ -129,7 +129,8 @@ def _show(step: qg.Step, file: StudyFile) -> None:
     # A budget counts the cost of coarse runs, not their number.
     has_levels = any(isinstance(entry, qg.Fidelity) for entry in file.inputs.values())
     limit = "" if has_levels else f" of at most {file.budget}"
-    say(f"{step.n_evals}{limit} runs, relative error {relative:.1e}")
+    error = "" if file.goal else f", relative error {relative:.1e}"
+    say(f"{step.n_evals}{limit} runs{error}")
 
 
 @contextlib.contextmanager

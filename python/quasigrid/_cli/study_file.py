@@ -10,6 +10,7 @@ import sqlite3
 import tempfile
 import tomllib
 from collections.abc import Callable, Iterator
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -82,12 +83,13 @@ class StudyFile:
             #: Only those that the file gives, as the library takes them.
             self.options = self._converted(options)
         self.budget = (keywords_of(self.method) | self.options)["budget"]
-        if (goal := self._goal(sections)) is not None:
-            with self.section("options"):
-                self.options = options_for_goal(goal, self.options)
+        #: What [calibrate] or [optimize] asks.
+        self.goal = self._goal(sections)
+        with self.section("options"):
+            self._for_goal = options_for_goal(self.goal, self.options) if self.goal else {}
 
     def run(self, model: Any, options: dict[str, Any]) -> qg.Surrogate:
-        method = run_for_goal if "goal" in options else self.method
+        method = partial(run_for_goal, goal=self.goal) if self.goal else self.method
         return method(model, self.inputs, checkpoint=self.checkpoint, **options)
 
     def section(self, name: str) -> Any:
@@ -97,7 +99,7 @@ class StudyFile:
         """The study in a checkpoint, which is made if there is none."""
         # Every option is given, so that one that is taken out of the file ceases to hold.
         options = keywords_of(self.method) | defaults | self.options
-        options |= {"strategy": "learned", "goal": options.get("goal")} if self.is_learned else {}
+        options |= {"strategy": "learned", "goal": None} | self._for_goal if self.is_learned else {}
         for name in ("timeout", "progress", "asynchronous"):
             options.pop(name, None)
         try:

@@ -10,7 +10,7 @@ import numpy as np
 
 import quasigrid as qg
 
-from ..._for_command import doubt_gaps, has_tolerance, source_of, verdict_of
+from ..._for_command import doubt_gaps, has_goal, has_tolerance, source_of, verdict_of
 from ..grades import CONSTANT, GRADES, UNKNOWN, UNUSABLE, Grade
 from ..messages import counted
 from .outputs import Output
@@ -29,7 +29,7 @@ def summary(s: qg.Surrogate, outputs: list[Output], said: set[str]) -> Iterator[
         text = f"A fast stand-in for a simulation, made from {counted(runs, 'run')}{origin}."
     else:
         text = "A compressed stand-in for a simulation. It holds no runs."
-    if report.n_evals and has_tolerance(s):
+    if report.n_evals and has_tolerance(s) and not has_goal(s):
         met = "meets" if report.status == "converged" else "has not been shown to meet"
         text += f" It {met} the accuracy that was asked for."
     yield tag("p", text)

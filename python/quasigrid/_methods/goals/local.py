@@ -70,10 +70,14 @@ class Whole:
     """The surrogate of all runs, with the methods of a local one."""
 
     def __init__(self, record: Record, summary: Summary) -> None:
-        self.errors = summary.uncertainty.at
+        self._uncertainty = summary.uncertainty
+        self._record = record
         self.values: Callable[[Floats], Floats] = columns_of(
             record.inputs, summary.uncertainty.function
         )
+
+    def errors(self, points: Floats) -> Floats:
+        return _finite(self._uncertainty.at(points), self._record)
 
 
 class Local:
@@ -92,7 +96,7 @@ class Local:
 
         To `squash` is to regress ``asinh((value - origin) / unit)``, which tames wild values.
         """
-        self._squash = squash
+        self._squash, self._record = squash, record
         assert record.outputs is not None, "there are finished runs"
         self._frame, self.runs, inputs = frame, runs, record.inputs
         points = frame.to_local(record.points(runs))
@@ -148,7 +152,7 @@ class Local:
         errors = self.summary.uncertainty.at(inside := self._inside(points))
         if self._squash is not None:
             errors *= np.cosh(np.clip(self._function(inside) / self._squash[1], -30, 30))
-        return errors
+        return _finite(errors, self._record)
 
     def propose_among(self, stakes: Stakes, count: int) -> Floats:
         local = self._inside(stakes.points)
@@ -156,6 +160,13 @@ class Local:
 
     def _inside(self, points: Floats) -> Floats:
         return np.asarray(self._frame.to_local(points).clip(*self._box))
+
+
+def _finite(errors: Floats, record: Record) -> Floats:
+    """With hardly any runs they are infinite, which would give a search nothing to go by."""
+    if not np.isinf(errors).any():
+        return errors
+    return np.minimum(errors, 1e6 * np.fmax.reduce(np.abs(record.values), axis=0).clip(1, 1e300))
 
 
 def usable_runs(record: Record, outliers: tuple[int, ...]) -> Ints:

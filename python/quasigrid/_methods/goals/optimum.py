@@ -22,6 +22,7 @@ from ..diagnoses import Ending, EveryPoint, Stalled
 from .cube import allowance
 from .descent import Descent, State
 from .goal import Regress, Request
+from .local import usable_runs
 from .ranking import Ranking
 from .summary import Summary
 
@@ -51,7 +52,7 @@ class Optimizing:
         return np.where(is_kept, points, inner)
 
     def judge(self, record: Record, summary: Summary, room: int) -> Request | Ending:
-        if not len(record.at_finest()):
+        if not np.isin(usable_runs(record, summary.outliers), record.at_finest()).any():
             return Request(1) if room > 0 else Ending(Status.BUDGET)
         ranking = Ranking(record, self._options, summary, self._regress)
         (violations, objectives), best = ranking.ranks, ranking.best
