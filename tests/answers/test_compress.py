@@ -138,7 +138,8 @@ def test_whatever_needs_runs_says_that_there_are_none():
             act()
 
 
-def test_a_compressed_file_of_format_2_loads():
-    s = qg.load(DATA / "formats" / "surrogate-2-compressed.npz")
+@pytest.mark.parametrize("version", [2, 3])
+def test_a_compressed_file_of_each_format_loads(version):
+    s = qg.load(DATA / "formats" / f"surrogate-{version}-compressed.npz")
     times = np.linspace(0, 1, 40)
     np.testing.assert_allclose(s([0.5, 1.5]), np.exp(0.75) * times + times**2 / 2, atol=1e-3)

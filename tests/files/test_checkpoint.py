@@ -350,7 +350,7 @@ def test_points_and_plans_that_could_not_be_stored_are_taken_back(path, monkeypa
 
 
 @pytest.mark.filterwarnings("ignore::quasigrid.ConvergenceWarning")
-@pytest.mark.parametrize("version", [1, 2])
+@pytest.mark.parametrize("version", [1, 2, 3])
 def test_a_checkpoint_of_each_format_resumes(path, version):
     shutil.copy(DATA / "formats" / f"checkpoint-{version}.sqlite", path)
     study = qg.Study(BOX, checkpoint=path, model_id="example")

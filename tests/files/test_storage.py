@@ -107,7 +107,7 @@ def test_a_surrogate_evaluates_in_another_process(method):
         np.testing.assert_array_equal(executor.submit(s, points).result(60), expected)
 
 
-@pytest.mark.parametrize("version", [1, 2])
+@pytest.mark.parametrize("version", [1, 2, 3])
 def test_a_file_of_each_format_loads_without_any_fill_or_estimate(monkeypatch, version):
     path = FIXTURE.with_name(f"surrogate-{version}.npz")
     with monkeypatch.context() as patch, np.load(path, allow_pickle=False) as arrays:

@@ -37,7 +37,7 @@ FORMATS = DATA / "formats"
 
 
 def mutate_checkpoint(rng, path):
-    data = (FORMATS / f"checkpoint-{rng.choice([1, 2])}.sqlite").read_bytes()
+    data = (FORMATS / f"checkpoint-{rng.choice([1, 2, 3])}.sqlite").read_bytes()
     if rng.random() < 0.3:
         path.write_bytes(mutate_bytes(rng, data))
         return

@@ -39,15 +39,6 @@ def surrogate(path):
     qg.fit(model, inputs, rule=rules, budget=60, model_id="example", **options).save(path)
 
 
-def learned(path):
-    def model(x):
-        return np.exp(x[0] * x[1]) / (0.2 + x[0])
-
-    data = [[0.5, 1.0], [0.25, 0.9]]
-    inputs = {"a": (0, 1), "b": qg.Normal(1, 0.2)}
-    qg.learn(model, inputs, data=(data, model(np.transpose(data))), budget=30, rtol=0).save(path)
-
-
 def compressed(path):
     times = np.linspace(0, 1, 40)
     s = qg.fit(lambda x: np.exp(x[0] * x[1]) * times + x[0] * times**2, [(0, 1), (1, 2)])
@@ -96,10 +87,106 @@ KINDS = {
 }
 
 
+def wave(x):
+    return np.sin(3 * x[0] * x[1]) + x[0]
+
+
+def sloped(x):
+    slope = 3 * np.cos(3 * x[0] * x[1])
+    return wave(x), [slope * x[1] + 1, slope * x[0]]
+
+
+def meshed(x):
+    return wave(x) * (0.9 + 0.1 * x[2])
+
+
+def failing(x):
+    return wave(x) if x[0] + x[1] < 2.5 else np.nan
+
+
+def pair(x):
+    return {"wave": wave(x), "growth": np.exp(4 * x[0]) / x[1]}
+
+
+def tabled(change):
+    """Makes a surrogate of 60 rows, which `change` turns into the arguments of `regress`."""
+
+    def make(model, inputs):
+        rng = np.random.default_rng(0)
+        return qg.regress(inputs=inputs, **change(rng.random((60, 2)) + np.array([0, 1]), rng))
+
+    return make
+
+
+def with_scatter(x, rng):
+    return {"points": x, "values": wave(x.T) + 0.002 * 200 ** x[:, 0] * rng.normal(size=60)}
+
+
+def with_known_noise(x, rng):
+    return with_scatter(x, rng) | {"noise": 0.002 * 200 ** x[:, 0]}
+
+
+def with_outlier(x, _):
+    return {"points": x, "values": np.where(np.arange(60) == 7, -999, wave(x.T))}
+
+
+def with_holes(x, _):
+    return {"points": x, "values": pair(x.T) | {"wave": np.where(x[:, 0] > 0.9, np.nan, wave(x.T))}}
+
+
+def on_levels(x, _):
+    x[:, 0] = np.round(4 * x[:, 0]) / 4
+    return {"points": x, "values": wave(x.T)}
+
+
+def swept(x, _):
+    x[:30, 0], x[30:, 1] = 0.5, 1.5
+    return {"points": x, "values": wave(x.T)}
+
+
+def then(change):
+    return lambda model, inputs, **options: change(qg.learn(model, inputs, **options))
+
+
+def calibrated(model, inputs, **options):
+    return qg.calibrate(model, inputs, pair([0.4, 1.3]), 0.05, **options).surrogate
+
+
+def optimized(model, inputs, **options):
+    asked = {"minimize": "wave", "limits": {"growth": (None, 9)}}
+    return qg.optimize(model, inputs, **asked, **options).surrogate
+
+
+FEW, FILLED = {"budget": 25}, {"budget": 60, "on_failure": "fill"}
+#: What came with version 3.
+KINDS_3 = KINDS | {
+    "ridge": (qg.learn, lambda x: np.sin(2 * x.sum()), [(0, 1)] * 5, {"budget": 80}),
+    "outputs": (qg.learn, pair, BOX, FEW),
+    "gradients": (qg.learn, sloped, BOX, FEW | {"gradient": True}),
+    "levels": (qg.learn, meshed, BOX | {"mesh": qg.Fidelity({"coarse": 0.1, "fine": 1})}, FEW),
+    "failing": (qg.learn, failing, BOX, FILLED),
+    "varying-noise": (tabled(with_scatter), wave, BOX, {}),
+    "known-noise": (tabled(with_known_noise), wave, BOX, {}),
+    "outlier": (tabled(with_outlier), wave, BOX, {}),
+    "holes": (tabled(with_holes), pair, BOX, {}),
+    "on-levels": (tabled(on_levels), wave, BOX, {}),
+    "sweeps": (tabled(swept), wave, BOX, {}),
+    "other-inputs": (then(lambda s: s.with_inputs({"a": (0.2, 0.5)})), wave, BOX, FEW),
+    "calibrated": (calibrated, pair, BOX, FEW),
+    "optimized": (optimized, pair, BOX, FEW),
+    "draw": (then(lambda s: s.draws(1)[0]), wave, BOX, FEW),
+    "compressed-failing": (then(lambda s: s.compress(1e-3)), failing, BOX, FILLED),
+}
+WITHOUT_RUNS = {"draw", "compressed-failing"}
+
+
 def answers(s, points):
     """What is read from the file, and what is computed anew to within the surrogate's precision."""
     exact = flat(s(points), s.gradient(points[0]), s.report.error_estimate)
-    return {"exact": exact, "moments": flat(s.mean(), s.std())}
+    said = {"exact": exact, "moments": flat(s.mean(), s.std())}
+    if s.report.noise is not None:
+        said["errors"] = flat(s.uncertainty(points), s.noise(points), s.report.outliers)
+    return said
 
 
 def flat(*said):
@@ -110,10 +197,10 @@ def flat(*said):
 def kinds(folder):
     folder.mkdir(exist_ok=True)
     recorded = {}
-    for kind, (method, model, inputs, options) in KINDS.items():
+    for kind, (method, model, inputs, options) in KINDS_3.items():
         s = method(model, inputs, **options)
         s.save(folder / f"{kind}.npz")
-        points = s.validate(model, 3).points
+        points = s.nodes[-3:] if kind not in WITHOUT_RUNS else np.array([[0.3, 1.4], [0.1, 1.9]])
         said = {"points": points} | answers(s, points)
         recorded |= {f"{kind} {name}": numbers for name, numbers in said.items()}
     np.savez(folder / "answers.npz", **recorded)
@@ -127,11 +214,19 @@ def learned_checkpoint(path):
     study.ask(2)
 
 
+def richer(x):
+    return meshed(x), [*np.multiply(sloped(x)[1], 0.9 + 0.1 * x[2]), np.nan]
+
+
+def richer_checkpoint(path):
+    qg.learn(richer, KINDS_3["levels"][2], gradient=True, checkpoint=path, budget=8, rtol=0)
+
+
 if __name__ == "__main__":
-    warnings.simplefilter("ignore", qg.ConvergenceWarning)
-    checkpoint("checkpoint-2.sqlite")
-    surrogate("surrogate-2.npz")
-    learned("surrogate-2-learned.npz")
-    compressed("surrogate-2-compressed.npz")
-    kinds(Path("kinds-2"))
-    learned_checkpoint("checkpoint-2-learned.sqlite")
+    warnings.simplefilter("ignore")
+    checkpoint("checkpoint-3.sqlite")
+    surrogate("surrogate-3.npz")
+    compressed("surrogate-3-compressed.npz")
+    kinds(Path("kinds-3"))
+    learned_checkpoint("checkpoint-3-learned.sqlite")
+    richer_checkpoint("checkpoint-3-richer.sqlite")
