@@ -38,6 +38,37 @@ def test_any_number_of_threads_gives_the_same_bits(s, name):
     assert_array_equal(*found)
 
 
+def test_so_does_a_learned_surrogate():
+    x = np.random.default_rng(0).random((100_060, 5))
+    s = qg.regress(x[:60], np.exp(np.sin(3 * x[:60, 0] * x[:60, 1]) + x[:60, 2]), [(0, 1)] * 5)
+    before, found = qg.get_num_threads(), []
+    try:
+        for threads in 1, 3:
+            qg.set_num_threads(threads)
+            rare = s.probability(above=float(s.quantile(1 - 1e-4)))
+            found.append(
+                np.r_[
+                    s.sample(2**17),
+                    s.uncertainty(x),
+                    s.gradient(x).ravel(),
+                    rare.value,
+                    rare.interval,
+                ]
+            )
+    finally:
+        qg.set_num_threads(before)
+    assert_array_equal(*found)
+
+
+@pytest.mark.parametrize("arrange", [np.copy, np.sort, np.round, lambda x: np.sort(x)[::-1]])
+@pytest.mark.parametrize("n", [1, 2048, 2049, 50_000])
+def test_quantiles_are_numpys_whatever_the_first_values_suggest(arrange, n):
+    sample = np.ascontiguousarray(arrange(np.random.default_rng(n).normal(size=n)))
+    levels = [0.5, 0, 1e-4, 0.01, 0.3, 0.999, 1]
+    found = _core.quantiles(sample[:, None], levels)[0]
+    assert_allclose(found, np.quantile(sample, levels, method="hazen"), rtol=1e-11)
+
+
 @pytest.mark.parametrize("name", QUESTIONS)
 def test_a_python_function_gives_the_same_and_its_errors_come_through(s, name):
     calls, most = [], [np.inf]

@@ -45,7 +45,7 @@ impl Random {
         if is_rough && pick.takes(rank) && self.below(2) == 0 {
             return Ok(OutputMap::default().with_pick(Some(pick)));
         }
-        let outputs = 1 + self.below(3);
+        let outputs = [1, 1, 2, 2, 3, 29][self.below(6)];
         let mixing = Mixing::new(self.numbers((1 + rank) * outputs, 1.0), outputs)?;
         let (mixing, outputs) = [(None, rank), (Some(mixing), outputs)][self.below(2)].clone();
         let power = self.below(3) as f64 / 2.0;
@@ -236,6 +236,62 @@ fn every_input_is_checked_whether_or_not_a_chain_uses_it() -> Result<()> {
         let truth = values.iter().chain(&gradients);
         for (found, truth) in found.0.iter().chain(&found.1).zip(truth) {
             assert_eq!(found.to_bits(), truth.to_bits());
+        }
+    }
+    Ok(())
+}
+
+#[test]
+fn a_point_gets_the_same_bits_alone_and_in_any_batch() -> Result<()> {
+    for seed in 0..30 {
+        let mut random = Random(seed);
+        let (function, points) = (random.approximation(true)?, random.points(211));
+        for set in InstructionSet::available() {
+            let evaluator = Evaluator::of(&function)?.with_instruction_set(set);
+            let whole = evaluate(&evaluator, &points, function.outputs());
+            for size in [1, 3, 5, 40] {
+                let batches = points.chunks(size * INPUTS);
+                let (values, gradients): (Vec<_>, Vec<_>) = batches
+                    .map(|some| evaluate(&evaluator, some, function.outputs()))
+                    .unzip();
+                assert!(
+                    (values.concat(), gradients.concat()) == whole,
+                    "{set:?}, seed {seed}"
+                );
+            }
+        }
+    }
+    Ok(())
+}
+
+#[test]
+fn a_bend_is_exact_to_rounding_on_every_instruction_set() -> Result<()> {
+    let (input, mut random) = (Input::range(-1.0, 1.0)?, Random(0));
+    let axis = Axis::with_nodes(input.clone(), Rule::named("leja")?, &[0.0, 1.0])?;
+    let space = Space {
+        shape: Shape::TotalDegree,
+        level: 1.0,
+        alpha: vec![1.0],
+    };
+    let set = space.cover(Levels::new(std::slice::from_ref(&axis), &[1])?)?;
+    let line = Arc::new(Interpolant::from_surpluses(
+        Arc::new(Grid::new(vec![axis], set)?),
+        vec![0.0, 1.0],
+    )?);
+    for _ in 0..200 {
+        let (skew, stretch) = (random.between(-0.9, 0.9), random.between(-0.5, 5.0));
+        let warp = Warp::from_description("bend", &[skew, stretch, 0.0, 1.0, 0.0, 1.0])?;
+        let (inputs, map) = (vec![input.clone()], OutputMap::default());
+        let function = Approximation::new(inputs, vec![warp], Arc::clone(&line), map, vec![false])?;
+        let (points, mut found) = (random.numbers(99, 1.0), [0.0; 99]);
+        let moved = points.iter().map(|t| (t + skew) / skew.mul_add(*t, 1.0));
+        let truth =
+            Vec::from_iter(moved.map(|m| m * ((1.0 + stretch) / (1.0 + stretch * m * m)).sqrt()));
+        for set in InstructionSet::available() {
+            Evaluator::of(&function)?
+                .with_instruction_set(set)
+                .values(&points, &mut found)?;
+            assert_close(&found, &truth, 4.0 * f64::EPSILON);
         }
     }
     Ok(())

@@ -155,3 +155,35 @@ fn buffers_of_the_wrong_size_are_refused() {
     assert!(evaluator.values(&[0.5, 1.5], &mut [0.0; 4]).is_err());
     assert!(evaluator.values(&[0.5, 1.5, 0.5], &mut [0.0; 3]).is_err());
 }
+
+#[test]
+fn a_bad_coordinate_is_found_in_any_place() {
+    for (inputs, count) in [(1, 9), (3, 9), (4, 4), (5, 7), (8, 16), (11, 13), (37, 21)] {
+        let interpolant = interpolant(inputs, &[vec![(0, 2)]], 1);
+        let good = scattered_points(&interpolant, count);
+        for set in InstructionSet::available() {
+            let evaluator = Evaluator::new(&interpolant)
+                .unwrap()
+                .with_instruction_set(set);
+            let mut truth = vec![0.0; count];
+            evaluator.values(&good, &mut truth).unwrap();
+            for place in 0..good.len() {
+                let (point, k) = (place / inputs, (place % inputs) as f64);
+                for bad in [f64::NAN, f64::INFINITY, k - 1e-6, 2.0 * k + 1.000_001] {
+                    let (mut x, mut found) = (good.clone(), vec![0.0; count]);
+                    x[place] = bad;
+                    let points = RowMajor::new(&x, inputs).unwrap();
+                    evaluator
+                        .evaluate(&points, Outside::Nan, Some(&mut found), None)
+                        .unwrap();
+                    assert!(
+                        found[point].is_nan(),
+                        "{set:?}: {bad} at {place} of {inputs} inputs"
+                    );
+                    found[point] = truth[point];
+                    assert_eq!(found, truth);
+                }
+            }
+        }
+    }
+}

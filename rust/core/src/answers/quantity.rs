@@ -4,7 +4,7 @@ use super::random::to_normal;
 use super::rows::Rows;
 use crate::base::require;
 use crate::base::sobol::{DIGITS, Sobol};
-use crate::eval::{Evaluator, Outside, RowMajor};
+use crate::eval::{Evaluator, Outside, RowMajor, points_at_scores, read_rows};
 use crate::input::Joint;
 use crate::{Result, memory};
 
@@ -76,16 +76,12 @@ impl Quantity<'_> {
 
     /// The points for rows of independent standard normal scores, one per input that varies.
     pub fn points_at(&self, scores: &Rows) -> Result<Rows> {
-        let (joint, varying) = (self.joint, self.varying());
         self.check(scores)?;
+        let joint = self.joint;
         let width = joint.inputs().len();
-        Rows::build(scores.len(), width, 20 * width, &|first, block| {
-            for (row, point) in (first..).zip(block.chunks_exact_mut(width)) {
-                for (&k, score) in varying.iter().zip(&scores[row]) {
-                    point[k] = score.clamp(-FARTHEST, FARTHEST);
-                }
-            }
-            joint.at_scores(block)
+        let points = points_at_scores(joint, &scores.items, scores.width(), FARTHEST);
+        Rows::build(scores.len(), width, 4 * width, &|first, block| {
+            read_rows(&points, first, block)
         })
     }
 

@@ -28,7 +28,14 @@ impl Random {
         let seed = self.seed();
         Rows::build(count, width, 4 * width, &|first, block| {
             let mut own = Self::new(seed ^ first as u64);
-            block.fill_with(|| own.uniform());
+            vectorized(
+                #[inline(always)]
+                || {
+                    for share in &mut *block {
+                        *share = own.uniform();
+                    }
+                },
+            );
             to_normal(block);
             Ok(())
         })

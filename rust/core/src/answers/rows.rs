@@ -155,7 +155,14 @@ pub(super) fn least(keys: &[f64]) -> usize {
 
 /// The positions of the `keys` that pass a `test`.
 pub(super) fn passing(keys: &[f64], test: impl Fn(f64) -> bool) -> Vec<usize> {
-    (0..keys.len()).filter(|&j| test(keys[j])).collect()
+    // No branch, since it would often be mispredicted.
+    let (mut positions, mut count) = (vec![0; keys.len()], 0);
+    for (j, &key) in keys.iter().enumerate() {
+        positions[count] = j;
+        count += usize::from(test(key));
+    }
+    positions.truncate(count);
+    positions
 }
 
 /// The `numbers` at these `positions`.

@@ -62,11 +62,21 @@ pub fn subset_simulation(
     };
     while level.threshold < goal && level.probability > 1.5 * rarest {
         let share = LEVEL_PROBABILITY.max(rarest / level.probability);
-        let sorted = picked(&level.heights, &ranking(&level.heights));
-        let mut threshold = sorted[count - (count as f64 * share).round() as usize].min(goal);
-        if threshold == sorted[0] && threshold < goal {
+        let (mut others, rank) = (
+            level.heights.clone(),
+            count - (count as f64 * share).round() as usize,
+        );
+        let mut threshold = others
+            .select_nth_unstable_by(rank, f64::total_cmp)
+            .1
+            .min(goal);
+        if threshold < goal && others.iter().all(|&other| other >= threshold) {
             // On a plateau, only the points that have left it can lead on.
-            match sorted.iter().find(|&&other| other > threshold) {
+            match others
+                .into_iter()
+                .filter(|&other| other > threshold)
+                .reduce(f64::min)
+            {
                 Some(next) => threshold = next.min(goal),
                 None => break,
             }

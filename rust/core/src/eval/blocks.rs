@@ -33,6 +33,7 @@ pub fn run(batch: &Batch<'_>, mut results: Results<'_>, watch: &mut Watch<'_>) -
     let size = stretch_size(evaluator, rows, results.points.len());
     let [mut for_rows, mut scratch] = Scratch::take();
     let numbers = for_rows.numbers(Spare::size(rows, padded(size)))?;
+    let mut is_hopeful = true;
     while !results.points.is_empty() {
         let mut stretch = results.take(size);
         let (points, stride) = (stretch.points.clone(), padded(stretch.points.len()));
@@ -45,7 +46,7 @@ pub fn run(batch: &Batch<'_>, mut results: Results<'_>, watch: &mut Watch<'_>) -
             canonical,
             slopes,
         }
-        .run()?;
+        .run(&mut is_hopeful)?;
         let mut stage = Stage {
             evaluator,
             points,

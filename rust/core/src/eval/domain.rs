@@ -99,6 +99,18 @@ impl Domain {
         self.coordinate
     }
 
+    /// If it is continuous and its coordinate linear: its usable ends, its centre and `1 / scale`.
+    #[cfg(target_arch = "x86_64")]
+    pub fn linear(&self) -> Option<[f64; 4]> {
+        let (map, (low, high)) = (crate::input::Map::from(self.coordinate), self.usable);
+        (self.discrete.is_none() && !map.logarithmic).then_some([
+            low,
+            high,
+            map.center,
+            map.scale.recip(),
+        ])
+    }
+
     fn members(&self) -> Option<&Members> {
         self.discrete.as_ref().and_then(Input::members)
     }

@@ -8,13 +8,13 @@ use super::lanes::{Lanes, Single, Vectors, fuses};
 use super::table::Variables;
 use super::transfer::all_finite;
 use super::worker::Columns;
-use crate::base::elementary::mul_add;
 use crate::base::{Backend, Row};
 use crate::polynomial::{Mixing, OutputMap, Pick, Unscale};
 
 /// Points that share each load of a mode.
 const TOGETHER: usize = 4;
-/// From this many outputs on, a mixing is faster along the outputs than along the points.
+/// From this many outputs on, a mixing is faster along the outputs than along the points. It is
+/// the widest tile of [`MixRows`].
 pub const WIDE: usize = 24;
 
 /// An [`OutputMap`], with the parameters of its scales worked out.
@@ -121,7 +121,8 @@ impl Apply<'_> {
 /// The rows of three parts, from a `first` place on and a `step` apart. Of two, the last comes twice.
 #[inline(always)]
 fn parts_of(numbers: &[f64], (first, step): (usize, usize), length: usize) -> [&[f64]; 3] {
-    [0, step, numbers.len() - step].map(|start| &numbers[first + start..][..length])
+    let part = |start: usize| &numbers[first + start..][..length];
+    [part(0), part(step), part(numbers.len() - step)]
 }
 
 #[inline(always)]
@@ -248,26 +249,15 @@ impl WithSimd for MixRows<'_> {
     type Output = bool;
 
     #[inline(always)]
-    fn with_simd<S: Simd>(self, _: S) -> bool {
-        // Each point's strip fills three vectors.
-        match (fuses::<S>(), S::F64_LANES) {
-            (true, 8) => self.run::<true, WIDE>(),
-            (true, _) => self.run::<true, 12>(),
-            (false, _) => self.run::<false, 4>(),
-        }
-    }
-}
-
-impl MixRows<'_> {
-    #[inline(always)]
-    fn run<const FUSED: bool, const STRIP: usize>(self) -> bool {
+    fn with_simd<S: Simd>(self, simd: S) -> bool {
         let Self {
             mixing,
             amounts,
             count,
             out: (out, step),
         } = self;
-        let (outputs, mut point, mut is_finite) = (mixing.outputs(), 0, true);
+        let lanes = Vectors::<S, f64, 3>(simd, PhantomData);
+        let (mut point, mut is_finite) = (0, true);
         while point < count {
             let (amounts, out) = (amounts.skip(point), &mut out[point * step..]);
             let together = if point + TOGETHER <= count {
@@ -275,16 +265,12 @@ impl MixRows<'_> {
             } else {
                 1
             };
-            // The last strip overlaps the one before.
-            for first in (0..outputs).step_by(STRIP) {
-                let first = first.min(outputs - STRIP);
-                match together {
-                    1 => mix_strip::<FUSED, 1, STRIP>(mixing, amounts, first, (out, step)),
-                    _ => mix_strip::<FUSED, TOGETHER, STRIP>(mixing, amounts, first, (out, step)),
-                }
+            match together {
+                1 => mix::<_, 1>(lanes, mixing, amounts, (out, step)),
+                _ => mix::<_, TOGETHER>(lanes, mixing, amounts, (out, step)),
             }
             for row in out.chunks(step).take(together) {
-                is_finite &= all_finite(&row[..outputs]);
+                is_finite &= all_finite(&row[..mixing.outputs()]);
             }
             point += together;
         }
@@ -292,28 +278,30 @@ impl MixRows<'_> {
     }
 }
 
-/// Outputs `first..first + N` of `P` points. The sums stay in registers.
+/// The outputs of `P` points, a tile of them at a time. The sums stay in registers.
 #[inline(always)]
-fn mix_strip<const FUSED: bool, const P: usize, const N: usize>(
+fn mix<L: Lanes<Real = f64>, const P: usize>(
+    lanes: L,
     mixing: &Mixing,
     amounts: Variables<'_>,
-    first: usize,
     (out, step): (&mut [f64], usize),
 ) {
-    let mut sums = [[0.0; N]; P];
-    for sums in &mut sums {
-        sums.copy_from_slice(&mixing.offsets()[first..][..N]);
-    }
-    let (mut shares, mut mode) = (&mixing.modes()[first..], 0);
-    while shares.len() >= N {
-        for (sums, &amount) in sums.iter_mut().zip(&amounts.of(mode)[..P]) {
-            for (sum, &share) in sums.iter_mut().zip(&shares[..N]) {
-                *sum = mul_add::<FUSED>(amount, share, *sum);
+    let (outputs, rank, modes) = (mixing.outputs(), mixing.rank(), mixing.modes());
+    for first in (0..outputs).step_by(L::WIDTH) {
+        // The last tile overlaps the one before.
+        let first = first.min(outputs - L::WIDTH);
+        let mut sums = [lanes.read(&mixing.offsets()[first..]); P];
+        for mode in 0..rank {
+            let (shares, amounts) = (
+                lanes.read(&modes[mode * outputs + first..]),
+                &amounts.of(mode)[..P],
+            );
+            for point in 0..P {
+                sums[point] = lanes.mul_add(lanes.splat(amounts[point]), shares, sums[point]);
             }
         }
-        (shares, mode) = (shares.get(mixing.outputs()..).unwrap_or_default(), mode + 1);
-    }
-    for (point, sums) in sums.iter().enumerate() {
-        out[point * step + first..][..N].copy_from_slice(sums);
+        for (point, sums) in sums.iter().enumerate() {
+            out[point * step + first..][..L::WIDTH].copy_from_slice(lanes.each(sums));
+        }
     }
 }

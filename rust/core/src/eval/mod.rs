@@ -15,6 +15,8 @@ mod mapped;
 mod panels;
 mod points;
 mod program;
+#[cfg(target_arch = "x86_64")]
+mod ranges;
 mod sampled;
 mod schedule;
 mod simd;
@@ -39,8 +41,10 @@ use crate::polynomial::{Block, Chain, Float, Mixing};
 use crate::{Approximation, Interpolant, Result, memory};
 pub(crate) use domain::Domain;
 use mapped::MapProgram;
+pub(crate) use points::read_rows;
 use program::{Effort, Program};
 pub use sampled::Sampled;
+pub(crate) use sampled::points_at_scores;
 use transfer::Results;
 use variables::Axes;
 
@@ -49,6 +53,8 @@ use variables::Axes;
 pub struct Evaluator {
     /// One per input.
     domains: Vec<Domain>,
+    #[cfg(target_arch = "x86_64")]
+    ranges: Option<ranges::Ranges>,
     blocks: Vec<BlockProgram>,
     outputs: usize,
     /// Whether it is one polynomial whose variables follow the inputs, and whose values are the outputs.
@@ -215,6 +221,8 @@ impl Evaluator {
                 && first.chains[0].map.is_identity()
                 && first.chains[0].axes.follow_inputs,
             costs: [cost(0), cost(inputs)],
+            #[cfg(target_arch = "x86_64")]
+            ranges: ranges::Ranges::new(&domains),
             domains,
             blocks,
             instruction_set: InstructionSet::selected(),

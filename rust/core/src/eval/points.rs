@@ -4,8 +4,8 @@ use std::ops::Range;
 
 use super::simd::InstructionSet;
 use super::transpose::{Table, transpose};
-use crate::Result;
 use crate::base::require;
+use crate::{Result, memory};
 
 /// Points in any layout. They are read a few at a time, so a batch is never copied whole.
 pub trait Points: Sync {
@@ -32,6 +32,20 @@ pub trait Points: Sync {
     fn is_canonical(&self) -> bool {
         false
     }
+}
+
+/// Fills `rows` with some `points` from number `first` on, one after another.
+pub(crate) fn read_rows(points: &dyn Points, first: usize, rows: &mut [f64]) -> Result<()> {
+    let (inputs, mut columns) = (points.inputs(), memory::filled(0.0, rows.len())?);
+    let count = rows.len() / inputs;
+    points.read(first..first + count, &mut columns, count);
+    transpose(
+        InstructionSet::selected(),
+        Table::new(&columns, inputs, count, count),
+        rows,
+        inputs,
+    );
+    Ok(())
 }
 
 /// Points that follow one another in a slice.

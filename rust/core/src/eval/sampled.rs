@@ -70,11 +70,24 @@ impl Evaluator {
     ) -> impl Points + use<'a> {
         let mut pairs = self.domains.iter().zip(joint.inputs());
         JointPoints {
-            joint,
-            origin: Origin::Scores(scores, width, reach),
-            count: scores.len() / width,
             is_canonical: pairs.all(|(domain, input)| domain.coordinate() == input.coordinate()),
+            ..points_at_scores(joint, scores, width, reach)
         }
+    }
+}
+
+/// The same points in the user's units.
+pub(crate) fn points_at_scores<'a>(
+    joint: &'a Joint,
+    scores: &'a [f64],
+    width: usize,
+    reach: f64,
+) -> JointPoints<'a> {
+    JointPoints {
+        joint,
+        origin: Origin::Scores(scores, width, reach),
+        count: scores.len() / width,
+        is_canonical: false,
     }
 }
 
@@ -86,7 +99,7 @@ enum Origin<'a> {
     Scores(&'a [f64], usize, f64),
 }
 
-struct JointPoints<'a> {
+pub(crate) struct JointPoints<'a> {
     joint: &'a Joint,
     origin: Origin<'a>,
     count: usize,

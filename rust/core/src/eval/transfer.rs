@@ -7,11 +7,8 @@ use pulp::{Simd, WithSimd};
 use super::Batch;
 use super::domain::Verdict;
 use super::lanes::fuses;
-use super::transpose::{Table, prefetch, transpose};
+use super::transpose::{Table, transpose};
 use crate::{Error, Result};
-
-/// The most coordinates of a stretch for which the cache has room to hold the next.
-const PREFETCHED: usize = 4096;
 
 /// Where the results for a stretch of the points go.
 pub struct Results<'a> {
@@ -71,14 +68,42 @@ pub struct Read<'a> {
 }
 
 impl Read<'_> {
-    pub fn run(mut self) -> Result<Vec<usize>> {
+    /// While `is_hopeful`, it tries a quicker pass first, which is wasted on a point outside the bounds.
+    pub fn run(mut self, is_hopeful: &mut bool) -> Result<Vec<usize>> {
         let (source, set) = (self.batch.points, self.batch.evaluator.instruction_set);
-        self.copy();
-        if source.is_canonical() || set.dispatch(AllInside(&mut self)) {
+        *is_hopeful = *is_hopeful
+            && self.as_ranges().unwrap_or_else(|| {
+                self.copy();
+                source.is_canonical() || set.dispatch(AllInside(&mut self))
+            });
+        if *is_hopeful {
             return Ok(Vec::new());
         }
         self.copy();
         set.dispatch(self)
+    }
+
+    /// Where one pass can do it all, whether every point was within the bounds.
+    #[cfg(target_arch = "x86_64")]
+    fn as_ranges(&mut self) -> Option<bool> {
+        let (evaluator, inputs) = (self.batch.evaluator, self.batch.evaluator.inputs());
+        let ranges = evaluator
+            .ranges
+            .as_ref()
+            .filter(|_| self.points.len() >= 4)?;
+        let (simd, rows) = (evaluator.instruction_set.avx2()?, self.batch.points.rows()?);
+        let rows = &rows[self.points.start * inputs..self.points.end * inputs];
+        let is_inside = ranges.read(simd, rows, self.canonical, self.width);
+        self.pad();
+        for (slopes, &slope) in self.slopes.chunks_mut(self.width).zip(ranges.slopes()) {
+            slopes.fill(slope);
+        }
+        Some(is_inside)
+    }
+
+    #[cfg(not(target_arch = "x86_64"))]
+    fn as_ranges(&mut self) -> Option<bool> {
+        None
     }
 
     /// Writes the coordinates as they are given.
@@ -93,8 +118,14 @@ impl Read<'_> {
             }
             None => source.read(self.points.clone(), table, self.width),
         }
+        self.pad();
+    }
+
+    #[inline]
+    fn pad(&mut self) {
+        let (count, inputs) = (self.points.len(), self.batch.evaluator.inputs());
         if count < self.width {
-            for row in table.chunks_exact_mut(self.width) {
+            for row in self.canonical.chunks_exact_mut(self.width).take(inputs) {
                 let last = row[count - 1];
                 row[count..].fill(last);
             }
@@ -115,19 +146,7 @@ impl Read<'_> {
     fn try_all<const FUSED: bool>(&mut self, width: usize) -> bool {
         let (batch, mut is_inside) = (self.batch, true);
         let domains = &batch.evaluator.domains;
-        let later = batch
-            .points
-            .rows()
-            .map_or(&[][..], |rows| &rows[self.points.end * domains.len()..]);
         for (input, domain) in domains.iter().enumerate() {
-            // The next stretch arrives from memory while this one is worked on.
-            if width * domains.len() <= PREFETCHED && width > 1 {
-                prefetch(
-                    later
-                        .get(input * width..(input + 1) * width)
-                        .unwrap_or_default(),
-                );
-            }
             let (xs, slopes) = self.rows(input, width);
             is_inside &= domain.try_canonical::<FUSED>(xs, slopes);
         }

@@ -1,7 +1,10 @@
 //! Between one row per point and one row per number. For a linear surrogate, this is most of the work.
 
 #[cfg(target_arch = "x86_64")]
-use std::arch::x86_64::_MM_HINT_T0;
+use std::arch::x86_64::{__m256d, _MM_HINT_T0};
+
+#[cfg(target_arch = "x86_64")]
+use std::convert::identity;
 
 use pulp::{Simd, WithSimd};
 
@@ -46,15 +49,7 @@ pub fn transpose(set: InstructionSet, from: Table<'_>, to: &mut [f64], width: us
         _ => {
             #[cfg(target_arch = "x86_64")]
             if let Some(simd) = set.avx2().filter(|_| rows >= 4 && columns >= 4) {
-                return Simd::vectorize(
-                    simd,
-                    Squares {
-                        simd,
-                        from,
-                        to,
-                        width,
-                    },
-                );
+                return Simd::vectorize(simd, Squares::new(simd, from, to, width));
             }
             for (i, row) in numbers.chunks(stride).take(rows).enumerate() {
                 for (k, &x) in row[..columns].iter().enumerate() {
@@ -63,18 +58,6 @@ pub fn transpose(set: InstructionSet, from: Table<'_>, to: &mut [f64], width: us
             }
         }
     }
-}
-
-/// Asks for some `numbers` to be brought into the cache.
-#[inline(always)]
-pub fn prefetch(numbers: &[f64]) {
-    #[cfg(target_arch = "x86_64")]
-    if let Some(sse) = pulp::core_arch::x86::Sse::try_new() {
-        for line in numbers.as_chunks::<8>().0 {
-            sse._mm_prefetch::<_MM_HINT_T0>(line.as_ptr().cast());
-        }
-    }
-    let _ = numbers;
 }
 
 /// With a short row of a known length, the compiler finds the shuffles.
@@ -94,11 +77,14 @@ impl<const D: usize> WithSimd for Few<'_, D> {
     }
 }
 
-/// Goes in squares of four rows by four columns, of which the table has at least one. The last in
-/// each direction overlaps the one before.
+/// A row with more numbers is long: the processor alone loses track of eight such rows.
 #[cfg(target_arch = "x86_64")]
-struct Squares<'a> {
-    simd: pulp::x86::V3,
+pub const LONG: usize = 32;
+
+/// Goes in squares of four rows by four columns. The last in each direction overlaps the one before.
+#[cfg(target_arch = "x86_64")]
+pub struct Squares<'a> {
+    pub simd: pulp::x86::V3,
     from: Table<'a>,
     to: &'a mut [f64],
     width: usize,
@@ -110,25 +96,17 @@ impl WithSimd for Squares<'_> {
 
     #[inline(always)]
     fn with_simd<S: Simd>(mut self, _: S) {
-        /// How many numbers ahead a long row is fetched. The processor alone loses track of eight.
-        const AHEAD: usize = 64;
+        const AHEAD: usize = 2 * LONG;
         let Table {
             numbers,
             rows,
             columns,
             stride,
         } = self.from;
-        assert!(rows >= 4 && (rows - 1) * stride + columns <= numbers.len());
-        assert!(columns >= 4 && (columns - 1) * self.width + rows <= self.to.len());
-        let (last_row, last_column) = (rows - 4, columns - 4);
-        if columns <= AHEAD / 2 || self.width <= AHEAD / 2 && stride > columns {
+        // Short rows, or the few long ones of results, which are in the cache.
+        if columns <= LONG || self.width <= LONG / 2 {
             for k in (0..columns).step_by(4) {
-                let (mut i, k) = (0, k.min(last_column));
-                while i < last_row {
-                    self.square(i, k);
-                    i += 4;
-                }
-                self.square(last_row, k);
+                self.down(k, identity);
             }
             return;
         }
@@ -141,28 +119,56 @@ impl WithSimd for Squares<'_> {
                     let ahead = numbers.as_ptr().wrapping_add(row * stride + k + AHEAD);
                     self.simd.sse._mm_prefetch::<_MM_HINT_T0>(ahead.cast());
                 }
-                self.square(i.min(last_row), k.min(last_column));
-                self.square((i + 4).min(last_row), k.min(last_column));
+                self.square(i, k, identity);
+                self.square(i + 4, k, identity);
             }
         }
     }
 }
 
 #[cfg(target_arch = "x86_64")]
-impl Squares<'_> {
-    /// The square from row `i` and column `k` on, which must lie within the table.
-    #[inline(always)]
-    fn square(&mut self, i: usize, k: usize) {
-        use std::arch::x86_64::__m256d;
+impl<'a> Squares<'a> {
+    /// The table must hold a square.
+    #[inline]
+    pub fn new(simd: pulp::x86::V3, from: Table<'a>, to: &'a mut [f64], width: usize) -> Self {
+        let Table {
+            numbers,
+            rows,
+            columns,
+            stride,
+        } = from;
+        assert!(rows >= 4 && (rows - 1) * stride + columns <= numbers.len());
+        assert!(columns >= 4 && (columns - 1) * width + rows <= to.len());
+        Self {
+            simd,
+            from,
+            to,
+            width,
+        }
+    }
 
+    /// The four columns from number `k` on, with a `change` to the rows of each square.
+    #[inline(always)]
+    pub fn down(&mut self, k: usize, mut change: impl FnMut([__m256d; 4]) -> [__m256d; 4]) {
+        let mut i = 0;
+        while i < self.from.rows - 4 {
+            self.square(i, k, &mut change);
+            i += 4;
+        }
+        self.square(i, k, change);
+    }
+
+    /// The square from row `i` and column `k` on, or the nearest that lies within the table.
+    #[inline(always)]
+    fn square(&mut self, i: usize, k: usize, change: impl FnOnce([__m256d; 4]) -> [__m256d; 4]) {
         let (avx, stride) = (self.simd.avx, self.from.stride);
-        debug_assert!(i + 4 <= self.from.rows && k + 4 <= self.from.columns);
-        // SAFETY: `with_simd` has checked that both slices hold the whole table. A check of each
-        // access would take as long as the rest.
+        let (i, k) = (i.min(self.from.rows - 4), k.min(self.from.columns - 4));
+        // SAFETY: the square lies within the table, and `new` has checked that both slices hold all
+        // of that. A check of each access would take as long as the rest.
         unsafe {
             let from = self.from.numbers.as_ptr().add(i * stride + k);
-            let [p, q, r, s] =
-                [0, 1, 2, 3].map(|row| from.add(row * stride).cast::<__m256d>().read_unaligned());
+            let row = |row: usize| from.add(row * stride).cast::<__m256d>().read_unaligned();
+            let [p, q, r, s] = change([row(0), row(1), row(2), row(3)]);
             let (even, odd) = (avx._mm256_unpacklo_pd(p, q), avx._mm256_unpackhi_pd(p, q));
             let (even_2, odd_2) = (avx._mm256_unpacklo_pd(r, s), avx._mm256_unpackhi_pd(r, s));
             let columns = [

@@ -3,6 +3,7 @@
 //! The compiler vectorises a link by itself, but then takes an inverse root on the divider, which is
 //! the slowest part of a warp. These refine the processor's own estimate instead.
 
+use std::arch::x86_64::__m256d;
 use std::ops::{Add, BitAnd, BitOr, Div, Mul, Sub};
 
 use pulp::x86::{V3, V4};
@@ -10,7 +11,7 @@ use pulp::{Simd, bytemuck};
 
 use super::variables::Bender;
 use crate::base::{Dual, Link, Real, Row, elementary};
-use crate::input::Bent;
+use crate::input::{Bent, linear};
 
 /// `((1 + m)^(-1/2) - 1) / m` in powers of `m`.
 const ROOT_SERIES: [f64; 4] = [-0.5, 0.375, -0.3125, 0.2734375];
@@ -58,7 +59,7 @@ impl Estimating for V4 {
 /// A constant is made from no other number, so a number cannot carry the proof of its set.
 #[inline(always)]
 fn simd<S: Estimating>() -> S {
-    // SAFETY: the types of this file are private, and only `bend` uses them, which holds an `S`.
+    // SAFETY: the types of this file are private, and only functions that hold an `S` use them.
     unsafe { S::assumed() }
 }
 
@@ -145,6 +146,13 @@ impl<S: Estimating> Real for Wide<S> {
         let above = simd::<S>().max_f64s(Self::of(-1.0).0, self.0);
         Self(simd::<S>().min_f64s(Self::of(1.0).0, above))
     }
+}
+
+/// The link of a linear coordinate, with another input in each lane.
+#[inline(always)]
+pub fn linear_lanes(_: V3, x: __m256d, center: __m256d, per_unit: __m256d) -> __m256d {
+    let wide = |lanes| Wide::<V3>(pulp::cast(lanes));
+    pulp::cast(linear(wide(x), wide(center), wide(per_unit)).0)
 }
 
 impl<S: Estimating> Bender for S {

@@ -13,7 +13,7 @@ declare_link! {
 }
 
 #[inline(always)]
-fn linear<R: Real>(g: R, center: R, per_unit: R) -> R {
+pub(crate) fn linear<R: Real>(g: R, center: R, per_unit: R) -> R {
     (g - center) * per_unit
 }
 

@@ -31,6 +31,8 @@ use crate::base::require;
 use crate::limits::{self, MAX_DEGREE};
 use crate::nodes::Rule;
 pub use choice::count_points;
+#[cfg(target_arch = "x86_64")]
+pub(crate) use coordinate::linear;
 pub use coordinate::{Coordinate, Map};
 use discretize::Tabulated;
 pub(crate) use discretize::warped_recurrence;

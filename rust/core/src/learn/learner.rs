@@ -447,3 +447,60 @@ impl Learner {
         }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::eval::Evaluator;
+
+    #[test]
+    fn the_shortened_draws_are_typically_within_15_percent_of_the_standard_error() -> Result<()> {
+        let (range, normal) = (Input::range(-1.0, 1.0)?, Input::normal(0.0, 0.4)?);
+        for (input, width, count) in [(&range, 4, 60), (&range, 8, 100), (&normal, 6, 150)] {
+            let inputs = &vec![input.clone(); width];
+            let points = &Learner::first_points(inputs, count, 0, 0)?;
+            let model = |x: &[f64]| {
+                (x[0] * x[1]).sin() + (x.iter().sum::<f64>() / 4.0).exp() / (3.0 + x[2])
+            };
+            let values = &Vec::from_iter(points.chunks(width).map(model));
+            let (states, given) = (&vec![State::Finished; count], 0);
+            let runs = Runs {
+                inputs,
+                points,
+                values,
+                states,
+                given,
+            };
+            let learner = Learner::new(runs, Settings::default(), "", true, &Tuning::default())?;
+
+            let (fresh, best) = (
+                spread(inputs, 1, 0..1000, |_| false)?,
+                &learner.model.blocks[0].regressions[0],
+            );
+            let exact = best
+                .posterior
+                .variances(&best.posterior.prior.variables.at(&fresh)?)?;
+            let shortened = learner.shortened()?;
+            let draws = shortened.draws().expect("it has a posterior");
+            let table = Evaluator::of(draws)?.at(&to_user(inputs, &fresh)?)?;
+            let ratio = |(row, exact): (&[f64], f64)| {
+                (row.iter().map(|x| x * x).sum::<f64>() / exact).sqrt()
+            };
+            let mut ratios = Vec::from_iter(table.chunks(draws.outputs()).zip(exact).map(ratio));
+            ratios.sort_by(f64::total_cmp);
+            let close = ratios
+                .iter()
+                .filter(|ratio| (*ratio - 1.0).abs() < 0.15)
+                .count();
+            println!(
+                "{close} of 1000 are within 15%; the median ratio is {:.3}",
+                ratios[500]
+            );
+            assert!(
+                close > 600 && ratios[10] > 0.6 && ratios[990] < 1.5,
+                "{close}"
+            );
+        }
+        Ok(())
+    }
+}
