@@ -112,8 +112,14 @@ RELEASED := $(CURDIR)/$(PEERS)/released
 $(RELEASED): | $(PEERS)/ready
 	$(PEERS)/bin/python -m pip install --quiet --no-deps --target $@ "git+file://$(CURDIR)@$(RELEASE)"
 
-bench: peers $(RELEASED)
-	QUASIGRID_RELEASED=$(RELEASED) $(PEERS)/bin/python benches/speed/run.py
+# The last release, which `bench` and `compare` set the working tree beside.
+LAST_RELEASE := 1008d22
+$(VENV)/last-release: | $(VENV)/ready
+	$(BIN)/python -m pip install --quiet --no-deps --target $@ "git+file://$(CURDIR)@$(LAST_RELEASE)"
+
+bench: peers $(RELEASED) $(VENV)/last-release
+	QUASIGRID_RELEASED=$(RELEASED) QUASIGRID_LAST_RELEASE=$(VENV)/last-release \
+		$(PEERS)/bin/python benches/speed/run.py
 
 .PHONY: bench-draws
 bench-draws: build $(VENV)/dev-ready
@@ -141,11 +147,6 @@ bench-correlated: build $(VENV)/dev-ready
 bench-workers: build
 	PYTHONPATH=. $(BIN)/python benches/workers.py
 	PYTHONPATH=. $(BIN)/python benches/workers.py --asynchronous
-
-# The last release, which `compare` sets the working tree beside.
-LAST_RELEASE := 1008d22
-$(VENV)/last-release: | $(VENV)/ready
-	$(BIN)/python -m pip install --quiet --no-deps --target $@ "git+file://$(CURDIR)@$(LAST_RELEASE)"
 
 .PHONY: compare
 compare: build $(VENV)/dev-ready $(VENV)/last-release

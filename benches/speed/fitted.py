@@ -28,13 +28,16 @@ from .scale import in_fresh_process, memory, resident
 
 POINTS = 20_000 // 32 * 32
 TERMS = (100, 300, 1000, 3000)
+FULL_SETS = [Problem(3, 16), Problem(8, 5), Problem(8, 8), Problem(8, 12), Problem(20, 4)]
+FULL_SETS += [Problem(d, 11, weighted=True) for d in (100, 1000)]
+FULL_SETS += [Problem(8, 6, rule="clenshaw-curtis"), *(Problem(8, 7, m) for m in (2, 16, 100))]
 
 
 @functools.cache
-def released() -> ModuleType:
-    """The first release, which `make bench` installs, under a name of its own."""
-    path = Path(os.environ["QUASIGRID_RELEASED"], "quasigrid", "__init__.py")
-    spec = importlib.util.spec_from_file_location("released_quasigrid", path)
+def released(variable: str = "QUASIGRID_RELEASED") -> ModuleType:
+    """A release that `make bench` installs, by default the first, under a name of its own."""
+    path = Path(os.environ[variable], "quasigrid", "__init__.py")
+    spec = importlib.util.spec_from_file_location(variable.lower(), path)
     module = sys.modules[spec.name] = importlib.util.module_from_spec(spec)
     spec.loader.exec_module(module)
     module.set_num_threads(1)
@@ -89,11 +92,8 @@ def simulators() -> Iterator[Row]:
 
 
 def full_sets() -> Iterator[Row]:
-    problems = [Problem(3, 16), Problem(8, 5), Problem(8, 8), Problem(8, 12), Problem(20, 4)]
-    problems += [Problem(d, 11, weighted=True) for d in (100, 1000)]
-    problems += [Problem(8, 6, rule="clenshaw-curtis"), *(Problem(8, 7, m) for m in (2, 16, 100))]
     gains = []
-    for p in problems:
+    for p in FULL_SETS:
         grid = released().Grid([(-1, 1)] * p.d, released().TotalDegree(p.level, p.alpha), p.rule)
         before, ours = times_at(p.points(1920), *in_both(grid.interpolate(p.values(grid))))
         gains.append(before / ours)

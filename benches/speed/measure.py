@@ -38,16 +38,20 @@ def seconds(
     return least
 
 
-def side_by_side(*works: Callable[[], object], spend: float = 0.15) -> np.ndarray:
+def side_by_side(
+    *works: Callable[[], object],
+    spend: float = 0.15,
+    clock: Callable[[], float] = time.process_time,
+) -> np.ndarray:
     """The least time of each, in turns, so that a slow spell of the machine hits them all."""
     least, end = np.full(len(works), math.inf), time.process_time() + spend * len(works)
     for turn in itertools.count():
         if turn >= 5 and time.process_time() > end:
             return least
         for position, work in enumerate(works):
-            start = time.perf_counter()
+            start = clock()
             work()
-            least[position] = min(least[position], time.perf_counter() - start)
+            least[position] = min(least[position], clock() - start)
 
 
 def peak_rate() -> float:

@@ -7,7 +7,6 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-import Tasmanian
 
 import quasigrid as qg
 
@@ -22,6 +21,8 @@ PATIENCE = 2.0
 
 def tasmanian(problem: Problem) -> tuple[Any, float]:
     """The grid with its values loaded, and the time of the loading."""
+    import Tasmanian
+
     # Tasmanian takes whole weights, and divides them by the least.
     weights = np.floor(1e6 * problem.alpha + 1e-6).astype(int) if problem.weighted else []
     make = Tasmanian.makeSequenceGrid if problem.rule == "leja" else Tasmanian.makeGlobalGrid
@@ -80,6 +81,8 @@ def smolyax_per_point(problem: Problem, x: np.ndarray) -> float:
 
 def tasmanian_adaptive(d: int, budget: int) -> Any:
     """Curved refinement by at least a tenth of the grid in each step."""
+    import Tasmanian
+
     grid = Tasmanian.makeSequenceGrid(d, 1, 3, "iptotal", "leja")
     while True:
         grid.loadNeededValues(free_model(grid.getNeededPoints())[:, None])

@@ -20,11 +20,11 @@ def duration(seconds: float) -> str:
 
 
 def ratio(row: Row) -> float:
-    return min(row["peers"].values()) / row["ours"]
+    return (row.get("before") or min(row["peers"].values())) / row["ours"]
 
 
 def is_met(row: Row) -> bool:
-    if row["table"] == "race":
+    if row["table"] != "bound":
         return row["target"] is None or ratio(row) >= row["target"]
     return row.get("at_least", row["value"]) <= row["value"] <= row.get("at_most", row["value"])
 
@@ -42,6 +42,14 @@ def cells(row: Row) -> dict[str, str]:
         return {
             "Cost and scale": row["case"],
             "Measured": f"{figure(row['value'])}{row['unit']}{note}",
+        }
+    if row["table"] == "release":
+        return {
+            "Learned surrogates and full sets": row["case"],
+            "quasigrid": duration(row["ours"]),
+            "The last release": duration(row["before"]),
+            "Ratio": f"**{figure(ratio(row))}×**",
+            "Least and most": " to ".join(f"{figure(gain)}×" for gain in row["range"]),
         }
     ours, peers = duration(row["ours"]), {peer: duration(t) for peer, t in row["peers"].items()}
     outcome = {"Ratio": f"**{figure(ratio(row))}×**"}

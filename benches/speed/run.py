@@ -1,6 +1,6 @@
 """Measures speed and memory, and rewrites the tables and the picture of docs/performance.md.
 
-Needs Linux, a C compiler, quasigrid, its first release, Tasmanian, smolyax and matplotlib:
+Needs Linux, a C compiler, quasigrid, its two releases, Tasmanian, smolyax and matplotlib:
 `make bench` sets them up.
 """
 
@@ -13,7 +13,7 @@ import os
 import platform
 import sys
 from concurrent.futures import ProcessPoolExecutor
-from importlib.metadata import version
+from importlib.metadata import distributions
 from pathlib import Path
 
 HERE = Path(__file__).resolve().parent
@@ -28,14 +28,14 @@ sys.path[:1] = map(str, HERE.parents[:2])
 
 import quasigrid as qg  # noqa: E402
 from doc_tables import rewrite  # noqa: E402
-from speed import fitted, races, report, scale  # noqa: E402
+from speed import fitted, learned, races, report, scale  # noqa: E402
 from speed.measure import Row  # noqa: E402
 
-CASES = races.CASES | fitted.CASES | scale.CASES
+CASES = races.CASES | fitted.CASES | learned.CASES | scale.CASES
 
 
 def run_case(name: str) -> list[Row]:
-    if name not in scale.CASES:
+    if name not in (*scale.CASES, "learned-threads"):
         # JAX starts a thread for each core that it may use.
         os.sched_setaffinity(0, {max(os.sched_getaffinity(0))})
         qg.set_num_threads(1)
@@ -45,7 +45,8 @@ def run_case(name: str) -> list[Row]:
 def describe_machine() -> str:
     lines = Path("/proc/cpuinfo").read_text().splitlines()
     names = (line.split(":")[1].strip() for line in lines if line.startswith("model name"))
-    peers = ", ".join(f"{name} {version(name)}" for name in ("Tasmanian", "smolyax", "jax"))
+    found = (each for name in ("Tasmanian", "smolyax", "jax") for each in distributions(name=name))
+    peers = ", ".join(f"{each.name} {each.version}" for each in found)
     return (
         f"Measured on {len(os.sched_getaffinity(0))} cores of {next(names, platform.machine())} "
         f"with `{qg.build_info()['simd']}`, under Python {platform.python_version()} with {peers}."
