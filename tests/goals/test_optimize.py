@@ -188,6 +188,10 @@ def test_a_study_that_is_cut_short_resumes_to_the_same_result(best, tmp_path):
         qg.optimize(model, SQUARE, **DISC, checkpoint=tmp_path / "runs")
     again = qg.optimize(model, SQUARE, **DISC, checkpoint=tmp_path / "runs")
     assert np.array_equal(again.surrogate.nodes, best.surrogate.nodes)
+    # Under other limits, the descent that had ended starts again.
+    limits = {"radius": (None, 1.05)}
+    wider = qg.optimize(disc, SQUARE, minimize="cost", limits=limits, checkpoint=tmp_path / "runs")
+    assert wider.value == pytest.approx(-5 * 1.05**0.5, rel=0.003)
 
 
 def test_after_the_budget_its_advice_helps():

@@ -78,19 +78,14 @@ class Descent:
         region = Region(ranking, ranking.points[row], state.radius, state.search, is_fresh=is_fresh)
         step = region.step()
         state = state._replace(penalty=self._penalty(region, step), search=region.local.memo)
-        gain = (
-            self._objectives[row]
-            - step.objective
-            + state.penalty * (self._violations[row] - step.violation)
-        )
+        nearer = self._violations[row] - step.violation
+        gain = self._objectives[row] - step.objective + state.penalty * nearer
         # What the step would add to the result, which must meet the limits.
         lead = self._objectives[self._best] - step.objective
         if self._violations[self._best]:
             lead = -np.inf if step.violation else np.inf
-        is_held = (
-            ranking.cube.distances(step.point[None], ranking.points[row])[0] > 0.99 * state.radius
-        )
-        promise = gain * max(1, is_held * _FURTHER / state.radius)
+        length = ranking.cube.distances(step.point[None], ranking.points[row])[0]
+        promise = gain * max(1, _FURTHER / state.radius if length > 0.99 * state.radius else 1)
         if self._has_ended(step, promise, lead):
             self.state = state._replace(
                 leader=int(ranking.runs[self._best]),
@@ -103,21 +98,14 @@ class Descent:
         # one keeps inside them by the surrogate's error.
         is_near = gain < min(0.3 * lead, 5 * self._allowed) and state.turn % 2
         if ranking.task.limits and lead > 0 and (is_near or is_batch or room <= _LAST_RUNS):
-            # This margin costs about half of what is allowed.
-            margin = max(
-                0.75 * self._allowed / state.penalty,
-                min(self._violations[row], 5 * self._allowed / state.penalty),
-            )
+            # The least margin costs about half of what is allowed.
+            price = self._allowed / state.penalty
+            margin = np.clip(self._violations[row], 0.75 * price, 5 * price)
             ranking.offer(chosen, region.step(_CAUTION, -margin).point, TWIN)
         # A step that promises little may rest on poor slopes, which other runs mend.
         is_wanted = len(chosen) < count and (promise > self._allowed / 3 or state.turn % 4 == 0)
-        if (
-            is_wanted
-            and ranking.offer(
-                chosen, step.point, 100 * TWIN if gain > self._allowed else state.radius / 50
-            )
-            and state.trial < 0
-        ):
+        apart = 100 * TWIN if gain > self._allowed else state.radius / 50
+        if is_wanted and ranking.offer(chosen, step.point, apart) and state.trial < 0:
             state = state._replace(trial=len(self._record) + len(chosen) - 1)
         if len(chosen) < count:
             chosen += region.fill(count - len(chosen), rng)
@@ -172,9 +160,8 @@ class Descent:
         idle, is_flat = ranking.spent_since(state.since), max(gain, lead) < self._allowed
         if ranking.is_noisy.any() or axes == 0:
             return axes == 0
-        if idle > 4 * axes + 12 or (
-            is_flat and (state.ends or (idle > axes + 1 and state.radius < _SMALL))
-        ):
+        is_resolved = state.ends or (idle > axes + 1 and state.radius < _SMALL)
+        if idle > 4 * axes + 12 or (is_flat and is_resolved):
             return True
         # A further descent also ends once it heads for an earlier one, or gains too slowly to win.
         ends = ranking.points[list(map(self._row, state.ends))]

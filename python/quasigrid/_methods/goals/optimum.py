@@ -96,8 +96,7 @@ class Optimizing:
         )
         for optimism in _OPTIMISM:
             if len(chosen) < count:
-                sampler = _core.Sampler(cube.inputs.core, int(rng.integers(2**32)), False)
-                sample = sampler.points(0, _SAMPLE).reshape(_SAMPLE, -1)
+                sample = cube.sample(_SAMPLE, int(rng.integers(2**32)))
                 # A polynomial's error grows so fast in the corners that every leap would go there.
                 caps = np.quantile(ranking.whole.errors(sample), 0.75, axis=0)
                 for found in cube.minima(

@@ -45,7 +45,7 @@ _CANDIDATES = 200
 _NEAREST = 0.1
 
 
-class Optimum(NamedTuple):
+class Settled(NamedTuple):
     found: Minimum
     tails: list[Tail]
 
@@ -60,19 +60,17 @@ class _Kept(NamedTuple):
     #: That of the safe design.
     objective: float
 
+    def plain(self) -> Json:
+        return {"design": [self.design.tolist(), self.radius, self.columns.tolist(), *self[3:]]}
+
     @staticmethod
     def read(kept: Json, risks: Risks) -> _Kept | None:
         try:
             design, radius, columns, search, objective = kept["design"]
             inputs, columns = risks.cube.inputs, np.arange(len(risks.units))[columns]
             point = np.array(design, float).reshape(len(inputs)).clip(*inputs.bounds.T)
-            return _Kept(
-                point,
-                float(np.clip(radius, _LEAST_RADIUS, _MOST_RADIUS)),
-                columns,
-                str(search),
-                float(objective),
-            )
+            radius = float(np.clip(radius, _LEAST_RADIUS, _MOST_RADIUS))
+            return _Kept(point, radius, columns, str(search), float(objective))
         except DAMAGE:
             return None
 
@@ -88,22 +86,19 @@ class Survey:
     ) -> None:
         self.risks = risks = Risks(record, options, Whole(record, summary))
         cube, self.kept, self.search = risks.cube, _Kept.read(summary.kept, risks), ""
-        seed = (options.seed + len(record)) % 2**32
-        sample = (
-            _core.Sampler(cube.inputs.core, seed, False).points(0, _SAMPLE).reshape(_SAMPLE, -1)
-        )
+        sample = cube.sample(_SAMPLE, (options.seed + len(record)) % 2**32)
         if self.kept:
             going_on = partial(regress, options=options, memo=self.kept.search)
             self._try_local(record, usable_runs(record, summary.outliers), self.kept, going_on)
-        self.safe = Optimum(*risks.settle(self.kept.design if self.kept else sample[0], Z))
+        self.safe = Settled(*risks.settle(self.kept.design if self.kept else sample[0], Z))
         starts = [self.safe.found.point]
         if isinstance(risks.surrogate, Whole):
             rows = partial(risks.rows, self.safe.tails, -Z, bulk=risks.bulk)
             rival = cube.minima(rows, np.vstack([*starts, sample]), _STARTS)[0].point
             if cube.distances(rival[None], starts[0])[0] > _JITTER:
                 starts.append(rival)
-                self.safe = min(self.safe, Optimum(*risks.settle(rival, Z)), key=_rank)
-        self.bold = min((Optimum(*risks.settle(own, -Z)) for own in starts), key=_rank)
+                self.safe = min(self.safe, Settled(*risks.settle(rival, Z)), key=_rank)
+        self.bold = min((Settled(*risks.settle(own, -Z)) for own in starts), key=_rank)
 
     @property
     def is_confined(self) -> bool:
@@ -123,37 +118,24 @@ class Survey:
     def _try_local(self, record: Record, runs: Ints, kept: _Kept, regress: Any) -> None:
         risks, cube, whole = self.risks, self.risks.cube, self.risks.surrogate
         distances = cube.distances(at_finest(record, runs), kept.design, 2)
-        runs = nearest(
-            record,
-            runs,
-            distances,
-            max(3 * len(cube.inputs.varying) + 4, len(record.at_finest()) // 2),
-        )
-        if len(runs) == 0:
+        count = max(3 * len(cube.inputs.varying) + 4, len(record.at_finest()) // 2)
+        if len(runs := nearest(record, runs, distances, count)) == 0:
             return
         # The box of the local surrogate holds the random inputs' tails, well beyond the risks.
         far = 2.5 + np.sqrt(-2 * np.log(min([0.01, *(own.risk for own in risks.task.limits)])))
-        ends = risks.scatter.independent().from_scores(
-            np.outer([-far, far], np.ones(len(risks.random)))
-        )
-        box = cube.box(kept.design, kept.radius)
-        reach, probes = (
-            risks.points(cube.moved(kept.design, box), ends),
-            risks.points(kept.design[None], risks.bulk),
-        )
-        values = record.values[runs]
-        local = Local(
-            record, cube.frame, runs, reach, regress, (np.median(values, axis=0), 2 * risks.units)
-        )
-        errors = [
-            (own.errors(probes) / risks.units)[:, kept.columns].mean() for own in (local, whole)
-        ]
+        scores, box = np.outer([-far, far], np.ones(len(risks.random))), cube.box(*kept[:2])
+        ends = risks.scatter.independent().from_scores(scores)
+        reach = risks.points(cube.moved(kept.design, box), ends)
+        squash = np.median(record.values[runs], axis=0), 2 * risks.units
+        local = Local(record, cube.frame, runs, reach, regress, squash)
+        probes = risks.points(kept.design[None], risks.bulk)
+        errors = [(own.errors(probes) / risks.units)[:, kept.columns] for own in (local, whole)]
         self.search = local.memo
-        if errors[0] < errors[1]:
+        if errors[0].mean() < errors[1].mean():
             risks.surrogate, risks.box = local, box
 
 
-def _rank(optimum: Optimum) -> tuple[float, float]:
+def _rank(optimum: Settled) -> tuple[float, float]:
     return optimum.found.rank
 
 
@@ -173,10 +155,8 @@ class Designing:
         survey = Survey(record, options, summary, self._regress)
         risks, safe, bold = survey.risks, survey.safe, survey.bold
         rtol = tolerance_of(None, options.rtol, GAP)
-        gap, allowed = (
-            safe.found.objective - bold.found.objective,
-            allowance(safe.found.objective, rtol),
-        )
+        gap = safe.found.objective - bold.found.objective
+        allowed = allowance(safe.found.objective, rtol)
         # A search can stall, so the last step must agree.
         objective = float(np.nan_to_num(safe.found.objective))
         change = abs(objective - survey.kept.objective) if survey.kept else np.inf
@@ -194,15 +174,8 @@ class Designing:
         (center, radius), local = survey.next_region(), risks.surrogate
         jitter = min(_JITTER, radius / 3) if isinstance(local, Local) else _JITTER
         stakes = _stakes(risks, [safe, bold], jitter, rng)
-        kept = {
-            "design": [
-                center.tolist(),
-                radius,
-                np.flatnonzero(stakes.units).tolist(),
-                survey.search,
-                objective,
-            ]
-        }
+        columns = np.flatnonzero(stakes.units)
+        kept = _Kept(center, radius, columns, survey.search, objective).plain()
 
         def choose(learner: _core.Learner, count: int) -> tuple[Floats, Json]:
             if isinstance(local, Local):
@@ -212,7 +185,7 @@ class Designing:
         return Request(runs, None, choose)
 
 
-def _stakes(risks: Risks, optima: list[Optimum], jitter: float, rng: np.random.Generator) -> Stakes:
+def _stakes(risks: Risks, optima: list[Settled], jitter: float, rng: np.random.Generator) -> Stakes:
     """The bulk of the random inputs, and the tail of each limit that may bind."""
     cube, units, points, weights = risks.cube, np.zeros_like(risks.units), [], []
     units[risks.task.column] = risks.units[risks.task.column]
@@ -220,23 +193,14 @@ def _stakes(risks: Risks, optima: list[Optimum], jitter: float, rng: np.random.G
         groups = [risks.bulk[:32]]
         for limit, _, scale, anchors, _ in tails:
             at = risks.points(found.point[None], anchors)
-            excess = (
-                limit.excess(risks.surrogate.values(at))
-                + 2 * Z * risks.surrogate.errors(at)[:, limit.columns]
-            )
-            if len(
-                columns := limit.columns[
-                    excess.max(axis=0) / risks.units[limit.columns] > -3 * scale
-                ]
-            ):
+            errors = risks.surrogate.errors(at)[:, limit.columns]
+            utmost = np.max(limit.excess(risks.surrogate.values(at)) + 2 * Z * errors, axis=0)
+            if len(columns := limit.columns[utmost / risks.units[limit.columns] > -3 * scale]):
                 units[columns] = risks.units[columns]
                 groups += [anchors] * 2
         values = rng.permutation(np.vstack(groups))[:_CANDIDATES]
-        spans = (
-            jitter
-            * rng.exponential(size=(len(values), 1))
-            * rng.standard_normal((len(values), len(cube.axes)))
-        )
+        spans = jitter * rng.exponential(size=(len(values), 1))
+        spans = spans * rng.standard_normal((len(values), len(cube.axes)))
         own = cube.moved(found.point, (cube.places(found.point[None]) + spans).clip(*risks.box))
         own[:, risks.random] = values
         points.append(own)

@@ -34,7 +34,7 @@ class Memo(NamedTuple):
     #: The core's own.
     search: str = ""
     grid: GridState | None = None
-    #: The goal's own.
+    #: A checksum of the goal, and what it has kept.
     kept: Json = None
 
     def to_bytes(self) -> bytes:

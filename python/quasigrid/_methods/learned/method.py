@@ -6,6 +6,7 @@ The numerics are the core's `Learner`.
 from __future__ import annotations
 
 import math
+import zlib
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +15,7 @@ from ... import _core
 from ..._approximation.approximation import Approximation
 from ..._approximation.fitted import Accuracy, Estimate, Learned
 from ..._base.arguments import Floats
+from ..._base.stored import Json, to_json
 from ..._problem.breaks import Breaks, for_core
 from ..._problem.options import Options
 from ..._record.record import CHOSEN, FINISHED, Batch, Record
@@ -74,7 +76,7 @@ class LearnedMethod:
         if request.choose and step.learner:
             points, kept = request.choose(step.learner, count)
             points = points if len(points) else step.learner.propose(count)
-            return _batch(record, points, memo._replace(kept=kept))
+            return _batch(record, points, memo._replace(kept=[_mark(options), kept]))
         on_grid, state = step.grid, memo.grid
         if state is None and request.stakes is None and grid.is_due(record, options, step.summary):
             plain = [IDENTITY] * len(record.inputs), list[Described]()
@@ -129,6 +131,16 @@ class LearnedMethod:
         if ladder := record.inputs.fidelity:
             points[:, ladder.position] = level
         return points
+
+
+def _mark(options: Options) -> int:
+    return zlib.crc32(to_json(options.goal))
+
+
+def _kept(memo: Memo, options: Options) -> Json:
+    """What was kept for other limits or measurements is dropped."""
+    is_own = isinstance(memo.kept, list) and memo.kept[:-1] == [_mark(options)]
+    return memo.kept[-1] if is_own else None
 
 
 def _has_grown(record: Record) -> bool:
@@ -194,7 +206,10 @@ def step_from(record: Record, options: Options, stored: bytes, *, relearn: bool)
         record.rows[:, outputs.size :].copy() if outputs.slopes else None,
         record.inputs.fidelity,
     )
-    summary, memo = Summary.of(learner)._replace(kept=memo.kept), memo._replace(search=learner.memo)
+    summary, memo = (
+        Summary.of(learner)._replace(kept=_kept(memo, options)),
+        memo._replace(search=learner.memo),
+    )
     if step and state and _share(step.summary, "error") < _share(summary, "error"):
         return step._replace(memo=memo._replace(grid=state._replace(leads=True)))
     return Step(memo, summary, learner, step and step.grid)
