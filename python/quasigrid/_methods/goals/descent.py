@@ -25,6 +25,10 @@ _PENALTY, _PENALTIES, _RISE = 3.0, (0.05, 1e3), 1.5
 _APART = 0.25
 #: A safe step keeps so many standard errors inside the limits. The last few runs are all such.
 _CAUTION, _LAST_RUNS = 1.5, 3
+#: An optimistic step takes so many in its favour.
+_OPTIMISM = 3
+#: After so many descents, the best is repeated once, since poor slopes may have ended it early.
+_REPEAT = 3
 #: The steps after which the local surrogate's hyperparameters are sought again.
 _RELEARN = 3
 
@@ -43,6 +47,7 @@ class State(NamedTuple):
     since: int = 0
     #: The best run when a descent last ended.
     leader: int = -1
+    repeats: int = 0
     #: The centres at which they have ended, until that run is beaten.
     ends: tuple[int, ...] = ()
     search: str = ""
@@ -51,11 +56,8 @@ class State(NamedTuple):
     def read(kept: Json) -> State:
         try:
             radius, penalty, *counts, ends, search = kept["descent"]
-            turn, center, trial, mark, since, leader = map(int, counts)
             sizes = float(np.clip(radius, _LEAST_RADIUS, 1)), float(np.clip(penalty, *_PENALTIES))
-            return State(
-                *sizes, turn, center, trial, mark, since, leader, tuple(map(int, ends)), str(search)
-            )
+            return State._make([*sizes, *map(int, counts), tuple(map(int, ends)), str(search)])
         except DAMAGE:
             return State()
 
@@ -108,7 +110,9 @@ class Descent:
         if is_wanted and ranking.offer(chosen, step.point, apart) and state.trial < 0:
             state = state._replace(trial=len(self._record) + len(chosen) - 1)
         if len(chosen) < count:
-            chosen += region.fill(count - len(chosen), rng)
+            # An optimistic step keeps near the binding limits, so it shows the slopes along them.
+            ranking.offer(chosen, region.step(-_OPTIMISM).point, state.radius / 3)
+            chosen += region.fill(count - len(chosen), rng) if len(chosen) < count else []
             state = self._shrunk(state, 2) if state.trial < 0 else state
         self.state = state
 
@@ -119,13 +123,16 @@ class Descent:
         best = 1.01 * violations[self._best], objectives[self._best] + 2 * self._allowed
         if best < (violations[row := self._row(state.leader)], objectives[row]):
             state = state._replace(ends=())
+        if len(state.ends) == _REPEAT and not state.repeats:
+            state = state._replace(ends=(), repeats=1, center=-1)
+            merits[self._best] = -np.inf
         for row in map(self._row, state.ends):
             merits[ranking.cube.distances(ranking.points, ranking.points[row]) < _APART] = np.inf
         distances = ranking.cube.distances(ranking.points, ranking.points[before])
         if state.center >= 0:
             # The penalty suits only this neighbourhood.
             merits[(distances > 2 * state.radius) & (violations > violations[self._best])] = np.inf
-        if np.isinf(merits[row := int(merits.argmin())]):
+        if merits[row := int(merits.argmin())] == np.inf:
             return state._replace(center=-1)
         center, runs = int(ranking.runs[row]), len(self._record)
         if state.center < 0 or distances[row] > 2 * _MOST_RADIUS:

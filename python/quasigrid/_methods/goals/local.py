@@ -166,7 +166,8 @@ def _finite(errors: Floats, record: Record) -> Floats:
     """With hardly any runs they are infinite, which would give a search nothing to go by."""
     if not np.isinf(errors).any():
         return errors
-    return np.minimum(errors, 1e6 * np.fmax.reduce(np.abs(record.values), axis=0).clip(1, 1e300))
+    sizes = np.fmax.reduce(np.abs(record.values), axis=0).clip(1, 1e300)
+    return np.asarray(np.minimum(errors, 1e6 * sizes))
 
 
 def usable_runs(record: Record, outliers: tuple[int, ...]) -> Ints:
