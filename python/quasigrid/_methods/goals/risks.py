@@ -69,6 +69,7 @@ class Risks:
         core, members = inputs.independent().core, [inputs.members[k] for k in own]
         self.scatter = Inputs([core[k] for k in own], (), members, pairs)
         self.bulk, self.failures = self.sample(_BULK), Failures.of(record, options)
+        self._runs = record.values[record.at_finest()]
         self.units = units_of(record.values[record.with_state(FINISHED)[: 2 * len(inputs) + 16]])
 
     def sample(self, count: int) -> Floats:
@@ -138,7 +139,7 @@ class Risks:
         (low, under), (value, _), (high, over) = ends
         value, low = float(min(value, 1)), low if low > RAREST else 0
         interval = float(np.clip(low + under, 0, value)), float(np.clip(high + over, value, 1))
-        return Probability(value, interval, False)
+        return Probability(value, interval, not np.any(limit.excess(self._runs) > 0))
 
     def _height(
         self, limit: Limit, caution: float, design: Floats, fails_as: int = 0
