@@ -2,20 +2,17 @@
 
 use std::sync::{Mutex, PoisonError};
 
-use numpy::{IntoPyArray, PyArray1, PyArray2, PyReadonlyArray2, PyReadonlyArrayDyn};
+use numpy::{IntoPyArray, PyReadonlyArray2, PyReadonlyArrayDyn};
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 use quasigrid::answers::{self, Batch, Effort, Extremes, Function, Random, Rows, Tails};
 use quasigrid::input::Joint;
 use quasigrid::memory;
 
-use crate::arrays::{rows, table};
+use crate::arrays::{Flat, Table, rows, table};
 use crate::call::{called_back, detached, to_python};
 use crate::evaluate::Evaluator;
 use crate::input::{Input, unwrapped};
-
-type Flat<'py> = Bound<'py, PyArray1<f64>>;
-type Table<'py> = Bound<'py, PyArray2<f64>>;
 
 fn to_array(py: Python<'_>, rows: Rows) -> PyResult<Table<'_>> {
     let width = rows.width();

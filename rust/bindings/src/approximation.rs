@@ -2,13 +2,13 @@
 
 use std::sync::Arc;
 
-use numpy::{PyArray1, PyArray2, PyReadonlyArray1, PyReadonlyArray2};
+use numpy::{PyArray1, PyReadonlyArray1, PyReadonlyArray2};
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 use quasigrid::polynomial::{self, Break, BreakKind, Float};
 use quasigrid::{Result, compress, expand};
 
-use crate::arrays::{rows, table};
+use crate::arrays::{Flat, Table, rows, table};
 use crate::call::{detached, to_python};
 use crate::chain::{Block, Chain, Description, OutputMap};
 use crate::grid::Interpolant;
@@ -16,7 +16,6 @@ use crate::input::{Input, unwrapped};
 
 /// The input and the kind of a break, and the places that it lies between.
 type BreakDescription<Kind> = (usize, Kind, f64, f64);
-type Table<'py> = Bound<'py, PyArray2<f64>>;
 
 /// See [`Float`].
 #[pyclass(frozen, eq, from_py_object, name = "Float", module = "quasigrid._core")]
@@ -67,7 +66,7 @@ fn assemble(
                 between: (*low, *high),
             })
         });
-        let inputs = inputs.iter().map(|input| input.get().0.clone()).collect();
+        let inputs = unwrapped(inputs);
         quasigrid::Approximation::of_blocks(inputs, blocks, is_constant.to_vec())?
             .with_breaks(breaks.collect::<Result<_>>()?)
     })
@@ -156,7 +155,7 @@ impl Approximation {
         py: Python<'py>,
         rtol: f64,
         float_type: Precision,
-    ) -> PyResult<(Self, Bound<'py, PyArray1<f64>>)> {
+    ) -> PyResult<(Self, Flat<'py>)> {
         let found = detached(py, || compress::compress(&self.0, rtol, float_type.into()))?;
         Ok((
             found.approximation.into(),

@@ -2,14 +2,14 @@
 
 use std::sync::Arc;
 
-use numpy::{PyArray1, PyArray2, PyReadonlyArray1, PyReadonlyArray2};
+use numpy::{PyArray1, PyReadonlyArray1, PyReadonlyArray2};
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 use quasigrid::assess::{self, Checks, Tolerance};
 use quasigrid::decay::{self, Basis};
 use quasigrid::limits::{self, MAX_NODES};
 
-use crate::arrays::{rows, table};
+use crate::arrays::{Flat, Table, rows, table};
 use crate::call::detached;
 use crate::grid::{Grid, Interpolant};
 use crate::tuning::Tuning;
@@ -64,7 +64,7 @@ impl Assessment {
         py: Python<'py>,
         points: &PyReadonlyArray2<f64>,
         change: impl FnOnce(&[f64]) -> quasigrid::Result<Vec<f64>> + Send,
-    ) -> PyResult<Bound<'py, PyArray2<f64>>> {
+    ) -> PyResult<Table<'py>> {
         let (points, inputs) = (rows(points)?, self.0.interpolant().grid().set().inputs());
         if !points.len().is_multiple_of(inputs) || !points.iter().all(|x| x.is_finite()) {
             return Err(PyValueError::new_err("the points do not match the inputs"));
@@ -107,22 +107,22 @@ impl Assessment {
     }
 
     #[getter]
-    fn error<'py>(&self, py: Python<'py>) -> Bound<'py, PyArray1<f64>> {
+    fn error<'py>(&self, py: Python<'py>) -> Flat<'py> {
         PyArray1::from_slice(py, &self.0.error)
     }
 
     #[getter]
-    fn allowed<'py>(&self, py: Python<'py>) -> Bound<'py, PyArray1<f64>> {
+    fn allowed<'py>(&self, py: Python<'py>) -> Flat<'py> {
         PyArray1::from_slice(py, &self.0.allowed)
     }
 
     #[getter]
-    fn spread<'py>(&self, py: Python<'py>) -> Bound<'py, PyArray1<f64>> {
+    fn spread<'py>(&self, py: Python<'py>) -> Flat<'py> {
         PyArray1::from_slice(py, &self.0.scales().spread)
     }
 
     #[getter]
-    fn suspects<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyArray2<f64>>> {
+    fn suspects<'py>(&self, py: Python<'py>) -> PyResult<Table<'py>> {
         table(
             py,
             self.0.suspects.clone(),
@@ -172,17 +172,17 @@ impl Assessment {
         &self,
         py: Python<'py>,
         check_points: PyReadonlyArray2<f64>,
-    ) -> PyResult<Bound<'py, PyArray2<f64>>> {
+    ) -> PyResult<Table<'py>> {
         self.moved(py, &check_points, |points| self.0.twins(points))
     }
 
     #[getter]
-    fn misfit<'py>(&self, py: Python<'py>) -> Bound<'py, PyArray1<f64>> {
+    fn misfit<'py>(&self, py: Python<'py>) -> Flat<'py> {
         PyArray1::from_slice(py, &self.0.residuals().misfit)
     }
 
     #[getter]
-    fn scatter<'py>(&self, py: Python<'py>) -> Bound<'py, PyArray1<f64>> {
+    fn scatter<'py>(&self, py: Python<'py>) -> Flat<'py> {
         PyArray1::from_slice(py, &self.0.residuals().scatter)
     }
 
@@ -200,7 +200,7 @@ impl Assessment {
         &self,
         py: Python<'py>,
         check_points: PyReadonlyArray2<f64>,
-    ) -> PyResult<Bound<'py, PyArray2<f64>>> {
+    ) -> PyResult<Table<'py>> {
         self.moved(py, &check_points, |points| Ok(self.0.inside(points)))
     }
 
@@ -208,7 +208,7 @@ impl Assessment {
         &self,
         py: Python<'py>,
         check_points: PyReadonlyArray2<f64>,
-    ) -> PyResult<Bound<'py, PyArray2<f64>>> {
+    ) -> PyResult<Table<'py>> {
         self.moved(py, &check_points, |points| Ok(self.0.around_worst(points)))
     }
 
@@ -271,7 +271,7 @@ fn check_points<'py>(
     seed: u64,
     start: usize,
     stop: usize,
-) -> PyResult<Bound<'py, PyArray2<f64>>> {
+) -> PyResult<Table<'py>> {
     let points = detached(py, || {
         limits::check("check points", stop, MAX_NODES)?;
         assess::check_points(grid.0.axes(), seed, start..stop)

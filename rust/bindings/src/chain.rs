@@ -2,14 +2,14 @@
 
 use std::sync::Arc;
 
-use numpy::{PyArray2, PyReadonlyArray2, PyUntypedArrayMethods};
+use numpy::{PyReadonlyArray2, PyUntypedArrayMethods};
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 use quasigrid::input::Warp;
 use quasigrid::polynomial::{self, Mixing, Pick, Ridge, Scale};
 use quasigrid::{Result, memory};
 
-use crate::arrays::{rows, table};
+use crate::arrays::{Table, rows, table};
 use crate::call::{detached, to_python};
 use crate::grid::Interpolant;
 use crate::input::Input;
@@ -47,7 +47,7 @@ impl OutputMap {
 
     /// A row of offsets, and one row per mode.
     #[getter]
-    fn mixing<'py>(&self, py: Python<'py>) -> PyResult<Option<Bound<'py, PyArray2<f64>>>> {
+    fn mixing<'py>(&self, py: Python<'py>) -> PyResult<Option<Table<'py>>> {
         let Some(mixing) = &self.0.mixing else {
             return Ok(None);
         };

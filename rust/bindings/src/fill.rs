@@ -1,10 +1,10 @@
 //! Filling in failed runs.
 
-use numpy::{PyArray2, PyReadonlyArray2, PyUntypedArrayMethods};
+use numpy::{PyReadonlyArray2, PyUntypedArrayMethods};
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 
-use crate::arrays::{rows, table};
+use crate::arrays::{Table, rows, table};
 use crate::call::detached;
 use crate::grid::Grid;
 
@@ -16,7 +16,7 @@ fn fill<'py>(
     grid: &Grid,
     values: PyReadonlyArray2<f64>,
     failed: Vec<usize>,
-) -> PyResult<(Bound<'py, PyArray2<f64>>, Vec<usize>)> {
+) -> PyResult<(Table<'py>, Vec<usize>)> {
     if values.shape()[0] != grid.0.set().len() {
         return Err(PyValueError::new_err("values needs one row per node"));
     }

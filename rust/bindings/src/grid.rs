@@ -12,7 +12,7 @@ use quasigrid::limits::{MAX_DEGREE, MAX_INPUTS};
 use quasigrid::polynomial::{self, Levels, Space, cover_degrees};
 use quasigrid::{Axis, memory};
 
-use crate::arrays::{rows, table};
+use crate::arrays::{Flat, Table, rows, table};
 use crate::call::detached;
 use crate::input::Input;
 use crate::rule::Rule;
@@ -223,11 +223,7 @@ impl Grid {
     }
 
     /// The nodes with these ids, in the user's units.
-    fn nodes<'py>(
-        &self,
-        py: Python<'py>,
-        ids: PyReadonlyArray1<usize>,
-    ) -> PyResult<Bound<'py, PyArray2<f64>>> {
+    fn nodes<'py>(&self, py: Python<'py>, ids: PyReadonlyArray1<usize>) -> PyResult<Table<'py>> {
         let ids = rows(&ids)?;
         table(
             py,
@@ -236,7 +232,7 @@ impl Grid {
         )
     }
 
-    fn weights<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyArray1<f64>>> {
+    fn weights<'py>(&self, py: Python<'py>) -> PyResult<Flat<'py>> {
         Ok(detached(py, || self.0.weights())?.into_pyarray(py))
     }
 
@@ -275,7 +271,7 @@ impl Interpolant {
         Grid(Arc::clone(self.0.grid()))
     }
 
-    fn surpluses<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyArray2<f64>>> {
+    fn surpluses<'py>(&self, py: Python<'py>) -> PyResult<Table<'py>> {
         table(
             py,
             detached(py, || memory::copied(self.0.surpluses()))?,
@@ -283,7 +279,7 @@ impl Interpolant {
         )
     }
 
-    fn coefficients<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyArray2<f64>>> {
+    fn coefficients<'py>(&self, py: Python<'py>) -> PyResult<Table<'py>> {
         table(
             py,
             detached(py, || self.0.coefficients())?,

@@ -1,12 +1,12 @@
 //! Ranges and distributions.
 
-use numpy::{PyArray1, PyArray2, PyReadonlyArray1, PyReadonlyArray2};
+use numpy::{PyArray1, PyReadonlyArray1, PyReadonlyArray2};
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 use quasigrid::input::{self, Side};
 use quasigrid::{memory, statistics};
 
-use crate::arrays::{rows, table};
+use crate::arrays::{Flat, Table, rows, table};
 use crate::call::{detached, to_python};
 use crate::grid::Grid;
 
@@ -192,7 +192,7 @@ impl Joint {
         &self,
         given: PyReadonlyArray2<'py, f64>,
         change: fn(&input::Joint, &mut [f64]) -> quasigrid::Result<()>,
-    ) -> PyResult<Bound<'py, PyArray2<f64>>> {
+    ) -> PyResult<Table<'py>> {
         let (py, width) = (given.py(), self.0.inputs().len());
         if given.as_array().ncols() != width {
             return Err(PyValueError::new_err(format!(
@@ -216,22 +216,16 @@ impl Joint {
         joint.map(Self).map_err(to_python)
     }
 
-    fn at_scores<'py>(
-        &self,
-        scores: PyReadonlyArray2<'py, f64>,
-    ) -> PyResult<Bound<'py, PyArray2<f64>>> {
+    fn at_scores<'py>(&self, scores: PyReadonlyArray2<'py, f64>) -> PyResult<Table<'py>> {
         self.changed(scores, input::Joint::at_scores)
     }
 
-    fn scores<'py>(
-        &self,
-        points: PyReadonlyArray2<'py, f64>,
-    ) -> PyResult<Bound<'py, PyArray2<f64>>> {
+    fn scores<'py>(&self, points: PyReadonlyArray2<'py, f64>) -> PyResult<Table<'py>> {
         self.changed(points, input::Joint::scores)
     }
 }
 
-type Moments<'py> = (Bound<'py, PyArray1<f64>>, Bound<'py, PyArray2<f64>>);
+type Moments<'py> = (Flat<'py>, Table<'py>);
 
 /// The outputs' means and their covariances with each term, or None without a closed form.
 #[pyfunction]

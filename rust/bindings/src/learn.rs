@@ -3,33 +3,28 @@
 use std::collections::HashMap;
 use std::sync::Arc;
 
-use numpy::{PyArray1, PyArray2, PyReadonlyArray1, PyReadonlyArray2, PyUntypedArrayMethods};
+use numpy::{PyArray1, PyReadonlyArray1, PyReadonlyArray2, PyUntypedArrayMethods};
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
-use quasigrid::input::Warp;
+use quasigrid::input::{Warp, normal_cdf};
 use quasigrid::learn::{self, KnownBreaks, Runs, Settings, State, Tuning};
 use quasigrid::polynomial::Scale;
 use quasigrid::{Parameters, memory};
 
 use crate::approximation::Approximation;
-use crate::arrays::{rows, table};
+use crate::arrays::{Flat, Table, rows, table};
 use crate::assess::Tolerances;
 use crate::call::detached;
+use crate::chain::Description;
 use crate::grid::Grid;
-use crate::input::Input;
+use crate::input::{Input, unwrapped};
 
-type Numbers<'py> = Bound<'py, PyArray1<f64>>;
-type Table<'py> = Bound<'py, PyArray2<f64>>;
-/// The kind of a warp or scale, and its numbers.
-type Described = (&'static str, Vec<f64>);
+type Described = Description<&'static str>;
 
-fn unwrapped(inputs: &[Py<Input>]) -> Vec<quasigrid::input::Input> {
-    inputs.iter().map(|input| input.get().0.clone()).collect()
-}
-
-fn check_width(points: &PyReadonlyArray2<f64>, inputs: usize) -> PyResult<()> {
+/// The rows of some `points`, which must have a coordinate for each of the `inputs`.
+fn coordinates<'a>(points: &'a PyReadonlyArray2<f64>, inputs: usize) -> PyResult<&'a [f64]> {
     match points.shape()[1] == inputs {
-        true => Ok(()),
+        true => rows(points),
         false => Err(PyValueError::new_err(format!(
             "the points need {inputs} coordinates each"
         ))),
@@ -84,11 +79,12 @@ impl Learner {
         fidelity: Option<(usize, Vec<(f64, f64)>)>,
     ) -> PyResult<Self> {
         let (inputs, tuning) = (unwrapped(&inputs), tuned(tuning)?);
-        check_width(&points, inputs.len())?;
+
         if values.shape()[0] != points.shape()[0] {
             return Err(PyValueError::new_err("the values need one row per point"));
         }
-        let (points, values, codes) = (rows(&points)?, rows(&values)?, rows(&states)?);
+        let points = coordinates(&points, inputs.len())?;
+        let (values, codes) = (rows(&values)?, rows(&states)?);
         let settings = Settings {
             tolerance: tolerance.borrowed()?,
             noise: noise.as_ref().map(rows).transpose()?,
@@ -159,13 +155,7 @@ impl Learner {
     fn sizes<'py>(
         &self,
         py: Python<'py>,
-    ) -> (
-        Numbers<'py>,
-        Numbers<'py>,
-        Numbers<'py>,
-        Numbers<'py>,
-        Numbers<'py>,
-    ) {
+    ) -> (Flat<'py>, Flat<'py>, Flat<'py>, Flat<'py>, Flat<'py>) {
         let own = self.0.estimate();
         [
             &own.error,
@@ -237,7 +227,8 @@ impl Learner {
         units: PyReadonlyArray1<f64>,
         count: usize,
     ) -> PyResult<Table<'py>> {
-        let (candidates, stakes, units) = (rows(&candidates)?, rows(&stakes)?, rows(&units)?);
+        let candidates = coordinates(&candidates, self.inputs())?;
+        let (stakes, units) = (rows(&stakes)?, rows(&units)?);
         table(
             py,
             detached(py, || {
@@ -290,7 +281,7 @@ impl Uncertainty {
     }
 
     #[getter]
-    fn uniform<'py>(&self, py: Python<'py>) -> Numbers<'py> {
+    fn uniform<'py>(&self, py: Python<'py>) -> Flat<'py> {
         PyArray1::from_slice(py, self.0.uniform())
     }
 
@@ -300,8 +291,7 @@ impl Uncertainty {
     }
 
     fn noise<'py>(&self, py: Python<'py>, points: PyReadonlyArray2<f64>) -> PyResult<Table<'py>> {
-        check_width(&points, self.0.function().inputs().len())?;
-        let points = rows(&points)?;
+        let points = coordinates(&points, self.0.function().inputs().len())?;
         table(
             py,
             detached(py, || self.0.noise(points))?,
@@ -310,8 +300,7 @@ impl Uncertainty {
     }
 
     fn at<'py>(&self, py: Python<'py>, points: PyReadonlyArray2<f64>) -> PyResult<Table<'py>> {
-        check_width(&points, self.0.function().inputs().len())?;
-        let points = rows(&points)?;
+        let points = coordinates(&points, self.0.function().inputs().len())?;
         table(
             py,
             detached(py, || self.0.at(points))?,
@@ -329,7 +318,7 @@ impl WarpedAxes {
     fn new(
         py: Python<'_>,
         inputs: Vec<Py<Input>>,
-        warps: Vec<(String, Vec<f64>)>,
+        warps: Vec<Description<String>>,
     ) -> PyResult<Self> {
         let inputs = unwrapped(&inputs);
         let warps = warps
@@ -357,8 +346,7 @@ impl WarpedAxes {
         points: PyReadonlyArray2<f64>,
         inverse: bool,
     ) -> PyResult<Table<'py>> {
-        check_width(&points, self.1)?;
-        let points = rows(&points)?;
+        let points = coordinates(&points, self.1)?;
         table(py, detached(py, || self.0.warp(points, inverse))?, self.1)
     }
 
@@ -367,8 +355,7 @@ impl WarpedAxes {
     }
 
     fn read(&self, py: Python<'_>, points: PyReadonlyArray2<f64>) -> PyResult<(Grid, Vec<bool>)> {
-        check_width(&points, self.1)?;
-        let points = rows(&points)?;
+        let points = coordinates(&points, self.1)?;
         detached(py, || self.0.read(points)).map(|(grid, is_node)| (grid.into(), is_node))
     }
 }
@@ -380,7 +367,7 @@ fn on_scale<'py>(
     kind: &str,
     numbers: Vec<f64>,
     values: PyReadonlyArray1<f64>,
-) -> PyResult<(Numbers<'py>, Numbers<'py>)> {
+) -> PyResult<(Flat<'py>, Flat<'py>)> {
     let (scale, values) = (
         detached(py, || Scale::from_description(kind, &numbers))?,
         rows(&values)?,
@@ -407,9 +394,10 @@ fn find_failures(
     })
 }
 
+/// The standard normal distribution function.
 #[pyfunction]
-fn chances<'py>(py: Python<'py>, scores: PyReadonlyArray1<f64>) -> PyResult<Numbers<'py>> {
-    let chances = rows(&scores)?.iter().map(|&z| learn::Failures::chance(z));
+fn chances<'py>(py: Python<'py>, scores: PyReadonlyArray1<f64>) -> PyResult<Flat<'py>> {
+    let chances = rows(&scores)?.iter().map(|&z| normal_cdf(z));
     Ok(PyArray1::from_iter(py, chances))
 }
 

@@ -1,10 +1,11 @@
 //! One-dimensional rules.
 
-use numpy::{IntoPyArray, PyArray1};
+use numpy::IntoPyArray;
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 use quasigrid::nodes::{self, Greedy};
 
+use crate::arrays::Flat;
 use crate::call::{detached, to_python};
 
 #[pyclass(frozen, module = "quasigrid._core")]
@@ -51,7 +52,7 @@ impl Rule {
         self.0.size(level).map_err(to_python)
     }
 
-    fn nodes<'py>(&self, py: Python<'py>, count: usize) -> PyResult<Bound<'py, PyArray1<f64>>> {
+    fn nodes<'py>(&self, py: Python<'py>, count: usize) -> PyResult<Flat<'py>> {
         Ok(detached(py, || self.0.nodes(count))?.into_pyarray(py))
     }
 
@@ -62,11 +63,7 @@ impl Rule {
 
 /// A greedy sequence without the table or the cache, for tests and benchmarks.
 #[pyfunction]
-fn optimize_nodes<'py>(
-    py: Python<'py>,
-    name: &str,
-    count: usize,
-) -> PyResult<Bound<'py, PyArray1<f64>>> {
+fn optimize_nodes<'py>(py: Python<'py>, name: &str, count: usize) -> PyResult<Flat<'py>> {
     let greedy = match name {
         "leja" => Greedy::Leja,
         "max-lebesgue" => Greedy::MaxLebesgue,

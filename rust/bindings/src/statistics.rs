@@ -1,15 +1,13 @@
 //! Moments, Sobol indices and samples.
 
-use numpy::{IntoPyArray, PyArray1, PyReadonlyArray1, PyReadonlyArray2};
+use numpy::{IntoPyArray, PyReadonlyArray1, PyReadonlyArray2};
 use pyo3::prelude::*;
 use quasigrid::statistics::{self, Expansion, Order};
 
-use crate::arrays::rows;
+use crate::arrays::{Flat, rows};
 use crate::call::{detached, to_python};
 use crate::grid::Grid;
-use crate::input::Input;
-
-type Flat<'py> = Bound<'py, PyArray1<f64>>;
+use crate::input::{Input, unwrapped};
 
 /// What to compute from the squares of orthonormal coefficients.
 #[pyclass(frozen, module = "quasigrid._core")]
@@ -65,7 +63,7 @@ impl Sampler {
     #[new]
     fn new(py: Python<'_>, inputs: Vec<Py<Input>>, seed: u64, bulk_only: bool) -> PyResult<Self> {
         detached(py, || {
-            let inputs = inputs.iter().map(|input| input.get().0.clone()).collect();
+            let inputs = unwrapped(&inputs);
             statistics::Sampler::new(inputs, seed, bulk_only)
         })
         .map(Self)

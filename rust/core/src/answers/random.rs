@@ -2,6 +2,7 @@
 
 use super::rows::{Rows, vectorized};
 use crate::Result;
+use crate::base::reduce::running_sums;
 use crate::base::sobol::{SplitMix, uniform};
 use crate::input::normal_scores;
 
@@ -9,7 +10,7 @@ pub struct Random(SplitMix);
 
 impl Random {
     pub fn new(seed: u64) -> Self {
-        Self(SplitMix(SplitMix(seed).next()))
+        Self(SplitMix::seeded(seed))
     }
 
     /// The seed of another generator.
@@ -70,14 +71,6 @@ pub(super) fn to_normal(shares: &mut [f64]) {
         #[inline(always)]
         || normal_scores::<false>(shares),
     );
-}
-
-fn running_sums(weights: &[f64]) -> Vec<f64> {
-    let add = |total: &mut f64, weight: &f64| {
-        *total += weight;
-        Some(*total)
-    };
-    weights.iter().scan(0.0, add).collect()
 }
 
 /// Where the running `totals` pass a `share` of the last.

@@ -58,6 +58,14 @@ impl Matrix {
         })
     }
 
+    pub fn identity(size: usize) -> Result<Self> {
+        Self::from_fn(size, size, |i, j| f64::from(i == j))
+    }
+
+    pub fn transposed(&self) -> Result<Self> {
+        Self::from_fn(self.columns, self.rows, |j, i| self[(i, j)])
+    }
+
     pub fn try_clone(&self) -> Result<Self> {
         let entries = memory::copied(&self.entries)?;
         Ok(Self { entries, ..*self })
@@ -68,9 +76,22 @@ impl Matrix {
         Self::from_fn(rows.len(), self.columns, |i, j| self[(rows[i], j)])
     }
 
+    /// A copy of these columns.
+    pub fn select_columns(&self, columns: impl IntoIterator<Item = usize>) -> Result<Self> {
+        let columns = Vec::from_iter(columns);
+        Self::from_fn(self.rows, columns.len(), |i, j| self[(i, columns[j])])
+    }
+
+    /// Multiplies each row by its factor.
+    pub fn scale_rows(&mut self, factors: &[f64]) {
+        for j in 0..self.columns {
+            (self.column_mut(j).iter_mut().zip(factors)).for_each(|(x, factor)| *x *= factor);
+        }
+    }
+
     /// The entries row by row, as the rest of the crate keeps its tables.
     pub fn to_table(&self) -> Result<Vec<f64>> {
-        Ok(Self::from_fn(self.columns, self.rows, |j, i| self[(i, j)])?.entries)
+        Ok(self.transposed()?.entries)
     }
 
     pub fn from_table(table: &[f64], width: usize) -> Result<Self> {
@@ -301,7 +322,7 @@ impl Cholesky {
     /// `L⁻¹`.
     pub fn inverse(&self) -> Result<Matrix> {
         let size = self.0.rows;
-        let mut inverse = Matrix::from_fn(size, size, |i, j| f64::from(i == j))?;
+        let mut inverse = Matrix::identity(size)?;
         by_columns(inverse.view_mut(), size * size / 2, |first, piece| {
             let corner = self.0.view().split_at(first, first).3;
             corner.solve_lower_triangular_in_place(piece.split_at_row_mut(first).1);

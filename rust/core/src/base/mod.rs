@@ -11,6 +11,7 @@ pub(crate) mod modes;
 pub mod parallel;
 mod parameters;
 mod real;
+pub(crate) mod reduce;
 pub(crate) mod sobol;
 
 pub(crate) use error::require;

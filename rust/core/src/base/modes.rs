@@ -58,15 +58,8 @@ impl Modes {
                         .for_each(|(x, y)| (*x, *y) = (cos * *x + sin * *y, cos * *y - sin * *x));
                 }
             }
-            if self
-                .shapes
-                .column(a)
-                .iter()
-                .zip(1..)
-                .map(|(x, j)| x * f64::from(j))
-                .sum::<f64>()
-                < 0.0
-            {
+            let with_ramp = self.shapes.column(a).iter().zip(1..);
+            if with_ramp.map(|(x, j)| x * f64::from(j)).sum::<f64>() < 0.0 {
                 for own in [&mut self.amounts, &mut self.shapes] {
                     own.column_mut(a).iter_mut().for_each(|x| *x = -*x);
                 }
@@ -97,7 +90,7 @@ impl Modes {
                 break;
             }
             interrupt::poll()?;
-            let mut shape = Matrix::from_fn(outputs, 1, |j, _| self.rest[(j, run)])?;
+            let mut shape = self.rest.select_columns([run])?;
             let column = shape.column_mut(0);
             for earlier in (known..self.shapes.columns()).map(|mode| self.shapes.column(mode)) {
                 add_scaled(column, -dot(column, earlier), earlier);

@@ -20,7 +20,7 @@ impl Sobol {
     pub(crate) fn new(dimensions: usize, seed: u64) -> Result<Self> {
         let mut directions = memory::filled(0, DIGITS * dimensions)?;
         let mut shifts = Vec::with_capacity(dimensions);
-        let (mut fixed, mut random) = (SplitMix(0), SplitMix(SplitMix(seed).next()));
+        let (mut fixed, mut random) = (SplitMix(0), SplitMix::seeded(seed));
         let mut polynomials = Vec::new();
         let mut pacer = Pacer::default();
         for dimension in 0..dimensions {
@@ -153,6 +153,11 @@ fn direction_numbers(polynomial: u32, random: &mut SplitMix) -> [u64; DIGITS] {
 pub(crate) struct SplitMix(pub(crate) u64);
 
 impl SplitMix {
+    /// The `seed` is mixed first, so that neighbouring ones give unrelated numbers.
+    pub(crate) fn seeded(seed: u64) -> Self {
+        Self(Self(seed).next())
+    }
+
     #[inline]
     pub(crate) fn next(&mut self) -> u64 {
         self.0 = self.0.wrapping_add(0x9e37_79b9_7f4a_7c15);

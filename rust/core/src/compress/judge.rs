@@ -2,7 +2,6 @@
 
 use crate::assess::check_points;
 use crate::eval::Evaluator;
-use crate::nodes::Rule;
 use crate::polynomial::{Float, OutputRange};
 use crate::statistics::Sampler;
 use crate::{Approximation, Axis, Error, Result};
@@ -25,10 +24,7 @@ impl Judge {
     pub(super) fn new(original: &Approximation) -> Result<Self> {
         let (inputs, outputs) = (original.inputs(), original.outputs());
         let count = (NUMBERS / inputs.len().max(outputs)).clamp(LEAST_PROBES, PROBES);
-        let leja = Rule::named("leja")?;
-        let axes = inputs
-            .iter()
-            .map(|input| Axis::new(input.clone(), leja.clone()));
+        let axes = inputs.iter().map(Axis::leja);
         let mut probes = check_points(&axes.collect::<Result<Vec<_>>>()?, 0, 0..count)?;
         // The dropped terms all peak in the corners, where no sample falls.
         for probe in probes.chunks_exact_mut(inputs.len()).skip(count * 3 / 4) {

@@ -6,6 +6,7 @@ use std::sync::Arc;
 
 use super::{ExpandTuning, Expanded};
 use crate::base::add_scaled;
+use crate::base::dense::dot;
 use crate::eval::Evaluator;
 use crate::input::{Recurrence, Warp};
 use crate::polynomial::OutputMap;
@@ -127,18 +128,4 @@ fn fill_basis(basis: &mut [[f64; TILE]], recurrence: &Recurrence, variables: &[f
             ((variables[i] - a[j]) * last[i] - b[j] * before[i]) / b[j + 1]
         });
     }
-}
-
-/// With several sums at once, so that it is vectorised.
-fn dot(first: &[f64; TILE], second: &[f64; TILE]) -> f64 {
-    let mut sums = [0.0; 8];
-    for (first, second) in first
-        .as_chunks::<8>()
-        .0
-        .iter()
-        .zip(second.as_chunks::<8>().0)
-    {
-        (0..8).for_each(|i| sums[i] += first[i] * second[i]);
-    }
-    sums.iter().sum()
 }

@@ -6,8 +6,8 @@ use super::degrees::own_degrees;
 use super::variables::Warped;
 use super::{ExpandTuning, Expanded};
 use crate::adapt::{self, Assessment, Checks, Step, Strategy, Tolerance};
+use crate::base::reduce::norm;
 use crate::eval::Evaluator;
-use crate::nodes::Rule;
 use crate::statistics::Sampler;
 use crate::{Axis, Grid, Interpolant, Result, memory};
 
@@ -37,8 +37,7 @@ pub(super) fn interpolate(
         values: &truth[..CHECKS * outputs],
     };
 
-    let leja = Rule::named("leja")?;
-    let axes = (function.inputs().iter()).map(|input| Axis::new(input.clone(), leja.clone()));
+    let axes = function.inputs().iter().map(Axis::leja);
     let axes = axes.collect::<Result<Vec<_>>>()?;
     let mut most_nodes = most_nodes.min(tuning.most_nodes);
     let limit = match goal < tuning.fine_goal {
@@ -100,12 +99,8 @@ fn remainder(predicted: &[f64], truth: &[f64], outputs: usize) -> f64 {
     let of_output = |output: usize| {
         let column = || truth.iter().zip(predicted).skip(output).step_by(outputs);
         let mean: f64 = column().map(|(value, _)| value / count).sum();
-        let error = column()
-            .map(|(value, guess)| value - guess)
-            .fold(0.0, f64::hypot);
-        let deviation = column()
-            .map(|(value, _)| value - mean)
-            .fold(0.0, f64::hypot);
+        let error = norm(column().map(|(value, guess)| value - guess));
+        let deviation = norm(column().map(|(value, _)| value - mean));
         let rounding = 64.0 * f64::EPSILON * (mean.abs() * count.sqrt() + deviation);
         if error <= rounding {
             0.0

@@ -5,16 +5,15 @@
 //! one input's variables are made orthonormal under that input's own distribution.
 
 use std::collections::{BTreeMap, BTreeSet};
-use std::f64::consts::{FRAC_1_SQRT_2, FRAC_PI_2};
+use std::f64::consts::FRAC_PI_2;
 use std::sync::Arc;
 
 use super::variables::recurrence;
 use super::{ExpandTuning, Expanded};
 use crate::base::add_scaled;
 use crate::index::{Entry, LowerSet};
-use crate::input::{Bend, Input, Recurrence, Warp};
+use crate::input::{Bend, Input, Recurrence, Warp, normal_cdf};
 use crate::interrupt::Pacer;
-use crate::nodes::Rule;
 use crate::{Approximation, Axis, Grid, Interpolant, Result, interrupt, memory};
 
 /// The step of the double-exponential rule on each piece, and its steps to each side. That rule
@@ -146,7 +145,7 @@ impl<'a> Lifted<'a> {
             );
         }
         // Only the set is of use: there are no such polynomials.
-        let axis = Axis::new(Input::range(-1.0, 1.0)?, Rule::named("leja")?)?;
+        let axis = Axis::leja(&Input::range(-1.0, 1.0)?)?;
         let zeros = memory::filled(0.0, set.len())?;
         let grid = Grid::new(vec![axis; approximation.inputs().len()], set)?;
         Ok(Some(Expanded {
@@ -220,7 +219,7 @@ impl<'a> Lifted<'a> {
                 Warp::Piece(piece) => [piece.span.0, piece.span.1],
                 _ => [warp.inverse(0.0); 2],
             };
-            edges.extend(places.map(|t| libm::erfc(-input.score(t) * FRAC_1_SQRT_2) / 2.0));
+            edges.extend(places.map(|t| normal_cdf(input.score(t))));
         }
         edges.sort_by(f64::total_cmp);
         edges.dedup_by(|a, b| *a - *b < 1e-14);

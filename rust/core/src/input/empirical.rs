@@ -225,7 +225,7 @@ fn mixture_quantile(kernels: &[Kernel], tail: f64) -> f64 {
     for _ in 0..200 {
         let (mut share, mut density) = (0.0, 0.0);
         for (center, weight) in kernels.iter().take_while(|(center, _)| center - x < 38.0) {
-            share += weight * normal::share_below(x - center);
+            share += weight * normal::normal_cdf(x - center);
             density += weight * libm::exp(-(x - center).powi(2) / 2.0) / TAU.sqrt();
         }
         *if share < tail { &mut low } else { &mut high } = x;

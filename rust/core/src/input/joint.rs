@@ -134,7 +134,7 @@ impl Joint {
         }
         self.mix(shares);
         for &(k, _) in &self.links {
-            shares[k] = normal::share_below(shares[k]);
+            shares[k] = normal::normal_cdf(shares[k]);
         }
     }
 

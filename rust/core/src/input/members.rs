@@ -2,8 +2,9 @@
 
 use super::member_basis::{MemberBasis, nearest};
 use super::prefix::Prefix;
-use super::{Coordinate, Recurrence, normal};
+use super::{Coordinate, Recurrence, normal, normal_cdf};
 use crate::Result;
+use crate::base::reduce::running_sums;
 use crate::base::require;
 use crate::interrupt::Pacer;
 use crate::limits;
@@ -73,7 +74,7 @@ impl Members {
         );
         let given_weights = weights.to_vec();
         let weights: Vec<f64> = weights.iter().map(|weight| weight / total).collect();
-        let shares = running_sums(weights[..weights.len() - 1].iter());
+        let shares = running_sums(&weights[..weights.len() - 1]);
         let above = running_sums(weights[1..].iter().rev());
         let score = |(&below, &above): (&f64, &f64)| normal::score_between(below, above);
         let top = MAX_DEGREE.min(values.len() - 1);
@@ -173,8 +174,8 @@ impl Members {
     pub(super) fn score(&self, t: f64) -> f64 {
         let member = nearest(&self.canonical, t);
         let step = |j: usize| self.scores.get(j);
-        let below = step(member.wrapping_sub(1)).map_or(0.0, |&z| normal::share_below(z));
-        let above = step(member).map_or(0.0, |&z| normal::share_below(-z));
+        let below = step(member.wrapping_sub(1)).map_or(0.0, |&z| normal_cdf(z));
+        let above = step(member).map_or(0.0, |&z| normal_cdf(-z));
         let half = self.weights[member] / 2.0;
         normal::score_between(below + half, above + half)
     }
@@ -276,14 +277,6 @@ fn exact_coordinate(low: f64, high: f64) -> Coordinate {
     let center = 0.0_f64.clamp(low, high);
     let (_, exponent) = libm::frexp((high - center).max(center - low));
     Coordinate::linear(center, libm::scalbn(1.0, exponent))
-}
-
-fn running_sums<'a>(weights: impl Iterator<Item = &'a f64>) -> Vec<f64> {
-    let add = |sum: &mut f64, weight: &f64| {
-        *sum += weight;
-        Some(*sum)
-    };
-    weights.scan(0.0, add).collect()
 }
 
 /// Ties within rounding go to the first, so that the last bit of a weight decides nothing.

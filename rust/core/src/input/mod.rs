@@ -41,6 +41,8 @@ pub(crate) use joint::sequence_for;
 pub use joint::{Joint, MAX_CORRELATED, correlate};
 pub(crate) use member_basis::MemberBasis;
 pub use members::Members;
+#[doc(hidden)]
+pub use normal::normal_cdf;
 pub use probe::Side;
 pub(crate) use warp::Bent;
 pub use warp::{Bend, Piece, Warp};
@@ -159,7 +161,7 @@ impl Input {
             Measure::Uniform => libm::erf(score * FRAC_1_SQRT_2),
             Measure::Normal => score,
             Measure::Table(tabulated) => {
-                let tail = normal::share_below(-score.abs());
+                let tail = normal_cdf(-score.abs());
                 (tabulated.table).at(libm::log(tail / (1.0 - tail)).copysign(score))
             }
             Measure::Discrete(members) => members.at_score(score),

@@ -35,8 +35,8 @@ pub(super) fn quantile(probability: f64) -> f64 {
     score_beyond(tail).copysign(probability - 0.5)
 }
 
-/// The distribution function, with all its digits in the lower tail.
-pub(super) fn share_below(score: f64) -> f64 {
+/// The standard normal distribution function, with all its digits in the lower tail.
+pub fn normal_cdf(score: f64) -> f64 {
     libm::erfc(-score * FRAC_1_SQRT_2) / 2.0
 }
 

@@ -1,5 +1,6 @@
 //! The orthonormal polynomials of each kind of variable. Learning never changes them.
 
+use super::runs::Runs;
 use crate::Result;
 use crate::base::dense::Matrix;
 use crate::input::{Input, MemberBasis, Recurrence};
@@ -38,6 +39,10 @@ impl Fidelity {
         let distance = |rank: &usize| (self.levels[*rank].0 - t).abs();
         let nearest = (0..self.levels.len()).min_by(|a, b| distance(a).total_cmp(&distance(b)));
         nearest.unwrap_or(0)
+    }
+
+    pub fn rank_of(&self, runs: &Runs, run: usize) -> usize {
+        self.rank(runs.inputs[self.input].to_canonical(runs.point(run)[self.input]))
     }
 
     /// Puts all canonical `points` at the finest level.

@@ -8,19 +8,21 @@ use std::sync::Arc;
 
 use super::bases::Bases;
 use super::error::uncertainty::DRAWS;
-use super::model::classifier::{Classifier, normal_cdf};
+use super::model::classifier::Classifier;
 use super::runs::check_inputs;
+use super::sample::golden_order;
 use crate::base::dense::Matrix;
+use crate::base::reduce::mean;
 use crate::base::require;
-use crate::input::Input;
+use crate::input::{Input, normal_cdf};
 use crate::{Approximation, Result, interrupt, memory};
 
 /// The logarithms of the Bayes factors from which a region is taken for a fact, and from which it
 /// is worth some runs to find out.
 const ESTABLISHED: f64 = 3.0;
 const SUSPECTED: f64 = -1.0;
-/// The most runs at the edge, as a share of a batch; and the share of the inputs' distribution that
-/// must be in doubt for that.
+/// The most runs at the edge, as a share of a batch. There are none unless `LEAST_DOUBT` of the
+/// inputs' distribution lies outside the region by less than a standard error.
 const EDGE_SHARE: f64 = 0.18;
 const LEAST_DOUBT: f64 = 0.01;
 /// The most inputs that the polynomial has, and how many it gets if it must choose among more.
@@ -39,7 +41,8 @@ const SCATTER_COST: f64 = 2.0;
 const FIRST: f64 = 0.3;
 const CURVES: [f64; 4] = [-4.5, -1.0, 1.0, 1.7];
 const POCKET: f64 = 2.3;
-/// The weight for the size of an input that hardly matters, and the cost of fitting one's own.
+/// The logarithm of the factor on the terms of an input that hardly matters. And minus the logarithm
+/// of the prior probability, per input, of factors that are fitted to the runs.
 const WEAK: f64 = -4.0;
 const SIZE_COST: f64 = 0.5;
 
@@ -90,7 +93,7 @@ impl Failures {
             "a point is not finite, or is outside its inputs' support"
         );
         own.failed = points.select(&failed)?;
-        // One failed run has no shape.
+        // A region needs two failed runs, and one that has not failed.
         if (2..count).contains(&failed.len()) {
             own.region = Region::find(inputs, &points, has_failed)?;
         }
@@ -120,15 +123,10 @@ impl Failures {
             1 => f64::from(term == 0) * prior.misfit.sqrt() / prior.deviations[0],
             _ => draws[(term, j - 2)],
         })?;
-        let blocks = vec![prior.chain(prior.set.try_clone(0)?, &columns)?.into()];
+        let blocks = vec![prior.whole_chain(&columns)?.into()];
         Approximation::of_blocks(prior.bases.inputs.clone(), blocks, vec![false; DRAWS + 2])?
             .among(&self.inputs, &region.positions)
             .map(Some)
-    }
-
-    /// The probability that the margin is positive, from a `score`: its mean over its deviation.
-    pub fn chance(score: f64) -> f64 {
-        normal_cdf(score)
     }
 
     fn established(&self) -> Option<&Region> {
@@ -140,7 +138,7 @@ impl Failures {
         let Some(region) = self.established() else {
             return memory::filled(true, points.rows());
         };
-        let points = columns(points, &region.positions)?;
+        let points = points.select_columns(region.positions.clone())?;
         let means = region.classifier.posterior.mean(&points)?;
         Ok(means.column(0).iter().map(|&mean| mean >= 0.0).collect())
     }
@@ -222,7 +220,8 @@ impl Hypothesis {
 impl Region {
     /// At each canonical point, the polynomial over its standard error.
     fn scores(&self, points: &Matrix) -> Result<Vec<f64>> {
-        let margins = self.classifier.at(&columns(points, &self.positions)?)?;
+        let points = points.select_columns(self.positions.clone())?;
+        let margins = self.classifier.at(&points)?;
         Ok(margins.iter().map(|(mean, error)| mean / error).collect())
     }
 
@@ -238,7 +237,7 @@ impl Region {
         let own = Vec::from_iter(positions.iter().map(|&k| inputs[k].marginal()));
         let bases = |degree: usize| Bases::new(&own, |_| Some(degree + 1)).map(Arc::new);
         let (general, quadratic) = (bases(MOST_DEGREE)?, bases(2)?);
-        let (all, mut rows) = (columns(all, &positions)?, thinned(outcomes));
+        let (all, mut rows) = (all.select_columns(positions.clone())?, thinned(outcomes));
         let runs = |rows: &[usize]| {
             let has_failed = Vec::from_iter(rows.iter().map(|&row| outcomes[row]));
             all.select(rows).map(|points| (points, has_failed))
@@ -331,18 +330,11 @@ fn log_binomial(n: f64, k: f64) -> f64 {
     libm::lgamma(n + 1.0) - libm::lgamma(k + 1.0) - libm::lgamma(n - k + 1.0)
 }
 
-fn columns(points: &Matrix, positions: &[usize]) -> Result<Matrix> {
-    Matrix::from_fn(points.rows(), positions.len(), |i, j| {
-        points[(i, positions[j])]
-    })
-}
-
-/// Up to [`COMPARED_RUNS`] runs of each outcome, rising. A stride could fall in step with a grid.
+/// Up to [`COMPARED_RUNS`] runs of each outcome, rising.
 fn thinned(has_failed: &[bool]) -> Vec<usize> {
     let mut rows = Vec::new();
     for outcome in [true, false] {
-        let mut own = Vec::from_iter((0..has_failed.len()).filter(|&i| has_failed[i] == outcome));
-        own.sort_by_key(|&i| (i as u64).wrapping_mul(0x9e37_79b9_7f4a_7c15));
+        let own = golden_order((0..has_failed.len()).filter(|&i| has_failed[i] == outcome));
         rows.extend(own.iter().take(COMPARED_RUNS));
     }
     rows.sort_unstable();
@@ -353,7 +345,7 @@ fn thinned(has_failed: &[bool]) -> Vec<usize> {
 /// the coordinate and with its square.
 fn by_contrast(points: &Matrix, has_failed: &[bool]) -> Vec<usize> {
     let centered = |values: Vec<f64>| {
-        let mean = values.iter().sum::<f64>() / values.len() as f64;
+        let mean = mean(&values);
         Vec::from_iter(values.iter().map(|value| value - mean))
     };
     let contrast = |values: &[f64]| {

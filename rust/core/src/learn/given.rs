@@ -3,13 +3,14 @@
 use std::ops::Range;
 use std::sync::Arc;
 
-use super::bases::Bases;
+use super::bases::{Bases, Fidelity};
 use super::model::cuts::Cut;
 use super::observation::{Extent, Observations};
 use super::runs::{Runs, Settings};
 use super::slopes::{Slope, Slopes};
 use super::varying::Varying;
 use crate::base::dense::Matrix;
+use crate::base::reduce::mean;
 use crate::{Result, memory};
 
 /// A slope this near a cut, in the canonical coordinate, may belong to either side.
@@ -38,16 +39,13 @@ impl Given<'_> {
     /// given have the mean of those that were.
     pub fn noise(&self, run: usize, output: usize) -> Option<f64> {
         let (noise, outputs) = (self.settings.noise?, self.runs.outputs());
-        let all = noise[output..].iter().step_by(outputs);
         let own = noise.get(run * outputs + output).copied();
-        Some(own.unwrap_or_else(|| all.sum::<f64>() / (noise.len() / outputs) as f64))
+        Some(own.unwrap_or_else(|| mean(noise[output..].iter().step_by(outputs))))
     }
 
     pub fn is_finest(&self, run: usize) -> bool {
-        self.bases[1].fidelity.as_ref().is_none_or(|own| {
-            let t = self.runs.inputs[own.input].to_canonical(self.runs.point(run)[own.input]);
-            own.rank(t) + 1 == own.levels.len()
-        })
+        let is_last = |own: &Fidelity| own.rank_of(self.runs, run) + 1 == own.levels.len();
+        self.bases[1].fidelity.as_ref().is_none_or(is_last)
     }
 
     /// Those of some `outputs` in one input, if all are known.
@@ -93,7 +91,7 @@ impl Given<'_> {
             bases: Arc::clone(bases),
             values: Matrix::from_fn(rows.len(), 1, |i, _| runs.value(rows[i])[outputs.start])?,
             slopes: Slopes {
-                values: Matrix::from_table(table.column(0), 1)?,
+                values: table.select_columns([0])?,
                 rows: slopes,
             },
             has_scale: true,

@@ -7,7 +7,6 @@ use crate::base::require;
 use crate::index::{Entry, LowerSet};
 use crate::input::{Bend, Input, Warp};
 use crate::interrupt::Pacer;
-use crate::nodes::Rule;
 use crate::{Axis, Grid, Result, memory};
 
 /// Nodes of a higher degree would crowd too closely under a strong warp.
@@ -32,11 +31,7 @@ impl WarpedAxes {
                 && inputs.iter().zip(&warps).all(suits),
             "the warps do not suit the inputs"
         );
-        let leja = Rule::named("leja")?;
-        let axes = inputs
-            .iter()
-            .map(|input| Axis::new(input.clone(), leja.clone()))
-            .collect::<Result<_>>()?;
+        let axes = inputs.iter().map(Axis::leja).collect::<Result<_>>()?;
         Ok(Self { axes, warps })
     }
 
@@ -60,20 +55,12 @@ impl WarpedAxes {
     /// The `points` as the grid sees them, or the `inverse` of that.
     pub fn warp(&self, points: &[f64], inverse: bool) -> Result<Vec<f64>> {
         let mut moved = memory::copied(points)?;
-        for (x, (axis, warp)) in moved
-            .iter_mut()
-            .zip(self.axes.iter().zip(&self.warps).cycle())
-        {
+        let along = if inverse { Warp::inverse } else { Warp::value };
+        let columns = self.axes.iter().zip(&self.warps).cycle();
+        for (x, (axis, warp)) in moved.iter_mut().zip(columns) {
             if *warp != Warp::Identity {
-                let t = axis.input().to_canonical(*x);
-                *x = axis.input().to_user(
-                    if inverse {
-                        warp.inverse(t)
-                    } else {
-                        warp.value(t)
-                    }
-                    .clamp(-1.0, 1.0),
-                );
+                let t = along(warp, axis.input().to_canonical(*x));
+                *x = axis.input().to_user(t.clamp(-1.0, 1.0));
             }
         }
         Ok(moved)
@@ -88,18 +75,12 @@ impl WarpedAxes {
         let ids = first.min(grid.set().len())..grid.set().len();
         let mut points = grid.nodes(ids.clone())?;
         for (id, point) in ids.zip(points.chunks_exact_mut(self.axes.len())) {
-            for (k, &warp) in self
-                .warps
-                .iter()
-                .enumerate()
-                .filter(|(_, warp)| **warp != Warp::Identity)
-            {
-                let entry = grid.set().index(id).iter().find(|entry| entry.input() == k);
-                point[k] = place(
-                    &grid.axes()[k],
-                    warp,
-                    entry.map_or(0, |entry| entry.degree()),
-                );
+            for (k, &warp) in self.warps.iter().enumerate() {
+                if warp != Warp::Identity {
+                    let entry = grid.set().index(id).iter().find(|entry| entry.input() == k);
+                    let degree = entry.map_or(0, |entry| entry.degree());
+                    point[k] = place(&grid.axes()[k], warp, degree);
+                }
             }
         }
         Ok(points)
@@ -107,11 +88,8 @@ impl WarpedAxes {
 
     /// The grid whose nodes are among the `points` in their order, and which of the points they are.
     pub fn read(&self, points: &[f64]) -> Result<(Grid, Vec<bool>)> {
-        let (mut axes, mut set, max_degrees) = (
-            self.axes.clone(),
-            LowerSet::new(self.axes.len())?,
-            self.max_degrees(),
-        );
+        let (mut axes, max_degrees) = (self.axes.clone(), self.max_degrees());
+        let mut set = LowerSet::new(axes.len())?;
         // Each input's nodes, up to the first that is not in use.
         let mut places: Vec<Vec<f64>> = vec![Vec::new(); axes.len()];
         let (mut is_node, mut has_nodes) =

@@ -1,6 +1,5 @@
 //! One step of learning.
 
-use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use super::bases::{Bases, Fidelity};
@@ -16,7 +15,7 @@ use super::given::Given;
 use super::model::block::{Block, Model};
 use super::model::twins::twins;
 use super::runs::{KnownBreaks, Runs, Settings, State, check_inputs, to_user};
-use super::sample::spread;
+use super::sample::sobol_points;
 use super::search::{Memo, Problem};
 use super::tuning::Tuning;
 use super::varying::Varying;
@@ -42,13 +41,7 @@ fn check_count(count: usize, inputs: usize) -> Result<()> {
 /// The canonical points of the study's own outliers that have no twin yet. Each may be the first
 /// sign of a narrow feature.
 fn unrepeated(model: &Model, runs: &Runs) -> Result<Matrix> {
-    let mut own = BTreeSet::from_iter(
-        model
-            .blocks
-            .iter()
-            .flat_map(|block| &block.outliers)
-            .copied(),
-    );
+    let mut own = model.outliers();
     own.retain(|&run| run >= runs.given);
     if !own.is_empty() {
         let all = runs.canonical(&Vec::from_iter(0..runs.len()))?;
@@ -120,10 +113,8 @@ impl Learner {
             .iter()
             .map(evened)
             .collect::<Result<Vec<_>>>()?;
-        let mut points = to_user(
-            &varying.inputs,
-            &spread(&evened, seed, start..start + count, |_| false)?,
-        )?;
+        let points = sobol_points(&evened, seed, start..start + count, |_| false)?;
+        let mut points = to_user(&varying.inputs, &points)?;
         if start == 0 {
             Unseen::among(&varying.inputs, None, std::iter::empty())
                 .put_into(&mut points, evened.len());
@@ -150,10 +141,8 @@ impl Learner {
         };
         // Runs that were chosen here cover the inputs, and lie in no pattern.
         let is_table = 2 * runs.given > finished.len() && finished.len() >= 8;
-        let levels = Levels::of(
-            inputs,
-            &runs.canonical(if is_table { &finished } else { &[] })?,
-        );
+        let table = runs.canonical(if is_table { &finished } else { &[] })?;
+        let levels = Levels::of(inputs, &table);
         let place = |&(input, x): &(usize, f64)| Some((varying.position(input)?, x));
         let settled = settings
             .breaks
@@ -174,7 +163,7 @@ impl Learner {
             Some(Fidelity { input, levels })
         });
         let probes = Probes::new(&runs, &failures, fidelity.as_ref())?;
-        let is_swept = is_table && are_sweeps(&runs.canonical(&finished)?);
+        let is_swept = is_table && are_sweeps(&table);
         let bases = |own| {
             Ok::<_, Error>(Arc::new(Bases {
                 is_swept,
@@ -194,19 +183,12 @@ impl Learner {
         let (mut tuning, mut memo) = (*tuning, Memo::read(memo));
         // A scale or a ridge would bring interactions back in, and no run vouches for those.
         if is_swept {
-            (
-                tuning.prior.curvature,
-                tuning.search.late_runs,
-                tuning.error.coverage_slack,
-            ) = (0.0, 0, 1.0);
+            tuning.prior.curvature = 0.0;
+            tuning.search.late_runs = 0;
+            tuning.error.coverage_slack = 1.0;
         }
         let coverage = match is_table {
-            true => Coverage::of(
-                &given.bases[0],
-                &runs.canonical(&finished)?,
-                &probes,
-                &tuning,
-            )?,
+            true => Coverage::of(&given.bases[0], &table, &probes, &tuning)?,
             false => None,
         };
         if coverage.is_some() || !levels.is_empty() {
@@ -242,9 +224,7 @@ impl Learner {
         estimate.is_checked &=
             Unseen::among(inputs, level, ended.map(|run| runs.point(run))).is_empty();
         let cost = |run: usize| match &fidelity {
-            Some(own) => {
-                own.levels[own.rank(inputs[own.input].to_canonical(runs.point(run)[own.input]))].1
-            }
+            Some(own) => own.levels[own.rank_of(&runs, run)].1,
             None => 1.0,
         };
         let spent: f64 = (runs.given..runs.len()).map(cost).sum();
@@ -299,12 +279,7 @@ impl Learner {
 
     /// The numbers of the runs that some output discounts, rising.
     pub fn outliers(&self) -> Vec<usize> {
-        let all = self
-            .model
-            .blocks
-            .iter()
-            .flat_map(|block| block.outliers.iter().copied());
-        BTreeSet::from_iter(all).into_iter().collect()
+        Vec::from_iter(self.model.outliers())
     }
 
     /// The positions of the inputs whose slopes contradict the values, and are not used.
@@ -353,25 +328,17 @@ impl Learner {
     /// The coordinates for a grid: the warps of the output with the largest error, and each output's
     /// scale. A grid has no pieces, and its nodes go beyond where a distribution's warp is smooth.
     pub fn coordinates(&self) -> (Vec<Warp>, Vec<Scale>) {
-        let (mut warps, mut scales, mut largest) = (
-            vec![Warp::Identity; self.varying.all.len()],
-            Vec::new(),
-            0.0,
-        );
+        let mut warps = vec![Warp::Identity; self.varying.all.len()];
+        let (mut scales, mut largest) = (Vec::new(), 0.0);
         for (block, errors) in self.model.blocks_with(&self.estimate.rms_error) {
             let (main, error) = (block.main(), errors[0] / self.model.units[scales.len()]);
             let is_plain = block.parts.is_none() && main.cuts.is_empty();
             if is_plain && error > largest {
                 largest = error;
-                for &(k, warp) in main
-                    .posterior
-                    .prior
-                    .variables
-                    .warps
-                    .iter()
-                    .filter(|own| self.varying.inputs[own.0].is_uniform())
-                {
-                    warps[self.varying.positions[k]] = warp;
+                for &(k, warp) in &main.posterior.prior.variables.warps {
+                    if self.varying.inputs[k].is_uniform() {
+                        warps[self.varying.positions[k]] = warp;
+                    }
                 }
             }
             let scale = if is_plain && errors.len() == 1 {
@@ -426,24 +393,17 @@ impl Learner {
     }
 
     fn designer(&self) -> Designer<'_> {
-        let Self {
-            model,
-            failures,
-            pending,
-            tuning,
-            ..
-        } = self;
         Designer {
-            model,
+            model: &self.model,
             inputs: &self.varying.inputs,
             suspects: &self.suspects,
             fidelity: self.fidelity.as_ref(),
-            failures,
-            pending,
+            failures: &self.failures,
+            pending: &self.pending,
             planned: self.planned,
             spare: self.spare,
             seed: self.seed,
-            tuning,
+            tuning: &self.tuning,
         }
     }
 }

@@ -6,6 +6,7 @@
 use std::sync::Arc;
 
 use super::bases::Bases;
+use super::sample::golden_order;
 use super::slopes::Slopes;
 use crate::Result;
 use crate::base::dense::Matrix;
@@ -170,21 +171,13 @@ impl Observations {
 
     /// How many runs share the lowest or the highest value, as those do where an output is clipped.
     pub fn clipped(&self) -> usize {
-        let at = |end: f64| {
-            self.values
-                .column(0)
-                .iter()
-                .filter(|&&value| value == end)
-                .count()
-        };
+        let values = self.values.column(0);
+        let at = |end: f64| values.iter().filter(|&&value| value == end).count();
         at(self.extent.low).max(at(self.extent.high))
     }
 
-    /// The rows, in an order of which any prefix is spread over them all, by the golden ratio. A
-    /// table may be sorted, so its first rows would not do.
+    /// The rows, in an order of which any prefix is spread over them all.
     pub fn spread_order(&self) -> Vec<usize> {
-        let mut order = Vec::from_iter(0..self.len());
-        order.sort_by_key(|&row| (row as u64).wrapping_mul(0x9e37_79b9_7f4a_7c15));
-        order
+        golden_order(0..self.len())
     }
 }

@@ -1,7 +1,10 @@
 //! What a step of learning is given.
 
+use std::ops::Range;
+
 use crate::assess::Tolerances;
 use crate::base::dense::Matrix;
+use crate::base::reduce::largest;
 use crate::base::require;
 use crate::input::Input;
 use crate::limits::{self, MAX_INPUTS, MAX_OUTPUTS};
@@ -163,6 +166,14 @@ impl Runs<'_> {
     pub(super) fn value(&self, run: usize) -> &[f64] {
         let outputs = self.outputs();
         &self.values[run * outputs..][..outputs]
+    }
+
+    /// A positive unit for each of some `outputs`: how far it gets from its value at the first of
+    /// these `runs`.
+    pub(super) fn reaches(&self, runs: &[usize], outputs: Range<usize>) -> Vec<f64> {
+        let distance = |run: usize, j: usize| (self.value(run)[j] - self.value(runs[0])[j]).abs();
+        let reach = |j| largest(runs.iter().map(|&run| distance(run, j))).max(1e-300);
+        outputs.map(reach).collect()
     }
 
     /// The numbers of the runs in this state.

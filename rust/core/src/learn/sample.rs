@@ -23,9 +23,22 @@ pub(super) fn towards_ends(share: f64) -> f64 {
     (1.0 - libm::cos(PI * share)) / 2.0
 }
 
+/// Fixed canonical points that follow the inputs' distribution.
+pub(super) fn typical_points(inputs: &[Input], count: usize) -> Result<Matrix> {
+    sobol_points(inputs, u64::MAX, 0..count, |_| false)
+}
+
+/// The `rows` in an order of which any prefix is spread over them all, by Fibonacci hashing. The
+/// first rows of a sorted table would not do, and a stride could fall in step with a grid.
+pub(super) fn golden_order(rows: impl Iterator<Item = usize>) -> Vec<usize> {
+    let mut order = Vec::from_iter(rows);
+    order.sort_by_key(|&row| (row as u64).wrapping_mul(0x9e37_79b9_7f4a_7c15));
+    order
+}
+
 /// Canonical points in the inputs' bulk. Those whose row `leans` go towards the ends, and the
 /// others follow the distribution.
-pub(super) fn spread(
+pub(super) fn sobol_points(
     inputs: &[Input],
     seed: u64,
     numbers: Range<usize>,
@@ -34,7 +47,7 @@ pub(super) fn spread(
     placed(inputs, &shares(inputs.len(), seed, numbers)?, leans)
 }
 
-/// The points of [`spread`] for these independent `shares`. Correlated inputs lean towards the
+/// The points of [`sobol_points`] for these independent `shares`. Correlated inputs lean towards the
 /// edge of where they are likely together, and a short choice takes its members equally often.
 pub(super) fn placed(
     inputs: &[Input],

@@ -27,6 +27,11 @@ impl Axis {
         Self::with_nodes(input, rule, &first)
     }
 
+    /// The same with Leja's rule, which the crate takes wherever the user has no say.
+    pub(crate) fn leja(input: &Input) -> Result<Self> {
+        Self::new(input.clone(), Rule::named("leja")?)
+    }
+
     /// An axis that starts with stored nodes, whatever its rule would choose.
     pub fn with_nodes(input: Input, rule: Rule, nodes: &[f64]) -> Result<Self> {
         require!(

@@ -2,9 +2,10 @@
 
 use super::criteria::Criterion;
 use super::source::Source;
+use crate::base::reduce::{arg_max, largest};
 use crate::{Result, interrupt};
 
-/// One in so many runs is bold. The others' worth has this power of their safety as a factor.
+/// After `1 / BOLD` of the budget, each worth is multiplied by `safety^CAUTION`.
 const BOLD: f64 = 4.0;
 const CAUTION: i32 = 300;
 
@@ -38,16 +39,14 @@ pub(super) fn select(
         let gains = criterion.gains(&mut sources, worth.len())?;
         // Where nothing is unknown, the first that are left are as good as any.
         let gain = |i: usize| worth[i] * (gains[i].max(0.0) + 1e-200);
-        let least = LEAST_GAIN * (0..worth.len()).map(gain).fold(0.0, f64::max);
+        let least = LEAST_GAIN * largest((0..worth.len()).map(gain));
         let is_open = |&i: &usize| {
             worth[i] >= 0.0
                 && spent + costs[i] <= budget + 1e-9
                 && (costs[i] == 1.0 || gain(i) > least)
         };
         let open = (0..worth.len()).rev().filter(is_open);
-        let Some(best) =
-            open.max_by(|&a, &b| (gain(a) / costs[a]).total_cmp(&(gain(b) / costs[b])))
-        else {
+        let Some(best) = arg_max(open, |i| gain(i) / costs[i]) else {
             // A few cheap runs must not cost a whole one.
             let whole = rows.iter().filter(|&&row| costs[row] == 1.0).count() as f64;
             let is_left = |i: usize| costs[i] == 1.0 && worth[i] >= 0.0;

@@ -139,10 +139,7 @@ impl Sloped<'_> {
             return Matrix::zeros(self.root.rows(), 0);
         };
         factor.whiten(new.view_mut())?;
-        self.known
-            .append(&Matrix::from_fn(new.columns(), new.rows(), |i, j| {
-                new[(j, i)]
-            })?)?;
+        self.known.append(&new.transposed()?)?;
         product(self.root.view(), new.view().transpose())
     }
 }

@@ -9,29 +9,26 @@ use super::designer::Designer;
 use super::source::{SlopesAt, Source};
 use crate::Result;
 use crate::base::dense::Matrix;
+use crate::base::reduce::{mean, norm};
 use crate::learn::error::coverage::any_smooth;
 use crate::learn::error::gaps::Gap;
-use crate::learn::error::surface::Layer;
 use crate::learn::model::classifier::Classifier;
 use crate::learn::model::regression::Regression;
 use crate::learn::slopes::{Slope, differences, of_run, stencil};
 
 /// The most posteriors that count: those with the largest errors.
 const MOST_POSTERIORS: usize = 8;
-/// The most runs of a batch that go into one gap, and the largest share for all gaps.
+/// The most runs of a batch that go into one gap.
 const MOST_PER_GAP: usize = 15;
-const GAP_SHARE: f64 = 0.8;
-/// The largest share for the surfaces.
-const SURFACE_SHARE: f64 = 0.8;
+/// The largest share of a batch for all gaps, and for all surfaces.
+const JUMP_SHARE: f64 = 0.8;
 /// The candidates for each run that goes near a jump.
 const CHOICE: usize = 6;
 
 /// The size of an error of 1 in a column with these `loadings`, in the `units` of the outputs.
 fn importance(loadings: &[f64], units: &[f64]) -> f64 {
     let counted = loadings.iter().zip(units).filter(|(_, unit)| **unit > 0.0);
-    counted
-        .map(|(loading, unit)| loading / unit)
-        .fold(0.0, f64::hypot)
+    norm(counted.map(|(loading, unit)| loading / unit))
 }
 
 /// A new run at one of the `points` is expected to show the slopes that the latest with any did.
@@ -58,12 +55,12 @@ fn slopes_at<'a>(regression: &'a Regression, points: &'a Matrix) -> SlopesAt<'a>
 
 /// A jump whose place is in doubt. It brings candidates of its own, at these `rows`.
 pub(super) struct Jump<'a> {
-    place: Place<'a>,
+    place: JumpPlace<'a>,
     rows: Range<usize>,
     quota: usize,
 }
 
-enum Place<'a> {
+enum JumpPlace<'a> {
     /// With the importance of each column.
     Gap(&'a Regression, Gap, Vec<f64>),
     /// With the squared error that its layer adds.
@@ -97,9 +94,7 @@ impl<'a> Designer<'a> {
                         .sum::<f64>()
                 };
                 let weights = Vec::from_iter((0..points.rows()).map(weight));
-                let root = regression
-                    .posterior
-                    .root(regression.posterior.prior.at(points)?)?;
+                let root = regression.posterior.root_at(points)?;
                 let total: f64 = root
                     .row_squares()?
                     .iter()
@@ -115,7 +110,7 @@ impl<'a> Designer<'a> {
             // Runs that all agree say nothing of where the model may differ: go where they are fewest.
             let runs = &self.model.blocks[0].main().observations;
             let (posterior, _) = any_smooth(&runs.bases, &runs.points, self.tuning)?;
-            let root = posterior.root(posterior.prior.at(points)?)?;
+            let root = posterior.root_at(points)?;
             return Ok(vec![Source::of_root(
                 &root,
                 posterior.prior.misfit,
@@ -145,20 +140,11 @@ impl<'a> Designer<'a> {
                     ));
                 }
             }
-            if let (
-                Some(classifier),
-                Some(Layer {
-                    mass, usual_height, ..
-                }),
-            ) = (block.classifier(), block.layer()?)
-            {
-                let (main, error) = (block.main(), usual_height * mass.sqrt());
-                let within = (0..main.observations.len())
-                    .map(|i| (main.predicted[(i, 0)] - main.observations.values[(i, 0)]).abs());
-                let share = error
-                    / (error
-                        + within.sum::<f64>() / main.observations.len() as f64
-                        + f64::MIN_POSITIVE);
+            if let (Some(classifier), Some(layer)) = (block.classifier(), block.layer()?) {
+                let (main, error) = (block.main(), layer.usual_height * layer.mass.sqrt());
+                let miss = |i| (main.predicted[(i, 0)] - main.observations.values[(i, 0)]).abs();
+                let elsewhere = mean((0..main.observations.len()).map(miss));
+                let share = error / (error + elsewhere + f64::MIN_POSITIVE);
                 surfaces.push((classifier, (error / units[0]).powi(2), share));
             }
         }
@@ -173,7 +159,7 @@ impl<'a> Designer<'a> {
             candidates.append(more)
         };
         let quota =
-            ((GAP_SHARE * count as f64 / gaps.len() as f64).ceil() as usize).min(MOST_PER_GAP);
+            ((JUMP_SHARE * count as f64 / gaps.len() as f64).ceil() as usize).min(MOST_PER_GAP);
         for (number, (regression, gap, importances)) in gaps.into_iter().enumerate() {
             let rows = (0..CHOICE * quota).map(|i| (number * CHOICE * quota + i) % spread);
             let (mut more, (low, high)) =
@@ -182,13 +168,13 @@ impl<'a> Designer<'a> {
                 *t = low + (high - low) * (i % quota + 1) as f64 / (quota + 1) as f64;
             }
             add(
-                Place::Gap(regression, gap, importances),
+                JumpPlace::Gap(regression, gap, importances),
                 usize::MAX,
                 more,
                 candidates,
             )?;
         }
-        let each = SURFACE_SHARE * count as f64 / surfaces.len() as f64;
+        let each = JUMP_SHARE * count as f64 / surfaces.len() as f64;
         for (classifier, square, share) in surfaces {
             let quota =
                 ((share * each).round() as usize).min(self.tuning.design.most_chosen / CHOICE);
@@ -203,7 +189,7 @@ impl<'a> Designer<'a> {
                 offset,
             )?;
             add(
-                Place::Surface(classifier, square),
+                JumpPlace::Surface(classifier, square),
                 quota,
                 self.safe(near)?,
                 candidates,
@@ -219,7 +205,7 @@ impl<'a> Designer<'a> {
         // A gap is narrowed ahead of need, since the other errors fall too.
         let (count, lead) = (points.rows(), (2.0 * self.tuning.error.gap_weight).powi(2));
         let mut source = match &jump.place {
-            Place::Gap(regression, Gap { cut, mass, .. }, importances) => {
+            JumpPlace::Gap(regression, Gap { cut, mass, .. }, importances) => {
                 let share = |t: &f64| {
                     ((t - cut.between.0) / (cut.between.1 - cut.between.0)).clamp(0.0, 1.0)
                 };
@@ -244,8 +230,8 @@ impl<'a> Designer<'a> {
                 }
                 Source::new(Matrix::from_fn(count, count, bridge)?, 0.0, weights)?
             }
-            Place::Surface(Classifier { posterior, .. }, square) => {
-                let root = posterior.root(posterior.prior.at(points)?)?;
+            JumpPlace::Surface(Classifier { posterior, .. }, square) => {
+                let root = posterior.root_at(points)?;
                 let usual = root.row_squares()?[jump.rows.clone()].iter().sum::<f64>()
                     / jump.rows.len().max(1) as f64
                     + posterior.prior.misfit;

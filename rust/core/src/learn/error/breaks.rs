@@ -6,11 +6,12 @@
 use super::gaps::moved;
 use crate::Result;
 use crate::base::dense::{Matrix, dot};
+use crate::base::reduce::{arg_max, mean};
 use crate::input::Input;
 use crate::learn::model::cuts::{Cut, Shape};
 use crate::learn::model::regression::Regression;
 use crate::learn::runs::KnownBreaks;
-use crate::learn::sample::spread;
+use crate::learn::sample::typical_points;
 use crate::polynomial::{Break, BreakKind};
 
 /// Points of a cut's plane at which it is looked at.
@@ -82,6 +83,7 @@ impl Regression {
                 return Ok(BreakKind::Jump);
             }
         }
+        // The exponent `p` in `difference ∝ hᵖ`: 2 where smooth, 1 at a kink, and under 1 at a cusp.
         let power = libm::log10(middle.size / fine.size);
         let coarse_power = libm::log10(coarse.size / middle.size);
         if cut.shape.is_end() {
@@ -109,9 +111,7 @@ impl Regression {
 
     /// A few canonical points that follow the distribution. With one input fixed, they are a plane.
     pub(super) fn plane(&self) -> Result<Matrix> {
-        spread(&self.observations.bases.inputs, u64::MAX, 0..PROBES, |_| {
-            false
-        })
+        typical_points(&self.observations.bases.inputs, PROBES)
     }
 
     /// For the weights and canonical places of a `sum`, and the column in which it is plainest.
@@ -133,10 +133,8 @@ impl Regression {
         })?;
         let size = |j: usize| dot(sums.column(j), sums.column(j));
         let plainness =
-            |&j: &usize| size(j).sqrt() / (self.calibration.factors[j] + f64::MIN_POSITIVE);
-        let j = (0..sums.columns())
-            .max_by(|a, b| plainness(a).total_cmp(&plainness(b)))
-            .unwrap_or(0);
+            |j: usize| size(j).sqrt() / (self.calibration.factors[j] + f64::MIN_POSITIVE);
+        let j = arg_max(0..sums.columns(), plainness).unwrap_or(0);
         // A scale magnifies the errors of the planes unequally.
         let unit =
             |plane: usize, i: usize| extent.standardize(self.unit_error(j, values[plane][(i, j)]));
@@ -150,13 +148,8 @@ impl Regression {
                 .sum()
         })?;
         let variances = self.posterior.root(of_sum)?.row_squares()?;
-        let single = self
-            .posterior
-            .root(features[0].try_clone()?)?
-            .row_squares()?;
-        let root_mean = |square: &dyn Fn(usize) -> f64| {
-            ((0..PROBES).map(square).sum::<f64>() / PROBES as f64).sqrt()
-        };
+        let single = self.posterior.root_at(&planes[0])?.row_squares()?;
+        let root_mean = |square: &dyn Fn(usize) -> f64| mean((0..PROBES).map(square)).sqrt();
         Ok(Difference {
             size: root_mean(&|i| sums[(i, j)].powi(2)),
             score: root_mean(&|i| sums[(i, j)].powi(2) / (variances[i] + f64::MIN_POSITIVE)),

@@ -7,7 +7,8 @@
 use std::sync::Arc;
 
 use super::estimate::Probes;
-use super::gaps::spread;
+use crate::base::reduce::{sorted, spread};
+
 use super::uncertainty::{Shape, Term};
 use crate::Result;
 use crate::base::dense::Matrix;
@@ -42,12 +43,13 @@ impl Coverage {
     ) -> Result<Option<Self>> {
         let (posterior, left_out) = any_smooth(bases, points, tuning)?;
         let deviation = posterior.prior.deviations[0];
-        let vouched = tuning.error.coverage_slack * quantile(left_out.variances, 1.0 - LEAST_SHARE);
+        let vouched =
+            tuning.error.coverage_slack * quantile(&left_out.variances, 1.0 - LEAST_SHARE);
         let variances =
             posterior.variances(&probes.points.select(&Vec::from_iter(0..probes.typical))?)?;
-        let largest = (quantile(variances.clone(), 1.0) - vouched).sqrt() / deviation;
+        let largest = (quantile(&variances, 1.0) - vouched).sqrt() / deviation;
         Ok(
-            (quantile(variances, 1.0 - LEAST_SHARE) > vouched).then_some(Self {
+            (quantile(&variances, 1.0 - LEAST_SHARE) > vouched).then_some(Self {
                 posterior,
                 vouched,
                 deviation,
@@ -56,9 +58,8 @@ impl Coverage {
         )
     }
 
-    /// For columns with these `values`, whose standard deviation may be half their spread:
-    /// runs in a pattern miss the corners.
-    /// Its draws come first.
+    /// For columns with these `values`. Their standard deviation is taken to be half their spread, since
+    /// runs in a pattern miss the corners. Its draws must be the first block.
     pub(super) fn term(&self, values: &Matrix) -> Term {
         Term {
             shape: Shape::Coverage {
@@ -105,7 +106,7 @@ fn shuffled(points: &Matrix) -> Result<Matrix> {
     points.select(&rows)
 }
 
-fn quantile(mut values: Vec<f64>, share: f64) -> f64 {
-    values.sort_by(f64::total_cmp);
+fn quantile(values: &[f64], share: f64) -> f64 {
+    let values = sorted(values);
     values[(share * (values.len() - 1) as f64) as usize]
 }

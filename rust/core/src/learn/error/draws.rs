@@ -7,13 +7,15 @@
 //! | A scale's straight ends | The curve goes on further, in half of the draws |
 //! | `Gap` | The jump lies anywhere in it |
 //! | `Coverage`, `Levels` | A further chain of that shape. A pick takes none, so its mixes are larger |
-//! | An average's scatter | Random weights |
+//! | An average's scatter | Variates weights |
 
 use std::sync::Arc;
 
+use super::estimate::PROBES;
 use super::shapes::{RIPPLES, arches, rippled, shrunk};
 use super::uncertainty::{ChainError, DRAWS, SCATTER, Shape, Sum, Term, Uncertainty};
 use crate::base::dense::{Matrix, dot, product};
+use crate::base::reduce::{mean, median, norm};
 use crate::base::sobol::{SplitMix, uniform};
 use crate::base::{add_scaled, require};
 use crate::eval::Evaluator;
@@ -22,8 +24,6 @@ use crate::polynomial::{Block, Chain, Mixing, OutputMap, Pick, Scale};
 use crate::statistics::Sampler;
 use crate::{Approximation, Axis, Error, Interpolant, Result, interrupt, memory};
 
-/// The points at which the terms are compared.
-const PROBES: usize = 1024;
 /// A term under this share of a column's typical error is not worth a chain.
 const NEGLIGIBLE: f64 = 0.2;
 /// A `Coverage` deviation is shrunk towards 0 by this share of the root of what is vouched for. Its
@@ -34,9 +34,9 @@ const SHRINKAGE: f64 = 1.2;
 const MOST_INFLATION: f64 = 1.5;
 
 /// The random numbers of one group of `DRAWS` draws.
-struct Random(SplitMix);
+struct Variates(SplitMix);
 
-impl Random {
+impl Variates {
     /// Numbers between 0 and 1, with a row per draw.
     fn uniforms(&mut self, columns: usize) -> Result<Matrix> {
         let mut table = Matrix::zeros(DRAWS, columns)?;
@@ -93,11 +93,11 @@ impl Uncertainty {
             self.uniform().iter().all(|size| size.is_finite()),
             "there are too few runs to say how far the model may lie from the surrogate"
         );
-        let (drawer, mut seeds) = (Drawer::new(self)?, SplitMix(SplitMix(seed).next()));
+        let (drawer, mut seeds) = (Drawer::new(self)?, SplitMix::seeded(seed));
         let mut functions = memory::with_capacity(count)?;
         while functions.len() < count {
             let size = DRAWS.min(count - functions.len());
-            functions.extend(drawer.group(size, Random(SplitMix(seeds.next())))?);
+            functions.extend(drawer.group(size, Variates(SplitMix(seeds.next())))?);
         }
         Ok(functions)
     }
@@ -142,7 +142,7 @@ impl Uncertainty {
                     None => true,
                 };
                 let rows = Vec::from_iter((0..values.rows()).filter(shows));
-                let length = |of: &Matrix| rows.iter().fold(0.0, |sum, &i| of[(i, k)].hypot(sum));
+                let length = |of: &Matrix| norm(rows.iter().map(|&i| of[(i, k)]));
                 let factor = |ratio: f64| {
                     if ratio.is_finite() {
                         ratio.max(1.0)
@@ -181,8 +181,7 @@ impl<'a> Drawer<'a> {
         };
         let probes = Sampler::new(draws.inputs().to_vec(), 0, false)?.points(0, PROBES)?;
         let table = Matrix::from_table(&Evaluator::of(draws)?.at(&probes)?, draws.outputs())?;
-        let mut means =
-            (0..table.columns()).map(|j| table.column(j).iter().sum::<f64>() / PROBES as f64);
+        let mut means = (0..table.columns()).map(|j| mean(table.column(j)));
         let mut deviations = Vec::new();
         for block in draws.blocks() {
             require!(
@@ -202,7 +201,7 @@ impl<'a> Drawer<'a> {
     }
 
     /// The first `count` draws of a group. The random numbers do not depend on that count.
-    fn group(&self, count: usize, mut random: Random) -> Result<Vec<Approximation>> {
+    fn group(&self, count: usize, mut random: Variates) -> Result<Vec<Approximation>> {
         let function = self.of.function();
         // All outputs put a jump at the same share of its gap.
         let shares = random.uniforms(function.inputs().len())?;
@@ -257,7 +256,7 @@ impl<'a> Drawer<'a> {
         (block, sizes): (usize, &[f64]),
         inflations: &[Inflation],
         count: usize,
-        random: &mut Random,
+        random: &mut Variates,
     ) -> Result<Vec<Chain>> {
         let ((deviations, means), columns) = (&self.deviations[block], sizes.len());
         let (grid, own) = (deviations.polynomial().grid(), chain.polynomial());
@@ -344,7 +343,7 @@ impl<'a> Drawer<'a> {
 
     /// For each draw of a group: a chain with the shape of a `term`, and how much of it each column
     /// gets. Empty for a term that is drawn in another way.
-    fn shaped(&self, term: &Term, random: &mut Random) -> Result<Vec<(Chain, Vec<f64>)>> {
+    fn shaped(&self, term: &Term, random: &mut Variates) -> Result<Vec<(Chain, Vec<f64>)>> {
         let mut shaped = Vec::new();
         match term.shape {
             Shape::Coverage { draws, vouched } => {
@@ -431,11 +430,4 @@ fn extend(scale: &mut Scale, normal: f64) {
         let factor = libm::exp(normal.clamp(0.0, 1.5) / (*power - 1.0).abs().max(0.5));
         *ends = (ends.0 / factor, ends.1 * factor);
     }
-}
-
-/// Of those `values` that are numbers. NaN if none is.
-fn median(values: impl Iterator<Item = f64>) -> f64 {
-    let mut values = Vec::from_iter(values.filter(|x| !x.is_nan()));
-    values.sort_by(f64::total_cmp);
-    values.get(values.len() / 2).copied().unwrap_or(f64::NAN)
 }

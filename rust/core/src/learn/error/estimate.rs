@@ -2,15 +2,15 @@
 
 use std::sync::Arc;
 
-use super::gaps::spread;
 use super::uncertainty::{Sum, Uncertainty};
 use crate::base::dense::Matrix;
+use crate::base::reduce::{rms, spread};
 use crate::eval::Evaluator;
 use crate::learn::bases::Fidelity;
 use crate::learn::failures::Failures;
 use crate::learn::model::block::{Block, Model, in_outputs};
 use crate::learn::runs::{Runs, Settings, to_user};
-use crate::learn::sample;
+use crate::learn::sample::sobol_points;
 use crate::learn::tuning::ErrorTuning;
 use crate::learn::varying::Varying;
 use crate::{Approximation, Result};
@@ -18,7 +18,7 @@ use crate::{Approximation, Result};
 /// The least error that is claimed, over the size of the values.
 pub(super) const ROUNDING: f64 = 8.0 * f64::EPSILON;
 /// The most probes, and the most numbers that they may take.
-const PROBES: usize = 1024;
+pub(super) const PROBES: usize = 1024;
 const PROBE_NUMBERS: usize = 1 << 22;
 
 /// Canonical points where the model is thought to run. The `typical` first ones follow the inputs'
@@ -31,7 +31,7 @@ pub(in crate::learn) struct Probes {
 impl Probes {
     pub fn new(runs: &Runs, failures: &Failures, fidelity: Option<&Fidelity>) -> Result<Self> {
         let count = (PROBE_NUMBERS / runs.inputs.len().max(runs.outputs())).clamp(32, PROBES);
-        let mut points = sample::spread(runs.inputs, u64::MAX, 0..count, |row| row >= count / 4)?;
+        let mut points = sobol_points(runs.inputs, u64::MAX, 0..count, |row| row >= count / 4)?;
         fidelity.inspect(|own| own.refine(&mut points));
         let works = failures.outside_region(&points)?;
         let safe = Vec::from_iter((0..count).filter(|&row| works[row]));
@@ -93,7 +93,7 @@ impl Estimate {
             outputs,
         )?;
         let each = |size: &dyn Fn(usize) -> f64| Vec::from_iter((0..outputs).map(size));
-        let length = |errors: &[f64]| errors.iter().copied().fold(0.0, f64::hypot);
+
         let rounding = uncertainty.uniform();
         // The error is judged on the probes, so a run in a far corner must not excuse it.
         let spread =
@@ -103,11 +103,7 @@ impl Estimate {
             error: each(&|j| {
                 tuning.peak * errors.column(j).iter().copied().fold(rounding[j], f64::max)
             }),
-            rms_error: each(&|j| {
-                length(&errors.column(j)[..probes.typical])
-                    / (probes.typical as f64).sqrt()
-                    / tuning.caution
-            }),
+            rms_error: each(&|j| rms(&errors.column(j)[..probes.typical]) / tuning.caution),
             allowed: each(&|j| match model.extents[j] {
                 extent if extent.is_constant() => settings
                     .tolerance
@@ -140,39 +136,31 @@ impl Estimate {
         Ok(estimate)
     }
 
+    fn add_error(&mut self, j: usize, largest: f64, rms: f64, can_narrow: bool) {
+        self.is_narrowing |= can_narrow && largest > self.error[j].max(self.allowed[j]);
+        self.error[j] = self.error[j].hypot(largest);
+        self.rms_error[j] = self.rms_error[j].hypot(rms);
+    }
+
     /// Where the side of a jump is not known, the error is the whole jump, and probes of any number
     /// may miss that. So it counts by a multiple of its root mean square.
     fn add_jumps(&mut self, block: &Block, tuning: &ErrorTuning) -> Result<()> {
         let first = self.noise.len();
-        let add = |this: &mut Self, j: usize, largest: f64, rms: f64, can_narrow: bool| {
-            this.is_narrowing |= can_narrow && largest > this.error[j].max(this.allowed[j]);
-            this.error[j] = this.error[j].hypot(largest);
-            this.rms_error[j] = this.rms_error[j].hypot(rms);
-        };
+
         for (regression, loadings) in block.loadings() {
             for gap in regression.gaps()? {
                 let root = gap.mass.sqrt();
                 for (j, height) in in_outputs(&loadings, &gap.heights).into_iter().enumerate() {
-                    add(
-                        self,
-                        first + j,
-                        height * (tuning.gap_weight * root).min(1.0),
-                        height * root / 2.0,
-                        gap.can_narrow,
-                    );
+                    let largest = height * (tuning.gap_weight * root).min(1.0);
+                    self.add_error(first + j, largest, height * root / 2.0, gap.can_narrow);
                 }
             }
         }
         if let Some(layer) = block.layer()? {
             let root = layer.mass.sqrt();
             self.wrong_side = self.wrong_side.or(Some((layer.mass, self.error[first])));
-            add(
-                self,
-                first,
-                layer.height * (3.0 * root).min(1.0),
-                layer.usual_height * root,
-                true,
-            );
+            let largest = layer.height * (3.0 * root).min(1.0);
+            self.add_error(first, largest, layer.usual_height * root, true);
         }
         Ok(())
     }
@@ -197,12 +185,7 @@ impl Estimate {
         for mut size in noise {
             let j = self.noise.len();
             if let Some(given) = settings.noise {
-                size = given[j..]
-                    .iter()
-                    .step_by(runs.outputs())
-                    .copied()
-                    .fold(0.0, f64::hypot)
-                    / ((given.len() / runs.outputs()) as f64).sqrt();
+                size = rms(given[j..].iter().step_by(runs.outputs()));
             }
             // From here on, halving the error takes four times the runs.
             self.is_noise_bound |= self.is_checked

@@ -3,6 +3,7 @@
 use super::uncertainty::{Shape, Term};
 use crate::Result;
 use crate::base::dense::Matrix;
+use crate::base::reduce::{largest, spread};
 use crate::input::Input;
 use crate::learn::model::cuts::Cut;
 use crate::learn::model::regression::Regression;
@@ -40,14 +41,8 @@ impl Regression {
         let gap = |&cut: &Cut| {
             let (input, (low, high)) = (&inputs[cut.input], cut.between);
             let jumps = self.jumps(&cut, &self.plane()?)?;
-            let height = |j: usize| {
-                jumps
-                    .column(j)
-                    .iter()
-                    .copied()
-                    .fold(0.0, f64::max)
-                    .min(spread(self.observations.values.column(j)))
-            };
+            let values = &self.observations.values;
+            let height = |j: usize| largest(jumps.column(j)).min(spread(values.column(j)));
             let inside = points
                 .column(cut.input)
                 .iter()
@@ -79,12 +74,6 @@ pub(in crate::learn) fn moved(points: &Matrix, input: usize, t: f64) -> Result<M
     let mut moved = points.try_clone()?;
     moved.column_mut(input).fill(t);
     Ok(moved)
-}
-
-/// The largest minus the smallest.
-pub(super) fn spread(values: &[f64]) -> f64 {
-    values.iter().copied().fold(f64::MIN, f64::max)
-        - values.iter().copied().fold(f64::MAX, f64::min)
 }
 
 /// Whether floating point leaves nothing between two canonical coordinates.

@@ -5,6 +5,7 @@ use super::uncertainty::{Shape, Term};
 use crate::Result;
 use crate::base::add_scaled;
 use crate::base::dense::Matrix;
+use crate::base::reduce::{rms, sorted};
 use crate::input::Input;
 use crate::learn::model::regression::Regression;
 use crate::learn::varying::Varying;
@@ -23,8 +24,7 @@ impl Levels {
     /// Of the inputs whose values repeat at the canonical `points`.
     pub fn of(inputs: &[Input], points: &Matrix) -> Self {
         let levels = |k: usize| {
-            let mut values = points.column(k).to_vec();
-            values.sort_by(f64::total_cmp);
+            let mut values = sorted(points.column(k));
             values.dedup_by(|a, b| inputs[k].to_user(*a) <= inputs[k].to_user(*b));
             (2..=MOST_LEVELS.min(points.rows() / 2))
                 .contains(&values.len())
@@ -86,10 +86,7 @@ impl Levels {
                             .product();
                         add_scaled(misses.column_mut(j), -weight, at_levels[node].column(j));
                     }
-                    *size = size.max(
-                        misses.column(j).iter().copied().fold(0.0, f64::hypot)
-                            / (plane.rows() as f64).sqrt(),
-                    );
+                    *size = size.max(rms(misses.column(j)));
                 }
             }
             let levels = levels
@@ -112,8 +109,7 @@ impl Levels {
 /// sum of the inputs' effects from a product.
 pub(in crate::learn) fn are_sweeps(points: &Matrix) -> bool {
     let commonest = |k: usize| {
-        let mut values = points.column(k).to_vec();
-        values.sort_by(f64::total_cmp);
+        let values = sorted(points.column(k));
         (values.chunk_by(|a, b| a == b).max_by_key(|same| same.len())).map_or(0.0, |same| same[0])
     };
     let centre = Vec::from_iter((0..points.columns()).map(commonest));

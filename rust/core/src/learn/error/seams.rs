@@ -3,6 +3,7 @@
 use super::surface::bisect;
 use crate::Result;
 use crate::base::dense::Matrix;
+use crate::base::reduce::sorted;
 use crate::learn::model::block::Block;
 use crate::learn::runs::KnownBreaks;
 use crate::polynomial::{Break, BreakKind, Pick};
@@ -46,12 +47,8 @@ impl Block {
             )?;
             let beyond = picked(&seam)?;
             for (k, input) in bases.inputs.iter().enumerate() {
-                let mut ts = Vec::from_iter(
-                    (0..seam.rows())
-                        .filter(|&i| beyond[i] == b)
-                        .map(|i| seam[(i, k)]),
-                );
-                ts.sort_by(f64::total_cmp);
+                let crossed = (0..seam.rows()).filter(|&i| beyond[i] == b);
+                let ts = sorted(crossed.map(|i| seam[(i, k)]));
                 let rows = ts.len();
                 if rows >= LEAST_CHORDS
                     && !input.is_discrete()

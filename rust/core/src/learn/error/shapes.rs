@@ -8,7 +8,6 @@ use crate::base::add_scaled;
 use crate::base::dense::dot;
 use crate::index::{Entry, LowerSet};
 use crate::input::{Bend, Input, Piece, Warp};
-use crate::nodes::Rule;
 use crate::polynomial::{Chain, OutputMap, Pick};
 use crate::{Axis, Grid, Interpolant, Result, memory};
 
@@ -93,7 +92,7 @@ fn additive(
 ) -> Result<Chain> {
     let (count, mut set) = (variables.len(), LowerSet::new(variables.len())?);
     (0..count).try_for_each(|k| set.insert_closed(&[Entry::new(k, degree)]))?;
-    let axis = Axis::new(Input::range(-1.0, 1.0)?, Rule::named("leja")?)?;
+    let axis = Axis::leja(&Input::range(-1.0, 1.0)?)?;
     let grid = Arc::new(Grid::new(vec![axis; count], set)?);
     let mut values = memory::with_capacity(grid.set().len() * columns)?;
     for node in grid.nodes(0..grid.set().len())?.chunks_exact(count) {

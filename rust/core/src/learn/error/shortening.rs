@@ -99,7 +99,7 @@ impl Shortener<'_> {
         let (prior, terms) = (&posterior.prior, posterior.prior.terms.kept);
         let count = POINTS.0 * terms + POINTS.1;
         let leans = |row| row >= count / 4;
-        let points = sample::spread(&self.varying.inputs, u64::MAX - 1, 0..count, leans)?;
+        let points = sample::sobol_points(&self.varying.inputs, u64::MAX - 1, 0..count, leans)?;
         let fitted = self.scaled_features(regression, &points)?;
         let checked = self.scaled_features(regression, self.probes)?;
         let penalty = PENALTY / (self.allowance(regression, 1.0) * terms as f64);
@@ -172,9 +172,7 @@ impl Shortener<'_> {
         variances.extend(rows.iter().map(|&row| regression.left_out.variances[row]));
         let weight = |&variance: &f64| self.allowance(regression, variance).sqrt().recip();
         let weights = Vec::from_iter(variances.iter().map(weight));
-        for term in 0..features.columns() {
-            (features.column_mut(term).iter_mut().zip(&weights)).for_each(|(x, w)| *x *= w);
-        }
+        features.scale_rows(&weights);
         Ok(features)
     }
 

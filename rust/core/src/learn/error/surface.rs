@@ -2,10 +2,11 @@
 
 use crate::Result;
 use crate::base::dense::Matrix;
-use crate::input::Input;
+use crate::base::reduce::{largest, rms};
+use crate::input::{Input, normal_cdf};
 use crate::learn::model::block::Block;
-use crate::learn::model::classifier::{Classifier, normal_cdf};
-use crate::learn::sample::spread;
+use crate::learn::model::classifier::Classifier;
+use crate::learn::sample::typical_points;
 
 const PROBES: usize = 2048;
 const HALVINGS: usize = 22;
@@ -26,12 +27,7 @@ impl Block {
         let Some(classifier) = self.classifier() else {
             return Ok(None);
         };
-        let probes = spread(
-            &classifier.posterior.prior.bases.inputs,
-            u64::MAX,
-            0..PROBES,
-            |_| false,
-        )?;
+        let probes = typical_points(&classifier.posterior.prior.bases.inputs, PROBES)?;
         let (at, surface) = (
             classifier.at(&probes)?,
             classifier.crossings(&probes, PROBES / 16, |_| 0.0)?,
@@ -40,7 +36,8 @@ impl Block {
             .iter()
             .map(|(mean, error)| normal_cdf(-mean.abs() / error))
             .sum();
-        // A thin layer holds no probe. Its share is its thickness times the density at 0.
+        // A thin layer holds no probe. Its share is `∫ Φ(−|m| / σ) dm = 0.8 σ` times the density of the
+        // polynomial `m` at 0. That is `1 / (64 near)`, since one probe in 32 has `|m| < near`.
         let mut sizes = Vec::from_iter(at.iter().map(|at| at.0.abs()));
         let near = *sizes.select_nth_unstable_by(PROBES / 32, f64::total_cmp).1;
         let errors: f64 = classifier.at(&surface)?.iter().map(|at| at.1).sum();
@@ -53,8 +50,8 @@ impl Block {
         let heights = || (0..sides.rows()).map(|i| (sides[(i, 1)] - sides[(i, 0)]).abs());
         Ok(Some(Layer {
             mass: CAUTION * (counted / PROBES as f64).max(thin).min(0.5),
-            height: heights().fold(0.0, f64::max),
-            usual_height: heights().fold(0.0, f64::hypot) / (sides.rows() as f64).sqrt(),
+            height: largest(heights()),
+            usual_height: rms(heights()),
         }))
     }
 }

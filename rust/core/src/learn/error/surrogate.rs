@@ -4,7 +4,9 @@ use std::sync::Arc;
 
 use super::coverage::Coverage;
 use super::estimate::ROUNDING;
-use super::gaps::spread;
+use crate::base::reduce::spread;
+use crate::learn::model::classifier::Classifier;
+
 use super::levels::Levels;
 use super::shortening::Shortener;
 use super::uncertainty::{ChainError, DRAWS, Shape, Term, Uncertainty};
@@ -70,17 +72,12 @@ impl Builder<'_> {
                 draws.push(draws_of(&regression.posterior)?);
                 breaks.extend(regression.breaks(self.known)?);
             }
-            if let Some(Posterior {
-                prior,
-                coefficients,
-                ..
-            }) = block.classifier().map(|own| &own.posterior)
-            {
+            if let Some(Classifier { posterior, .. }) = block.classifier() {
                 let shape = Shape::Posterior {
                     draws: draws.len(),
-                    floor: prior.misfit,
+                    floor: posterior.prior.misfit,
                 };
-                chains.push(prior.chain(prior.set.try_clone(0)?, coefficients)?);
+                chains.push(posterior.prior.whole_chain(&posterior.coefficients)?);
                 errors.push(ChainError {
                     terms: vec![Term {
                         shape,
@@ -88,12 +85,7 @@ impl Builder<'_> {
                     }],
                     ..ChainError::default()
                 });
-                draws.extend(
-                    block
-                        .classifier()
-                        .map(|own| draws_of(&own.posterior))
-                        .transpose()?,
-                );
+                draws.push(draws_of(posterior)?);
             }
             breaks.extend(block.seams(self.probes, self.known)?);
             let map = OutputMap::new(block.mixing.clone(), Vec::new());
@@ -248,8 +240,6 @@ impl Builder<'_> {
 }
 
 fn draws_of(posterior: &Posterior) -> Result<Block> {
-    let prior = &posterior.prior;
-    Ok(prior
-        .chain(prior.set.try_clone(0)?, &posterior.draws(DRAWS)?)?
-        .into())
+    let draws = posterior.draws(DRAWS)?;
+    Ok(posterior.prior.whole_chain(&draws)?.into())
 }

@@ -10,8 +10,8 @@ use serde::{Deserialize, Serialize};
 use crate::base::dense::{Matrix, dot, product};
 use crate::base::require;
 use crate::eval::Evaluator;
-use crate::input::Input;
-use crate::learn::model::classifier::normal_cdf;
+use crate::input::{Input, normal_cdf};
+
 use crate::learn::model::noise::trend_terms;
 use crate::learn::model::prediction::Prediction;
 use crate::polynomial::{Chain, Mixing, Pick, Scale};
@@ -261,11 +261,7 @@ impl Uncertainty {
                     first..first + block.rank(),
                 );
                 first = columns.end;
-                let part = |table: &Matrix| {
-                    Matrix::from_fn(table.rows(), columns.len(), |i, k| {
-                        table[(i, columns.start + k)]
-                    })
-                };
+                let part = |table: &Matrix| table.select_columns(columns.clone());
                 of_outputs.append(&match (block.map.pick, &block.map.mixing) {
                     (Some(pick), _) => {
                         picked(pick, own, &part(&values)?, &part(&of_columns)?, sum)?

@@ -1,10 +1,13 @@
 //! The whole model: blocks of outputs, each made of one regression or several.
 
+use std::collections::BTreeSet;
+
 use super::classifier::Classifier;
 use super::prediction::Prediction;
 use super::regression::Regression;
 use crate::Result;
 use crate::base::dense::{Matrix, add_product};
+use crate::base::reduce::norm;
 use crate::learn::observation::{Extent, Observations};
 use crate::polynomial::{Mixing, Pick};
 
@@ -24,6 +27,12 @@ impl Model {
     ) -> impl Iterator<Item = (&'a Block, &'b [T])> {
         (self.blocks.iter())
             .map(move |block| (block, list.split_off(..block.outputs()).unwrap_or_default()))
+    }
+
+    /// The numbers of the runs that some block discounts.
+    pub fn outliers(&self) -> BTreeSet<usize> {
+        let all = self.blocks.iter().flat_map(|block| &block.outliers);
+        all.copied().collect()
     }
 
     pub fn regressions(&self) -> impl Iterator<Item = &Regression> {
@@ -107,13 +116,8 @@ impl Block {
             self.regressions.len()
         };
         (self.regressions.iter().take(count)).map(move |own| {
-            (
-                own,
-                own.links
-                    .iter()
-                    .map(|_| rows.next().unwrap_or(&[1.0]))
-                    .collect(),
-            )
+            let loadings = own.links.iter().map(|_| rows.next().unwrap_or(&[1.0]));
+            (own, loadings.collect())
         })
     }
 
@@ -160,12 +164,6 @@ impl Block {
 
 /// The size in each output of independent errors of these `sizes` in columns with these `loadings`.
 pub(in crate::learn) fn in_outputs(loadings: &[&[f64]], sizes: &[f64]) -> Vec<f64> {
-    let of_output = |j: usize| {
-        loadings
-            .iter()
-            .zip(sizes)
-            .map(|(row, size)| row[j] * size)
-            .fold(0.0, f64::hypot)
-    };
+    let of_output = |j: usize| norm(loadings.iter().zip(sizes).map(|(row, size)| row[j] * size));
     (0..loadings[0].len()).map(of_output).collect()
 }

@@ -4,6 +4,7 @@ use super::regression::{Calibration, NoiseLevel, Regression};
 use super::twins::twins;
 use crate::Result;
 use crate::base::dense::Matrix;
+use crate::base::reduce::{mean, rms};
 use crate::learn::tuning::ErrorTuning;
 use crate::polynomial::Scale;
 
@@ -26,14 +27,13 @@ impl Calibration {
             left_out,
             ..
         } = regression;
-        let (misfit, count) = (regression.posterior.prior.misfit, observations.len() as f64);
+        let misfit = regression.posterior.prior.misfit;
         let (rows, variances) = (0..observations.len(), &left_out.variances);
         // The likelihood may put noise down to the terms that are left out, as well as to noise.
         let nugget = |i: usize| misfit + noise.variance(i);
-        let share = rows.clone().map(|i| nugget(i) / variances[i]).sum::<f64>() / count;
+        let share = mean(rows.clone().map(|i| nugget(i) / variances[i]));
         let is_suspect = share > tuning.noise_share && observations.rows() as f64 > 2.0 * freedom;
-        let logs = rows.map(|i| libm::log(nugget(i) / noise.shape[i]));
-        let typical_nugget = libm::exp(logs.sum::<f64>() / count);
+        let typical_nugget = libm::exp(mean(rows.map(|i| libm::log(nugget(i) / noise.shape[i]))));
         let mut pairs = match is_suspect && observations.known_noise.is_none() {
             true => twins(&observations.bases.inputs, &observations.points)?,
             false => Vec::new(),
@@ -55,22 +55,16 @@ impl Calibration {
         }
 
         // The root mean square of noise that varies, over its typical size.
-        let variation = match noise.weights.is_empty()
-            && regression.links[0].scale == Scale::Identity
-        {
-            true => 1.0,
-            false => {
-                let (link, values) = (&regression.links[0], regression.predicted.column(0));
-                let square = |i: usize| {
-                    nugget(i)
-                        * observations
-                            .extent
-                            .standardize(link.slope(values[i]))
-                            .powi(2)
-                };
-                ((0..observations.len()).map(square).sum::<f64>() / count / typical_nugget).sqrt()
-            }
-        };
+        let variation =
+            match noise.weights.is_empty() && regression.links[0].scale == Scale::Identity {
+                true => 1.0,
+                false => {
+                    let (link, values) = (&regression.links[0], regression.predicted.column(0));
+                    let slope = |i: usize| observations.extent.standardize(link.slope(values[i]));
+                    let squares = (0..observations.len()).map(|i| nugget(i) * slope(i).powi(2));
+                    (mean(squares) / typical_nugget).sqrt()
+                }
+            };
         let mut calibration = Self {
             optimism,
             ..Self::default()
@@ -78,24 +72,21 @@ impl Calibration {
         for j in 0..left_out.errors.columns() {
             let errors = left_out.errors.column(j).iter().zip(variances);
             let scores = Vec::from_iter(errors.map(|(error, variance)| error / variance.sqrt()));
-            let squares = judged.iter().map(|&i| scores[i] * scores[i]);
-            let factor = (squares.sum::<f64>() / judged.len() as f64).sqrt();
+            let factor = mean(judged.iter().map(|&i| scores[i] * scores[i])).sqrt();
             calibration.factors.push(optimism * factor);
 
             calibration.noise_units.push(factor);
             let residual =
                 |i: usize| scores[i] * nugget(i) / (variances[i] * noise.shape[i]).sqrt();
-            let squares = pairs
-                .iter()
-                .map(|&(a, b)| (residual(a) - residual(b)).powi(2) / 2.0);
-            let between_twins = (squares.sum::<f64>() / pairs.len() as f64).sqrt();
+            let square = |&(a, b): &(usize, usize)| (residual(a) - residual(b)).powi(2) / 2.0;
+            let between_twins = mean(pairs.iter().map(square)).sqrt();
             let (size, is_unconfirmed) = (factor * typical_nugget.sqrt(), pairs.len() < TWINS);
             // A few twins give the size only roughly.
             let is_seen =
                 is_suspect && size > LEAST_NOISE && (is_unconfirmed || between_twins > 0.3 * size);
             calibration.noise.push(match &observations.known_noise {
                 Some(sizes) => NoiseLevel {
-                    size: sizes.iter().copied().fold(0.0, f64::hypot) / count.sqrt(),
+                    size: rms(sizes),
                     is_unconfirmed: false,
                 },
                 None if is_seen => NoiseLevel {

@@ -15,12 +15,8 @@ impl Prior {
     /// The chain with a value for each column of `coefficients`, which must be 0 outside the `set`.
     pub fn chain(&self, mut set: LowerSet, coefficients: &Matrix) -> Result<Chain> {
         // The levels' factors make each term depend on the level.
-        if let Some(level) = self
-            .bases
-            .fidelity
-            .as_ref()
-            .filter(|own| own.levels.len() > 1)
-        {
+        let levels = self.bases.fidelity.as_ref();
+        if let Some(level) = levels.filter(|own| own.levels.len() > 1) {
             for mut index in Vec::from_iter(set.iter().map(<[Entry]>::to_vec)) {
                 index.retain(|entry| entry.input() != level.input);
                 index.push(Entry::new(level.input, level.levels.len() - 1));
@@ -34,10 +30,8 @@ impl Prior {
             Some((_, Warp::Step(_))) => {
                 Axis::with_nodes(basis.input.clone(), leja.clone(), &[-1.0, 1.0])
             }
-            Some(&(input, warp)) if warp.is_smooth() => {
-                Axis::new(self.bases.inputs[input].clone(), leja.clone())
-            }
-            _ => Axis::new(basis.input.clone(), leja.clone()),
+            Some(&(input, warp)) if warp.is_smooth() => Axis::leja(&self.bases.inputs[input]),
+            _ => Axis::leja(&basis.input),
         });
         let grid = Arc::new(Grid::new(axes.collect::<Result<_>>()?, set)?);
         let (axes, count) = (grid.axes(), grid.set().len());
@@ -55,6 +49,11 @@ impl Prior {
             Arc::new(polynomial),
             OutputMap::default(),
         )
+    }
+
+    /// The same with all its terms.
+    pub fn whole_chain(&self, coefficients: &Matrix) -> Result<Chain> {
+        self.chain(self.set.try_clone(0)?, coefficients)
     }
 
     /// Drops the smallest `coefficients`, and gives a lower set that holds the others.

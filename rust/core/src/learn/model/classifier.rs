@@ -3,7 +3,7 @@
 //! Expectation propagation (Minka, 2001) replaces each sign by a normal pseudo-observation, which
 //! gives a [`Posterior`] like any other.
 
-use std::f64::consts::{FRAC_1_SQRT_2, TAU};
+use std::f64::consts::TAU;
 use std::sync::Arc;
 
 use super::hyper::{Hyper, Layout, SIZE};
@@ -11,6 +11,7 @@ use super::posterior::Posterior;
 use super::prior::Prior;
 use crate::base::add_scaled;
 use crate::base::dense::{Matrix, dot};
+use crate::input::normal_cdf;
 use crate::learn::bases::Bases;
 use crate::learn::observation::Observations;
 use crate::{Result, interrupt};
@@ -18,10 +19,6 @@ use crate::{Result, interrupt};
 /// The most terms, besides two per input.
 const MOST_TERMS: usize = 110;
 const SWEEPS: usize = 7;
-
-pub(in crate::learn) fn normal_cdf(z: f64) -> f64 {
-    libm::erfc(-z * FRAC_1_SQRT_2) / 2.0
-}
 
 #[derive(Debug)]
 pub(in crate::learn) struct Classifier {
@@ -72,8 +69,8 @@ impl Classifier {
         prior.misfit += 1e-11 * prior.deviations[0].powi(2);
         let by_run = prior.at(points)?;
         let (runs, terms) = (by_run.rows(), by_run.columns());
-        let features = Matrix::from_fn(terms, runs, |term, run| by_run[(run, term)])?;
-        let mut covariance = Matrix::from_fn(terms, terms, |i, j| f64::from(i == j))?;
+        let features = by_run.transposed()?;
+        let mut covariance = Matrix::identity(terms)?;
         let (mut mean, mut shared) = (vec![0.0; terms], vec![0.0; terms]);
         // Each run's site: the precision of its pseudo-observation, and that times its value.
         let mut sites = vec![(0.0, 0.0); runs];
@@ -130,11 +127,7 @@ impl Classifier {
 
     /// For each input, a weight for its size, from how much it matters here.
     pub fn sizes(&self) -> Vec<f64> {
-        let Posterior {
-            prior,
-            coefficients,
-            ..
-        } = &self.posterior;
+        let (prior, coefficients) = (&self.posterior.prior, &self.posterior.coefficients);
         let mut squares = vec![0.0; prior.bases.inputs.len()];
         for (term, deviation) in prior.deviations.iter().enumerate() {
             for entry in prior.terms.index(term) {
@@ -144,15 +137,11 @@ impl Classifier {
         Hyper::sizes_for(&squares)
     }
 
-    /// The polynomial and its standard error at canonical points. It has no warps or ridges.
+    /// The polynomial and its standard error at canonical points.
     pub fn at(&self, points: &Matrix) -> Result<Vec<(f64, f64)>> {
-        let (means, variances) = (
-            self.posterior.mean(points)?,
-            self.posterior.variances(points)?,
-        );
-        let errors = variances
-            .iter()
-            .map(|variance| (variance + self.posterior.prior.misfit).sqrt());
+        let (means, variances) = self.posterior.at(points)?;
+        let misfit = self.posterior.prior.misfit;
+        let errors = variances.iter().map(|variance| (variance + misfit).sqrt());
         Ok(means.column(0).iter().copied().zip(errors).collect())
     }
 }

@@ -14,6 +14,7 @@ use super::targets::Targets;
 use crate::Result;
 use crate::base::add_scaled;
 use crate::base::dense::{Matrix, add_gram, add_product, dot, product};
+use crate::base::reduce::arg_max;
 use crate::interrupt::Pacer;
 use crate::learn::bases::Fidelity;
 use crate::learn::observation::Observations;
@@ -70,7 +71,7 @@ impl Derivatives {
         for (slope, square) in on_diagonal.iter_mut().zip(weights.row_squares()?) {
             *slope = (*slope - of_amplitude * square / amplitude) / 2.0;
         }
-        let by_amplitude = |a: &usize, b: &usize| amplitudes[*a].total_cmp(&amplitudes[*b]);
+
         let mut work = Work {
             observations,
             hyper,
@@ -78,7 +79,7 @@ impl Derivatives {
             of_amplitude,
             on_diagonal,
             precisions,
-            hardest: (0..amplitudes.len()).max_by(by_amplitude).unwrap_or(0),
+            hardest: arg_max(0..amplitudes.len(), |j| amplitudes[j]).unwrap_or(0),
             coefficients: product(features.view().transpose(), weights.view())?,
             gradient: vec![0.0; count],
             curvature: Matrix::zeros(count, count)?,
@@ -166,12 +167,8 @@ impl Work<'_> {
                 EXPECTED_SHARE * (slope * self.precisions[row]).powi(2);
         });
         let layout = &hyper.layout;
-        for place in layout
-            .noise
-            .clone()
-            .chain(layout.slope_noise.clone())
-            .chain([NOISE])
-        {
+        let levels = layout.slope_noise.clone().chain([NOISE]);
+        for place in layout.noise.clone().chain(levels) {
             self.curvature[(place, place)] += EXPECTED_SHARE;
         }
         self.gradient[NOISE] += evidence.amplitude * evidence.noise.bias();

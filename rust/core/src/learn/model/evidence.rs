@@ -16,10 +16,13 @@ use super::terms::Terms;
 use super::variables::Variables;
 use crate::Result;
 use crate::base::dense::{Cholesky, Matrix, add_gram, dot};
+use crate::base::reduce::{mean, norm};
 use crate::learn::observation::Observations;
 use crate::learn::slopes::{differences, of_run, stencil};
 use crate::learn::tuning::TermTuning;
 
+/// The limits of [`Evidence::strain`]: on the prior's variance over the inputs' distribution, over
+/// that among the runs; and on any one run's part of the loss for a scale that bends within the noise.
 const MOST_UNSEEN: f64 = 10.0;
 const MOST_BIAS: f64 = 0.2;
 
@@ -147,7 +150,7 @@ impl Evidence {
         let runs = self.noise.shape.len() as f64;
         let among_runs = |term: usize| {
             let column = &self.features.column(term)[..self.noise.shape.len()];
-            dot(column, column) / runs - (column.iter().sum::<f64>() / runs).powi(2)
+            dot(column, column) / runs - mean(column).powi(2)
         };
         self.variances[1..self.terms.kept].iter().sum::<f64>()
             / (1..self.terms.kept).map(among_runs).sum::<f64>()
@@ -173,7 +176,7 @@ impl Evidence {
                 };
                 miss(error).hypot(miss(-error)) * FRAC_1_SQRT_2
             };
-            Ok((0..errors.columns()).map(of_target).fold(0.0, f64::hypot))
+            Ok(norm((0..errors.columns()).map(of_target)))
         };
         (0..runs).map(error).collect()
     }

@@ -15,6 +15,7 @@ use super::hyper::{Hyper, NOISE};
 use super::targets::Targets;
 use crate::Result;
 use crate::base::dense::{Cholesky, Matrix, dot, product};
+use crate::base::reduce::{largest, mean};
 use crate::learn::bases::Bases;
 use crate::learn::observation::Observations;
 use crate::learn::slopes::{Slope, Slopes};
@@ -129,7 +130,7 @@ impl Noise {
 
     /// The largest part of that at one run.
     pub fn largest_bias(&self) -> f64 {
-        self.power().powi(2) * self.bent.iter().copied().fold(0.0, f64::max)
+        self.power().powi(2) * largest(&self.bent)
     }
 
     /// The places of the weights, and the derivatives of that by them.
@@ -164,7 +165,7 @@ fn of_slopes(
     for (slope, square) in rows.iter().zip(&squares) {
         sums[slope.input] = (sums[slope.input].0 + square, sums[slope.input].1 + 1.0);
     }
-    let overall = squares.iter().sum::<f64>() / rows.len() as f64;
+    let overall = mean(&squares);
     let parts = |(i, slope): (usize, &Slope)| {
         let (sum, count) = sums[slope.input];
         // Slopes that were left at 0 can be wrong too.
@@ -194,6 +195,7 @@ pub(in crate::learn) fn fit_trend(
         2.0 * libm::log((sizes[i] / largest).max(1e-6))
     })?;
     let mut terms = trend_table(&observations.bases, &observations.points)?;
+    // The intercept's column is 100, so that the penalty hardly touches it.
     terms.append(&Matrix::from_fn(sizes.len(), 1, |_, _| 100.0)?)?;
     let mut gram = product(terms.view().transpose(), terms.view())?;
     (0..gram.rows()).for_each(|j| gram[(j, j)] += 0.5);

@@ -154,12 +154,7 @@ impl Block {
 fn predictions(regressions: &[Regression], points: &Matrix) -> Result<Vec<Prediction>> {
     let mut predictions = memory::filled(Prediction::new(regressions.len()), points.rows())?;
     for (part, regression) in regressions.iter().enumerate() {
-        let posterior = &regression.posterior;
-        let variables = posterior.prior.variables.at(points)?;
-        let (means, variances) = (
-            posterior.mean(&variables)?,
-            posterior.variances(&variables)?,
-        );
+        let (means, variances) = regression.posterior.at(points)?;
         for (i, prediction) in predictions.iter_mut().enumerate() {
             let variance = variances[i] + regression.calibration.floor;
             prediction.set(

@@ -78,17 +78,14 @@ impl Weighted<'_> {
         let rows = Vec::from_iter(runs.chain(first + own.start..first + own.end));
         let mut targets = self.targets.select(&rows)?;
         let weights = Vec::from_iter(rows.iter().map(|&row| self.weights[row]));
-        for table in [&mut features, &mut targets] {
-            for j in 0..table.columns() {
-                (table.column_mut(j).iter_mut().zip(&weights)).for_each(|(x, weight)| *x *= weight);
-            }
-        }
+        features.scale_rows(&weights);
+        targets.scale_rows(&weights);
         Ok((rows, features, targets))
     }
 }
 
-/// All variances here are relative: [`LeftOut`] shows what they must be multiplied by. Points are
-/// given as a table of the prior's variables.
+/// All variances here are relative: [`LeftOut`] shows what they must be multiplied by. An argument
+/// called `variables` is a table of the prior's variables at some points.
 #[derive(Debug)]
 pub(in crate::learn) struct Posterior {
     pub prior: Prior,
@@ -126,7 +123,7 @@ impl Posterior {
                 targets,
                 weights,
             };
-            let mut precision = Matrix::from_fn(count, count, |i, j| f64::from(i == j))?;
+            let mut precision = Matrix::identity(count)?;
             for runs in all.blocks() {
                 let (_, features, _) = all.of(&prior, runs)?;
                 add_gram(precision.view_mut(), 1.0, features.view().transpose())?;
@@ -232,6 +229,17 @@ impl Posterior {
             variances.extend(self.root(features)?.row_squares()?);
         }
         Ok(variances)
+    }
+
+    /// The means and the variances at canonical points.
+    pub fn at(&self, points: &Matrix) -> Result<(Matrix, Vec<f64>)> {
+        let variables = self.prior.variables.at(points)?;
+        Ok((self.mean(&variables)?, self.variances(&variables)?))
+    }
+
+    /// The [`root`](Self::root) of the values at canonical points.
+    pub fn root_at(&self, points: &Matrix) -> Result<Matrix> {
+        self.root(self.prior.at(points)?)
     }
 
     /// A matrix `R` for which `R Rᵀ` is the covariance of linear functionals, given their values

@@ -1,5 +1,6 @@
 //! What several parts predict at one point, and which of them gave a run's value.
 
+use crate::base::reduce::arg_max;
 use crate::polynomial::Pick;
 
 /// A mean and a standard error for each of two or three parts. If they are the sides of a jump,
@@ -82,8 +83,7 @@ impl Prediction {
     /// The part that most likely gave a `value`.
     pub fn likeliest(&self, pick: Pick, value: f64) -> usize {
         let likelihood = |j: usize| self.chance_of_pick(pick, j, value) * self.density(j, value);
-        let best = (0..self.count).max_by(|&a, &b| likelihood(a).total_cmp(&likelihood(b)));
-        best.unwrap_or(0)
+        arg_max(0..self.count, likelihood).unwrap_or(0)
     }
 
     /// The share of a part's standard error that shows in the picked value, if it may stray by

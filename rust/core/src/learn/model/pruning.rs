@@ -123,7 +123,7 @@ impl Refit {
             inverse: inverse.try_clone()?,
             downdates: Matrix::zeros(inverse.rows(), 0)?,
             diagonal: (0..inverse.rows()).map(|j| inverse[(j, j)]).collect(),
-            coefficients: Matrix::from_fn(whole.columns(), whole.rows(), |k, j| whole[(j, k)])?,
+            coefficients: whole.transposed()?,
         })
     }
 
@@ -134,11 +134,7 @@ impl Refit {
     }
 
     fn coefficients(&self) -> Result<Matrix> {
-        let Self {
-            coefficients: own,
-            diagonal,
-            ..
-        } = self;
+        let (own, diagonal) = (&self.coefficients, &self.diagonal);
         Matrix::from_fn(own.columns(), own.rows(), |j, k| {
             if diagonal[j] > 0.0 { own[(k, j)] } else { 0.0 }
         })
@@ -155,7 +151,7 @@ impl Refit {
             *left = (*left - *x * *x).max(0.0);
         }
         self.diagonal[term] = 0.0;
-        let own = Matrix::from_table(self.coefficients.column(term), 1)?;
+        let own = self.coefficients.select_columns([term])?;
         add_product(
             self.coefficients.view_mut(),
             -1.0 / root,

@@ -8,7 +8,7 @@ use super::hyper::Hyper;
 use super::noise::Noise;
 use super::posterior::{LeftOut, Posterior};
 use super::prior::Prior;
-use super::targets::{Link, Targets};
+use super::targets::{InverseLink, Targets};
 use crate::base::dense::Matrix;
 use crate::learn::observation::Observations;
 use crate::learn::slopes::stencil;
@@ -44,7 +44,7 @@ pub(in crate::learn) struct Regression {
     pub posterior: Posterior,
     pub noise: Noise,
     /// From each target to its column of the observations.
-    pub links: Vec<Link>,
+    pub links: Vec<InverseLink>,
     /// The columns at each run, as the other runs predict them.
     pub predicted: Matrix,
     pub left_out: LeftOut,

@@ -3,6 +3,7 @@
 use super::hyper::Hyper;
 use crate::Result;
 use crate::base::dense::Matrix;
+use crate::base::reduce::mean;
 use crate::learn::observation::{Extent, Observations};
 use crate::polynomial::Scale;
 
@@ -82,7 +83,7 @@ struct Scaled {
     column: Vec<f64>,
     slopes: Vec<f64>,
     bends: Vec<f64>,
-    link: Link,
+    link: InverseLink,
 }
 
 impl Scaled {
@@ -99,8 +100,8 @@ impl Scaled {
         for slope in &observations.slopes.rows {
             slopes.push(slopes[slope.row]);
         }
-        let logs: f64 = slopes.iter().map(|slope| libm::log(slope.abs())).sum();
-        let usual = libm::exp(logs / slopes.len() as f64).copysign(slopes[0]);
+        let logs = slopes.iter().map(|slope| libm::log(slope.abs()));
+        let usual = libm::exp(mean(logs)).copysign(slopes[0]);
         let shares = column.iter().map(|g| (g - column[0]) / values.len() as f64);
         let offset = column[0] + shares.sum::<f64>();
         (column.iter_mut()).for_each(|g| *g = extent.standardize((*g - offset) / usual));
@@ -116,7 +117,7 @@ impl Scaled {
             column,
             slopes,
             bends,
-            link: Link {
+            link: InverseLink {
                 scale,
                 offset,
                 gain,
@@ -125,15 +126,16 @@ impl Scaled {
     }
 }
 
-/// From a standardised value `g` to the output, which is `scale.inverse(offset + gain × g)`.
+/// From a standardised value `g` to the output, as in a generalised linear model:
+/// `scale.inverse(offset + gain × g)`.
 #[derive(Clone, Copy, Debug)]
-pub(in crate::learn) struct Link {
+pub(in crate::learn) struct InverseLink {
     pub scale: Scale,
     pub offset: f64,
     pub gain: f64,
 }
 
-impl Link {
+impl InverseLink {
     pub fn output(&self, standard: f64) -> f64 {
         self.scale.inverse(self.offset + self.gain * standard)
     }
@@ -152,7 +154,7 @@ pub(in crate::learn) struct Targets {
     /// At each run, the derivative of the logarithm of that slope by the target.
     pub bends: Vec<f64>,
     /// One per column.
-    pub links: Vec<Link>,
+    pub links: Vec<InverseLink>,
 }
 
 impl Targets {

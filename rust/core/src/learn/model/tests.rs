@@ -14,7 +14,7 @@ use crate::base::dense::{Cholesky, Matrix, add_gram, product};
 use crate::input::Input;
 use crate::learn::bases::{Bases, Fidelity};
 use crate::learn::observation::{Extent, Observations};
-use crate::learn::sample::spread;
+use crate::learn::sample::sobol_points;
 use crate::learn::slopes::{Slope, Slopes, stencil};
 use crate::learn::tuning::TermTuning;
 
@@ -42,7 +42,7 @@ fn problem(outputs: usize, cuts: Vec<Cut>, is_rich: bool) -> Result<(Observation
         levels: members.map(|x| (inputs[3].to_canonical(x), 1.0)).to_vec(),
     });
     let bases = Bases::new(&inputs, |_| None)?.with_fidelity(fidelity);
-    let points = spread(&inputs, 0, 0..RUNS, |_| false)?;
+    let points = sobol_points(&inputs, 0, 0..RUNS, |_| false)?;
     let sloped = (0..usize::from(is_rich) * RUNS).map(|i| (i / 2, i % 3));
     let rows = Vec::from_iter(sloped.map(|(i, k)| Slope::new(&bases, i, k, points[(i, k)])));
     let observations = Observations {
@@ -124,50 +124,25 @@ fn the_gradient_matches_differences_of_the_likelihood() -> Result<()> {
 }
 
 #[test]
-fn a_run_is_left_out_with_its_slopes() -> Result<()> {
-    let (all, hyper) = problem(1, Vec::new(), true)?;
-    let fit = |first: usize| {
-        let own = all.select(&Vec::from_iter(first..RUNS))?;
-        let prior = Prior::new(&all.bases, &hyper, 80, RUNS, 0.0)?;
-        let variables = prior
-            .variables
-            .at(&stencil(&own.points, &own.slopes.rows)?)?;
-        let (targets, noise) = (
-            own.values.stacked(&own.slopes.values)?,
-            vec![1e-4; own.rows()],
-        );
-        Posterior::with_slopes(prior, (&variables, &own.slopes.rows), &targets, &noise)
-    };
-    let (left_out, without) = (fit(0)?.1, fit(1)?.0);
-    let first = without.prior.variables.at(&all.points.select(&[0])?)?;
-    let error = all.values[(0, 0)] - without.mean(&first)?[(0, 0)];
-    let variance = without.variances(&first)?[0] + without.prior.misfit + 1e-4;
-    assert!((left_out.errors[(0, 0)] / error - 1.0).abs() < 1e-6);
-    assert!((left_out.variances[0] / variance - 1.0).abs() < 1e-6);
-    Ok(())
-}
-
-#[test]
-fn a_left_out_error_is_that_of_a_fit_to_the_other_runs() -> Result<()> {
-    let (all, hyper) = problem(1, Vec::new(), false)?;
-    let noise = Vec::from_iter((0..RUNS).map(|row| 1e-4 / (1.0 + row as f64)));
-    let fit = |first: usize| {
-        let (prior, own) = (
-            Prior::new(&all.bases, &hyper, 80, RUNS, 0.0)?,
-            all.select(&Vec::from_iter(first..RUNS))?,
-        );
-        let variables = prior.variables.at(&own.points)?;
-        Posterior::new(prior, &variables, &own.values, &noise[first..])
-    };
-    let (left_out, without_first) = (fit(0)?.1, fit(1)?.0);
-    let first = without_first
-        .prior
-        .variables
-        .at(&all.points.select(&[0])?)?;
-    let error = all.values[(0, 0)] - without_first.mean(&first)?[(0, 0)];
-    let variance = without_first.variances(&first)?[0] + without_first.prior.misfit + noise[0];
-    assert!((left_out.errors[(0, 0)] / error - 1.0).abs() < 1e-7);
-    assert!((left_out.variances[0] / variance - 1.0).abs() < 1e-7);
+fn a_run_and_its_slopes_are_left_out_as_by_a_fit_to_the_other_runs() -> Result<()> {
+    for (is_rich, tolerance) in [(false, 1e-7), (true, 1e-6)] {
+        let (all, hyper) = problem(1, Vec::new(), is_rich)?;
+        let fit = |first: usize| {
+            let own = all.select(&Vec::from_iter(first..RUNS))?;
+            let (prior, slopes) = (Prior::new(&all.bases, &hyper, 80, RUNS, 0.0)?, &own.slopes);
+            let variables = prior.variables.at(&stencil(&own.points, &slopes.rows)?)?;
+            let targets = own.values.stacked(&slopes.values)?;
+            let mut noise = Vec::from_iter((first..RUNS).map(|run| 1e-4 / (1.0 + run as f64)));
+            noise.resize(own.rows(), 1e-4);
+            Posterior::with_slopes(prior, (&variables, &slopes.rows), &targets, &noise)
+        };
+        let (left_out, without) = (fit(0)?.1, fit(1)?.0);
+        let (means, variances) = without.at(&all.points.select(&[0])?)?;
+        let error = all.values[(0, 0)] - means[(0, 0)];
+        let variance = variances[0] + without.prior.misfit + 1e-4;
+        assert!((left_out.errors[(0, 0)] / error - 1.0).abs() < tolerance);
+        assert!((left_out.variances[0] / variance - 1.0).abs() < tolerance);
+    }
     Ok(())
 }
 
@@ -181,7 +156,7 @@ fn a_factorisation_in_pieces_inverts_its_matrix() -> Result<()> {
     add_gram(lower.view_mut(), 1.0, root.view())?;
     let factor = Cholesky::new(lower)?.unwrap();
     let mut identity = product(root.view(), root.view().transpose())?;
-    let mut inverse = Matrix::from_fn(size, size, |i, j| f64::from(i == j))?;
+    let mut inverse = Matrix::identity(size)?;
     factor.solve(identity.view_mut())?;
     factor.solve(inverse.view_mut())?;
     for (j, entry) in factor.inverse_diagonal()?.into_iter().enumerate() {

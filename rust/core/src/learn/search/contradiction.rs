@@ -11,6 +11,7 @@ use super::state::Setting;
 use crate::Result;
 use crate::base::add_scaled;
 use crate::base::dense::{Cholesky, Matrix, dot};
+use crate::base::reduce::{arg_max, largest, median};
 use crate::learn::model::evidence::Evidence;
 use crate::learn::model::regression::Regression;
 use crate::learn::model::targets::Targets;
@@ -22,12 +23,6 @@ const INEXACT: f64 = 0.3;
 const PRICE: f64 = 9.0;
 /// The standard errors of their prediction by which slopes must miss it.
 const CERTAINTY: f64 = 3.0;
-
-fn median(values: impl Iterator<Item = f64>) -> f64 {
-    let mut values = Vec::from_iter(values);
-    values.sort_by(f64::total_cmp);
-    values.get(values.len() / 2).copied().unwrap_or(0.0)
-}
 
 impl Problem<'_> {
     /// The inputs that have such slopes, in a `regression` with this `setting`.
@@ -84,20 +79,23 @@ fn taken_for_noise(regression: &Regression, targets: &Targets) -> Vec<usize> {
         .iter()
         .map(|&k| median(rows(k).map(|row| predicted(row).abs())));
     // An error that all inputs share swamps the slopes of a weak one.
-    let shared = (0.1 * steepest.fold(0.0, f64::max)).min(5.0 * median(misses.iter().copied()));
+    let shared = (0.1 * largest(steepest)).min(5.0 * median(&misses));
     let is_wrong = |&(k, own): &(usize, f64)| {
         let size = |row: usize| targets.columns[(row, 0)].abs().max(predicted(row).abs());
-        let doubt = |row| {
+        let standard_error = |row| {
             (left_out.variances[row] - regression.noise.variance(row))
                 .max(0.0)
                 .sqrt()
         };
         own > shared.max(INEXACT * median(rows(k).map(size)))
-            && own > CERTAINTY * regression.calibration.factors[0] * median(rows(k).map(doubt))
+            && own
+                > CERTAINTY
+                    * regression.calibration.factors[0]
+                    * median(rows(k).map(standard_error))
     };
     let wrong = Vec::from_iter(inputs.into_iter().zip(misses).filter(is_wrong));
     // The worst come first, since they may spoil the predictions of the others.
-    let worst = wrong.iter().map(|own| own.1).fold(0.0, f64::max);
+    let worst = largest(wrong.iter().map(|own| own.1));
     wrong
         .into_iter()
         .filter(|own| own.1 > INEXACT * worst)
@@ -126,11 +124,11 @@ fn off_by_a_factor(all: &Observations, evidence: &Evidence) -> Result<Vec<usize>
     let (left, mut found, mut best) = (left.column_mut(0), Vec::new(), (0.0, 0));
     let mut gain = 0.0;
     while found.len() < (runs / 3).min(inputs) {
-        // The change of each factor that would be best, and what it removes.
+        // The best change of each factor. The one that removes most squared error is taken.
         let change = |k: usize| dot(parts.column(k), left) / dot(parts.column(k), parts.column(k));
-        let fall = |k: &usize| change(*k) * dot(parts.column(*k), left);
+
         let open = (0..=inputs).filter(|k| !found.contains(k) && change(*k).abs() > INEXACT);
-        let Some(k) = open.max_by(|a, b| fall(a).total_cmp(&fall(b))) else {
+        let Some(k) = arg_max(open, |k| change(k) * dot(parts.column(k), left)) else {
             break;
         };
         let (before, change, part) = (dot(left, left), change(k), parts.column(k).to_vec());

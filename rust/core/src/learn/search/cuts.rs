@@ -3,7 +3,7 @@
 use super::descent::{Candidate, Search, Start};
 use super::moves::Move;
 use super::scan::Scan;
-use super::score::price;
+use super::score::cut_price;
 use crate::Result;
 use crate::learn::model::cuts::{Cut, Shape, are_valid};
 
@@ -39,14 +39,9 @@ impl Search<'_> {
         });
         for (input, place) in named {
             let at = cuts.partition_point(|cut| (cut.input, cut.place) < (input, place));
-            let cut = Cut::new(input, Shape::Jump, place);
-            cuts.insert(
-                at,
-                Cut {
-                    is_given: true,
-                    ..cut
-                },
-            );
+            let mut cut = Cut::new(input, Shape::Jump, place);
+            cut.is_given = true;
+            cuts.insert(at, cut);
             // It is there already, or leaves no room for a piece.
             if !are_valid(&cuts, bases) {
                 cuts.remove(at);
@@ -104,19 +99,11 @@ impl Move for AddCut {
         found.sort_by(|a, b| b.0.total_cmp(&a.0));
         let runs = search.observations.len();
         // A descent on many runs is costly, and a first cut that would pay shows clearly among them.
-        found.retain(|&(gain, cut)| match cuts.is_empty() && !search.is_early() {
-            true => {
-                gain > price(
-                    &[Cut {
-                        shape: Shape::Kink,
-                        ..cut
-                    }],
-                    runs,
-                    tuning,
-                )
-            }
-            false => gain > tuning.least_promise,
-        });
+        let least = match cuts.is_empty() && !search.is_early() {
+            true => cut_price(runs, tuning),
+            false => tuning.least_promise,
+        };
+        found.retain(|&(gain, _)| gain > least);
         let start = |&(_, new): &(f64, Cut)| {
             let stays = |old: &&Cut| old.place != new.place || old.input != new.input;
             let others = cuts

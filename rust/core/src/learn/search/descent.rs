@@ -140,13 +140,7 @@ impl Search<'_> {
         evidence: Option<Evidence>,
         rival: Option<&Score>,
     ) -> Result<Candidate> {
-        let (
-            Start {
-                mut hyper,
-                is_plain,
-            },
-            tuning,
-        ) = (start, &self.tuning.search);
+        let (mut hyper, is_plain, tuning) = (start.hyper, start.is_plain, &self.tuning.search);
         let (observations, runs) = (self.observations, self.observations.rows() as f64);
         let Some(mut evidence) = evidence.filter(|_| self.supports(&hyper.cuts())) else {
             let (score, slopes) = (Score::WORST, Matrix::zeros(0, 0)?);
@@ -163,6 +157,7 @@ impl Search<'_> {
         let price = price(&hyper.cuts(), observations.rows(), tuning) + extras;
 
         let to_beat = rival.map_or(f64::MAX, |rival| rival.loss * runs);
+        // The share of the usual steps that is taken. It falls as `runs^-1.5`.
         let effort = (0.75 * tuning.early_runs as f64 / runs)
             .min(1.0)
             .powi(3)
@@ -200,11 +195,10 @@ impl Search<'_> {
             let gain = loss - loss_of(&hyper, &evidence);
             (damping, pace) = (damping / 3.0, gain.max(pace / 2.0));
             (steps, since_choice) = (steps + 1, since_choice + 1);
-            let goes_on = match loss
-                - gain
-                - (1.0 - hyperprior.strength.recip()) * hyperprior.penalty(&hyper)
-                - to_beat
-            {
+            // The rival's score counts the hyperprior only once. While behind it, the descent goes on
+            // if `steps` more at its present pace would catch up.
+            let surplus = (1.0 - hyperprior.strength.recip()) * hyperprior.penalty(&hyper);
+            let goes_on = match loss - gain - surplus - to_beat {
                 behind if behind > 0.0 => steps < 2 || behind < tuning.steps as f64 * pace,
                 _ => {
                     (steps as f64) < (tuning.steps as f64 * effort).round()

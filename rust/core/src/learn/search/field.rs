@@ -1,6 +1,8 @@
 //! A field through its modes. The leading principal components get coordinates and noise of
 //! their own as long as that lowers the error, and the others share one regression.
 
+use std::ops::Range;
+
 use super::problem::Problem;
 use super::state::{BlockMemo, Setting};
 use crate::Result;
@@ -42,25 +44,13 @@ impl Problem<'_> {
     ) -> Result<Block> {
         let mut modes = Modes::leading(field)?;
         modes.rotate(MOST_APART)?;
-        let observe = |Modes {
-                           amounts, shapes, ..
-                       }: &Modes,
-                       own: std::ops::Range<usize>| {
-            let noise = noise.as_ref().map(|sizes| {
-                sizes
-                    .iter()
-                    .map(|size| size * (own.len() as f64).sqrt())
-                    .collect()
-            });
-            place.with_values(
-                (
-                    Matrix::from_fn(amounts.rows(), own.len(), |i, j| {
-                        amounts[(i, own.start + j)]
-                    })?,
-                    product(slopes.view(), shapes.view().subcols(own.start, own.len()))?,
-                ),
-                noise,
-            )
+        let observe = |modes: &Modes, own: Range<usize>| {
+            let root = (own.len() as f64).sqrt();
+            let lengths = |sizes: &Vec<f64>| sizes.iter().map(|size| size * root).collect();
+            let shapes = modes.shapes.view().subcols(own.start, own.len());
+            let amounts = modes.amounts.select_columns(own)?;
+            let slopes = product(slopes.view(), shapes)?;
+            place.with_values((amounts, slopes), noise.as_ref().map(lengths))
         };
         let (count, mut apart) = (modes.amounts.columns(), Vec::new());
         memo.modes.truncate(MOST_APART.min(count - 1));

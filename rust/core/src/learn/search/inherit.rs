@@ -1,5 +1,6 @@
 //! Carrying what was learned over to other cuts.
 
+use crate::base::reduce::arg_max;
 use crate::learn::model::cuts::{Cut, Role};
 use crate::learn::model::hyper::{Hyper, Layout, NOISE, ROUGH, TAIL};
 use crate::learn::observation::Observations;
@@ -46,14 +47,13 @@ impl Hyper {
 
         let parent_of = |variable: usize| {
             let (low, high) = new.reach(variable);
-            let overlap = |&other: &usize| match self.reach(other) {
+            let overlap = |other: usize| match self.reach(other) {
                 reach if reach == (low, high) => f64::MAX,
                 (from, to) if from == to => f64::MIN,
                 (from, to) => to.min(high) - from.max(low),
             };
             let kin = old.pieces.of_input(layout.pieces.source(variable));
-            let parent = kin.max_by(|a, b| overlap(a).total_cmp(&overlap(b)));
-            parent.unwrap_or(0)
+            arg_max(kin, overlap).unwrap_or(0)
         };
         let warped = layout.pieces.len();
         let mut parents: Vec<usize> = (0..warped).map(parent_of).collect();

@@ -7,6 +7,7 @@
 use super::descent::Search;
 use crate::Result;
 use crate::base::dense::Matrix;
+use crate::base::reduce::mean;
 use crate::learn::model::cuts::{Cut, Role};
 use crate::learn::model::hyper::Hyper;
 use crate::learn::model::posterior::Posterior;
@@ -41,7 +42,7 @@ impl Search<'_> {
             Posterior::new(prior, &variables, &targets.columns.select(&rest)?, &noise)?;
         let squares = left_out.errors.row_squares()?;
         let each = squares.iter().zip(&left_out.variances).map(|(a, b)| a / b);
-        let amplitude = each.sum::<f64>() / rest.len() as f64 + f64::MIN_POSITIVE;
+        let amplitude = mean(each) + f64::MIN_POSITIVE;
 
         for (i, runs) in judged {
             let (pieces, points) = (&hyper.layout.pieces, all.points.select(&runs)?);

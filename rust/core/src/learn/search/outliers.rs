@@ -3,11 +3,12 @@
 //! The search is made anew without the suspects, so they compete with cuts, parts and noise. Since
 //! the errors of a sound model have heavy tails too, a suspect must lie beyond those tails.
 
-use super::problem::Problem;
+use super::problem::{Problem, ROUNDS};
 use super::state::BlockMemo;
 use crate::Result;
 use crate::base::add_scaled;
 use crate::base::dense::{Matrix, dot};
+use crate::base::reduce::{arg_max, largest, mean};
 use crate::learn::model::block::Block;
 use crate::learn::model::cuts::Cut;
 use crate::learn::model::evidence::Evidence;
@@ -24,12 +25,10 @@ const PRICE: f64 = 10.0;
 const RARITY: f64 = 8.0;
 /// The largest errors, from which the weight of their tail is estimated.
 const TAIL: usize = 10;
-/// A miss of this many times the largest of those is enough, unless that is at one of so many
-/// nearest runs.
+/// A miss of `MOST_RATIO` times the largest error is enough, unless that error is at one of the
+/// suspect's `NEIGHBOURS` nearest runs.
 const MOST_RATIO: f64 = 50.0;
 const NEIGHBOURS: usize = 4;
-/// A gross outlier hides smaller ones, so the search is repeated up to this often.
-const ROUNDS: usize = 5;
 
 impl Problem<'_> {
     /// The block that `fit` makes of the runs in `rows` but for the outliers. Its outputs start with
@@ -57,6 +56,7 @@ impl Problem<'_> {
             })
         };
         let mut block = without(memo)?;
+        // A gross outlier hides smaller ones, so the search is repeated.
         for round in
             0..ROUNDS * usize::from(self.doubts_runs && self.relearn && rows.len() >= LEAST_RUNS)
         {
@@ -156,9 +156,7 @@ fn standing_out(all: &Observations, evidence: Evidence) -> Result<Vec<usize>> {
                 squares[i] / diagonal[i]
             }
         };
-        let row = (0..all.len())
-            .max_by(|&a, &b| fall(a).total_cmp(&fall(b)))
-            .unwrap_or(0);
+        let row = arg_max(0..all.len(), fall).unwrap_or(0);
         left -= fall(row);
         let mut column = Matrix::from_fn(all.len(), 1, |i, _| f64::from(i == row))?;
         factor.solve(column.view_mut())?;
@@ -193,40 +191,27 @@ fn confirmed(block: &Block, runs: &Runs, first: usize) -> Result<Vec<usize>> {
         return Ok(Vec::new());
     }
     let value = |run: usize, j: usize| runs.value(run)[first + j];
-    let spread = |j: usize| {
-        block
-            .runs
-            .iter()
-            .map(|&run| (value(run, j) - value(block.runs[0], j)).abs())
-            .fold(1e-300, f64::max)
-    };
-    let units = Vec::from_iter((0..block.outputs()).map(spread));
+    let units = runs.reaches(&block.runs, first..first + block.outputs());
     let misses = |of: &[usize], predicted: Matrix| {
         Matrix::from_fn(of.len(), units.len(), |i, j| {
             ((value(of[i], j) - predicted[(i, j)]) / units[j]).clamp(-1e100, 1e100)
         })
     };
     let mut usual = misses(&block.runs, block.left_out()?)?.row_squares()?;
-    let worst = (0..usual.len())
-        .max_by(|&a, &b| usual[a].total_cmp(&usual[b]))
-        .unwrap_or(0);
+    let worst = arg_max(0..usual.len(), |i| usual[i]).unwrap_or(0);
     usual
         .iter_mut()
         .for_each(|square| *square = square.sqrt().max(1e-6));
     usual.sort_by(|a, b| b.total_cmp(a));
-    let heaviness = usual[..TAIL]
-        .iter()
-        .map(|error| libm::log(error / usual[TAIL]))
-        .sum::<f64>()
-        / TAIL as f64;
+    // Errors beyond the largest have the tail `P(error > x) ∝ x^(−1 / heaviness)`. So one that is
+    // `rare` times as large has the probability `exp(−RARITY)`.
+    let heaviness = mean((0..TAIL).map(|i| libm::log(usual[i] / usual[TAIL])));
     let rare = libm::exp(RARITY * heaviness).max(2.0);
 
     let (points, main) = (runs.canonical(&block.outliers)?, block.main());
     let own = misses(&block.outliers, block.at(&points)?)?;
-    let variances = main
-        .posterior
-        .variances(&main.posterior.prior.variables.at(&points)?)?;
-    let widest = main.left_out.variances.iter().copied().fold(0.0, f64::max);
+    let (_, variances) = main.posterior.at(&points)?;
+    let widest = largest(&main.left_out.variances);
     let all = [&block.outliers[..], &block.runs].concat();
     let (places, bases) = (runs.canonical(&all)?, &main.observations.bases);
     let (sizes, sides) = (own.row_squares()?, block.columns_at(&points)?);

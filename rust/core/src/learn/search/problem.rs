@@ -4,11 +4,16 @@ use super::descent::Search;
 use super::state::Setting;
 use crate::Result;
 use crate::learn::model::block::Block;
+use crate::learn::model::hyper::Hyper;
 use crate::learn::model::regression::{Calibration, Regression};
 use crate::learn::observation::Observations;
 use crate::learn::runs::KnownBreaks;
 use crate::learn::tuning::Tuning;
 use crate::polynomial::Mixing;
+
+/// The most times that one step of learning labels runs or slopes anew, and refits: as outliers, as
+/// contradicting, or by part.
+pub(super) const ROUNDS: usize = 5;
 
 /// What the search for any regression is told.
 #[derive(Clone, Copy)]
@@ -44,9 +49,7 @@ impl Problem<'_> {
             .filter(|rival| (0.0..=1.0).contains(&rival.0))
         {
             if let Some(hyper) = rival.hyper(all) {
-                let mut regression = Regression::new(all.try_clone()?, &hyper, &self.tuning.terms)?;
-                regression.calibration =
-                    Calibration::new(&regression, rival.freedom, &self.tuning.error)?;
+                let regression = self.calibrated(all.try_clone()?, &hyper, rival)?;
                 block.regressions.push(regression);
                 weights.push(*weight);
             }
@@ -69,9 +72,12 @@ impl Problem<'_> {
             tuning: self.tuning,
         };
         let hyper = search.update(setting, self.relearn)?;
-        let mut regression = Regression::new(observations, &hyper, &self.tuning.terms)?;
-        regression.calibration =
-            Calibration::new(&regression, setting.freedom, &self.tuning.error)?;
+        self.calibrated(observations, &hyper, setting)
+    }
+
+    fn calibrated(&self, all: Observations, hyper: &Hyper, of: &Setting) -> Result<Regression> {
+        let mut regression = Regression::new(all, hyper, &self.tuning.terms)?;
+        regression.calibration = Calibration::new(&regression, of.freedom, &self.tuning.error)?;
         Ok(regression)
     }
 }

@@ -58,8 +58,8 @@ pub(super) fn noisy(search: &Search, best: &Candidate) -> Option<Hyper> {
     (best.score.error > 10.0 * search.tuning.search.imprecise && search.is_early()).then_some(hyper)
 }
 
-/// Starts from that. Terms of high degree can
-/// follow noise too, and the likelihood then has no slope towards it.
+/// Starts from a [`noisy`] model. Terms of high degree can follow noise too, and the likelihood then
+/// has no slope towards it.
 pub(super) struct NoisyRestart;
 
 impl Move for NoisyRestart {

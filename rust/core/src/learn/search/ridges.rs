@@ -5,6 +5,7 @@ use super::descent::{Candidate, Search, Start};
 use super::moves::Move;
 use crate::Result;
 use crate::base::dense::{Matrix, dot, product};
+use crate::base::reduce::mean;
 
 /// Runs per variable that each ridge needs.
 const RUNS_PER_RIDGE: usize = 3;
@@ -26,8 +27,7 @@ impl Move for AddRidge {
         let Some(evidence) = evidence.as_ref().filter(|_| is_due) else {
             return Ok(Vec::new());
         };
-        let means =
-            Vec::from_iter((0..width).map(|k| slopes.column(k).iter().sum::<f64>() / runs as f64));
+        let means = Vec::from_iter((0..width).map(|k| mean(slopes.column(k))));
         let centered = |i, k: usize| (slopes[(i, k)] - means[k]) * evidence.variables.deviations[k];
         let centered = Matrix::from_fn(runs, width, centered)?;
         let scatter = product(centered.view().transpose(), centered.view())?;

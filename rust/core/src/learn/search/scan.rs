@@ -6,6 +6,7 @@
 use crate::Result;
 use crate::base::add_scaled;
 use crate::base::dense::{Matrix, dot};
+use crate::base::reduce::{mean, sorted};
 use crate::learn::model::cuts::{Cut, Shape};
 use crate::learn::model::evidence::Evidence;
 use crate::learn::model::hyper::Hyper;
@@ -56,13 +57,8 @@ impl<'a> Scan<'a> {
             &self.observations.bases.inputs,
         );
         for (term, variance) in self.evidence.variances.iter().enumerate() {
-            for entry in self
-                .evidence
-                .terms
-                .index(term)
-                .iter()
-                .filter(|entry| entry.degree() > 2)
-            {
+            let index = self.evidence.terms.index(term);
+            for entry in index.iter().filter(|entry| entry.degree() > 2) {
                 bends[self.hyper.layout.pieces.source(entry.input())] += variance;
             }
         }
@@ -135,7 +131,7 @@ impl<'a> Scan<'a> {
     /// Takes what a cut's features explain out of the residuals.
     fn take(&mut self, cut: &Cut) -> Result<()> {
         let mut features = self.features(&[*cut])?;
-        let (runs, width) = (features.rows(), features.columns());
+        let width = features.columns();
         self.gain(&mut features, 0, width);
         for feature in (0..width).map(|j| features.column(j)) {
             for target in 0..self.residuals.columns() {
@@ -144,14 +140,13 @@ impl<'a> Scan<'a> {
             }
             self.taken.push(feature.to_vec());
         }
-        self.amplitude = self.residuals.row_squares()?.iter().sum::<f64>() / runs as f64;
+        self.amplitude = mean(self.residuals.row_squares()?);
         Ok(())
     }
 
     /// The best cut of one shape in an input: among a few places, and then around the best.
     fn along(&self, input: usize, shape: Shape) -> Result<Option<Cut>> {
-        let mut sorted = self.observations.points.column(input).to_vec();
-        sorted.sort_by(f64::total_cmp);
+        let sorted = sorted(self.observations.points.column(input));
         let inner = &sorted[(LEAST_SIDE - 1).min(sorted.len())..];
         let inner = &inner[..inner.len().saturating_sub(LEAST_SIDE - 1)];
         let gaps = inner.windows(2).filter(|gap| gap[1] - gap[0] > 1e-9);

@@ -39,15 +39,19 @@ impl Score {
     }
 }
 
-/// The price of these `cuts` in the loss of so many `runs`. It grows with the runs, since any cut
-/// relieves some of what the prior gets wrong.
+/// The price of a kink or an end, in the loss of so many `runs`. It grows with the runs, since any
+/// cut relieves some of what the prior gets wrong.
+pub(super) fn cut_price(runs: usize, tuning: &SearchTuning) -> f64 {
+    tuning.cut_price + tuning.cut_price_per_run * runs as f64
+}
+
+/// That of all these `cuts`.
 pub(super) fn price(cuts: &[Cut], runs: usize, tuning: &SearchTuning) -> f64 {
     let units = |cut: &Cut| match cut.shape {
         Shape::Jump | Shape::Cusp => 1.5,
         _ => 1.0,
     };
-    cuts.iter().map(units).sum::<f64>()
-        * (tuning.cut_price + tuning.cut_price_per_run * runs as f64)
+    cuts.iter().map(units).sum::<f64>() * cut_price(runs, tuning)
 }
 
 /// The geometric mean of the errors' mean size, which would overlook a peak, and of their root mean

@@ -6,27 +6,28 @@
 
 use std::ops::Range;
 
-use super::problem::Problem;
+use super::problem::{Problem, ROUNDS};
 use super::score::RESOLUTION;
 use super::state::BlockMemo;
 use crate::Result;
 use crate::base::dense::Matrix;
+use crate::base::reduce::mean;
 use crate::learn::given::{Given, View};
 use crate::learn::model::block::Block;
 use crate::learn::model::cuts::Cut;
 
 /// Values alone cannot judge a richer model unless there are this many.
 const LEAST_RUNS: usize = 4;
-/// The worst contradictions hide others, so they are sought up to this often.
-const ROUNDS: usize = 5;
-/// The share of its error that counts for a model with levels, which also predicts the coarse ones.
+
+/// A factor on the error of a model with levels. It wins a near tie, since it predicts the coarse
+/// levels too.
 const FOR_LEVELS: f64 = 0.85;
 
 /// Makes the block of some runs.
 type Fit<'a> = &'a dyn Fn(Vec<usize>, &View, &mut BlockMemo) -> Result<Block>;
 
-/// The error that a block's left-out runs at the finest level promise, in these `units`, and the
-/// share of it that counts. It is a mean of roots, so that one far run does not decide.
+/// The error `mean(√|miss|)²` of a block's left-out runs at the finest level, in these `units`, and
+/// the factor on it. The roots keep one far run from deciding.
 fn error(block: &Block, given: &Given, first: usize, units: &[f64]) -> Result<(f64, f64)> {
     let predicted = block.left_out()?;
     let misses = Matrix::from_fn(block.runs.len(), units.len(), |i, j| {
@@ -34,11 +35,8 @@ fn error(block: &Block, given: &Given, first: usize, units: &[f64]) -> Result<(f
     })?;
     let squares = misses.row_squares()?.into_iter().zip(&block.runs);
     let finest = squares.filter(|own| given.is_finest(*own.1));
-    let roots = Vec::from_iter(finest.map(|own| own.0.min(1.0).sqrt().sqrt()));
-    let (main, error) = (
-        block.main(),
-        (roots.iter().sum::<f64>() / roots.len() as f64).powi(2),
-    );
+    let error = mean(finest.map(|own| own.0.min(1.0).sqrt().sqrt())).powi(2);
+    let main = block.main();
     let share = if main.observations.bases.coarse_levels() > 0 {
         FOR_LEVELS
     } else {
@@ -89,12 +87,7 @@ impl Problem<'_> {
         if blocks.len() == 1 && finest.len() == rows.len() {
             return Ok(blocks.remove(0));
         }
-        let value = |run: usize, j: usize| given.runs.value(run)[j];
-        let reach = |j| {
-            rows.iter()
-                .map(move |&run| (value(run, j) - value(rows[0], j)).abs())
-        };
-        let units = Vec::from_iter(outputs.clone().map(|j| reach(j).fold(1e-300, f64::max)));
+        let units = given.runs.reaches(rows, outputs.clone());
         let errors = blocks
             .iter()
             .map(|block| error(block, given, outputs.start, &units));
@@ -133,6 +126,7 @@ impl Problem<'_> {
         if self.relearn && (view.cuts.iter().any(is_new) || !memo.contradicting.is_empty()) {
             *memo = afresh(&view.cuts, Vec::new());
         }
+        // The worst contradictions hide others, so the search is repeated.
         let mut round = 0;
         loop {
             view.sloped

@@ -3,9 +3,10 @@
 //! From several first labellings, each part is fitted and the runs are labelled anew, with ever less
 //! smoothing. All parts share one plain prior, so a step is cheap.
 
-use super::{LEAST_RUNS, price};
+use super::{LEAST_RUNS, part_price};
 use crate::Result;
 use crate::base::dense::{Cholesky, Matrix, dot, product};
+use crate::base::reduce::{arg_max, mean, sorted};
 use crate::learn::model::hyper::{Hyper, Layout};
 use crate::learn::model::prediction::Prediction;
 use crate::learn::model::prior::Prior;
@@ -44,7 +45,7 @@ impl Trial {
 }
 
 fn best(trials: impl IntoIterator<Item = Trial>) -> Option<Trial> {
-    let cost = |trial: &Trial| libm::log(trial.error) + price(trial.pick, trial.count);
+    let cost = |trial: &Trial| libm::log(trial.error) + part_price(trial.pick, trial.count);
     trials
         .into_iter()
         .min_by(|a, b| cost(a).total_cmp(&cost(b)))
@@ -75,10 +76,10 @@ impl<'a> Clustering<'a> {
         let features = Prior::new(&observations.bases, &hyper, 2 * runs, 2 * runs, 0.0)?
             .at(&observations.points)?;
         let gram = product(features.view(), features.view().transpose())?;
-        let mean = (0..runs).map(|i| gram[(i, i)]).sum::<f64>() / runs as f64;
+        let usual = mean((0..runs).map(|i| gram[(i, i)]));
         let standard = |value: &f64| extent.standardize(value - extent.middle());
         Ok(Self {
-            kernel: Matrix::from_fn(runs, runs, |i, j| gram[(i, j)] / mean)?,
+            kernel: Matrix::from_fn(runs, runs, |i, j| gram[(i, j)] / usual)?,
             values: observations.values.column(0).iter().map(standard).collect(),
             slopes,
         })
@@ -121,8 +122,9 @@ impl<'a> Clustering<'a> {
             sides.map(|labels| Trial::new(Pick::Switch, 2, labels)),
             STEPS,
         )?;
-        let is_clear =
-            |trial: &Trial| libm::log(whole / trial.error) > price(trial.pick, trial.count) - 0.35;
+        let is_clear = |trial: &Trial| {
+            libm::log(whole / trial.error) > part_price(trial.pick, trial.count) - 0.35
+        };
         Ok(best(two.into_iter().chain(three).chain(jumps)).filter(is_clear))
     }
 
@@ -143,8 +145,7 @@ impl<'a> Clustering<'a> {
 
     /// First labellings, by value and by slope.
     fn starts(&self) -> Vec<Trial> {
-        let mut sorted = self.values.to_vec();
-        sorted.sort_by(f64::total_cmp);
+        let sorted = sorted(&self.values);
         let by_value = |edges: &[f64]| {
             let label = |value: &f64| edges.iter().filter(|&edge| value > edge).count();
             Trial::new(
@@ -186,8 +187,7 @@ impl<'a> Clustering<'a> {
         let mut centers: Vec<Vec<f64>> = vec![row(7 * seed % runs).collect()];
         while centers.len() < count {
             let some = (0..5).map(|i| (31 * seed + 13 * centers.len() + 5 * i + 1) % runs);
-            let far =
-                some.max_by(|&a, &b| nearest(a, &centers).1.total_cmp(&nearest(b, &centers).1));
+            let far = arg_max(some, |i| nearest(i, &centers).1);
             centers.push(row(far.unwrap_or(0)).collect());
         }
         for _ in 0..if seed < 2 { 8 } else { 1 } {
@@ -275,7 +275,7 @@ impl<'a> Clustering<'a> {
             let Some(factor) = factor.filter(|_| own.len() >= LEAST_RUNS) else {
                 return Ok(None);
             };
-            let middle = own.iter().map(|&run| self.values[run]).sum::<f64>() / own.len() as f64;
+            let middle = mean(own.iter().map(|&run| self.values[run]));
             let mut weights = Matrix::from_fn(own.len(), 1, |i, _| self.values[own[i]] - middle)?;
             factor.solve(weights.view_mut())?;
             let mut set = |run: usize, mean, variance: f64| {

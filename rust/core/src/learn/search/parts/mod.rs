@@ -5,7 +5,7 @@ mod clustering;
 
 use clustering::{Clustering, Trial};
 
-use super::problem::Problem;
+use super::problem::{Problem, ROUNDS};
 use super::score::{RESOLUTION, Score, typical};
 use super::state::{Labelling, Setting};
 use crate::Result;
@@ -18,12 +18,10 @@ use crate::polynomial::Pick;
 
 /// The fewest runs of a part.
 const LEAST_RUNS: usize = 4;
-/// The most times that the runs are labelled anew in one step of learning.
-const ROUNDS: usize = 5;
 
 /// By how much the logarithm of the error must fall for so many parts. The sides of a jump are
 /// dearest, since they are free to take any run.
-fn price(pick: Pick, count: usize) -> f64 {
+fn part_price(pick: Pick, count: usize) -> f64 {
     match pick {
         Pick::Switch => 1.6,
         _ => 0.35 * count as f64,
@@ -148,7 +146,7 @@ impl Problem<'_> {
             - pairs()
                 .map(|pair| libm::log(chance(pair).max(RESOLUTION)))
                 .sum::<f64>();
-        let price = self.tuning.search.part_price * price(*pick, model.regressions.len());
+        let price = self.tuning.search.part_price * part_price(*pick, model.regressions.len());
         Score {
             loss: loss / count + of_labels / all.len() as f64 + price,
             error: typical(
