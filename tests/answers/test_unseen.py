@@ -88,6 +88,19 @@ def test_each_answer_says_how_much_a_table_leaves_out(name):
     assert found.is_extrapolated and found.interval[0] < exact < found.interval[1]
 
 
+def test_an_output_that_some_rows_lack_has_gaps_of_its_own():
+    x = uniform(lambda a, b: a < 2)
+    values = {"whole": x.sum(axis=1), "half": np.where(x[:, 0] < 0.5, kinked(x), np.nan)}
+    s = quietly(qg.regress, x, values, SQUARE)
+    with pytest.warns(qg.AccuracyWarning, match=r"No run covers about 5\d% .* the runs that give"):
+        found = s["half"].probability(above=1.5)
+    exact = np.mean(kinked(np.random.default_rng(0).random((10**5, 2))) > 1.5)
+    assert found.is_extrapolated and found.interval[0] < exact < found.interval[1]
+    found = s["whole"].probability(above=1.5)
+    assert not found.is_extrapolated and found.interval == pytest.approx((0.125, 0.125), abs=0.01)
+    assert s["whole"].mean() == pytest.approx(1)
+
+
 def test_following_the_advice_for_correlated_columns():
     z = np.random.default_rng(1).multivariate_normal([0, 0], [[1, 0.94], [0.94, 1]], 100)
     y = z[:, 0] - z[:, 1]

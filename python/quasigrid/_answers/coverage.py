@@ -21,7 +21,7 @@ from .._base.messages import sentences
 from .._problem.inputs import Inputs
 from .._problem.options import Options
 from .._record.record import FINISHED, Record
-from .quantity import Gaps
+from .quantity import Gaps, alike_in_holes
 from .unlikely import are_unlikely
 
 #: The points on which shares are measured, and those of them that may centre an empty ball.
@@ -56,20 +56,34 @@ def find_gaps(function: Approximation, record: Record, options: Options) -> Gaps
     is_learned = len(record) > 0 and not record.n_nodes
     runs = record.points(record.with_state(FINISHED)) if is_learned else None
     own, probes = _probes(original), _probes(inputs)
+
+    def regions_of(runs: Floats | None, ended: Floats) -> list[_Region]:
+        found = _missed(original, ended, own) if runs is not None and record.n_given else []
+        found = [each for each in found if each.holds(probes).mean() > _NEGLIGIBLE]
+        return found + [
+            each
+            for each in (_beyond(original, inputs, runs) if function.original else [])
+            if each.holds(probes).mean() > 2 * each.holds(own).mean() + _NEGLIGIBLE
+        ]
+
     # A failed run leaves no gap: it has shown what the model does there.
-    is_table = runs is not None and record.n_given
-    regions = _missed(original, outcomes(record, options)[0], own) if is_table else []
-    regions = [each for each in regions if each.holds(probes).mean() > _NEGLIGIBLE]
+    ended, has_failed = (
+        outcomes(record, options) if record.n_given else (own[:0], np.empty(0, bool))
+    )
+    regions, concerned = regions_of(runs, ended), set[int]()
+    is_common = bool(regions)
     # Marginals and a copula can follow a table's edges, but no holes in it.
     is_stated = function.original is None and not _is_population(inputs, runs)
     can_follow = is_stated and any(each.where != _IN_HOLES for each in regions)
     remedy = remedies.TABLE_AS_POPULATION if can_follow else remedies.RUN_IN_GAPS
-    if function.original is not None:
-        regions += [
-            each
-            for each in _beyond(original, inputs, runs)
-            if each.holds(probes).mean() > 2 * each.holds(own).mean() + _NEGLIGIBLE
-        ]
+    if runs is not None:
+        values = record.results()[1].values
+        for columns in alike_in_holes(values):
+            if len(some := runs[~np.isnan(values[:, columns[0]])]) < len(runs):
+                which = f", counting the runs that give {function.outputs.entry_phrase(columns[0])}"
+                for each in regions_of(some, np.vstack([some, ended[has_failed]])):
+                    regions.append(each._replace(where=each.where + which))
+                    concerned.update(columns.tolist())
     if not regions:
         return None
 
@@ -83,7 +97,7 @@ def find_gaps(function: Approximation, record: Record, options: Options) -> Gaps
         f"above all {largest.where}. There the surrogate is a guess, and so is whatever it says of "
         "the whole distribution."
     )
-    return Gaps(share, holds, sentences(found, remedy))
+    return Gaps(share, holds, sentences(found, remedy), None if is_common else frozenset(concerned))
 
 
 def _is_population(inputs: Inputs, runs: Floats | None) -> bool:

@@ -121,7 +121,7 @@ def mapped(source: Quantity, mapper: Mapper) -> Quantity:
         runs,
         evaluator=None,
         width=max(source.width, outputs.size),
-        gaps=source.gaps,
+        gaps=lambda: (found := source.gaps()) and found._replace(columns=None),
         failures=source.failures,
         region=source.region,
         tamed=tamed,

@@ -6,7 +6,7 @@ import numpy as np
 
 from .. import _core
 from .._approximation.evaluation import Evaluation
-from .._base.arguments import Floats
+from .._base.arguments import Floats, Ints
 from .._record.record import FINISHED, Record
 from .quantity import BLOCK, Band, Bound, Draw, Quantity, Runs
 
@@ -40,9 +40,14 @@ def quantity_of(function: Evaluation, bound: Bound, record: Record) -> Quantity:
 def _runs_of(record: Record) -> Runs | None:
     if len(ids := record.with_state(FINISHED)) == 0:
         return None
-    ends = []
-    for some in np.array_split(ids, min(len(ids), 1 + len(ids) * len(record.inputs) // BLOCK)):
-        points = record.points(some)
-        ends += [points.min(axis=0), points.max(axis=0)]
     values = record.values if len(ids) == len(record) else record.values[ids]
-    return Runs(values, np.min(ends, axis=0), np.max(ends, axis=0))
+    return Runs(values, _span(record, ids), lambda rows: _span(record, ids[rows]))
+
+
+def _span(record: Record, ids: Ints) -> Floats:
+    lows, highs = [], []
+    for some in np.array_split(ids, 1 + len(ids) * len(record.inputs) // BLOCK):
+        points = record.points(some)
+        lows.append(points.min(axis=0, initial=np.inf))
+        highs.append(points.max(axis=0, initial=-np.inf))
+    return np.array([np.min(lows, axis=0), np.max(highs, axis=0)])

@@ -153,7 +153,8 @@ def probability(
         found, unresolved = _with_region(quantity, region, strict, failed, n, seed)
     if failed is Failed.EVENT:
         found = _with_scatter(quantity, found)
-    if (gaps := quantity.sizeable_gaps()) is not None:
+    gaps = quantity.sizeable_gaps()
+    if gaps := gaps if gaps and any(map(gaps.concerns, columns)) else None:
         found = _across_gaps(quantity, gaps, strict, found, seed)
     beyond = [_beyond(quantity, runs, *pair) for pair in zip(events, found, strict=True)]
     if failed is Failed.EVENT and (failures := quantity.failures()):
@@ -345,7 +346,8 @@ def _across_gaps(
             (k + Z * math.sqrt(k) + 3) / len(points) for k in (inside, len(rows) - inside)
         )
         wide = each._replace(low=max(each.low - lost, 0.0), high=min(each.high + gained, 1.0))
-        widened.append(wide._replace(is_possible=True) if math.isfinite(event.level) else each)
+        is_open = math.isfinite(event.level) and gaps.concerns(event.column)
+        widened.append(wide._replace(is_possible=True) if is_open else each)
     return widened
 
 
@@ -356,11 +358,13 @@ def _beyond(quantity: Quantity, runs: Runs | None, event: Event, found: _Found) 
     if not event.has_run(runs):
         return "no run of the model lies there"
     if found.points is not None:
-        is_outside = (found.points < runs.low) | (found.points > runs.high)
+        low, high = runs.span_for(event.column)
+        is_outside = (found.points < low) | (found.points > high)
         if is_outside.any(axis=1).mean() > 0.5 and found.value < 0.5:
             name = quantity.inputs.names[int(np.argmax(is_outside.sum(axis=0)))]
             return f"in most of it some input, above all {name!r}, is further out than in any run"
-    if (gaps := quantity.sizeable_gaps()) and gaps.share > min(found.value, 1 - found.value) / 4:
+    gaps = quantity.sizeable_gaps()
+    if gaps and gaps.concerns(event.column) and gaps.share > min(found.value, 1 - found.value) / 4:
         return "they leave out enough of the inputs to change its probability"
     return ""
 

@@ -11,7 +11,7 @@ from .. import _core
 from .._approximation.failures import Failures
 from .._approximation.moments import Moments, sampled_moments
 from .._approximation.sampling import Tails, for_core
-from .._base.arguments import Bools, Floats
+from .._base.arguments import Bools, Floats, Ints
 from .._base.errors import AccuracyWarning, warn
 from .._problem.inputs import Inputs
 from .._problem.outputs import Outputs
@@ -50,11 +50,25 @@ class Banding(Protocol):
 class Runs(NamedTuple):
     """What the model's runs have covered."""
 
-    #: One row of columns per run.
+    #: One row of columns per run. NaN where a given row lacks an output.
     values: Floats
-    #: The least and the largest value of each input.
-    low: Floats
-    high: Floats
+    #: Two rows: the least and the largest value of each input.
+    span: Floats
+    #: The same among some of the runs.
+    span_of: Callable[[Bools], Floats]
+
+    def span_for(self, column: int) -> Floats:
+        """Among the runs that have a value in a column."""
+        is_known = ~np.isnan(self.values[:, column])
+        return self.span if is_known.all() else self.span_of(is_known)
+
+
+def alike_in_holes(values: Floats) -> list[Ints]:
+    """The columns, in groups that are NaN in the same rows."""
+    if not (is_hole := np.isnan(values)).any():
+        return [np.arange(values.shape[1])]
+    group = np.unique(is_hole, axis=1, return_inverse=True)[1].ravel()
+    return [np.flatnonzero(group == k) for k in range(group.max() + 1)]
 
 
 class Gaps(NamedTuple):
@@ -64,6 +78,11 @@ class Gaps(NamedTuple):
     #: Which of some points lie in it.
     holds: Callable[[Floats], Bools]
     warning: str
+    #: Those that it concerns, if it only comes of rows that lack some outputs.
+    columns: frozenset[int] | None = None
+
+    def concerns(self, column: int) -> bool:
+        return self.columns is None or column in self.columns
 
 
 class Quantity(NamedTuple):

@@ -9,9 +9,9 @@ import numpy as np
 
 from .._approximation.approximation import Approximation
 from .._approximation.moments import sampled_moments
-from .._approximation.sampling import for_core, power_of_two
+from .._approximation.sampling import Tails, for_core, power_of_two
 from .._base.arguments import Floats
-from .quantity import Runs
+from .quantity import Runs, alike_in_holes
 
 #: The shares of the variance that tails may add: beyond the runs, and where they are cut off.
 _MOST_UNSEEN, _MOST_AT_EDGE = 0.3, 0.1
@@ -24,25 +24,16 @@ def unseen_tails(function: Approximation, get_runs: Callable[[], Runs | None]) -
     if (survey := function.survey) is None:
         return "", ""
     means, deviations = function.moments.means(), function.moments.deviations()
-    shifts, shares = (
-        np.zeros(len(means)),
-        np.where(survey.at_edge > _MOST_AT_EDGE, survey.at_edge, 0),
-    )
+    shifts = np.zeros(len(means))
+    shares = np.where(survey.at_edge > _MOST_AT_EDGE, survey.at_edge, 0)
     if function.precision is not None and (runs := get_runs()) is not None:
-        inputs, size = function.inputs, function.n_outputs
-        has_tail = np.isin(np.arange(len(inputs)), np.take(inputs.varying, survey.tails.places))
-        low, high = np.where(has_tail, runs.low, -np.inf), np.where(has_tail, runs.high, np.inf)
-
-        def within_runs(points: Floats) -> Floats:
-            return np.asarray(function.columns(points.clip(low, high)))
-
-        width = max(size, len(inputs))
-        draw = for_core(inputs, within_runs, size, tails=survey.tails)
-        count = min(max(power_of_two(2**22 // width), 2**10), 2**15)
-        kept = sampled_moments(draw, count, width, function.core.is_constant)
+        kept = np.empty((2, len(means)))
+        for columns in alike_in_holes(runs.values):
+            within = _moments_within(function, survey.tails, runs.span_for(columns[0]))
+            kept[:, columns] = within[:, columns]
         with np.errstate(all="ignore"):
-            lost = 1 - (kept.deviations() / deviations) ** 2
-            shifts = np.abs(means - kept.means()) / np.maximum(np.abs(means), kept.deviations())
+            lost = 1 - (kept[1] / deviations) ** 2
+            shifts = np.abs(means - kept[0]) / np.maximum(np.abs(means), kept[1])
         shares = np.where(lost > _MOST_UNSEEN, np.maximum(lost, shares), shares)
         if cut := _cut_off_runs(function, runs):
             return cut, cut
@@ -58,6 +49,18 @@ def unseen_tails(function: Approximation, get_runs: Callable[[], Runs | None]) -
         )
 
     return warning(np.where(shifts > _MOST_SHIFT, shifts, 0), "mean"), warning(shares, "variance")
+
+
+def _moments_within(function: Approximation, tails: Tails, span: Floats) -> Floats:
+    """The means and the standard deviations, with each input that has tails clipped to a `span`."""
+    inputs, size = function.inputs, function.n_outputs
+    has_tail = np.isin(np.arange(len(inputs)), np.take(inputs.varying, tails.places))
+    low, high = np.where(has_tail, span, [[-np.inf], [np.inf]])
+    draw = for_core(inputs, lambda x: function.columns(x.clip(low, high)), size, tails=tails)
+    width = max(size, len(inputs))
+    count = min(max(power_of_two(2**22 // width), 2**10), 2**15)
+    found = sampled_moments(draw, count, width, function.core.is_constant)
+    return np.array([found.means(), found.deviations()])
 
 
 def _cut_off_runs(function: Approximation, runs: Runs) -> str:
