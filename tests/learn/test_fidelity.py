@@ -34,6 +34,13 @@ def cost(s):
     return sum(cost for _, cost in s.report.levels.values())
 
 
+def test_a_coarse_model_that_is_unstable_in_a_corner_does_not_spoil_it():
+    fine, coarse, d = COARSE["projectile"]
+    x, options = np.random.default_rng(1).uniform(-1, 1, (2000, d)), {"rtol": 0, "vectorized": True}
+    s = qg.learn(by_level(coarse, fine), [*[(-1, 1)] * d, LEVELS], budget=100, seed=2, **options)
+    assert np.std(s(np.c_[x, np.ones(len(x))]) - fine(x)) < 0.01 * fine(x).std()
+
+
 @pytest.mark.parametrize(("name", "least"), [("predator_prey", 4), ("frame", 2), ("useless", 0.6)])
 def test_the_gain_over_the_fine_model_alone(name, least):
     fine, coarse, d = COARSE[name]

@@ -18,13 +18,21 @@ const TARGETS: usize = 256;
 impl Designer<'_> {
     /// `count` runs, where the error is expected to be largest.
     pub fn anywhere(&self, count: usize) -> Result<Matrix> {
-        if self.coarse_levels().next().is_some() {
+        let (twins, tuning) = (self.twins(count)?, &self.tuning.design);
+        let (mut wanted, mut coarse) = (count - twins.rows(), twins.select(&[])?);
+        if let Some(own) = self
+            .fidelity
+            .filter(|_| self.coarse_levels().next().is_some())
+        {
             let Candidates { points, worth } =
                 self.spread(TARGETS.max(CHOICE * count), self.planned as u64)?;
-            return self.among(points, &worth, &self.model.units, count);
+            // Only the coarse runs of this choice are kept. Fine ones do better where the variance
+            // is largest, since a coarse model is often at its worst in the corners.
+            let all = self.reducing(points, &worth, &self.model.units, wanted)?;
+            let is_coarse = |&row: &usize| own.rank(all[(row, own.input)]) + 1 < own.levels.len();
+            coarse = all.select(&Vec::from_iter((0..all.rows()).filter(is_coarse)))?;
+            wanted = all.rows() - coarse.rows();
         }
-        let (twins, tuning) = (self.twins(count)?, &self.tuning.design);
-        let wanted = count - twins.rows();
         let exploring = |runs: usize| (tuning.exploration * runs as f64) as usize;
         let has_parts = self.model.blocks.iter().any(|block| block.parts.is_some());
         let explored =
@@ -45,7 +53,8 @@ impl Designer<'_> {
         rows.sort_by_key(|row| (!tests.contains(row), safety[*row] < SAFE));
         let chosen = chosen - tests.len();
         let (even, others) = rows.split_at(wanted - chosen);
-        let (even, mut candidates) = (all.points.select(even)?, all.select(others)?);
+        let even = all.points.select(even)?.stacked(&coarse)?;
+        let mut candidates = all.select(others)?;
 
         let jumps = self.jumps(chosen, &mut candidates)?;
         let points = self.with_pending(&candidates.points, &even)?;
@@ -69,7 +78,19 @@ impl Designer<'_> {
         units: &[f64],
         count: usize,
     ) -> Result<Matrix> {
-        let (twins, mut stakes) = (self.twins(count)?, stakes.to_vec());
+        let twins = self.twins(count)?;
+        (self.reducing(points, stakes, units, count - twins.rows())?).stacked(&twins)
+    }
+
+    /// The same without twins.
+    fn reducing(
+        &self,
+        points: Matrix,
+        stakes: &[f64],
+        units: &[f64],
+        count: usize,
+    ) -> Result<Matrix> {
+        let mut stakes = stakes.to_vec();
         let (mut costs, mut candidates) =
             (vec![1.0; stakes.len()], self.safe(points.try_clone()?)?);
         for (input, t, cost) in self.coarse_levels() {
@@ -77,13 +98,13 @@ impl Designer<'_> {
             costs.resize(candidates.worth.len(), cost);
         }
         stakes.resize(costs.len(), 0.0);
-        let points = self.with_pending(&candidates.points, &twins.select(&[])?)?;
+        let points = self.with_pending(&candidates.points, &points.select(&[])?)?;
         let sources = self.posteriors(&points, units)?;
         let (criterion, safety) = (
             Reduction::new(&stakes, &sources),
             self.failures.safety(&candidates.points)?,
         );
-        let budget = (count - twins.rows()) as f64 + self.spare;
+        let budget = count as f64 + self.spare;
         let rows = select(
             sources,
             (candidates.worth, &costs),
@@ -91,7 +112,7 @@ impl Designer<'_> {
             &criterion,
             budget,
         )?;
-        points.select(&rows)?.stacked(&twins)
+        points.select(&rows)
     }
 
     /// The input, the place and the cost of each, if some regression has a use for them.
