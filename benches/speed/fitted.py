@@ -22,7 +22,7 @@ from problems.simulators import SIMULATORS
 from quasigrid import _core
 
 from . import horner
-from .measure import Row, bound, check_agreement, peak_rate, side_by_side
+from .measure import Row, bound, check_agreement, history, peak_rate, side_by_side
 from .problems import Problem, free_model
 from .scale import in_fresh_process, memory, resident
 
@@ -78,16 +78,12 @@ def simulators() -> Iterator[Row]:
             leads.append(min(in_c) / ours)
             rates.append(terms * POINTS / ours)
         count, rate = len(SIMULATORS), geometric_mean(rates)
-        label, note = (
-            f"Fits of the simulators, {terms:,} terms",
-            f"{rate / 1e9:.0f} G terms/s, {rate / peak:.0%} of the peak",
-        )
-        yield bound(f"{label}: speed over the release's", geometric_mean(gains[-count:]), "×", note)
+        label = f"Fits of the simulators, {terms:,} terms"
+        yield bound(label, rate / 1e9, " G terms/s", f"{rate / peak:.0%} of the peak")
+        yield history(f"{label}: speed over the release's", geometric_mean(gains[-count:]))
         note = f"the least is {min(leads[-count:]):.2f}×"
         yield bound(f"{label}: speed over the C's", geometric_mean(leads[-count:]), "×", note)
-    yield bound(
-        "All those fits: speed over the release's", geometric_mean(gains), "×", at_least=1.5
-    )
+    yield history("All those fits: speed over the release's", geometric_mean(gains), at_least=1.5)
     yield bound("All those fits: the least speed over the C's", min(leads), "×", at_least=0.8)
 
 
@@ -98,13 +94,8 @@ def full_sets() -> Iterator[Row]:
         before, ours = times_at(p.points(1920), *in_both(grid.interpolate(p.values(grid))))
         gains.append(before / ours)
     note = f"{gains[0]:.2f}× for d=3, degree 16"
-    yield bound(
-        f"{len(gains)} full sets: the least speed over the release's",
-        min(gains),
-        "×",
-        note,
-        at_least=1,
-    )
+    label = f"{len(gains)} full sets: the least speed over the release's"
+    yield history(label, min(gains), note, at_least=1)
 
 
 def on_degrees(inputs: list[object], degrees: np.ndarray) -> qg.Surrogate:
@@ -228,20 +219,10 @@ def field_fit() -> Iterator[Row]:
         in_fresh_process(fit_a_field, old) for old in (True, False)
     )
     label = "`fit` of 10⁴ outputs with 3,000 runs"
-    yield bound(
-        f"{label}: speed over the release's",
-        before / ours,
-        "×",
-        f"{before:.1f} s, {ours:.1f} s",
-        at_least=5,
-    )
-    yield bound(
-        f"{label}: peak memory over its data",
-        peak,
-        "×",
-        f"the release's is {peak_before:.1f}×",
-        at_most=2.5,
-    )
+    yield bound(f"{label}: time outside the model", ours, " s")
+    yield bound(f"{label}: peak memory over its data", peak, "×", at_most=2.5)
+    yield history(f"{label}: speed over the release's", before / ours, at_least=5)
+    yield history(f"{label}: memory over the release's", peak / peak_before)
 
 
 CASES: dict[str, Callable[[], Iterator[Row]]] = {

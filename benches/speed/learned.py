@@ -90,8 +90,8 @@ def full_sets() -> Iterator[Row]:
         batches.append(side_by_side(*(partial(s, x) for s in both), spend=0.1) / len(x))
         calls = (partial(one_by_one, s, list(x[:CALLS])) for s in both)
         singles.append(side_by_side(*calls, spend=0.1) / CALLS)
-    yield beside(f"{len(FULL_SETS)} full sets: a value", batches, 1)
-    yield beside(f"{len(FULL_SETS)} full sets: one point per call", singles, 1)
+    for name, times in ("a value", batches), ("one point per call", singles):
+        yield beside(f"{len(FULL_SETS)} full sets: {name}", times, 1) | {"is_history": True}
 
 
 def evaluation() -> list[Row]:

@@ -81,3 +81,8 @@ def race(case: str, ours: float, peers: dict[str, float], target: float | None, 
 def bound(case: str, value: float, unit: str, note: str = "", **limit: float) -> Row:
     """A row of one figure, whose `limit`, if it has one, is ``at_least`` or ``at_most``."""
     return {"table": "bound", "case": case, "value": value, "unit": unit, "note": note, **limit}
+
+
+def history(case: str, ratio: float, note: str = "", **limit: float) -> Row:
+    """A ratio to a release. It is printed, and stays out of the manual."""
+    return bound(case, ratio, "×", note, **limit) | {"is_history": True}

@@ -44,9 +44,10 @@ def cells(row: Row) -> dict[str, str]:
             "Measured": f"{figure(row['value'])}{row['unit']}{note}",
         }
     if row["table"] == "release":
-        return {
-            "Learned surrogates and full sets": row["case"],
-            "quasigrid": duration(row["ours"]),
+        own = {"Learned surrogates": row["case"], "quasigrid": duration(row["ours"])}
+        if "before" not in row:
+            return own
+        return own | {
             "The last release": duration(row["before"]),
             "Ratio": f"**{figure(ratio(row))}×**",
             "Least and most": " to ".join(f"{figure(gain)}×" for gain in row["range"]),
@@ -63,6 +64,15 @@ def cells(row: Row) -> dict[str, str]:
         **{peer: peers.get(peer, "") for peer in ("Tasmanian", "smolyax")},
         **outcome,
     }
+
+
+def for_the_manual(rows: list[Row]) -> list[Row]:
+    """Without what compares with a release."""
+    return [
+        {key: own for key, own in row.items() if key != "before"}
+        for row in rows
+        if not row.get("is_history")
+    ]
 
 
 def markdown(rows: list[Row], machine: str) -> str:

@@ -1,4 +1,4 @@
-"""Measures speed and memory, and rewrites the tables and the picture of docs/performance.md.
+"""Measures speed and memory, and rewrites the tables and the picture of docs/measurements.md.
 
 Needs Linux, a C compiler, quasigrid, its two releases, Tasmanian, smolyax and matplotlib:
 `make bench` sets them up.
@@ -18,7 +18,6 @@ from pathlib import Path
 
 HERE = Path(__file__).resolve().parent
 RESULTS = HERE / "results.json"
-DOCS = HERE.parents[1] / "docs"
 
 # Before numpy loads. The first two would hold the peer's BLAS to slower kernels.
 for variable in ("OPENBLAS_CORETYPE", "OPENBLAS_L2_SIZE"):
@@ -27,7 +26,7 @@ os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1", JAX_PLATFORMS="
 sys.path[:1] = map(str, HERE.parents[:2])
 
 import quasigrid as qg  # noqa: E402
-from doc_tables import rewrite  # noqa: E402
+from doc_tables import PAGE, rewrite  # noqa: E402
 from speed import fitted, learned, races, report, scale  # noqa: E402
 from speed.measure import Row  # noqa: E402
 
@@ -83,8 +82,8 @@ def main() -> None:
     results = json.dumps({"machine": machine, "cases": measured}, indent=1, ensure_ascii=False)
     RESULTS.write_text(results + "\n", encoding="utf-8")
     rows = [row for name in CASES for row in measured.get(name, [])]
-    rewrite(DOCS / "performance.md", "results", report.markdown(rows, machine))
-    report.plot(rows, DOCS / "img" / "performance.png")
+    rewrite(PAGE, "results", report.markdown(report.for_the_manual(rows), machine))
+    report.plot(rows, PAGE.parent / "img" / "performance.png")
 
 
 if __name__ == "__main__":
