@@ -326,6 +326,13 @@ CORE = {
             ),
             X,
         ),
+        "sqp": (partial(_core.sqp, lambda x: np.cos(np.arctan(x))), [0.2, 0.7]),
+        "sample_posterior": (
+            partial(_core.sample_posterior, lambda x: -(x * x).sum(axis=1)),
+            [True, False],
+            32,
+            0,
+        ),
         "chances": (_core.chances, X[:, 0].copy()),
         "on_scale": (partial(_core.on_scale, "power"), [0.0, 1.0, 0.5, 0.1, 9.0], X[:, 0].copy()),
         "is_full": (partial(_core.is_full, NODES), CAPS),

@@ -372,6 +372,11 @@ fn on_scale<'py>(
         detached(py, || Scale::from_description(kind, &numbers))?,
         rows(&values)?,
     );
+    if values.iter().any(|&f| scale.value(f).is_nan()) {
+        return Err(PyValueError::new_err(
+            "the scale is not defined at these values",
+        ));
+    }
     Ok([Scale::value, Scale::slope]
         .map(|of| PyArray1::from_iter(py, values.iter().map(|&f| of(&scale, f))))
         .into())
