@@ -163,6 +163,31 @@ def test_noise_that_varies_is_measured():
 
 
 @quietly
+@pytest.mark.parametrize("seed", [8, 36])
+def test_no_part_hides_a_peak_from_the_error_bars(seed):
+    x = rows(150, seed, 2)
+    y = x[:, 0] + 3 * np.exp(-200 * np.sum((x - 0.45) ** 2, axis=1))
+    s, top = qg.regress(x, y, CUBE[:2]), x[np.argmax(y)]
+    assert abs(s(top) - y.max()) < 12 * np.hypot(s.uncertainty(top), s.noise(top)) + 1e-6
+
+
+@quietly
+def test_a_table_of_mostly_noise_never_explodes():
+    for seed in range(30):
+        rng = np.random.default_rng(seed)
+        x = rng.random((70, 3))
+        s = qg.regress(x, rng.random(70) + 0.5 * x[:, 2], CUBE)
+        assert rms(s(FRESH) - 0.5 - 0.5 * FRESH[:, 2]) < 0.25, seed
+
+
+@pytest.mark.parametrize(("inputs", "count"), [(5, 12), (16, 30), (30, 50)])
+def test_a_linear_model_needs_few_rows(inputs, count):
+    x, slopes = rows(count + 100, 0, inputs), np.random.default_rng(1).normal(size=inputs)
+    s = qg.regress(x[:count], 3 + x[:count] @ slopes, [(0, 1)] * inputs)
+    assert rms(s(x) - 3 - x @ slopes) < 1e-9 and len(s.degrees) == inputs + 1
+
+
+@quietly
 @pytest.mark.parametrize("seed", range(8))
 def test_plain_noise_is_neither_followed_nor_scaled_away(seed):
     rng = np.random.default_rng(seed)

@@ -50,8 +50,8 @@ def test_ask_and_tell_through_a_checkpoint_makes_the_same_runs(learned, tmp_path
 
 
 def test_a_saved_surrogate_goes_on_for_its_threshold_or_without(tmp_path):
-    with pytest.warns(qg.ConvergenceWarning, match="budget of 14 runs is used up. The probab"):
-        qg.learn(margin, NORMALS, threshold=0, budget=14).save(tmp_path / "s")
+    with pytest.warns(qg.ConvergenceWarning, match="budget of 20 runs is used up. The probab"):
+        qg.learn(margin, NORMALS, threshold=0, budget=20).save(tmp_path / "s")
     s = qg.load(tmp_path / "s").refine(margin, budget=100)
     assert s.probability(below=0).value == pytest.approx(EXACT, rel=0.1)
     assert "within the tolerance" in s.refine(margin, threshold=None).report.message

@@ -51,11 +51,7 @@ impl OutputMap {
         let Some(mixing) = &self.0.mixing else {
             return Ok(None);
         };
-        let rows = detached(py, || {
-            let mut rows = memory::with_capacity(mixing.outputs() + mixing.modes().len())?;
-            rows.extend(mixing.offsets().iter().chain(mixing.modes()));
-            Ok(rows)
-        })?;
+        let rows = detached(py, || memory::copied(mixing.rows()))?;
         table(py, rows, mixing.outputs()).map(Some)
     }
 

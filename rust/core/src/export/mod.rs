@@ -265,8 +265,7 @@ impl Listing {
             );
         }
         if let Some(mixing) = &map.mixing {
-            let mut rows = memory::with_capacity((1 + from.size) * to.size)?;
-            rows.extend(mixing.offsets().iter().chain(mixing.modes()));
+            let rows = memory::copied(mixing.rows())?;
             let table = ("mixing", Table::Real(rows, Some(to.size)));
             self.add_step("mixing", None, [table], (parts, from, to));
             parts = 1;

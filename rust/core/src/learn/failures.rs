@@ -9,7 +9,7 @@ use std::sync::Arc;
 use super::bases::Bases;
 use super::error::uncertainty::DRAWS;
 use super::model::classifier::Classifier;
-use super::runs::check_inputs;
+use super::runs::{check_inputs, to_canonical};
 use super::sample::golden_order;
 use crate::base::dense::Matrix;
 use crate::base::reduce::mean;
@@ -86,8 +86,7 @@ impl Failures {
         if failed.is_empty() {
             return Ok(own);
         }
-        let canonical = |i: usize, k: usize| inputs[k].to_canonical(points[i * width + k]);
-        let points = Matrix::from_fn(count, width, canonical)?;
+        let points = to_canonical(inputs, points)?;
         require!(
             (0..width).all(|k| points.column(k).iter().all(|t| t.is_finite())),
             "a point is not finite, or is outside its inputs' support"

@@ -14,7 +14,7 @@ use super::failures::Failures;
 use super::given::Given;
 use super::model::block::{Block, Model};
 use super::model::twins::twins;
-use super::runs::{KnownBreaks, Runs, Settings, State, check_inputs, to_user};
+use super::runs::{KnownBreaks, Runs, Settings, State, check_inputs, to_canonical, to_user};
 use super::sample::sobol_points;
 use super::search::{Memo, Problem};
 use super::tuning::Tuning;
@@ -383,9 +383,7 @@ impl Learner {
             units.len() == self.model.units.len(),
             "each output needs a unit"
         );
-        let canonical =
-            |i: usize, k: usize| inputs[k].to_canonical(candidates[i * inputs.len() + k]);
-        let candidates = Matrix::from_fn(stakes.len(), inputs.len(), canonical)?;
+        let candidates = to_canonical(inputs, candidates)?;
         self.varying.widen(&to_user(
             inputs,
             &self.designer().among(candidates, stakes, units, count)?,
@@ -434,12 +432,10 @@ mod tests {
             let learner = Learner::new(runs, Settings::default(), "", true, &Tuning::default())?;
 
             let (fresh, best) = (
-                spread(inputs, 1, 0..1000, |_| false)?,
+                sobol_points(inputs, 1, 0..1000, |_| false)?,
                 &learner.model.blocks[0].regressions[0],
             );
-            let exact = best
-                .posterior
-                .variances(&best.posterior.prior.variables.at(&fresh)?)?;
+            let (_, exact) = best.posterior.at(&fresh)?;
             let shortened = learner.shortened()?;
             let draws = shortened.draws().expect("it has a posterior");
             let table = Evaluator::of(draws)?.at(&to_user(inputs, &fresh)?)?;

@@ -191,6 +191,12 @@ impl Runs<'_> {
     }
 }
 
+/// The canonical points of a `table` in the user's units.
+pub(super) fn to_canonical(inputs: &[Input], table: &[f64]) -> Result<Matrix> {
+    let canonical = |i, k: usize| inputs[k].to_canonical(table[i * inputs.len() + k]);
+    Matrix::from_fn(table.len() / inputs.len(), inputs.len(), canonical)
+}
+
 /// Canonical points as a table in the user's units.
 pub(super) fn to_user(inputs: &[Input], points: &Matrix) -> Result<Vec<f64>> {
     let user = |i, k: usize| inputs[k].to_user(points[(i, k)]);

@@ -104,6 +104,12 @@ impl Mixing {
         self.rows.len() / self.outputs - 1
     }
 
+    /// The offsets and then each mode, as [`new`](Self::new) takes them.
+    #[doc(hidden)]
+    pub fn rows(&self) -> &[f64] {
+        &self.rows
+    }
+
     /// The outputs when every amount is 0.
     #[inline]
     pub fn offsets(&self) -> &[f64] {

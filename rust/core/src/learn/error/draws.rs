@@ -391,7 +391,7 @@ fn join(
     }
     let (rank, outputs) = (original.rank(), original.outputs());
     let mut rows = match &original.map.mixing {
-        Some(mixing) => memory::copied(&[mixing.offsets(), mixing.modes()].concat())?,
+        Some(mixing) => memory::copied(mixing.rows())?,
         None => Matrix::from_fn(rank + 1, rank, |i, j| f64::from(i == j + 1))?.to_table()?,
     };
     if !scatter.is_empty() {

@@ -220,13 +220,9 @@ impl Work<'_> {
         if layout.warps.is_empty() {
             return Matrix::zeros(0, 0);
         }
-        let features = Features {
-            bases: all.bases.of(&evidence.variables),
-            terms: &evidence.terms,
-            deviations: &evidence.deviations,
-            gains: &evidence.variables.gains,
-        };
-        let (slopes, variables) = (&self.hyper.gained(&all.slopes.rows), &evidence.variables);
+        let (variables, terms) = (&evidence.variables, &evidence.terms);
+        let features = Features::new(&all.bases, variables, terms, &evidence.deviations);
+        let slopes = &self.hyper.gained(&all.slopes.rows);
         let (setting, points) = ((&*all.bases, self.hyper), stencil(&all.points, slopes)?);
         let runs = (&points, &evidence.at_runs);
         let on_stencil = evidence.on_stencil.as_ref().unwrap_or(&evidence.features);

@@ -16,7 +16,7 @@ use super::terms::Terms;
 use super::variables::Variables;
 use crate::Result;
 use crate::base::dense::{Cholesky, Matrix, add_gram, dot};
-use crate::base::reduce::{mean, norm};
+use crate::base::reduce::{arg_max, mean, norm};
 use crate::learn::observation::Observations;
 use crate::learn::slopes::{differences, of_run, stencil};
 use crate::learn::tuning::TermTuning;
@@ -69,30 +69,20 @@ impl Evidence {
         terms: Option<Rc<Terms>>,
         tuning: &TermTuning,
     ) -> Result<Option<Self>> {
-        let (runs, variables) = (
-            observations.rows(),
-            Variables::new(&observations.bases, hyper),
-        );
-        if !are_valid(&hyper.cuts(), &observations.bases) {
+        let (runs, bases) = (observations.rows(), &observations.bases);
+        if !are_valid(&hyper.cuts(), bases) {
             return Ok(None);
         }
-        let (bases, kept) = (
-            observations.bases.of(&variables),
-            tuning.count(runs, hyper.layout.inputs),
-        );
-        let terms = terms.map_or_else(|| Terms::likeliest(hyper, kept, &bases).map(Rc::new), Ok)?;
+        let variables = Variables::new(bases, hyper);
+        let kept = tuning.count(runs, hyper.layout.inputs);
+        let likeliest = || Terms::likeliest(hyper, kept, &bases.of(&variables)).map(Rc::new);
+        let terms = terms.map_or_else(likeliest, Ok)?;
         let slopes = &hyper.gained(&observations.slopes.rows);
         let at_runs = variables.at(&stencil(&observations.points, slopes)?)?;
         let targets = Targets::new(observations, hyper)?;
         let variances = terms.variances(hyper);
         let deviations: Vec<f64> = variances[..terms.kept].iter().map(|v| v.sqrt()).collect();
-        let features = Features {
-            bases,
-            terms: &terms,
-            deviations: &deviations,
-            gains: &variables.gains,
-        }
-        .at(&at_runs)?;
+        let features = Features::new(bases, &variables, &terms, &deviations).at(&at_runs)?;
         let (features, on_stencil) = match slopes.is_empty() {
             true => (features, None),
             false => (differences(&features, slopes)?, Some(features)),
@@ -154,6 +144,20 @@ impl Evidence {
         };
         self.variances[1..self.terms.kept].iter().sum::<f64>()
             / (1..self.terms.kept).map(among_runs).sum::<f64>()
+    }
+
+    /// Moran's `I` of the fitted noise in the user's units, between each run and the nearest.
+    pub fn autocorrelation(&self, observations: &Observations) -> f64 {
+        let (Observations { points, bases, .. }, runs) = (observations, observations.len());
+        let factor = |i: usize| self.noise.variance(i) / self.targets.slopes[i];
+        let product =
+            |i, j| factor(i) * factor(j) * dot(&self.weights.row(i), &self.weights.row(j));
+        let with_nearest = |i: usize| {
+            let step = |j, k| ((points[(i, k)] - points[(j, k)]) / bases.deviation(k)).powi(2);
+            let nearness = |j: usize| -(0..points.columns()).map(|k| step(j, k)).sum::<f64>();
+            arg_max((0..runs).filter(|&j| j != i), nearness).map_or(0.0, |j| product(i, j))
+        };
+        mean((0..runs).map(with_nearest)) / mean((0..runs).map(|i| product(i, i)))
     }
 
     /// Each run's error when the others predict it, as a length over the standardised columns. It

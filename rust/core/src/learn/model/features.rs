@@ -1,24 +1,39 @@
 //! The terms' values at points, each times its prior deviation, and their derivatives.
 
 use super::terms::Terms;
+use super::variables::Variables;
 use crate::Result;
 use crate::base::dense::Matrix;
 use crate::input::Recurrence;
 use crate::interrupt::Pacer;
-use crate::learn::bases::Basis;
+use crate::learn::bases::{Bases, Basis};
 
 /// Products of orthonormal polynomials, scaled so that every coefficient has the same prior.
 pub(in crate::learn) struct Features<'a> {
     /// One per variable.
-    pub bases: Vec<&'a Basis>,
-    pub terms: &'a Terms,
-    /// One for each term that is kept.
-    pub deviations: &'a [f64],
+    bases: Vec<&'a Basis>,
+    terms: &'a Terms,
+    deviations: &'a [f64],
     /// The factor of each level, if there are levels.
-    pub gains: &'a [f64],
+    gains: &'a [f64],
 }
 
-impl Features<'_> {
+impl<'a> Features<'a> {
+    /// Each term that is kept has one of the `deviations`.
+    pub fn new(
+        bases: &'a Bases,
+        of: &'a Variables,
+        terms: &'a Terms,
+        deviations: &'a [f64],
+    ) -> Self {
+        Self {
+            bases: bases.of(of),
+            gains: &of.gains,
+            terms,
+            deviations,
+        }
+    }
+
     /// One row per row of `variables`, and one column per term.
     pub fn at(&self, variables: &Matrix) -> Result<Matrix> {
         let tables = self.tables(variables)?;
@@ -104,22 +119,22 @@ impl Features<'_> {
         }
         let table = |(k, top): (usize, usize)| {
             let mut table = Matrix::zeros(variables.rows(), top + 1)?;
-            let Basis {
-                recurrence,
-                listed,
-                fidelity,
-                ..
-            }: &Basis = self.bases[k];
-            if let Some(own) = fidelity {
+            let basis: &Basis = self.bases[k];
+            if let Some(own) = &basis.fidelity {
                 let value = |i, degree| f64::from(own.rank(variables[(i, k)]) >= degree);
                 return Matrix::from_fn(table.rows(), top + 1, value);
             }
-            if let Some(listed) = listed {
+            if let Some(listed) = &basis.listed {
                 let value = |i, degree| listed.value(degree, variables[(i, k)]);
                 return Matrix::from_fn(table.rows(), top + 1, value);
             }
             table.column_mut(0).fill(1.0);
-            recur(recurrence, variables.column(k), &mut table, |_, _| 0.0);
+            recur(
+                &basis.recurrence,
+                variables.column(k),
+                &mut table,
+                |_, _| 0.0,
+            );
             Ok(table)
         };
         tops.into_iter().enumerate().map(table).collect()

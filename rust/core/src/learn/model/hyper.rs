@@ -35,6 +35,8 @@ pub(in crate::learn) const RATE: usize = 1;
 /// The extra sizes of a term in one variable, and of a linear one.
 pub(super) const ALONE: usize = 6;
 pub(super) const LINEAR: usize = 8;
+/// In a model that is linear, the logarithm of the size of the linear terms over that of others.
+const ONLY_LINEAR: f64 = 17.0;
 /// The usual size of a ridge's terms.
 pub(super) const RIDGE_SIZE: f64 = -1.5;
 /// The logarithm of the noise's variance, beside that of the coefficients.
@@ -230,6 +232,18 @@ impl Hyper {
         hyper
     }
 
+    /// A model that is linear up to rounding. The hyperprior has a second mode there.
+    pub fn linear(layout: Layout) -> Self {
+        let mut hyper = Self::typical(layout, 0.0);
+        hyper.values[SIZE] -= ONLY_LINEAR;
+        hyper.values[LINEAR] += ONLY_LINEAR;
+        hyper
+    }
+
+    pub fn is_linear(&self) -> bool {
+        self.values[LINEAR] > 0.75 * ONLY_LINEAR
+    }
+
     /// A guess at each input's weight for its size, from the `squares` of its effect.
     pub fn sizes_for(squares: &[f64]) -> Vec<f64> {
         let largest = squares.iter().copied().fold(f64::MIN_POSITIVE, f64::max);
@@ -239,6 +253,11 @@ impl Hyper {
 
     pub fn is_rough(&self) -> bool {
         self.values[ROUGH] > NO_ROUGH
+    }
+
+    pub fn forbid_noise(&mut self) {
+        self.values[NOISE] = -45.0;
+        self.values[self.layout.slope_noise.clone()].fill(-45.0);
     }
 
     /// Lets the noise vary, starting from a constant.

@@ -19,7 +19,10 @@ impl Hyperprior {
     /// those of `hyper`.
     pub fn new(hyper: &Hyper, runs: usize, tuning: &PriorTuning) -> Self {
         let layout = &hyper.layout;
-        let mut means = Hyper::typical(layout.clone(), 0.0).values;
+        let mut means = match hyper.is_linear() {
+            true => Hyper::linear(layout.clone()).values,
+            false => Hyper::typical(layout.clone(), 0.0).values,
+        };
         if hyper.is_rough() {
             means[ROUGH] = USUAL_ROUGH;
         }

@@ -89,12 +89,7 @@ impl Prior {
 
     /// The features at some `rows` of a table of the `variables`.
     pub fn features(&self, variables: &Matrix, rows: Range<usize>) -> Result<Matrix> {
-        let features = Features {
-            bases: self.bases.of(&self.variables),
-            terms: &self.terms,
-            deviations: &self.deviations,
-            gains: &self.variables.gains,
-        };
+        let features = Features::new(&self.bases, &self.variables, &self.terms, &self.deviations);
         features.at(&variables.select(&Vec::from_iter(rows))?)
     }
 

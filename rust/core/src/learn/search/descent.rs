@@ -20,6 +20,10 @@ use crate::learn::tuning::Tuning;
 
 /// Steps between two choices of the terms.
 const STEPS_PER_CHOICE: usize = 3;
+/// A descent that ends this far behind in the loss per run can neither win nor join an average.
+const HOPELESS: f64 = 0.5;
+/// Noise that varies must be white: residuals with this autocorrelation are a feature, such as a peak.
+const COHERENT: f64 = 0.5;
 /// Shorter steps that are tried before giving up.
 const RETRIES: usize = 4;
 
@@ -60,6 +64,16 @@ pub(super) struct Candidate {
 }
 
 impl Candidate {
+    fn unsupported(hyper: Hyper) -> Result<Self> {
+        Ok(Self {
+            hyper,
+            score: Score::WORST,
+            freedom: 0.0,
+            evidence: None,
+            slopes: Matrix::zeros(0, 0)?,
+        })
+    }
+
     pub fn setting(&self) -> Setting {
         Setting {
             freedom: self.freedom,
@@ -143,14 +157,7 @@ impl Search<'_> {
         let (mut hyper, is_plain, tuning) = (start.hyper, start.is_plain, &self.tuning.search);
         let (observations, runs) = (self.observations, self.observations.rows() as f64);
         let Some(mut evidence) = evidence.filter(|_| self.supports(&hyper.cuts())) else {
-            let (score, slopes) = (Score::WORST, Matrix::zeros(0, 0)?);
-            return Ok(Candidate {
-                hyper,
-                score,
-                freedom: 0.0,
-                evidence: None,
-                slopes,
-            });
+            return Candidate::unsupported(hyper);
         };
         let mut hyperprior = Hyperprior::new(&hyper, observations.rows(), &self.tuning.prior);
         let extras = f64::from(!hyper.layout.noise.is_empty()) * tuning.cut_price;
@@ -163,6 +170,7 @@ impl Search<'_> {
             .powi(3)
             .sqrt();
         let (mut damping, mut pace, mut steps, mut since_choice) = (1.0, 0.0_f64, 0, 0);
+        let mut at_choice = (hyper.clone(), evidence.loss);
         let newton = loop {
             let derivatives = Derivatives::new(observations, &hyper, &evidence)?;
             let mut newton = Newton::new(derivatives, &hyperprior, &hyper, is_plain);
@@ -214,9 +222,23 @@ impl Search<'_> {
                 let Some(chosen) = self.evidence(&hyper)? else {
                     break newton;
                 };
+                at_choice = (hyper.clone(), chosen.loss);
                 (evidence, since_choice) = (chosen, 0);
             }
         };
+        // A regression chooses its terms anew. Weights that suited the old ones may let others explode.
+        if since_choice > 0 && evidence.loss + price < to_beat + HOPELESS * runs {
+            let before = at_choice.1 + hyperprior.penalty(&at_choice.0);
+            let is_better = |own: &Evidence| own.loss + hyperprior.penalty(&hyper) < before;
+            if let Some(chosen) = self.evidence(&hyper)?.filter(is_better) {
+                evidence = chosen;
+            } else if let Some(chosen) = self.evidence(&at_choice.0)? {
+                (hyper, evidence) = (at_choice.0, chosen);
+            }
+        }
+        if !hyper.layout.noise.is_empty() && evidence.autocorrelation(observations) > COHERENT {
+            return Candidate::unsupported(hyper);
+        }
         let (occam, freedom) = newton.complexity(&hyper)?;
         let loss = evidence.loss + hyperprior.penalty(&hyper) / hyperprior.strength + price + occam;
 

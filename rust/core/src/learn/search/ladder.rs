@@ -5,7 +5,7 @@
 use super::cuts::{AddCut, AddCuts, RemoveCut, Sharpen};
 use super::descent::{Candidate, Search};
 use super::moves::Move;
-use super::restarts::{DoubtSlopes, NoisyRestart, PlainRestart, Restart, Revive};
+use super::restarts::{DoubtSlopes, LinearRestart, NoisyRestart, PlainRestart, Restart, Revive};
 use super::richer::{Smoothen, VaryNoise};
 use super::ridges::AddRidge;
 use super::score::{RESOLUTION, price};
@@ -16,11 +16,12 @@ use crate::learn::model::cuts::{Cut, Shape};
 use crate::learn::model::hyper::{Hyper, Layout, ROUGH, USUAL_ROUGH};
 
 /// The moves that follow a descent, in this order.
-const MOVES: [&dyn Move; 13] = [
+const MOVES: [&dyn Move; 14] = [
     &Smoothen,
     &Revive,
     &Restart,
     &PlainRestart,
+    &LinearRestart,
     &NoisyRestart,
     &DoubtSlopes,
     &VaryNoise,

@@ -51,6 +51,24 @@ impl Move for PlainRestart {
     }
 }
 
+/// Starts from a linear model, if that matches the runs. With few runs, the usual hyperprior would
+/// hold every descent far from it.
+pub(super) struct LinearRestart;
+
+impl Move for LinearRestart {
+    fn propose(&self, search: &Search, best: &Candidate) -> Result<Vec<Start>> {
+        if !search.is_early() || !best.hyper.cuts().is_empty() {
+            return Ok(Vec::new());
+        }
+        let mut hyper = Hyper::linear(Layout::new(search.observations, Vec::new()));
+        hyper.forbid_noise();
+        let evidence = search.evidence(&hyper)?;
+        let is_due = evidence.is_some_and(|own| search.is_exact(&hyper, &own));
+        let is_plain = true;
+        Ok(Vec::from_iter(is_due.then_some(Start { hyper, is_plain })))
+    }
+}
+
 /// A nearly linear model that takes the present error for noise, if that is large.
 pub(super) fn noisy(search: &Search, best: &Candidate) -> Option<Hyper> {
     let mut hyper = Hyper::nearly_linear(Layout::new(search.observations, best.hyper.cuts()));

@@ -23,6 +23,12 @@ pub(in crate::learn) struct Score {
     pub error: f64,
 }
 
+impl Default for Score {
+    fn default() -> Self {
+        Self::WORST
+    }
+}
+
 impl Score {
     /// Of a model that floating point cannot hold.
     pub const WORST: Self = Self {

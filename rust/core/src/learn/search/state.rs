@@ -52,7 +52,7 @@ impl Memo {
 }
 
 /// The hyperparameters of one regression.
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub(super) struct Setting {
     pub cuts: Vec<Cut>,
     pub ridges: usize,
@@ -66,22 +66,6 @@ pub(super) struct Setting {
     pub score: Score,
     /// Those that it is averaged with, each with its weight beside this one's.
     pub rivals: Vec<(f64, Setting)>,
-}
-
-impl Default for Setting {
-    fn default() -> Self {
-        let (cuts, values, score) = (Vec::new(), Vec::new(), Score::WORST);
-        Self {
-            cuts,
-            ridges: 0,
-            values,
-            runs: 0,
-            ends: (0.0, 0.0),
-            freedom: 0.0,
-            rivals: Vec::new(),
-            score,
-        }
-    }
 }
 
 impl Setting {

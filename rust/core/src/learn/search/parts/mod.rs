@@ -13,6 +13,7 @@ use crate::base::dense::Matrix;
 use crate::learn::model::block::{Block, Parts};
 use crate::learn::model::cuts::{Cut, Shape};
 use crate::learn::model::prediction::Prediction;
+use crate::learn::model::regression::Regression;
 use crate::learn::observation::Observations;
 use crate::polynomial::Pick;
 
@@ -37,7 +38,7 @@ pub(super) struct Partition {
 
 impl Problem<'_> {
     /// The parts of a `labelling`. If told to `relearn`, it labels the runs anew, as in the EM
-    /// algorithm. None if a part is left with too few runs.
+    /// algorithm. None if a part is left with too few runs, or hides them.
     pub(super) fn partition(
         &self,
         all: &Observations,
@@ -80,6 +81,9 @@ impl Problem<'_> {
         }
         let Some(model) = fitted else { return Ok(None) };
         let model = model.with_classifier(all)?;
+        if hides_runs(&model, all)? {
+            return Ok(None);
+        }
         let score = self.score_parts(&model, &labelling, all);
         Ok(Some(Partition {
             model,
@@ -192,6 +196,34 @@ impl Problem<'_> {
                 }
             }))
     }
+}
+
+/// Whether the runs of some part hold most of the error, and the others alone would miss them little
+/// more. Such a part takes its runs for noise, and would vanish from the result with that error.
+fn hides_runs(model: &Block, all: &Observations) -> Result<bool> {
+    let Some(Parts { pick, left_out, .. }) = &model.parts else {
+        return Ok(false);
+    };
+    let square = |mean: f64, value: &f64| all.extent.standardize(mean - value).powi(2);
+    let pairs = left_out.iter().zip(all.values.column(0));
+    let total: f64 = pairs
+        .map(|(at, value)| square(at.value(*pick), value))
+        .sum();
+    for (part, Regression { observations, .. }) in model.regressions.iter().enumerate() {
+        let (mut with, mut without) = (0.0, 0.0);
+        let fitted = model.predictions(&observations.points)?;
+        for (at, value) in fitted.iter().zip(observations.values.column(0)) {
+            let others = (0..model.regressions.len()).filter(|&other| other != part);
+            with += square(at.value(*pick), value);
+            without += others
+                .map(|j| square(at.means[j], value))
+                .fold(f64::MAX, f64::min);
+        }
+        if 2.0 * with > total.max(without) {
+            return Ok(true);
+        }
+    }
+    Ok(false)
 }
 
 /// At each of the `observations`, a model's slope per standard deviation of each input.
