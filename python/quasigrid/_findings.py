@@ -360,9 +360,7 @@ class Findings(Statistics, Questions):
         """
         if (original := self._approximation.original) is None:
             return points.clip(*self.bounds.T), 0.0
-        inside = points.clip(
-            *np.transpose([entry.quantiles([0, 1]) for entry in original.inputs.core])
-        )
+        inside = points.clip(*original.inputs.finite_bounds)
         return inside, np.abs(self._columns(points) - self._columns(inside))
 
     @cached_property

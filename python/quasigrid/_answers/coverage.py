@@ -12,7 +12,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .. import _core
 from .._approximation.approximation import Approximation
 from .._approximation.failures import outcomes
 from .._base import remedies
@@ -110,7 +109,7 @@ def _is_population(inputs: Inputs, runs: Floats | None) -> bool:
 
 def _probes(inputs: Inputs) -> Floats:
     count = max(256, min(_PROBES, 2**22 // len(inputs)))
-    return _core.Sampler(inputs.core, 0, False).points(0, count).reshape(count, -1)
+    return inputs.sample(count, seed=0)
 
 
 def _beyond(original: Inputs, inputs: Inputs, runs: Floats | None) -> list[_Region]:
@@ -127,7 +126,7 @@ def _beyond(original: Inputs, inputs: Inputs, runs: Floats | None) -> list[_Regi
         regions.append(_outside(inputs, k, low, high))
     if runs is not None and original.is_correlated:
         names = original.phrase([k for block in original.blocks for k in block])
-        box = np.transpose([entry.quantiles([0, 1]) for entry in original.core])
+        box = original.finite_bounds
         where = f"where the correlation of {names} kept the runs away"
         regions.append(_Region(lambda x: are_unlikely(original, x.clip(*box)), where))
     return regions

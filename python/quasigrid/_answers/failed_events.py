@@ -9,7 +9,6 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .. import _core
 from .._approximation.failures import Failures
 from .._base.arguments import Floats, Ints
 from .._problem.outputs import Outputs
@@ -54,8 +53,7 @@ def joined(
         )
 
     def draws(seed: int) -> Draw:
-        sampler = _core.Sampler(source.inputs.core, seed, False)
-        return lambda start, count: values(sampler.points(start, count).reshape(count, -1))
+        return lambda start, count: values(source.inputs.sample(count, seed, start))
 
     def runs() -> Runs | None:
         """Those that worked, and one that failed."""

@@ -7,7 +7,6 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .. import _core
 from .._approximation.failures import Failures
 from .._approximation.sampling import power_of_two
 from .._base.arguments import Bools, Floats
@@ -107,5 +106,4 @@ class Region:
         return draw
 
     def _block(self, seed: int, block: int) -> Floats:
-        sampler = _core.Sampler(self._inputs.core, seed, False)
-        return sampler.points(block * self._size, self._size).reshape(self._size, -1)
+        return self._inputs.sample(self._size, seed, block * self._size)

@@ -105,7 +105,7 @@ def _split(points: Floats, rows: Ints) -> list[Ints]:
 
 
 def _open(inputs: Inputs, points: Floats) -> list[int]:
-    prior, found = _core.Sampler(inputs.core, 0, False).points(0, 1024).reshape(1024, -1), []
+    prior, found = inputs.sample(1024, seed=0), []
     for k in inputs.varying:
         edges = np.quantile(prior[:, k], np.arange(1, 10) / 10)
         shares = [

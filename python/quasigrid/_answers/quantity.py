@@ -138,7 +138,7 @@ class Quantity(NamedTuple):
 
     def typical_points(self, n: int, seed: int) -> Floats:
         """The first points of the sample."""
-        return _core.Sampler(self.inputs.core, seed, False).points(0, n).reshape(n, -1)
+        return self.inputs.sample(n, seed)
 
     def sizeable_gaps(self) -> Gaps | None:
         return gaps if (gaps := self.gaps()) and gaps.share >= _SIZEABLE_GAP else None

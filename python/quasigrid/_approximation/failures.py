@@ -70,7 +70,7 @@ class Failures:
 
     @cached_property
     def _box(self) -> Floats:
-        return np.transpose([entry.quantiles([0, 1]) for entry in self.inputs.core])
+        return self.inputs.finite_bounds
 
     @cached_property
     def _evaluators(self) -> list[_core.Evaluator]:

@@ -85,7 +85,7 @@ def failed_points(points: Floats, inputs: Inputs) -> tuple[float, ...]:
     for k, entry in enumerate(inputs.core):
         if entry.is_discrete:
             points[:, k] = entry.as_members(points[:, k])
-    low, high = np.transpose([entry.quantiles([0, 1]) for entry in inputs.core])
+    low, high = inputs.finite_bounds
     return tuple(points[((low <= points) & (points <= high)).all(axis=1)].ravel().tolist())
 
 
@@ -233,8 +233,7 @@ def _on_members(data: Data, inputs: Inputs) -> Data:
 
 
 def _within_bounds(data: Data, inputs: Inputs, is_matched: bool) -> Data:
-    # For an unbounded input, these are the furthest quantiles that a float probability resolves.
-    low, high = np.transpose([entry.quantiles([0, 1]) for entry in inputs.core])
+    low, high = inputs.finite_bounds
     # A bound that was written with seven digits may lie just outside.
     leeway = np.minimum(1e-6 * np.abs([low, high]), 1e-3 * (high - low)) + 1e-12 * (high - low)
     leeway[:, low == high] = 1e-6 * np.abs(low[low == high])

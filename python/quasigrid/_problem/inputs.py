@@ -84,6 +84,14 @@ class Inputs:
         return self._bounds.view()
 
     @property
+    def finite_bounds(self) -> Floats:
+        """Two rows, the low ends and the high ones.
+
+        For an unbounded input, they are the furthest quantiles that a float probability resolves.
+        """
+        return np.transpose([entry.quantiles([0, 1]) for entry in self._core])
+
+    @property
     def varying(self) -> list[int]:
         """The positions of the inputs that are not constants."""
         return list(self._varying)
@@ -178,6 +186,10 @@ class Inputs:
         members, value = self._members[position], self._core[position].bounds[0]
         assert members is not None, "a constant has members"
         return members[int(value) if self.is_labelled(position) else members.index(value)]
+
+    def sample(self, count: int, seed: int, start: int = 0) -> Floats:
+        """Quasi-random points ``(count, d)`` of the joint distribution, from number `start` on."""
+        return _core.Sampler(self._core, seed, False).points(start, count).reshape(count, -1)
 
     def from_scores(self, scores: Floats) -> Floats:
         """Points ``(n, d)`` of the joint distribution, from independent standard normal scores."""

@@ -47,9 +47,6 @@ class Cube:
         self._width = high - self._low
         self.whole = np.outer([0.0, 1.0], np.ones(len(self.axes)))
 
-    def sample(self, count: int, seed: int) -> Floats:
-        return _core.Sampler(self.inputs.core, seed, False).points(0, count).reshape(count, -1)
-
     def places(self, points: Floats) -> Floats:
         return np.asarray((self.frame.to_local(points)[:, self.axes] - self._low) / self._width)
 

@@ -96,7 +96,7 @@ class Optimizing:
         )
         for optimism in _OPTIMISM:
             if len(chosen) < count:
-                sample = cube.sample(_SAMPLE, int(rng.integers(2**32)))
+                sample = cube.inputs.sample(_SAMPLE, int(rng.integers(2**32)))
                 # A polynomial's error grows so fast in the corners that every leap would go there.
                 caps = np.quantile(ranking.whole.errors(sample), 0.75, axis=0)
                 for found in cube.minima(

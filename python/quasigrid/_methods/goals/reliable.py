@@ -86,7 +86,7 @@ class Survey:
     ) -> None:
         self.risks = risks = Risks(record, options, Whole(record, summary))
         cube, self.kept, self.search = risks.cube, _Kept.read(summary.kept, risks), ""
-        sample = cube.sample(_SAMPLE, (options.seed + len(record)) % 2**32)
+        sample = cube.inputs.sample(_SAMPLE, (options.seed + len(record)) % 2**32)
         if self.kept:
             going_on = partial(regress, options=options, memo=self.kept.search)
             self._try_local(record, usable_runs(record, summary.outliers), self.kept, going_on)

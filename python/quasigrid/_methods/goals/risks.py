@@ -73,9 +73,7 @@ class Risks:
         self.units = units_of(record.values[record.with_state(FINISHED)[: 2 * len(inputs) + 16]])
 
     def sample(self, count: int) -> Floats:
-        return (
-            _core.Sampler(self.scatter.core, self._seed, False).points(0, count).reshape(count, -1)
-        )
+        return self.scatter.sample(count, self._seed)
 
     def points(self, designs: Floats, values: Floats) -> Floats:
         """Each design with each row of `values` of the random inputs."""
