@@ -26,7 +26,7 @@ QUEUED, PENDING, FINISHED, FAILED = range(4)
 #: The roles of a run: a node of the grid, a check point that measures the error, a screening run
 #: that shows whether some inputs matter, a run that the learned method chose, or one that the user
 #: gave as data. Those come first, and do not count against the budget.
-NODE, CHECK, SCREENING, CHOSEN, GIVEN = ROLES = range(5)
+NODE, CHECK, SCREENING, CHOSEN, GIVEN = range(5)
 #: With fewer runs, leave-one-out cross-validation says nothing about the error.
 _LEAST_TO_CROSS_CHECK = 8
 _COST_ROUNDING = 1e-6

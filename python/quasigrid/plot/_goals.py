@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from .._answers.quantity import Z
 from .._base.arguments import real_array
 from .._calibration import Calibration
 from .._optimum import Optimum
@@ -72,7 +73,7 @@ def predictions(found: Calibration, x: ArrayLike | None, output: Any, ax: Axes |
         band = ax.fill_between(along, low, high, color="C0", alpha=0.3, linewidth=0)
         ax.plot(along, np.resize(middle, len(along)), color="C0")
         bars = ax.errorbar(
-            places, observed[own], 1.96 * found._noise[own], fmt=".", color="k", linewidth=0.7
+            places, observed[own], Z * found._noise[own], fmt=".", color="k", linewidth=0.7
         )
     legend_of(ax, [(band, "posterior"), (bars, "measured")])
     ax.set_xlabel("entry" if x is None else "")

@@ -26,10 +26,7 @@ from .summary import Summary
 
 #: The shares of the runs that a local surrogate is tried on, and the most runs that they are of.
 _SHARES, _MOST_RUNS = (0.75, 0.45), 500
-#: A batch is small, since each moves the place where the next should go.
-_LEAST_BATCH, _BATCH_SHARE = 5, 0.12
-#: The batches before the estimate is believed.
-_LEAST_STEPS = 2
+_LEAST_BATCH = 5
 #: The candidates for runs, and the largest share of them that is for finding further modes.
 _CANDIDATES, _MOST_WIDE = 400, 0.6
 #: The points at which the local axes are found, and that the local box must hold.
@@ -162,7 +159,7 @@ class Calibrating:
         seed = int(np.random.default_rng([options.seed, len(record)]).integers(2**63))
         near, _, _, shift = explored = likelihood.explore(seed)
         # Only runs that were chosen for the posterior can confirm the error there.
-        is_confirmed = len(record.history) > _LEAST_STEPS and summary.kept is not None
+        is_confirmed = len(record.history) > schedule.LEAST_STEPS and summary.kept is not None
         if is_confirmed and shift < tolerance_of(None, options.rtol, SHIFT):
             return Ending(Status.CONVERGED, Shift(shift))
         if room <= 0:
@@ -172,7 +169,7 @@ class Calibrating:
             units[term.series.columns] = term.units * np.median(levels)
         probes = near.points[:_PROBES]
         kept = _Kept(_axes(surrogates, probes, units), probes, units, surrogates.searches)
-        runs = max(_LEAST_BATCH, round(_BATCH_SHARE * schedule.effort(record)))
+        runs = schedule.focused_batch(record, _LEAST_BATCH)
         return Request(runs, None, partial(_choose, surrogates, explored, kept))
 
 

@@ -29,10 +29,6 @@ from .risks import Risks, Tail
 from .summary import Summary
 from .threshold import widened
 
-#: A batch is small, since each moves the place where the next should go.
-_LEAST_BATCH, _BATCH_SHARE = 6, 0.12
-#: The batches before the estimate is believed.
-_LEAST_STEPS = 2
 #: The designs that a search for other optima looks at, and those that it starts from.
 _SAMPLE, _STARTS = 64, 3
 #: Runs scatter about an optimum by at least this share of each range, to show the slopes there.
@@ -166,11 +162,11 @@ class Designing:
         if survey.is_confined:
             gap, is_known = np.inf, False
         cause = Gap(max(gap, 0) * risks.units[risks.task.column])
-        if rtol and is_known and len(record.history) > _LEAST_STEPS and survey.kept:
+        if rtol and is_known and len(record.history) > schedule.LEAST_STEPS and survey.kept:
             return Ending(Status.CONVERGED, cause)
         if room <= 0:
             return Ending(Status.BUDGET, cause)
-        runs = max(_LEAST_BATCH, round(_BATCH_SHARE * schedule.effort(record)))
+        runs = schedule.focused_batch(record)
         (center, radius), local = survey.next_region(), risks.surrogate
         jitter = min(_JITTER, radius / 3) if isinstance(local, Local) else _JITTER
         stakes = _stakes(risks, [safe, bold], jitter, rng)

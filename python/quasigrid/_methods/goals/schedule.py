@@ -22,6 +22,9 @@ _MANY_RUNS, _MOST_LATE_SHARE = 3000, 0.2
 _ORDER = 3
 #: The batches that the budget allows, however many workers there are.
 _LEAST_BATCHES = 4
+#: For a threshold, a calibration or a design under random inputs: a batch as a share of the runs so
+#: far, and the batches after which the goal's estimate is believed.
+_FOCUSED_SHARE, LEAST_STEPS = 0.12, 2
 
 
 def first_batch(record: Record, options: Options, budget_left: int) -> int:
@@ -64,6 +67,11 @@ def batch_size(record: Record, budget_left: int, shortfall: float) -> int:
     size = max(_LEAST_RICH if is_rich else _LEAST, round(share * finished))
     # A small remainder is not worth a round of its own.
     return budget_left if budget_left < 1.3 * size else size
+
+
+def focused_batch(record: Record, least: int = 6) -> int:
+    """The size of a goal's next batch: small, since each moves the place where the next goes."""
+    return max(least, round(_FOCUSED_SHARE * effort(record)))
 
 
 def for_workers(count: int, options: Options, workers: int, budget_left: int) -> int:

@@ -31,10 +31,6 @@ NEGLIGIBLE = 1e-12
 _JUDGED, _CANDIDATES = 2048, 400
 #: The first runs lie this many times as far out as a sample would, but no further than the second.
 _WIDENING, _WIDEST = 2.0, 5.0
-#: A batch is small, since each moves the place where the next should go.
-_LEAST_BATCH, _BATCH_SHARE = 6, 0.12
-#: The batches near the threshold before the estimate is believed.
-_LEAST_STEPS = 2
 #: If less of what is in doubt lies where the model works, runs there would change nothing.
 _IN_REACH = 0.02
 
@@ -94,13 +90,13 @@ class Threshold:
         chances = [each.chance for each in found]
         # The first runs and given ones lie anywhere, so only later ones can confirm the estimate.
         # Where large batches have spent the budget, one has to do.
-        steps, may_end = _LEAST_STEPS if room > 0 else 1, self._options.has_tolerance
+        steps, may_end = schedule.LEAST_STEPS if room > 0 else 1, self._options.has_tolerance
         is_confirmed = (summary.is_checked or summary.is_grid) and len(record.history) > steps
         if may_end and is_confirmed and all(chance.is_known for chance in chances):
             return Ending(Status.CONVERGED, Chances(chances))
         if room <= 0:
             return Ending(Status.BUDGET, Chances(chances))
-        count = max(_LEAST_BATCH, round(_BATCH_SHARE * schedule.effort(record)))
+        count = schedule.focused_batch(record)
         unknown = [each for each in found if not each.chance.is_known]
         if not (unknown and all(each.is_out_of_reach for each in unknown)):
             return Request(count, stakes)
