@@ -140,10 +140,8 @@ class Findings(Statistics, Questions):
     def decay(self) -> Decay:
         """The paper's least-squares fit of how fast the coefficients fall in each input."""
         fitted = self._with_runs("fit the decay to")
-        model, approximation = (
-            decay_model(fitted.record, fitted.options),
-            fitted.estimate.approximation,
-        )
+        model = decay_model(fitted.record, fitted.options)
+        approximation = fitted.estimate.approximation
         if fitted.estimate.learned and (values := approximation.in_inputs.values) is not None:
             return fit_decay(approximation.in_inputs.interpolant, values, model)
         return fit_decay(approximation.core.polynomial, fitted.estimate.values, model)
@@ -206,7 +204,8 @@ class Findings(Statistics, Questions):
         return self._sizes_at(x, self._noise_levels)
 
     def _sizes_at(self, x: ArrayLike, by_column: Callable[[Floats], Floats]) -> Presented:
-        _, points = self._learning, self._as_array(x)
+        _ = self._learning  # Refuses a surrogate that has no posterior, before any bad point.
+        points = self._as_array(x)
         shape = self._columns(points).shape  # This also refuses bad points.
         rows = np.array(points, np.float64, order="C").reshape(-1, len(self.names))
         return self._approximation.outputs.present_sizes(by_column(rows).reshape(shape))
@@ -366,11 +365,9 @@ class Findings(Statistics, Questions):
     @cached_property
     def _error_bound(self) -> Bound:
         """For rows of points, how far the model may lie from each column, with 95% confidence."""
-        learned, record, original = (
-            self._fitted.estimate.learned,
-            self._fitted.record,
-            self._approximation.original,
-        )
+        learned = self._fitted.estimate.learned
+        record = self._fitted.record
+        original = self._approximation.original
         function = self if original is None else Evaluation(original)
         if learned and not self._learning.is_grid:
             return posterior_bound(

@@ -54,11 +54,9 @@ class Optimum:
 
     def __init__(self, surrogate: Findings) -> None:
         _, _, record, options, *_ = surrogate._fitted
-        inputs, outputs, summary = (
-            record.inputs,
-            surrogate._approximation.outputs,
-            surrogate._learning.summary,
-        )
+        inputs = record.inputs
+        outputs = surrogate._approximation.outputs
+        summary = surrogate._learning.summary
         self.surrogate: Any = surrogate
         self.risk: dict[str, Probability] | None = None
         self._task = task = task_of(options.goal, outputs)

@@ -211,10 +211,8 @@ class Surrogate(Findings):
         >>> round(narrow.mean(), 10), round(narrow.std(), 10)
         (6.0, 0.3)
         """
-        inputs, original = (
-            changed(self._approximation.inputs, changes, correlation),
-            self._fitted.record.inputs,
-        )
+        inputs = changed(self._approximation.inputs, changes, correlation)
+        original = self._fitted.record.inputs
         require_known(original, inputs)
         other = Surrogate(
             self._fitted._replace(other_inputs=None if inputs == original.finest else inputs)
@@ -394,10 +392,8 @@ def existing_runs(
         points, results = data._with_runs("serve as data").record.results()
         if results.outputs.is_complex and not allows_complex:
             raise TypeError("the data have complex outputs, which need dtype=complex")
-        earlier, (ended, has_failed) = (
-            data._fitted.record.inputs,
-            outcomes(data._fitted.record, data._fitted.options),
-        )
+        earlier = data._fitted.record.inputs
+        ended, has_failed = outcomes(data._fitted.record, data._fitted.options)
         failed = ended[has_failed]
         # A label's position may have changed, also where the inputs have no names of their own.
         if (inputs.named and earlier.named) or (earlier.has_labels and data.names == inputs.names):

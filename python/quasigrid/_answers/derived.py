@@ -175,11 +175,9 @@ class Derived(Questions):
 
     def _doubt_means(self) -> None:
         self._doubt(of_mean=True)
-        means, deviations, scatter = (
-            self._moments.means(),
-            self._deviations(),
-            self._moments.scatter,
-        )
+        means = self._moments.means()
+        deviations = self._deviations()
+        scatter = self._moments.scatter
         # A mean near 0 is no cause for doubt by itself.
         is_loose = deviations / math.sqrt(self._count) > _SCATTERED * np.abs(means)
         self._doubt_sample(is_loose & (scatter > _SCATTERED))

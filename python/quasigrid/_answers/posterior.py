@@ -57,10 +57,8 @@ def sample_posterior(likelihood: Likelihood, seed: int) -> Sampled:
 
     Else a trace of probability would lie wherever that error is large, and dominate the moments.
     """
-    inputs, seeds = (
-        likelihood.emulator.inputs,
-        np.random.default_rng(seed).integers(2**63, size=CHAINS + 1),
-    )
+    inputs = likelihood.emulator.inputs
+    seeds = np.random.default_rng(seed).integers(2**63, size=CHAINS + 1)
     caps = likelihood.plain(int(seeds[-1]))[1]
     chains = [likelihood.sample(1, int(own), caps)[0] for own in seeds[:-1]]
     fit = Fit(*map(np.concatenate, zip(*chains, strict=True)))

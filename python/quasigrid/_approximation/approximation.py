@@ -106,10 +106,8 @@ class Approximation:
         ):
             return exact
         plain = partial(self.columns._sample, _core.Draws(self.core, 0))
-        draw, width = (
-            plain if self.tails.is_plain else self.to_sample,
-            max(self.n_outputs, len(self.inputs)),
-        )
+        draw = plain if self.tails.is_plain else self.to_sample
+        width = max(self.n_outputs, len(self.inputs))
         return sampled_moments(
             draw, sample_size(self.inputs, self.core), width, self.core.is_constant
         )

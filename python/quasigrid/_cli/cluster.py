@@ -173,10 +173,8 @@ class Cluster(Service):
         if isinstance(result, dict):
             return result
         ticket.unlink(missing_ok=True)
-        note, words = (
-            _read(job.folder / _NOTE),
-            last_words(job.log).removesuffix(_BEGUN) or "its log says no more",
-        )
+        note = _read(job.folder / _NOTE)
+        words = last_words(job.log).removesuffix(_BEGUN) or "its log says no more"
         is_unbegun = note is None and state != "CANCELLED"
         if is_unbegun or state in ("PREEMPTED", "NODE_FAIL", "BOOT_FAIL"):
             self._slurm.cancel([job])  # It must not come back beside its successor.

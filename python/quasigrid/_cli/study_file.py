@@ -151,10 +151,8 @@ class StudyFile:
         """The checkpoint's place, which may be given by its folder."""
         if not isinstance(name, str) or not name:
             raise TypeError(f"checkpoint must be the name of a file or folder, not {name!r:.60}")
-        path, beside = (
-            self.path.parent / os.path.expanduser(os.path.expandvars(name)),
-            self.checkpoint,
-        )
+        path = self.path.parent / os.path.expanduser(os.path.expandvars(name))
+        beside = self.checkpoint
         if path.is_dir() or name.endswith(("/", os.sep)):
             path /= beside.name
         if not path.parent.is_dir():

@@ -182,9 +182,8 @@ def gaps(data: Data, inputs: Inputs, has_gaps: bool) -> list[str]:
         (is_open & is_narrow, "lacks a quarter or more of its distribution"),
     ):
         if chosen.any():
-            listed = ", ".join(map(repr, names[chosen][:5].tolist())) + ", ..." * int(
-                chosen.sum() > 5
-            )
+            listed = ", ".join(map(repr, names[chosen][:5].tolist()))
+            listed += ", ..." if chosen.sum() > 5 else ""
             notes.append(
                 f"In the data, input {listed} {what}. Beyond that the surrogate is a guess, and so "
                 "are its statistics and its error estimate."

@@ -221,10 +221,8 @@ class Outputs:
 
     def phrase(self, column: int) -> str:
         """For a sentence: "the output", "output [2]" or "the real part of output 'gain'[2]"."""
-        entry, side = (
-            self.entry_phrase(column),
-            "imaginary" if self.is_imaginary[column] else "real",
-        )
+        entry = self.entry_phrase(column)
+        side = "imaginary" if self.is_imaginary[column] else "real"
         return f"the {side} part of {entry}" if self.locate(column)[0].is_complex else entry
 
     def entry_phrase(self, column: int) -> str:

@@ -57,10 +57,8 @@ def predictions(found: Calibration, x: ArrayLike | None, output: Any, ax: Axes |
     for series in found._series:
         observed[series.columns] = series.values
     values = found._predictions(found.samples[:: max(1, len(found.samples) // _DOTS)])
-    bands, is_imaginary = (
-        np.quantile(values[:, columns], [0.025, 0.5, 0.975], axis=0),
-        outputs.is_imaginary[columns],
-    )
+    bands = np.quantile(values[:, columns], [0.025, 0.5, 0.975], axis=0)
+    is_imaginary = outputs.is_imaginary[columns]
     count = int(np.sum(~is_imaginary))
     places = np.arange(count) if x is None else real_array("x", x).ravel()
     if len(places) != count:

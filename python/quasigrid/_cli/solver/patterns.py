@@ -69,12 +69,10 @@ def _around(text: str, start: int, end: int) -> tuple[str, str]:
 
 def _whole_number(match: re.Match[str]) -> float:
     """That of the group, unless the group holds only a part of one."""
-    cell, (start, end), text, pattern = (
-        match[1] or "",
-        match.span(1),
-        match.string,
-        match.re.pattern,
-    )
+    cell = match[1] or ""
+    start, end = match.span(1)
+    text = match.string
+    pattern = match.re.pattern
     before, after = _around(text, start, end)
     lead = _LEAD.search(before) if re.match(r"[\d.]", cell) else None
     # A pattern that spells out what stands there means it, as does one that counts characters.

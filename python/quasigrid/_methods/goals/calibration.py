@@ -52,10 +52,8 @@ class Surrogates:
         assert record.outputs is not None, "there are finished runs"
         self.whole, self.searches = Whole(record, summary), list[str]()
         self.local: Local | None = None
-        runs, finished = (
-            usable_runs(record, summary.outliers),
-            record.values[record.with_state(FINISHED)],
-        )
+        runs = usable_runs(record, summary.outliers)
+        finished = record.values[record.with_state(FINISHED)]
         #: What an error in each column is measured in, or 0 if it has no measurement.
         self.units = np.zeros(record.outputs.size)
         for own in series:
@@ -93,10 +91,8 @@ class Surrogates:
         is_local = self.local.holds(points) if self.local else np.zeros(len(points), bool)
         if self.local and is_local.any():
             inside = points[is_local]
-            values[is_local], errors[is_local] = (
-                self.local.values(inside),
-                self.local.errors(inside),
-            )
+            values[is_local] = self.local.values(inside)
+            errors[is_local] = self.local.errors(inside)
         sizes = self.sizes(errors)
         # Under the noise, either will do.
         if len(rows := np.flatnonzero(~(sizes < 1))):

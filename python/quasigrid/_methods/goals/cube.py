@@ -55,11 +55,9 @@ class Cube:
         points = np.tile(point, (len(places), 1))
         local = self.frame.to_local(points)
         local[:, self.axes] = self._low + self._width * places
+        low, high = self.inputs.bounds[self.axes].T
+        inside = self.frame.to_user(local)[:, self.axes]
         # A bound is met exactly, whatever the rounding.
-        (low, high), inside = (
-            self.inputs.bounds[self.axes].T,
-            self.frame.to_user(local)[:, self.axes],
-        )
         points[:, self.axes] = np.select([places < 1e-15, places > 1 - 1e-15], [low, high], inside)
         return points
 

@@ -171,9 +171,7 @@ class Risks:
             rank = int(weights[order].cumsum().searchsorted(limit.risk / _SAMPLING_MARGIN))
             if rank < len(order):
                 rows = rng.permutation(resample(weights[: len(points)], _FINAL * _ANCHORS, rng))
-                quantile, scores, heights = (
-                    floor + above[order[rank]],
-                    points[rows],
-                    floor + above[rows],
-                )
+                quantile = floor + above[order[rank]]
+                scores = points[rows]
+                heights = floor + above[rows]
         return Tail(limit, quantile, scale, self.scatter.from_scores(scores), heights)

@@ -74,10 +74,8 @@ class Planner(NamedTuple):
         limits = snapshot.max_degrees if snapshot else options.max_degree
 
         def grow(max_degrees: Sequence[int]) -> _core.Grid:
-            assessment, step = (
-                snapshot.sound.assessment if snapshot else None,
-                (wanted, room, max_degrees),
-            )
+            assessment = snapshot.sound.assessment if snapshot else None
+            step = wanted, room, max_degrees
             return _core.grow(record.grid, assessment, self._strategy(), *step, tuning.core)
 
         grid = record.grid

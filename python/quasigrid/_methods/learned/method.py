@@ -206,10 +206,8 @@ def step_from(record: Record, options: Options, stored: bytes, *, relearn: bool)
         record.rows[:, outputs.size :].copy() if outputs.slopes else None,
         record.inputs.fidelity,
     )
-    summary, memo = (
-        Summary.of(learner)._replace(kept=_kept(memo, options)),
-        memo._replace(search=learner.memo),
-    )
+    summary = Summary.of(learner)._replace(kept=_kept(memo, options))
+    memo = memo._replace(search=learner.memo)
     if step and state and _share(step.summary, "error") < _share(summary, "error"):
         return step._replace(memo=memo._replace(grid=state._replace(leads=True)))
     return Step(memo, summary, learner, step and step.grid)
