@@ -58,7 +58,7 @@ class Calibration:
     """
 
     def __init__(self, surrogate: Findings, measured: Json, seed: int, is_own: bool) -> None:
-        """If the runs were made for these measurements, their verdict `is_own`."""
+        """`is_own` says that the runs were made for these measurements, so their verdict stands."""
         function = surrogate._approximation
         self.surrogate: Any = surrogate
         self.names, self._series = surrogate.names, series_of(measured, function.outputs)

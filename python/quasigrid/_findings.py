@@ -335,6 +335,7 @@ class Findings(Statistics, Questions):
     def _share(self) -> float:
         return 1 - region.share if (region := self._quantity.left_out()) else 1.0
 
+    # `Statistics` comes first among the bases, and its own adds no error bars.
     _with_errors = Questions._with_errors
 
     def _drawn(self, n: int, seed: int) -> list[Approximation]:
@@ -355,7 +356,7 @@ class Findings(Statistics, Questions):
     def _within_original(self, points: Floats) -> tuple[Floats, Floats | float]:
         """The nearest points within the bounds that it was built for, and how far the columns move.
 
-        All that it makes of going further is in doubt.
+        No run vouches for the way beyond those bounds, so that whole change counts as error.
         """
         if (original := self._approximation.original) is None:
             return points.clip(*self.bounds.T), 0.0

@@ -69,6 +69,7 @@ __all__ = [
 _TYPICAL = 512
 #: With fewer check points, a grid's largest error stands in for its typical one.
 _FEWEST_CHECKS = 4
+#: A standard deviation under this share of an output's size is rounding.
 _ROUNDING = 1e-12
 
 

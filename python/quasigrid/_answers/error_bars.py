@@ -158,7 +158,10 @@ def of_probabilities(
 
 
 def _bars(found: Floats, *errors: Floats | float) -> Floats:
-    """From what was `found` of the surrogate and then of each draw, and other standard `errors`."""
+    """Half a 95% interval, from the draws' scatter about the surrogate and other standard `errors`.
+
+    `found` has the statistic of the surrogate first, and then that of each draw.
+    """
     total = reduce(np.hypot, errors, _rms(found[1:] - found[0]))
     return np.asarray(Z * np.where(np.isnan(total), np.inf, total))
 

@@ -16,7 +16,7 @@ from .._problem.inputs import Inputs
 _NEGLIGIBLE = 1e-3
 #: A point is surely on one side of the edge at so many standard errors of the margin.
 _SURE = 2.5
-#: So many keep clear of it even where it is most misplaced, which is where a search is drawn to.
+#: The same for a search, which needs more: it is drawn to where the edge is most misplaced.
 CLEARANCE = 7
 NOT_KNOWN = (
     "this surrogate was compressed by an earlier release, which did not keep where the model "
@@ -25,7 +25,7 @@ NOT_KNOWN = (
 
 
 class Region:
-    """That of some `failures`, under these `inputs`. `worked` gives runs that lie outside it."""
+    """Where the model fails, and its share of the `inputs`. `worked` gives runs outside it."""
 
     def __init__(self, failures: Failures, inputs: Inputs, worked: Callable[[], Floats]) -> None:
         self.failures, self._inputs, self.worked = failures, inputs, worked

@@ -99,7 +99,7 @@ class _Term:
         return np.asarray((values[:, self.series.columns] - self.series.values) / self.units)
 
     def judge(self, values: Floats, errors: Floats, level: Floats, cap: float) -> Floats:
-        """A row for each of the last five fields of `Fit`, with the doubt squared."""
+        """Five rows: `Fit`'s log-likelihood, errors, squares and excused, and its doubt squared."""
         residuals, noise = self.residuals(values), level[:, None] ** 2
         along = (residuals @ self._directions) ** 2
         rest = (np.sum(residuals**2, axis=1) - along.sum(axis=1)).clip(0) * (self._counts[-1] > 0)
@@ -128,7 +128,7 @@ class Likelihood:
         self.count = sum(len(own.columns) for own in series)
 
     def plain(self, seed: int) -> tuple[Fit, Floats]:
-        """A small sample that takes the surrogate for the model, and how large each ``t`` gets."""
+        """A small sample that ignores the surrogate's error, and the 90% quantiles of ``t``."""
         fit = self.sample(0.25, seed, 0.0)[0]
         return fit, np.sort(fit.errors, axis=0)[len(fit.errors) * 9 // 10]
 
@@ -202,7 +202,7 @@ def units_of(series: Series, values: Floats) -> Floats:
 
 
 def _normalized(rows: Floats) -> Floats:
-    """Those that are finite and not 0, each as long as makes all their squares add up to 1."""
+    """The last rows that are finite and not 0, scaled to one length and a total square of 1."""
     lengths = np.linalg.norm(rows, axis=1)
     kept = np.flatnonzero((lengths > 0) & np.isfinite(lengths))[-4 * _DIRECTIONS :]
     return np.asarray(rows[kept] / lengths[kept, None] / math.sqrt(max(len(kept), 1)))

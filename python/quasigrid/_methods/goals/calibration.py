@@ -26,6 +26,7 @@ from .summary import Summary
 
 #: The shares of the runs that a local surrogate is tried on, and the most runs that they are of.
 _SHARES, _MOST_RUNS = (0.75, 0.45), 500
+#: The fewest runs in a batch.
 _LEAST_BATCH = 5
 #: The candidates for runs, and the largest share of them that is for finding further modes.
 _CANDIDATES, _MOST_WIDE = 400, 0.6
@@ -36,7 +37,7 @@ _NUDGE = 1e-5
 
 
 class Surrogates:
-    """That of all runs, and that of the runs which match the measurements best.
+    """Two surrogates: one of all runs, and a local one of those that best match the measurements.
 
     Each point is served by the one whose error is less there.
     """
@@ -94,7 +95,7 @@ class Surrogates:
             values[is_local] = self.local.values(inside)
             errors[is_local] = self.local.errors(inside)
         sizes = self.sizes(errors)
-        # Under the noise, either will do.
+        # The surrogate of all runs is asked only where the local error is as large as the noise.
         if len(rows := np.flatnonzero(~(sizes < 1))):
             others = self.whole.errors(points[rows])
             is_better = ~is_local[rows] | (self.sizes(others) < sizes[rows])
@@ -104,6 +105,7 @@ class Surrogates:
         return values, errors, is_local
 
     def sizes(self, errors: Floats) -> Floats:
+        """The length of each row of `errors` over the measured columns, in their `units`."""
         counts = self.units > 0
         return np.asarray(np.linalg.norm(errors[:, counts] / self.units[counts], axis=1))
 
@@ -122,7 +124,7 @@ class _Kept(NamedTuple):
 
     @staticmethod
     def read(kept: Json, record: Record) -> _Kept | None:
-        """Without one that is sound, the next step starts from all runs."""
+        """None if it is missing or damaged. The step then has no local surrogate."""
         assert record.outputs is not None
         free = len(Frame(record.inputs).free)
         shapes = (free, free), (-1, len(record.inputs)), record.outputs.size
@@ -196,7 +198,7 @@ def _misfits(values: Floats, series: list[Series], units: Floats) -> Floats:
 def _axes(surrogates: Surrogates, points: Floats, units: Floats) -> Floats:
     """The eigenvectors of the mean Gauss–Newton matrix: from stiff directions to sloppy ones.
 
-    Each keeps the sense of the one before it, since the search goes on from its last result.
+    Each keeps the sign of the axis that it replaces, since the regression starts from its last fit.
     """
     frame, local, counts = surrogates.frame, surrogates.local, units > 0
     if not frame.free:

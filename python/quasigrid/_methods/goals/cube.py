@@ -77,7 +77,7 @@ class Cube:
         return np.asarray((place + reach * [[-1], [1]]).clip(0, 1))
 
     def minimum(self, function: Callable[[Floats], Floats], start: Floats, box: Floats) -> Minimum:
-        """A local one. The `function` gives an objective, and constraints to keep under 0."""
+        """A local minimum, by SQP. `function` gives an objective, and constraints to keep ≤ 0."""
         low, width = box[0], box[1] - box[0]
         # The solver expects changes of about 1 over its own cube.
         size, origin = width.max(initial=0) or 1, function(start[None])[0]
@@ -101,7 +101,7 @@ class Cube:
     def minima(
         self, function: Callable[[Floats], Floats], sample: Floats, count: int
     ) -> list[Minimum]:
-        """Those that are reached from the `count` best points of a `sample`, from the best on."""
+        """Local minima from up to `count` good, distant points of a `sample`; the best first."""
         rows = function(sample)
         order = np.argsort(rows[:, 0] + 3 * rows[:, 1:].max(axis=1, initial=0), kind="stable")
         found: list[Minimum] = []
@@ -119,5 +119,9 @@ def units_of(values: Floats) -> Floats:
 
 
 def allowance(objective: float, rtol: float) -> float:
-    """For an `objective` in its unit: relative to its value, unless a constant dominates that."""
+    """The gain that is not worth more runs, for an `objective` in units of its spread.
+
+    It is `rtol` times the objective's size. That counts as at most 3 spreads, or else a large
+    constant term would hide every gain.
+    """
     return rtol * min(max(abs(objective), _LEAST_SIZE), 3)

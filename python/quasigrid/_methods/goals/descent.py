@@ -25,7 +25,7 @@ _PENALTY, _PENALTIES, _RISE = 3.0, (0.05, 1e3), 1.5
 _APART = 0.25
 #: A safe step keeps so many standard errors inside the limits. The last few runs are all such.
 _CAUTION, _LAST_RUNS = 1.5, 3
-#: An optimistic step takes so many in its favour.
+#: An optimistic step takes so many standard errors in its favour.
 _OPTIMISM = 3
 #: After so many descents, the best is repeated once, since poor slopes may have ended it early.
 _REPEAT = 3
@@ -48,8 +48,9 @@ class State(NamedTuple):
     #: The best run when a descent last ended.
     leader: int = -1
     repeats: int = 0
-    #: The centres at which they have ended, until that run is beaten.
+    #: The centres at which descents have ended. They are forgotten once the leader is beaten.
     ends: tuple[int, ...] = ()
+    #: The memo of the local regression.
     search: str = ""
 
     @staticmethod
@@ -82,7 +83,8 @@ class Descent:
         state = state._replace(penalty=self._penalty(region, step), search=region.local.memo)
         nearer = self._violations[row] - step.violation
         gain = self._objectives[row] - step.objective + state.penalty * nearer
-        # What the step would add to the result, which must meet the limits.
+        # By how much the step would beat the best run. If that run violates the limits, all that
+        # counts is whether the step meets them.
         lead = self._objectives[self._best] - step.objective
         if self._violations[self._best]:
             lead = -np.inf if step.violation else np.inf
@@ -117,6 +119,7 @@ class Descent:
         self.state = state
 
     def _advanced(self, state: State) -> State:
+        """Centre the region on the run of least merit, and grow or shrink it by the last step."""
         ranking, violations, objectives = self._ranking, self._violations, self._objectives
         merits, before = objectives + state.penalty * violations, self._row(state.center)
         marked = merits[self._row(state.mark)]
@@ -152,7 +155,11 @@ class Descent:
         return state._replace(radius=max(_SHRINKAGE**times * state.radius, least))
 
     def _penalty(self, region: Region, step: Minimum) -> float:
-        """Enough to make the merit exact, or to favour a step that nears the limits."""
+        """The next penalty on the violation.
+
+        If the step meets the limits, it aims above the sum of the Lagrange multipliers, which makes
+        the penalty function exact. If not, it aims high enough to favour a step that nears them.
+        """
         penalty, row = self.state.penalty, self._row(self.state.center)
         if self._ranking.task.limits and step.violation == 0:
             slack = self.state.radius / 100

@@ -18,17 +18,17 @@ class Regress(Protocol):
     def __call__(
         self, record: Record, options: Options, memo: str, relearn: bool = True
     ) -> tuple[Summary, _core.Learner, str]:
-        """Learn from a record in other coordinates, going on from a `memo`. It gives the next."""
+        """Regress a record in other coordinates, going on from a `memo`, and give the new memo."""
 
 
 class Stakes(NamedTuple):
     """Where the error matters."""
 
-    #: Runs are chosen among them.
+    #: The candidates for runs.
     points: Floats
-    #: For each, what is lost in step with its standard error.
+    #: For each candidate, the cost of one unit of standard error there.
     weights: Floats
-    #: For each output, a size of error that matters as much as the others' do; or 0 if none does.
+    #: For each output, the unit that its error is measured in; or 0 if that error does not matter.
     units: Floats
 
 

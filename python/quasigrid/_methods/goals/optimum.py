@@ -30,7 +30,7 @@ from .summary import Summary
 _FIRST_SCORE = 0.35
 #: It ends after so many runs without a gain, and so many more for each design variable.
 _PATIENCE, _PER_VARIABLE = 20, 5
-#: A leap takes the error these many times in its favour, the second if the first promises nothing.
+#: The standard errors that a leap takes in its favour. The second is tried if runs are left over.
 _OPTIMISM = 2, 4
 #: The points that it looks at, those that it starts from, and its least distance from any run.
 _SAMPLE, _STARTS, _APART = 512, 4, 0.05
@@ -91,17 +91,16 @@ class Optimizing:
         # Under noise a descent never ends, so it shares the runs from the start.
         period = 2 if state.ends else 4
         has_turn = (state.ends or ranking.is_noisy.any()) and room > 4
-        descent.extend(
-            chosen, count - (count + state.turn % period * bool(has_turn)) // period, room, rng
-        )
+        # One run in every `period` is a leap. The phase lets batches smaller than that take turns.
+        phase = state.turn % period if has_turn else 0
+        descent.extend(chosen, count - (count + phase) // period, room, rng)
         for optimism in _OPTIMISM:
             if len(chosen) < count:
                 sample = cube.inputs.sample(_SAMPLE, int(rng.integers(2**32)))
                 # A polynomial's error grows so fast in the corners that every leap would go there.
                 caps = np.quantile(ranking.whole.errors(sample), 0.75, axis=0)
-                for found in cube.minima(
-                    partial(_anywhere, ranking, -optimism, caps), sample, _STARTS
-                ):
+                rows = partial(_anywhere, ranking, -optimism, caps)
+                for found in cube.minima(rows, sample, _STARTS):
                     if len(chosen) < count and found.rank < to_beat:
                         ranking.offer(chosen, found.point, _APART)
         if len(chosen) < count:
@@ -110,7 +109,7 @@ class Optimizing:
 
 
 def _anywhere(ranking: Ranking, caution: float, caps: Floats, points: Floats) -> Floats:
-    rows = ranking.rows(
-        ranking.whole.values(points), ranking.whole.errors(points).clip(0, caps), caution
-    )
+    """The objective and the constraints on the surrogate of all runs, with its errors capped."""
+    errors = ranking.whole.errors(points).clip(0, caps)
+    rows = ranking.rows(ranking.whole.values(points), errors, caution)
     return np.column_stack([rows, *ranking.failing(points)])

@@ -42,8 +42,9 @@ class Ranking:
         self._is_tested, is_noisy = self._noise()
         self.is_noisy = is_noisy & np.isin(np.arange(len(self.units)), needed)
         self.errors = np.zeros_like(self.values)
-        # The best of noisy runs is a lucky one, so the surrogates' values stand in for theirs.
+        #: Whether `local` regresses all runs, since under noise the near ones alone do worse.
         self._takes_all = False
+        # The best of noisy runs is a lucky one, so the surrogates' values stand in for theirs.
         if self.is_noisy.any():
             self._smoothen(self.whole, np.ones(len(self.runs), bool))
             local = self.local(self.points[self.best], self.points[:0], "", is_fresh=True)
@@ -54,8 +55,10 @@ class Ranking:
                 self._smoothen(local, rows)
 
     def rows(self, values: Floats, errors: Floats, caution: float) -> Floats:
-        """The errors count `caution` times against the limits; and if that is negative, in the
-        objective's favour."""
+        """A row for each of `values`, with `caution` times the `errors` added to the constraints.
+
+        A negative `caution` is optimism, and also lowers the objective.
+        """
         task, units = self.task, self.units
         objective = task.sign * values[:, task.column] + min(caution, 0) * errors[:, task.column]
         each = [
@@ -118,9 +121,13 @@ class Ranking:
         return not self.is_noisy.any() and len(np.unique(ended, axis=0)) >= count
 
     def failing(self, points: Floats) -> list[Floats]:
-        """Constraints. To lie nearer to a run that worked than to one that failed bisects the gap
-        between them, but blocks the way along an edge. So once the classifier has a region, that
-        takes over, and only the failed runs themselves are kept clear of."""
+        """Constraints that are positive where the model is likely to fail.
+
+        At first a point must lie nearer to a run that worked than to one that failed. That bisects
+        the gap between them, but blocks the way along the edge of a failing region. So once the
+        classifier has found a region, its margin takes over, and points need only keep clear of
+        the failed runs themselves.
+        """
         places, has_failed, failures = self._outcomes
         if not has_failed.any():
             return []
@@ -136,7 +143,7 @@ class Ranking:
         return self.cube.places(points), has_failed, Failures.of(self.record, self._options)
 
     def _noise(self) -> tuple[bool, Bools]:
-        """Whether it is known, and which columns have some."""
+        """Whether the noise is known, by the options or by a repeat; and which columns have any."""
         assert self.record.outputs is not None
         if (given := self._options.noises(self.record.outputs)) is not None:
             return True, np.asarray(given.reshape(-1, len(self.units)).any(axis=0))
@@ -145,7 +152,10 @@ class Ranking:
         return len(first) > 0, np.any(changes > _NOISE, axis=0)
 
     def _twins(self, points: Floats) -> tuple[Ints, Ints]:
-        """The rows of each pair. In the order along a skew direction, they are neighbours."""
+        """The first and the second row of each pair of `points` that all but coincide.
+
+        Sorting by the projection on a generic direction makes such points neighbours.
+        """
         places = np.hstack([self.cube.places(points), np.delete(points, self.cube.axes, axis=1)])
         order = np.argsort(places @ np.log(np.arange(places.shape[1]) + np.pi), kind="stable")
         is_twin = np.abs(np.diff(places[order], axis=0)).max(axis=1) < 2 * TWIN

@@ -14,7 +14,7 @@ from .ranking import Ranking
 #: Steps aim this far inside the limits, so that rounding does not put them outside.
 _INSIDE = 1e-7
 
-#: The lengths, in radii, that are tried for the interpolation.
+#: The kernel's length scales, in radii, that are tried for interpolating the residuals.
 _LENGTHS = 1, 2, 4, 8, 16, 32
 
 
@@ -25,8 +25,8 @@ class Region:
         self._ranking, self._center, self._radius, cube = ranking, center, radius, ranking.cube
         self._box = cube.box(center, radius)
         self.local = ranking.local(center, cube.moved(center, self._box), memo, is_fresh=is_fresh)
-        # A regression misses its runs by as much as the last steps gain. So what it misses is
-        # interpolated, unless that is noise.
+        # The regression's residuals are as large as what the last steps gain. So a Gaussian process
+        # interpolates them, except in outputs that have noise.
         runs = self.local.runs[
             cube.have_same_members(ranking.record.points(self.local.runs), center)
         ]
@@ -46,7 +46,7 @@ class Region:
         )
 
     def fill(self, count: int, rng: np.random.Generator) -> list[Floats]:
-        """Runs that do most for the surrogate in it. Steps alone end up in a subspace."""
+        """Runs that most reduce the error in the region. Steps alone end up in a subspace."""
         ranking, cube = self._ranking, self._ranking.cube
         points = cube.moved(
             self._center, rng.uniform(self._box[0], self._box[1], (100 + 2 * count, len(cube.axes)))

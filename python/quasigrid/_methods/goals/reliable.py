@@ -53,7 +53,7 @@ class _Kept(NamedTuple):
     radius: float
     columns: Ints
     search: str
-    #: That of the safe design.
+    #: The objective of the safe design.
     objective: float
 
     def plain(self) -> Json:
@@ -72,7 +72,7 @@ class _Kept(NamedTuple):
 
 
 class Survey:
-    """The best design that is `safe`, given the surrogate's error, and the best that may be.
+    """Two optima: `safe`, with the surrogate's error against it, and `bold`, with it in its favour.
 
     If the runs near the last design predict better than all do, it keeps to a trust region there.
     """

@@ -94,7 +94,8 @@ class Risks:
             )
             if not tails or self.cube.distances(found.point[None], start)[0] < _SETTLED / effort:
                 break
-            # They keep it from going back and forth, and are loosened so as not to bind in the end.
+            # Earlier tails stay as constraints, which keeps the design from going back and forth.
+            # Each is loosened by its scale, so that it does not bind in the end.
             earlier += [own._replace(quantile=own.quantile - own.scale) for own in tails]
             start = found.point
         return found, tails
@@ -128,7 +129,7 @@ class Risks:
         return np.asarray(np.max(excess / self.units[limit.columns], axis=1))
 
     def risk(self, limit: Limit, design: Floats) -> Probability:
-        """Its interval allows for either result where the model fails."""
+        """The probability of passing a `limit`. Its interval allows for any result of a failure."""
         ends = []
         for side in (-1, 0, 1):
             height = self._height(limit, side * Z, design, fails_as=side)

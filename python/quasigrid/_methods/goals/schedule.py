@@ -9,9 +9,10 @@ from ..._record.record import Record
 
 #: No batch is smaller, so that 150 runs take at most ten rounds.
 _LEAST = 15
-#: The same for runs with gradients, or beside coarse ones; and the first runs at a coarse level,
-#: over those of a plain first batch.
-_LEAST_RICH, _COARSE_RUNS = 7, 4
+#: The least batch if runs come with gradients, or have coarse runs beside them.
+_LEAST_RICH = 7
+#: The first batch wants this many times as many runs at a coarse level as a plain one has.
+_COARSE_RUNS = 4
 #: A batch as a share of the finished runs, near the tolerance and far from it. Smaller batches
 #: choose better points and overshoot less, but a costly model waits for more rounds.
 _LEAST_SHARE, _MOST_SHARE = 0.1, 0.45
@@ -41,7 +42,7 @@ def first_batch(record: Record, options: Options, budget_left: int) -> int:
 
 
 def first_levels(record: Record, count: int) -> list[tuple[float, int]]:
-    """Each level with its runs in such a batch, if those cost `count` together."""
+    """Each level with its number of runs, in a first batch that costs `count` finest runs."""
     if (ladder := record.inputs.fidelity) is None:
         return [(math.nan, count)]
     *coarse, (finest, _) = ladder.levels
@@ -75,7 +76,10 @@ def focused_batch(record: Record, least: int = 6) -> int:
 
 
 def for_workers(count: int, options: Options, workers: int, budget_left: int) -> int:
-    """A last round that leaves workers idle takes as long as a full one. But all runs in one batch
-    would be placed blindly."""
+    """The `count`, rounded up to fill the workers: an idle one saves no time.
+
+    Rounding leaves room for `_LEAST_BATCHES` batches, since the runs of one learn nothing from each
+    other. A `batch_size` overrides it.
+    """
     filled = min(-(-count // workers) * workers, options.budget // _LEAST_BATCHES)
     return max(1, min(options.batch_size or max(count, filled), budget_left))

@@ -172,7 +172,8 @@ def _judge(
     points = quantity.points_at(scores)
     with np.errstate(all="ignore"):
         least, height, largest = quantity.in_blocks(lambda x: limit.heights(quantity, x), points).T
-        # In standard errors. The chance of lying on the other side falls about as the stakes do.
+        # From the level, in standard errors. The chance that the model lies on the other side falls
+        # about as exp(-distance² / 2), which is what the stakes are.
         distances = np.nan_to_num(np.abs(height) * 2 * Z / (largest - least), posinf=1e100)
     sides = {"above" if unit > 0 else "below" for unit in limit.units}
     side = sides.pop() if len(sides) == 1 else "beyond"

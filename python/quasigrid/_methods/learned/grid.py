@@ -22,10 +22,12 @@ from .memo import IDENTITY, Described, GridState
 
 #: With more inputs than this a grid is used, if the budget lets it vary each twice.
 MOST_INPUTS = 64
-#: The runs after which the regression gains little; those after which it is given up if the
-#: tolerance is `_FAR` off; and those in which it may still gain from an error at its `_FLOOR`.
-_MANY_RUNS, _FAR_RUNS, _FLOOR_RUNS = 4000, 1000, 200
-_FAR, _FLOOR = 1e4, 1e-7
+#: After so many runs the regression gains little, and a grid is tried.
+_MANY_RUNS = 4000
+#: It is tried after fewer if the error is still this many times the tolerance,
+_FAR_RUNS, _FAR = 1000, 1e4
+#: or if the error is under this share of the spread, where a regression gains no more digits.
+_FLOOR_RUNS, _FLOOR = 200, 1e-7
 #: The least budget, over the runs so far, with which a grid can catch up.
 _ROOM = 4
 #: The most runs of the regression that check the grid.
@@ -60,7 +62,7 @@ def is_due(record: Record, options: Options, summary: Summary | None) -> bool:
 
 
 class LearnedGrid:
-    """At one step."""
+    """The grid method and its view of the record, at one step."""
 
     def __init__(
         self, record: Record, options: Options, state: GridState, scales: list[Described]
@@ -158,8 +160,10 @@ class LearnedGrid:
 
 
 def _put_on_scales(values: Floats, scales: list[Described]) -> tuple[Floats, Floats]:
-    """Each column keeps its spread. Gives the factors which that took, and the most by which an
-    error grows on the way back."""
+    """Put the `values` on their scales in place, each column times a gain that keeps its spread.
+
+    Gives the gains, and for each column the largest factor by which an error grows on the way back.
+    """
     gains, stretches = np.ones(values.shape[1]), np.ones(values.shape[1])
     for j, scale in enumerate(scales):
         if scale != IDENTITY:

@@ -144,7 +144,10 @@ def _kept(memo: Memo, options: Options) -> Json:
 
 
 def _has_grown(record: Record) -> bool:
-    """Whether the last step passed a power of 1.3 in the runs. A descent takes one run per step."""
+    """Whether the number of runs passed a power of 1.3 in the last step.
+
+    A descent takes one run per step, which is too often to search for a new model.
+    """
     counts = [step.n_evals for step in record.history if step.n_evals < record.n_evals]
     before, now = (record.n_given + own + 1 for own in (max(counts, default=0), record.n_evals))
     return not counts or int(math.log(before, 1.3)) < int(math.log(now, 1.3))
@@ -173,7 +176,10 @@ def regress(
 
 
 def step_from(record: Record, options: Options, stored: bytes, *, relearn: bool) -> Step:
-    """Without `relearn`, the step whose memo this is is rebuilt, if that is of this release."""
+    """Learn from a record, going on from the `stored` memo.
+
+    Without `relearn`, a model that the memo holds is only refitted, and no other is sought.
+    """
     memo, step = Memo.read(stored, record), None
     if state := memo.grid:
         # The nodes do not depend on the scales, so the check points can veto those at any time.
