@@ -9,10 +9,13 @@ from scipy import stats
 
 import quasigrid as qg
 from problems.designs import CERTAIN, RANDOM, random_sample, truth, violations
+from quasigrid._problem.inputs import parse_inputs
 
 SQUARE = {"a": (-2, 2), "b": (-2, 2)}
 DISC = {"minimize": "cost", "limits": {"radius": (None, 1)}}
 LOAD = {"load": qg.Normal(5, 1)}
+#: As a joint distribution of OpenTURNS gives them.
+CORRELATED = parse_inputs({"size": (1, 3), "width": (1, 3)}, {("size", "width"): 0.8})
 MAY_END_EARLY = pytest.mark.filterwarnings("ignore::quasigrid.ConvergenceWarning")
 
 
@@ -214,6 +217,9 @@ def test_several_runs_at_once(options):
     [
         ({"limits": {"stress": (3, 1)}}, r"limits\['stress'\] is reversed", 0),
         ({"limits": {"stress": 3}}, r"must be \(low, high\)", 0),
+        ({"limits": {"stress": np.array(3.0)}}, r"must be \(low, high\)", 0),
+        ({"limits": {"stress": {1, 3}}}, r"must be \(low, high\)", 0),
+        ({"design": CORRELATED}, "'size' needs a range of its own", 0),
         ({"limits": {"stress": (None, np.nan)}}, "finite or None", 0),
         ({"limits": {"stress": (None, None)}}, "neither a low nor a high", 0),
         ({"limits": {"stress": (1, 1)}}, "leaves no room", 0),

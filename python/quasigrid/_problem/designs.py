@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping, Sequence, Set, Sized
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -49,8 +49,9 @@ def joined_inputs(design: Inputs, random: Inputs) -> Inputs:
         names[first:] = random.names if random.named else names[first:]
     if twice := [name for name in names[first:] if name in names[:first]]:
         raise ValueError(f"{twice[0]!r} is both a design variable and a random input")
-    pairs = {(first + a, first + b): value for (a, b), value in random.pairs.items()}
-    core = design.core + random.independent().core
+    shifted = {(first + a, first + b): value for (a, b), value in random.pairs.items()}
+    pairs = design.pairs | shifted
+    core = design.independent().core + random.independent().core
     ladder = design.fidelity
     if random.fidelity:
         if ladder:
@@ -119,7 +120,8 @@ def task_of(goal: Json, outputs: Outputs) -> Task:
 
 def _sides(name: str, pair: Any) -> list[Json]:
     option = f"limits[{name!r}]"
-    if isinstance(pair, str | Mapping) or not hasattr(pair, "__len__") or len(pair) != 2:
+    is_sized = isinstance(pair, Sized) and getattr(pair, "ndim", 1) > 0
+    if not is_sized or isinstance(pair, str | Mapping | Set) or len(pair) != 2:
         raise TypeError(f"{option} must be (low, high), with None for no limit, not {pair!r:.60}")
     low, high = (
         real_array(option, sign * np.inf if own is None else own)
