@@ -10,13 +10,12 @@ import numpy as np
 
 from ._base.arguments import Floats
 from ._base.errors import AccuracyWarning, CheckpointRefused, ConflictingResult, warn
-from ._base.messages import Message, for_command, message_of
+from ._base.messages import Message, Wording, for_command, message_of
 from ._calibration import Calibration
 from ._files.claims import require_locks
 from ._goals import pursue
 from ._methods.left_out import LeftOut
 from ._optimum import Optimum
-from ._problem.data import failed_points
 from ._problem.goals import calibration_goal, design_goal, options_for_goal
 from ._problem.gradients import slope_of, split_slopes
 from ._problem.inputs import parse_inputs
@@ -40,6 +39,7 @@ __all__ = [
     "for_command",
     "has_goal",
     "has_tolerance",
+    "input_quantiles",
     "is_even",
     "is_logarithmic",
     "left_out_of",
@@ -60,7 +60,6 @@ __all__ = [
     "typical_errors",
     "verdict_of",
     "warn",
-    "with_failed",
     "with_source",
     "without_type",
 ]
@@ -137,17 +136,19 @@ def with_source(surrogate: Surrogate, source: Source | None) -> Surrogate:
     if source is None or not rows or rows[-1] >= len(source.lines):
         return surrogate
     used, dropped = [source.lines[row] for row in rows], source.dropped_lines
-    if unused := sorted(set(source.lines) - set(used)):
+    if unused := sorted(set(source.lines).difference(used, *dropped.values())):
         dropped = dropped | {"a repeat, or outside the inputs": unused}
     source = source._replace(node_lines=used, dropped_lines=dropped)
-    return Surrogate(surrogate._fitted._replace(source=source))
+    # A file keeps the message only as text, so its rows become lines now.
+    verdict = surrogate._fitted.verdict
+    wording = Wording(str(verdict.message), for_command(verdict.message, lines=source.lines))
+    verdict = verdict._replace(message=Message(wording))
+    return Surrogate(surrogate._fitted._replace(source=source, verdict=verdict))
 
 
-def with_failed(surrogate: Surrogate, points: Floats) -> Surrogate:
-    """One from `regress`, which also knows that the model has failed at these `points`."""
-    fitted = surrogate._fitted
-    failed = (fitted.options.failed_points or ()) + failed_points(points, fitted.record.inputs)
-    return Surrogate(fitted._replace(options=fitted.options._replace(failed_points=failed or None)))
+def input_quantiles(surrogate: Surrogate, name: str, levels: list[float]) -> list[float]:
+    entry = surrogate._approximation.inputs.core[surrogate.names.index(name)]
+    return list(entry.quantiles(levels))
 
 
 def rows_used(surrogate: Surrogate) -> list[int]:

@@ -92,7 +92,7 @@ def test_errors_and_warnings_keep_their_parts_in_a_pickle():
     assert for_command(error, checkpoint="b.db").startswith("checkpoint 'b.db' is refused")
 
     with warnings.catch_warnings(record=True, action="always") as caught:
-        qg.regress([0, 0.3, 0.6, 1, 0.8], [1, np.nan, 2, 3, 4], [(0, 1)])
+        qg.regress([0, np.nan, 0.6, 1, 0.8], [1, 5, 2, 3, 4], [(0, 1)])
     warning = pickle.loads(pickle.dumps(caught[0].message))
     assert "row 1 is left out" in str(warning)
     assert "line 7 is left out" in for_command(warning, lines=[6, 7, 8, 9, 10])

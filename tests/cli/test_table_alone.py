@@ -170,4 +170,18 @@ def test_rows_without_a_result_show_where_the_model_fails():
     assert s.success(at | {"Load": 1.3}) > 0.8 > 0.3 > s.success(at | {"Load": 2.6})
     quasigrid("report", "runs.npz", "--above", "sag=1e3", "--failed", "event")
     event = s["sag"].probability(above=1e3, failed="event").value
-    assert event > 0 and f"{event:.3g}" in Path("runs.html").read_text("utf-8")
+    assert event == pytest.approx(fails.mean(), abs=0.1)
+    assert f"{event:.3g}" in Path("runs.html").read_text("utf-8")
+    # The draft study knows it too.
+    asked = np.loadtxt(
+        quasigrid("ask", "runs.toml", "-n", "10").out.splitlines()[1:], delimiter=",", usecols=1
+    )
+    assert np.sum(asked > 2.5) <= 1
+
+
+def test_the_report_names_an_outlier_by_its_line_throughout():
+    blunder = np.where(np.arange(N) == 20, -999, SAG)
+    quasigrid("regress", table(**{"Sag [mm]": ["#N/A", *blunder[1:]]}), "--outputs", "sag", "mass")
+    quasigrid("report", "runs.npz")
+    page = Path("runs.html").read_text("utf-8")
+    assert "Of the data, line 23 is far from" in page and "Of the data, row" not in page

@@ -94,6 +94,17 @@ def test_text_is_a_choice_and_rows_without_a_value_do_not_count(form, tmp_path):
     assert s([0.5, "oak", True]) == pytest.approx(3.5, rel=1e-3)
 
 
+@pytest.mark.filterwarnings("ignore::quasigrid.AccuracyWarning")
+@pytest.mark.parametrize("label", ["oak", "teak"])
+def test_rows_that_fail_in_a_region_belong_to_the_population(label):
+    fails = U[:, 0] + U[:, 1] > 1.3
+    wood = np.where(U[:, 2] < 0.5, "pine", np.where(fails, "oak", label))
+    y = np.where(fails, np.nan, U[:, 0] + U[:, 1] + (wood == "pine"))
+    s = qg.regress({"a": U[:, 0], "b": U[:, 1], "wood": wood}, y)
+    assert s.probability(above=9, failed="event").value == pytest.approx(fails.mean(), abs=0.06)
+    assert s.mean() == pytest.approx(np.nanmean(y), abs=0.08)
+
+
 @pytest.mark.parametrize("x", [U[:, 0], pd.Series(U[:, 0]), [0, 1, 1, 2, 4]])
 def test_one_column(x):
     s = qg.regress(x, y := np.asarray(x) / max(x))

@@ -72,7 +72,7 @@ def find_gaps(function: Approximation, record: Record, options: Options) -> Gaps
     regions, concerned = regions_of(runs, ended), set[int]()
     is_common = bool(regions)
     # Marginals and a copula can follow a table's edges, but no holes in it.
-    is_stated = function.original is None and not _is_population(inputs, runs)
+    is_stated = function.original is None and (runs is None or not _is_population(inputs, ended))
     can_follow = is_stated and any(each.where != _IN_HOLES for each in regions)
     remedy = remedies.TABLE_AS_POPULATION if can_follow else remedies.RUN_IN_GAPS
     if runs is not None:
@@ -99,10 +99,8 @@ def find_gaps(function: Approximation, record: Record, options: Options) -> Gaps
     return Gaps(share, holds, sentences(found, remedy), None if is_common else frozenset(concerned))
 
 
-def _is_population(inputs: Inputs, runs: Floats | None) -> bool:
+def _is_population(inputs: Inputs, runs: Floats) -> bool:
     """Whether the inputs have the very ranges of the runs, as those that are made from them do."""
-    if runs is None:
-        return False
     misses = np.abs(inputs.bounds.T - [runs.min(axis=0), runs.max(axis=0)])
     return bool(np.all(misses <= 1e-9 * np.ptp(runs, axis=0)))
 

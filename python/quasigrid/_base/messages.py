@@ -66,7 +66,10 @@ def for_command(
     """A message, error or warning in the command's words. `lines` has one number per row."""
     match message_of(said) if isinstance(said, BaseException) else said:
         case Message(parts=parts):
-            return "".join(for_command(part, lines=lines, checkpoint=checkpoint) for part in parts)
+            texts = [for_command(part, lines=lines, checkpoint=checkpoint) for part in parts]
+            # A sentence that is for Python alone takes its space with it.
+            pairs = zip(texts, ["x", *texts], strict=False)
+            return "".join(text for text, before in pairs if before or text != " ")
         case Wording(command=text):
             return text
         case Rows(numbers) if lines:

@@ -7,6 +7,7 @@ import re
 import sys
 import warnings
 from collections.abc import Collection, Iterable, Iterator, Sequence
+from typing import Any
 
 from .._for_command import Message, for_command, message_of
 
@@ -40,7 +41,12 @@ def say(text: str) -> None:
 
 def say_warnings(lines: Sequence[int] = ()) -> None:
     """From now on in the command's words, with these `lines` for the rows of the data."""
-    warnings.showwarning = lambda said, *_, **__: say(f"warning: {for_command(said, lines=lines)}")
+
+    def show(message: Warning | str, *_: Any, **__: Any) -> None:
+        if words := for_command(message, lines=lines).strip():
+            say(f"warning: {words}")
+
+    warnings.showwarning = show
 
 
 def listed(items: Iterable[object], most: int = 12) -> str:

@@ -8,7 +8,7 @@ from typing import Any
 
 import quasigrid as qg
 
-from .._for_command import for_command, misses_of, slope_of, split_slopes, with_failed, with_source
+from .._for_command import for_command, misses_of, slope_of, split_slopes, with_source
 from .draft import write_draft
 from .grades import grades_of
 from .messages import Missed, listed, located, say
@@ -76,7 +76,7 @@ def _from_study(
     options |= {"inputs": file.inputs, "gradient": file.has_slopes, **flags}
     with located(f"{file.path} with {path}"):
         surrogate = _fitted(table, runs, runs.points, options)
-    _save(surrogate := with_failed(surrogate, runs.failed), output)
+    _save(surrogate, output)
     # A study that has begun takes no more data.
     where = f"a copy of {file.path}" if file.checkpoint.exists() else file.path
     print(f"To refine it, name the table as data in [options] of {where}, and use run or ask.")
@@ -119,13 +119,6 @@ def _from_table(
     }
     with located(table.name):
         surrogate = _fitted(table, runs, points, flags)
-    for (name, _, labels), column in zip(fields, runs.failed.T, strict=True):
-        if labels:
-            # The surrogate has only the labels of the rows that worked.
-            kept = surrogate.choices.get(name) or (surrogate.constants[name],)
-            places = {labels.index(label): k for k, label in enumerate(kept)}
-            column[:] = [places.get(x, float("nan")) for x in column]
-    surrogate = with_failed(surrogate, runs.failed)
     draft = output.with_suffix(".toml")
     # It may have been edited.
     if is_new := not draft.exists() and draft != output:
@@ -134,8 +127,11 @@ def _from_table(
     _save(surrogate, output)
     if is_new:
         print(f"A draft study file is in {draft}: to change the inputs, or to add runs.")
+        print("It gives plain ranges to columns that are about even, which changes the statistics.")
     else:
         print(f"{draft} exists, so it is left as it is, and was not used.")
+    if (checkpoint := output.with_suffix(".db")).exists():
+        say(f"warning: {output} now holds only the table's runs. The study's are in {checkpoint}")
     return surrogate
 
 
@@ -166,5 +162,6 @@ def _fitted(table: Table, runs: Runs, points: Any, options: dict[str, Any]) -> q
     except (TypeError, ValueError) as error:
         raise ValueError(for_command(error, lines=runs.lines)) from None
     for warning in caught:
-        say(f"warning: {table.name}: {for_command(warning.message, lines=runs.lines)}")
+        if words := for_command(warning.message, lines=runs.lines).strip():
+            say(f"warning: {table.name}: {words}")
     return with_source(surrogate, runs.source)

@@ -33,13 +33,16 @@ class Runs(NamedTuple):
     values: dict[str, Floats]
     notes: list[str]
     source: Source
-    #: The points of the rows that were left out for having no result.
-    failed: Floats = np.empty((0, 0))
 
     @property
     def has_failed(self) -> NDArray[np.bool_]:
         missing = [np.isnan(v).reshape(len(v), -1).any(axis=1) for v in self.values.values()]
         return np.asarray(np.any(missing, axis=0))
+
+    @property
+    def has_no_result(self) -> NDArray[np.bool_]:
+        missing = [np.isnan(v).reshape(len(v), -1).all(axis=1) for v in self.values.values()]
+        return np.asarray(np.all(missing, axis=0))
 
     def only(self, rows: NDArray[np.bool_]) -> Runs:
         values = {name: column[rows] for name, column in self.values.items()}
@@ -79,10 +82,18 @@ def _unit(table: Table, name: str, column: int) -> str:
     return "" if is_name else names.unit_of(header)
 
 
-def read_runs(path: Path, fields: Sequence[Field], outputs: Outputs, dialect: Dialect) -> Runs:
+def read_runs(
+    path: Path,
+    fields: Sequence[Field],
+    outputs: Outputs,
+    dialect: Dialect,
+    *,
+    with_failed: bool = False,
+) -> Runs:
     """The runs of a table that can be used, with a column of points per input."""
     table, columns = open_runs(path, fields, outputs, dialect)
-    return usable_runs(table, columns, fields, outputs)
+    runs = usable_runs(table, columns, fields, outputs)
+    return runs if with_failed else runs.only(~runs.has_no_result)
 
 
 def open_runs(
@@ -98,11 +109,10 @@ def open_runs(
 def usable_runs(
     table: Table, columns: Mapping[str, int], fields: Sequence[Field], outputs: Outputs
 ) -> Runs:
-    """Those that have their inputs and some result. Their source names the others."""
+    """Those that have their inputs. Their source names the others, and those that have failed."""
     runs = read_results(table, {columns[f.name]: f for f in fields if f.name in columns}, outputs)
     runs = runs._replace(points=with_constants(runs.points, fields, columns))
-    lacks = [np.isnan(own).reshape(len(own), -1).all(axis=1) for own in runs.values.values()]
-    has_failed = np.all(lacks, axis=0)
+    has_failed = runs.has_no_result
     is_incomplete = np.isnan(runs.points).any(axis=1) & ~has_failed
     if (has_failed | is_incomplete).all():
         lacking = "an input's value" if is_incomplete.any() else "a result"
@@ -112,7 +122,7 @@ def usable_runs(
     for why, lines in dropped.items():
         runs.notes.append(f"{table.name}: {on_lines(lines)} left out: {why}")
     runs.source.dropped_lines.update(dropped)
-    return runs.only(~(has_failed | is_incomplete))._replace(failed=runs.points[has_failed])
+    return runs.only(np.asarray(~np.isnan(runs.points).any(axis=1)))
 
 
 def with_constants(points: Floats, fields: Sequence[Field], present: Collection[str]) -> Floats:

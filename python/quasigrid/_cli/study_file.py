@@ -132,6 +132,12 @@ class StudyFile:
             if error.has_usable_runs and self.is_learned and self.result.exists():
                 words += f'. With data = "{self.result.name}" in its [options], that reuses '
                 words += "the runs in that file"
+                words += f", with the old rows of {self.source.file}" if self.source else ""
+            if error.has_usable_runs and self.source:
+                words += (
+                    f". To correct a row, undo the change, correct the table of 'quasigrid status "
+                    f"{self.path} --runs', and name that as data in the copy"
+                )
         return ValueError(f"{self.path}: {words}")
 
     def _goal(self, sections: dict[str, Any]) -> Any:
@@ -211,7 +217,7 @@ class StudyFile:
                     f"{self.path} to another name, and use that"
                 )
             return qg.load(path)
-        runs = read_runs(path, self.fields, self.outputs, Dialect())
+        runs = read_runs(path, self.fields, self.outputs, Dialect(), with_failed=True)
         for note in runs.notes:
             say(note)
         self.source = runs.source

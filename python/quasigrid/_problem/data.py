@@ -11,7 +11,7 @@ import numpy as np
 from .. import _core
 from .._base.arguments import Bools, Floats, Ints
 from .._base.labels import labelled, row_labels
-from .._base.messages import Message, Rows, sentences
+from .._base.messages import Message, Rows, Wording, sentences
 from .gradients import with_gradients
 from .inputs import Inputs
 from .per_output import rows_of_noise
@@ -103,7 +103,11 @@ def _with_holes(data: Data) -> Data:
     data = data._replace(
         results=Results(outputs, np.where(np.tile(is_hole, 1 + outputs.slopes), np.nan, whole))
     )
+    earlier = data.notes
     data = data.without(np.asarray(is_hole.all(axis=1)), "the value is NaN or infinite")
+    # The command has named the failed rows as it read them.
+    failed = (Message(Wording(note, "")) for note in data.notes[len(earlier) :])
+    data = data._replace(notes=(*earlier, *failed))
     is_hole = np.isnan(data.results.values)
     if (is_empty := is_hole.all(axis=0)).any():
         raise ValueError(

@@ -29,7 +29,10 @@ _MOST_MISFIT = 0.2
 
 
 def inputs_of_table(points: Any, values: Any, correlation: Any = None) -> Inputs:
-    """Each column's own distribution over the rows that can be used, and their copula."""
+    """Each column's own distribution over the rows, and their copula.
+
+    Failed rows count if they form a region. Else the others are a fair sample without them.
+    """
     names, given = _columns(points)
     check_names(names, len(given))
     titles, columns = list(map(repr, names or range(len(given)))), []
@@ -37,13 +40,26 @@ def inputs_of_table(points: Any, values: Any, correlation: Any = None) -> Inputs
         with blaming(title):
             columns.append(_as_numbers(column))
     table = np.column_stack([numbers for numbers, _ in columns])
-    is_used = np.isfinite(table).all(axis=1) & rows_with_results(points, values, len(table))
-    if not is_used.any():
+    is_whole = np.isfinite(table).all(axis=1)
+    table, worked = table[is_whole], rows_with_results(points, values, len(table))[is_whole]
+    if not worked.any():
         raise ValueError("No row of the data can be used: each lacks a coordinate or its value.")
-    table, entries = table[is_used], []
-    for title, column, (_, labels) in zip(titles, table.T, columns, strict=True):
-        with blaming(title):
-            entries.append(_choice(column, labels) if labels else _marginal(column))
+    labels = [own for _, own in columns]
+    inputs = _fitted(table[worked], names, labels, correlation)
+    if not worked.all():
+        whole = _fitted(table, names, labels, correlation)
+        if _core.find_failures(whole.core, table, (~worked).tolist())[0] is not None:
+            return whole
+    return inputs
+
+
+def _fitted(
+    table: Floats, names: list[str], labels: list[list[Member]], correlation: Any
+) -> Inputs:
+    entries = []
+    for name, column, own in zip(names or range(len(labels)), table.T, labels, strict=True):
+        with blaming(repr(name)):
+            entries.append(_choice(column, own) if own else _marginal(column))
     core = [entry._input if isinstance(entry, Choice) else entry for entry in entries]
     if all(entry.is_constant for entry in core):
         raise ValueError("no column of points varies over the rows that have a value")
@@ -71,14 +87,15 @@ def assumptions(inputs: Inputs, is_correlation_given: bool) -> str:
     if inputs.constants:
         fixed = [inputs.names.index(name) for name in inputs.constants]
         text += f". Held constant, as in the rows: {_listed(inputs, fixed)}"
-    return text + "."
+    return text + ". Error bars are for exactly that population, and not for one that it samples."
 
 
 def misfits(inputs: Inputs, data: Data, function: Callable[[Floats], Floats]) -> list[str]:
     """A sentence, if `function` has other statistics under these inputs than over the rows."""
     count = max(256, min(4096, 2**22 // max(data.results.outputs.size, len(inputs))))
     scores = np.random.default_rng(0).standard_normal((count, len(inputs)))
-    drawn, rows = function(inputs.from_scores(scores)), function(data.points)
+    points = np.vstack([data.points, np.reshape(data.failed, (-1, len(inputs)))])
+    drawn, rows = function(inputs.from_scores(scores)), function(points)
     with np.errstate(all="ignore"):
         gaps = np.abs([drawn.mean(0) - rows.mean(0), drawn.std(0) - rows.std(0)]).max(axis=0)
         shares = np.where(rows.std(0) > 1e-9 * np.abs(rows).max(0), gaps / rows.std(0), 0)

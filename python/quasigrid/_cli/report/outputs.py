@@ -18,7 +18,10 @@ from ..results import Floats, column_names
 from .page import axes, figure, note, pictures, table, tag, title_of, told
 
 _SLICES = 6
-_BARS = "± holds the simulation's own value with a confidence of 95%."
+_BARS = (
+    "± holds the simulation's own value with a confidence of 95%, if the inputs have exactly the "
+    "distributions that were stated or taken from the table."
+)
 #: How far a band may stretch the slices' axis beyond the runs, as a share of their spread.
 _MARGIN = 0.25
 

@@ -9,7 +9,7 @@ import numpy as np
 
 import quasigrid as qg
 
-from ..._for_command import left_out_of, rows_used, source_of
+from ..._for_command import input_quantiles, left_out_of, rows_used, source_of
 from ..messages import counted, listed
 from .corners import Corner, Side, empty_corners
 from .outputs import Output
@@ -27,7 +27,10 @@ def section(s: qg.Surrogate, outputs: list[Output]) -> Iterator[str]:
             rows.append((title_of(s, name), ", ".join(map(str, members)), ""))
         else:
             covered = _span(column.min(), column.max()) if len(column) else ""
-            rows.append((title_of(s, name), _span(low, high), covered))
+            values = _span(low, high)
+            if np.isinf(high - low):
+                values += f", and in 90% of cases {_span(*input_quantiles(s, name, [0.05, 0.95]))}"
+            rows.append((title_of(s, name), values, covered))
     yield table(["input", "values", "covered by the runs"], rows)
     if (source := source_of(s)) and (dropped := source.dropped_columns):
         kinds = (f"{listed(headers, _LISTED)} ({why})" for why, headers in dropped.items())

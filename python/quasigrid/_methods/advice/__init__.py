@@ -28,6 +28,8 @@ def verdict(
         if options.threshold is not None:
             remedy = "Mend the model: leaving the region out would change the probability."
         opening = [found, remedy if region.cure or not on_faces else ""]
+        if status is not ending.status and options.is_learned and options.threshold is None:
+            opening.append(Message("To learn more of its edge, ", remedies.NO_TOLERANCE, "."))
     message = sentences(
         *opening,
         on_faces,
