@@ -172,6 +172,15 @@ def test_no_part_hides_a_peak_from_the_error_bars(seed):
 
 
 @quietly
+@pytest.mark.parametrize("seed", [2, 3, 5])
+def test_a_few_rows_at_a_limit_are_no_outliers(seed):
+    x = rows(200, seed)
+    y = np.minimum(np.exp(x[:, 0]) + np.sin(x[:, 1] * x[:, 2]), 2.9)
+    s = qg.regress(x, y, CUBE)
+    assert s.report.outliers == () and s([1, 1, 1]) == pytest.approx(2.9)
+
+
+@quietly
 def test_a_table_of_mostly_noise_never_explodes():
     for seed in range(30):
         rng = np.random.default_rng(seed)

@@ -3,6 +3,8 @@
 //! The search is made anew without the suspects, so they compete with cuts, parts and noise. Since
 //! the errors of a sound model have heavy tails too, a suspect must lie beyond those tails.
 
+use std::collections::BTreeMap;
+
 use super::problem::{Problem, ROUNDS};
 use super::state::BlockMemo;
 use crate::Result;
@@ -29,6 +31,51 @@ const TAIL: usize = 10;
 /// suspect's `NEIGHBOURS` nearest runs.
 const MOST_RATIO: f64 = 50.0;
 const NEIGHBOURS: usize = 4;
+/// A smaller miss, over the spread, is as good as none.
+const LEAST_MISS: f64 = 1e-6;
+/// The share of a suspect's miss that may be left when the other suspects are believed.
+const EXPLAINED: f64 = 0.03;
+
+/// Measures misses of a block's outputs, which start with the `first`, in their usual spreads.
+struct Misses<'a> {
+    block: &'a Block,
+    runs: &'a Runs<'a>,
+    first: usize,
+    units: Vec<f64>,
+}
+
+impl<'a> Misses<'a> {
+    fn new(block: &'a Block, runs: &'a Runs<'a>, first: usize) -> Self {
+        let units = runs.reaches(&block.runs, first..first + block.outputs());
+        Self {
+            block,
+            runs,
+            first,
+            units,
+        }
+    }
+
+    fn of(&self, runs: &[usize], predicted: &Matrix) -> Result<Matrix> {
+        Matrix::from_fn(runs.len(), self.units.len(), |i, j| {
+            let miss = self.runs.value(runs[i])[self.first + j] - predicted[(i, j)];
+            (miss / self.units[j]).clamp(-1e100, 1e100)
+        })
+    }
+
+    /// The size of the left-out error at each of `some` of the block's runs.
+    fn left_out(&self, some: &[usize]) -> Result<BTreeMap<usize, f64>> {
+        let mut sizes = BTreeMap::from_iter(some.iter().map(|&run| (run, f64::MAX)));
+        let squares = self
+            .of(&self.block.runs, &self.block.left_out()?)?
+            .row_squares()?;
+        for (run, square) in self.block.runs.iter().zip(squares) {
+            sizes
+                .entry(*run)
+                .and_modify(|size| *size = size.min(square.sqrt()));
+        }
+        Ok(sizes)
+    }
+}
 
 impl Problem<'_> {
     /// The block that `fit` makes of the runs in `rows` but for the outliers. Its outputs start with
@@ -61,6 +108,8 @@ impl Problem<'_> {
             0..ROUNDS * usize::from(self.doubts_runs && self.relearn && rows.len() >= LEAST_RUNS)
         {
             let mut suspects = self.suspects(&block, memo)?;
+            let left_out = Misses::new(&block, runs, first).left_out(&suspects)?;
+            suspects.retain(|run| left_out[run] > LEAST_MISS);
             // The last round only confirms.
             if round + 1 == ROUNDS
                 || suspects.iter().all(|run| memo.cleared.contains(run))
@@ -76,7 +125,15 @@ impl Problem<'_> {
             let other = (!suspects.is_empty())
                 .then(|| without(&mut trial))
                 .transpose()?;
-            let confirmed = confirmed(other.as_ref().unwrap_or(&block), runs, first)?;
+            let mut confirmed = confirmed(other.as_ref().unwrap_or(&block), runs, first)?;
+            if let Some(other) = &other {
+                // A run that a cut or a part predicts from the other suspects is no blunder.
+                let alone = other.at(&runs.canonical(&suspects)?)?;
+                let squares = Misses::new(&block, runs, first).of(&suspects, &alone)?;
+                for (run, square) in suspects.iter().zip(squares.row_squares()?) {
+                    confirmed.retain(|own| own != run || left_out[run] > EXPLAINED * square.sqrt());
+                }
+            }
             memo.cleared
                 .extend(trial.outliers.iter().filter(|run| !confirmed.contains(run)));
             if confirmed == memo.outliers {
@@ -191,17 +248,12 @@ fn confirmed(block: &Block, runs: &Runs, first: usize) -> Result<Vec<usize>> {
         return Ok(Vec::new());
     }
     let value = |run: usize, j: usize| runs.value(run)[first + j];
-    let units = runs.reaches(&block.runs, first..first + block.outputs());
-    let misses = |of: &[usize], predicted: Matrix| {
-        Matrix::from_fn(of.len(), units.len(), |i, j| {
-            ((value(of[i], j) - predicted[(i, j)]) / units[j]).clamp(-1e100, 1e100)
-        })
-    };
-    let mut usual = misses(&block.runs, block.left_out()?)?.row_squares()?;
+    let misses = Misses::new(block, runs, first);
+    let mut usual = misses.of(&block.runs, &block.left_out()?)?.row_squares()?;
     let worst = arg_max(0..usual.len(), |i| usual[i]).unwrap_or(0);
     usual
         .iter_mut()
-        .for_each(|square| *square = square.sqrt().max(1e-6));
+        .for_each(|square| *square = square.sqrt().max(LEAST_MISS));
     usual.sort_by(|a, b| b.total_cmp(a));
     // Errors beyond the largest have the tail `P(error > x) ∝ x^(−1 / heaviness)`. So one that is
     // `rare` times as large has the probability `exp(−RARITY)`.
@@ -209,7 +261,7 @@ fn confirmed(block: &Block, runs: &Runs, first: usize) -> Result<Vec<usize>> {
     let rare = libm::exp(RARITY * heaviness).max(2.0);
 
     let (points, main) = (runs.canonical(&block.outliers)?, block.main());
-    let own = misses(&block.outliers, block.at(&points)?)?;
+    let own = misses.of(&block.outliers, &block.at(&points)?)?;
     let (_, variances) = main.posterior.at(&points)?;
     let widest = largest(&main.left_out.variances);
     let all = [&block.outliers[..], &block.runs].concat();
@@ -245,7 +297,7 @@ fn confirmed(block: &Block, runs: &Runs, first: usize) -> Result<Vec<usize>> {
             cut.is_sought_jump() && (cut.between.0..cut.between.1).contains(&points[(i, cut.input)])
         };
         let is_like =
-            |side: usize| ((sides[(i, side)] - value(all[i], 0)) / units[0]).abs() < limit;
+            |side: usize| ((sides[(i, side)] - value(all[i], 0)) / misses.units[0]).abs() < limit;
         let may_jump = main.cuts.iter().any(is_in_gap)
             || (block.classifier().is_some() && (0..2).any(is_like));
         !is_shared && !may_jump && sizes[i] > limit * limit * (variances[i] / widest).max(1.0)
