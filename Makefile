@@ -14,9 +14,9 @@ PORTABLE := --zig --compatibility manylinux2014
 PORTABLE += -- -C link-arg=$(shell cc -print-file-name=libgcc_s.so.1)
 endif
 
-# The Rust tests share the release build's dependencies, and keep the checks of a debug build.
-CHECKED := --release $(foreach check,debug-assertions overflow-checks,\
-	--config profile.release.package.quasigrid.$(check)=true)
+# The Rust tests share the release build's dependencies. The crate itself is built as for debugging.
+CHECKED := --release $(foreach setting,debug-assertions=true overflow-checks=true opt-level=1,\
+	--config profile.release.package.quasigrid.$(setting))
 
 .PHONY: build demo lint test docs wheel check-wheel check-install
 .PHONY: accuracy accuracy-peers paper peers bench bench-nodes bench-workers bench-export reliability
