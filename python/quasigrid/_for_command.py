@@ -72,17 +72,15 @@ _FEWEST_CHECKS = 4
 _ROUNDING = 1e-12
 
 
-def verdict_of(report: Report, source: Source | None = None) -> str:
-    """A report's message in the command's words."""
-    return for_command(report._message, lines=source.lines if source else ())
+def verdict_of(report: Report) -> str:
+    """A report's message in the command's words. `with_source` has made lines of its rows."""
+    return for_command(report._message)
 
 
 def summary_of(surrogate: Surrogate, result: Calibration | Optimum | None = None) -> str:
     """Its report, or the `result` of its goal, as that prints itself, in the command's words."""
     report = (result or surrogate).report
-    return report._summary(
-        verdict_of(report, source_of(surrogate)), result._rows() if result else None
-    )
+    return report._summary(verdict_of(report), result._rows() if result else None)
 
 
 def run_for_goal(model: Any, inputs: Any, correlation: Any = None, **options: Any) -> Surrogate:

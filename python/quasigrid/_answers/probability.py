@@ -154,7 +154,9 @@ def probability(
     if failed is Failed.EVENT:
         found = _with_scatter(quantity, found)
     gaps = quantity.sizeable_gaps()
-    if gaps := gaps if gaps and any(map(gaps.concerns, columns)) else None:
+    if gaps is not None and not any(map(gaps.concerns, columns)):
+        gaps = None
+    if gaps is not None:
         found = _across_gaps(quantity, gaps, strict, found, seed)
     beyond = [_beyond(quantity, runs, *pair) for pair in zip(events, found, strict=True)]
     if failed is Failed.EVENT and (failures := quantity.failures()):

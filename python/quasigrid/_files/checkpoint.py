@@ -161,11 +161,8 @@ class Checkpoint:
                 yield self._database
 
     def _values(self, database: Transaction, ids: Ints) -> Iterator[tuple[Ints, Floats]]:
-        for part, rows in events.values_in_parts(database, ids, self._event_of, self._layouts()):
-            # Only given rows may lack outputs.
-            made = rows[part >= self.record.n_given, : self._layouts()[-1].size]
-            require(not np.isnan(made).any(), "a value is not valid")
-            yield part, rows
+        layouts, n_given = self._layouts(), self.record.n_given
+        return events.values_in_parts(database, ids, self._event_of, layouts, n_given)
 
     def _layouts(self) -> list[Outputs]:
         """Those of the file, and last the record's."""

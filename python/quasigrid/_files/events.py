@@ -39,7 +39,11 @@ def latest_events(database: Transaction, start: int, n_runs: int) -> tuple[dict[
 
 
 def values_in_parts(
-    database: Transaction, ids: Ints, event_of: Mapping[int, int], layouts: Sequence[Outputs]
+    database: Transaction,
+    ids: Ints,
+    event_of: Mapping[int, int],
+    layouts: Sequence[Outputs],
+    n_given: int,
 ) -> Iterator[tuple[Ints, Floats]]:
     """The values of finished runs, a few at a time, so that memory holds them only once."""
     size = max(1, min(_ROWS, _NUMBERS // layouts[-1].width))
@@ -50,7 +54,9 @@ def values_in_parts(
         found = {run: value for _, run, state, value, _ in rows if state == FINISHED}
         require(found.keys() == set(runs), "some of its rows are lost")
         values = np.array([in_last_layout(found[run], layouts) for run in runs])
-        require(not np.isinf(values).any(), "a value is not valid")
+        # Only given rows may lack outputs.
+        made = values[ids[start : start + size] >= n_given, : layouts[-1].size]
+        require(not (np.isinf(values).any() or np.isnan(made).any()), "a value is not valid")
         yield ids[start : start + size], values
 
 

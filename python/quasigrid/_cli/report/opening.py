@@ -84,4 +84,4 @@ def making(s: qg.Surrogate) -> Iterator[str]:
     report = s.report
     yield tag("h2", "How it was made")
     status = f"Status: {report.status}. " if report.n_evals else ""
-    yield tag("p", status + verdict_of(report, source_of(s)))
+    yield tag("p", status + verdict_of(report))
