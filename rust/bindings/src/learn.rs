@@ -372,14 +372,14 @@ fn on_scale<'py>(
         detached(py, || Scale::from_description(kind, &numbers))?,
         rows(&values)?,
     );
-    if values.iter().any(|&f| scale.value(f).is_nan()) {
+    let scaled = Vec::from_iter(values.iter().map(|&f| scale.value(f)));
+    if scaled.iter().any(|g| g.is_nan()) {
         return Err(PyValueError::new_err(
             "the scale is not defined at these values",
         ));
     }
-    Ok([Scale::value, Scale::slope]
-        .map(|of| PyArray1::from_iter(py, values.iter().map(|&f| of(&scale, f))))
-        .into())
+    let slopes = PyArray1::from_iter(py, values.iter().map(|&f| scale.slope(f)));
+    Ok((PyArray1::from_vec(py, scaled), slopes))
 }
 
 /// The margin of the region where the model fails, if there is one; and how many runs outside it

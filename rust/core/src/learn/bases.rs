@@ -148,6 +148,12 @@ impl Bases {
         self.of_inputs[input].recurrence.b[1]
     }
 
+    /// Between two rows of canonical `points`, in standard deviations of the inputs.
+    pub fn squared_distance(&self, points: &Matrix, a: usize, b: usize) -> f64 {
+        let step = |k: usize| (points[(a, k)] - points[(b, k)]) / self.deviation(k);
+        (0..points.columns()).map(|k| step(k).powi(2)).sum()
+    }
+
     /// The canonical interval that its warp or its pieces cover.
     pub fn span(&self, input: usize) -> (f64, f64) {
         let input = &self.inputs[input];

@@ -153,8 +153,7 @@ impl Evidence {
         let product =
             |i, j| factor(i) * factor(j) * dot(&self.weights.row(i), &self.weights.row(j));
         let with_nearest = |i: usize| {
-            let step = |j, k| ((points[(i, k)] - points[(j, k)]) / bases.deviation(k)).powi(2);
-            let nearness = |j: usize| -(0..points.columns()).map(|k| step(j, k)).sum::<f64>();
+            let nearness = |j: usize| -bases.squared_distance(points, i, j);
             arg_max((0..runs).filter(|&j| j != i), nearness).map_or(0.0, |j| product(i, j))
         };
         mean((0..runs).map(with_nearest)) / mean((0..runs).map(|i| product(i, i)))

@@ -268,11 +268,7 @@ fn confirmed(block: &Block, runs: &Runs, first: usize) -> Result<Vec<usize>> {
     let (places, bases) = (runs.canonical(&all)?, &main.observations.bases);
     let (sizes, sides) = (own.row_squares()?, block.columns_at(&points)?);
     let is_outlier = |i: usize| {
-        let distance = |&other: &usize| {
-            (0..places.columns())
-                .map(|k| ((places[(other, k)] - places[(i, k)]) / bases.deviation(k)).powi(2))
-                .sum::<f64>()
-        };
+        let distance = |&other: &usize| bases.squared_distance(&places, other, i);
         let mut nearest = Vec::from_iter((0..all.len()).filter(|&other| other != i));
         nearest.sort_by(|a, b| distance(a).total_cmp(&distance(b)));
         // One code for a missing value is no feature, however its rows lie.
